@@ -1,0 +1,17 @@
+export { NestError, type NestErrorCode } from '../src/nest/errors.ts';
+export type { Data, ElementType, Precision, TypedArray } from '../src/nest/dtype.ts';
+export type {
+  InputSpec,
+  InputSpecs,
+  InputValues,
+  NestArray,
+  NestCallback,
+  NestResults,
+  NestSpec,
+  OutputSpec,
+  Ranking,
+  Reduce,
+} from '../src/nest/spec.ts';
+export type { CompiledNest, LevelPlan, NestPlan } from './api.ts';
+export { runUntiled } from './entry.ts';
+export type { AsyncRunOptions, BackendName, RunOptions, Supervision } from './options.ts';

@@ -1,0 +1,25 @@
+import { NestError } from './errors.ts';
+
+/** Far above real use, and low enough that a nest within them is planned and compiled in seconds. */
+export const LIMITS = {
+  loops: 32,
+  inputs: 64,
+  outputs: 32,
+  axes: 32,
+  indexLength: 4096,
+  /** The k of `smallest` and `largest`. */
+  ranked: 2 ** 16,
+  /** Elements of one new result: the longest typed array that every supported Node can make. */
+  resultLength: 2 ** 32,
+  /** Beyond this a double cannot count the iterations. */
+  iterations: Number.MAX_SAFE_INTEGER,
+  /** How far from an axis's start a padded read may lie: 32-bit code must be able to count to it. */
+  paddedReach: 2 ** 31 - 1,
+  threads: 256,
+} as const;
+
+export function checkLimit(count: number, limit: number, what: string, wayOut: string): void {
+  if (count > limit) {
+    throw new NestError('LIMIT_EXCEEDED', `Too many ${what}: ${count}, and the limit is ${limit}. ${wayOut}`);
+  }
+}

@@ -1,0 +1,145 @@
+/** A checked spec: what every later stage starts from. Loops are known by their position in `Nest.loops`. */
+import type { DType, Precision } from './dtype.ts';
+import { product, range } from './lists.ts';
+import type { View } from './view.ts';
+
+/** Loops are listed in order of first appearance: in the inputs, then the outputs, then `loops`. */
+export interface Nest {
+  readonly loops: readonly Loop[];
+  readonly inputs: readonly Input[];
+  readonly scalars: readonly Scalar[];
+  /** Empty for a visitor. */
+  readonly outputs: readonly Output[];
+  readonly precision: Precision;
+}
+
+export interface Loop {
+  readonly name: string;
+  readonly bound: number;
+}
+
+export interface Term {
+  readonly loop: number;
+  readonly coefficient: number;
+}
+
+/** `constant + Σ coefficient × position`. No coefficient is 0, and no loop appears twice. */
+export interface Affine {
+  readonly kind: 'affine';
+  readonly terms: readonly Term[];
+  readonly constant: number;
+}
+
+/** How one axis is indexed. A `row` is the whole axis, written `:`. */
+export type Subscript = Affine | { readonly kind: 'row' };
+
+export interface Input {
+  readonly name: string;
+  readonly view: View;
+  readonly subscripts: readonly Subscript[];
+  /** What a read outside the array gives. Without it, no read is outside. */
+  readonly pad: number | undefined;
+}
+
+export interface Scalar {
+  readonly name: string;
+  readonly value: number;
+}
+
+export type Reduction =
+  | { readonly kind: 'sum' | 'product' | 'min' | 'max' | 'argmin' | 'argmax' | 'logsumexp' }
+  | { readonly kind: 'smallest' | 'largest'; readonly count: number }
+  | { readonly kind: 'custom'; readonly init: number; readonly combine: (a: number, b: number) => unknown };
+
+/** One array of an output. */
+export interface Result {
+  readonly dtype: DType;
+  readonly shape: readonly number[];
+  /** The user's `into`, as given and as checked. Without it each run makes a new row-major array. */
+  readonly into: { readonly array: unknown; readonly view: View } | undefined;
+}
+
+export interface Output {
+  readonly name: string;
+  /** Each is one loop with coefficient 1, or a constant. No loop appears twice. */
+  readonly subscripts: readonly Affine[];
+  readonly reduction: Reduction;
+  /** One array; for `smallest` and `largest`, the values and the indices, each with an extra last axis. */
+  readonly results: readonly Result[];
+  readonly accumulate: boolean;
+  /** Applied to the position for an arg reduction, and to each of the values for a ranked one. */
+  readonly finish: ((value: number, inputs: Values) => unknown) | undefined;
+}
+
+/** The elements of a `:` input: one level of nesting for each `:`. */
+export type Row = readonly number[] | readonly Row[];
+export type Values = Record<string, number | Row>;
+export type Callback = (values: Values, at: Record<string, number>) => unknown;
+
+export function boundsOf(nest: Nest): number[] {
+  return nest.loops.map((loop) => loop.bound);
+}
+
+export function iterationsOf(nest: Nest): number {
+  return product(boundsOf(nest));
+}
+
+/** The loops that an array's index uses, ascending. */
+export function supportOf({ subscripts }: { readonly subscripts: readonly Subscript[] }): number[] {
+  const loops = subscripts.flatMap((axis) =>
+    axis.kind === 'row' ? [] : axis.terms.map((term) => term.loop),
+  );
+  return [...new Set(loops)].sort((a, b) => a - b);
+}
+
+/** The loops that an output reduces, ascending: positions count row-major over these. */
+export function reducedLoops(nest: Nest, output: Output): number[] {
+  const support = supportOf(output);
+  return range(nest.loops.length).filter((loop) => !support.includes(loop));
+}
+
+/** The lengths of an input's `:` axes. Empty when the callback gets a number. */
+export function rowShape(input: Input): number[] {
+  return input.view.shape.filter((_, axis) => input.subscripts[axis].kind === 'row');
+}
+
+/** The positions in `nest.inputs` of the arrays that an output's `finish` sees. It sees every scalar too. */
+export function inputsSeenByFinish(nest: Nest, output: Output): number[] {
+  const support = supportOf(output);
+  return range(nest.inputs.length).filter((i) =>
+    supportOf(nest.inputs[i]).every((loop) => support.includes(loop)),
+  );
+}
+
+export function isRanked(reduction: Reduction): reduction is Extract<Reduction, { count: number }> {
+  return reduction.kind === 'smallest' || reduction.kind === 'largest';
+}
+
+/** Whether a reduction reports positions along the reduced loops. */
+export function isPositional(reduction: Reduction): boolean {
+  return reduction.kind === 'argmin' || reduction.kind === 'argmax' || isRanked(reduction);
+}
+
+/** The least and greatest values of an affine form, when each loop runs from 0 to `extents[loop] - 1`. */
+export function reachOf(
+  { terms, constant }: Pick<Affine, 'terms' | 'constant'>,
+  extents: readonly number[],
+): [number, number] {
+  let least = constant;
+  let greatest = constant;
+  for (const { loop, coefficient } of terms) {
+    const reach = coefficient * (extents[loop] - 1);
+    if (reach < 0) least += reach;
+    else greatest += reach;
+  }
+  return [least, greatest];
+}
+
+export function valueAt(
+  { terms, constant }: Pick<Affine, 'terms' | 'constant'>,
+  point: readonly number[],
+): number {
+  let value = constant;
+  for (const { loop, coefficient } of terms) value += coefficient * point[loop];
+  return value;
+}

@@ -1,0 +1,154 @@
+/** Checks a spec and turns it into a `Nest`. Nothing is read from the arrays or written to them. */
+import type { DType, Precision } from './dtype.ts';
+import { checkFields, describe, isRecord, NestError } from './errors.ts';
+import { checkLimit, LIMITS } from './limits.ts';
+import { product } from './lists.ts';
+import { LoopTable } from './loop-table.ts';
+import { type Callback, type Input, type Nest, reachOf, type Scalar } from './nest.ts';
+import { checkOutputsApart } from './overlap.ts';
+import { completeOutput, draftOutput, type DraftOutput, holdsValues } from './parse-output.ts';
+import { toView } from './view.ts';
+
+const FIELDS = ['inputs', 'outputs', 'loops'];
+
+export function parseSpec(spec: unknown, forcedPrecision?: Precision): Nest {
+  if (!isRecord(spec)) {
+    throw new NestError(
+      'BAD_SPEC',
+      `The spec is ${describe(spec)}. Pass { inputs, outputs } first, then the callback.`,
+    );
+  }
+  checkFields(spec, FIELDS, 'The spec', 'BAD_SPEC');
+  const table = new LoopTable();
+
+  const inputs: Input[] = [];
+  const scalars: Scalar[] = [];
+  const inputEntries = section(spec, 'inputs', "{ a: [A, 'i,k'] }");
+  for (const name of namesIn(inputEntries, LIMITS.inputs, 'inputs')) {
+    const entry = inputEntries[name];
+    if (typeof entry === 'number') scalars.push({ name, value: entry });
+    else inputs.push(parseInput(name, entry, table));
+  }
+
+  const outputEntries = section(spec, 'outputs', "{ c: { index: 'i,j' } }");
+  const drafts = namesIn(outputEntries, LIMITS.outputs, 'outputs').map((name) =>
+    draftOutput(name, outputEntries[name], table),
+  );
+
+  const declared = section(spec, 'loops', '{ i: 100 }');
+  for (const name of Object.keys(declared)) table.declare(name, declared[name]);
+  const loops = table.loops();
+  const bounds = loops.map((loop) => loop.bound);
+  checkLimit(
+    product(bounds.map((bound) => bound || 1)),
+    LIMITS.iterations,
+    'iterations',
+    'Run the nest in parts.',
+  );
+  for (const input of inputs) checkReads(input, bounds);
+
+  const precision = forcedPrecision ?? naturalPrecision(inputs, drafts);
+  const outputs = drafts.map((draft) => completeOutput(draft, bounds, precision));
+  checkOutputsApart(outputs);
+  return { loops, inputs, scalars, outputs, precision };
+}
+
+export function checkCallback(fn: unknown): Callback {
+  if (typeof fn === 'function') return fn as Callback;
+  const message = `The callback is ${describe(fn)}. Pass a function after the spec, such as ({ a, b }) => a * b.`;
+  throw new NestError('BAD_SPEC', message);
+}
+
+function section(spec: Record<string, unknown>, field: string, example: string): Record<string, unknown> {
+  const entries = spec[field] ?? {};
+  if (isRecord(entries) && !(entries instanceof Map)) return entries;
+  throw new NestError(
+    'BAD_SPEC',
+    `The spec's ${field} is ${describe(entries)}. Write a plain object: ${example}.`,
+  );
+}
+
+function namesIn(entries: object, limit: number, what: string): string[] {
+  const names = Object.keys(entries);
+  checkLimit(names.length, limit, what, 'Stack arrays along a new axis, or split the nest.');
+  // In an object literal this name sets the prototype, so the entry would vanish without a word.
+  if (
+    names.includes('__proto__') ||
+    Object.getPrototypeOf(entries)?.index !== undefined ||
+    entries instanceof Array
+  ) {
+    throw new NestError(
+      'BAD_SPEC',
+      `One of the ${what} is named '__proto__', which JavaScript reserves. Rename it.`,
+    );
+  }
+  return names;
+}
+
+function parseInput(name: string, entry: unknown, table: LoopTable): Input {
+  const owner = `Input '${name}'`;
+  if (!Array.isArray(entry) || entry.length < 2 || entry.length > 3 || typeof entry[0] === 'number') {
+    const message = `${owner} is ${describe(entry)}. Write [array, index], such as [A, 'i,k'], or a plain number.`;
+    throw new NestError('BAD_SPEC', message);
+  }
+  if (typeof entry[0] === 'string') {
+    throw new NestError('BAD_SPEC', `${owner} has its index first. Write [array, index].`);
+  }
+  const view = toView(entry[0], owner);
+  return {
+    name,
+    view,
+    subscripts: table.subscripts(entry[1], view.shape, owner),
+    pad: parsePad(entry[2], owner),
+  };
+}
+
+function parsePad(options: unknown, owner: string): number | undefined {
+  if (options === undefined) return undefined;
+  if (isRecord(options)) {
+    checkFields(options, ['pad'], owner, 'BAD_SPEC');
+    if (options.pad === undefined || typeof options.pad === 'number') return options.pad;
+  }
+  throw new NestError(
+    'BAD_SPEC',
+    `${owner} has ${describe(options)} after its index. Write { pad: number }.`,
+  );
+}
+
+function checkReads({ name, view, subscripts, pad }: Input, bounds: readonly number[]): void {
+  if (bounds.includes(0)) return;
+  subscripts.forEach((subscript, axis) => {
+    if (subscript.kind === 'row') return;
+    const [least, greatest] = reachOf(subscript, bounds);
+    if (least >= 0 && greatest < view.shape[axis]) return;
+    if (pad === undefined) {
+      throw new NestError(
+        'OUT_OF_BOUNDS',
+        `Input '${name}' is read at position ${least < 0 ? least : greatest} of axis ${axis}, whose length is ` +
+          `${view.shape[axis]}. Shorten the loops, or say what lies outside: [array, index, { pad: 0 }].`,
+      );
+    }
+    checkLimit(
+      Math.max(-least, greatest),
+      LIMITS.paddedReach,
+      `positions of padding on '${name}'`,
+      'Check its index.',
+    );
+  });
+}
+
+const FITS_F32: readonly DType[] = [
+  'float32',
+  'float16',
+  'int8',
+  'uint8',
+  'uint8_clamped',
+  'int16',
+  'uint16',
+];
+
+function naturalPrecision(inputs: readonly Input[], outputs: readonly DraftOutput[]): Precision {
+  const dtypes = inputs.map((input) => input.view.dtype);
+  for (const { dtype, reduction } of outputs) if (dtype && holdsValues(reduction)) dtypes.push(dtype);
+  return dtypes.includes('float32') && dtypes.every((dtype) => FITS_F32.includes(dtype)) ? 'f32' : 'f64';
+}

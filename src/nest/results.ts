@@ -1,0 +1,33 @@
+/** The arrays that a run writes, and the object that it returns. */
+import ndarray from 'ndarray';
+import { allocate, type Data, type DType, type ElementType } from './dtype.ts';
+import { product } from './lists.ts';
+import { isRanked, type Nest } from './nest.ts';
+import { rowMajor, type View } from './view.ts';
+
+export function newView(dtype: DType, shape: readonly number[]): View {
+  const length = product(shape);
+  const data: Data =
+    dtype === 'array' ? Array.from(allocate('uint8', length)) : allocate(dtype as ElementType, length);
+  return { data, dtype, shape, stride: rowMajor(shape), offset: 0 };
+}
+
+/** For each output, its `into` arrays or new ones. */
+export function resultViews(nest: Nest): View[][] {
+  return nest.outputs.map(({ results }) =>
+    results.map(({ into, dtype, shape }) => into?.view ?? newView(dtype, shape)),
+  );
+}
+
+/** The outputs by name. */
+export function presentResults(nest: Nest, views: readonly (readonly View[])[]): Record<string, unknown> {
+  const presented: Record<string, unknown> = {};
+  nest.outputs.forEach(({ name, results, reduction }, output) => {
+    const [values, indices] = views[output].map(
+      ({ data, shape, stride }, part) =>
+        results[part].into?.array ?? ndarray(data, shape as number[], stride as number[], 0),
+    );
+    presented[name] = isRanked(reduction) ? { values, indices } : values;
+  });
+  return presented;
+}

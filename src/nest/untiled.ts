@@ -1,0 +1,162 @@
+/**
+ * The plain loop nest in f64: the definition of the semantics. It shares no arithmetic with the compiled
+ * reducers, so that each can check the other.
+ */
+import { contribution, makeRow, toNumber } from './calling.ts';
+import { forEachPoint, product } from './lists.ts';
+import {
+  boundsOf,
+  inputsSeenByFinish,
+  isRanked,
+  reducedLoops,
+  rowShape,
+  supportOf,
+  valueAt,
+} from './nest.ts';
+import type { Callback, Input, Nest, Output, Reduction, Row, Values } from './nest.ts';
+import { presentResults, resultViews } from './results.ts';
+import type { View } from './view.ts';
+
+type Point = readonly number[];
+
+export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknown> {
+  const bounds = boundsOf(nest);
+  const views = resultViews(nest);
+  const tallies = nest.outputs.map((output) => {
+    const support = supportOf(output);
+    const cells = Array.from({ length: product(support.map((loop) => bounds[loop])) }, () =>
+      newCell(output.reduction),
+    );
+    return { output, support, reduced: reducedLoops(nest, output), cells };
+  });
+  const flatten = (loops: readonly number[], point: Point): number =>
+    loops.reduce((position, loop) => position * bounds[loop] + point[loop], 0);
+
+  forEachPoint(bounds, (point) => {
+    const at = Object.fromEntries(nest.loops.map(({ name }, loop) => [name, point[loop]]));
+    const returned = fn(valuesAt(nest, nest.inputs, point), at);
+    for (const { output, support, reduced, cells } of tallies) {
+      const value = contribution(returned, output.name, tallies.length === 1);
+      cells[flatten(support, point)].add(value, flatten(reduced, point));
+    }
+  });
+
+  // Everything is read before anything is written: an output may overlap an input.
+  const writes: { view: View; position: number; value: number }[] = [];
+  tallies.forEach(({ output, support, cells }, index) => {
+    const seen = inputsSeenByFinish(nest, output).map((input) => nest.inputs[input]);
+    const cellBounds = bounds.map((bound, loop) => (support.includes(loop) ? bound : 1));
+    forEachPoint(cellBounds, (point) => {
+      const cell = cells[flatten(support, point)];
+      const [first] = views[index];
+      if (output.accumulate) cell.add(Number(first.data[cellPosition(first, output, point)]), 0);
+      cell.results().forEach((values, part) => {
+        const view = views[index][part];
+        const finish = part === 0 ? output.finish : undefined;
+        values.forEach((reduced, rank) => {
+          const step = isRanked(output.reduction) ? rank * view.stride[view.stride.length - 1] : 0;
+          const value = finish
+            ? toNumber(finish(reduced, valuesAt(nest, seen, point)), 'The result of finish')
+            : reduced;
+          writes.push({ view, position: cellPosition(view, output, point) + step, value });
+        });
+      });
+    });
+  });
+  for (const { view, position, value } of writes) view.data[position] = value;
+  return presentResults(nest, views);
+}
+
+function valuesAt(nest: Nest, inputs: readonly Input[], point: Point): Values {
+  const values: Values = {};
+  for (const input of inputs) values[input.name] = elementAt(input, point);
+  for (const { name, value } of nest.scalars) values[name] = value;
+  return values;
+}
+
+function elementAt(input: Input, point: Point): number | Row {
+  const { view, subscripts, pad } = input;
+  const rowStride: number[] = [];
+  let offset = view.offset;
+  let inside = true;
+  subscripts.forEach((subscript, axis) => {
+    if (subscript.kind === 'row') return rowStride.push(view.stride[axis]);
+    const position = valueAt(subscript, point);
+    inside &&= position >= 0 && position < view.shape[axis];
+    offset += position * view.stride[axis];
+  });
+  const read = (position: number): number => Number(inside ? view.data[position] : pad);
+  return rowStride.length === 0 ? read(offset) : makeRow(rowShape(input), rowStride, offset, read);
+}
+
+function cellPosition(view: View, { subscripts }: Output, point: Point): number {
+  return subscripts.reduce(
+    (at, subscript, axis) => at + valueAt(subscript, point) * view.stride[axis],
+    view.offset,
+  );
+}
+
+/** One cell of an output. Contributions arrive in order of position. */
+interface Cell {
+  add(value: number, position: number): void;
+  /** For each of the output's arrays, the cell's elements. */
+  results(): number[][];
+}
+
+function newCell(reduction: Reduction): Cell {
+  switch (reduction.kind) {
+    case 'sum':
+      return foldCell(0, (a, b) => a + b);
+    case 'product':
+      return foldCell(1, (a, b) => a * b);
+    case 'min':
+      return foldCell(Infinity, Math.min);
+    case 'max':
+      return foldCell(-Infinity, Math.max);
+    case 'logsumexp':
+      return foldCell(-Infinity, logAddExp);
+    case 'custom':
+      return foldCell(reduction.init, (a, b) => toNumber(reduction.combine(a, b), 'The result of combine'));
+    case 'argmin':
+      return positionCell((a, b) => a < b);
+    case 'argmax':
+      return positionCell((a, b) => a > b);
+    case 'smallest':
+      return rankedCell(reduction.count, (a, b) => a < b);
+    case 'largest':
+      return rankedCell(reduction.count, (a, b) => a > b);
+  }
+}
+
+function foldCell(total: number, combine: (a: number, b: number) => number): Cell {
+  return { add: (value) => void (total = combine(total, value)), results: () => [[total]] };
+}
+
+function logAddExp(a: number, b: number): number {
+  return a === b ? a + Math.LN2 : Math.max(a, b) + Math.log1p(Math.exp(-Math.abs(a - b)));
+}
+
+function positionCell(better: (a: number, b: number) => boolean): Cell {
+  let best = { value: NaN, position: -1 };
+  return {
+    add(value, position) {
+      const firstNaN = Number.isNaN(value) && !Number.isNaN(best.value);
+      if (best.position < 0 || firstNaN || better(value, best.value)) best = { value, position };
+    },
+    results: () => [[best.position]],
+  };
+}
+
+function rankedCell(count: number, better: (a: number, b: number) => boolean): Cell {
+  const kept: { value: number; position: number }[] = [];
+  const outranks = (a: number, b: number): boolean => better(a, b) || (Number.isNaN(b) && !Number.isNaN(a));
+  return {
+    add(value, position) {
+      let rank = kept.length;
+      while (rank > 0 && outranks(value, kept[rank - 1].value)) rank--;
+      kept.splice(rank, 0, { value, position });
+      if (kept.length > count) kept.pop();
+    },
+    results: () => [kept.map((entry) => entry.value), kept.map((entry) => entry.position)],
+  };
+}
