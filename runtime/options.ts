@@ -19,6 +19,11 @@ export interface RunOptions {
   /** Block sizes by loop, in place of the planner's. `false` turns cache blocking off. */
   readonly tile?: Readonly<Record<string, number>> | false;
   readonly precision?: Precision;
+  /**
+   * Inputs that a compiled nest uploads to its GPU once, and again only when they are replaced by another array.
+   * Changes to their elements go unseen until `dispose()`. A CPU backend reads every input on every run.
+   */
+  readonly resident?: readonly string[];
 }
 
 export interface Supervision {
@@ -30,7 +35,7 @@ export interface Supervision {
 
 export type AsyncRunOptions = RunOptions & Supervision;
 
-const RUN_FIELDS = ['backend', 'threads', 'M', 'cache', 'tile', 'precision'];
+const RUN_FIELDS = ['backend', 'threads', 'M', 'cache', 'tile', 'precision', 'resident'];
 const SUPERVISION_FIELDS = ['signal', 'onProgress'];
 const BACKENDS = ['auto', 'native', 'wasm', 'js', 'gpu.js', 'webgpu'];
 
@@ -42,7 +47,7 @@ export function checkRunOptions(options: unknown = {}, alsoKnown: readonly strin
     }
   }
   checkFields(record, [...RUN_FIELDS, ...alsoKnown], 'The options object', 'BAD_OPTION');
-  const { backend, threads, M, cache, tile, precision } = record;
+  const { backend, threads, M, cache, tile, precision, resident } = record;
   checkChoice(backend, BACKENDS, 'backend');
   checkChoice(precision, ['f32', 'f64'], 'precision');
   checkCount(threads, 'threads');
@@ -62,6 +67,12 @@ export function checkRunOptions(options: unknown = {}, alsoKnown: readonly strin
   if (tile !== undefined && tile !== false) {
     const sizes = asRecord(tile, 'Option tile', '{ i: 64 } or false');
     for (const loop in sizes) checkCount(sizes[loop], `tile.${loop}`);
+  }
+  if (
+    resident !== undefined &&
+    !(Array.isArray(resident) && resident.every((name) => typeof name === 'string'))
+  ) {
+    refuse(`Option resident is ${describe(resident)}. Give a list of input names, such as ['weights'].`);
   }
   return record;
 }

@@ -1,0 +1,41 @@
+/** The two GPU backends. */
+import type { Body } from '../../src/body/graph.ts';
+import { NestError } from '../../src/nest/errors.ts';
+import type { Nest } from '../../src/nest/nest.ts';
+import type { View } from '../../src/nest/view.ts';
+import type { NestPlan } from '../api.ts';
+import type { GpuBackendName, RunOptions, Supervision } from '../options.ts';
+import { findPeer, REMEDIES } from './peers.ts';
+
+export interface GpuNest {
+  readonly source: string;
+  readonly plan: NestPlan;
+  /** Extra lines for `explain()`, such as the adapter's name once it is known. */
+  readonly notes: readonly string[];
+  /**
+   * `nest` has the shapes, strides and types of the one prepared, but maybe other data and offsets. `results` are
+   * the views to fill, and `scalars` the values of the graph's scalar slots.
+   */
+  run(
+    nest: Nest,
+    results: readonly (readonly View[])[],
+    scalars: readonly number[],
+    supervision: Supervision,
+  ): Promise<void>;
+  dispose(): void;
+}
+
+/** Refuses what the backend does not cover, and plans with default limits. The first run opens the device. */
+export function prepareGpu(backend: GpuBackendName, nest: Nest, body: Body, options: RunOptions): GpuNest {
+  void [nest, body, options];
+  throw new NestError('UNSUPPORTED', `Backend '${backend}' has no printer yet. Use a CPU backend.`);
+}
+
+/** Looks for the packages without loading them. */
+export function gpuBackendStatus(): Record<GpuBackendName, { installed: boolean; remedy: string }> {
+  const status = (name: GpuBackendName): { installed: boolean; remedy: string } => ({
+    installed: findPeer(name) !== undefined,
+    remedy: REMEDIES[name],
+  });
+  return { 'gpu.js': status('gpu.js'), webgpu: status('webgpu') };
+}
