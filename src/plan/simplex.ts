@@ -1,0 +1,53 @@
+/** The one door to the LP solver. */
+import solver from 'javascript-lp-solver';
+
+/** `coefficients · x ≤ limit` */
+export interface Inequality {
+  readonly coefficients: readonly number[];
+  readonly limit: number;
+}
+
+/** The solver rounds its answers to this. */
+const PRECISION = 1e-11;
+/** How far an answer may miss a constraint, or two optima each other. */
+export const TOLERANCE = 1e-7;
+
+export function dot(a: readonly number[], b: readonly number[]): number {
+  let total = 0;
+  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
+  return total;
+}
+
+/**
+ * An x ≥ 0 that maximises `objective · x`. The solver can report success with NaN for an answer, so its word
+ * is not taken: the result is finite and feasible, or `undefined`.
+ */
+export function maximise(objective: readonly number[], rows: readonly Inequality[]): number[] | undefined {
+  if (objective.length === 0) return [];
+  const answer = solver.Solve(toModel(objective, rows), PRECISION) as Record<string, number | boolean>;
+  if (!answer.feasible || answer.bounded === false || !Number.isFinite(answer.result)) return undefined;
+  // Variables that are zero are left out.
+  const x = objective.map((_, column) => Number(answer[`x${column}`] ?? 0));
+  const feasible =
+    x.every((value) => Number.isFinite(value) && value >= -TOLERANCE) &&
+    rows.every(({ coefficients, limit }) => dot(coefficients, x) <= limit + TOLERANCE);
+  return feasible ? x.map((value) => Math.max(value, 0)) : undefined;
+}
+
+/** Every name is generated: the solver keeps variables and its own results in one object. */
+function toModel(
+  objective: readonly number[],
+  rows: readonly Inequality[],
+): Parameters<typeof solver.Solve>[0] {
+  const constraints: Record<string, { max: number }> = {};
+  const variables: Record<string, Record<string, number>> = {};
+  rows.forEach(({ limit }, row) => (constraints[`r${row}`] = { max: limit }));
+  objective.forEach((gain, column) => {
+    const variable: Record<string, number> = { gain };
+    rows.forEach(({ coefficients }, row) => {
+      if (coefficients[column] !== 0) variable[`r${row}`] = coefficients[column];
+    });
+    variables[`x${column}`] = variable;
+  });
+  return { optimize: 'gain', opType: 'max', constraints, variables };
+}
