@@ -1,0 +1,81 @@
+/** Checks a kernel's arrays, and views them under other shapes. Nothing here copies an element. */
+import type { NdArray } from 'ndarray';
+import {
+  asNdarray,
+  type Data,
+  type NestArray,
+  NestError,
+  type Precision,
+  type TypedArray,
+} from '../runtime/index.ts';
+import { show } from './options.ts';
+
+export type Result = NdArray<Data>;
+
+export interface View {
+  readonly data: Data;
+  readonly shape: readonly number[];
+  readonly stride: readonly number[];
+  readonly offset: number;
+}
+
+/** An argument with one axis for each of `axes`, which name them in the message. */
+export function withAxes(array: NestArray, name: string, axes: readonly string[]): Result {
+  const view = asNdarray(array, name);
+  if (view.shape.length === axes.length) return view;
+  return refuseShape(name, view, `Give it the shape [${axes.join(', ')}].`);
+}
+
+/** An argument that may have any number of axes but none. */
+export function withSomeAxis(array: NestArray, name: string): Result {
+  const view = asNdarray(array, name);
+  return view.shape.length > 0 ? view : refuseShape(name, view, 'Give it at least one axis.');
+}
+
+export function withShape(array: NestArray, name: string, shape: readonly number[]): Result {
+  const view = asNdarray(array, name);
+  if (view.shape.length === shape.length && shape.every((length, axis) => length === view.shape[axis])) {
+    return view;
+  }
+  return refuseShape(name, view, `Give it the shape ${show(shape)}.`);
+}
+
+export function refuseShape(name: string, { shape }: Pick<View, 'shape'>, advice: string): never {
+  throw new NestError('SHAPE_MISMATCH', `The shape of ${name} is ${show(shape)}. ${advice}`);
+}
+
+/** The same elements, with one axis cut into several whose `lengths` multiply to its own. */
+export function splitAxis(view: View, axis: number, lengths: readonly number[]): View {
+  if (lengths.length === 1) return view;
+  const steps = lengths.slice();
+  for (let part = lengths.length - 1, step = view.stride[axis]; part >= 0; step *= lengths[part--]) {
+    steps[part] = step;
+  }
+  return {
+    data: view.data,
+    shape: view.shape.toSpliced(axis, 1, ...lengths),
+    stride: view.stride.toSpliced(axis, 1, ...steps),
+    offset: view.offset,
+  };
+}
+
+/** `length` positions of the first axis from `start`, or as many as there are. */
+export function slice({ data, shape, stride, offset }: View, start: number, length: number): View {
+  return {
+    data,
+    shape: shape.with(0, Math.min(length, shape[0] - start)),
+    stride,
+    offset: offset + start * stride[0],
+  };
+}
+
+/** What one nest over all these arrays would compute in. A kernel of several nests gives it to each. */
+export function precisionOf(arrays: readonly (Result | undefined)[]): Precision {
+  const deciding = arrays.filter((array) => array && !isNarrow(array)) as Result[];
+  return deciding.length > 0 && deciding.every(({ dtype }) => dtype === 'float32') ? 'f32' : 'f64';
+}
+
+/** Whether f32 holds every value of the array's type, though it is not float32. */
+export function isNarrow({ data }: View): boolean {
+  return (data as TypedArray).BYTES_PER_ELEMENT <= 2;
+}

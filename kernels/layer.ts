@@ -1,0 +1,88 @@
+/** What `dense`, `pointwiseConv` and `conv2d` share: the nest that multiplies, adds the bias and activates. */
+import { asNdarray, type NestArray, type RunOptions, runNest } from '../runtime/index.ts';
+import { type Activation, finishFor } from './activations.ts';
+import { refuseShape, type Result, splitAxis, type View, withShape } from './arrays.ts';
+import { multiply } from './matmul.ts';
+import { choose, type KernelOptions, show } from './options.ts';
+import type { Filter } from './weights.ts';
+
+export interface LayerOptions<Into = Result> extends KernelOptions<Into> {
+  /** One number for each output channel. */
+  readonly bias?: NestArray;
+  /** Applied to each result after the bias. */
+  readonly activation?: Activation;
+}
+
+export const LAYER_OPTIONS = ['bias', 'activation', 'into'];
+
+export interface ImageLayout {
+  readonly axes: readonly string[];
+  readonly channelAxis: number;
+  /** The width's axis is the next one. */
+  readonly heightAxis: number;
+  /** An image's index, from the terms for its axes. */
+  readonly index: (h: string, w: string, channels: string) => string;
+}
+
+const LAYOUTS = {
+  nhwc: { axes: ['N', 'H', 'W', 'C'], channelAxis: 3, heightAxis: 1, index: (h, w, c) => `n,${h},${w},${c}` },
+  nchw: { axes: ['N', 'C', 'H', 'W'], channelAxis: 1, heightAxis: 2, index: (h, w, c) => `n,${c},${h},${w}` },
+} satisfies Record<string, ImageLayout>;
+
+export type Layout = keyof typeof LAYOUTS;
+
+export function layoutOf(layout: Layout = 'nhwc'): ImageLayout {
+  return choose<ImageLayout>(LAYOUTS, layout, 'layout');
+}
+
+export interface Layer {
+  readonly x: readonly [array: View, index: string, options?: { readonly pad: number }];
+  readonly weights: readonly [filter: Filter, index: string];
+  /** The shape has one axis for the channels, where the index has the filter's loops. */
+  readonly y: { readonly index: string; readonly shape: readonly number[]; readonly channelAxis: number };
+  readonly loops?: Readonly<Record<string, number>>;
+}
+
+export function runLayer<Into>(
+  { x, weights: [filter, filterIndex], y: { index, shape, channelAxis }, loops }: Layer,
+  { bias, activation, into }: LayerOptions<Into>,
+  run: RunOptions,
+): Into {
+  const cut = (array: NestArray, name: string, wanted: readonly number[], axis: number): View =>
+    splitAxis(withShape(array, name, wanted), axis, filter.lengths);
+
+  const { y } = runNest(
+    {
+      inputs: {
+        a: x,
+        b: [filter.view, filterIndex],
+        bias: bias === undefined ? 0 : [cut(bias, 'bias', [filter.shape[0]], 0), filter.loops],
+      },
+      outputs: {
+        y: {
+          index,
+          finish: finishFor(activation),
+          into: into === undefined ? undefined : cut(into, 'into', shape, channelAxis),
+        },
+      },
+      loops,
+    },
+    multiply,
+    run,
+  );
+  if (into !== undefined) return into;
+  // A new result is row-major, so its channel axes merge in place.
+  return (filter.lengths.length === 1 ? y : asNdarray({ data: y.data, shape, offset: y.offset })) as Into;
+}
+
+export function checkChannels(x: View, channelAxis: number, { shape, groups }: Filter): void {
+  const wanted = shape[1] * groups;
+  if (x.shape[channelAxis] === wanted) return;
+  refuseShape(
+    'x',
+    x,
+    `Its axis ${channelAxis} has ${x.shape[channelAxis]} channels, but weights of shape ${show(shape)}` +
+      `${groups > 1 ? ` in ${groups} groups` : ''} take ${wanted}. ` +
+      'Check the order of the axes: weights have the output channels first and the input channels second.',
+  );
+}

@@ -1,0 +1,114 @@
+/** A layer's weights as its nest reads them: as they were given, or laid out once for speed. */
+import { asNdarray, type ElementType, type NestArray, NestError, runNest, zeros } from '../runtime/index.ts';
+import { isNarrow, refuseShape, type Result, splitAxis, type View } from './arrays.ts';
+import { isCount, refuseOption, runOptionsOf, show } from './options.ts';
+
+/** Weights whose first axis, the output channels, is cut into a loop for each of `lengths`. */
+export interface Filter {
+  /** Before the cut. */
+  readonly shape: readonly number[];
+  readonly groups: number;
+  readonly view: View;
+  /** Among `g` for the group, `p` for the panel, and `k`. */
+  readonly loops: string;
+  readonly lengths: readonly number[];
+}
+
+/** A private copy of a layer's weights, made by `prepareWeights`. */
+export class PreparedWeights {
+  readonly #filter: Filter;
+
+  constructor(filter: Filter) {
+    this.#filter = filter;
+  }
+
+  static filterOf(weights: unknown): Filter | undefined {
+    return weights instanceof PreparedWeights ? weights.#filter : undefined;
+  }
+}
+
+/** From four AVX-512 vectors of f32, the widest register tile, down to one. */
+const PANEL_WIDTHS = [64, 32, 16];
+
+const copy = ({ weight }: { weight: number }): number => weight;
+
+/**
+ * Copies weights of shape `[K, C]` or `[K, C / groups, R, S]` into the order in which `dense`, `pointwiseConv`
+ * and `conv2d` read them, which spares those kernels doing so on each call.
+ */
+export function prepareWeights(
+  weights: NestArray,
+  options: { readonly groups?: number } = {},
+): PreparedWeights {
+  const run = runOptionsOf(options, 'prepareWeights', ['groups']);
+  const source = asNdarray(weights, 'weights');
+  const rank = source.shape.length;
+  if (rank !== 2 && rank !== 4) refuseShape('weights', source, 'Give it the shape [K, C] or [K, C, R, S].');
+  const { groups = 1 } = options;
+  const perGroup = channelsPerGroup(source, groups);
+  const width = PANEL_WIDTHS.find((candidate) => perGroup % candidate === 0);
+  const { view, ...filter } = cutChannels(source, groups, width);
+
+  // In memory the input channel follows the window's position, and the output channel follows both.
+  // Panels come first, so that the weights of one register tile are a single stream.
+  const index = `${filter.loops},${rank === 2 ? 'c' : 'c,r,s'}`;
+  const order = width === undefined ? 'rscgk' : 'gprsck';
+  const into = zerosInOrder(view.shape, index.split(','), order, storedType(source));
+  runNest({ inputs: { weight: [view, index] }, outputs: { laidOut: { index, into } } }, copy, run);
+  return new PreparedWeights({ ...filter, view: into });
+}
+
+/** `axes` names the axes that the kernel wants. Without `groups`, prepared weights keep theirs. */
+export function filterOf(
+  weights: NestArray | PreparedWeights,
+  axes: readonly string[],
+  groups: number | undefined,
+): Filter {
+  const prepared = PreparedWeights.filterOf(weights);
+  const source = prepared ?? asNdarray(weights as NestArray, 'weights');
+  if (source.shape.length !== axes.length) {
+    refuseShape('weights', source, `Give it the shape [${axes.join(', ')}].`);
+  }
+  if (!prepared) return cutChannels(source as Result, groups ?? 1, undefined);
+  if (groups === undefined || groups === prepared.groups) return prepared;
+  throw new NestError(
+    'BAD_OPTION',
+    `The weights were prepared with groups: ${prepared.groups}, but this call has groups: ${show(groups)}. ` +
+      'Give prepareWeights the same number.',
+  );
+}
+
+function channelsPerGroup(weights: View, groups: unknown): number {
+  if (!isCount(groups, 1)) refuseOption('groups', groups, 'a whole number, 1 or more');
+  if (weights.shape[0] % groups === 0) return weights.shape[0] / groups;
+  return refuseShape('weights', weights, `Give it a first axis that divides into ${groups} groups.`);
+}
+
+function cutChannels(weights: View, groups: number, panelWidth: number | undefined): Filter {
+  const perGroup = channelsPerGroup(weights, groups);
+  let loops = panelWidth ? 'p,k' : 'k';
+  const lengths = panelWidth ? [perGroup / panelWidth, panelWidth] : [perGroup];
+  if (groups > 1) {
+    loops = `g,${loops}`;
+    lengths.unshift(groups);
+  }
+  return { shape: weights.shape, groups, view: splitAxis(weights, 0, lengths), loops, lengths };
+}
+
+/** New memory for axes named by `loops`, which it holds in the given order, outermost first. */
+function zerosInOrder(shape: readonly number[], loops: string[], order: string, type: ElementType): View {
+  const stored = [...order].filter((loop) => loops.includes(loop));
+  const array = zeros(
+    stored.map((loop) => shape[loops.indexOf(loop)]),
+    type,
+  );
+  return array.transpose(...loops.map((loop) => stored.indexOf(loop)));
+}
+
+/** A type that holds every value of the weights, and that leads a nest to the same precision as theirs. */
+function storedType(weights: Result): ElementType {
+  const dtype: string = weights.dtype;
+  if (dtype === 'buffer') return 'uint8';
+  if (dtype === 'array' || dtype === 'generic') return isNarrow(weights) ? 'float32' : 'float64';
+  return dtype as ElementType;
+}
