@@ -1,0 +1,69 @@
+/** Puts the backend together. Nothing is loaded or run until a target or a kernel is asked for. */
+import type { Program, Target } from '../../src/lower/program.ts';
+import { NestError } from '../../src/nest/errors.ts';
+import type { Backend, Kernel } from '../backend.ts';
+import { availableThreads } from '../machine/threads.ts';
+import { NativeKernel } from './kernel.ts';
+import { borrow, giveBack, reaches } from './memory.ts';
+import { Pool } from './pool.ts';
+import { probeTarget } from './probe.ts';
+import { perform, performAsync, type Task } from './task.ts';
+import { Toolchain } from './toolchain.ts';
+import { Turns } from './turns.ts';
+
+interface Tools {
+  readonly toolchain: Toolchain;
+  readonly target: Target;
+  readonly pool: Pool;
+}
+
+export function createNativeBackend(print: (program: Program) => string, env: NodeJS.ProcessEnv): Backend {
+  let found: Tools | NestError | undefined;
+  let search: Promise<Tools | NestError> | undefined;
+  let compilations: Turns | undefined;
+
+  function tools(): Tools {
+    found ??= perform(findTools(env));
+    if (found instanceof NestError) throw found;
+    return found;
+  }
+
+  async function toolsAsync(): Promise<Tools> {
+    const outcome = found ?? (await (search ??= performAsync(findTools(env))));
+    found ??= outcome;
+    return tools();
+  }
+
+  function loadKernel({ toolchain, pool }: Tools, program: Program): Task<Kernel> {
+    const source = print(program);
+    return toolchain.load(source, (library) => new NativeKernel(source, program, library, pool));
+  }
+
+  return {
+    name: 'native',
+    target: () => tools().target,
+    targetAsync: async () => (await toolsAsync()).target,
+    load: (program) => perform(loadKernel(tools(), program)),
+    async loadAsync(program) {
+      const ready = await toolsAsync();
+      compilations ??= new Turns(availableThreads());
+      return compilations.take(() => performAsync(loadKernel(ready, program)));
+    },
+    reaches,
+    borrow,
+    giveBack,
+  };
+}
+
+/** A refusal is a result too: it is remembered, so that a broken compiler is tried only once. */
+function* findTools(env: NodeJS.ProcessEnv): Task<Tools | NestError> {
+  try {
+    const toolchain = new Toolchain(env);
+    return { toolchain, target: yield* probeTarget(toolchain), pool: new Pool(toolchain) };
+  } catch (error) {
+    if (error instanceof NestError)
+      return new NestError('BACKEND_UNAVAILABLE', error.message, { cause: error.cause });
+    const message = `The native backend could not start: ${(error as Error).message}. Use backend 'wasm'.`;
+    return new NestError('BACKEND_UNAVAILABLE', message, { cause: error });
+  }
+}
