@@ -1,0 +1,49 @@
+/** The arrays that contenders share: ordinary typed arrays, each starting on a cache line. */
+import ndarray, { type NdArray } from 'ndarray';
+import { koffi } from '../peers/load.ts';
+import type { Dtype } from './check.ts';
+
+export type Floats = Float32Array | Float64Array;
+export type Tensor = NdArray<Floats>;
+
+const LINE = 64;
+/** Random values repeat with this period, so that gigabytes fill quickly. It is prime: no stride meets it. */
+export const PERIOD = 100_003;
+
+export function sizeOf(shape: readonly number[]): number {
+  return shape.reduce((size, extent) => size * extent, 1);
+}
+
+function allocate(shape: readonly number[], dtype: Dtype): Tensor {
+  const Type = dtype === 'float32' ? Float32Array : Float64Array;
+  const buffer = new ArrayBuffer(sizeOf(shape) * Type.BYTES_PER_ELEMENT + LINE);
+  // Only koffi can tell an address. Without it no contender is native, and none gains from alignment.
+  const misalignment = koffi === undefined ? 0 : Number(koffi.address(buffer) % BigInt(LINE));
+  return ndarray(new Type(buffer, (LINE - misalignment) % LINE, sizeOf(shape)), [...shape]);
+}
+
+/** A place for a result, full of NaN so that a cell that is never written fails the check. */
+export function blank(shape: readonly number[], dtype: Dtype = 'float32'): Tensor {
+  const tensor = allocate(shape, dtype);
+  tensor.data.fill(NaN);
+  return tensor;
+}
+
+let state = 1;
+
+/** Uniform between −1 and 1, from Lehmer's generator. */
+export function random(shape: readonly number[], dtype: Dtype = 'float32'): Tensor {
+  const tensor = allocate(shape, dtype);
+  const { data } = tensor;
+  for (let i = 0; i < Math.min(data.length, PERIOD); i++) {
+    state = (state * 48271) % 0x7fffffff;
+    data[i] = state / 2 ** 30 - 1;
+  }
+  for (let filled = PERIOD; filled < data.length; filled *= 2) data.copyWithin(filled, 0, filled);
+  return tensor;
+}
+
+/** The position along each axis of a row-major cell. */
+export function coordinates(cell: number, shape: readonly number[]): number[] {
+  return shape.map((extent, axis) => Math.floor(cell / sizeOf(shape.slice(axis + 1))) % extent);
+}

@@ -1,0 +1,49 @@
+/** Finds the suites, and runs one in a process of its own. */
+import { fork } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import type { Run } from './run.ts';
+import type { Suite } from './suite.ts';
+
+const FOLDER = new URL('../suites/', import.meta.url);
+
+export const SUITE_NAMES = readdirSync(FOLDER).map((file) => file.replace(/\.ts$/, ''));
+
+export async function loadSuite(name: string): Promise<Suite> {
+  if (!SUITE_NAMES.includes(name)) {
+    throw new Error(`There is no suite "${name}". The suites are ${SUITE_NAMES.join(', ')}.`);
+  }
+  return ((await import(new URL(`${name}.ts`, FOLDER).href)) as { default: Suite }).default;
+}
+
+export interface Job {
+  readonly suite: string;
+  readonly threads: number;
+  readonly quick: boolean;
+  /** Regular expressions for the names of cases and of columns. */
+  readonly cases?: string;
+  readonly only?: string;
+}
+
+export interface Outcome extends Run {
+  /** Of each peer that was loaded. */
+  readonly versions: Readonly<Record<string, string>>;
+}
+
+/** A fresh process keeps one suite's heap, thread pools and JIT feedback away from the next. */
+export async function runJob(job: Job): Promise<Outcome> {
+  const { env } = await loadSuite(job.suite);
+  const child = fork(new URL('job.ts', import.meta.url), [JSON.stringify(job)], {
+    env: { ...process.env, ...env },
+    // Whatever a peer prints goes to stderr, so that stdout holds only the results.
+    stdio: ['ignore', 2, 2, 'ipc'],
+  });
+  return new Promise((resolve, reject) => {
+    let outcome: Outcome | undefined;
+    child.on('message', (message) => (outcome = message as Outcome));
+    child.on('error', reject);
+    child.on('close', (code, signal) => {
+      if (outcome) resolve(outcome);
+      else reject(new Error(`Suite ${job.suite} ended with ${signal ?? `code ${code}`}.`));
+    });
+  });
+}

@@ -1,0 +1,48 @@
+/** Times contenders in turns, so that a noisy moment falls on all of them alike. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Contender, Effort, Measure } from './suite.ts';
+
+export const FULL: Effort = { rounds: 7, roundSeconds: 0.01, contenderSeconds: 0.5, leastRounds: 2 };
+export const QUICK: Effort = { rounds: 3, roundSeconds: 0.005, contenderSeconds: 0.1, leastRounds: 2 };
+
+const SETTLE_TRIES = 100;
+
+/** Waits until the process is idle: thread pools spin for a while after their last call. */
+export async function settle(): Promise<void> {
+  for (let tries = 0; tries < SETTLE_TRIES; tries++) {
+    const start = performance.now();
+    const before = process.cpuUsage();
+    // The kernel adds up other threads' time at its ticks, which may be 4 ms apart.
+    await sleep(5);
+    const { user, system } = process.cpuUsage(before);
+    if ((user + system) / 1e3 < (performance.now() - start) / 4) return;
+  }
+}
+
+/** The mean time of a call, over batches that together last at least `seconds`. */
+async function timeRound(contender: Contender, estimate: number, seconds: number): Promise<number> {
+  // An untimed call brings the arrays back into the caches and wakes the threads. A long call needs none.
+  if (estimate < seconds) await contender.time(1);
+  let calls = 0;
+  let spent = 0;
+  while (spent < seconds) {
+    const batch = Math.ceil((seconds - spent) / (spent > 0 ? spent / calls : estimate));
+    spent += await contender.time(batch);
+    calls += batch;
+  }
+  return spent / calls;
+}
+
+/** Each contender's fastest round. Other work on the machine can only slow a round down. */
+export const fastestRounds: Measure = async (contenders, firstCalls, effort) => {
+  // The first call counts as a round, which matters only where calls take seconds.
+  const best = [...firstCalls];
+  for (let done = 1; done <= effort.rounds; done++) {
+    for (const [i, contender] of contenders.entries()) {
+      if (done >= effort.leastRounds && done * best[i] > effort.contenderSeconds) continue;
+      await settle();
+      best[i] = Math.min(best[i], await timeRound(contender, best[i], effort.roundSeconds));
+    }
+  }
+  return best;
+};

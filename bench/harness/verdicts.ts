@@ -1,0 +1,108 @@
+/** Turns timings into ratios, and sets each beside its target. */
+import type { Row, Run } from './run.ts';
+import type { Comparison, Limit, Suite, Unit } from './suite.ts';
+
+export interface Spread {
+  readonly mean: number;
+  readonly least: number;
+  readonly most: number;
+}
+
+export interface Verdict {
+  readonly label: string;
+  readonly threads: number;
+  readonly figure: string;
+  readonly target?: string;
+  readonly met?: boolean;
+  readonly chart?: Spread & { readonly label: string; readonly target?: number };
+}
+
+export function geometricMean(samples: readonly { value: number; weight?: number }[]): number {
+  let logs = 0;
+  let weights = 0;
+  for (const { value, weight = 1 } of samples) {
+    logs += weight * Math.log(value);
+    weights += weight;
+  }
+  return Math.exp(logs / weights);
+}
+
+export function inUnit(seconds: number, work: number | undefined, unit: Unit): number {
+  if (unit === 'µs') return seconds * 1e6;
+  if (unit === 'ms') return seconds * 1e3;
+  return (work ?? NaN) / seconds / 1e9;
+}
+
+/** Three significant digits, and never an exponent. */
+export function formatNumber(value: number): string {
+  return value >= 99.95 ? value.toFixed(0) : value.toPrecision(3);
+}
+
+export function formatRatio(value: number): string {
+  return `${value < 10 ? value.toFixed(2) : formatNumber(value)}×`;
+}
+
+/** `undefined` where the row lacks either side. */
+export function ratio({ timings }: Row, { subject, against }: Comparison): number | undefined {
+  const rivals = against.filter((column) => column in timings).map((column) => timings[column].seconds);
+  if (!(subject in timings) || rivals.length === 0) return undefined;
+  return Math.min(...rivals) / timings[subject].seconds;
+}
+
+export function spreadOf(rows: readonly Row[], comparison: Comparison): Spread | undefined {
+  const samples = rows.flatMap((row) => {
+    const value = ratio(row, comparison);
+    return value === undefined ? [] : [{ value, weight: row.weight }];
+  });
+  if (samples.length === 0) return undefined;
+  const values = samples.map(({ value }) => value);
+  return { mean: geometricMean(samples), least: Math.min(...values), most: Math.max(...values) };
+}
+
+export function comparisonName({ subject, against }: Comparison): string {
+  return `${subject} vs ${against.length > 1 ? 'best of ' : ''}${against.join(', ')}`;
+}
+
+function judgeComparison(run: Run, comparison: Comparison): Verdict[] {
+  const { on, target, chart } = comparison;
+  const rows = run.rows.filter(({ name }) => on?.cases.test(name) ?? true);
+  const spread = spreadOf(rows, comparison);
+  if (spread === undefined) return [];
+  const { mean, least, most } = spread;
+  // A peer that did not run is not named as beaten.
+  const against = comparison.against.filter((column) => rows.some(({ timings }) => column in timings));
+  const goals = [target?.mean && `mean ≥ ${target.mean}×`, target?.least && `each ≥ ${target.least}×`];
+  const range = least < most ? ` (${formatRatio(least)} to ${formatRatio(most)})` : '';
+  return [
+    {
+      label: comparisonName({ ...comparison, against }) + (on ? `: ${on.label}` : ''),
+      threads: run.threads,
+      figure: formatRatio(mean) + range,
+      target: target && goals.filter(Boolean).join(', '),
+      met: target && mean >= (target.mean ?? 0) && least >= (target.least ?? 0),
+      chart: chart === undefined ? undefined : { ...spread, label: chart, target: target?.mean },
+    },
+  ];
+}
+
+function judgeLimit(run: Run, { subject, under }: Limit, unit: Unit): Verdict[] {
+  const times = run.rows.flatMap(({ timings }) => timings[subject]?.seconds ?? []);
+  if (times.length === 0) return [];
+  const worst = inUnit(Math.max(...times), undefined, unit);
+  return [
+    {
+      label: subject + (times.length > 1 ? ': the slowest case' : ''),
+      threads: run.threads,
+      figure: `${formatNumber(worst)} ${unit}`,
+      target: `under ${under} ${unit}`,
+      met: worst < under,
+    },
+  ];
+}
+
+export function judge(suite: Suite, run: Run): Verdict[] {
+  return [
+    ...suite.comparisons.flatMap((comparison) => judgeComparison(run, comparison)),
+    ...(suite.limits ?? []).flatMap((limit) => judgeLimit(run, limit, suite.unit)),
+  ];
+}
