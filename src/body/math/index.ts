@@ -37,7 +37,34 @@ function onIntegers(entry: MathFunction): MathFunction {
   return { ...entry, needsF64: true };
 }
 
-export const MATH_FUNCTIONS: Record<string, MathFunction> = {
+/** A call of a function in these tables. `name` is its name in `Math`, `'fmod'` for `%`, or else the operator. */
+export interface Call {
+  readonly name: string;
+  readonly args: readonly Expr[];
+}
+
+const CALLS = new WeakMap<Expr, Call>();
+
+/** The call that a node is the result of, for a target that lacks the bit primitives and has its own functions. */
+export function named(expr: Expr): Call | undefined {
+  return CALLS.get(expr);
+}
+
+function recorded(name: string, entry: MathFunction): MathFunction {
+  const build = (args: readonly Expr[], precision: Precision): Expr => {
+    const result = entry.build(args, precision);
+    if (!args.includes(result)) CALLS.set(result, { name, args });
+    return result;
+  };
+  return { ...entry, build };
+}
+
+function allRecorded<Name extends string>(table: Record<Name, MathFunction>): Record<Name, MathFunction> {
+  const entries = Object.entries<MathFunction>(table).map(([name, entry]) => [name, recorded(name, entry)]);
+  return Object.fromEntries(entries);
+}
+
+export const MATH_FUNCTIONS: Record<string, MathFunction> = allRecorded({
   abs: unary((x) => abs(x)),
   acos: unary(acos),
   acosh: unary(acosh),
@@ -72,16 +99,18 @@ export const MATH_FUNCTIONS: Record<string, MathFunction> = {
   tan: unary(tan),
   tanh: unary(tanh),
   trunc: unary((x) => trunc(x)),
-};
+});
 
 export const OPERATORS: Record<'%' | '**' | '&' | '|' | '^' | '<<' | '>>' | '>>>' | '~', MathFunction> = {
-  '%': binary(remainder),
+  '%': recorded('fmod', binary(remainder)),
   '**': MATH_FUNCTIONS.pow,
-  '&': onIntegers(binary(integer.bitwiseAnd)),
-  '|': onIntegers(binary(integer.bitwiseOr)),
-  '^': onIntegers(binary(integer.bitwiseXor)),
-  '<<': onIntegers(binary(integer.leftShift)),
-  '>>': onIntegers(binary(integer.signedRightShift)),
-  '>>>': onIntegers(binary(integer.unsignedRightShift)),
-  '~': onIntegers(unary(integer.bitwiseNot)),
+  ...allRecorded({
+    '&': onIntegers(binary(integer.bitwiseAnd)),
+    '|': onIntegers(binary(integer.bitwiseOr)),
+    '^': onIntegers(binary(integer.bitwiseXor)),
+    '<<': onIntegers(binary(integer.leftShift)),
+    '>>': onIntegers(binary(integer.signedRightShift)),
+    '>>>': onIntegers(binary(integer.unsignedRightShift)),
+    '~': onIntegers(unary(integer.bitwiseNot)),
+  }),
 };
