@@ -104,13 +104,13 @@ export type Expr =
   | { readonly kind: 'carried'; readonly fold: Fold; readonly slot: number }
   /** A slot's value after the last trip. Slots hold reals. */
   | { readonly kind: 'folded'; readonly fold: Fold; readonly slot: number }
-  /** Only on `js`: the frozen array for a `:` input, and a call to a function that the launcher supplies. */
-  | { readonly kind: 'wholeRow'; readonly input: number }
+  /** Only on `js`: a call to a function that the launcher supplies. Its result may be any value. */
   | { readonly kind: 'host'; readonly callee: HostFunction; readonly args: readonly Expr[] };
 
 export interface HostFunction {
-  readonly role: 'callback' | 'contribution' | 'finish' | 'combine';
-  readonly output: number;
+  readonly role: 'callback' | 'contribution' | 'finish' | 'combine' | 'row';
+  /** The output that it belongs to; for `row`, the input. */
+  readonly of: number;
 }
 
 /** A nest's callback, with its `finish` and `combine` functions, as graphs. Each list follows `nest.outputs`. */

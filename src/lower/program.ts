@@ -94,7 +94,6 @@ export type Vector =
   | { readonly kind: 'shift'; readonly by: number; readonly args: readonly Vector[] }
   | { readonly kind: 'library'; readonly name: LibraryFunction; readonly args: readonly Vector[] }
   /** Only on `js`, where a vector variable can hold any value. */
-  | { readonly kind: 'wholeRow'; readonly input: number; readonly from: Pointer; readonly inside: Int }
   | { readonly kind: 'host'; readonly callee: HostFunction; readonly args: readonly Vector[] };
 
 export type Value = Int | Pointer | Vector;

@@ -14,7 +14,7 @@ export const LIMITS = {
   /** Beyond this a double cannot count the iterations. */
   iterations: Number.MAX_SAFE_INTEGER,
   /** How far from an axis's start a padded read may lie: 32-bit code must be able to count to it. */
-  paddedReach: 2 ** 31 - 1,
+  paddedReach: 2 ** 29,
   threads: 256,
 } as const;
 

@@ -4,7 +4,7 @@ import { checkFields, describe, isRecord, NestError } from './errors.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { product } from './lists.ts';
 import { LoopTable } from './loop-table.ts';
-import { type Callback, type Input, type Nest, reachOf, type Scalar } from './nest.ts';
+import { type Callback, type Input, type Nest, reachOf, type Scalar, type Subscript } from './nest.ts';
 import { checkOutputsApart } from './overlap.ts';
 import { completeOutput, draftOutput, type DraftOutput, holdsValues } from './parse-output.ts';
 import { toView } from './view.ts';
@@ -116,7 +116,9 @@ function parsePad(options: unknown, owner: string): number | undefined {
 }
 
 function checkReads({ name, view, subscripts, pad }: Input, bounds: readonly number[]): void {
-  if (bounds.includes(0)) return;
+  const isEmpty = (subscript: Subscript): boolean =>
+    subscript.kind === 'affine' && subscript.terms.some(({ loop }) => bounds[loop] === 0);
+  if (subscripts.some(isEmpty)) return;
   subscripts.forEach((subscript, axis) => {
     if (subscript.kind === 'row') return;
     const [least, greatest] = reachOf(subscript, bounds);

@@ -25,7 +25,7 @@ export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknow
   const tallies = nest.outputs.map((output) => {
     const support = supportOf(output);
     const cells = Array.from({ length: product(support.map((loop) => bounds[loop])) }, () =>
-      newCell(output.reduction),
+      newCell(output.reduction, support.length === bounds.length),
     );
     return { output, support, reduced: reducedLoops(nest, output), cells };
   });
@@ -103,10 +103,11 @@ interface Cell {
   results(): number[][];
 }
 
-function newCell(reduction: Reduction): Cell {
+/** An element-wise output keeps a contribution of -0, which adding it to 0 would lose. */
+function newCell(reduction: Reduction, reducesNoLoop: boolean): Cell {
   switch (reduction.kind) {
     case 'sum':
-      return foldCell(0, (a, b) => a + b);
+      return foldCell(reducesNoLoop ? -0 : 0, (a, b) => a + b);
     case 'product':
       return foldCell(1, (a, b) => a * b);
     case 'min':

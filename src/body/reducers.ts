@@ -1,0 +1,166 @@
+/** The reducer table. A state is a few reals, and every operation on one is an expression graph. */
+import type { Precision } from '../nest/dtype.ts';
+import { product } from '../nest/lists.ts';
+import { type Nest, reducedLoops } from '../nest/nest.ts';
+import { abs, add, and, constant, eq, fusedAdd, ge, greater, gt, isNaN, le, lt } from './build.ts';
+import { max, min, mul, mulAdd, neg, not, or, select, sub } from './build.ts';
+import type { Body, Expr } from './graph.ts';
+import { MATH_FUNCTIONS } from './math/index.ts';
+import { substitute } from './substitute.ts';
+
+export type State = readonly Expr[];
+
+export interface Reducer {
+  /** Tells reducers apart in a cache key. */
+  readonly key: string;
+  /** The state of no contributions. */
+  readonly init: readonly number[];
+  /** The state of one contribution. `position` counts along the reduced loops. */
+  lift(value: Expr, position: Expr): State;
+  /** Associative and commutative. */
+  merge(a: State, b: State): State;
+  /** Adds a contribution that comes after all those in `state`, within one block: a cheaper merge. */
+  step(state: State, value: Expr, position: Expr): State;
+  /** One value for each of the output's arrays. */
+  results(state: State): readonly Expr[];
+  /** Present when a cell keeps a sorted list of `count` states in place of merging them. */
+  readonly ranking?: { readonly count: number; precedes(a: State, b: State): Expr };
+}
+
+/** Past this many terms, the rounding errors of adding up f32 blocks would show. */
+const LONGEST_PLAIN_F32_SUM = 2 ** 15;
+
+export function reducerFor(nest: Nest, body: Body, output: number): Reducer {
+  const { reduction } = nest.outputs[output];
+  const reduced = reducedLoops(nest, nest.outputs[output]).map((loop) => nest.loops[loop].bound);
+  switch (reduction.kind) {
+    case 'sum':
+      if (body.precision === 'f32' && product(reduced) > LONGEST_PLAIN_F32_SUM) return compensatedSum();
+      // Adding to -0 changes nothing, so an element-wise output keeps the sign of a zero.
+      return reduced.length === 0 ? monoid('copy', -0, (_, b) => b, add) : monoid('sum', 0, fusedAdd);
+    case 'product':
+      return monoid('product', 1, mul);
+    case 'min':
+      return monoid('min', Infinity, min);
+    case 'max':
+      return monoid('max', -Infinity, max);
+    case 'logsumexp':
+      return logSumExp(body.precision);
+    case 'argmin':
+      return position('argmin', Infinity, ge);
+    case 'argmax':
+      return position('argmax', -Infinity, le);
+    case 'smallest':
+      return ranked('smallest', reduction.count, ge);
+    case 'largest':
+      return ranked('largest', reduction.count, le);
+    case 'custom':
+      return custom(reduction.init, body.combines[output] as Expr);
+  }
+}
+
+type Binary = (a: Expr, b: Expr) => Expr;
+
+/** Fills in what most reducers share. */
+function reducer(entry: Pick<Reducer, 'key' | 'init' | 'lift' | 'merge'> & Partial<Reducer>): Reducer {
+  return {
+    step: (state, value, at) => entry.merge(state, entry.lift(value, at)),
+    results: (state) => [state[0]],
+    ...entry,
+  };
+}
+
+function monoid(key: string, identity: number, step: Binary, merge: Binary = step): Reducer {
+  return reducer({
+    key,
+    init: [identity],
+    lift: (value) => [value],
+    merge: ([a], [b]) => [merge(a, b)],
+    step: ([total], value) => [step(total, value)],
+  });
+}
+
+/** The state is a sum and the rounding error of the merges that made it (Knuth's two-sum). */
+function compensatedSum(): Reducer {
+  return reducer({
+    key: 'compensated',
+    init: [0, 0],
+    lift: (value) => [value, constant(0)],
+    step: ([total, error], value) => [fusedAdd(total, value), error],
+    merge([a, aError], [b, bError]) {
+      const total = add(a, b);
+      const bPart = sub(total, a);
+      const lost = add(sub(a, sub(total, bPart)), sub(b, bPart));
+      return [total, add(add(aError, bError), lost)];
+    },
+    // An infinite total has a NaN error.
+    results: ([total, error]) => [select(isNaN(error), total, add(total, error))],
+  });
+}
+
+/** The state `[peak, scale]` stands for `peak + log(scale)`, so nothing overflows. */
+function logSumExp(precision: Precision): Reducer {
+  return reducer({
+    key: 'logsumexp',
+    init: [-Infinity, 0],
+    lift: (value) => [value, constant(1)],
+    merge([a, aScale], [b, bScale]) {
+      // Equal infinities are no distance apart.
+      const gap = select(eq(a, b), 0, abs(sub(a, b)));
+      const shrink = MATH_FUNCTIONS.exp.build([neg(gap)], precision);
+      const aLeads = gt(a, b);
+      return [greater(a, b), mulAdd(select(aLeads, bScale, aScale), shrink, select(aLeads, aScale, bScale))];
+    },
+    results: ([peak, scale]) => [add(peak, MATH_FUNCTIONS.log.build([scale], precision))],
+  });
+}
+
+function choose(mask: Expr, a: State, b: State): State {
+  return a.map((word, i) => select(mask, word, b[i]));
+}
+
+/** Orders `[value, position]` states by `beats` on the values, then by position. */
+function orderBy(beats: Binary): (a: State, b: State) => Expr {
+  return ([a, aAt], [b, bAt]) => or(beats(a, b), and(not(beats(b, a)), lt(aAt, bAt)));
+}
+
+/** The first position of the best value, or of a NaN. If every value is `worst`, position 0 is right as it stands. */
+function position(key: string, worst: number, noBetter: Binary): Reducer {
+  const beats: Binary = (a, b) => and(not(noBetter(a, b)), eq(b, b));
+  return reducer({
+    key,
+    init: [worst, 0],
+    lift: (value, at) => [value, at],
+    merge: (a, b) => choose(orderBy(beats)(a, b), a, b),
+    step: (state, value, at) => choose(beats(value, state[0]), [value, at], state),
+    results: ([, at]) => [at],
+  });
+}
+
+/** NaN ranks last, and an empty place after that. */
+function ranked(key: string, count: number, noBetter: Binary): Reducer {
+  const precedes = orderBy((a, b) => and(not(noBetter(a, b)), eq(a, a)));
+  return reducer({
+    key: `${key} ${count}`,
+    init: [NaN, Infinity],
+    lift: (value, at) => [value, at],
+    merge: (a, b) => choose(precedes(a, b), a, b),
+    results: (state) => state,
+    ranking: { count, precedes },
+  });
+}
+
+/** The second word says whether anything has been combined: `init` need not be an identity, so it is used once. */
+function custom(init: number, graph: Expr): Reducer {
+  const combine: Binary = (a, b) => substitute(graph, [a, b]);
+  const extend = (total: Expr, used: Expr, value: Expr): Expr =>
+    select(eq(used, 0), value, combine(total, value));
+  return reducer({
+    key: `custom ${Object.is(init, -0) ? '-0' : init}`,
+    init: [init, 0],
+    lift: (value) => [value, constant(1)],
+    step: ([total, used], value) => [extend(total, used, value), constant(1)],
+    merge: ([a, aUsed], [b, bUsed]) => [select(eq(bUsed, 0), a, extend(a, aUsed, b)), greater(aUsed, bUsed)],
+    results: ([total, used]) => [select(eq(used, 0), init, combine(constant(init), total))],
+  });
+}
