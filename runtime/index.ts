@@ -15,3 +15,4 @@ export type {
 export type { CompiledNest, LevelPlan, NestPlan } from './api.ts';
 export { runUntiled } from './entry.ts';
 export type { AsyncRunOptions, BackendName, RunOptions, Supervision } from './options.ts';
+export { zeros } from './zeros.ts';
