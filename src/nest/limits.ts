@@ -16,6 +16,17 @@ export const LIMITS = {
   /** How far from an axis's start a padded read may lie: 32-bit code must be able to count to it. */
   paddedReach: 2 ** 29,
   threads: 256,
+  /** A function past one of the limits from here on is not compiled: it falls back. */
+  callbackLength: 2 ** 16,
+  callDepth: 32,
+  syntaxDepth: 400,
+  capturedValues: 1024,
+  unrolledTrips: 1024,
+  foldTrips: 2 ** 24,
+  /** Nodes of the expression graph, and the longest chain of them. */
+  bodySize: 8192,
+  bodyDepth: 1200,
+  compileSteps: 200_000,
 } as const;
 
 export function checkLimit(count: number, limit: number, what: string, wayOut: string): void {
