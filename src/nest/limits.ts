@@ -16,6 +16,11 @@ export const LIMITS = {
   /** How far from an axis's start a padded read may lie: 32-bit code must be able to count to it. */
   paddedReach: 2 ** 29,
   threads: 256,
+  /** Of the planner's split, which is not tied to one machine. */
+  processors: 2 ** 20,
+  /** The cache simulator takes about ten seconds for these accesses, and 128 MiB for these lines. */
+  simulatedAccesses: 2 ** 30,
+  simulatedLines: 2 ** 24,
   /** A function past one of the limits from here on is not compiled: it falls back. */
   callbackLength: 2 ** 16,
   callDepth: 32,
