@@ -1,129 +1,125 @@
-/** Compiles a nest's functions. */
-import { type AnyNode, parseExpressionAt } from 'acorn';
-import * as build from '../../src/body/build.ts';
-import { type Body, type Expr, isMask } from '../../src/body/graph.ts';
+/**
+ * Compiles a nest's functions, and remembers the outcome by their source: the usual caller passes a fresh
+ * closure each time. The caches hold text and graphs, never a user's function or data.
+ */
+import { createHash } from 'node:crypto';
+import type { Body } from '../../src/body/graph.ts';
+import { look, type Sighting } from '../../src/body/language/captures.ts';
+import { type Compilation, compileBody, functionsOf } from '../../src/body/language/compile.ts';
 import { BoundedCache } from '../../src/nest/cache.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
+import { Snapshot } from './observer.ts';
+import { identify, isSameSignature, loopSignature, type Signature, signatureOf } from './signature.ts';
 
 export type CompiledCallbacks =
-  | { readonly body: Body; readonly fallback?: undefined; captured(): readonly number[] | undefined }
+  | {
+      readonly body: Body;
+      readonly fallback?: undefined;
+      /** The captured numbers as `compileCallbacks` found them: a run that starts at once need not look again. */
+      readonly found: readonly number[];
+      /** The captured numbers now, for the scalar slots after the nest's. Undefined if the body is out of date. */
+      captured(): readonly number[] | undefined;
+    }
   | { readonly body?: undefined; readonly fallback: string };
 
-type Value = Expr | Map<string, Value>;
-const cache = new BoundedCache<string, CompiledCallbacks>(256);
+/** One compilation of a source, and when it applies. */
+interface Variant extends Omit<Compilation, 'sightings'> {
+  readonly signature: Signature;
+  readonly loops: Signature;
+  /** The answer for every call, where the functions take nothing from outside. */
+  readonly closed: CompiledCallbacks | undefined;
+}
+
+const VARIANTS_PER_SOURCE = 32;
+const NO_NUMBERS: readonly number[] = [];
+
+/** The latest used comes first. */
+const variantsBySource = new BoundedCache<string, Variant[]>(256);
+const bodies = new BoundedCache<string, Body>(256);
 
 export function compileCallbacks(nest: Nest, fn: Callback): CompiledCallbacks {
-  const combines = nest.outputs.map(({ reduction }) =>
-    reduction.kind === 'custom' ? reduction.combine : undefined,
-  );
-  const names = [nest.inputs, nest.scalars, nest.loops, nest.outputs].map((list) =>
-    list.map(({ name }) => name),
-  );
-  const key = [fn, nest.precision, names.join(';'), nest.outputs.map(({ finish }) => finish), combines].join(
-    '|',
-  );
-  return cache.obtain(key, () => {
-    const values = new Map<string, Value>();
-    nest.inputs.forEach(({ name, subscripts }, input) => {
-      if (subscripts.every(({ kind }) => kind !== 'row')) values.set(name, { kind: 'input', input, row: [] });
-    });
-    nest.scalars.forEach(({ name }, slot) => values.set(name, { kind: 'scalar', slot }));
-    const at = new Map<string, Value>(nest.loops.map(({ name }, loop) => [name, { kind: 'position', loop }]));
-    try {
-      const result = call(fn, [values, at]);
-      const body: Body = {
-        key,
-        precision: nest.precision,
-        contributions: nest.outputs.map(({ name }) =>
-          real(result instanceof Map ? result.get(name) : result),
-        ),
-        finishes: nest.outputs.map(({ finish }) => finish && real(call(finish, [build.argument(0), values]))),
-        combines: combines.map(
-          (combine) => combine && real(call(combine, [build.argument(0), build.argument(1)])),
-        ),
-      };
-      return { body, captured: () => [] };
-    } catch (error) {
-      return { fallback: (error as Error).message };
-    }
-  });
+  const source = identify(fn);
+  const variants = variantsBySource.get(source) ?? variantsBySource.set(source, []);
+  const signature = signatureOf(nest);
+  const snapshot = new Snapshot();
+  for (let i = 0; i < variants.length; i++) {
+    const variant = variants[i];
+    if (!isSameSignature(variant.signature, signature)) continue;
+    if (!isSameSignature(variant.loops, loopSignature(nest, variant.usesLoops))) continue;
+    const compiled = variant.closed ?? reuse(variant, functionsOf(nest, fn), snapshot);
+    if (!compiled) continue;
+    if (i > 0) variants.unshift(...variants.splice(i, 1));
+    return compiled;
+  }
+
+  const { sightings, ...compilation } = compileBody(nest, fn, snapshot);
+  const variant = remember(compilation, signature, nest);
+  variants.unshift(variant);
+  variants.splice(VARIANTS_PER_SOURCE);
+  return variant.closed ?? present(variant, functionsOf(nest, fn), sightings);
 }
 
-function real(value: Value | undefined): Expr {
-  if (!value || value instanceof Map) throw new Error('A value is not a number.');
-  return isMask(value) ? build.select(value, 1, 0) : value;
+function remember(compilation: Omit<Compilation, 'sightings'>, signature: Signature, nest: Nest): Variant {
+  const outcome =
+    typeof compilation.outcome === 'string' ? compilation.outcome : sharedBody(compilation.outcome);
+  const isClosed = compilation.reads.every(({ via, kind }) => via === 'root' && kind !== 'unreadable');
+  const closed =
+    typeof outcome === 'string'
+      ? { fallback: outcome }
+      : { body: outcome, found: NO_NUMBERS, captured: noNumbers };
+  const loops = loopSignature(nest, compilation.usesLoops);
+  return { ...compilation, outcome, signature, loops, closed: isClosed ? closed : undefined };
 }
 
-function call(fn: object, args: Value[]): Value {
-  const source = String(fn);
-  const locals = new Map<string, Value>();
-  const refuse = (node: AnyNode): never => {
-    throw new Error(`\`${source.slice(node.start, node.end)}\` does not compile.`);
+function noNumbers(): readonly number[] {
+  return NO_NUMBERS;
+}
+
+/** Equal graphs give one object, whose key is short enough to be part of other keys. */
+function sharedBody(body: Body): Body {
+  const key = createHash('sha256').update(body.key).digest('base64url').slice(0, 22);
+  return bodies.obtain(key, () => ({ ...body, key }));
+}
+
+function reuse(
+  variant: Variant,
+  functions: readonly object[],
+  snapshot: Snapshot,
+): CompiledCallbacks | undefined {
+  const sightings = repeatReads(variant, functions, snapshot);
+  return sightings && present(variant, functions, sightings);
+}
+
+function present(
+  variant: Variant,
+  functions: readonly object[],
+  sightings: readonly Sighting[],
+): CompiledCallbacks {
+  if (typeof variant.outcome === 'string') return { fallback: variant.outcome };
+  const numbersIn = (seen: readonly Sighting[]): number[] =>
+    variant.capturedReads.map((read) => seen[read].detail as number);
+  return {
+    body: variant.outcome,
+    found: numbersIn(sightings),
+    captured() {
+      const seen = repeatReads(variant, functions, new Snapshot());
+      return seen && numbersIn(seen);
+    },
   };
-  const bind = (node: AnyNode, value: Value | undefined): void => {
-    if (node.type === 'Identifier' && value) return void locals.set(node.name, value);
-    if (node.type !== 'ObjectPattern' || !(value instanceof Map)) return refuse(node);
-    for (const entry of node.properties) {
-      if (entry.type !== 'Property' || entry.key.type !== 'Identifier') return refuse(entry);
-      bind(entry.value, value.get(entry.key.name));
-    }
-  };
-  const { add, sub, mul, div, lt, le, gt, ge, eq, ne, abs, min, max, sqrt } = build;
-  const operations: Record<string, (a: Expr, b: Expr) => Expr> = {
-    '+': add,
-    '-': sub,
-    '*': mul,
-    '/': div,
-    '<': lt,
-    '<=': le,
-    '>': gt,
-    '>=': ge,
-    '===': eq,
-    '!==': ne,
-    'Math.abs': (a) => abs(a),
-    'Math.sqrt': (a) => sqrt(a),
-    'Math.min': min,
-    'Math.max': max,
-  };
-  const operate = (node: AnyNode, name: string, operands: AnyNode[]): Expr => {
-    const [a, b] = operands.map((operand) => real(run(operand)));
-    return Object.hasOwn(operations, name) && operands.length <= 2 ? operations[name](a, b) : refuse(node);
-  };
-  const run = (node: AnyNode): Value => {
-    if (node.type === 'Literal' && typeof node.value === 'number') return build.constant(node.value);
-    if (node.type === 'Identifier') return locals.get(node.name) ?? refuse(node);
-    if (node.type === 'BinaryExpression') return operate(node, node.operator, [node.left, node.right]);
-    if (node.type === 'UnaryExpression' && node.operator === '-') return build.neg(real(run(node.argument)));
-    if (node.type === 'CallExpression')
-      return operate(node, source.slice(node.callee.start, node.callee.end), node.arguments);
-    if (node.type === 'ConditionalExpression')
-      return build.select(
-        gt(abs(real(run(node.test))), 0),
-        real(run(node.consequent)),
-        real(run(node.alternate)),
-      );
-    if (node.type === 'MemberExpression' && !node.computed && node.property.type === 'Identifier') {
-      const object = run(node.object);
-      return (object instanceof Map && object.get(node.property.name)) || refuse(node);
-    }
-    if (node.type === 'ObjectExpression')
-      return new Map(
-        node.properties.map((entry) =>
-          entry.type === 'Property' && entry.key.type === 'Identifier'
-            ? [entry.key.name, run(entry.value)]
-            : refuse(entry),
-        ),
-      );
-    if (node.type === 'BlockStatement')
-      for (const statement of node.body) {
-        if (statement.type === 'ReturnStatement' && statement.argument) return run(statement.argument);
-        if (statement.type !== 'VariableDeclaration') return refuse(statement);
-        for (const { id, init } of statement.declarations) bind(id, run(init ?? refuse(id)));
-      }
-    return refuse(node);
-  };
-  const node = parseExpressionAt(source, 0, { ecmaVersion: 'latest' });
-  if (node.type !== 'ArrowFunctionExpression' && node.type !== 'FunctionExpression') return refuse(node);
-  node.params.forEach((param, i) => bind(param, args[i]));
-  return run(node.body);
+}
+
+/** What the variant's reads find now, or undefined if that is not what it was compiled for. */
+function repeatReads(
+  { reads }: Variant,
+  functions: readonly object[],
+  snapshot: Snapshot,
+): Sighting[] | undefined {
+  const sightings: Sighting[] = [];
+  for (const read of reads) {
+    const sighting = look(snapshot, functions, sightings, read);
+    if (sighting.kind !== read.kind || (read.pinned && !Object.is(sighting.detail, read.detail)))
+      return undefined;
+    sightings.push(sighting);
+  }
+  return sightings;
 }

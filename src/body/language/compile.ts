@@ -1,0 +1,182 @@
+/**
+ * Compiles a nest's callback, `finish` and `combine` functions into a body: run each on formulas (machine.ts),
+ * choose the precision (exactness.ts), and write the formulas as the expression graph (emit.ts).
+ */
+import { product, range } from '../../nest/lists.ts';
+import { inputsSeenByFinish, type Nest, type Output, reducedLoops, rowShape } from '../../nest/nest.ts';
+import type { Body, Expr } from '../graph.ts';
+import { call } from './calls.ts';
+import { Captures, type Observer, type Read, type Sighting } from './captures.ts';
+import { Emitter } from './emit.ts';
+import { type Extents, isExactInF32 } from './exactness.ts';
+import { type Formula, Formulas } from './formula.ts';
+import { Machine } from './machine.ts';
+import { getMember } from './members.ts';
+import { Refusal, refuse } from './refusal.ts';
+import { type Given, isFormula, literal, optionsOf, toNumber, type Value } from './values.ts';
+
+export interface Compilation {
+  /** A body, or why there is none. */
+  readonly outcome: Body | string;
+  /** The outcome holds while these reads find the same things. `sightings` is what they found this time. */
+  readonly reads: readonly Read[];
+  readonly sightings: readonly Sighting[];
+  /** For each scalar slot after the nest's own, the read that gives its number. */
+  readonly capturedReads: readonly number[];
+  /** What of the nest's loops the outcome depends on. */
+  readonly usesLoops: 'no' | 'names' | 'bounds';
+}
+
+/** The nest's functions: the callback, then each output's `finish` and `combine` where it has them. */
+export function functionsOf(nest: Nest, fn: object): object[] {
+  const functions = [fn];
+  for (const { finish, reduction } of nest.outputs) {
+    if (finish) functions.push(finish);
+    if (reduction.kind === 'custom') functions.push(reduction.combine);
+  }
+  return functions;
+}
+
+export function compileBody(nest: Nest, fn: object, observer: Observer): Compilation {
+  return new BodyCompiler(nest, fn, observer).compile();
+}
+
+interface OutputFormulas {
+  readonly contribution: Formula;
+  readonly finish: Formula | undefined;
+  readonly combine: Formula | undefined;
+}
+
+class BodyCompiler {
+  readonly #formulas = new Formulas();
+  readonly #nest: Nest;
+  readonly #functions: readonly object[];
+  readonly #machine: Machine;
+  #usesLoops: Compilation['usesLoops'] = 'no';
+  /** The function at hand, for messages. */
+  #current: { part: string; fn: object };
+
+  constructor(nest: Nest, fn: object, observer: Observer) {
+    this.#nest = nest;
+    this.#functions = functionsOf(nest, fn);
+    this.#current = { part: 'the callback', fn };
+    const captures = new Captures(this.#formulas, observer, this.#functions);
+    this.#machine = new Machine(this.#formulas, captures, (loop) => this.#boundOf(loop));
+  }
+
+  compile(): Compilation {
+    const { reads, sightings } = this.#machine.captures;
+    try {
+      const { body, capturedReads } = this.#emit(this.#trace());
+      return { outcome: body, reads, sightings, capturedReads, usesLoops: this.#usesLoops };
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      const outcome = error.explain(this.#current.part, Function.prototype.toString.call(this.#current.fn));
+      return { outcome, reads, sightings, capturedReads: [], usesLoops: this.#usesLoops };
+    }
+  }
+
+  #trace(): OutputFormulas[] {
+    const { outputs, inputs } = this.#nest;
+    const callback = this.#current;
+    const [first, second] = range(2).map((slot) => this.#formulas.leaf('argument', slot));
+    // By place rather than identity: one function may serve twice now, and two may serve on the next call.
+    let root = 0;
+    const run = (part: string, args: readonly Value[]): Value => {
+      this.#current = { part, fn: this.#functions[root] };
+      return call(this.#machine, this.#machine.captures.read('root', root++).value, args);
+    };
+    const returned = run(callback.part, [this.#values(range(inputs.length), 'an input'), this.#positions()]);
+    const contributions = outputs.map((output) => this.#contribution(returned, output));
+    const traced = outputs.map((output, i) => {
+      const runPart = (role: string, args: readonly Value[]): Formula =>
+        toNumber(this.#formulas, run(`the ${role} of '${output.name}'`, args));
+      const seen = (): Given =>
+        this.#values(
+          inputsSeenByFinish(this.#nest, output),
+          "an input whose loops are all in the output's index",
+        );
+      return {
+        contribution: contributions[i],
+        finish: output.finish && runPart('finish', [first, seen()]),
+        combine: output.reduction.kind === 'custom' ? runPart('combine', [first, second]) : undefined,
+      };
+    });
+    this.#current = callback;
+    return traced;
+  }
+
+  #contribution(returned: Value, { name }: Output): Formula {
+    const share = this.#machine.forEachCase(returned, (value) => {
+      const isObject = value.type === 'object' || value.type === 'given' || value.type === 'captured';
+      if (!isObject && this.#nest.outputs.length === 1) return value;
+      const field = isObject ? getMember(this.#machine, value, literal(name)) : undefined;
+      if (field && optionsOf(this.#formulas, field).every((option) => isFormula(option.value))) return field;
+      refuse(`gives no number for the output '${name}'`, `Return ({ ${name}: ..., ... }) on every path.`);
+    });
+    return toNumber(this.#formulas, share);
+  }
+
+  /** The object of values that holds the scalars and these inputs. */
+  #values(visible: readonly number[], what: string): Given {
+    const fields = new Map<string, Value>();
+    for (const input of visible) {
+      const shape = rowShape(this.#nest.inputs[input]);
+      const value: Value =
+        shape.length > 0 ? { type: 'row', input, shape, indices: [] } : this.#formulas.element(input, []);
+      fields.set(this.#nest.inputs[input].name, value);
+    }
+    this.#nest.scalars.forEach(({ name }, slot) => fields.set(name, this.#formulas.leaf('scalar', slot)));
+    return { type: 'given', field: (name) => fields.get(name) ?? refuseName(name, what, [...fields.keys()]) };
+  }
+
+  #positions(): Given {
+    const names = this.#nest.loops.map(({ name }) => name);
+    const field = (name: string): Value => {
+      if (this.#usesLoops === 'no') this.#usesLoops = 'names';
+      return names.includes(name)
+        ? this.#formulas.leaf('position', names.indexOf(name))
+        : refuseName(name, 'a loop', names);
+    };
+    return { type: 'given', field };
+  }
+
+  #boundOf(loop: number): number {
+    this.#usesLoops = 'bounds';
+    return this.#nest.loops[loop].bound;
+  }
+
+  #fitsF32({ contribution, finish, combine }: OutputFormulas, output: Output): boolean {
+    const extents: Extents = { loop: (loop) => this.#boundOf(loop) };
+    const positions = (): number => product(reducedLoops(this.#nest, output).map(extents.loop));
+    const isArg = output.reduction.kind === 'argmin' || output.reduction.kind === 'argmax';
+    return (
+      isExactInF32(contribution, extents) &&
+      (!combine || isExactInF32(combine, extents)) &&
+      (!finish || isExactInF32(finish, isArg ? { ...extents, argument: positions } : extents))
+    );
+  }
+
+  #emit(traced: readonly OutputFormulas[]): { body: Body; capturedReads: readonly number[] } {
+    const { outputs, scalars } = this.#nest;
+    const isF32 =
+      this.#nest.precision === 'f32' && traced.every((formulas, i) => this.#fitsF32(formulas, outputs[i]));
+    const precision = isF32 ? 'f32' : 'f64';
+    const emitter = new Emitter(precision, scalars.length);
+    const emitOptional = (formula: Formula | undefined): Expr | undefined => formula && emitter.emit(formula);
+    const contributions = traced.map(({ contribution }) => emitter.emit(contribution));
+    const finishes = traced.map(({ finish }) => emitOptional(finish));
+    const combines = traced.map(({ combine }) => emitOptional(combine));
+    const key = `${precision} ${emitter.nodes.listing([...contributions, ...finishes, ...combines])}`;
+    return {
+      body: { key, precision, contributions, finishes, combines },
+      capturedReads: emitter.capturedReads,
+    };
+  }
+}
+
+function refuseName(name: string, what: string, names: readonly string[]): never {
+  const advice =
+    names.length > 0 ? `Use one of ${names.join(', ')}, or add it to the spec.` : 'Add it to the spec.';
+  refuse(`reads '${name}', which is not ${what}`, advice);
+}

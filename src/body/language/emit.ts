@@ -1,0 +1,164 @@
+/** Writes formulas as the expression graph, in one precision: this is where `Math.exp` becomes a polynomial. */
+import type { Precision } from '../../nest/dtype.ts';
+import * as build from '../build.ts';
+import type { Expr, Fold, RowIndex } from '../graph.ts';
+import { type MathFunction, named } from '../math/index.ts';
+import type { Affine } from './affine.ts';
+import { type DraftFold, EXPANSIONS, type Formula } from './formula.ts';
+import { SharedNodes } from './sharing.ts';
+
+const BASIC: Record<string, (...args: Expr[]) => Expr> = {
+  '+': fusedAdd,
+  '-': fusedSubtract,
+  '*': build.mul,
+  '/': divide,
+  neg: build.neg,
+  '<': build.lt,
+  '<=': build.le,
+  '===': build.eq,
+  truthy: (a) => build.lt(0, build.abs(a)),
+  and: build.and,
+  or: build.or,
+  not: negate,
+  select,
+};
+
+function operandsOf(expr: Expr, op: string): readonly Expr[] | undefined {
+  return expr.kind === 'apply' && expr.op === op ? expr.args : undefined;
+}
+
+/** The factors of a product that the user wrote. A math function that ends in one has to stay whole. */
+function factorsOf(expr: Expr): readonly Expr[] | undefined {
+  return named(expr) ? undefined : operandsOf(expr, 'mul');
+}
+
+function fusedAdd(a: Expr, b: Expr): Expr {
+  const [product, addend] = factorsOf(b) ? [b, a] : [a, b];
+  const factors = factorsOf(product);
+  return factors ? build.mulAdd(factors[0], factors[1], addend) : build.add(a, b);
+}
+
+function fusedSubtract(a: Expr, b: Expr): Expr {
+  const [left, right] = [factorsOf(a), factorsOf(b)];
+  // Fusing one of two products would leave the other's rounding error: `x * x - y * y` could be negative for x = y.
+  if (left && !right) return build.mulAdd(left[0], left[1], build.neg(b));
+  if (right && !left) return build.mulAdd(build.neg(right[0]), right[1], a);
+  return build.sub(a, b);
+}
+
+/** Dividing by a power of two is multiplying by its reciprocal, exactly. */
+function divide(a: Expr, b: Expr): Expr {
+  if (b.kind !== 'constant') return build.div(a, b);
+  const exponent = Math.round(Math.log2(Math.abs(b.value)));
+  const isPowerOfTwo = Math.abs(exponent) <= 126 && 2 ** exponent === Math.abs(b.value);
+  return isPowerOfTwo ? build.mul(a, 1 / b.value) : build.div(a, b);
+}
+
+function negate(mask: Expr): Expr {
+  const equal = operandsOf(mask, 'eq');
+  return equal ? build.ne(equal[0], equal[1]) : build.not(mask);
+}
+
+function select(mask: Expr, a: Expr, b: Expr): Expr {
+  const [low, high] = operandsOf(mask, 'lt') ?? [];
+  if (low === a && high === b) return build.lesser(a, b);
+  if (low === b && high === a) return build.greater(a, b);
+  return build.select(mask, a, b);
+}
+
+export class Emitter {
+  readonly nodes = new SharedNodes();
+  /** For each scalar slot after the nest's own, the read that gives its number. */
+  readonly capturedReads: number[] = [];
+  readonly #emitted = new Map<Formula, Expr>();
+  /** `slots` lists the draft's slots that are used, in their new order. */
+  readonly #folds = new Map<DraftFold, { fold: Fold & { init: Expr[] }; slots: number[] }>();
+  readonly #unfinished: (() => void)[] = [];
+  readonly #precision: Precision;
+  readonly #scalarCount: number;
+
+  constructor(precision: Precision, scalarCount: number) {
+    this.#precision = precision;
+    this.#scalarCount = scalarCount;
+  }
+
+  emit(root: Formula): Expr {
+    const expr = this.#expr(root);
+    while (this.#unfinished.length > 0) this.#unfinished.shift()?.();
+    return expr;
+  }
+
+  #expr(formula: Formula): Expr {
+    let expr = this.#emitted.get(formula);
+    if (!expr) this.#emitted.set(formula, (expr = this.nodes.share(this.#translate(formula))));
+    return expr;
+  }
+
+  #translate(formula: Formula): Expr {
+    switch (formula.kind) {
+      case 'constant':
+        return build.constant(formula.value);
+      case 'scalar':
+      case 'argument':
+        return { kind: formula.kind, slot: formula.index };
+      case 'captured':
+        return { kind: 'scalar', slot: this.#scalarCount + this.capturedReads.push(formula.index) - 1 };
+      case 'position':
+        return { kind: 'position', loop: formula.index };
+      case 'element':
+        return {
+          kind: 'input',
+          input: formula.input,
+          row: formula.row.map((index) => this.#rowIndex(index)),
+        };
+      case 'counter':
+        return { kind: 'counter', fold: this.#fold(formula.fold).fold };
+      case 'carried':
+      case 'folded':
+        return {
+          kind: formula.kind,
+          fold: this.#fold(formula.fold).fold,
+          slot: this.#slot(formula.fold, formula.slot),
+        };
+      case 'apply': {
+        const { op } = formula;
+        const args = formula.args.map((arg) => this.#expr(arg));
+        return BASIC[op]?.(...args) ?? (EXPANSIONS[op] as MathFunction).build(args, this.#precision);
+      }
+    }
+  }
+
+  #fold(draft: DraftFold): { fold: Fold & { init: Expr[] }; slots: number[] } {
+    let entry = this.#folds.get(draft);
+    if (!entry)
+      this.#folds.set(
+        draft,
+        (entry = { fold: { count: draft.count as number, init: [], next: [] }, slots: [] }),
+      );
+    return entry;
+  }
+
+  /** A slot enters the fold when it is first used, so those that nothing reads are left out. */
+  #slot(draft: DraftFold, drafted: number): number {
+    const { fold, slots } = this.#fold(draft);
+    if (slots.includes(drafted)) return slots.indexOf(drafted);
+    const slot = slots.push(drafted) - 1;
+    this.#unfinished.push(() => {
+      fold.init[slot] = this.#expr(draft.init[drafted]);
+      fold.next[slot] = this.#expr(draft.next[drafted]);
+    });
+    return slot;
+  }
+
+  #rowIndex({ constant, terms }: Affine): RowIndex {
+    return {
+      constant,
+      positions: [...terms].flatMap(([leaf, coefficient]) =>
+        leaf.kind === 'position' ? [{ loop: leaf.index, coefficient }] : [],
+      ),
+      counters: [...terms].flatMap(([leaf, coefficient]) =>
+        leaf.kind === 'counter' ? [{ fold: this.#fold(leaf.fold).fold, coefficient }] : [],
+      ),
+    };
+  }
+}

@@ -1,0 +1,201 @@
+/** Evaluates expressions, in JavaScript's order. */
+import type { AnyNode } from 'acorn';
+import { call, makeClosure, makeNamedClosure } from './calls.ts';
+import type { Formula } from './formula.ts';
+import { elementsOf, entriesOf, getMember, keyName, makeArray, setMember } from './members.ts';
+import { binary, unary } from './operators.ts';
+import { bind } from './patterns.ts';
+import { refuse } from './refusal.ts';
+import { assignVariable, type Context, readVariable, visiting } from './scopes.ts';
+import type { NodeOf } from './syntax.ts';
+import { isNullish, literal, narrow, toBoolean, toNumber, UNDEFINED, type Value, whether } from './values.ts';
+
+/** Something that can be assigned to. */
+interface Reference {
+  get(): Value;
+  set(value: Value): void;
+}
+
+/** The undefined that `?.` gives, which passes through the rest of its chain. */
+const CUT_SHORT = literal(undefined);
+
+export function evaluate(context: Context, node: AnyNode): Value {
+  return visiting(context, node, () => evaluateByType(context, node));
+}
+
+export function evaluateTest(context: Context, node: AnyNode): Formula {
+  return toBoolean(context.machine.formulas, evaluate(context, node));
+}
+
+function evaluateByType(context: Context, node: AnyNode): Value {
+  const { machine } = context;
+  switch (node.type) {
+    case 'Literal':
+      return literalValue(context, node);
+    case 'TemplateLiteral':
+      return node.expressions.length === 0 ? literal(node.quasis[0].value.cooked) : refuseConstruct();
+    case 'Identifier':
+      return readVariable(context, node.name);
+    case 'ThisExpression':
+      return (
+        context.self ??
+        refuse(
+          'cannot be seen from outside the function',
+          'Copy what it needs first: const { scale } = this.',
+        )
+      );
+    case 'UnaryExpression':
+      return unary(machine, node.operator, evaluate(context, node.argument));
+    case 'BinaryExpression':
+      return binary(
+        machine.formulas,
+        node.operator,
+        evaluate(context, node.left),
+        evaluate(context, node.right),
+      );
+    case 'LogicalExpression':
+      return shortCircuit(context, node.operator, evaluate(context, node.left), () =>
+        evaluate(context, node.right),
+      );
+    case 'ConditionalExpression':
+      return machine.branch(
+        evaluateTest(context, node.test),
+        () => evaluate(context, node.consequent),
+        () => evaluate(context, node.alternate),
+      );
+    case 'SequenceExpression':
+      return node.expressions.map((expression) => evaluate(context, expression))[node.expressions.length - 1];
+    case 'AssignmentExpression':
+      return assign(context, node);
+    case 'UpdateExpression':
+      return update(context, node);
+    case 'MemberExpression':
+      return member(context, node, evaluate(context, node.object));
+    case 'CallExpression':
+      return evaluateCall(context, node);
+    case 'ChainExpression': {
+      const value = evaluate(context, node.expression);
+      return value === CUT_SHORT ? UNDEFINED : value;
+    }
+    case 'ArrayExpression':
+      return makeArray(machine, evaluateList(context, node.elements));
+    case 'ObjectExpression':
+      return machine.allocate(
+        { type: 'object' },
+        node.properties.flatMap((entry) => fieldsOf(context, entry)),
+      );
+    case 'ArrowFunctionExpression':
+    case 'FunctionExpression':
+      return node.id ? makeNamedClosure(context, node, node.id.name) : makeClosure(context, node);
+    case 'NewExpression':
+      return refuse('constructs an object', 'Use local variables, or an array or object literal.');
+    default:
+      return refuseConstruct();
+  }
+}
+
+export function refuseConstruct(): never {
+  refuse(
+    'is outside the subset that compiles',
+    'Use numbers, booleans, if, counted loops and pure functions.',
+  );
+}
+
+function literalValue({ machine: { formulas } }: Context, { value, regex }: NodeOf<'Literal'>): Value {
+  if (typeof value === 'number') return formulas.number(value);
+  if (typeof value === 'boolean') return formulas.boolean(value);
+  return typeof value === 'string' || (value === null && !regex) ? literal(value) : refuseConstruct();
+}
+
+function shortCircuit({ machine }: Context, operator: string, left: Value, right: () => Value): Value {
+  const { formulas } = machine;
+  if (operator === '&&') {
+    const falsy = narrow(left, ({ value }) => toBoolean(formulas, value) !== formulas.true);
+    return machine.branch(toBoolean(formulas, left), right, () => falsy);
+  }
+  const stays =
+    operator === '??' ? formulas.not(whether(formulas, left, isNullish)) : toBoolean(formulas, left);
+  return machine.branch(stays, () => narrow(left, ({ value }) => !isNullish(value)), right);
+}
+
+export function referenceTo(context: Context, node: AnyNode): Reference {
+  if (node.type === 'Identifier')
+    return {
+      get: () => readVariable(context, node.name),
+      set: (value) => assignVariable(context, node.name, value),
+    };
+  if (node.type !== 'MemberExpression') refuseConstruct();
+  const holder = evaluate(context, node.object);
+  const key = keyOf(context, node.property, node.computed);
+  return {
+    get: () => getMember(context.machine, holder, key),
+    set: (value) => setMember(context.machine, holder, key, value),
+  };
+}
+
+function assign(context: Context, { operator, left, right }: NodeOf<'AssignmentExpression'>): Value {
+  if (left.type === 'ArrayPattern' || left.type === 'ObjectPattern') {
+    const value = evaluate(context, right);
+    bind(context, left, value, assignVariable);
+    return value;
+  }
+  const reference = referenceTo(context, left);
+  const store = (value: Value): Value => {
+    reference.set(value);
+    return value;
+  };
+  const combining = operator.slice(0, -1);
+  if (combining === '') return store(evaluate(context, right));
+  if (['&&', '||', '??'].includes(combining))
+    return shortCircuit(context, combining, reference.get(), () => store(evaluate(context, right)));
+  return store(binary(context.machine.formulas, combining, reference.get(), evaluate(context, right)));
+}
+
+function update(context: Context, { operator, argument, prefix }: NodeOf<'UpdateExpression'>): Value {
+  const { formulas } = context.machine;
+  const reference = referenceTo(context, argument);
+  const before = toNumber(formulas, reference.get());
+  const after = formulas.apply(operator[0], before, formulas.number(1));
+  reference.set(after);
+  return prefix ? after : before;
+}
+
+export function keyOf(context: Context, key: AnyNode, computed: boolean): Value {
+  return key.type === 'Identifier' && !computed ? literal(key.name) : evaluate(context, key);
+}
+
+function isCutShort(value: Value, optional: boolean): boolean {
+  return value === CUT_SHORT || (optional && isNullish(value));
+}
+
+function member(context: Context, node: NodeOf<'MemberExpression'>, holder: Value): Value {
+  if (isCutShort(holder, node.optional)) return CUT_SHORT;
+  return getMember(context.machine, holder, keyOf(context, node.property, node.computed));
+}
+
+function evaluateCall(context: Context, node: NodeOf<'CallExpression'>): Value {
+  const { callee } = node;
+  const self = callee.type === 'MemberExpression' ? evaluate(context, callee.object) : undefined;
+  const fn = self ? member(context, callee as NodeOf<'MemberExpression'>, self) : evaluate(context, callee);
+  if (isCutShort(fn, node.optional)) return CUT_SHORT;
+  return call(context.machine, fn, evaluateList(context, node.arguments), self);
+}
+
+function evaluateList(context: Context, nodes: readonly (AnyNode | null)[]): Value[] {
+  return nodes.flatMap((node) => {
+    if (!node) refuse('has a hole', 'Give every element a value.');
+    if (node.type !== 'SpreadElement') return [evaluate(context, node)];
+    return elementsOf(context.machine, evaluate(context, node.argument));
+  });
+}
+
+function fieldsOf(
+  context: Context,
+  entry: NodeOf<'ObjectExpression'>['properties'][number],
+): [string, Value][] {
+  if (entry.type === 'SpreadElement') return entriesOf(context.machine, evaluate(context, entry.argument));
+  const name = keyName(context.machine, keyOf(context, entry.key, entry.computed));
+  if (entry.kind !== 'init' || name === '__proto__')
+    refuse('has an accessor or a prototype', 'Give it plain fields.');
+  return [[name, evaluate(context, entry.value)]];
+}

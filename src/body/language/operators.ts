@@ -1,0 +1,85 @@
+/** JavaScript's unary and binary operators, on values that have been evaluated. */
+import { type Formula, type Formulas, isArithmetic } from './formula.ts';
+import type { Machine } from './machine.ts';
+import { refuse } from './refusal.ts';
+import {
+  byCases,
+  type Definite,
+  describeValue,
+  isFormula,
+  isNullish,
+  isSame,
+  literal,
+  toBoolean,
+  toNumber,
+  typeName,
+  UNDEFINED,
+  type Value,
+} from './values.ts';
+
+export function unary(machine: Machine, operator: string, operand: Value): Value {
+  const { formulas } = machine;
+  switch (operator) {
+    case '+':
+      return toNumber(formulas, operand);
+    case '-':
+      return formulas.apply('neg', toNumber(formulas, operand));
+    case '~':
+      return formulas.apply('~', toNumber(formulas, operand));
+    case '!':
+      return formulas.not(toBoolean(formulas, operand));
+    case 'void':
+      return UNDEFINED;
+    case 'typeof':
+      return machine.forEachCase(operand, (value) => literal(typeName(value)));
+    default:
+      return refuseOperator(operator);
+  }
+}
+
+export function binary(formulas: Formulas, operator: string, left: Value, right: Value): Formula {
+  const numeric = (op: string, a: Value, b: Value): Formula =>
+    formulas.apply(op, toNumber(formulas, a), toNumber(formulas, b));
+  const equal = (strict: boolean): Formula =>
+    byCases(formulas, left, (a) => byCases(formulas, right, (b) => equals(formulas, a, b, strict)));
+  switch (operator) {
+    case '<':
+    case '<=':
+      return numeric(operator, left, right);
+    case '>':
+      return numeric('<', right, left);
+    case '>=':
+      return numeric('<=', right, left);
+    case '===':
+    case '==':
+      return equal(operator === '===');
+    case '!==':
+    case '!=':
+      return formulas.not(equal(operator === '!=='));
+    default:
+      return isArithmetic(operator) ? numeric(operator, left, right) : refuseOperator(operator);
+  }
+}
+
+function equals(formulas: Formulas, a: Definite, b: Definite, strict: boolean): Formula {
+  if (isFormula(a) && isFormula(b)) {
+    if (a.type === 'boolean' && b.type === 'boolean') return formulas.select(a, b, formulas.not(b));
+    if (strict && a.type !== b.type) return formulas.false;
+    return formulas.apply('===', toNumber(formulas, a), toNumber(formulas, b));
+  }
+  if (isNullish(a) || isNullish(b))
+    return formulas.boolean(strict ? isSame(a, b) : isNullish(a) && isNullish(b));
+  if (a.type === 'literal' && b.type === 'literal') return formulas.boolean(isSame(a, b));
+  if (strict && typeName(a) !== typeName(b)) return formulas.false;
+  refuse(
+    `compares ${describeValue(a)} with ${describeValue(b)}`,
+    'Compare numbers, booleans or strings, with ===.',
+  );
+}
+
+function refuseOperator(operator: string): never {
+  refuse(
+    `uses the operator ${operator}`,
+    'Use arithmetic, comparisons, and the logical and bitwise operators.',
+  );
+}

@@ -1,0 +1,34 @@
+/** Why a function does not compile. It ends as a fallback's message and never reaches the user as an exception. */
+export class Refusal extends Error {
+  /** The innermost construct that was being compiled. */
+  quote: string | undefined;
+  readonly advice: string;
+
+  /** `problem` continues a sentence whose subject is the construct; `advice` is the sentence after it. */
+  constructor(problem: string, advice: string) {
+    super(problem);
+    this.advice = advice;
+  }
+
+  /** `part` says which of the nest's functions this is, and `source` is its text. */
+  explain(part: string, source: string): string {
+    const text = (this.quote ?? source).replace(/\s+/g, ' ');
+    const quote = text.length > 80 ? `${text.slice(0, 77)}...` : text;
+    return `In ${part}, \`${quote}\` ${this.message}. ${this.advice}`;
+  }
+}
+
+/** A refusal for size alone, which a loop may be able to explain better. */
+export class Oversize extends Refusal {}
+
+export function refuse(problem: string, advice: string): never {
+  throw new Refusal(problem, advice);
+}
+
+export function checkSize(count: number, limit: number, what: string): void {
+  if (count <= limit) return;
+  throw new Oversize(
+    `goes past the limit of ${limit} ${what}`,
+    'Make the function smaller: turn long loops into loops of the nest, and tables into inputs.',
+  );
+}

@@ -1,0 +1,71 @@
+/** Makes equal nodes of the expression graph one object, and writes each down once: that listing is a body's key. */
+import { LIMITS } from '../../nest/limits.ts';
+import type { Expr, Fold, RowIndex } from '../graph.ts';
+import { named } from '../math/index.ts';
+import { checkSize } from './refusal.ts';
+
+export class SharedNodes {
+  readonly #byText = new Map<string, Expr>();
+  readonly #entries = new Map<Expr, { readonly shared: Expr; readonly id: number; readonly depth: number }>();
+  readonly #folds: Fold[] = [];
+
+  share(expr: Expr): Expr {
+    const known = this.#entries.get(expr);
+    if (known) return known.shared;
+    const args = 'args' in expr ? expr.args.map((arg) => this.share(arg)) : [];
+    const text = `${named(expr)?.name ?? ''}:${this.#label(expr)}(${this.#ids(args)})`;
+    let shared = this.#byText.get(text);
+    if (!shared) {
+      // In place, and only with equal nodes: `named` knows the result of a math function by its identity.
+      shared = args.length > 0 ? Object.assign(expr, { args }) : expr;
+      const depth = Math.max(0, ...args.map((arg) => (this.#entries.get(arg)?.depth ?? 0) + 1));
+      checkSize(depth, LIMITS.bodyDepth, 'operations in a chain');
+      checkSize(this.#byText.size + 1, LIMITS.bodySize, 'operations');
+      this.#entries.set(shared, { shared, id: this.#byText.size, depth });
+      this.#byText.set(text, shared);
+    }
+    this.#entries.set(expr, this.#entries.get(shared) as NonNullable<typeof known>);
+    return shared;
+  }
+
+  /** Text that determines the graphs of `roots`, which have been shared. */
+  listing(roots: readonly (Expr | undefined)[]): string {
+    const folds = this.#folds.map(
+      ({ count, init, next }) => `fold${count}(${this.#ids(init)};${this.#ids(next)})`,
+    );
+    return [...this.#byText.keys(), ...folds, this.#ids(roots)].join(' ');
+  }
+
+  #ids(exprs: readonly (Expr | undefined)[]): string {
+    return exprs.map((expr) => expr && this.#entries.get(expr)?.id).join();
+  }
+
+  #foldId(fold: Fold): number {
+    if (!this.#folds.includes(fold)) this.#folds.push(fold);
+    return this.#folds.indexOf(fold);
+  }
+
+  #rowIndex({ constant, positions, counters }: RowIndex): string {
+    const byPosition = positions.map(({ loop, coefficient }) => `+${coefficient}p${loop}`);
+    const byCounter = counters.map(({ fold, coefficient }) => `+${coefficient}c${this.#foldId(fold)}`);
+    return `[${[constant, ...byPosition, ...byCounter].join('')}]`;
+  }
+
+  #label(expr: Expr): string {
+    switch (expr.kind) {
+      case 'constant':
+        return Object.is(expr.value, -0) ? '-0' : `${expr.value}`;
+      case 'apply':
+        return expr.op;
+      case 'input':
+        return `input${expr.input}${expr.row.map((index) => this.#rowIndex(index)).join('')}`;
+      case 'counter':
+        return `counter${this.#foldId(expr.fold)}`;
+      case 'carried':
+      case 'folded':
+        return `${expr.kind}${this.#foldId(expr.fold)}.${expr.slot}`;
+      default:
+        return Object.values({ ...expr, args: '' }).join(':');
+    }
+  }
+}

@@ -1,0 +1,177 @@
+/** What an expression can stand for during compilation, and JavaScript's conversions between those things. */
+import type { Affine } from './affine.ts';
+import type { Formula, Formulas } from './formula.ts';
+import { refuse } from './refusal.ts';
+import type { Context } from './scopes.ts';
+import type { FunctionNode } from './syntax.ts';
+
+/** An object or array that the function made. It is only an identity: the machine's store holds its fields. */
+export interface Local {
+  readonly type: 'object' | 'array';
+}
+
+/** A `:` input, of which the first `indices.length` axes have been indexed. */
+export interface Row {
+  readonly type: 'row';
+  readonly input: number;
+  readonly shape: readonly number[];
+  readonly indices: readonly Affine[];
+}
+
+/** The read-only objects that the nest passes in: the inputs' values, and the loops' positions. */
+export interface Given {
+  readonly type: 'given';
+  /** Refuses a name that it does not have. */
+  field(name: string): Value;
+}
+
+export interface Closure {
+  readonly type: 'closure';
+  readonly node: FunctionNode;
+  readonly context: Context;
+}
+
+/** Something from outside the function, known by the read that found it. */
+export interface Captured {
+  readonly type: 'captured';
+  readonly read: number;
+  readonly kind: 'object' | 'list' | 'function' | 'builtin';
+  /** A function's source, or a built-in's name. */
+  readonly detail: string;
+}
+
+/** One of several things of different kinds, as in `a > 0 && b`. At most one number and one boolean are among them. */
+export interface Choice {
+  readonly type: 'choice';
+  readonly options: readonly Option[];
+}
+
+export interface Option {
+  readonly when: Formula;
+  readonly value: Definite;
+}
+
+export type Definite =
+  | Formula
+  | { readonly type: 'literal'; readonly value: string | null | undefined }
+  /** A variable before its declaration has run, or a field that an object does not have. */
+  | { readonly type: 'absent' }
+  | { readonly type: 'method'; readonly name: string }
+  | Local
+  | Row
+  | Given
+  | Closure
+  | Captured;
+
+export type Value = Definite | Choice;
+
+export const UNDEFINED: Definite = literal(undefined);
+export const ABSENT: Definite = { type: 'absent' };
+
+export function literal(value: string | null | undefined): Definite {
+  return { type: 'literal', value };
+}
+
+export function isFormula(value: Value): value is Formula {
+  return value.type === 'number' || value.type === 'boolean';
+}
+
+export function isNullish(value: Value): boolean {
+  return value.type === 'literal' && typeof value.value !== 'string';
+}
+
+export function isUndefined(value: Value): boolean {
+  return value.type === 'literal' && value.value === undefined;
+}
+
+export function isSame(a: Value, b: Value): boolean {
+  return a === b || (a.type === 'literal' && b.type === 'literal' && a.value === b.value);
+}
+
+/** What `typeof` gives. */
+export function typeName(value: Definite): string {
+  if (isFormula(value)) return value.type;
+  if (value.type === 'literal') return typeof value.value;
+  const callable = value.type === 'captured' && (value.kind === 'function' || value.kind === 'builtin');
+  return callable || value.type === 'closure' || value.type === 'method' ? 'function' : 'object';
+}
+
+export function isList(value: Definite): boolean {
+  return (
+    value.type === 'array' || value.type === 'row' || (value.type === 'captured' && value.kind === 'list')
+  );
+}
+
+export function describeValue(value: Definite): string {
+  if (isNullish(value)) return isUndefined(value) ? 'undefined' : 'null';
+  if (isList(value)) return value.type === 'row' ? 'a whole row' : 'an array';
+  return typeName(value) === 'object' ? 'an object' : `a ${typeName(value)}`;
+}
+
+export function optionsOf(formulas: Formulas, value: Value): readonly Option[] {
+  return value.type === 'choice' ? value.options : [{ when: formulas.true, value }];
+}
+
+function oneOf(options: readonly Option[]): Value {
+  return options.length === 1 ? options[0].value : { type: 'choice', options };
+}
+
+/** `value`, where the options that fail `keep` are known not to apply. */
+export function narrow(value: Value, keep: (option: Option) => boolean): Value {
+  if (value.type !== 'choice') return value;
+  const kept = value.options.filter(keep);
+  return kept.length === 0 || kept.length === value.options.length ? value : oneOf(kept);
+}
+
+/** `mask ? a : b` */
+export function choose(formulas: Formulas, mask: Formula, a: Value, b: Value): Value {
+  if (isSame(a, b)) return a;
+  const options: Option[] = [];
+  const others = [...optionsOf(formulas, b)];
+  for (const { when, value } of optionsOf(formulas, a)) {
+    const match = others.findIndex((other) =>
+      isFormula(value) ? other.value.type === value.type : isSame(other.value, value),
+    );
+    const [other] = match < 0 ? [{ when: formulas.false, value }] : others.splice(match, 1);
+    options.push({
+      when: formulas.select(mask, when, other.when),
+      value: isFormula(value) ? formulas.select(mask, value, other.value as Formula) : value,
+    });
+  }
+  for (const { when, value } of others)
+    options.push({ when: formulas.select(mask, formulas.false, when), value });
+  return oneOf(options.filter(({ when }) => when !== formulas.false));
+}
+
+/** The formula that `convert` gives for whichever option applies. */
+export function byCases(formulas: Formulas, value: Value, convert: (value: Definite) => Formula): Formula {
+  if (value.type !== 'choice') return convert(value);
+  const converted = value.options.map((option) => convert(option.value));
+  return converted.reduceRight((rest, formula, i) => formulas.select(value.options[i].when, formula, rest));
+}
+
+/** Whether the option that applies passes a test that needs no data. */
+export function whether(formulas: Formulas, value: Value, test: (value: Definite) => boolean): Formula {
+  return byCases(formulas, value, (option) => formulas.boolean(test(option)));
+}
+
+/** Only numbers and booleans convert: JavaScript would turn most else into NaN, which is likelier a slip. */
+export function toNumber(formulas: Formulas, value: Value): Formula {
+  return byCases(formulas, value, (option) => {
+    if (isFormula(option))
+      return option.type === 'number'
+        ? option
+        : formulas.select(option, formulas.number(1), formulas.number(0));
+    const advice = isList(option)
+      ? 'Take one element, as in x[0], or loop over them.'
+      : 'Give a number on every path.';
+    refuse(`has ${describeValue(option)} where a number is needed`, advice);
+  });
+}
+
+export function toBoolean(formulas: Formulas, value: Value): Formula {
+  return byCases(formulas, value, (option) => {
+    if (isFormula(option)) return option.type === 'boolean' ? option : formulas.apply('truthy', option);
+    return formulas.boolean(option.type !== 'literal' || Boolean(option.value));
+  });
+}
