@@ -18,7 +18,7 @@ export const LIMITS = {
   threads: 256,
   /** Of the planner's split, which is not tied to one machine. */
   processors: 2 ** 20,
-  /** The cache simulator takes about ten seconds for these accesses, and 128 MiB for these lines. */
+  /** The cache simulator takes under a minute for these accesses, and 128 MiB for these lines. */
   simulatedAccesses: 2 ** 30,
   simulatedLines: 2 ** 24,
   /** A function past one of the limits from here on is not compiled: it falls back. */

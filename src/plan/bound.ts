@@ -7,7 +7,7 @@
  */
 import { cheapest, product, range, sum } from '../nest/lists.ts';
 import { imageOf } from './image.ts';
-import { completeDual, type Dual, dualValue, logBounds, solveDual } from './lp.ts';
+import { completeDual, type Dual, dualValue, logBounds, solveDual, UNBOUNDED } from './lp.ts';
 import type { TilingProblem } from './model.ts';
 import { TOLERANCE } from './simplex.ts';
 import { type Supports, supportsOf } from './supports.ts';
@@ -103,8 +103,7 @@ export function smallLoops(problem: TilingProblem, capacity: number): number[] {
   const beta = logBounds(problem.bounds, capacity);
   const dual = solveDual(supports, beta);
   const exponent = dualValue(dual, beta);
-  // An array's loops reach λ = 1 at most, so β = 2 is as good as no bound.
-  const unbounded = beta.map((value) => value + 2);
+  const unbounded = beta.map((value) => value + UNBOUNDED);
   if (dualValue(solveDual(supports, unbounded), unbounded) - exponent <= TOLERANCE) return [];
   // Where several bounds tie, the solver names only one. Lowering another a little makes it name that one.
   const limits = (loop: number): boolean =>

@@ -24,6 +24,9 @@ export interface LpSolution {
   readonly certified: boolean;
 }
 
+/** An array's loops reach λ = 1 at most, so this β is as good as no bound. */
+export const UNBOUNDED = 2;
+
 /** β for each loop. A memory of under two words has no logarithms, and is taken as two. */
 export function logBounds(bounds: readonly number[], capacity: number): number[] {
   return bounds.map((bound) => Math.log2(bound) / Math.log2(Math.max(capacity, 2)));
@@ -78,7 +81,7 @@ export function solveDual(supports: Supports, beta: readonly number[]): Dual {
 export function completeDual(supports: Supports, loopCount: number, s: readonly number[]): Dual {
   const lack = range(loopCount).map(() => 1);
   supports.forEach((loops, array) => loops.forEach((loop) => (lack[loop] -= s[array])));
-  return { s, zeta: lack.map((value) => (value < 1e-15 ? 0 : value)) };
+  return { s, zeta: lack.map((value) => (value < 1e-13 ? 0 : value)) };
 }
 
 export function dualValue({ s, zeta }: Dual, beta: readonly number[]): number {

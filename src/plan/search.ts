@@ -2,12 +2,13 @@
  * From the LP's exponents to a tile of whole numbers. The LP lets each array fill the memory, stops at any
  * vertex of its optimal face, and knows nothing of the order of tiles. So it only seeds a local search.
  */
-import { product, range } from '../nest/lists.ts';
+import { betterTile } from './branch.ts';
+import { descend, type LocalCost } from './descend.ts';
 import { logBounds, solvePrimal } from './lp.ts';
-import { axisFootprint, blockWords, footprint, type TilingProblem } from './model.ts';
-import { supportsOf } from './supports.ts';
+import { type ArrayModel, axisFootprint, blockWords, footprint, type TilingProblem } from './model.ts';
+import { loopsOf, supportsOf } from './supports.ts';
 import { type Measure, TileSpace } from './tile-space.ts';
-import { bestOrder, tileCounts, traffic } from './traffic.ts';
+import { bestOrder, traffic } from './traffic.ts';
 
 export interface SearchOptions {
   /** Each size is a multiple of this, or the loop's whole limit. One granule is returned even if it does not fit. */
@@ -20,19 +21,9 @@ export interface SearchOptions {
   readonly words?: Measure;
 }
 
-/** A cost to use around one tile. Traffic keeps that tile's best order, which is dear to find for each neighbour. */
-type LocalCost = (around: readonly number[]) => Measure;
-
-interface Scored {
-  readonly tile: number[];
-  readonly cost: number;
-}
-
-/** How far a move scales one size, from coarse to fine. The first goes to the end of its range. */
-const STRIDES = [Infinity, 2, 1.25, 1];
-/** The seeds that are refined, best first, and the moves that all of them may try. */
-const SEEDS_REFINED = 4;
-const MOVES = 4000;
+/** With more loops than this, there are too many boxes for the branch and bound to be of use. */
+const BRANCHED_LOOPS = 5;
+const SEEDED_ARRAYS = 8;
 /** What starting a row adds to the cost of a word: enough to prefer unit stride where traffic is all but equal. */
 const ROW_COST = 0.01;
 
@@ -45,14 +36,9 @@ export function searchTile(problem: TilingProblem, capacity: number, options: Se
   if (!space.fits(space.smallest)) return [...space.smallest];
 
   const costAround: LocalCost = cost ? () => cost : (around) => trafficAround(problem, around);
-  const starts = seeds(problem, space, capacity)
-    .map((tile) => ({ tile, cost: costAround(tile)(tile) }))
-    .sort((a, b) => a.cost - b.cost);
-  const descent = new Descent(problem, space, costAround);
-  return starts
-    .slice(0, SEEDS_REFINED)
-    .map((start) => descent.from(start))
-    .reduce((best, found) => (descent.improves(found, best) ? found : best)).tile;
+  const tile = descend(space, costAround, seeds(problem, space, capacity));
+  const better = !cost && space.movable.length <= BRANCHED_LOOPS && betterTile(problem, space, tile);
+  return better ? descend(space, costAround, [better]) : tile;
 }
 
 function trafficAround(problem: TilingProblem, around: readonly number[]): Measure {
@@ -60,76 +46,40 @@ function trafficAround(problem: TilingProblem, around: readonly number[]): Measu
   return (tile) => traffic(problem, tile, order) * (1 + ROW_COST * rowsPerWord(problem, tile));
 }
 
-function rowsPerWord({ arrays }: TilingProblem, tile: readonly number[]): number {
+function rowsPerWord({ arrays, bounds }: TilingProblem, tile: readonly number[]): number {
   let rows = 0;
   let words = 0;
   for (const array of arrays) {
     const block = blockWords(array, tile);
-    rows += block / axisFootprint(array.axes.at(-1) ?? [], tile);
+    rows += block / rowLength(array, tile, bounds);
     words += block;
   }
   return rows / (words || 1);
 }
 
-/** The LP's tile, shrunk until the blocks fit together; and for each array, a tile that is all its block. */
-function seeds(problem: TilingProblem, space: TileSpace, capacity: number): number[][] {
-  const { smallest, largest } = space;
-  const supports = supportsOf(problem);
-  const lambda = solvePrimal(supports, logBounds(largest, capacity));
-  const targets = [
-    lambda.map((exponent) => capacity ** exponent),
-    ...supports.map((loops) => largest.map((size, loop) => (loops.includes(loop) ? size : smallest[loop]))),
-  ];
-  const tiles = targets.map((target) => space.toward(space.toward(smallest, target), largest));
-  return [...new Map(tiles.map((tile) => [tile.join(), tile])).values()];
+/** The contiguous elements in a row of a block. A whole axis joins its rows end to end. */
+function rowLength({ axes }: ArrayModel, tile: readonly number[], bounds: readonly number[]): number {
+  let length = 1;
+  for (let axis = axes.length - 1; axis >= 0; axis--) {
+    const extent = axisFootprint(axes[axis], tile);
+    length *= extent;
+    if (extent < axisFootprint(axes[axis], bounds)) break;
+  }
+  return length;
 }
 
-/** Trades one loop's size against another's, for as long as that lowers the cost. */
-class Descent {
-  readonly #problem: TilingProblem;
-  readonly #space: TileSpace;
-  readonly #costAround: LocalCost;
-  readonly #loops: readonly number[];
-  #moves = 0;
-
-  constructor(problem: TilingProblem, space: TileSpace, costAround: LocalCost) {
-    this.#problem = problem;
-    this.#space = space;
-    this.#costAround = costAround;
-    this.#loops = range(problem.bounds.length).filter((loop) => space.smallest[loop] < space.largest[loop]);
-  }
-
-  from(start: Scored): Scored {
-    let best = start;
-    for (const stride of STRIDES) {
-      for (let last; last !== best && this.#moves < MOVES;) best = this.#sweep((last = best), stride);
-    }
-    return best;
-  }
-
-  /** At equal cost, fewer tiles are better. */
-  improves(next: Scored, best: Scored): boolean {
-    if (next.cost !== best.cost) return next.cost < best.cost;
-    return product(tileCounts(this.#problem, next.tile)) < product(tileCounts(this.#problem, best.tile));
-  }
-
-  #sweep(start: Scored, stride: number): Scored {
-    const cost = this.#costAround(start.tile);
-    let best = start;
-    for (const loop of this.#loops) {
-      for (const factor of [stride, 1 / (stride + 1e-9)]) {
-        const { tile: base } = best;
-        const size = this.#space.scaled(loop, base[loop], factor);
-        if (size === base[loop]) continue;
-        for (const other of this.#loops) {
-          const tile = base.with(loop, size);
-          this.#moves++;
-          if (!(other === loop ? this.#space.fits(tile) : this.#space.fill(tile, other))) continue;
-          const next = { tile, cost: cost(tile) };
-          if (this.improves(next, best)) best = next;
-        }
-      }
-    }
-    return best;
-  }
+/** The LP's tile, shrunk until the blocks fit together; and for each large array, a tile that is all its block. */
+function seeds(problem: TilingProblem, space: TileSpace, capacity: number): number[][] {
+  const { smallest, largest } = space;
+  const cost = (array: ArrayModel): number => array.weight * blockWords(array, largest);
+  const dearestFirst = problem.arrays.toSorted((a, b) => cost(b) - cost(a));
+  const lambda = solvePrimal(supportsOf(problem), logBounds(largest, capacity));
+  const targets = [
+    lambda.map((exponent) => capacity ** exponent),
+    ...dearestFirst
+      .slice(0, SEEDED_ARRAYS)
+      .map(loopsOf)
+      .map((loops) => largest.map((size, loop) => (loops.includes(loop) ? size : smallest[loop]))),
+  ];
+  return targets.map((target) => space.toward(space.toward(smallest, target), largest));
 }

@@ -1,10 +1,13 @@
 /** The tiles that a search may choose from: whole granules, within limits, that fit the capacity. */
+import { range } from '../nest/lists.ts';
 
 export type Measure = (tile: readonly number[]) => number;
 
 export class TileSpace {
   readonly smallest: readonly number[];
   readonly largest: readonly number[];
+  /** The loops that have more than one size. */
+  readonly movable: readonly number[];
   readonly #bounds: readonly number[];
   readonly #words: Measure;
   readonly #capacity: number;
@@ -18,6 +21,7 @@ export class TileSpace {
   ) {
     this.largest = limits;
     this.smallest = limits.map((limit, loop) => Math.min(granules[loop], limit));
+    this.movable = range(limits.length).filter((loop) => this.smallest[loop] < limits[loop]);
     this.#bounds = bounds;
     this.#words = words;
     this.#capacity = capacity;
@@ -25,6 +29,11 @@ export class TileSpace {
 
   fits(tile: readonly number[]): boolean {
     return this.#words(tile) <= this.#capacity;
+  }
+
+  /** How many tiles cover the nest. */
+  count(tile: readonly number[]): number {
+    return this.#bounds.reduce((tiles, bound, loop) => tiles * Math.ceil(bound / tile[loop]), 1);
   }
 
   /** The largest allowed size up to `size`, or else the smallest. */
@@ -39,11 +48,15 @@ export class TileSpace {
     return this.#cutInto(loop, Math.ceil(this.#bounds[loop] / size));
   }
 
-  /** An even size near `factor` times `size`. It differs from `size` unless that is the end of the range. */
-  scaled(loop: number, size: number, factor: number): number {
-    if (factor < 1) return this.even(loop, this.atMost(loop, Math.min(size * factor, size - 1)));
+  /** An even size near `size * factor`. It is above `size` unless that is the largest. */
+  larger(loop: number, size: number, factor: number): number {
     const bound = this.#bounds[loop];
     return this.#cutInto(loop, Math.min(Math.round(bound / (size * factor)), Math.ceil(bound / size) - 1));
+  }
+
+  /** An even size near `size / factor`. It is below `size` unless that is the smallest. */
+  smaller(loop: number, size: number, factor: number): number {
+    return this.even(loop, this.atMost(loop, Math.min(size / factor, size - 1)));
   }
 
   #cutInto(loop: number, count: number): number {
@@ -86,7 +99,7 @@ export class TileSpace {
     const at = (share: number): number[] =>
       from.map((size, loop) => this.even(loop, this.atMost(loop, size * (to[loop] / size) ** share + 1e-6)));
     let best = [...from];
-    for (let share = 1, step = 1 / 2; step > 1 / 512 && share <= 1; step /= 2) {
+    for (let share = 1, step = 1 / 2; step > 1 / 128 && share <= 1; step /= 2) {
       const tile = at(share);
       const fits = this.fits(tile);
       if (fits) best = tile;
