@@ -10,6 +10,7 @@ import {
   eq,
   ge,
   gt,
+  lesser,
   lt,
   mul,
   mulAdd,
@@ -109,7 +110,8 @@ export function acosh(x: Expr, format: Format): Expr {
 
 /** With `a = |x|`, this is `log1p(2a / (1 - a)) / 2`, arranged so that the exact `a` leads the sum. */
 export function atanh(x: Expr, format: Format): Expr {
-  const magnitude = abs(x);
+  // Far outside the domain the sum would cancel to 0, where it must stay negative to give NaN.
+  const magnitude = lesser(2, abs(x));
   const half = add(magnitude, div(mul(x, x), sub(1, magnitude)));
   return flipSign(mul(log1p(add(half, half), format), 0.5), x, format);
 }
