@@ -16,3 +16,4 @@ export type { CompiledNest, LevelPlan, NestPlan } from './api.ts';
 export { runUntiled } from './entry.ts';
 export type { AsyncRunOptions, BackendName, RunOptions, Supervision } from './options.ts';
 export { zeros } from './zeros.ts';
+export { detectMachine, type Machine } from './machine/index.ts';

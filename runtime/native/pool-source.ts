@@ -1,6 +1,7 @@
 /** The thread pool's C. One copy serves the whole process: every Node thread, and every overlapping launch. */
 export const POOL_SOURCE = `
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -53,11 +54,15 @@ static void relax(void) {
 #endif
 }
 
-/* Whether the flag was raised before the deadline. */
-static bool spin_for(atomic_int *flag, int64_t deadline) {
+/*
+ * Whether the flag was raised before the deadline. An idle worker gives way, because it may be on the very core
+ * that its next job must come from. A caller does not: it would lose a whole time slice to any other process.
+ */
+static bool spin_for(atomic_int *flag, int64_t deadline, bool give_way) {
   while (!atomic_load_explicit(flag, memory_order_acquire)) {
     if (nanoseconds() > deadline) return false;
-    relax();
+    if (give_way) sched_yield();
+    else relax();
   }
   return true;
 }
@@ -103,7 +108,7 @@ static bool await_job(void) {
     int64_t deadline = nanoseconds() + SPIN_NANOSECONDS;
     while (!queue && nanoseconds() < deadline) {
       pthread_mutex_unlock(&lock);
-      spin_for(&all_seats, deadline);
+      spin_for(&all_seats, deadline, true);
       take_lock();
     }
     if (queue) return true;
@@ -160,7 +165,7 @@ static void offer(Job *job, int most_workers) {
 }
 
 static void await_done(Job *job, bool spin) {
-  if (spin && spin_for(&job->done, nanoseconds() + SPIN_NANOSECONDS)) return;
+  if (spin && spin_for(&job->done, nanoseconds() + SPIN_NANOSECONDS, false)) return;
   take_lock();
   while (!job->done) pthread_cond_wait(&job_done, &lock);
   pthread_mutex_unlock(&lock);

@@ -47,6 +47,11 @@ const scenarios = {
     return [...(await wave()), ...(await wave())];
   },
 
+  async leftLoaded() {
+    await once(startWorker('pool'), 'exit');
+    return loadedLibraries();
+  },
+
   async busy() {
     const kernel = backend.load(SLOW);
     await kernel.launchAsync(numberedCalls(3, sharedCells(3)));

@@ -42,3 +42,7 @@ it('unloads the libraries of collected kernels, and only those', async () => {
     survivor: 1,
   });
 });
+
+it("keeps the pool's library, and no other, when the Node thread that loaded it ends", async () => {
+  expect(await startClient(client, 'leftLoaded', newEnvironment()).result).toBe(1);
+});
