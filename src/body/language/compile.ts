@@ -13,7 +13,16 @@ import { type Formula, Formulas } from './formula.ts';
 import { Machine } from './machine.ts';
 import { getMember } from './members.ts';
 import { Refusal, refuse } from './refusal.ts';
-import { type Given, isFormula, literal, optionsOf, toNumber, type Value } from './values.ts';
+import {
+  type Given,
+  isFormula,
+  isList,
+  literal,
+  optionsOf,
+  toNumber,
+  typeName,
+  type Value,
+} from './values.ts';
 
 export interface Compilation {
   /** A body, or why there is none. */
@@ -108,7 +117,7 @@ class BodyCompiler {
 
   #contribution(returned: Value, { name }: Output): Formula {
     const share = this.#machine.forEachCase(returned, (value) => {
-      const isObject = value.type === 'object' || value.type === 'given' || value.type === 'captured';
+      const isObject = typeName(value) === 'object' && value.type !== 'literal' && !isList(value);
       if (!isObject && this.#nest.outputs.length === 1) return value;
       const field = isObject ? getMember(this.#machine, value, literal(name)) : undefined;
       if (field && optionsOf(this.#formulas, field).every((option) => isFormula(option.value))) return field;

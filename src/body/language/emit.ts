@@ -11,7 +11,7 @@ const BASIC: Record<string, (...args: Expr[]) => Expr> = {
   '+': fusedAdd,
   '-': fusedSubtract,
   '*': build.mul,
-  '/': divide,
+  '/': build.div,
   neg: build.neg,
   '<': build.lt,
   '<=': build.le,
@@ -44,14 +44,6 @@ function fusedSubtract(a: Expr, b: Expr): Expr {
   if (left && !right) return build.mulAdd(left[0], left[1], build.neg(b));
   if (right && !left) return build.mulAdd(build.neg(right[0]), right[1], a);
   return build.sub(a, b);
-}
-
-/** Dividing by a power of two is multiplying by its reciprocal, exactly. */
-function divide(a: Expr, b: Expr): Expr {
-  if (b.kind !== 'constant') return build.div(a, b);
-  const exponent = Math.round(Math.log2(Math.abs(b.value)));
-  const isPowerOfTwo = Math.abs(exponent) <= 126 && 2 ** exponent === Math.abs(b.value);
-  return isPowerOfTwo ? build.mul(a, 1 / b.value) : build.div(a, b);
 }
 
 function negate(mask: Expr): Expr {

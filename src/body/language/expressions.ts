@@ -1,11 +1,12 @@
 /** Evaluates expressions, in JavaScript's order. */
 import type { AnyNode } from 'acorn';
+import { LIMITS } from '../../nest/limits.ts';
 import { call, makeClosure, makeNamedClosure } from './calls.ts';
 import type { Formula } from './formula.ts';
 import { elementsOf, entriesOf, getMember, keyName, makeArray, setMember } from './members.ts';
 import { binary, unary } from './operators.ts';
 import { bind } from './patterns.ts';
-import { refuse } from './refusal.ts';
+import { checkSize, refuse } from './refusal.ts';
 import { assignVariable, type Context, readVariable, visiting } from './scopes.ts';
 import type { NodeOf } from './syntax.ts';
 import { isNullish, literal, narrow, toBoolean, toNumber, UNDEFINED, type Value, whether } from './values.ts';
@@ -178,7 +179,9 @@ function evaluateCall(context: Context, node: NodeOf<'CallExpression'>): Value {
   const self = callee.type === 'MemberExpression' ? evaluate(context, callee.object) : undefined;
   const fn = self ? member(context, callee as NodeOf<'MemberExpression'>, self) : evaluate(context, callee);
   if (isCutShort(fn, node.optional)) return CUT_SHORT;
-  return call(context.machine, fn, evaluateList(context, node.arguments), self);
+  const args = evaluateList(context, node.arguments);
+  checkSize(args.length, LIMITS.unrolledTrips, 'arguments');
+  return call(context.machine, fn, args, self);
 }
 
 function evaluateList(context: Context, nodes: readonly (AnyNode | null)[]): Value[] {

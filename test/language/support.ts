@@ -1,0 +1,119 @@
+import { expect } from 'vitest';
+import { compileCallbacks } from '../../runtime/callbacks/index.ts';
+import { interpreter } from '../../src/body/evaluate.ts';
+import { nodesOf } from '../../src/body/graph.ts';
+import { parseSpec } from '../../src/nest/parse.ts';
+import { evaluateUntiled } from '../../src/nest/untiled.ts';
+
+export const SPECIAL = [
+  NaN,
+  0,
+  -0,
+  Infinity,
+  -Infinity,
+  5e-324,
+  -1e-310,
+  1,
+  -1,
+  0.5,
+  2,
+  -2.5,
+  3,
+  7.25,
+  2 ** 31,
+];
+
+/** A function from text that no build tool has touched. It closes over the fields of `captured`. */
+export function fromSource(source, captured = {}) {
+  return new Function(...Object.keys(captured), `return (${source});`)(...Object.values(captured));
+}
+
+export function rows(count, length, valueAt) {
+  return {
+    data: Float64Array.from({ length: count * length }, (_, i) => valueAt(i)),
+    shape: [count, length],
+  };
+}
+
+/** Every pair of special values as `a` and `b`, with rows `x` and `c` of 20 and a row `p` of 3. */
+export function standardSpec(outputs = { out: { index: 'i,j', reduce: 'max' } }) {
+  const count = SPECIAL.length;
+  return {
+    inputs: {
+      a: [Float64Array.from(SPECIAL), 'i'],
+      b: [Float64Array.from(SPECIAL), 'j'],
+      x: [rows(count, 20, (i) => ((i * 7) % 23) - 9), 'i,:'],
+      c: [rows(count, 20, (i) => ((i * 5) % 17) / 4), 'j,:'],
+      p: [rows(count, 3, (i) => i - 4), 'i,:'],
+      scale: 1.5,
+    },
+    outputs,
+  };
+}
+
+export function compile(fn, spec = standardSpec(), precision = undefined) {
+  return compileCallbacks(parseSpec(spec, precision), typeof fn === 'string' ? fromSource(fn) : fn);
+}
+
+export function bodyOf(fn, spec = undefined, precision = undefined) {
+  const { body, fallback } = compile(fn, spec, precision);
+  expect(fallback).toBeUndefined();
+  return body;
+}
+
+/** The primitives and other kinds of node in a body's contributions, sorted. */
+export function operationsOf(body) {
+  return [...nodesOf(body.contributions)].map((node) => node.op ?? node.kind).sort();
+}
+
+export function foldsOf(body) {
+  return [...new Set([...nodesOf(body.contributions)].flatMap((node) => node.fold ?? []))];
+}
+
+/** Runs the untiled loops with each of the nest's functions replaced by the interpretation of its graph. */
+export function interpretNest(nest, { body, captured }) {
+  const scalars = [...nest.scalars.map(({ value }) => value), ...captured()];
+  const prepare = (expr) => {
+    const run = interpreter(expr, body.precision);
+    return (values, at, args) =>
+      run((node, positions) => {
+        if (node.kind === 'scalar') return scalars[node.slot];
+        if (node.kind === 'argument') return args[node.slot];
+        if (node.kind === 'position') return at[nest.loops[node.loop].name];
+        const element = positions.reduce(
+          (row, position) => row[position],
+          values[nest.inputs[node.input].name],
+        );
+        if (typeof element !== 'number') throw new Error(`Read outside a row, at ${positions}.`);
+        return element;
+      });
+  };
+  const outputs = nest.outputs.map((output, i) => {
+    const [finish, combine] = [body.finishes[i], body.combines[i]].map((expr) => expr && prepare(expr));
+    return {
+      ...output,
+      finish: finish && ((value, values) => finish(values, {}, [value])),
+      reduction: combine
+        ? { ...output.reduction, combine: (a, b) => combine({}, {}, [a, b]) }
+        : output.reduction,
+    };
+  });
+  const contributions = body.contributions.map(prepare);
+  return evaluateUntiled({ ...nest, outputs }, (values, at) =>
+    Object.fromEntries(outputs.map(({ name }, i) => [name, contributions[i](values, at, [])])),
+  );
+}
+
+export function numbersOf(results) {
+  return Object.values(results).map(({ data }) => Array.from(data));
+}
+
+/** The function compiles, and its graph gives what it gives, to the bit. */
+export function expectSameAsJavaScript(fnOrSource, spec = standardSpec(), precision = undefined) {
+  const fn = typeof fnOrSource === 'string' ? fromSource(fnOrSource) : fnOrSource;
+  const nest = parseSpec(spec, precision);
+  const compiled = compileCallbacks(nest, fn);
+  expect(compiled.fallback, String(fn)).toBeUndefined();
+  expect(numbersOf(interpretNest(nest, compiled)), String(fn)).toEqual(numbersOf(evaluateUntiled(nest, fn)));
+  return compiled;
+}
