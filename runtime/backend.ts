@@ -11,9 +11,12 @@ export interface Backend {
   target(): Target;
   /** The same, without blocking the event loop. */
   targetAsync(): Promise<Target>;
-  /** Prints and compiles. Throws `BACKEND_FAILED`. Callers cache the kernel, and drop it when it falls out of use. */
-  load(program: Program): Kernel;
-  loadAsync(program: Program): Promise<Kernel>;
+  /**
+   * Prints and compiles, or throws `BACKEND_FAILED`. Callers cache the kernel, and drop it when it falls out of use.
+   * Only `js` looks at the nest, for the names that its callback expects.
+   */
+  load(program: Program, nest: Nest): Kernel;
+  loadAsync(program: Program, nest: Nest): Promise<Kernel>;
   /**
    * Whether kernels can use this array where it is; if not, its blocks are copied to and from `borrow`ed memory.
    * During an asynchronous launch the user's code runs, so only memory that cannot be detached or shrunk will do.

@@ -13,7 +13,7 @@ export type {
   Reduce,
 } from '../src/nest/spec.ts';
 export type { CompiledNest, LevelPlan, NestPlan } from './api.ts';
-export { runUntiled } from './entry.ts';
+export { asNdarray, compileNest, runNest, runNestAsync, runUntiled } from './entry.ts';
 export type { AsyncRunOptions, BackendName, RunOptions, Supervision } from './options.ts';
 export { zeros } from './zeros.ts';
 export { detectMachine, type Machine } from './machine/index.ts';

@@ -2,6 +2,7 @@
 import type { Precision } from '../src/nest/dtype.ts';
 import { checkFields, describe, isRecord, NestError } from '../src/nest/errors.ts';
 import { checkLimit, LIMITS } from '../src/nest/limits.ts';
+import type { Nest } from '../src/nest/nest.ts';
 import type { CpuBackendName } from './backend.ts';
 
 export type GpuBackendName = 'gpu.js' | 'webgpu';
@@ -94,6 +95,16 @@ export function checkSupervision(options: unknown = {}): Supervision {
     refuse(`Option onProgress is ${describe(onProgress)}. Give a function.`);
   }
   return record;
+}
+
+/** A key of `tile` is a loop, or loops that run as one, named as `plan.tile` names them. */
+export function checkTileNames({ tile }: RunOptions, { loops }: Nest): void {
+  for (const name of Object.keys(tile || {}).flatMap((key) => key.split('*'))) {
+    if (loops.some((loop) => loop.name === name)) continue;
+    refuse(
+      `Option tile names ${describe(name)}, which is not a loop. Use ${loops.map((loop) => loop.name).join(', ')}.`,
+    );
+  }
 }
 
 function asRecord(value: unknown, owner: string, example: string): Record<string, unknown> {

@@ -1,21 +1,27 @@
 /** What a user's function is given, and what it may give back. */
 import { describe, NestError } from './errors.ts';
-import type { Row } from './nest.ts';
+import { range } from './lists.ts';
+import { type Input, type Row, valueAt } from './nest.ts';
 
-/** The frozen array that stands for `:` axes, whose first element is at `offset`. */
-export function makeRow(
-  shape: readonly number[],
-  stride: readonly number[],
-  offset: number,
-  read: (position: number) => number,
-): Row {
-  const level = (axis: number, at: number): unknown => {
-    if (axis === shape.length) return read(at);
-    const row: unknown[] = [];
-    for (let i = 0; i < shape[axis]; i++) row.push(level(axis + 1, at + i * stride[axis]));
-    return Object.freeze(row);
+/** An input's element at a point of the nest; for `:` axes, frozen copies, nested in their order. */
+export function elementAt({ view, subscripts, pad }: Input, point: readonly number[]): number | Row {
+  const rowAxes: number[] = [];
+  let offset = view.offset;
+  let inside = true;
+  subscripts.forEach((subscript, axis) => {
+    if (subscript.kind === 'row') return rowAxes.push(axis);
+    const position = valueAt(subscript, point);
+    inside &&= position >= 0 && position < view.shape[axis];
+    offset += position * view.stride[axis];
+  });
+  const read = (depth: number, at: number): number | Row => {
+    if (depth === rowAxes.length) return Number(inside ? view.data[at] : pad);
+    const axis = rowAxes[depth];
+    return Object.freeze(
+      range(view.shape[axis]).map((i) => read(depth + 1, at + i * view.stride[axis])),
+    ) as Row;
   };
-  return level(0, offset) as Row;
+  return read(0, offset);
 }
 
 /** One output's share of what the callback returned. `alone` says that there is no other output. */

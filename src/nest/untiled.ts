@@ -2,18 +2,10 @@
  * The plain loop nest in f64: the definition of the semantics. It shares no arithmetic with the compiled
  * reducers, so that each can check the other.
  */
-import { contribution, makeRow, toNumber } from './calling.ts';
+import { contribution, elementAt, toNumber } from './calling.ts';
 import { forEachPoint, product } from './lists.ts';
-import {
-  boundsOf,
-  inputsSeenByFinish,
-  isRanked,
-  reducedLoops,
-  rowShape,
-  supportOf,
-  valueAt,
-} from './nest.ts';
-import type { Callback, Input, Nest, Output, Reduction, Row, Values } from './nest.ts';
+import { boundsOf, inputsSeenByFinish, isRanked, reducedLoops, supportOf, valueAt } from './nest.ts';
+import type { Callback, Input, Nest, Output, Reduction, Values } from './nest.ts';
 import { presentResults, resultViews } from './results.ts';
 import type { View } from './view.ts';
 
@@ -32,8 +24,10 @@ export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknow
   const flatten = (loops: readonly number[], point: Point): number =>
     loops.reduce((position, loop) => position * bounds[loop] + point[loop], 0);
 
+  const origin = Object.fromEntries(nest.loops.map(({ name }) => [name, 0]));
   forEachPoint(bounds, (point) => {
-    const at = Object.fromEntries(nest.loops.map(({ name }, loop) => [name, point[loop]]));
+    const at = { ...origin };
+    nest.loops.forEach(({ name }, loop) => (at[name] = point[loop]));
     const returned = fn(valuesAt(nest, nest.inputs, point), at);
     for (const { output, support, reduced, cells } of tallies) {
       const value = contribution(returned, output.name, tallies.length === 1);
@@ -72,21 +66,6 @@ function valuesAt(nest: Nest, inputs: readonly Input[], point: Point): Values {
   for (const input of inputs) values[input.name] = elementAt(input, point);
   for (const { name, value } of nest.scalars) values[name] = value;
   return values;
-}
-
-function elementAt(input: Input, point: Point): number | Row {
-  const { view, subscripts, pad } = input;
-  const rowStride: number[] = [];
-  let offset = view.offset;
-  let inside = true;
-  subscripts.forEach((subscript, axis) => {
-    if (subscript.kind === 'row') return rowStride.push(view.stride[axis]);
-    const position = valueAt(subscript, point);
-    inside &&= position >= 0 && position < view.shape[axis];
-    offset += position * view.stride[axis];
-  });
-  const read = (position: number): number => Number(inside ? view.data[position] : pad);
-  return rowStride.length === 0 ? read(offset) : makeRow(rowShape(input), rowStride, offset, read);
 }
 
 function cellPosition(view: View, { subscripts }: Output, point: Point): number {

@@ -1,0 +1,104 @@
+/** A nest of one shape, scheduled and compiled for one CPU backend. It keeps none of the user's data. */
+import type { Lowered } from '../src/lower/lower.ts';
+import type { View } from '../src/nest/view.ts';
+import { Course } from '../src/schedule/course.ts';
+import type { Schedule } from '../src/schedule/schedule.ts';
+import type { Backend, Kernel } from './backend.ts';
+import { checkArrays, type Job } from './job.ts';
+import type { Supervision } from './options.ts';
+import { Passage, type Route } from './passage.ts';
+
+/** The most that a slab copies. The event loop waits for the copies of an asynchronous run. */
+const STAGED_BYTES = { sync: 16 * 2 ** 20, async: 6 * 2 ** 20 };
+/**
+ * The estimated work between two looks at the signal: about 10 ms. On `js` the callback's cost is unknown and
+ * the event loop waits for it, so slabs there are far smaller.
+ */
+const CYCLES_BETWEEN_PAUSES = { native: 3e7, wasm: 3e7, js: 2e4 };
+
+export interface Compiled {
+  readonly lowered: Lowered;
+  readonly kernel: Kernel;
+}
+
+export class Executable {
+  readonly backend: Backend;
+  readonly schedule: Schedule;
+  readonly kernel: Kernel;
+  readonly #lowered: Lowered;
+  readonly #routes: { readonly isAsync: boolean; readonly route: Route }[] = [];
+
+  constructor(backend: Backend, schedule: Schedule, { lowered, kernel }: Compiled) {
+    this.backend = backend;
+    this.schedule = schedule;
+    this.kernel = kernel;
+    this.#lowered = lowered;
+  }
+
+  run(job: Job): void {
+    const views = this.#viewsOf(job);
+    if (!views) return;
+    const route = this.#routeFor(views, false);
+    const passage = new Passage(route, job, views);
+    try {
+      passage.open();
+      for (let slab = 0; slab < route.course.slabCount; slab++) {
+        const leg = passage.enter(slab);
+        for (const calls of leg.launches) this.kernel.launch(passage.launch(calls));
+        passage.leave(leg);
+      }
+    } finally {
+      passage.close();
+    }
+  }
+
+  async runAsync(job: Job, { signal, onProgress }: Supervision): Promise<void> {
+    const views = this.#viewsOf(job);
+    if (!views) return onProgress?.(1);
+    const route = this.#routeFor(views, true);
+    const { slabCount } = route.course;
+    const passage = new Passage(route, job, views);
+    try {
+      passage.open();
+      for (let slab = 0; slab < slabCount; slab++) {
+        signal?.throwIfAborted();
+        checkArrays(job.nest);
+        const leg = passage.enter(slab);
+        for (const calls of leg.launches) await this.kernel.launchAsync(passage.launch(calls));
+        signal?.throwIfAborted();
+        checkArrays(job.nest);
+        passage.leave(leg);
+        onProgress?.((slab + 1) / slabCount);
+      }
+    } finally {
+      passage.close();
+    }
+  }
+
+  /** Each operand's array, or nothing when the nest has no cell to fill and no iteration to visit. */
+  #viewsOf({ nest, results }: Job): View[] | undefined {
+    const { operands, outputs, effects } = this.schedule.nest;
+    if (outputs.length + effects.length === 0) return undefined;
+    return operands.map(({ role, source, part }) =>
+      role === 'result' ? results[source][part] : nest.inputs[source].view,
+    );
+  }
+
+  #routeFor(views: readonly View[], isAsync: boolean): Route {
+    const { backend, schedule } = this;
+    const staged = views.map(({ data }) => !backend.reaches(data, isAsync));
+    for (const known of this.#routes) {
+      if (known.isAsync === isAsync && staged.every((copied, i) => copied === known.route.staged[i]))
+        return known.route;
+    }
+    const course = new Course(schedule, {
+      staged,
+      stagedBytes: isAsync ? STAGED_BYTES.async : STAGED_BYTES.sync,
+      cycles: isAsync ? CYCLES_BETWEEN_PAUSES[backend.name] : Infinity,
+    });
+    const route = { backend, nest: schedule.nest, lowered: this.#lowered, course, staged };
+    this.#routes.unshift({ isAsync, route });
+    this.#routes.splice(8);
+    return route;
+  }
+}

@@ -1,0 +1,57 @@
+/** The `js` backend: the loop program with one lane, calling the user's functions as they are. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { compileFunction } from 'node:vm';
+import type { Program, Target } from '../../src/lower/program.ts';
+import { allocate, type Data } from '../../src/nest/dtype.ts';
+import type { Callback, Nest } from '../../src/nest/nest.ts';
+import type { Backend, Kernel, Launch } from '../backend.ts';
+import { HostFunctions } from './host-functions.ts';
+import { hostPrinter, nameDeclarations, valueNames } from './host.ts';
+import { printJs } from './print.ts';
+
+/** V8 also needs registers for the arrays, and inlines only so many copies of a callback. */
+const TARGET: Target = { vectorBytes: 0, registers: 14, fusedMultiplyAdd: false };
+/** How long an asynchronous run may hold the event loop. */
+const TURN_MS = 3;
+
+type Entry = (parameters: Float64Array, callback: Callback, host: HostFunctions, ...buffers: Data[]) => void;
+
+let turnStart = 0;
+
+export const jsBackend: Backend = {
+  name: 'js',
+  target: () => TARGET,
+  targetAsync: async () => TARGET,
+  load,
+  loadAsync: async (program, nest) => load(program, nest),
+  reaches: () => true,
+  borrow: allocate,
+  giveBack: () => {},
+};
+
+function load(program: Program, nest: Nest): Kernel {
+  const source = printJs(program, nameDeclarations(nest), hostPrinter(nest));
+  const nameOf = ({ name }: { name: string }): string => name;
+  const names = { value: valueNames(nest), loop: nest.loops.map(nameOf), output: nest.outputs.map(nameOf) };
+  return kernelOf(source, compileFunction(source, ['names'])(names) as Entry, program.parameterCount);
+}
+
+/** Apart from `load`, so that a cached kernel cannot keep a nest's arrays alive. */
+function kernelOf(source: string, entry: Entry, parameterCount: number): Kernel {
+  function launch({ buffers, calls, parameters, nest, callback }: Launch): void {
+    const host = new HostFunctions(nest);
+    for (let call = 0; call < calls; call++)
+      entry(parameters.subarray(call * parameterCount), callback, host, ...buffers);
+  }
+  return {
+    source,
+    launch,
+    async launchAsync(given) {
+      if (performance.now() - turnStart > TURN_MS) {
+        await nextTurn();
+        turnStart = performance.now();
+      }
+      launch(given);
+    },
+  };
+}

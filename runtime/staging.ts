@@ -1,0 +1,109 @@
+/** Copies the part of an array that a slab touches to and from memory that a backend can reach. */
+import type { Data, TypedArray } from '../src/nest/dtype.ts';
+import { range, sameList, sum } from '../src/nest/lists.ts';
+import { reachOf, valueAt } from '../src/nest/nest.ts';
+import type { View } from '../src/nest/view.ts';
+import type { Box } from '../src/schedule/call.ts';
+import type { FlatNest, Operand } from '../src/schedule/flat-nest.ts';
+import { boxSeenBy } from '../src/schedule/slabs.ts';
+
+/** Shorter runs are quicker to copy element by element than to make a subarray for. */
+const SHORTEST_BULK_COPY = 48;
+
+/** A box of elements, and how far each side of a copy moves along one of its axes. */
+interface Dimension {
+  readonly count: number;
+  readonly from: number;
+  readonly to: number;
+}
+
+/** One operand's part of one slab, laid out densely with its axes in their own order. */
+export class Window {
+  /** The operand as the kernel finds it in the copy. */
+  readonly operand: Operand;
+  readonly #starts: readonly number[];
+  /** From the array to the copy, innermost first. */
+  readonly #dimensions: readonly Dimension[];
+  /** From the view's own offset to the window's first element. */
+  readonly #offset: number;
+
+  constructor(nest: FlatNest, operand: Operand, slab: Box) {
+    const { origin, extents } = boxSeenBy(nest, operand, slab);
+    const { axes } = operand;
+    const ranges = axes.map((axis) => {
+      const [least, greatest] = reachOf({ terms: axis.terms, constant: valueAt(axis, origin) }, extents);
+      const start = Math.max(least, 0);
+      return { start, count: Math.max(Math.min(greatest + (axis.row?.length ?? 1), axis.size) - start, 0) };
+    });
+    const rank = (axis: number): number => (axes[axis].contiguous ? -1 : Math.abs(axes[axis].stride));
+    const order = range(axes.length).sort((a, b) => rank(a) - rank(b));
+    const strides: number[] = [];
+    order.reduce((stride, axis) => (strides[axis] = stride) * Math.max(ranges[axis].count, 1), 1);
+
+    this.#starts = ranges.map(({ start }) => start);
+    this.#dimensions = merged(
+      order.map((axis) => ({ count: ranges[axis].count, from: axes[axis].stride, to: strides[axis] })),
+    );
+    this.#offset = operand.offset + sum(axes.map(({ stride }, axis) => ranges[axis].start * stride));
+    this.operand = {
+      ...operand,
+      axes: axes.map((axis, i) => ({ ...axis, stride: strides[i] })),
+      offset: -sum(strides.map((stride, axis) => ranges[axis].start * stride)),
+    };
+  }
+
+  /** Whether two windows of one operand hold the same elements. */
+  sameAs(other: Window | undefined): boolean {
+    const counts = (window: Window): number[] => window.#dimensions.map(({ count }) => count);
+    return (
+      other !== undefined && sameList(this.#starts, other.#starts) && sameList(counts(this), counts(other))
+    );
+  }
+
+  copyIn(view: View, copy: TypedArray): void {
+    copyBox(view.data, view.offset + this.#offset, copy, 0, this.#dimensions, this.#dimensions.length - 1);
+  }
+
+  copyOut(copy: TypedArray, view: View): void {
+    const reversed = this.#dimensions.map(({ count, from, to }) => ({ count, from: to, to: from }));
+    copyBox(copy, 0, view.data, view.offset + this.#offset, reversed, reversed.length - 1);
+  }
+}
+
+/** Joins each dimension that continues the one before it. There is always at least one. */
+function merged(dimensions: readonly Dimension[]): Dimension[] {
+  const joined = [{ count: 1, from: 1, to: 1 }];
+  for (const next of dimensions.filter(({ count }) => count !== 1)) {
+    const last = joined[joined.length - 1];
+    if (last.count === 1) Object.assign(last, next);
+    else if (next.from === last.from * last.count && next.to === last.to * last.count)
+      last.count *= next.count;
+    else joined.push({ ...next });
+  }
+  return joined;
+}
+
+function copyBox(
+  source: Data,
+  at: number,
+  target: Data,
+  place: number,
+  dimensions: readonly Dimension[],
+  axis: number,
+): void {
+  const { count, from, to } = dimensions[axis];
+  if (axis > 0) {
+    for (let i = 0; i < count; i++)
+      copyBox(source, at + i * from, target, place + i * to, dimensions, axis - 1);
+  } else if (
+    from === 1 &&
+    to === 1 &&
+    count >= SHORTEST_BULK_COPY &&
+    !Array.isArray(source) &&
+    !Array.isArray(target)
+  ) {
+    target.set(count === source.length ? source : source.subarray(at, at + count), place);
+  } else {
+    for (let i = 0; i < count; i++) target[place + i * to] = source[at + i * from];
+  }
+}

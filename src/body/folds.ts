@@ -1,0 +1,36 @@
+/** How a graph's folds nest, which the graph itself leaves implicit. */
+import { childrenOf, type Expr, type Fold, nodesOf } from './graph.ts';
+
+export type SlotNode = Extract<Expr, { kind: 'carried' | 'folded' }>;
+
+export class FoldNesting {
+  readonly #uses = new Map<Fold, SlotNode[]>();
+  readonly #open = new Map<Expr, readonly Fold[]>();
+
+  constructor(roots: readonly Expr[]) {
+    for (const node of nodesOf(roots)) {
+      if (node.kind === 'carried' || node.kind === 'folded')
+        this.#uses.set(node.fold, [...this.usesOf(node.fold), node]);
+    }
+  }
+
+  /** The nodes that read a fold's slots. A slot that none reads is dead. */
+  usesOf(fold: Fold): readonly SlotNode[] {
+    return this.#uses.get(fold) ?? [];
+  }
+
+  /** The folds that must be running for a node to have a value. */
+  openIn(node: Expr): readonly Fold[] {
+    if (!this.#open.has(node)) this.#open.set(node, this.#find(node));
+    return this.#open.get(node) as readonly Fold[];
+  }
+
+  #find(node: Expr): readonly Fold[] {
+    if (node.kind === 'counter' || node.kind === 'carried') return [node.fold];
+    if (node.kind === 'input') return node.row.flatMap(({ counters }) => counters.map(({ fold }) => fold));
+    const parts = node.kind === 'folded' ? this.usesOf(node.fold).flatMap(childrenOf) : childrenOf(node);
+    const folds = new Set(parts.flatMap((part) => this.openIn(part)));
+    if (node.kind === 'folded') folds.delete(node.fold);
+    return [...folds];
+  }
+}

@@ -1,0 +1,93 @@
+/** The kernel's entry: the loops over blocks, and the packing that each block needs. */
+import { range } from '../nest/lists.ts';
+import { usesLoop } from '../schedule/flat-nest.ts';
+import { stepOf } from '../schedule/strategy.ts';
+import type { Context } from './context.ts';
+import { advance, all, atMost, equal, least, minus, overRoundingUp, plus, times } from './ints.ts';
+import { packProcedure } from './pack.ts';
+import type { Int, Procedure } from './program.ts';
+import { mergeCount, slotStep, sweepProcedure } from './sweep.ts';
+import type { Block } from './tracks.ts';
+
+export function entryProcedure(context: Context): Procedure {
+  const { code, nest, strategy } = context;
+  const loops = range(nest.parallel.length + nest.reduced.length);
+  const sweep = sweepProcedure(context);
+
+  /** Cuts `whole` along each of `order` into pieces of the call's `outer` or `block` sizes. */
+  function cut(
+    whole: Block,
+    order: readonly number[],
+    by: 'outer' | 'block',
+    inside: (piece: Block) => void,
+  ): void {
+    const open = (loop: number, { origin, extents }: Block, next: (piece: Block) => void): void => {
+      const size = context.int(`${by} ${loop}`, (call) => call[by][loop]);
+      const end = code.int(plus(origin[loop], extents[loop]));
+      code.loop(origin[loop], end, size, (at) =>
+        next({
+          origin: origin.with(loop, at),
+          extents: extents.with(loop, code.int(least(size, minus(end, at)))),
+        }),
+      );
+    };
+    code.nested(order, whole, open, inside);
+  }
+
+  return code.procedure('run', [], () => {
+    const extents = loops.map((loop) => context.int(`extent ${loop}`, (call) => call.extents[loop]));
+    const packers = strategy.packs.flatMap((layout, index) =>
+      layout ? [whenMoved(context, index, packProcedure(context, index, layout))] : [],
+    );
+
+    cut({ origin: loops.map(() => 0), extents }, strategy.blockOrder, 'outer', (cells) =>
+      cut(cells, strategy.innerOrder, 'block', (layer) => {
+        const starts = nest.reduced.map((loop) => equal(layer.origin[loop], 0));
+        const ends = nest.reduced.map((loop) =>
+          atMost(extents[loop], plus(layer.origin[loop], layer.extents[loop])),
+        );
+        const isFirst = code.int(
+          all(
+            context.int('first', (call) => Number(call.first)),
+            ...starts,
+          ),
+        );
+        const isLast = code.int(
+          all(
+            context.int('last', (call) => Number(call.last)),
+            ...ends,
+          ),
+        );
+        const slot = code.variable(
+          'pointer',
+          context.scratch('slots', (call) => call.scratch.slots),
+        );
+
+        cut(layer, strategy.blockOrder, 'block', (block) => {
+          code.when(equal(mergeCount(context), 0), () => packers.forEach((pack) => pack(block)));
+          code.call(sweep, slot, isFirst, isLast, ...block.origin, ...block.extents);
+          const tiles = nest.parallel.map((loop) =>
+            overRoundingUp(block.extents[loop], stepOf(strategy, loop)),
+          );
+          code.assign(slot, advance(slot, times(...tiles, slotStep(context))));
+        });
+      }),
+    );
+  });
+}
+
+/** Packs an operand only when its block is not the one already packed, so any order of blocks gets its reuse. */
+function whenMoved(context: Context, index: number, pack: Procedure): (block: Block) => void {
+  const { code, nest } = context;
+  const support = [...nest.parallel, ...nest.reduced].filter((loop) => usesLoop(nest.operands[index], loop));
+  const isPacked = code.variable('int', 0);
+  const packedAt = support.map(() => code.variable('int', 0));
+  return ({ origin, extents }) => {
+    const isCurrent = all(isPacked, ...support.map((loop, i) => equal(packedAt[i], origin[loop])));
+    code.when(equal(isCurrent, 0), () => {
+      code.call(pack, ...origin, ...extents);
+      code.assign(isPacked, 1);
+      support.forEach((loop, i) => code.assign(packedAt[i], origin[loop]));
+    });
+  };
+}

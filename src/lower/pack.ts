@@ -1,0 +1,221 @@
+/**
+ * Copies one block of an input into scratch memory. Packing converts the type, gathers strides and writes the
+ * padding, so the register tile sees one layout and tests no bounds.
+ */
+import { realType } from '../nest/dtype.ts';
+import { range } from '../nest/lists.ts';
+import type { PackAxis, PackLayout } from '../schedule/pack-layout.ts';
+import type { Context } from './context.ts';
+import { copyRun, fillRun, type Run, transposeRuns } from './copy-runs.ts';
+import {
+  advance,
+  all,
+  atMost,
+  below,
+  greatest,
+  least,
+  minus,
+  overRoundingUp,
+  plus,
+  some,
+  times,
+} from './ints.ts';
+import type { Int, Pointer, Procedure } from './program.ts';
+import {
+  type Block,
+  guardLimit,
+  guardTrack,
+  leadOf,
+  packStart,
+  packStride,
+  panelPitch,
+  sourceTrack,
+} from './tracks.ts';
+
+/** A point of the block, in the source and in the pack, with the source's position along each guarded axis. */
+interface Cursor {
+  readonly from: Pointer;
+  readonly to: Pointer;
+  readonly positions: readonly Int[];
+}
+
+/** Takes a block's origin and then its extents, as `blockOf` reads them. */
+export function packProcedure(context: Context, index: number, layout: PackLayout): Procedure {
+  const loops = context.nest.parallel.length + context.nest.reduced.length;
+  const types = range(2 * loops).map(() => 'int' as const);
+  return context.code.procedure(`pack${index}`, types, (args) =>
+    new Packer(context, index, layout, blockOf(args)).write(),
+  );
+}
+
+export function blockOf(args: readonly Int[]): Block {
+  return { origin: args.slice(0, args.length / 2), extents: args.slice(args.length / 2) };
+}
+
+class Packer {
+  readonly #context: Context;
+  readonly #index: number;
+  readonly #layout: PackLayout;
+  readonly #block: Block;
+  /** The operand's guarded axes. */
+  readonly #guarded: readonly number[];
+  /** The layout's last axis. */
+  readonly #run: number;
+
+  constructor(context: Context, index: number, layout: PackLayout, block: Block) {
+    const { axes } = context.nest.operands[index];
+    this.#context = context;
+    this.#index = index;
+    this.#layout = layout;
+    this.#block = block;
+    this.#guarded = range(axes.length).filter((axis) => axes[axis].guarded);
+    this.#run = layout.axes.length - 1;
+  }
+
+  write(): void {
+    const across = this.#transposedAxis();
+    const others = range(this.#run).filter((axis) => axis !== across);
+    this.#over(others, this.#start(), (cursor) => {
+      const plainly = (): void =>
+        this.#over(across === undefined ? [] : [across], cursor, (at) => this.#copyPanels(at));
+      if (across === undefined) return plainly();
+      const fillsAVector = atMost(this.#context.strategy.lanes, this.#span(across));
+      const canTranspose = all(
+        fillsAVector,
+        ...this.#guarded.map((_, guard) => this.#isInside(cursor, guard)),
+      );
+      this.#context.code.when(canTranspose, () => this.#transposePanels(cursor, across), plainly);
+    });
+  }
+
+  /** The axis to read vectors along, when the run is not contiguous in the source but another axis is. */
+  #transposedAxis(): number | undefined {
+    const { nest, strategy } = this.#context;
+    const { axes, panel } = this.#layout;
+    const across = range(this.#run).find((axis) => this.#sourceStride(axes[axis]) === 1);
+    if (across === undefined || strategy.lanes === 1 || (panel ?? 0) % strategy.lanes !== 0) return undefined;
+    const crossesAGuard = this.#guarded.some(
+      (axis) => axes[across].moves[axis] !== 0 || axes[this.#run].moves[axis] !== 0,
+    );
+    const isShort = (axes[across].row?.length ?? Infinity) < strategy.lanes;
+    const isReal = nest.operands[this.#index].type === realType(nest.precision);
+    return isReal && !crossesAGuard && !isShort ? across : undefined;
+  }
+
+  #start(): Cursor {
+    const [context, index, block] = [this.#context, this.#index, this.#block];
+    const origin = {
+      from: sourceTrack(context, index).start(block) as Pointer,
+      to: packStart(context, index),
+      positions: this.#guarded.map((axis) => guardTrack(context, index, axis).start(block) as Int),
+    };
+    return this.#layout.axes.reduce(
+      (cursor: Cursor, axis) => this.#moved(cursor, axis, minus(0, leadOf(axis, block.extents)), 0),
+      origin,
+    );
+  }
+
+  #over(axes: readonly number[], start: Cursor, inside: (cursor: Cursor) => void): void {
+    const { code } = this.#context;
+    const open = (axis: number, cursor: Cursor, next: (cursor: Cursor) => void): void =>
+      code.loop(0, this.#span(axis), 1, (at) =>
+        next(this.#moved(cursor, this.#layout.axes[axis], at, this.#packStride(axis))),
+      );
+    code.nested(axes, start, open, inside);
+  }
+
+  /** Visits each panel's part of a run, or the whole run when there are no panels. */
+  #eachPanel(cursor: Cursor, visit: (cursor: Cursor, length: Int) => void): void {
+    const { code } = this.#context;
+    const { panel, axes } = this.#layout;
+    const length = this.#span(this.#run);
+    if (!panel) return visit(cursor, length);
+    code.loop(0, length, panel, (at) => {
+      const start = this.#moved(cursor, axes[this.#run], at, panelPitch(this.#context, this.#index, panel));
+      visit(start, code.int(least(panel, minus(length, at))));
+    });
+  }
+
+  #transposePanels(cursor: Cursor, across: number): void {
+    const length = this.#span(across);
+    this.#eachPanel(cursor, (start, runs) =>
+      transposeRuns(this.#context, this.#runAt(start, 0, runs), length, this.#packStride(across)),
+    );
+  }
+
+  #copyPanels(cursor: Cursor): void {
+    const { code } = this.#context;
+    const { panel } = this.#layout;
+    this.#eachPanel(cursor, (start, length) => {
+      if (this.#guarded.length > 0) return this.#copyWithPadding(start, length);
+      const copy = (count: Int) => (): void => copyRun(this.#context, this.#runAt(start, 0, count));
+      code.when(panel ? atMost(panel, length) : 0, copy(panel ?? 0), copy(length));
+    });
+  }
+
+  #copyWithPadding(cursor: Cursor, length: Int): void {
+    const context = this.#context;
+    const { code } = context;
+    const { moves } = this.#layout.axes[this.#run];
+    let [from, to]: Int[] = [0, length];
+    this.#guarded.forEach((axis, guard) => {
+      const move = moves[axis];
+      if (move === 0) {
+        to = times(to, this.#isInside(cursor, guard));
+        return;
+      }
+      // Walking down an axis is walking up its mirror image.
+      const limit = guardLimit(context, this.#index, axis);
+      const position = move > 0 ? cursor.positions[guard] : minus(minus(limit, 1), cursor.positions[guard]);
+      const stepsTo = (edge: Int): Int => overRoundingUp(greatest(minus(edge, position), 0), Math.abs(move));
+      [from, to] = [greatest(from, stepsTo(0)), least(to, stepsTo(limit))];
+    });
+    [from, to] = [code.int(from), code.int(to)];
+    const pad = context.real(`pad ${this.#index}`, (call) => call.nest.operands[this.#index].pad);
+    code.when(some(below(0, from), below(to, length)), () => fillRun(context, cursor.to, length, pad));
+    code.when(below(from, to), () => copyRun(context, this.#runAt(cursor, from, code.int(minus(to, from)))));
+  }
+
+  #runAt(cursor: Cursor, skip: Int, length: Int): Run {
+    const axis = this.#layout.axes[this.#run];
+    const { from, to } = this.#moved(cursor, axis, skip, 1);
+    return { from, to, stride: this.#sourceStride(axis), length };
+  }
+
+  #isInside({ positions }: Cursor, guard: number): Int {
+    return all(
+      atMost(0, positions[guard]),
+      below(positions[guard], guardLimit(this.#context, this.#index, this.#guarded[guard])),
+    );
+  }
+
+  #moved({ from, to, positions }: Cursor, axis: PackAxis, steps: Int, packedStride: Int): Cursor {
+    const { code } = this.#context;
+    return {
+      from: code.pointer(advance(from, times(steps, this.#sourceStride(axis)))),
+      to: code.pointer(advance(to, times(steps, packedStride))),
+      positions: positions.map((position, guard) =>
+        code.int(plus(position, times(steps, axis.moves[this.#guarded[guard]]))),
+      ),
+    };
+  }
+
+  #span(axis: number): Int {
+    const { terms, row } = this.#layout.axes[axis];
+    const { extents } = this.#block;
+    const reaches = terms.map(({ loop, coefficient }) =>
+      times(Math.abs(coefficient), minus(extents[loop], 1)),
+    );
+    if (terms.length === 1) return extents[terms[0].loop];
+    return this.#context.code.int(plus(row?.length ?? 1, ...reaches));
+  }
+
+  #sourceStride({ moves }: PackAxis): Int {
+    const source = sourceTrack(this.#context, this.#index);
+    return plus(...moves.map((move, axis) => (move === 0 ? 0 : times(move, source.rowStride(axis)))));
+  }
+
+  #packStride(axis: number): Int {
+    return packStride(this.#context, this.#index, this.#layout, axis);
+  }
+}

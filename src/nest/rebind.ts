@@ -1,0 +1,123 @@
+/** A parsed spec whose arrays and scalars can be replaced by name, run after run. */
+import type { Precision } from './dtype.ts';
+import { describe, isRecord, NestError } from './errors.ts';
+import { sameList } from './lists.ts';
+import type { Nest } from './nest.ts';
+import { checkOutputsApart } from './overlap.ts';
+import { parseSpec } from './parse.ts';
+import { toView, type View } from './view.ts';
+
+type Entries = Record<string, unknown>;
+
+export class Rebindable {
+  readonly nest: Nest;
+  readonly #precision: Precision | undefined;
+  /** A copy of the spec, which the user is free to change afterwards. */
+  readonly #spec: { inputs: Entries; outputs: Entries; loops: Entries };
+
+  constructor(spec: unknown, precision: Precision | undefined) {
+    this.nest = parseSpec(spec, precision);
+    this.#precision = precision;
+    const given = spec as Record<string, Entries | undefined>;
+    const inputs = { ...given.inputs };
+    const outputs = { ...given.outputs };
+    for (const { name, view } of this.nest.inputs) inputs[name] = (inputs[name] as unknown[]).with(0, view);
+    for (const { name } of this.nest.outputs) outputs[name] = { ...(outputs[name] as Entries) };
+    this.#spec = { inputs, outputs, loops: { ...given.loops } };
+  }
+
+  /** `sameLayout` says that only data, offsets and scalars differ, so that what was compiled still serves. */
+  with(replacements: unknown): { nest: Nest; sameLayout: boolean } {
+    if (replacements === undefined) return { nest: this.nest, sameLayout: true };
+    const entries = this.#check(replacements);
+    const nest = this.#swapData(entries);
+    return nest ? { nest, sameLayout: true } : { nest: this.#parseAgain(entries), sameLayout: false };
+  }
+
+  #check(replacements: unknown): Entries {
+    if (!isRecord(replacements)) {
+      throw new NestError(
+        'BAD_SPEC',
+        `A run was given ${describe(replacements)}. Pass arrays by name, as in { a: A }.`,
+      );
+    }
+    const { inputs, outputs } = this.#spec;
+    for (const name in replacements) {
+      const [isInput, isOutput] = [Object.hasOwn(inputs, name), Object.hasOwn(outputs, name)];
+      if (isInput && isOutput) {
+        throw new NestError(
+          'BAD_SPEC',
+          `'${name}' names both an input and an output. Rename one, to replace it in a run.`,
+        );
+      }
+      if (!isInput && !isOutput) {
+        const names = [...Object.keys(inputs), ...Object.keys(outputs)].join(', ');
+        throw new NestError(
+          'BAD_SPEC',
+          `The nest has no input or output named ${describe(name)}. Use ${names}.`,
+        );
+      }
+      const value = replacements[name];
+      if (typeof inputs[name] === 'number' && value !== undefined && typeof value !== 'number') {
+        throw new NestError(
+          'BAD_SPEC',
+          `Input '${name}' is a scalar, but was given ${describe(value)}. Give a number.`,
+        );
+      }
+    }
+    return replacements;
+  }
+
+  #swapData(entries: Entries): Nest | undefined {
+    let fits = true;
+    const viewLike = (array: unknown, old: View | undefined, owner: string): View => {
+      const view = toView(array, owner);
+      fits &&=
+        view.dtype === old?.dtype && sameList(view.shape, old.shape) && sameList(view.stride, old.stride);
+      return view;
+    };
+    const { loops, precision } = this.nest;
+    const inputs = this.nest.inputs.map((input) => {
+      const { name, view, subscripts, pad } = input;
+      const array = ownEntry(entries, name);
+      return array === undefined
+        ? input
+        : { name, view: viewLike(array, view, `Input '${name}'`), subscripts, pad };
+    });
+    const scalars = this.nest.scalars.map(({ name, value }) => ({
+      name,
+      value: (ownEntry(entries, name) as number) ?? value,
+    }));
+    const outputs = this.nest.outputs.map((output) => {
+      const array = ownEntry(entries, output.name);
+      if (array === undefined) return output;
+      if (output.results.length > 1) fits = false;
+      if (!fits) return output;
+      const [{ dtype, shape, into }] = output.results;
+      return {
+        ...output,
+        results: [
+          { dtype, shape, into: { array, view: viewLike(array, into?.view, `Output '${output.name}'`) } },
+        ],
+      };
+    });
+    if (!fits) return undefined;
+    if (outputs.length > 1) checkOutputsApart(outputs);
+    return { loops, inputs, scalars, outputs, precision };
+  }
+
+  #parseAgain(entries: Entries): Nest {
+    const inputs = { ...this.#spec.inputs };
+    const outputs = { ...this.#spec.outputs };
+    for (const [name, value] of Object.entries(entries)) {
+      if (value === undefined) continue;
+      if (Object.hasOwn(outputs, name)) outputs[name] = { ...(outputs[name] as Entries), into: value };
+      else inputs[name] = Array.isArray(inputs[name]) ? inputs[name].with(0, value) : value;
+    }
+    return parseSpec({ ...this.#spec, inputs, outputs }, this.#precision);
+  }
+}
+
+function ownEntry(entries: Entries, name: string): unknown {
+  return Object.hasOwn(entries, name) ? entries[name] : undefined;
+}

@@ -1,0 +1,124 @@
+/** Chooses the vector loop, the register tile and what to pack, by pricing the likely candidates. */
+import type { Target } from '../lower/program.ts';
+import { bytesPerElement, realType } from '../nest/dtype.ts';
+import { cheapest, sum } from '../nest/lists.ts';
+import { type FlatNest, isResident, knownStride, strideAlong } from './flat-nest.ts';
+import { type IterationPrice, overTile, priceIteration, registersNeeded } from './iteration-price.ts';
+import { type KernelPrice, priceKernel } from './kernel-price.ts';
+import { weightOf } from './normalise.ts';
+import { layOutPack } from './pack-layout.ts';
+import { iterationOf } from './steps.ts';
+import type { InnerKernel, RegisterTile } from './strategy.ts';
+
+/** A nest with many loops has few that are worth a place in the register tile. */
+const MOST_CANDIDATE_LOOPS = 6;
+/** Each row needs an address register, and x86-64 has sixteen. */
+const MOST_ROWS = 12;
+/** A large body has parallelism enough of its own, and every copy of it adds to the time to compile. */
+const MOST_UNROLLED_NODES = 120;
+/** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
+const NOVELTY = 1.02;
+
+export interface ChosenKernel extends KernelPrice {
+  readonly kernel: InnerKernel;
+}
+
+export function chooseKernel(nest: FlatNest, target: Target): ChosenKernel {
+  const lanes = Math.max(target.vectorBytes / bytesPerElement(realType(nest.precision)), 1);
+  const iteration = iterationOf(nest);
+  const parallel = promising(nest, nest.parallel);
+  const reducedVectorLoops =
+    lanes > 1 ? promising(nest, nest.reduced).filter((loop) => mayBeInnermost(nest, loop)) : [];
+
+  const candidates = parallel.flatMap((columnLoop) =>
+    parallel
+      .filter((rowLoop) => rowLoop !== columnLoop)
+      .flatMap((rowLoop) => {
+        const price = priceIteration(nest, iteration, { rowLoop, columnLoop, lanes });
+        return [columnLoop, ...reducedVectorLoops].flatMap((vectorLoop) => {
+          const innerOrder = orderReducedLoops(nest, vectorLoop);
+          return tileShapes(nest, target, price, { lanes, vectorLoop, rowLoop, columnLoop }).map(
+            ({ tile, novel }) => ({
+              ...priceKernel(nest, target, price, tile, innerOrder),
+              ...{ tile, novel, innerOrder },
+            }),
+          );
+        });
+      }),
+  );
+  const { tile, innerOrder, ...price } = cheapest(
+    candidates,
+    ({ cycles, novel }) => cycles * (novel ? NOVELTY : 1),
+  );
+  const packs = nest.operands.map((operand, i) =>
+    price.packed[i] ? layOutPack(operand, tile, innerOrder, nest.bounds) : undefined,
+  );
+  return { ...price, kernel: { ...tile, innerOrder, packs } };
+}
+
+/** Loops along which some array is contiguous, then the longest. */
+function promising(nest: FlatNest, loops: readonly number[]): number[] {
+  const contiguity = (loop: number): number =>
+    Number(nest.operands.some((operand) => knownStride(operand, loop) === 1));
+  return loops
+    .toSorted((a, b) => contiguity(b) - contiguity(a) || nest.bounds[b] - nest.bounds[a])
+    .slice(0, MOST_CANDIDATE_LOOPS);
+}
+
+/** For each width, the tallest tile that fits the registers, and shorter ones that divide the rows better. */
+function tileShapes(
+  nest: FlatNest,
+  target: Target,
+  price: IterationPrice,
+  loops: Omit<RegisterTile, 'rows' | 'columns'>,
+): { tile: RegisterTile; novel: boolean }[] {
+  const spare = target.registers - (target.fusedMultiplyAdd ? 0 : 1);
+  const fits = (rows: number, columns: number): boolean =>
+    registersNeeded(price, rows, columns) <= spare &&
+    overTile(price.nodes, rows, columns) <= MOST_UNROLLED_NODES;
+  const height = nest.bounds[loops.rowLoop];
+  const width = Math.ceil(
+    nest.bounds[loops.columnLoop] / (loops.vectorLoop === loops.columnLoop ? loops.lanes : 1),
+  );
+
+  const widths = [4, 3, 2, 1, 6, 8].filter(
+    (columns) => columns === 1 || (columns <= width && fits(1, columns)),
+  );
+  return widths.flatMap((columns) => {
+    let tallest = 1;
+    while (tallest < Math.min(height, MOST_ROWS) && fits(tallest + 1, columns)) tallest++;
+    const even = Math.ceil(height / Math.ceil(height / tallest));
+    const divisor = [1, 2, 3, 4]
+      .map((less) => tallest - less)
+      .find((rows) => rows > 0 && height % rows === 0);
+    return [...new Set([tallest, even, divisor ?? 1, 1])].map((rows) => ({
+      tile: { ...loops, rows, columns },
+      novel: rows !== tallest || columns !== widths[0],
+    }));
+  });
+}
+
+/** The order in which an arg reduction in registers must see the reduced loops: its step keeps the first of a tie. */
+function requiredOrder(nest: FlatNest): number[] | undefined {
+  const counter = nest.counters.find(
+    ({ role, source }) =>
+      role === 'reducer' && nest.outputs.some((output) => output.source === source && !isResident(output)),
+  );
+  return counter && nest.reduced.toSorted((a, b) => weightOf(counter, b) - weightOf(counter, a));
+}
+
+function mayBeInnermost(nest: FlatNest, loop: number): boolean {
+  return (requiredOrder(nest)?.at(-1) ?? loop) === loop;
+}
+
+/** A reduced vector loop goes innermost; else a loop long enough to repay starting it, with the shortest strides. */
+function orderReducedLoops(nest: FlatNest, vectorLoop: number): number[] {
+  const length = (loop: number): number => (loop === vectorLoop ? Infinity : Math.min(nest.bounds[loop], 16));
+  const spread = (loop: number): number =>
+    sum(nest.operands.map((operand) => Math.log1p(Math.abs(strideAlong(operand, loop)))));
+  const bySpread = nest.reduced.toSorted((a, b) => spread(b) - spread(a));
+  const innermost = cheapest(bySpread.toReversed(), (loop) => -length(loop));
+  return (
+    requiredOrder(nest) ?? bySpread.toSorted((a, b) => Number(a === innermost) - Number(b === innermost))
+  );
+}

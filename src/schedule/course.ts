@@ -1,0 +1,112 @@
+/**
+ * Lays a schedule out as launches. Usually the whole nest is one slab. It is cut into several, run one after
+ * another, when arrays must be copied through bounded memory or the run must pause for the event loop.
+ */
+import { product, range } from '../nest/lists.ts';
+import { type Blocking, type Box, type Call, layOutScratch, type ScratchLayout } from './call.ts';
+import type { FlatNest } from './flat-nest.ts';
+import type { Schedule } from './schedule.ts';
+import { slabFor, type SlabLimits } from './slabs.ts';
+import { cutGranules, shareOf, splitBox } from './split.ts';
+
+export interface Slab extends Box {
+  /** Whether it holds the start of its cells' reductions, and their end. */
+  readonly first: boolean;
+  readonly last: boolean;
+}
+
+export class Course {
+  readonly slabCount: number;
+  /** The extents of every slab that is not at an edge. */
+  readonly slab: readonly number[];
+  readonly scratch: ScratchLayout;
+  readonly threads: number;
+  readonly #nest: FlatNest;
+  readonly #parts: readonly number[];
+  readonly #granules: readonly number[];
+  readonly #blocking: Blocking;
+  /** The loops over slabs, innermost first. */
+  readonly #order: readonly number[];
+
+  constructor(schedule: Schedule, limits: SlabLimits) {
+    const { nest, strategy, chosen } = schedule;
+    const order = [...strategy.blockOrder, ...strategy.innerOrder];
+    this.#nest = nest;
+    this.#order = order.toReversed();
+    this.#granules = cutGranules(nest, strategy);
+    this.slab = slabFor(schedule, limits, order);
+    this.slabCount = product(nest.bounds.map((bound, loop) => Math.ceil(bound / this.slab[loop])));
+    this.#parts =
+      this.slabCount === 1
+        ? schedule.parts
+        : splitBox(nest, chosen, this.slab, schedule.threads, strategy.merges);
+    this.threads = product(this.#parts);
+
+    const share = shareOf(this.slab, this.#parts, this.#granules);
+    const block = share.map((size, loop) => Math.min(size, schedule.blocking.block[loop]));
+    // States that outlast a call are all kept at once.
+    const outlastsCall = nest.reduced.some((loop) => share[loop] < nest.bounds[loop]);
+    const outer = outlastsCall
+      ? share
+      : share.map((size, loop) => Math.min(size, schedule.blocking.outer[loop]));
+    this.#blocking = { block, outer };
+    this.scratch = layOutScratch(
+      nest,
+      strategy,
+      this.#blocking,
+      nest.reduced.some((loop) => block[loop] < nest.bounds[loop]),
+    );
+  }
+
+  slabAt(index: number): Slab {
+    const { bounds, reduced } = this.#nest;
+    const counts = bounds.map((bound, loop) => Math.ceil(bound / this.slab[loop]));
+    const origin = digitsOf(index, counts, this.#order).map((digit, loop) => digit * this.slab[loop]);
+    const extents = bounds.map((bound, loop) => Math.min(this.slab[loop], bound - origin[loop]));
+    return {
+      origin,
+      extents,
+      first: reduced.every((loop) => origin[loop] === 0),
+      last: reduced.every((loop) => origin[loop] + extents[loop] === bounds[loop]),
+    };
+  }
+
+  /** A slab's launches, each a list of independent calls. `nest` says where the operands are for this slab. */
+  launchesOf(slab: Slab, nest: FlatNest, scalars: readonly number[]): Call[][] {
+    const parts = this.#parts;
+    const share = shareOf(slab.extents, parts, this.#granules);
+    const sharers = product(nest.reduced.map((loop) => parts[loop]));
+    const calls = range(this.threads).map((thread): Call => {
+      // Threads that share cells have consecutive numbers.
+      const offsets = digitsOf(thread, parts, this.#order).map((digit, loop) => digit * share[loop]);
+      return {
+        ...this.#blocking,
+        origin: offsets.map((offset, loop) => slab.origin[loop] + offset),
+        extents: offsets.map((offset, loop) => Math.min(share[loop], slab.extents[loop] - offset)),
+        ...{ nest, scalars, scratch: this.scratch, thread },
+        ...{ first: slab.first, last: slab.last && sharers === 1, mergeCount: 0 },
+      };
+    });
+    const hasWork = (call: Call): boolean => call.extents.every((extent) => extent > 0);
+    if (sharers === 1 || !slab.last) return [calls.filter(hasWork)];
+
+    const merges = calls
+      .filter(({ thread }) => thread % sharers === 0)
+      .map((call) => ({
+        ...call,
+        extents: call.extents.map((extent, loop) => (nest.reduced.includes(loop) ? 1 : extent)),
+        ...{ first: false, last: true, mergeCount: sharers },
+      }));
+    return [calls.filter(hasWork), merges.filter(hasWork)];
+  }
+}
+
+/** A number in mixed radix, with the digits of `order` from the least significant up. */
+function digitsOf(value: number, radices: readonly number[], order: readonly number[]): number[] {
+  const digits = radices.map(() => 0);
+  for (const place of order) {
+    digits[place] = value % radices[place];
+    value = Math.floor(value / radices[place]);
+  }
+  return digits;
+}

@@ -1,0 +1,162 @@
+/**
+ * A nest reduced to what scheduling and lowering need.
+ *
+ * Each `...Form` type holds the facts that generated code is specialised for; the type that extends it adds
+ * the sizes, which reach that code as parameters. Lowering sees only forms, so one kernel serves every size.
+ */
+import type { Expr } from '../body/graph.ts';
+import type { Reducer } from '../body/reducers.ts';
+import type { ElementType, Precision } from '../nest/dtype.ts';
+import { reachOf, type Term } from '../nest/nest.ts';
+
+export interface AxisForm {
+  readonly terms: readonly Term[];
+  /** Whether some positions are outside the array, and read as its pad. */
+  readonly guarded: boolean;
+  /** Whether the stride is 1. At most one axis of an operand says so. */
+  readonly contiguous: boolean;
+  /** For a `:` axis, which one it is and the positions that are read. For a ranked output, its last axis. */
+  readonly row?: { readonly index: number; readonly first: number; readonly length: number };
+}
+
+export interface Axis extends AxisForm {
+  readonly constant: number;
+  readonly size: number;
+  readonly stride: number;
+}
+
+/** One use of an array: read by the body, read by a `finish`, or written. */
+export interface OperandForm {
+  readonly role: 'body' | 'finish' | 'result';
+  /** A position in `nest.inputs`; for a result, in `nest.outputs`, with `part` among that output's arrays. */
+  readonly source: number;
+  readonly part: number;
+  /** The `operandKey` of the graph's reads of it. */
+  readonly key: string;
+  readonly type: ElementType;
+  readonly axes: readonly AxisForm[];
+}
+
+export interface Operand extends OperandForm {
+  readonly axes: readonly Axis[];
+  /** The element where every axis is at 0, counted from the view's own offset. */
+  readonly offset: number;
+  readonly pad: number;
+}
+
+/** A number that is linear in the loops: a loop's position, or the position along an output's reduced loops. */
+export interface CounterForm {
+  /** Who reads it: the body or a `finish` reads a loop's position, and a reducer its output's. */
+  readonly role: 'body' | 'finish' | 'reducer';
+  /** A position in the original nest's loops; for a reducer, in its outputs. */
+  readonly source: number;
+  readonly loops: readonly number[];
+}
+
+export interface Counter extends CounterForm {
+  /** One for each of `loops`. */
+  readonly weights: readonly number[];
+}
+
+export interface FlatOutput {
+  readonly source: number;
+  readonly reducer: Reducer;
+  /** Absent when the nest has no iterations. */
+  readonly contribution: Expr | undefined;
+  readonly finish: Expr | undefined;
+  readonly accumulate: boolean;
+  /** The loops of its index that some other output reduces. */
+  readonly ownLoops: readonly number[];
+}
+
+export interface NestForm {
+  readonly precision: Precision;
+  /** The loops that every output has, so that different positions never share a cell. There are at least two. */
+  readonly parallel: readonly number[];
+  /** The loops that some output reduces. */
+  readonly reduced: readonly number[];
+  readonly operands: readonly OperandForm[];
+  readonly counters: readonly CounterForm[];
+  readonly outputs: readonly FlatOutput[];
+  /** A visitor's call. */
+  readonly effects: readonly Expr[];
+}
+
+export interface FlatNest extends NestForm {
+  /** `''` names a loop of length 1 that was added to make up two parallel loops. */
+  readonly names: readonly string[];
+  readonly bounds: readonly number[];
+  readonly operands: readonly Operand[];
+  readonly counters: readonly Counter[];
+}
+
+export type InputNode = Extract<Expr, { kind: 'input' }>;
+
+/** Reads of one input share an operand, unless loop positions pick their places in a row. */
+export function operandKey(role: OperandForm['role'], { input, row }: InputNode): string {
+  const picks = row.map(({ positions, constant }) => (positions.length > 0 ? [positions, constant] : 0));
+  return `${role} ${input} ${JSON.stringify(picks)}`;
+}
+
+export function coefficientOf({ terms }: { readonly terms: readonly Term[] }, loop: number): number {
+  return terms.find((term) => term.loop === loop)?.coefficient ?? 0;
+}
+
+export function usesLoop(operand: OperandForm, loop: number): boolean {
+  return operand.axes.some((axis) => coefficientOf(axis, loop) !== 0);
+}
+
+/** How far an operand moves for one step of a loop, when its form alone says. */
+export function knownStride(operand: OperandForm, loop: number): number | undefined {
+  let stride = 0;
+  for (const axis of operand.axes) {
+    const coefficient = coefficientOf(axis, loop);
+    if (coefficient !== 0 && !axis.contiguous) return undefined;
+    stride += coefficient;
+  }
+  return stride;
+}
+
+export function strideAlong(operand: Pick<Operand, 'axes'>, loop: number): number {
+  return operand.axes.reduce((stride, axis) => stride + coefficientOf(axis, loop) * axis.stride, 0);
+}
+
+export function isGuarded(operand: OperandForm): boolean {
+  return operand.axes.some((axis) => axis.guarded);
+}
+
+/** How many positions of an axis lie between the first and the last that a box touches. */
+export function spanIn(axis: Pick<AxisForm, 'terms' | 'row'>, extents: readonly number[]): number {
+  const [least, greatest] = reachOf({ terms: axis.terms, constant: 0 }, extents);
+  return greatest - least + (axis.row?.length ?? 1);
+}
+
+/** Whether an output's state must stay in memory while the reduced loops run, and not in registers. */
+export function isResident(output: FlatOutput): boolean {
+  return output.ownLoops.length > 0 || output.reducer.ranking !== undefined;
+}
+
+/** Equal for two nests with equal bodies exactly when their forms are equal. */
+export function formKey({
+  precision,
+  parallel,
+  reduced,
+  operands,
+  counters,
+  outputs,
+  effects,
+}: NestForm): string {
+  return JSON.stringify([
+    precision,
+    parallel,
+    reduced,
+    effects.length,
+    operands.map(({ key, type, axes }) => [
+      key,
+      type,
+      axes.map((a) => [a.terms, a.guarded, a.contiguous, a.row]),
+    ]),
+    counters.map(({ role, source, loops }) => [role, source, loops]),
+    outputs.map((o) => [o.source, o.reducer.key, o.accumulate, o.ownLoops, o.contribution !== undefined]),
+  ]);
+}

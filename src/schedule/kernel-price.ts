@@ -1,0 +1,182 @@
+/** Estimates the cycles that a whole nest takes with one register tile, leaving out the wait for memory. */
+import type { Target } from '../lower/program.ts';
+import { realType } from '../nest/dtype.ts';
+import { product, sum } from '../nest/lists.ts';
+import {
+  type FlatNest,
+  isGuarded,
+  knownStride,
+  type Operand,
+  spanIn,
+  strideAlong,
+  usesLoop,
+} from './flat-nest.ts';
+import { copies, type IterationPrice, overTile } from './iteration-price.ts';
+import {
+  columnWidth,
+  lanesAreCells,
+  movesAsVectors,
+  pieceSizes,
+  type RegisterTile,
+  stepOf,
+} from './strategy.ts';
+import { BY_COLUMN } from './variation.ts';
+
+const LATENCY = 4;
+const LOAD_FROM_L1 = 0.5;
+/** A column's vectors are used once in each row of tiles, so they come from L2. */
+const LOAD_FROM_L2 = 1.25;
+const LOOP_TRIP = 0.3;
+const LOOP_START = 4;
+const TILE_START = 25;
+const ELEMENT_COPY = 1.3;
+const VECTOR_COPY = 3;
+/** The usual length of a block of the reduction, and of the loops over which a packed block is reused. */
+const TYPICAL_DEPTH = 512;
+const TYPICAL_REUSE = 1024;
+
+export interface KernelPrice {
+  readonly cycles: number;
+  /** What each further block of the reduction adds, over the whole nest. */
+  readonly cyclesPerLayer: number;
+  /** For each operand, whether packing it is needed or repays itself. */
+  readonly packed: readonly boolean[];
+}
+
+export function priceKernel(
+  nest: FlatNest,
+  target: Target,
+  price: IterationPrice,
+  tile: RegisterTile,
+  innerOrder: readonly number[],
+): KernelPrice {
+  const steps = nest.bounds.map((bound, loop) => Math.ceil(bound / stepOf(tile, loop)));
+  const depth = product(nest.reduced.map((loop) => steps[loop]));
+  const innermost = innerOrder.at(-1);
+  const planes = product(
+    nest.parallel.map((loop) => (loop === tile.rowLoop || loop === tile.columnLoop ? 1 : steps[loop])),
+  );
+
+  let computing = 0;
+  let cyclesPerLayer = 0;
+  for (const [rows, down] of piecesOf(nest.bounds[tile.rowLoop], tile.rows)) {
+    for (const [columns, across] of piecesOf(
+      Math.ceil(nest.bounds[tile.columnLoop] / columnWidth(tile)),
+      tile.columns,
+    )) {
+      const count = planes * down * across;
+      const starting = innermost === undefined ? 0 : LOOP_START / steps[innermost];
+      const folding = lanesAreCells(tile) ? 0 : 1.5 * rows * (columns + Math.log2(tile.lanes));
+      const isEdge = rows < tile.rows || columns < tile.columns;
+      computing += count * depth * (iterationCycles(nest, price, tile, rows, columns) + starting);
+      cyclesPerLayer += count * (TILE_START * (isEdge ? 2 : 1) + rows * columns + folding);
+    }
+  }
+
+  const handling = nest.operands.map((operand) => {
+    if (operand.role !== 'body') return { packed: false, cycles: finishingCycles(nest, operand, tile) };
+    const trips = sum(price.reads.map((read) => (nest.operands[read.operand] === operand ? read.trips : 0)));
+    const packing = packingCycles(nest, operand, tile);
+    const inPlace = inPlaceCycles(nest, target, operand, tile, innermost, steps) * trips;
+    return { packed: packing < inPlace, cycles: Math.min(packing, inPlace) };
+  });
+  return {
+    cycles:
+      computing +
+      cyclesPerLayer * Math.ceil(depth / TYPICAL_DEPTH) +
+      sum(handling.map(({ cycles }) => cycles)),
+    cyclesPerLayer,
+    packed: handling.map(({ packed }) => packed),
+  };
+}
+
+/** The sizes of the pieces that cover `length` units, each with how many there are. */
+function piecesOf(length: number, full: number): [size: number, count: number][] {
+  const pieces: [number, number][] = [];
+  for (const size of pieceSizes(full)) {
+    if (length >= size) pieces.push([size, Math.floor(length / size)]);
+    length %= size;
+  }
+  return pieces;
+}
+
+function iterationCycles(
+  nest: FlatNest,
+  price: IterationPrice,
+  tile: RegisterTile,
+  rows: number,
+  columns: number,
+): number {
+  const arithmetic = overTile(price.arithmetic, rows, columns);
+  let loading = 0;
+  for (const { operand, variation, trips } of price.reads) {
+    const streams =
+      tile.lanes > 1 && variation & BY_COLUMN && usesLoop(nest.operands[operand], tile.vectorLoop);
+    loading += trips * copies(variation, rows, columns) * (streams ? LOAD_FROM_L2 : LOAD_FROM_L1);
+  }
+  // The two overlap, but never perfectly.
+  const busy = Math.max(arithmetic, loading) + 0.1 * Math.min(arithmetic, loading);
+  return Math.max(busy, LATENCY * price.chain) + LOOP_TRIP * price.chain;
+}
+
+function elementsOf(nest: FlatNest, operand: Operand): number {
+  return product(operand.axes.map((axis) => spanIn(axis, nest.bounds)));
+}
+
+function finishingCycles(nest: FlatNest, operand: Operand, tile: RegisterTile): number {
+  const cells = product(nest.parallel.map((loop) => nest.bounds[loop]));
+  const perVector = Math.min(nest.bounds[tile.columnLoop], tile.lanes, stepOf(tile, tile.columnLoop));
+  const isQuick = movesAsVectors(nest, operand, tile.columnLoop) || !usesLoop(operand, tile.columnLoop);
+  return (cells / perVector) * (isQuick ? 1 : 4 + ELEMENT_COPY * perVector);
+}
+
+function packingCycles(nest: FlatNest, operand: Operand, tile: RegisterTile): number {
+  const { bounds } = nest;
+  const contiguous = operand.axes.find((axis) => axis.contiguous);
+  const length = contiguous ? spanIn(contiguous, bounds) : 1;
+  const isVector = usesLoop(operand, tile.vectorLoop);
+  const stride = isVector ? knownStride(operand, tile.vectorLoop) : contiguous && 1;
+
+  let perElement = ELEMENT_COPY;
+  if (stride === 1 || stride === 2) {
+    const isPanel = !isVector && knownStride(operand, tile.rowLoop) === 1;
+    const perVector = Math.min(tile.lanes, length, isPanel ? tile.rows : Infinity);
+    perElement = (stride * VECTOR_COPY) / perVector + LOOP_START / length;
+  } else if (length >= tile.lanes && operand.type === realType(nest.precision) && !contiguous?.guarded) {
+    perElement = (VECTOR_COPY + 0.75 * Math.log2(tile.lanes)) / Math.min(tile.lanes, bounds[tile.vectorLoop]);
+  }
+  const reuse = product(nest.parallel.map((loop) => (usesLoop(operand, loop) ? 1 : bounds[loop])));
+  return 4 * TILE_START + elementsOf(nest, operand) * perElement * Math.max(reuse / TYPICAL_REUSE, 1);
+}
+
+/** What reading an operand where it lies costs beyond reading a packed copy. */
+function inPlaceCycles(
+  nest: FlatNest,
+  target: Target,
+  operand: Operand,
+  tile: RegisterTile,
+  innermost: number | undefined,
+  steps: readonly number[],
+): number {
+  const { lanes, vectorLoop } = tile;
+  const isVector = usesLoop(operand, vectorLoop);
+  if (isGuarded(operand) || (lanes > 1 && isVector && !movesAsVectors(nest, operand, vectorLoop)))
+    return Infinity;
+
+  const unitsOf = (loop: number): number => Math.ceil(nest.bounds[loop] / (loop === vectorLoop ? lanes : 1));
+  const loads = product(steps.map((count, loop) => (usesLoop(operand, loop) ? unitsOf(loop) : count)));
+  const reuse = product(nest.parallel.map((loop) => (usesLoop(operand, loop) ? 1 : steps[loop])));
+  const row = operand.axes.findLast((axis) => axis.row);
+  const jump = Math.abs(row?.stride ?? (innermost === undefined ? 0 : strideAlong(operand, innermost)));
+  const isSequential = jump <= (isVector ? stepOf(tile, vectorLoop) : Math.max(tile.rows, lanes));
+
+  let perLoad = operand.type === realType(nest.precision) || lanes === 1 ? 0 : 1;
+  // Strided lines crowd a few cache sets and defeat the prefetcher; a user's vectors may also straddle two lines.
+  if (isVector) perLoad += isSequential ? 0.1 : 0.45;
+  else if (!isSequential) perLoad += knownStride(operand, tile.rowLoop) === 1 ? 1.5 / tile.rows : 1;
+  // Without masked loads, a ragged vector is put together lane by lane.
+  const isRagged = isVector && lanesAreCells(tile) && nest.bounds[vectorLoop] % lanes !== 0;
+  if (isRagged && target.vectorBytes < 32) perLoad += 4 / unitsOf(vectorLoop);
+  // Packing would have paid for the first use in the same way.
+  return (loads * perLoad * (reuse - 0.5)) / reuse;
+}

@@ -1,0 +1,151 @@
+/**
+ * Drops loops of length 1, and fuses loops that are contiguous in everything that uses them. A pointwise
+ * convolution then is a three-loop nest, and nests that differ only in how they name their axes share a kernel.
+ */
+import { type Body, type Expr, nodesOf } from '../body/graph.ts';
+import { reducerFor } from '../body/reducers.ts';
+import { range } from '../nest/lists.ts';
+import { boundsOf, isPositional, type Nest, reducedLoops, supportOf } from '../nest/nest.ts';
+import { rowMajor } from '../nest/view.ts';
+import { coefficientOf, type Counter, type FlatNest, type Operand, strideAlong } from './flat-nest.ts';
+import { inputOperands, isPlain, plainAxis, resultOperands, withContiguousAxis } from './operands.ts';
+
+/** The loops named in `keepApart` are never fused. */
+export function normalise(nest: Nest, body: Body, keepApart: readonly string[] = []): FlatNest {
+  const given = boundsOf(nest);
+  const isEmpty = given.includes(0);
+  const sources = range(nest.outputs.length).filter((o) =>
+    supportOf(nest.outputs[o]).every((loop) => given[loop] > 0),
+  );
+  const supports = sources.map((source) => supportOf(nest.outputs[source]));
+
+  const evaluated = isEmpty ? [] : body.contributions;
+  const finishes = sources.flatMap((source) => body.finishes[source] ?? []);
+  const operands = [
+    ...inputOperands(nest, 'body', evaluated),
+    ...inputOperands(nest, 'finish', finishes),
+    ...sources.flatMap((source) => resultOperands(nest, source)),
+  ];
+  const counters = [
+    ...loopCounters(nest, 'body', evaluated),
+    ...loopCounters(nest, 'finish', finishes),
+    ...reducerCounters(nest),
+  ];
+
+  // A nest with no iterations still visits each cell once, to store the identity.
+  const live = range(given.length).filter(
+    (loop) => given[loop] > 1 && (!isEmpty || supports.some((s) => s.includes(loop))),
+  );
+  const groups = fuse(live, (outer, inner) => {
+    if (keepApart.includes(nest.loops[outer].name) || keepApart.includes(nest.loops[inner].name))
+      return false;
+    return (
+      operands.every((operand) => continues(operand, outer, inner, given[inner])) &&
+      counters.every((counter) => weightOf(counter, outer) === weightOf(counter, inner) * given[inner])
+    );
+  });
+  const isParallel = (group: readonly number[]): boolean =>
+    supports.every((s) => group.every((loop) => s.includes(loop)));
+  while (groups.filter(isParallel).length < 2) groups.push([]);
+
+  const bounds = groups.map((group) => group.reduce((bound, loop) => bound * given[loop], 1));
+  const loops = range(groups.length);
+  const reduced = loops.filter((loop) => !isParallel(groups[loop]));
+  return {
+    precision: body.precision,
+    names: groups.map((group) => group.map((loop) => nest.loops[loop].name).join('*')),
+    bounds,
+    parallel: loops.filter((loop) => isParallel(groups[loop])),
+    reduced,
+    operands: operands.map((operand) => withContiguousAxis(renumberOperand(operand, groups, bounds), bounds)),
+    counters: counters.map((counter) => renumberCounter(counter, groups)),
+    outputs: sources.map((source, i) => ({
+      source,
+      reducer: reducerFor(nest, body, source),
+      contribution: evaluated[source],
+      finish: body.finishes[source],
+      accumulate: nest.outputs[source].accumulate,
+      ownLoops: reduced.filter((loop) => supports[i].includes(groups[loop][0])),
+    })),
+    effects: nest.outputs.length === 0 ? evaluated : [],
+  };
+}
+
+function loopCounters(nest: Nest, role: 'body' | 'finish', roots: readonly Expr[]): Counter[] {
+  const read = [...nodesOf(roots)].flatMap((node) => (node.kind === 'position' ? [node.loop] : []));
+  return range(nest.loops.length)
+    .filter((loop) => read.includes(loop))
+    .map((loop) => ({ role, source: loop, loops: [loop], weights: [1] }));
+}
+
+function reducerCounters(nest: Nest): Counter[] {
+  return nest.outputs.flatMap((output, source): Counter[] => {
+    if (!isPositional(output.reduction)) return [];
+    const loops = reducedLoops(nest, output);
+    return [
+      { role: 'reducer', source, loops, weights: rowMajor(loops.map((loop) => nest.loops[loop].bound)) },
+    ];
+  });
+}
+
+export function weightOf({ loops, weights }: Counter, loop: number): number {
+  return weights[loops.indexOf(loop)] ?? 0;
+}
+
+/** Whether a step of `outer` moves an operand just as far as a whole run of `inner`. */
+function continues(operand: Operand, outer: number, inner: number, innerBound: number): boolean {
+  const usesEither = operand.axes.filter(
+    (axis) => coefficientOf(axis, outer) !== 0 || coefficientOf(axis, inner) !== 0,
+  );
+  return (
+    usesEither.every(isPlain) && strideAlong(operand, outer) === strideAlong(operand, inner) * innerBound
+  );
+}
+
+/** Chains loops into groups, each listed outermost first. */
+function fuse(loops: readonly number[], canFuse: (outer: number, inner: number) => boolean): number[][] {
+  const groups = loops.map((loop) => [loop]);
+  for (const group of groups) {
+    while (group.length > 0) {
+      const next = groups.find(
+        (other) => other !== group && other.length > 0 && canFuse(group[group.length - 1], other[0]),
+      );
+      if (!next) break;
+      group.push(...next.splice(0));
+    }
+  }
+  return groups.filter((group) => group.length > 0);
+}
+
+/** A fused loop steps as its innermost member did. */
+function groupLedBy(groups: readonly (readonly number[])[], loop: number): number {
+  return groups.findIndex((group) => group.at(-1) === loop);
+}
+
+function renumberOperand(
+  operand: Operand,
+  groups: readonly (readonly number[])[],
+  bounds: readonly number[],
+): Operand {
+  let { offset } = operand;
+  const axes = operand.axes.flatMap((axis) => {
+    const terms = axis.terms.map(({ loop, coefficient }) => ({
+      loop: groupLedBy(groups, loop),
+      coefficient,
+    }));
+    if (!isPlain(axis)) return [{ ...axis, terms }];
+    offset += axis.constant * axis.stride;
+    const [{ loop }] = terms;
+    return loop < 0 ? [] : [plainAxis(loop, bounds[loop], axis.stride)];
+  });
+  return { ...operand, axes, offset };
+}
+
+function renumberCounter(counter: Counter, groups: readonly (readonly number[])[]): Counter {
+  const kept = counter.loops.filter((loop) => groupLedBy(groups, loop) >= 0);
+  return {
+    ...counter,
+    loops: kept.map((loop) => groupLedBy(groups, loop)),
+    weights: kept.map((loop) => weightOf(counter, loop)),
+  };
+}

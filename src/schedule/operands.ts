@@ -1,0 +1,126 @@
+/** Describes each use of an array in the simplest axes that reach the same elements. */
+import { type Expr, nodesOf } from '../body/graph.ts';
+import { elementTypeOf } from '../nest/dtype.ts';
+import { cheapest } from '../nest/lists.ts';
+import { type Affine, boundsOf, type Nest, reachOf } from '../nest/nest.ts';
+import { rowMajor } from '../nest/view.ts';
+import { type Axis, type InputNode, type Operand, operandKey, spanIn } from './flat-nest.ts';
+
+/** The operands that some graphs read. */
+export function inputOperands(nest: Nest, role: 'body' | 'finish', roots: readonly Expr[]): Operand[] {
+  const reads = new Map<string, InputNode[]>();
+  for (const node of nodesOf(roots)) {
+    if (node.kind !== 'input') continue;
+    const key = operandKey(role, node);
+    if (reads.has(key)) reads.get(key)?.push(node);
+    else reads.set(key, [node]);
+  }
+  const bounds = boundsOf(nest);
+  return [...reads.keys()].sort().map((key) => {
+    const nodes = reads.get(key) as InputNode[];
+    const source = nodes[0].input;
+    const { view, subscripts, pad = 0 } = nest.inputs[source];
+    let rows = 0;
+    const axes = subscripts.map((subscript, axis) => {
+      const place = subscript.kind === 'row' ? rowPlace(nodes, rows++) : subscript;
+      return makeAxis(place, view.shape[axis], view.stride[axis], bounds);
+    });
+    return { role, source, part: 0, key, type: elementTypeOf(view.dtype), pad, ...simplify(axes, bounds) };
+  });
+}
+
+export function resultOperands(nest: Nest, source: number): Operand[] {
+  const bounds = boundsOf(nest);
+  const { subscripts, results } = nest.outputs[source];
+  return results.map(({ dtype, shape, into }, part) => {
+    const stride = into?.view.stride ?? rowMajor(shape);
+    const axes = shape.map((length, axis) => {
+      const place = subscripts[axis] ?? { terms: [], constant: 0, row: { index: 0, first: 0, length } };
+      return makeAxis(place, length, stride[axis], bounds);
+    });
+    const key = `result ${source} ${part}`;
+    return {
+      role: 'result',
+      source,
+      part,
+      key,
+      type: elementTypeOf(dtype),
+      pad: 0,
+      ...simplify(axes, bounds),
+    };
+  });
+}
+
+/** Marks the longest axis of stride 1, if there is one. */
+export function withContiguousAxis(operand: Operand, bounds: readonly number[]): Operand {
+  const candidates = operand.axes.filter((axis) => axis.stride === 1 && spanIn(axis, bounds) > 1);
+  const longest = cheapest(candidates, (axis) => -spanIn(axis, bounds));
+  return { ...operand, axes: operand.axes.map((axis) => ({ ...axis, contiguous: axis === longest })) };
+}
+
+/** The usual axis: one loop, and all of it inside the array. */
+export function isPlain({ terms, guarded }: Axis): boolean {
+  return !guarded && terms.length === 1 && terms[0].coefficient === 1;
+}
+
+export function plainAxis(loop: number, size: number, stride: number): Axis {
+  return { terms: [{ loop, coefficient: 1 }], constant: 0, size, stride, guarded: false, contiguous: false };
+}
+
+type Place = Pick<Affine, 'terms' | 'constant'> & Pick<Axis, 'row'>;
+
+/** A `:` axis is affine when loop positions index it. Otherwise it is the stretch that the reads cover. */
+function rowPlace(nodes: readonly InputNode[], index: number): Place {
+  const { positions, constant } = nodes[0].row[index];
+  if (positions.length > 0) return { terms: positions, constant };
+  let first = Infinity;
+  let last = -Infinity;
+  for (const { constant, counters } of nodes.map((node) => node.row[index])) {
+    const terms = counters.map(({ coefficient }, loop) => ({ loop, coefficient }));
+    const [least, greatest] = reachOf(
+      { terms, constant },
+      counters.map(({ fold }) => fold.count),
+    );
+    first = Math.min(first, least);
+    last = Math.max(last, greatest);
+  }
+  return { terms: [], constant: first, row: { index, first, length: last - first + 1 } };
+}
+
+function makeAxis(
+  { terms: allTerms, constant, row }: Place,
+  size: number,
+  stride: number,
+  bounds: readonly number[],
+): Axis {
+  const terms = allTerms.filter(({ loop }) => bounds[loop] > 1);
+  const [least, greatest] = reachOf({ terms, constant }, bounds);
+  return { terms, constant, row, size, stride, guarded: least < 0 || greatest >= size, contiguous: false };
+}
+
+/** Turns what it can into one plain axis for each loop: diagonals merge, and constants join the offset. */
+function simplify(given: readonly Axis[], bounds: readonly number[]): Pick<Operand, 'axes' | 'offset'> {
+  const axes: Axis[] = [];
+  const strides = bounds.map(() => 0);
+  let offset = 0;
+  for (const axis of given) {
+    if (axis.guarded || axis.row || (axis.stride !== 0 && hasHalo(axis, bounds)) || takesEveryOther(axis)) {
+      axes.push(axis);
+      continue;
+    }
+    offset += axis.constant * axis.stride;
+    for (const { loop, coefficient } of axis.terms) strides[loop] += coefficient * axis.stride;
+  }
+  strides.forEach((stride, loop) => stride !== 0 && axes.push(plainAxis(loop, bounds[loop], stride)));
+  return { axes, offset };
+}
+
+/** Whether different positions of an axis's loops reach the same element, as in a convolution. */
+export function hasHalo({ terms }: Pick<Axis, 'terms'>, bounds: readonly number[]): boolean {
+  return spanIn({ terms }, bounds) < terms.reduce((count, { loop }) => count * bounds[loop], 1);
+}
+
+/** Kept as it is, because packing has a vector path for a step of 2. */
+function takesEveryOther({ terms, stride }: Axis): boolean {
+  return stride === 1 && terms.length === 1 && terms[0].coefficient === 2;
+}

@@ -1,0 +1,59 @@
+/** Finds which sides of the register tile each node varies along. A node is computed once for each value it takes. */
+import { childrenOf, type Expr, nodesOf } from '../body/graph.ts';
+import { type CounterForm, type NestForm, operandKey, type OperandForm, usesLoop } from './flat-nest.ts';
+import type { RegisterTile } from './strategy.ts';
+
+export const BY_ROW = 1;
+export const BY_COLUMN = 2;
+export const BY_CELL = BY_ROW | BY_COLUMN;
+
+type Sides = Pick<RegisterTile, 'rowLoop' | 'columnLoop'>;
+
+export function variationOf(roots: readonly Expr[], ofLeaf: (leaf: Expr) => number): Map<Expr, number> {
+  const variation = new Map<Expr, number>();
+  const parents = new Map<Expr, Expr[]>();
+  const changed: Expr[] = [];
+  for (const node of nodesOf(roots)) {
+    const children = childrenOf(node);
+    for (const child of children) parents.get(child)?.push(node) ?? parents.set(child, [node]);
+    // A visitor's call is an effect, so it is made for every cell, whatever it reads.
+    const own =
+      node.kind === 'host' && node.callee.role !== 'row' ? BY_CELL : children.length === 0 ? ofLeaf(node) : 0;
+    variation.set(node, own);
+    if (own !== 0) changed.push(node);
+  }
+  // Folds make the graph cyclic, so variation spreads until it settles.
+  for (const node of changed) {
+    for (const parent of parents.get(node) ?? []) {
+      const before = variation.get(parent) as number;
+      const after = before | (variation.get(node) as number);
+      variation.set(parent, after);
+      if (after !== before) changed.push(parent);
+    }
+  }
+  return variation;
+}
+
+/** The variation of a leaf that reads an operand or a position. Any other leaf is the same for every cell. */
+export function leafVariation(nest: NestForm, sides: Sides, role: 'body' | 'finish', leaf: Expr): number {
+  const along = (uses: (loop: number) => boolean): number =>
+    (uses(sides.rowLoop) ? BY_ROW : 0) | (uses(sides.columnLoop) ? BY_COLUMN : 0);
+  if (leaf.kind === 'input')
+    return along((loop) => usesLoop(nest.operands[operandOf(nest, role, leaf)], loop));
+  if (leaf.kind === 'position')
+    return along((loop) => nest.counters[counterOf(nest, role, leaf.loop)].loops.includes(loop));
+  return 0;
+}
+
+export function operandOf(
+  nest: NestForm,
+  role: OperandForm['role'],
+  leaf: Extract<Expr, { kind: 'input' }>,
+): number {
+  const key = operandKey(role, leaf);
+  return nest.operands.findIndex((operand) => operand.key === key);
+}
+
+export function counterOf(nest: NestForm, role: CounterForm['role'], source: number): number {
+  return nest.counters.findIndex((counter) => counter.role === role && counter.source === source);
+}

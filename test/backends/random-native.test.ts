@@ -1,0 +1,3 @@
+import { describeRandomNests } from '../support/backends.ts';
+
+describeRandomNests('native', 25);
