@@ -16,6 +16,7 @@ const bytesOf = (data) => new Uint8Array(data.buffer, data.byteOffset, data.byte
 /** `counts` says how much has really gone through the driver. */
 export function standaloneBackend(build, print, folder) {
   const counts = { programs: 0, launches: 0 };
+  const borrowed = new WeakSet();
 
   function compile(name, source, args) {
     const output = join(folder, name);
@@ -51,11 +52,12 @@ export function standaloneBackend(build, print, folder) {
     targetAsync: async () => target,
     load,
     loadAsync: async (program) => load(program),
-    reaches: (data) => isElementType(dtypeOf(data)),
+    reaches: (data, asynchronously) => (asynchronously ? borrowed.has(data) : isElementType(dtypeOf(data))),
     borrow(type, length) {
       const data = allocate(type, length);
       // As a real, this is NaN, which spoils any result that depends on memory that was never written.
       bytesOf(data).fill(0xff);
+      borrowed.add(data);
       return data;
     },
     giveBack: (data) => void bytesOf(data).fill(0xff),

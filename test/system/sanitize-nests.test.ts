@@ -1,0 +1,50 @@
+/** The real pipeline on random nests, with its C run outside Node in each checked build. */
+import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { printC } from '../../runtime/native/print.ts';
+import { range } from '../../src/nest/lists.ts';
+import { firstDifference, numbersOf, randomNest } from '../support/random-nest.ts';
+import { scratchFolders } from '../support/scratch.ts';
+import { awkwardNest } from './sanitize/awkward-nest.ts';
+import { BUILDS } from './sanitize/builds.ts';
+import { standaloneBackend } from './sanitize/standalone-backend.ts';
+
+/** For each build. No two builds get the same nest. */
+const NESTS = Number(process.env.SANITIZE_NESTS ?? 4);
+const FIRST_SEED = Number(process.env.SANITIZE_SEED ?? 0);
+
+const newFolder = scratchFolders();
+
+/** A fresh copy of the library, whose native backend is this one. */
+function libraryOn(nativeBackend) {
+  vi.resetModules();
+  vi.doMock('../../runtime/native/index.ts', () => ({ nativeBackend }));
+  return import('../../runtime/index.ts');
+}
+
+describe.each(BUILDS.map((build, number) => [build.name, build, number]))('%s', (_, build, number) => {
+  let backend, nestile;
+  beforeAll(async () => {
+    backend = standaloneBackend(build, printC, newFolder());
+    nestile = await libraryOn(backend);
+  });
+
+  it.each(range(NESTS).map((n) => FIRST_SEED + number * NESTS + n))('runs nest %i', async (seed) => {
+    const { spec, fn, options } = randomNest(seed);
+    const threads = build.name.includes('TSan') ? 2 + (seed % 6) : [1, 2, 7][seed % 3];
+    // An asynchronous run works on copies, whose sizes are then the ones under test.
+    const run = seed % 4 === 3 ? nestile.runNestAsync : nestile.runNest;
+    const actual = await run(spec, fn, { ...options, threads, backend: 'native' });
+    const reference = randomNest(seed);
+    expect(firstDifference(actual, nestile.runUntiled(reference.spec, reference.fn))).toBeUndefined();
+  });
+
+  it.each(['float32', 'float64'])('computes as JavaScript does on awkward values of %s', (dtype) => {
+    const { spec, fn } = awkwardNest(dtype);
+    const launches = backend.counts.launches;
+    const actual = nestile.runNest(spec, fn, { backend: 'native' });
+    expect(backend.counts.launches).toBeGreaterThan(launches);
+    for (const [name, expected] of Object.entries(nestile.runUntiled(spec, fn))) {
+      expect.soft(numbersOf([actual[name]]), name).toEqual(numbersOf([expected]));
+    }
+  });
+});
