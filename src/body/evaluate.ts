@@ -179,9 +179,8 @@ class Machine {
         return this.#loop(node.fold).carried[node.slot];
       case 'folded':
         return (this.#results.get(node.fold) ?? this.#fold(node.fold))[node.slot];
-      case 'wholeRow':
       case 'host':
-        throw new Error(`A ${node.kind} node has a value only in generated JavaScript.`);
+        throw new Error('Only the js backend can call JavaScript.');
     }
   }
 
