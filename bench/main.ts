@@ -12,6 +12,7 @@ const USAGE = `Usage: npm run bench -- [suite[/cases]]... [options]
   --threads N       threads for every contender (default: the suite's first count, usually 1)
   --only PATTERN    a regular expression for the contenders to run: "nestile|OpenBLAS"
   --quick           fewer and shorter rounds
+  --built           measure the built package, as the report does, in place of the sources
   --json            print JSON in place of tables
 
 Suites (default: overview): ${SUITE_NAMES.join(', ')}`;
@@ -20,6 +21,7 @@ const OPTIONS = {
   threads: { type: 'string' },
   only: { type: 'string' },
   quick: { type: 'boolean', default: false },
+  built: { type: 'boolean', default: false },
   json: { type: 'boolean', default: false },
   help: { type: 'boolean', default: false },
 } as const;
@@ -45,6 +47,7 @@ await command(async () => {
     throw new Error(`--threads is "${values.threads}". Give a whole number, 1 or more.`);
   }
 
+  const { quick, built, only } = values;
   const jobs: [Suite, Job][] = [];
   for (const filter of positionals.length > 0 ? positionals : ['overview']) {
     const [name, cases = ''] = filter.split(/\/(.*)/);
@@ -53,7 +56,7 @@ await command(async () => {
       throw new Error(`No case of ${name} matches "${cases}". Its first is "${suite.cases[0].name}".`);
     }
     const threads = Number(values.threads ?? suite.threads[0] ?? 1);
-    jobs.push([suite, { suite: name, threads, quick: values.quick, cases, only: values.only }]);
+    jobs.push([suite, { suite: name, threads, cases, quick, built, only }]);
   }
 
   const results = [];

@@ -1,9 +1,12 @@
 /** Finds the suites, and runs one in a process of its own. */
-import { fork } from 'node:child_process';
+import { execSync, fork } from 'node:child_process';
 import { readdirSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { once } from '../peers/load.ts';
 import type { Run } from './run.ts';
 import type { Suite } from './suite.ts';
 
+export const ROOT = new URL('../../', import.meta.url);
 const FOLDER = new URL('../suites/', import.meta.url);
 
 export const SUITE_NAMES = readdirSync(FOLDER).map((file) => file.replace(/\.ts$/, ''));
@@ -19,6 +22,8 @@ export interface Job {
   readonly suite: string;
   readonly threads: number;
   readonly quick: boolean;
+  /** Measures the package in `dist`, built afresh, in place of the sources. */
+  readonly built: boolean;
   /** Regular expressions for the names of cases and of columns. */
   readonly cases?: string;
   readonly only?: string;
@@ -29,11 +34,18 @@ export interface Outcome extends Run {
   readonly versions: Readonly<Record<string, string>>;
 }
 
+/** Builds the package, and gives the environment in which `nestile` means that build. */
+const build = once(() => {
+  console.error('Building the package');
+  execSync('npm run --silent build -- --noCheck', { cwd: ROOT, stdio: ['ignore', 2, 2] });
+  return { TSX_TSCONFIG_PATH: fileURLToPath(new URL('tsconfig.built.json', import.meta.url)) };
+});
+
 /** A fresh process keeps one suite's heap, thread pools and JIT feedback away from the next. */
 export async function runJob(job: Job): Promise<Outcome> {
-  const { env } = await loadSuite(job.suite);
+  const { env, built } = await loadSuite(job.suite);
   const child = fork(new URL('job.ts', import.meta.url), [JSON.stringify(job)], {
-    env: { ...process.env, ...env },
+    env: { ...process.env, ...env, ...((built ?? job.built) && build()) },
     // Whatever a peer prints goes to stderr, so that stdout holds only the results.
     stdio: ['ignore', 2, 2, 'ipc'],
   });

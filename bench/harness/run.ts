@@ -35,13 +35,15 @@ export interface Run {
   readonly failures: string[];
 }
 
+type Runnable = Pick<Suite, 'cases' | 'measure'>;
+
 interface Entry {
   readonly column: string;
   readonly contender: Contender;
   readonly firstCall: number;
 }
 
-export async function runSuite(suite: Suite, settings: Settings): Promise<Run> {
+export async function runSuite(suite: Runnable, settings: Settings): Promise<Run> {
   const run: Run = { threads: settings.threads, rows: [], absent: {}, failures: [] };
   const cases = suite.cases.filter(({ name }) => settings.cases?.test(name) ?? true);
   for (const each of cases) {
@@ -52,7 +54,7 @@ export async function runSuite(suite: Suite, settings: Settings): Promise<Run> {
   return run;
 }
 
-async function runCase(each: Case, suite: Suite, settings: Settings, run: Run): Promise<Row> {
+async function runCase(each: Case, suite: Runnable, settings: Settings, run: Run): Promise<Row> {
   const { name, work, weight } = each;
   const trial = each.setUp(settings.threads);
   const attempt = async (column: string, step: () => Promise<void>): Promise<boolean> => {

@@ -15,6 +15,8 @@ export interface Suite {
   readonly threads: readonly number[];
   /** Variables that must be set when the process starts. */
   readonly env?: Readonly<Record<string, string>>;
+  /** Always runs on the built package: under tsx, loading modules and making closures cost more. */
+  readonly built?: boolean;
   readonly cases: readonly Case[];
   readonly comparisons: readonly Comparison[];
   readonly limits?: readonly Limit[];

@@ -8,7 +8,7 @@ export const QUICK: Effort = { rounds: 3, roundSeconds: 0.005, contenderSeconds:
 const SETTLE_TRIES = 100;
 
 /** Waits until the process is idle: thread pools spin for a while after their last call. */
-export async function settle(): Promise<void> {
+async function settle(): Promise<void> {
   for (let tries = 0; tries < SETTLE_TRIES; tries++) {
     const start = performance.now();
     const before = process.cpuUsage();
@@ -20,7 +20,7 @@ export async function settle(): Promise<void> {
 }
 
 /** The mean time of a call, over batches that together last at least `seconds`. */
-async function timeRound(contender: Contender, estimate: number, seconds: number): Promise<number> {
+export async function timeRound(contender: Contender, estimate: number, seconds: number): Promise<number> {
   // An untimed call brings the arrays back into the caches and wakes the threads. A long call needs none.
   if (estimate < seconds) await contender.time(1);
   let calls = 0;
@@ -34,15 +34,19 @@ async function timeRound(contender: Contender, estimate: number, seconds: number
 }
 
 /** Each contender's fastest round. Other work on the machine can only slow a round down. */
-export const fastestRounds: Measure = async (contenders, firstCalls, effort) => {
-  // The first call counts as a round, which matters only where calls take seconds.
-  const best = [...firstCalls];
-  for (let done = 1; done <= effort.rounds; done++) {
-    for (const [i, contender] of contenders.entries()) {
-      if (done >= effort.leastRounds && done * best[i] > effort.contenderSeconds) continue;
-      await settle();
-      best[i] = Math.min(best[i], await timeRound(contender, best[i], effort.roundSeconds));
+export function inRounds(clock: typeof timeRound): Measure {
+  return async (contenders, firstCalls, effort) => {
+    // The first call counts as a round, which matters only where calls take seconds.
+    const best = [...firstCalls];
+    for (let done = 1; done <= effort.rounds; done++) {
+      for (const [i, contender] of contenders.entries()) {
+        if (done >= effort.leastRounds && done * best[i] > effort.contenderSeconds) continue;
+        await settle();
+        best[i] = Math.min(best[i], await clock(contender, best[i], effort.roundSeconds));
+      }
     }
-  }
-  return best;
-};
+    return best;
+  };
+}
+
+export const fastestRounds = inRounds(timeRound);

@@ -1,7 +1,7 @@
 /** Matrix products: their operands, their oracle, and nestile's way to run one. */
-import { compileNest, type RunOptions } from 'nestile';
+import { compileNest, type NestPlan, type RunOptions } from 'nestile';
 import { blank, random, type Tensor } from '../harness/arrays.ts';
-import { sumOf, type Dtype, type Oracle } from '../harness/check.ts';
+import { ROUNDING, sumOf, type Dtype, type Oracle } from '../harness/check.ts';
 import { calling } from '../harness/contender.ts';
 import type { Case, Contender, Trial } from '../harness/suite.ts';
 
@@ -53,6 +53,16 @@ export function productOracle(
   };
 }
 
+export function minPlusOracle({ m, n, k, a, b, dtype }: Operands): Oracle {
+  return {
+    size: m * n,
+    expect(cell) {
+      const sums = Array.from({ length: k }, (_, l) => a.get(Math.floor(cell / n), l) + b.get(l, cell % n));
+      return { value: Math.min(...sums), tolerance: ROUNDING[dtype] };
+    },
+  };
+}
+
 export function productCase(
   shape: Product,
   contenders: (operands: Operands, threads: number) => Trial['contenders'],
@@ -75,7 +85,10 @@ export function formatTile(tile: Readonly<Record<string, number>>): string {
 }
 
 /** A compiled product that writes to a result made beforehand, as a BLAS does. */
-export function nestProduct({ m, n, a, b, dtype }: Operands, options: RunOptions): Contender {
+export function nestProduct(
+  { m, n, a, b, dtype }: Operands,
+  options: RunOptions,
+): Contender & { plan: NestPlan } {
   const nest = compileNest(
     {
       inputs: { a: [a, 'i,k'], b: [b, 'k,j'] },
@@ -84,5 +97,5 @@ export function nestProduct({ m, n, a, b, dtype }: Operands, options: RunOptions
     ({ a, b }) => a * b,
     options,
   );
-  return calling(() => nest.run().c, { note: formatTile(nest.plan.tile) });
+  return { ...calling(() => nest.run().c, { note: formatTile(nest.plan.tile) }), plan: nest.plan };
 }

@@ -1,0 +1,12 @@
+import type { Suite } from '../harness/suite.ts';
+import { TILE_STUDY } from '../workloads/tile-study.ts';
+
+export default {
+  ...TILE_STUDY,
+  title: 'What the planner is worth with AVX2 only',
+  method:
+    'The same comparison with `NESTILE_CFLAGS=-march=haswell`, which leaves the kernel 16 registers of 8 ' +
+    'lanes. It shows whether the planner is fitted to one CPU.',
+  threads: process.arch === 'x64' ? [1] : [],
+  env: { NESTILE_CFLAGS: '-march=haswell' },
+} satisfies Suite;
