@@ -1,6 +1,7 @@
 import { describe, expect, it, vi } from 'vitest';
 import { Session } from 'node:inspector';
-import { compile, expectSameAsJavaScript, foldsOf, fromSource, standardSpec } from './support.ts';
+import { standardSpec } from './specs.ts';
+import { compile, expectSameAsJavaScript, foldsOf, fromSource } from './support.ts';
 
 /** A callback, and a function that assigns to the variable `k` that it closes over. */
 const withVariable = (source, k) => fromSource(`[${source}, (value) => { k = value; }]`, { k });

@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { LIMITS } from '../../src/nest/limits.ts';
 import { range } from '../../src/nest/lists.ts';
-import { compile, expectSameAsJavaScript, fromSource, standardSpec } from './support.ts';
+import { standardSpec } from './specs.ts';
+import { compile, expectSameAsJavaScript, fromSource } from './support.ts';
 
 const captured = { total: 0, table: [1, 2, 3], log: [], big: 1n, options: {} };
 const fallbackOf = (block) =>

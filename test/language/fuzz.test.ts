@@ -1,15 +1,14 @@
 /** NESTILE_FUZZ=100 runs a hundred times as many cases. */
 import { expect, it } from 'vitest';
 import { parse, tokenizer } from 'acorn';
-import { compile, expectSameAsJavaScript, foldsOf, fromSource } from './support.ts';
+import { compile, expectSameAsJavaScript, foldsOf, fromSource, FUZZ_SCALE } from './support.ts';
 import { seededRandom } from '../support/random.ts';
 import { CAPTURED, fuzzSpec, randomCallback } from './generator.ts';
 
-const SCALE = Number(process.env.NESTILE_FUZZ ?? 1);
-const timeout = 120_000 * SCALE;
+const timeout = 120_000 * FUZZ_SCALE;
 
 it('random callbacks give the bits that JavaScript gives', { timeout }, () => {
-  const cases = 200 * SCALE;
+  const cases = 200 * FUZZ_SCALE;
   const seen = { folded: 0, oversize: 0 };
   for (let seed = 0; seed < cases; seed++) {
     const random = seededRandom(seed);
@@ -60,7 +59,7 @@ function mangledFunction(random) {
 }
 
 it('a mangled callback gives the right answer or falls back', { timeout }, () => {
-  const cases = 200 * SCALE;
+  const cases = 200 * FUZZ_SCALE;
   let compiled = 0;
   for (let seed = 0; seed < cases; seed++) {
     const random = seededRandom(-2 - seed);

@@ -3,7 +3,7 @@
  * each product so that it cannot be fused: every backend has to give JavaScript's bits.
  */
 import { range } from '../../src/nest/lists.ts';
-import { rows, SPECIAL } from './support.ts';
+import { rows, SPECIAL } from './specs.ts';
 
 export const CAPTURED = {
   gain: 0.75,
@@ -17,7 +17,7 @@ const ROW_LENGTH = 12;
 const CONSTANTS = ['0', '-0', '1', '2', '3', '-1', '0.5', '7', '1e300', '5e-324', 'NaN', 'Infinity'];
 const LEAVES = ['a', 'b', 'a', 'b', 'scale', 'gain', 'options.floor', 'at.i', 'p[0]', 'p[2]', 'x[5]'];
 const COMPARISONS = ['<', '<=', '>', '>=', '===', '!==', '==', '!='];
-const UNARY_MATH = ['abs', 'floor', 'ceil', 'trunc', 'round', 'sign', 'sqrt', 'fround', 'clz32'];
+const UNARY_MATH = ['abs', 'floor', 'ceil', 'trunc', 'round', 'sign', 'sqrt', 'fround'];
 
 export function fuzzSpec(random, points, outputNames) {
   const value = () => (random.chance(0.4) ? random.pick(SPECIAL) : random.int(-40, 40) / 4);
@@ -35,7 +35,9 @@ export function fuzzSpec(random, points, outputNames) {
   };
 }
 
-export function randomCallback(random) {
+/** Without `bitwise` it leaves out the operations that make a body compute in f64. */
+export function randomCallback(random, { bitwise = true } = {}) {
+  const pickOperation = (general, onIntegers) => random.pick(bitwise ? [...general, ...onIntegers] : general);
   let names = 0;
   const fresh = () => `v${names++}`;
   const oneOf = (...makers) => random.pick(makers)();
@@ -49,14 +51,14 @@ export function randomCallback(random) {
     const text = oneOf(
       () => `${inner()} ${random.pick(['+', '-', '+', '-', '/', '%'])} ${inner()}`,
       () => `${inner()} ${random.pick(['+', '-'])} -(${inner()} * ${inner()})`,
-      () => `${inner()} ${random.pick(['&', '|', '^', '<<', '>>', '>>>'])} ${inner()}`,
+      () => `${inner()} ${pickOperation(['-'], ['&', '|', '^', '<<', '>>', '>>>'])} ${inner()}`,
       comparison,
       () => `${inner()} ${random.pick(['&&', '||'])} ${inner()}`,
-      () => `${random.pick(['-', '+', '!', '~'])}${inner()}`,
+      () => `${pickOperation(['-', '+', '!'], ['~'])}${inner()}`,
       () => `${oneOf(inner, comparison)} ? ${inner()} : ${inner()}`,
       () => `(${inner()} ? ${inner()} : ${random.pick(['null', 'undefined'])}) ?? ${inner()}`,
-      () => `Math.${random.pick(UNARY_MATH)}(${inner()})`,
-      () => `Math.${random.pick(['min', 'max', 'imul'])}(${inner()}, ${inner()})`,
+      () => `Math.${pickOperation(UNARY_MATH, ['clz32'])}(${inner()})`,
+      () => `Math.${pickOperation(['min', 'max'], ['imul'])}(${inner()}, ${inner()})`,
       () =>
         `${random.pick(['Number.isNaN', 'Number.isFinite', 'isNaN', 'clamp', ...scope.functions])}(${inner()})`,
       () => `${assignment(scope, depth - 1)}, ${inner()}`,

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { bodyOf, expectSameAsJavaScript, foldsOf, operationsOf, rows } from './support.ts';
+import { rows } from './specs.ts';
+import { bodyOf, expectSameAsJavaScript, foldsOf, operationsOf } from './support.ts';
 
 const tripsOf = (block) => {
   const { body } = expectSameAsJavaScript(`({ a, b, x, c, p }, at) => { let s = 0; ${block}; return s; }`);

@@ -1,5 +1,9 @@
 import { describe, expect, it } from 'vitest';
-import { bodyOf, expectSameAsJavaScript, operationsOf, standardSpec } from './support.ts';
+import { evaluate } from '../../src/body/evaluate.ts';
+import { nodesOf } from '../../src/body/graph.ts';
+import { named } from '../../src/body/math/index.ts';
+import { standardSpec } from './specs.ts';
+import { bodyOf, expectSameAsJavaScript, operationsOf } from './support.ts';
 
 const EXPRESSIONS = [
   'a + b * scale - a / 5',
@@ -109,6 +113,16 @@ describe('a compiled callback gives what JavaScript gives', () => {
   });
 });
 
+const MATH_NAMES = Object.getOwnPropertyNames(Math).filter(
+  (name) => typeof Math[name] === 'function' && name !== 'random',
+);
+
+it.each(MATH_NAMES)('Math.%s compiles', (name) => {
+  const [contribution] = bodyOf(`({ a, b }) => Math.${name}(a, b)`).contributions;
+  const args = [name === 'acosh' ? 1.75 : 0.75, 2.5];
+  expect(evaluate(contribution, 'f64', ({ input }) => args[input])).toBeCloseTo(Math[name](...args), 14);
+});
+
 describe('the graph', () => {
   const arithmeticOf = (expression) =>
     operationsOf(bodyOf(`({ a, b, scale }) => ${expression}`)).filter(
@@ -127,6 +141,12 @@ describe('the graph', () => {
     ['a * (Math.sqrt(2) / Math.PI + (7 >> 1))', ['mul']],
   ])('of %s is %j', (expression, operations) => {
     expect(arithmeticOf(expression)).toEqual(operations);
+  });
+
+  it('keeps each math function whole and known by name, for targets that have their own', () => {
+    const body = bodyOf('({ a, b }) => Math.cosh(a) + Math.exp(a) + b - Math.sin(b)');
+    const names = [...nodesOf(body.contributions)].flatMap((node) => named(node)?.name ?? []);
+    expect(names.sort()).toEqual(['cosh', 'exp', 'sin']);
   });
 
   it('is one object for sources that differ only in form', () => {

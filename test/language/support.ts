@@ -4,51 +4,14 @@ import { interpreter } from '../../src/body/evaluate.ts';
 import { nodesOf } from '../../src/body/graph.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { evaluateUntiled } from '../../src/nest/untiled.ts';
+import { numbersOf, standardSpec } from './specs.ts';
 
-export const SPECIAL = [
-  NaN,
-  0,
-  -0,
-  Infinity,
-  -Infinity,
-  5e-324,
-  -1e-310,
-  1,
-  -1,
-  0.5,
-  2,
-  -2.5,
-  3,
-  7.25,
-  2 ** 31,
-];
+export const CPU_BACKENDS = ['js', 'native', 'wasm'];
+export const FUZZ_SCALE = Number(process.env.NESTILE_FUZZ ?? 1);
 
 /** A function from text that no build tool has touched. It closes over the fields of `captured`. */
 export function fromSource(source, captured = {}) {
   return new Function(...Object.keys(captured), `return (${source});`)(...Object.values(captured));
-}
-
-export function rows(count, length, valueAt) {
-  return {
-    data: Float64Array.from({ length: count * length }, (_, i) => valueAt(i)),
-    shape: [count, length],
-  };
-}
-
-/** Every pair of special values as `a` and `b`, with rows `x` and `c` of 20 and a row `p` of 3. */
-export function standardSpec(outputs = { out: { index: 'i,j', reduce: 'max' } }) {
-  const count = SPECIAL.length;
-  return {
-    inputs: {
-      a: [Float64Array.from(SPECIAL), 'i'],
-      b: [Float64Array.from(SPECIAL), 'j'],
-      x: [rows(count, 20, (i) => ((i * 7) % 23) - 9), 'i,:'],
-      c: [rows(count, 20, (i) => ((i * 5) % 17) / 4), 'j,:'],
-      p: [rows(count, 3, (i) => i - 4), 'i,:'],
-      scale: 1.5,
-    },
-    outputs,
-  };
 }
 
 export function compile(fn, spec = standardSpec(), precision = undefined) {
@@ -102,10 +65,6 @@ export function interpretNest(nest, { body, captured }) {
   return evaluateUntiled({ ...nest, outputs }, (values, at) =>
     Object.fromEntries(outputs.map(({ name }, i) => [name, contributions[i](values, at, [])])),
   );
-}
-
-export function numbersOf(results) {
-  return Object.values(results).map(({ data }) => Array.from(data));
 }
 
 /** The function compiles, and its graph gives what it gives, to the bit. */
