@@ -1,10 +1,12 @@
 /** The two GPU backends. */
 import type { Body } from '../../src/body/graph.ts';
-import { NestError } from '../../src/nest/errors.ts';
 import type { Nest } from '../../src/nest/nest.ts';
 import type { View } from '../../src/nest/view.ts';
 import type { NestPlan } from '../api.ts';
 import type { GpuBackendName, RunOptions, Supervision } from '../options.ts';
+import { checkCovered } from './coverage.ts';
+import { DeviceNest } from './device-nest.ts';
+import { ENGINES } from './engines.ts';
 import { findPeer, REMEDIES } from './peers.ts';
 
 export interface GpuNest {
@@ -27,8 +29,8 @@ export interface GpuNest {
 
 /** Refuses what the backend does not cover, and plans with default limits. The first run opens the device. */
 export function prepareGpu(backend: GpuBackendName, nest: Nest, body: Body, options: RunOptions): GpuNest {
-  void [nest, body, options];
-  throw new NestError('UNSUPPORTED', `Backend '${backend}' has no printer yet. Use a CPU backend.`);
+  checkCovered(backend, nest, body, options);
+  return new DeviceNest(ENGINES[backend], nest, body, options);
 }
 
 /** Looks for the packages without loading them. */

@@ -1,0 +1,71 @@
+/** What each GPU backend covers. All else is refused by name, before a package is loaded. */
+import { type Body, nodesOf } from '../../src/body/graph.ts';
+import { NestError } from '../../src/nest/errors.ts';
+import { isBareLoop } from '../../src/nest/loop-table.ts';
+import type { Input, Nest } from '../../src/nest/nest.ts';
+import type { GpuBackendName, RunOptions } from '../options.ts';
+
+const FOLDS = ['sum', 'product', 'min', 'max'];
+const REDUCTIONS: Record<GpuBackendName, readonly string[]> = {
+  'gpu.js': FOLDS,
+  webgpu: [...FOLDS, 'argmin', 'argmax'],
+};
+
+const USE_CPU = 'Use a CPU backend.';
+export const USE_WEBGPU = "Use backend 'webgpu' or a CPU backend.";
+
+/** The last whole number up to which f32 has no gaps. */
+const EXACT_IN_F32 = 2 ** 24;
+
+export function unsupported(backend: GpuBackendName, what: string, wayOut: string): NestError {
+  return new NestError('UNSUPPORTED', `Backend '${backend}' does not cover ${what}. ${wayOut}`);
+}
+
+export function checkCovered(backend: GpuBackendName, nest: Nest, body: Body, options: RunOptions): void {
+  if (nest.outputs.length === 0) throw unsupported(backend, 'a visitor, which has no outputs', USE_CPU);
+  for (const { name, reduction } of nest.outputs) {
+    if (REDUCTIONS[backend].includes(reduction.kind)) continue;
+    const wayOut = REDUCTIONS.webgpu.includes(reduction.kind) ? USE_WEBGPU : USE_CPU;
+    throw unsupported(backend, `the ${reduction.kind} reduction of output '${name}'`, wayOut);
+  }
+  if (body.precision === 'f64') {
+    const [cause, wayOut] = causeOfF64(nest, body, options);
+    throw unsupported(backend, `f64, and ${cause}`, wayOut);
+  }
+  if (backend === 'gpu.js') nest.inputs.forEach(checkProjective);
+}
+
+function causeOfF64(nest: Nest, body: Body, options: RunOptions): [cause: string, wayOut: string] {
+  if (options.precision === 'f64')
+    return ["option precision is 'f64'", 'Leave it out, or use a CPU backend.'];
+  if (nest.precision === 'f64') {
+    const arrays = [
+      ...nest.inputs.map(({ name, view }) => ({ owner: `input '${name}'`, dtype: view.dtype })),
+      ...nest.outputs.flatMap(({ name, reduction, results: [{ dtype }] }) =>
+        FOLDS.includes(reduction.kind) ? [{ owner: `output '${name}'`, dtype }] : [],
+      ),
+    ];
+    const wide = arrays.find(({ dtype }) => ['float64', 'int32', 'uint32', 'array'].includes(dtype));
+    const cause = wide ? `${wide.owner} has dtype ${wide.dtype}` : 'no array has dtype float32';
+    return [cause, "Use float32 arrays, or pass precision: 'f32'."];
+  }
+  const nodes = [...nodesOf(body.contributions)];
+  const long = nest.loops.find(
+    ({ bound }, loop) =>
+      bound > EXACT_IN_F32 && nodes.some((node) => node.kind === 'position' && node.loop === loop),
+  );
+  return long
+    ? [`the positions of loop '${long.name}' go beyond 2^24, where f32 is not exact`, USE_CPU]
+    : ['the callback needs it for bitwise operators or for whole numbers beyond 2^24', USE_CPU];
+}
+
+function checkProjective({ name, subscripts, view }: Input): void {
+  subscripts.forEach((subscript, axis) => {
+    const where = `on axis ${axis} of input '${name}'`;
+    if (subscript.kind === 'row') throw unsupported('gpu.js', `the ':' row ${where}`, USE_WEBGPU);
+    const isFixed =
+      subscript.terms.length === 0 && subscript.constant >= 0 && subscript.constant < view.shape[axis];
+    if (!isFixed && !isBareLoop(subscript))
+      throw unsupported('gpu.js', `the affine index ${where}`, USE_WEBGPU);
+  });
+}

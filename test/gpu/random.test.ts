@@ -1,0 +1,86 @@
+import { expect, it } from 'vitest';
+import { DeviceNest } from '../../runtime/gpu/device-nest.ts';
+import { ENGINES } from '../../runtime/gpu/engines.ts';
+import { compileCallbacks } from '../../runtime/callbacks/index.ts';
+import { runNestAsync, runUntiled } from '../../runtime/index.ts';
+import { parseSpec } from '../../src/nest/parse.ts';
+import { presentResults, resultViews } from '../../src/nest/results.ts';
+import { firstDifference, randomNest } from '../support/random-nest.ts';
+import { backend, COVERED, multiply, productSpec } from './support.ts';
+
+const seeds = (first, count) =>
+  Array.from({ length: count * Number(process.env.NESTILE_TEST_SCALE ?? 1) }, (_, i) => first + i);
+
+async function expectRandomNest(seed, run) {
+  const [{ spec, fn, options, source }, reference] = [randomNest(seed, COVERED), randomNest(seed, COVERED)];
+  const actual = await run(spec, fn, { ...options, backend, precision: 'f32' });
+  // With no float32 array in the spec, the reference would make its new results float64.
+  for (const [name, output] of Object.entries(reference.spec.outputs)) {
+    if (!output.into && actual[name].dtype === 'float32') output.dtype = 'float32';
+  }
+  expect(firstDifference(actual, runUntiled(reference.spec, reference.fn)), source).toBeUndefined();
+}
+
+it.each(seeds(0, 60))('random nest %i agrees with runUntiled', (seed) =>
+  expectRandomNest(seed, runNestAsync),
+);
+
+/** The real device behind far smaller limits, so that small nests are cut into slabs and passes. */
+const SMALL = {
+  ...ENGINES[backend].limits,
+  bufferWords: 300,
+  sharedWords: 96,
+  invocations: 8,
+  iterationsPerPass: 200,
+};
+const uploads = [];
+const smallEngine = {
+  ...ENGINES[backend],
+  limits: SMALL,
+  async open() {
+    const device = await ENGINES[backend].open();
+    const connect = (...args) => {
+      const connection = device.connect(...args);
+      const upload = connection.upload.bind(connection);
+      return Object.assign(connection, { upload: (words) => (uploads.push(words.length), upload(words)) });
+    };
+    return { ...device, limits: SMALL, connect };
+  },
+};
+
+function compileSmall(spec, fn, options) {
+  const nest = parseSpec(spec, 'f32');
+  const compiled = new DeviceNest(smallEngine, nest, compileCallbacks(nest, fn).body, options);
+  const run = async () => {
+    const views = resultViews(nest);
+    await compiled.run(
+      nest,
+      views,
+      nest.scalars.map(({ value }) => value),
+      {},
+    );
+    return presentResults(nest, views);
+  };
+  return { compiled, run };
+}
+
+it.each(seeds(100_000, 40))('random nest %i agrees on a small device', (seed) =>
+  expectRandomNest(seed, async (...args) => {
+    const { compiled, run } = compileSmall(...args);
+    const results = await run();
+    compiled.dispose();
+    expect(Math.max(...uploads.splice(0))).toBeLessThanOrEqual(SMALL.bufferWords);
+    return results;
+  }),
+);
+
+it('keeps every slab of a resident input', async () => {
+  const spec = productSpec(30, 31, 32);
+  const expected = runUntiled(productSpec(30, 31, 32), multiply).c.data;
+  const { compiled, run } = compileSmall(spec, multiply, { resident: ['b'] });
+  expect([...(await run()).c.data]).toEqual([...expected]);
+  expect(compiled.notes.join()).toContain('in slabs of');
+  spec.inputs.b[0].data.fill(NaN);
+  expect([...(await run()).c.data]).toEqual([...expected]);
+  compiled.dispose();
+});
