@@ -48,7 +48,7 @@ export class Pool {
     // Overlapping launches get workers of their own while there are cores for them.
     const busy = this.#workers.filter(({ backlog }) => backlog > 0).length;
     this.#growTo(Math.max(frames.count, Math.min(busy + frames.count, this.#cores)));
-    if (this.#workers.length === 0) throw this.#cannotStart;
+    if (this.#workers.length === 0) throw new Error(`no worker thread can start (${this.#cannotStart})`);
     const slot = this.#slotOf(module);
     const calls = range(frames.count).map((index) =>
       cheapest(this.#workers, ({ backlog }) => backlog).call(slot, frameAddress(frames, index)),
