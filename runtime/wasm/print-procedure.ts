@@ -30,6 +30,7 @@ import {
 } from './code.ts';
 import type { Dialect } from './dialect.ts';
 import type { FrameGlobals } from './frame.ts';
+import { keepOrder } from './keep-order.ts';
 import { libraryCall } from './library.ts';
 import { LOWEST_ADDRESS } from './memory.ts';
 import type { Opcode } from './opcodes.ts';
@@ -102,7 +103,7 @@ class ProcedurePrinter {
         const goesOn: Code = [tee(counter), this.#value(statement.end), 'i32.lt_s'];
         const next: Code = [get(counter), this.#value(statement.step), 'i32.add'];
         const loop = doWhile(this.#statements(statement.body), [next, goesOn]);
-        return when([this.#value(statement.start), goesOn], loop);
+        return [when([this.#value(statement.start), goesOn], loop), keepOrder(statement.body)];
       }
       case 'if': {
         const otherwise = statement.otherwise.length > 0 ? this.#statements(statement.otherwise) : undefined;
