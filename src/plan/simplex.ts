@@ -1,5 +1,8 @@
 /** The one door to the LP solver. */
-import solver from 'javascript-lp-solver';
+import imported, { type ModelDefinition } from 'javascript-lp-solver';
+
+// The package's declarations describe its CommonJS build, which has one more level of `default`.
+const solver = imported as unknown as typeof imported.default;
 
 /** `coefficients · x ≤ limit` */
 export interface Inequality {
@@ -35,10 +38,7 @@ export function maximise(objective: readonly number[], rows: readonly Inequality
 }
 
 /** Every name is generated: the solver keeps variables and its own results in one object. */
-function toModel(
-  objective: readonly number[],
-  rows: readonly Inequality[],
-): Parameters<typeof solver.Solve>[0] {
+function toModel(objective: readonly number[], rows: readonly Inequality[]): ModelDefinition {
   const constraints: Record<string, { max: number }> = {};
   const variables: Record<string, Record<string, number>> = {};
   rows.forEach(({ limit }, row) => (constraints[`r${row}`] = { max: limit }));

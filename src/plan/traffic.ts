@@ -46,7 +46,7 @@ function sweepWords(array: ArrayModel, bounds: readonly number[], counts: readon
       seen |= 1 << terms[0].loop;
       continue;
     }
-    // A footprint is linear in each size, so the mean tile accounts for a short last one.
+    // A span is linear in each size, so the mean tile accounts for a short last one. With gaps it errs high.
     const meanTile = bounds.map((bound, loop) => bound / counts[loop]);
     elements *= axisFootprint(terms, meanTile);
     for (const { loop } of terms) {

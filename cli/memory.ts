@@ -1,0 +1,35 @@
+/** Sizes of memory, which the planner counts in words and people count in bytes. */
+import { parseCount } from './arguments.ts';
+import { type Arguments, quote, refuse } from './command.ts';
+
+export const WORD_BYTES = { float32: 4, float64: 8 } as const;
+export type WordType = keyof typeof WORD_BYTES;
+
+const PREFIXES = ['', 'K', 'M', 'G'];
+
+export function wordType({ options }: Arguments): WordType {
+  const type = options.get('--dtype') ?? 'float64';
+  if (type === 'float32' || type === 'float64') return type;
+  return refuse(`Option --dtype is ${quote(type)}. Use float32 or float64.`);
+}
+
+/** An option that is a number of words, or a size such as `48KiB`. As is usual for caches, KB means KiB. */
+export function wordsOption(args: Arguments, name: string): number | undefined {
+  const text = args.options.get(name);
+  if (text === undefined) return undefined;
+  if (/^[\d_e]+$/.test(text)) return parseCount(text, 1, `Option ${name}`);
+  const { amount, prefix = '' } =
+    /^(?<amount>\d+(?:\.\d+)?) ?(?:(?<prefix>[KMG])i?)?B$/i.exec(text)?.groups ?? {};
+  const words = Math.floor(
+    (Number(amount) * 1024 ** PREFIXES.indexOf(prefix.toUpperCase())) / WORD_BYTES[wordType(args)],
+  );
+  if (Number.isSafeInteger(words) && words >= 1) return words;
+  return refuse(
+    `Option ${name} is ${quote(text)}. Give words, as in 6144, or the size of one or more, as in 64B, 48KiB or 1MiB.`,
+  );
+}
+
+export function formatBytes(bytes: number): string {
+  const power = PREFIXES.findLastIndex((_, i) => i === 0 || bytes >= 1024 ** i);
+  return `${Number((bytes / 1024 ** power).toFixed(2))} ${power === 0 ? '' : `${PREFIXES[power]}i`}B`;
+}
