@@ -1,11 +1,12 @@
 /** A loaded library as a kernel: passing it the addresses of typed arrays, on this thread or on the pool. */
 import type { Program } from '../../src/lower/program.ts';
 import type { Data } from '../../src/nest/dtype.ts';
+import { range } from '../../src/nest/lists.ts';
 import type { Kernel, Launch } from '../backend.ts';
 import { koffi, type ForeignFunction, type Library } from './koffi.ts';
 import type { Pool } from './pool.ts';
 
-export type Signature = Pick<Program, 'buffers' | 'parameterCount'>;
+type Signature = Pick<Program, 'buffers' | 'parameterCount'>;
 
 /** What other threads are using by address alone, and the collector must therefore keep. */
 const inFlight = new Set<unknown>();
@@ -32,7 +33,10 @@ export class NativeKernel implements Kernel {
   launch({ buffers, calls, parameters }: Launch): void {
     const addresses = writeAddresses(buffers, this.#addresses);
     if (calls === 1) this.#entry(parameters, addresses);
-    else this.#pool.run([this.#entryAddress, parameters, this.#parameterCount, addresses, calls]);
+    else if (!this.#pool.tryToRun([this.#entryAddress, parameters, this.#parameterCount, addresses, calls])) {
+      for (const call of range(calls))
+        this.#entry(parameters.subarray(call * this.#parameterCount), addresses);
+    }
   }
 
   async launchAsync({ buffers, calls, parameters }: Launch): Promise<void> {

@@ -47,7 +47,9 @@ export function createNativeBackend(print: (program: Program) => string, env: No
     async loadAsync(program) {
       const ready = await toolsAsync();
       compilations ??= new Turns(availableThreads());
-      return compilations.take(() => performAsync(loadKernel(ready, program)));
+      const kernel = compilations.take(() => performAsync(loadKernel(ready, program)));
+      // Every asynchronous launch needs the pool. If that fails now, the caller can still choose another backend.
+      return (await Promise.all([kernel, ready.pool.prepareAsync()]))[0];
     },
     reaches,
     borrow,

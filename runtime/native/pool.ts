@@ -23,22 +23,38 @@ export class Pool {
   readonly #turns = new Turns(asynchronousLaunchesAtOnce());
   #run: ForeignFunction | undefined;
   #loading: Promise<ForeignFunction> | undefined;
+  #failed = false;
 
   constructor(toolchain: Toolchain) {
     this.#toolchain = toolchain;
   }
 
-  run(job: Job): void {
-    this.#run ??= perform(this.#load());
-    this.#run(...job, availableThreads(), true);
+  /** Returns false, with nothing done, if the pool cannot be built. */
+  tryToRun(job: Job): boolean {
+    if (!this.#run && !this.#failed) this.#prepare();
+    return this.#run?.(...job, availableThreads(), true) ?? false;
+  }
+
+  #prepare(): void {
+    try {
+      this.#run = perform(this.#load());
+    } catch (error) {
+      this.#failed = true;
+      const message = `Native kernels run on one thread, because the thread pool did not build. ${(error as Error).message}`;
+      process.emitWarning(message, { type: 'NestileWarning', code: 'NESTILE_ONE_THREAD' });
+    }
+  }
+
+  /** Throws `BACKEND_FAILED`. */
+  async prepareAsync(): Promise<ForeignFunction> {
+    if (this.#run) return this.#run;
+    this.#loading ??= performAsync(this.#load()).finally(() => (this.#loading = undefined));
+    return (this.#run = await this.#loading);
   }
 
   /** The thread that koffi lends only waits: its stack of 128 KiB is too small to trust with a kernel. */
   async runAsync(job: Job): Promise<void> {
-    this.#run ??= await (this.#loading ??= performAsync(this.#load()).finally(
-      () => (this.#loading = undefined),
-    ));
-    const run = promisify(this.#run.async);
+    const run = promisify((await this.prepareAsync()).async);
     if (await this.#turns.take(() => run(...job, availableThreads(), false))) return;
     const message =
       "The system refused to start a thread. Raise the process's limit on threads, or use runNest.";

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { splitWords } from '../../runtime/native/compiler.ts';
 import { scratchFolders } from '../support/scratch.ts';
-import { entriesIn, IS_KERNEL, wrappedCompiler } from './fixtures.ts';
-import { adding, addOnce, backendWith, programOf } from './written-c.ts';
+import { entriesIn, wrappedCompiler } from './fixtures.ts';
+import { adding, addOnce, backendWith, numberedCalls, programOf } from './written-c.ts';
 
 const newFolder = scratchFolders();
 const freshBackend = (env) => backendWith({ NESTILE_CACHE_DIR: newFolder(), TMPDIR: newFolder(), ...env });
@@ -43,6 +43,19 @@ it('takes the target from NESTILE_CFLAGS', () => {
   expect(freshBackend({ NESTILE_CFLAGS: flags }).target()).toEqual(expected);
 });
 
+it('without a pool, warns once and launches on one thread, but refuses an asynchronous load', async () => {
+  const compiler = wrappedCompiler(newFolder(), 'if grep -q pthread "$TMPDIR/source.c"; then exit 1; fi');
+  const backend = freshBackend({ CC: compiler.path });
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  const kernel = backend.load(adding(1));
+  const cells = new Int32Array(3);
+  for (const calls of [3, 2]) kernel.launch(numberedCalls(calls, cells));
+  expect([...cells]).toEqual([2, 2, 1]);
+  expect(warn).toHaveBeenCalledExactlyOnceWith(expect.stringContaining('one thread'), expect.anything());
+  warn.mockRestore();
+  await expect(backend.loadAsync(adding(1))).rejects.toMatchObject({ code: 'BACKEND_FAILED' });
+});
+
 describe.each([
   ['blocking', async (backend) => backend.target(), async (backend, program) => backend.load(program)],
   ['asynchronous', (backend) => backend.targetAsync(), (backend, program) => backend.loadAsync(program)],
@@ -73,20 +86,20 @@ describe.each([
     await expect(load(backend, programOf('misspelt++;'))).rejects.toMatchObject(
       refusal('BACKEND_FAILED', /misspelt/),
     );
-    expect(readdirSync(cache)).toEqual(entriesIn(cache));
     expect((await load(backend, adding(1))).source).toBe(adding(1).source);
+    expect(readdirSync(cache)).toEqual(entriesIn(cache));
   });
 
   it('kills a compiler that hangs, with its children', async () => {
     const folder = newFolder();
     const pidFile = join(folder, 'child');
-    const hang = `if ${IS_KERNEL}; then trap '' TERM; sleep 100 & echo $! > '${pidFile}'; wait; fi`;
+    const hang = `if grep -q '+= 1;' "$TMPDIR/source.c"; then trap '' TERM; sleep 100 & echo $! > '${pidFile}'; wait; fi`;
     const env = { CC: wrappedCompiler(folder, hang).path, NESTILE_CACHE_DIR: newFolder() };
-    // The probe is cached first, so that only the hang meets the short limit.
-    backendWith(env).target();
-    const impatient = backendWith({ ...env, NESTILE_CC_TIMEOUT: '0.5' });
+    // Everything else is cached first, so that only the hang meets the short limit.
+    await load(backendWith(env), adding(2));
+    const impatient = backendWith({ ...env, NESTILE_CC_TIMEOUT: '1' });
     await expect(load(impatient, adding(1))).rejects.toMatchObject(
-      refusal('BACKEND_FAILED', /0.5 s.*NESTILE_CC_TIMEOUT/),
+      refusal('BACKEND_FAILED', / 1 s.*NESTILE_CC_TIMEOUT/),
     );
     expect(existsSync(pidFile)).toBe(true);
     await vi.waitFor(() => expect(isRunning(Number(readFileSync(pidFile, 'utf8')))).toBe(false), 10_000);

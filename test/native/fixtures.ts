@@ -13,9 +13,6 @@ export function wrappedCompiler(folder, script = '') {
   return { path, runs: () => (existsSync(log) ? readFileSync(log, 'utf8').trimEnd().split('\n') : []) };
 }
 
-/** Shell text for `wrappedCompiler`: true when the source is a kernel, and not the probe or the pool. */
-export const IS_KERNEL = 'grep -q nestile_entry "$TMPDIR/source.c"';
-
 export const entriesIn = (cache) => readdirSync(cache).filter((name) => name.endsWith('.kernel'));
 
 /** The folder of the entry whose source has this text. */

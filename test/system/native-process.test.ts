@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { range } from '../../src/nest/lists.ts';
 import { scratchFolders } from '../support/scratch.ts';
-import { bundleClient, entriesIn, IS_KERNEL, startClient, wrappedCompiler } from './fixtures.ts';
+import { bundleClient, entriesIn, startClient, wrappedCompiler } from '../native/fixtures.ts';
 
 const newFolder = scratchFolders();
 const client = bundleClient(newFolder());
@@ -41,7 +41,7 @@ describe('the kernel cache', () => {
     const killClient = `touch '${marker}'; echo half > "$TMPDIR/library.so"; kill -9 $PPID; exit`;
     const compiler = wrappedCompiler(
       folder,
-      `if ${IS_KERNEL} && [ ! -e '${marker}' ]; then ${killClient}; fi`,
+      `if grep -q nestile_entry "$TMPDIR/source.c" && [ ! -e '${marker}' ]; then ${killClient}; fi`,
     );
     const env = { CC: compiler.path, NESTILE_CACHE_DIR: newFolder() };
     expect([await run('add', env), existsSync(marker)]).toEqual([{ status: null, signal: 'SIGKILL' }, true]);
