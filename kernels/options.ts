@@ -14,6 +14,7 @@ const RUN_OPTIONS = Object.keys({
   cache: true,
   tile: true,
   precision: true,
+  resident: true,
 } satisfies Record<keyof RunOptions, true>);
 
 /** The options to hand on to `runNest`. It refuses any that is neither one of those nor the kernel's `own`. */

@@ -10,50 +10,68 @@ export interface Network {
   readonly lengths: readonly number[];
 }
 
+/** Some operands multiplied together: how, in how many iterations, and the labels that are left. */
+interface Product {
+  readonly tree: Tree;
+  readonly cost: number;
+  readonly labels: bigint;
+}
+
+type Score = (productSize: number, factorsSize: number) => number;
+
 /** The exact search takes 3ⁿ steps: a few milliseconds at this size. */
 const MOST_FOR_EXACT_SEARCH = 8;
 
+/** Freeing the most memory suits a network of large tensors; making the least suits a chain with a thin end. */
+const GREEDY_SCORES: readonly Score[] = [(product, factors) => product - factors, (product) => product];
+
 /** Every label must be in the result or in two operands. The cost of an order is its number of iterations. */
 export function contractionOrder(network: Network): Tree {
-  return network.operands.length <= MOST_FOR_EXACT_SEARCH ? cheapestOrder(network) : greedyOrder(network);
+  if (network.operands.length <= MOST_FOR_EXACT_SEARCH) return cheapestOrder(network).tree;
+  return GREEDY_SCORES.map((score) => greedyOrder(network, score)).reduce(cheaper).tree;
 }
 
 /** Dynamic programming over the subsets of the operands, each a bit mask too. */
-function cheapestOrder({ operands, result, lengths }: Network): Tree {
+function cheapestOrder({ operands, result, lengths }: Network): Product {
   const all = 2 ** operands.length - 1;
-  const labelsOf = (subset: number): bigint => union(operands.filter((_, i) => subset & (1 << i)));
-  const best: { tree: Tree; cost: number; labels: bigint }[] = [];
+  const best: Product[] = [];
+  operands.forEach((labels, tree) => (best[1 << tree] = { tree, cost: 0, labels }));
 
   for (let subset = 1; subset <= all; subset++) {
-    const labels = labelsOf(subset) & (result | labelsOf(all ^ subset));
-    const alone = (subset & (subset - 1)) === 0;
-    if (alone) best[subset] = { tree: Math.log2(subset), cost: 0, labels };
-    // Each split is met twice; the half with the last operand goes on the right.
+    const needed = result | union(operands.filter((_, i) => !(subset & (1 << i))));
+    // Each split is tried once, with the half that holds the last operand on the right.
     for (let part = (subset - 1) & subset; part > (subset ^ part); part = (part - 1) & subset) {
-      const [a, b] = [best[subset ^ part], best[part]];
-      const cost = a.cost + b.cost + volume(a.labels | b.labels, lengths);
-      if (!best[subset] || cost < best[subset].cost) best[subset] = { tree: [a.tree, b.tree], cost, labels };
+      best[subset] = cheaper(best[subset], productOf(best[subset ^ part], best[part], needed, lengths));
     }
   }
-  return best[all].tree;
+  return best[all];
 }
 
-/** Always takes the pair whose product frees the most memory, and leaves outer products until last. */
-function greedyOrder({ operands, result, lengths }: Network): Tree {
-  let pending = operands.map((labels, tree): { tree: Tree; labels: bigint } => ({ tree, labels }));
+/** Always takes the pair with the least score, and leaves outer products until last. */
+function greedyOrder({ operands, result, lengths }: Network, scoreOf: Score): Product {
+  let pending = operands.map((labels, tree): Product => ({ tree, cost: 0, labels }));
   while (pending.length > 1) {
-    const candidates = pending.flatMap((a, i) =>
-      pending.slice(i + 1).map((b) => {
-        const others = pending.filter((other) => other !== a && other !== b);
-        const labels = (a.labels | b.labels) & (result | union(others.map((other) => other.labels)));
-        const growth = volume(labels, lengths) - volume(a.labels, lengths) - volume(b.labels, lengths);
-        return { tree: [a.tree, b.tree] as const, labels, others, growth, outer: !(a.labels & b.labels) };
-      }),
-    );
-    const [choice] = candidates.sort((p, q) => Number(p.outer) - Number(q.outer) || p.growth - q.growth);
-    pending = [...choice.others, choice];
+    const pairs = pending.flatMap((a, i) => pending.slice(i + 1).map((b) => [a, b]));
+    const linked = pairs.filter(([a, b]) => a.labels & b.labels);
+    const candidates = (linked.length > 0 ? linked : pairs).map(([a, b]) => {
+      const others = pending.filter((other) => other !== a && other !== b);
+      const product = productOf(a, b, result | union(others.map(({ labels }) => labels)), lengths);
+      const [size, sizeA, sizeB] = [product, a, b].map(({ labels }) => volume(labels, lengths));
+      return { next: [...others, product], score: scoreOf(size, sizeA + sizeB) };
+    });
+    pending = candidates.reduce((best, other) => (other.score < best.score ? other : best)).next;
   }
-  return pending[0].tree;
+  return pending[0];
+}
+
+/** `needed` holds the labels of the result and of all the other operands. */
+function productOf(a: Product, b: Product, needed: bigint, lengths: readonly number[]): Product {
+  const loops = a.labels | b.labels;
+  return { tree: [a.tree, b.tree], cost: a.cost + b.cost + volume(loops, lengths), labels: loops & needed };
+}
+
+function cheaper(best: Product | undefined, other: Product): Product {
+  return best && best.cost <= other.cost ? best : other;
 }
 
 function union(sets: readonly bigint[]): bigint {
