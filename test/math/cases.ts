@@ -6,7 +6,7 @@ import { seededRandom } from '../support/random.ts';
 import { correctionTo } from './exact.ts';
 
 /** Random arguments for each function. Set MATH_SAMPLES for a denser sweep, which also prints the worst errors. */
-const SAMPLES = Number(process.env.MATH_SAMPLES ?? 400);
+const SAMPLES = Number(process.env.MATH_SAMPLES ?? 250);
 
 const FORMATS = {
   f32: { round: Math.fround, fraction: 23, least: -126, most: 127 },

@@ -1,5 +1,6 @@
 /** The two floating-point formats, and the small constructions that the math functions share. */
 import type { Precision } from '../../nest/dtype.ts';
+import { range } from '../../nest/lists.ts';
 import type { Operand } from '../build.ts';
 import {
   bitAnd,
@@ -31,9 +32,24 @@ export const FORMATS: Record<Precision, Format> = {
   f64: { precision: 'f64', width: 64, fractionBits: 52, bias: 1023, round: (value) => value },
 };
 
-/** Horner's rule, with the lowest power first. */
-export function polynomial(x: Expr, coefficients: readonly Operand[]): Expr {
+/** From this many terms on, waiting for each step of Horner's rule costs more than one extra product. */
+const LONG_POLYNOMIAL = 10;
+
+function horner(x: Expr, coefficients: readonly Operand[]): Expr {
   return coefficients.map(toExpr).reduceRight((higher, coefficient) => mulAdd(higher, x, coefficient));
+}
+
+/**
+ * Coefficients run from the lowest power. A long polynomial is summed in pairs, as a polynomial in x², which halves
+ * its chain of dependent steps. Its first two terms, whose roundings matter most, still follow Horner's rule.
+ */
+export function polynomial(x: Expr, coefficients: readonly number[]): Expr {
+  if (coefficients.length < LONG_POLYNOMIAL) return horner(x, coefficients);
+  const [first, second, ...rest] = coefficients;
+  const pairs = range(Math.ceil(rest.length / 2)).map((pair) =>
+    horner(x, rest.slice(2 * pair, 2 * pair + 2)),
+  );
+  return horner(x, [first, second, horner(mul(x, x), pairs)]);
 }
 
 /** `x + x³ P(x²)`. Adding `x` last keeps the polynomial's rounding errors out of the leading term. */
