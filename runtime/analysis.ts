@@ -13,9 +13,10 @@ const VISITOR: Analysis = {
 };
 const EXACT_IN_F32 = 2 ** 24;
 
-export function analyse(nest: Nest, callback: Callback): Analysis {
+/** A GPU keeps a reducer's positions as integers, so it needs no help to count them. */
+export function analyse(nest: Nest, callback: Callback, onGpu = false): Analysis {
   if (nest.outputs.length === 0) return VISITOR;
-  return compileCallbacks(countsPastF32(nest) ? { ...nest, precision: 'f64' } : nest, callback);
+  return compileCallbacks(!onGpu && countsPastF32(nest) ? { ...nest, precision: 'f64' } : nest, callback);
 }
 
 export function requireBody(analysis: Analysis, backend: BackendName): asserts analysis is CompiledAnalysis {

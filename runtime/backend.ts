@@ -25,6 +25,8 @@ export interface Backend {
   /** Memory that kernels always reach, aligned to 64 bytes, with any contents. Throws `LIMIT_EXCEEDED`. */
   borrow(type: ElementType, length: number): TypedArray;
   giveBack(data: TypedArray): void;
+  /** Told of each new result before it is written, so that its pages can be made cheaper to touch. */
+  expectWrites?(data: Data): void;
 }
 
 export interface Kernel {

@@ -4,7 +4,7 @@ import { lower, type Lowered } from '../src/lower/lower.ts';
 import type { Target } from '../src/lower/program.ts';
 import { BoundedCache } from '../src/nest/cache.ts';
 import type { Nest } from '../src/nest/nest.ts';
-import type { Memories } from '../src/schedule/choose-blocks.ts';
+import type { Memories } from '../src/schedule/memories.ts';
 import { type FlatNest, formKey } from '../src/schedule/flat-nest.ts';
 import { normalise } from '../src/schedule/normalise.ts';
 import { type Schedule, scheduleNest } from '../src/schedule/schedule.ts';
@@ -52,6 +52,7 @@ class Draft {
     }));
     const schedule = scheduleNest(flat, {
       target,
+      prefetches: backend.name === 'native',
       memories: memoriesFor(flat, options),
       threads: backend.name === 'js' ? 1 : (options.threads ?? availableThreads()),
       threadsAreALimit: options.threads === undefined,

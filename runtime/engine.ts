@@ -87,7 +87,7 @@ class CpuEngine implements Engine {
 }
 
 function gpuEngine(backend: GpuBackendName, nest: Nest, callback: Callback, options: RunOptions): Engine {
-  const analysis = analyse(nest, callback);
+  const analysis = analyse(nest, callback, true);
   requireBody(analysis, backend);
   const prepared = prepareGpu(backend, nest, analysis.body, options);
   return {

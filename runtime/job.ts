@@ -1,11 +1,20 @@
 /** One run's data: the arrays it reads and writes, and the numbers it is given. */
-import { allocate, elementTypeOf } from '../src/nest/dtype.ts';
+import {
+  allocate,
+  bytesPerElement,
+  type ElementType,
+  elementTypeOf,
+  type TypedArray,
+  typedView,
+} from '../src/nest/dtype.ts';
 import { sameList } from '../src/nest/lists.ts';
 import { isBareLoop } from '../src/nest/loop-table.ts';
 import type { Callback, Input, Nest, Subscript } from '../src/nest/nest.ts';
 import { spansMeet } from '../src/nest/overlap.ts';
 import { resultViews } from '../src/nest/results.ts';
 import { checkBounds, spanOf, type View } from '../src/nest/view.ts';
+
+const WORTH_NOT_CLEARING = 2 ** 14;
 
 export interface Job {
   /** No input overlaps an output in a way that could change what is read. */
@@ -20,7 +29,18 @@ export function createJob(nest: Nest, callback: Callback, captured: readonly num
   checkArrays(nest);
   const scalars =
     nest.scalars.length === 0 ? captured : [...nest.scalars.map(({ value }) => value), ...captured];
-  return { nest: withInputsReadFirst(nest), callback, scalars, results: resultViews(nest) };
+  return { nest: withInputsReadFirst(nest), callback, scalars, results: resultViews(nest, allocateResult) };
+}
+
+/** Clearing a large result can take as long as computing it, and every element is about to be written. */
+function allocateResult(type: ElementType, length: number): TypedArray {
+  const bytes = length * bytesPerElement(type);
+  if (bytes < WORTH_NOT_CLEARING) return allocate(type, length);
+  try {
+    return typedView(type, Buffer.allocUnsafeSlow(bytes).buffer, 0, length);
+  } catch {
+    return allocate(type, length);
+  }
 }
 
 /** Buffers can be detached or shrunk whenever the user's code runs, so this follows every such time. */

@@ -55,6 +55,9 @@ export class Passage {
     };
     borrow(staged.length, realType(nest.precision), course.threads * course.scratch.words);
     for (let i = 0; i < staged.length; i++) {
+      const { role, source, part } = nest.operands[i];
+      if (role === 'result' && !this.#job.nest.outputs[source].results[part].into)
+        backend.expectWrites?.(this.#views[i].data);
       if (staged[i])
         borrow(i, nest.operands[i].type, Math.max(stagedLength(nest, nest.operands[i], course.slab), 1));
     }

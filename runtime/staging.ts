@@ -9,6 +9,7 @@ import { boxSeenBy } from '../src/schedule/slabs.ts';
 
 /** Shorter runs are quicker to copy element by element than to make a subarray for. */
 const SHORTEST_BULK_COPY = 48;
+const SHORTEST_FILL = 2048;
 
 /** A box of elements, and how far each side of a copy moves along one of its axes. */
 interface Dimension {
@@ -35,8 +36,7 @@ export class Window {
       const start = Math.max(least, 0);
       return { start, count: Math.max(Math.min(greatest + (axis.row?.length ?? 1), axis.size) - start, 0) };
     });
-    const rank = (axis: number): number => (axes[axis].contiguous ? -1 : Math.abs(axes[axis].stride));
-    const order = range(axes.length).sort((a, b) => rank(a) - rank(b));
+    const order = range(axes.length).reverse();
     const strides: number[] = [];
     order.reduce((stride, axis) => (strides[axis] = stride) * Math.max(ranges[axis].count, 1), 1);
 
@@ -102,8 +102,17 @@ function copyBox(
     !Array.isArray(source) &&
     !Array.isArray(target)
   ) {
-    target.set(count === source.length ? source : source.subarray(at, at + count), place);
+    copyRun(source, at, target, place, count);
   } else {
     for (let i = 0; i < count; i++) target[place + i * to] = source[at + i * from];
   }
+}
+
+function copyRun(source: TypedArray, at: number, target: TypedArray, place: number, count: number): void {
+  const width = source.BYTES_PER_ELEMENT;
+  if (count * width < SHORTEST_FILL || width !== target.BYTES_PER_ELEMENT)
+    return target.set(source.subarray(at, at + count), place);
+  // On shared memory V8's `set` copies a word or even a byte at a time, while `fill` with one long value is a memcpy.
+  const bytes = new Uint8Array(source.buffer, source.byteOffset + at * width, count * width);
+  Buffer.from(target.buffer, target.byteOffset + place * width, bytes.length).fill(bytes);
 }

@@ -95,12 +95,22 @@ function createBlock(capacity: number): Block {
   const buffer = new ArrayBuffer(capacity + alignment);
   const address = koffi().address(buffer);
   const start = Number(-address & BigInt(alignment - 1));
-  if (huge) {
-    // Only advice: where the system declines, the pages are ordinary ones.
-    madvise ??= systemFunction('int madvise(void *, size_t, int)');
-    madvise(address + BigInt(start), capacity, MADV_HUGEPAGE);
-  }
+  if (huge) adviseHugePages(address + BigInt(start), capacity);
   const block = { buffer, start, capacity };
   blockOf.set(buffer, block);
   return block;
+}
+
+/** A fault for every 4 KiB of a large new result can cost more than computing it. */
+export function expectWrites(data: Data): void {
+  if (Array.isArray(data) || data.byteLength < 2 * HUGE_PAGE || process.platform !== 'linux') return;
+  const address = koffi().address(data);
+  const start = Number(-address & BigInt(HUGE_PAGE - 1));
+  adviseHugePages(address + BigInt(start), Math.floor((data.byteLength - start) / HUGE_PAGE) * HUGE_PAGE);
+}
+
+/** Only advice: where the system declines, the pages are ordinary ones. */
+function adviseHugePages(address: bigint, bytes: number): void {
+  madvise ??= systemFunction('int madvise(void *, size_t, int)');
+  madvise(address, bytes, MADV_HUGEPAGE);
 }

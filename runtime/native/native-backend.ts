@@ -4,7 +4,7 @@ import { NestError } from '../../src/nest/errors.ts';
 import type { Backend, Kernel } from '../backend.ts';
 import { availableThreads } from '../machine/threads.ts';
 import { NativeKernel } from './kernel.ts';
-import { borrow, giveBack, reaches } from './memory.ts';
+import { borrow, expectWrites, giveBack, reaches } from './memory.ts';
 import { Pool } from './pool.ts';
 import { probeTarget } from './probe.ts';
 import { perform, performAsync, type Task } from './task.ts';
@@ -54,6 +54,7 @@ export function createNativeBackend(print: (program: Program) => string, env: No
     reaches,
     borrow,
     giveBack,
+    expectWrites,
   };
 }
 

@@ -36,6 +36,7 @@ import { LOWEST_ADDRESS } from './memory.ts';
 import type { Opcode } from './opcodes.ts';
 import { broadcast, copy, loadVector, type Place } from './select-access.ts';
 import { bitsConstant, primitive, realConstant, shift, shuffle } from './select-arithmetic.ts';
+import { type Loop, stepFirst } from './step-first.ts';
 
 /** What the procedures of a program have in common. Printing one adds what it uses to the last two. */
 export interface ModuleContext {
@@ -98,12 +99,8 @@ class ProcedurePrinter {
       case 'copy':
         return copy(this.#place(statement.to), this.#place(statement.from), () => this.#spare('f64'));
       case 'for': {
-        // Testing at the bottom leaves one branch to a trip.
-        const counter = this.#declare(statement.counter);
-        const goesOn: Code = [tee(counter), this.#value(statement.end), 'i32.lt_s'];
-        const next: Code = [get(counter), this.#value(statement.step), 'i32.add'];
-        const loop = doWhile(this.#statements(statement.body), [next, goesOn]);
-        return [when([this.#value(statement.start), goesOn], loop), keepOrder(statement.body)];
+        const { before, loop, after } = stepFirst(statement);
+        return [this.#statements(before), this.#loop(loop), keepOrder(loop.body), this.#statements(after)];
       }
       case 'if': {
         const otherwise = statement.otherwise.length > 0 ? this.#statements(statement.otherwise) : undefined;
@@ -111,9 +108,17 @@ class ProcedurePrinter {
       }
       case 'call':
         return [this.#values(statement.args), call(statement.procedure.name)];
+      case 'note':
       case 'prefetch':
         return [];
     }
+  }
+
+  /** Testing at the bottom leaves one branch to a trip. */
+  #loop({ counter, start, end, step, body }: Loop): Code {
+    const goesOn: Code = [tee(this.#declare(counter)), this.#value(end), 'i32.lt_s'];
+    const next: Code = [get(counter.name), this.#value(step), 'i32.add'];
+    return when([this.#value(start), goesOn], doWhile(this.#statements(body), [next, goesOn]));
   }
 
   #values(values: readonly Value[]): Code[] {

@@ -5,6 +5,7 @@
 import { realType } from '../nest/dtype.ts';
 import { range } from '../nest/lists.ts';
 import type { PackAxis, PackLayout } from '../schedule/pack-layout.ts';
+import { coalesce, type Dimension } from './coalesce.ts';
 import type { Context } from './context.ts';
 import { copyRun, fillRun, type Run, transposeRuns } from './copy-runs.ts';
 import {
@@ -30,6 +31,7 @@ import {
   packStride,
   panelPitch,
   sourceTrack,
+  spanOf,
 } from './tracks.ts';
 
 /** A point of the block, in the source and in the pack, with the source's position along each guarded axis. */
@@ -73,19 +75,42 @@ class Packer {
   }
 
   write(): void {
+    const { code, strategy } = this.#context;
     const across = this.#transposedAxis();
-    const others = range(this.#run).filter((axis) => axis !== across);
-    this.#over(others, this.#start(), (cursor) => {
-      const plainly = (): void =>
-        this.#over(across === undefined ? [] : [across], cursor, (at) => this.#copyPanels(at));
-      if (across === undefined) return plainly();
-      const fillsAVector = atMost(this.#context.strategy.lanes, this.#span(across));
-      const canTranspose = all(
-        fillsAVector,
-        ...this.#guarded.map((_, guard) => this.#isInside(cursor, guard)),
-      );
-      this.#context.code.when(canTranspose, () => this.#transposePanels(cursor, across), plainly);
-    });
+    // The source is walked in its own order: it is the side that comes from far away.
+    const place = (axis: number): number => this.#layout.axes[axis].moves.findIndex((move) => move !== 0);
+    const others = range(this.#run)
+      .filter((axis) => axis !== across)
+      .sort((a, b) => place(a) - place(b));
+    const spans = this.#layout.axes.map((_, axis) => this.#span(axis));
+    if (across === undefined)
+      return this.#over(others, spans, this.#start(), (cursor) => this.#copyPanels(cursor));
+
+    const joinable = this.#guarded.length > 0 ? [] : others.toReversed();
+    const joined = coalesce(
+      code,
+      this.#dimension(across),
+      joinable.map((axis) => this.#dimension(axis)),
+    );
+    joinable.forEach((axis, i) => (spans[axis] = joined.spans[i]));
+    spans[across] = joined.length;
+    this.#over(others, spans, this.#start(), (cursor) =>
+      code.when(
+        all(
+          atMost(strategy.lanes, joined.length),
+          ...this.#guarded.map((_, guard) => this.#isInside(cursor, guard)),
+        ),
+        () => this.#transposePanels(cursor, across, joined.length),
+        () => this.#over([across], spans, cursor, (at) => this.#copyPanels(at)),
+      ),
+    );
+  }
+
+  #dimension(axis: number): Dimension {
+    return {
+      span: this.#span(axis),
+      strides: [this.#sourceStride(this.#layout.axes[axis]), this.#packStride(axis)],
+    };
   }
 
   /** The axis to read vectors along, when the run is not contiguous in the source but another axis is. */
@@ -115,10 +140,15 @@ class Packer {
     );
   }
 
-  #over(axes: readonly number[], start: Cursor, inside: (cursor: Cursor) => void): void {
+  #over(
+    axes: readonly number[],
+    spans: readonly Int[],
+    start: Cursor,
+    inside: (cursor: Cursor) => void,
+  ): void {
     const { code } = this.#context;
     const open = (axis: number, cursor: Cursor, next: (cursor: Cursor) => void): void =>
-      code.loop(0, this.#span(axis), 1, (at) =>
+      code.loop(0, spans[axis], 1, (at) =>
         next(this.#moved(cursor, this.#layout.axes[axis], at, this.#packStride(axis))),
       );
     code.nested(axes, start, open, inside);
@@ -136,8 +166,7 @@ class Packer {
     });
   }
 
-  #transposePanels(cursor: Cursor, across: number): void {
-    const length = this.#span(across);
+  #transposePanels(cursor: Cursor, across: number, length: Int): void {
     this.#eachPanel(cursor, (start, runs) =>
       transposeRuns(this.#context, this.#runAt(start, 0, runs), length, this.#packStride(across)),
     );
@@ -201,13 +230,7 @@ class Packer {
   }
 
   #span(axis: number): Int {
-    const { terms, row } = this.#layout.axes[axis];
-    const { extents } = this.#block;
-    const reaches = terms.map(({ loop, coefficient }) =>
-      times(Math.abs(coefficient), minus(extents[loop], 1)),
-    );
-    if (terms.length === 1) return extents[terms[0].loop];
-    return this.#context.code.int(plus(row?.length ?? 1, ...reaches));
+    return this.#context.code.int(spanOf(this.#layout.axes[axis], this.#block.extents));
   }
 
   #sourceStride({ moves }: PackAxis): Int {

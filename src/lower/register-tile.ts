@@ -2,7 +2,7 @@
  * The inner kernel: runs one block of the reduced loops for a tile of cells, with their states in registers.
  *
  * It takes a site, the tile's slot, then these ints: whether this is the reduction's first block, whether to
- * finish the cells from registers, how many lanes of the last column are real, and each reduced loop's extent.
+ * finish the cells from registers, how many lanes of the last column are real, what to prefetch, and each reduced loop's extent.
  * Accumulators start at the identity and are merged into the slot afterwards, so long sums are blocked. The slot
  * is read only after the first block, and a user's array is never read or written past its real lanes.
  */
@@ -17,6 +17,7 @@ import type { Context } from './context.ts';
 import { type Cell, cellsOf, GraphEmitter } from './emit-graph.ts';
 import { finishCells } from './finish.ts';
 import { advance, below, equal, minus, over, plus, times } from './ints.ts';
+import { lookaheadArguments, prefetcher } from './lookahead.ts';
 import type { Int, Pointer, Procedure, Variable, Vector } from './program.ts';
 import { foldLanes } from './shuffles.ts';
 import { States, type Words } from './states.ts';
@@ -33,7 +34,9 @@ export interface Piece {
 }
 
 export function tileProcedure(context: Context, tracks: Tracks, piece: Piece): Procedure {
-  const ints = range(3 + context.strategy.innerOrder.length).map(() => 'int' as const);
+  const ints = range(3 + lookaheadArguments(context) + context.strategy.innerOrder.length).map(
+    () => 'int' as const,
+  );
   const name = `tile${piece.rows}x${piece.columns}${piece.ragged ? 'ragged' : ''}`;
   return context.code.procedure(name, [...tracks.types, { buffer: context.scratchBuffer }, ...ints], (args) =>
     new TileWriter(context, tracks, piece, args).write(),
@@ -49,6 +52,7 @@ class TileWriter {
   readonly #isFirst: Int;
   readonly #finishNow: Int;
   readonly #lastLanes: Int;
+  readonly #prefetch: () => void;
   readonly #extents: readonly Int[];
   readonly #iteration: Iteration;
   readonly #cells: readonly Cell[];
@@ -61,9 +65,10 @@ class TileWriter {
     this.#tracks = tracks;
     this.#piece = piece;
     this.#site = tracks.siteOf(args);
-    [this.#slot, this.#isFirst, this.#finishNow, this.#lastLanes, ...this.#extents] = args.slice(
-      tracks.all.length,
-    );
+    const rest = args.slice(tracks.all.length);
+    [this.#slot, this.#isFirst, this.#finishNow, this.#lastLanes] = rest.splice(0, 4);
+    this.#prefetch = prefetcher(context, rest.splice(0, lookaheadArguments(context)));
+    this.#extents = rest;
     this.#iteration = iterationOf(context.nest);
     this.#cells = cellsOf(piece.rows, piece.columns);
     this.#states = context.nest.outputs.map((_, index) => new States(context, index));
@@ -124,6 +129,7 @@ class TileWriter {
       variation: (leaf) => variationOfLeaf(strategy, leaf),
       read: (leaf, cell, tripOf) => this.#read(leaf, site, cell, count, tripOf),
     });
+    this.#prefetch();
     const real = count === undefined ? undefined : this.#lanesBelow(count);
 
     for (const cell of this.#cells) {

@@ -195,10 +195,19 @@ export function panelPitch(context: Context, index: number, width: number): Int 
   return context.int(`pack ${index} panel`, (call) => call.scratch.packs[index].panelStride / width);
 }
 
-/** How many positions of a pack axis come before the block's origin: those reached by negative coefficients. */
-export function leadOf({ terms }: PackAxis, extents: readonly Int[]): Int {
+/** How many positions of an axis come before the block's origin: those reached by negative coefficients. */
+export function leadOf({ terms }: Pick<PackAxis, 'terms'>, extents: readonly Int[]): Int {
   return plus(
     ...terms.map(({ loop, coefficient }) => times(Math.max(-coefficient, 0), minus(extents[loop], 1))),
+  );
+}
+
+/** How many positions of an axis a block reaches across. */
+export function spanOf({ terms, row }: Pick<PackAxis, 'terms' | 'row'>, extents: readonly Int[]): Int {
+  if (terms.length === 1 && terms[0].coefficient === 1) return extents[terms[0].loop];
+  return plus(
+    row?.length ?? 1,
+    ...terms.map(({ loop, coefficient }) => times(Math.abs(coefficient), minus(extents[loop], 1))),
   );
 }
 

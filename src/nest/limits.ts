@@ -11,6 +11,8 @@ export const LIMITS = {
   ranked: 2 ** 16,
   /** Elements of one new result: the longest typed array that every supported Node can make. */
   resultLength: 2 ** 32,
+  /** A plain array lives on the JavaScript heap, where running out of memory ends the process. */
+  plainResultLength: 2 ** 25,
   /** Beyond this a double cannot count the iterations. */
   iterations: Number.MAX_SAFE_INTEGER,
   /** How far from an axis's start a padded read may lie: 32-bit code must be able to count to it. */

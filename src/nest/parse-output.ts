@@ -52,7 +52,12 @@ export function completeOutput(draft: DraftOutput, bounds: readonly number[], pr
 
   const results = draft.into.map((into, part): Result => {
     if (into) return { dtype: into.view.dtype, shape: into.view.shape, into };
-    checkLimit(product(shape), LIMITS.resultLength, `elements in output '${name}'`, 'Run the nest in parts.');
+    checkLimit(
+      product(shape),
+      draft.dtype === 'array' ? LIMITS.plainResultLength : LIMITS.resultLength,
+      `elements in output '${name}'`,
+      'Run the nest in parts.',
+    );
     if (part > 0) return { dtype: 'int32', shape, into };
     return { dtype: draft.dtype ?? (holdsValues(reduction) ? realType(precision) : 'int32'), shape, into };
   });

@@ -1,21 +1,20 @@
 /** The arrays that a run writes, and the object that it returns. */
 import ndarray from 'ndarray';
-import { allocate, type Data, type DType, type ElementType } from './dtype.ts';
+import { allocate, type Data, type ElementType } from './dtype.ts';
 import { product } from './lists.ts';
 import { isRanked, type Nest } from './nest.ts';
 import { rowMajor, type View } from './view.ts';
 
-export function newView(dtype: DType, shape: readonly number[]): View {
-  const length = product(shape);
-  const data: Data =
-    dtype === 'array' ? Array.from(allocate('uint8', length)) : allocate(dtype as ElementType, length);
-  return { data, dtype, shape, stride: rowMajor(shape), offset: 0 };
-}
-
-/** For each output, its `into` arrays or new ones. */
-export function resultViews(nest: Nest): View[][] {
+/** For each output, its `into` arrays or new ones. A run writes every element of a new one, so `make` need not clear it. */
+export function resultViews(nest: Nest, make: typeof allocate = allocate): View[][] {
   return nest.outputs.map(({ results }) =>
-    results.map(({ into, dtype, shape }) => into?.view ?? newView(dtype, shape)),
+    results.map(({ into, dtype, shape }) => {
+      if (into) return into.view;
+      const length = product(shape);
+      const data: Data =
+        dtype === 'array' ? Array.from(allocate('uint8', length)) : make(dtype as ElementType, length);
+      return { data, dtype, shape, stride: rowMajor(shape), offset: 0 };
+    }),
   );
 }
 

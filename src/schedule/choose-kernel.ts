@@ -1,6 +1,6 @@
 /** Chooses the vector loop, the register tile and what to pack, by pricing the likely candidates. */
 import type { Target } from '../lower/program.ts';
-import { bytesPerElement, realType } from '../nest/dtype.ts';
+
 import { cheapest, sum } from '../nest/lists.ts';
 import { type FlatNest, isResident, knownStride, strideAlong } from './flat-nest.ts';
 import { type IterationPrice, overTile, priceIteration, registersNeeded } from './iteration-price.ts';
@@ -9,6 +9,7 @@ import { weightOf } from './normalise.ts';
 import { layOutPack } from './pack-layout.ts';
 import { iterationOf } from './steps.ts';
 import type { InnerKernel, RegisterTile } from './strategy.ts';
+import { wordBytes } from './tiling-model.ts';
 
 /** A nest with many loops has few that are worth a place in the register tile. */
 const MOST_CANDIDATE_LOOPS = 6;
@@ -18,42 +19,59 @@ const MOST_ROWS = 12;
 const MOST_UNROLLED_NODES = 120;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
 const NOVELTY = 1.02;
+const SHORTLIST = 4;
 
 export interface ChosenKernel extends KernelPrice {
   readonly kernel: InnerKernel;
 }
 
-export function chooseKernel(nest: FlatNest, target: Target): ChosenKernel {
-  const lanes = Math.max(target.vectorBytes / bytesPerElement(realType(nest.precision)), 1);
+export interface Candidate extends KernelPrice {
+  readonly tile: RegisterTile;
+  readonly innerOrder: readonly number[];
+  readonly novel: boolean;
+}
+
+/** The best kernel for each choice of vector loop and packing, best first. Memory may yet reorder them. */
+export function shortlistKernels(nest: FlatNest, target: Target): ChosenKernel[] {
+  const rank = ({ cycles, novel }: Candidate): number => cycles * (novel ? NOVELTY : 1);
+  const best = new Map<string, Candidate>();
+  for (const candidate of candidateKernels(nest, target).sort((a, b) => rank(a) - rank(b))) {
+    const kind = [candidate.tile.vectorLoop, candidate.packed].join();
+    if (!best.has(kind) && best.size < SHORTLIST) best.set(kind, candidate);
+  }
+  return [...best.values()].map((candidate) => adopt(nest, candidate));
+}
+
+export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
+  const lanes = Math.max(target.vectorBytes / wordBytes(nest), 1);
   const iteration = iterationOf(nest);
   const parallel = promising(nest, nest.parallel);
   const reducedVectorLoops =
     lanes > 1 ? promising(nest, nest.reduced).filter((loop) => mayBeInnermost(nest, loop)) : [];
+  const sides = parallel.flatMap((columnLoop) =>
+    parallel.filter((rowLoop) => rowLoop !== columnLoop).map((rowLoop) => ({ lanes, rowLoop, columnLoop })),
+  );
 
-  const candidates = parallel.flatMap((columnLoop) =>
-    parallel
-      .filter((rowLoop) => rowLoop !== columnLoop)
-      .flatMap((rowLoop) => {
-        const price = priceIteration(nest, iteration, { rowLoop, columnLoop, lanes });
-        return [columnLoop, ...reducedVectorLoops].flatMap((vectorLoop) => {
-          const innerOrder = orderReducedLoops(nest, vectorLoop);
-          return tileShapes(nest, target, price, { lanes, vectorLoop, rowLoop, columnLoop }).map(
-            ({ tile, novel }) => ({
-              ...priceKernel(nest, target, price, tile, innerOrder),
-              ...{ tile, novel, innerOrder },
-            }),
-          );
-        });
-      }),
-  );
-  const { tile, innerOrder, ...price } = cheapest(
-    candidates,
-    ({ cycles, novel }) => cycles * (novel ? NOVELTY : 1),
-  );
+  return sides.flatMap((side) => {
+    const price = priceIteration(nest, iteration, side);
+    return [side.columnLoop, ...reducedVectorLoops].flatMap((vectorLoop) => {
+      const innerOrder = orderReducedLoops(nest, vectorLoop);
+      return tileShapes(nest, target, price, { ...side, vectorLoop }).map(({ tile, novel }) => ({
+        ...priceKernel(nest, target, price, tile, innerOrder),
+        tile,
+        innerOrder,
+        novel,
+      }));
+    });
+  });
+}
+
+export function adopt(nest: FlatNest, candidate: Candidate): ChosenKernel {
+  const { tile, innerOrder, packed } = candidate;
   const packs = nest.operands.map((operand, i) =>
-    price.packed[i] ? layOutPack(operand, tile, innerOrder, nest.bounds) : undefined,
+    packed[i] ? layOutPack(operand, tile, innerOrder, nest.bounds) : undefined,
   );
-  return { ...price, kernel: { ...tile, innerOrder, packs } };
+  return { ...candidate, kernel: { ...tile, innerOrder, packs } };
 }
 
 /** Loops along which some array is contiguous, then the longest. */

@@ -34,6 +34,7 @@ export interface OperandForm {
   /** The `operandKey` of the graph's reads of it. */
   readonly key: string;
   readonly type: ElementType;
+  /** In memory order, with the contiguous one last. */
   readonly axes: readonly AxisForm[];
 }
 

@@ -20,6 +20,7 @@ import {
   type RegisterTile,
   stepOf,
 } from './strategy.ts';
+import { runLength } from './tiling-model.ts';
 import { BY_COLUMN } from './variation.ts';
 
 const LATENCY = 4;
@@ -30,17 +31,21 @@ const LOOP_TRIP = 0.3;
 const LOOP_START = 4;
 const TILE_START = 25;
 const ELEMENT_COPY = 1.3;
-const VECTOR_COPY = 3;
+const VECTOR_COPY = 2.5;
 /** The usual length of a block of the reduction, and of the loops over which a packed block is reused. */
 const TYPICAL_DEPTH = 512;
 const TYPICAL_REUSE = 1024;
 
 export interface KernelPrice {
   readonly cycles: number;
-  /** What each further block of the reduction adds, over the whole nest. */
+  /** The part of `cycles` that no choice of blocks changes. */
+  readonly arithmeticCycles: number;
+  /** What each block of the reduction adds, over the whole nest. */
   readonly cyclesPerLayer: number;
   /** For each operand, whether packing it is needed or repays itself. */
   readonly packed: readonly boolean[];
+  /** For each operand, the cycles that packing one element takes. */
+  readonly packRates: readonly number[];
 }
 
 export function priceKernel(
@@ -66,17 +71,20 @@ export function priceKernel(
     )) {
       const count = planes * down * across;
       const starting = innermost === undefined ? 0 : LOOP_START / steps[innermost];
-      const folding = lanesAreCells(tile) ? 0 : 1.5 * rows * (columns + Math.log2(tile.lanes));
+      const folding = lanesAreCells(tile) ? 0 : 2.5 * rows * (columns + Math.log2(tile.lanes));
       const isEdge = rows < tile.rows || columns < tile.columns;
       computing += count * depth * (iterationCycles(nest, price, tile, rows, columns) + starting);
       cyclesPerLayer += count * (TILE_START * (isEdge ? 2 : 1) + rows * columns + folding);
     }
   }
 
-  const handling = nest.operands.map((operand) => {
+  const packRates = nest.operands.map((operand) => packRate(nest, operand, tile));
+  const handling = nest.operands.map((operand, i) => {
     if (operand.role !== 'body') return { packed: false, cycles: finishingCycles(nest, operand, tile) };
-    const trips = sum(price.reads.map((read) => (nest.operands[read.operand] === operand ? read.trips : 0)));
-    const packing = packingCycles(nest, operand, tile);
+    const trips = sum(price.reads.map((read) => (read.operand === i ? read.trips : 0)));
+    const reuse = product(nest.parallel.map((loop) => (usesLoop(operand, loop) ? 1 : nest.bounds[loop])));
+    const packing =
+      4 * TILE_START + elementsOf(nest, operand) * packRates[i] * Math.max(reuse / TYPICAL_REUSE, 1);
     const inPlace = inPlaceCycles(nest, target, operand, tile, innermost, steps) * trips;
     return { packed: packing < inPlace, cycles: Math.min(packing, inPlace) };
   });
@@ -85,8 +93,10 @@ export function priceKernel(
       computing +
       cyclesPerLayer * Math.ceil(depth / TYPICAL_DEPTH) +
       sum(handling.map(({ cycles }) => cycles)),
+    arithmeticCycles: computing + sum(handling.map(({ packed, cycles }) => (packed ? 0 : cycles))),
     cyclesPerLayer,
     packed: handling.map(({ packed }) => packed),
+    packRates,
   };
 }
 
@@ -116,7 +126,8 @@ function iterationCycles(
   }
   // The two overlap, but never perfectly.
   const busy = Math.max(arithmetic, loading) + 0.1 * Math.min(arithmetic, loading);
-  return Math.max(busy, LATENCY * price.chain) + LOOP_TRIP * price.chain;
+  // Two vector operands keep the load ports busier than a vector and a broadcast do.
+  return Math.max(busy * (lanesAreCells(tile) ? 1 : 1.08), LATENCY * price.chain) + LOOP_TRIP * price.chain;
 }
 
 function elementsOf(nest: FlatNest, operand: Operand): number {
@@ -130,23 +141,23 @@ function finishingCycles(nest: FlatNest, operand: Operand, tile: RegisterTile): 
   return (cells / perVector) * (isQuick ? 1 : 4 + ELEMENT_COPY * perVector);
 }
 
-function packingCycles(nest: FlatNest, operand: Operand, tile: RegisterTile): number {
+function packRate(nest: FlatNest, operand: Operand, tile: RegisterTile): number {
   const { bounds } = nest;
   const contiguous = operand.axes.find((axis) => axis.contiguous);
   const length = contiguous ? spanIn(contiguous, bounds) : 1;
   const isVector = usesLoop(operand, tile.vectorLoop);
   const stride = isVector ? knownStride(operand, tile.vectorLoop) : contiguous && 1;
-
-  let perElement = ELEMENT_COPY;
   if (stride === 1 || stride === 2) {
     const isPanel = !isVector && knownStride(operand, tile.rowLoop) === 1;
     const perVector = Math.min(tile.lanes, length, isPanel ? tile.rows : Infinity);
-    perElement = (stride * VECTOR_COPY) / perVector + LOOP_START / length;
-  } else if (length >= tile.lanes && operand.type === realType(nest.precision) && !contiguous?.guarded) {
-    perElement = (VECTOR_COPY + 0.75 * Math.log2(tile.lanes)) / Math.min(tile.lanes, bounds[tile.vectorLoop]);
+    return (stride * VECTOR_COPY) / perVector + LOOP_START / length;
   }
-  const reuse = product(nest.parallel.map((loop) => (usesLoop(operand, loop) ? 1 : bounds[loop])));
-  return 4 * TILE_START + elementsOf(nest, operand) * perElement * Math.max(reuse / TYPICAL_REUSE, 1);
+  const transposes =
+    runLength(operand, bounds) >= tile.lanes &&
+    operand.type === realType(nest.precision) &&
+    !contiguous?.guarded;
+  if (!transposes) return ELEMENT_COPY;
+  return (VECTOR_COPY + 0.25 * Math.log2(tile.lanes)) / Math.min(tile.lanes, bounds[tile.vectorLoop]);
 }
 
 /** What reading an operand where it lies costs beyond reading a packed copy. */

@@ -8,7 +8,7 @@ import { range } from '../nest/lists.ts';
 import { boundsOf, isPositional, type Nest, reducedLoops, supportOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
 import { coefficientOf, type Counter, type FlatNest, type Operand, strideAlong } from './flat-nest.ts';
-import { inputOperands, isPlain, plainAxis, resultOperands, withContiguousAxis } from './operands.ts';
+import { inputOperands, isPlain, plainAxis, resultOperands, inMemoryOrder } from './operands.ts';
 
 /** The loops named in `keepApart` are never fused. */
 export function normalise(nest: Nest, body: Body, keepApart: readonly string[] = []): FlatNest {
@@ -57,7 +57,7 @@ export function normalise(nest: Nest, body: Body, keepApart: readonly string[] =
     bounds,
     parallel: loops.filter((loop) => isParallel(groups[loop])),
     reduced,
-    operands: operands.map((operand) => withContiguousAxis(renumberOperand(operand, groups, bounds), bounds)),
+    operands: operands.map((operand) => inMemoryOrder(renumberOperand(operand, groups, bounds), bounds)),
     counters: counters.map((counter) => renumberCounter(counter, groups)),
     outputs: sources.map((source, i) => ({
       source,

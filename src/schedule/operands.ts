@@ -51,11 +51,17 @@ export function resultOperands(nest: Nest, source: number): Operand[] {
   });
 }
 
-/** Marks the longest axis of stride 1, if there is one. */
-export function withContiguousAxis(operand: Operand, bounds: readonly number[]): Operand {
+/** Sorts the axes from the longest stride to the shortest, and marks the longest one of stride 1. */
+export function inMemoryOrder(operand: Operand, bounds: readonly number[]): Operand {
   const candidates = operand.axes.filter((axis) => axis.stride === 1 && spanIn(axis, bounds) > 1);
   const longest = cheapest(candidates, (axis) => -spanIn(axis, bounds));
-  return { ...operand, axes: operand.axes.map((axis) => ({ ...axis, contiguous: axis === longest })) };
+  const axes = operand.axes.map((axis) => ({ ...axis, contiguous: axis === longest }));
+  return {
+    ...operand,
+    axes: axes.sort(
+      (a, b) => Number(a.contiguous) - Number(b.contiguous) || Math.abs(b.stride) - Math.abs(a.stride),
+    ),
+  };
 }
 
 /** The usual axis: one loop, and all of it inside the array. */

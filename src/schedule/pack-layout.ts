@@ -46,7 +46,13 @@ export function layOutPack(
   // A panel is read in one pass, so its axes follow the kernel's loops.
   const depth = ({ terms, row }: PackAxis): number =>
     row ? innerOrder.length + row.index : Math.max(...terms.map(({ loop }) => innerOrder.indexOf(loop)));
-  if (inPanels) others.sort((a, b) => depth(a) - depth(b));
+  // Short rows are left in their order, so that the packer can join them into long ones.
+  const hasShortRows =
+    isVector &&
+    operand.axes.some(
+      (axis) => axis.contiguous && coefficientOf(axis, onlyLoop) === 0 && spanIn(axis, bounds) < tile.lanes,
+    );
+  if (inPanels && !hasShortRows) others.sort((a, b) => depth(a) - depth(b));
   return { axes: [...others, run], panel: inPanels ? stepOf(tile, onlyLoop) : undefined };
 }
 

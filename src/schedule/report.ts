@@ -6,7 +6,7 @@ import type { Nest } from '../nest/nest.ts';
 import { lowerBound, smallLoops } from '../plan/bound.ts';
 import { blockWords, footprint, type TilingProblem } from '../plan/model.ts';
 import type { Blocking } from './call.ts';
-import { CYCLES_PER_BYTE } from './choose-blocks.ts';
+import { sourceOf } from './memories.ts';
 import { type FlatNest, usesLoop } from './flat-nest.ts';
 import type { Schedule } from './schedule.ts';
 import { stepOf, type Strategy } from './strategy.ts';
@@ -87,7 +87,10 @@ export function diagnose(schedule: Schedule, plan: NestPlan): Diagnosis {
       .map((loop) => nest.names[loop])
       .filter((name) => name !== ''),
     computeCycles: chosen.cycles,
-    memoryCycles: plan.levels[plan.levels.length - 1].traffic * wordBytes(nest) * CYCLES_PER_BYTE,
+    memoryCycles:
+      plan.levels[plan.levels.length - 1].traffic *
+      wordBytes(nest) *
+      sourceOf(footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest), memories).perByte,
   };
 }
 
@@ -156,7 +159,8 @@ function levelsOf(schedule: Schedule, target: Target): LevelPlan[] {
     'registers',
     registerWords,
     step,
-    footprint(problem, step),
+    // A row passes through the registers an element at a time.
+    sum(problem.arrays.map((array) => blockWords({ ...array, words: 1 }, step))),
     trafficOf(sweep, { block: step, outer: block }, layers, () => true),
   );
   const blocks = trafficOf(strategy, blocking, cellsStay ? 1 : layers);

@@ -2,7 +2,8 @@
 import { cheapest, product, range, roundUp } from '../nest/lists.ts';
 import { footprint } from '../plan/model.ts';
 import { splitAmong } from '../plan/split.ts';
-import { CYCLES_PER_BYTE, stateWords } from './choose-blocks.ts';
+import { MAIN_MEMORY } from './memories.ts';
+import { stateWords } from './state-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import type { FlatNest } from './flat-nest.ts';
 import { type InnerKernel, stepOf } from './strategy.ts';
@@ -47,6 +48,6 @@ export function splitBox(
     const sharers = product(nest.reduced.map((loop) => parts[loop]));
     const words =
       footprint(problem, share) + (sharers > 1 ? 4 * sharers * stateWords(nest, kernel, share) : 0);
-    return (cycles * product(share)) / product(nest.bounds) + words * wordBytes(nest) * CYCLES_PER_BYTE;
+    return (cycles * product(share)) / product(nest.bounds) + words * wordBytes(nest) * MAIN_MEMORY.perByte;
   });
 }

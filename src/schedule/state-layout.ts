@@ -6,8 +6,8 @@
  * entry, and only an output with loops of its own has more than one group.
  */
 import { product, roundUp, sum } from '../nest/lists.ts';
-import { type FlatOutput, isResident, type NestForm } from './flat-nest.ts';
-import { columnWidth, type RegisterTile } from './strategy.ts';
+import { type FlatNest, type FlatOutput, isResident, type NestForm } from './flat-nest.ts';
+import { columnWidth, type RegisterTile, stepOf } from './strategy.ts';
 
 export interface StateShape {
   /** For one position of the column loop. */
@@ -48,5 +48,13 @@ export function slotWords(
   const parts = nest.outputs.slice(0, outputs);
   return sum(
     parts.map((output) => stateShape(output, tile).groupStride * product(groupCounts(output, tile, bounds))),
+  );
+}
+
+/** The words that keep the reductions of a box of cells. */
+export function stateWords(nest: FlatNest, tile: RegisterTile, box: readonly number[]): number {
+  return (
+    slotWords(nest, tile, nest.bounds) *
+    product(nest.parallel.map((loop) => Math.ceil(box[loop] / stepOf(tile, loop))))
   );
 }

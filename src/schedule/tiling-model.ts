@@ -1,7 +1,7 @@
 /** A flat nest in the planner's terms, and the traffic of the kernel's two levels of block loops. */
 import { bytesPerElement, realType } from '../nest/dtype.ts';
 import { product } from '../nest/lists.ts';
-import { type ArrayModel, axisFootprint, type TilingProblem } from '../plan/model.ts';
+import { type ArrayModel, axisFootprint, blockWords, type TilingProblem } from '../plan/model.ts';
 import { traffic } from '../plan/traffic.ts';
 import type { Blocking } from './call.ts';
 import { type FlatNest, type Operand, usesLoop } from './flat-nest.ts';
@@ -32,14 +32,21 @@ export function blockTraffic(
   { innerOrder, blockOrder }: Pick<Strategy, 'innerOrder' | 'blockOrder'>,
   { block, outer }: Blocking,
 ): number {
-  const only = [arrays[index]];
-  const movesWithin = outer.some((size, loop) => block[loop] < size && usesLoop(nest.operands[index], loop));
-  if (!movesWithin) return traffic({ bounds, arrays: only }, outer, [...blockOrder, ...innerOrder]);
-  const counts = bounds.map((bound, loop) => Math.ceil(bound / outer[loop]));
-  const meanOuter = bounds.map((bound, loop) => bound / counts[loop]);
-  return (
-    product(counts) * traffic({ bounds: meanOuter, arrays: only }, block, [...innerOrder, ...blockOrder])
-  );
+  // The block stays until a loop that the array uses moves on, so only loops outside that one bring it in again.
+  let outside = 1;
+  let sweeps = 1;
+  const enter = (loop: number, trips: number): void => {
+    if (!usesLoop(nest.operands[index], loop)) outside *= trips;
+    else if (trips > 1) sweeps = outside;
+  };
+  const count = (loop: number, sizes: readonly number[]): number => Math.ceil(bounds[loop] / sizes[loop]);
+  for (const loop of blockOrder) enter(loop, count(loop, outer));
+  for (const loop of innerOrder) enter(loop, count(loop, block));
+  for (const loop of blockOrder) enter(loop, count(loop, block) / count(loop, outer));
+
+  const array = arrays[index];
+  const hasHalos = array.axes.some((terms) => terms.length > 1);
+  return sweeps * (hasHalos ? traffic({ bounds, arrays: [array] }, block, []) : blockWords(array, bounds));
 }
 
 /** How many adjacent elements of an operand a tile touches at a stretch. */

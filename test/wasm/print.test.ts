@@ -8,6 +8,7 @@ import {
   advance,
   apply,
   array,
+  assign,
   at,
   constant,
   declare,
@@ -266,12 +267,11 @@ describe('statements', () => {
   it('skips an empty loop, reads end and step on every trip, and branches', () => {
     const out = array('float64', Array(10).fill(-1));
     const [end, step] = [variable('int'), variable('int')];
-    const assign = (variable, value) => ({ kind: 'assign', variable, value });
     const trip = (i) => [
       { kind: 'if', condition: int('rem', i, 2), then: [put(i, 1)], otherwise: [put(i, 2)] },
       { kind: 'if', condition: int('eq', i, 3), then: [assign(end, 9)], otherwise: [] },
       assign(step, int('add', step, 1)),
-      { kind: 'prefetch', at: at(0, -(2 ** 28)) },
+      { kind: 'prefetch', entry: at(0, -(2 ** 28)) },
     ];
     const body = [
       loop(2, -2, 1, () => [put(2, 5)]),
@@ -281,6 +281,34 @@ describe('statements', () => {
     ];
     run('f64', [out], body);
     expect([...out]).toEqual([2, 1, -1, 1, -1, -1, 2, -1, -1, -1]);
+  });
+
+  it.each([0, 1, 3])('steps pointers by fixed and by changing amounts over %i trips', (trips) => {
+    const buffers = range(3).map(() => array('float64', Array(8).fill(0)));
+    const pointers = range(3).map((buffer) => variable('pointer', buffer));
+    const growing = variable('int');
+    const mark = (value) => pointers.map((to) => store(to, { kind: 'fromInt', value }, 1));
+    const step = (buffer, by) => assign(pointers[buffer], advance(pointers[buffer], by));
+    const trip = (i) => [
+      ...mark(int('add', i, 1)),
+      step(0, growing),
+      step(1, int('mul', parameter(1), 2)),
+      assign(growing, int('add', growing, 1)),
+      step(2, 1),
+    ];
+    const start = [
+      declare(growing, 1),
+      ...[0, 7, 0].map((by, buffer) => declare(pointers[buffer], at(buffer, by))),
+    ];
+    run('f64', buffers, [...start, loop(0, parameter(0), 1, trip), ...mark(trips + 1)], [trips, -1]);
+    const visits = [
+      [0, 1, 3, 6],
+      [7, 5, 3, 1],
+      [0, 1, 2, 3],
+    ].map((cells) => cells.slice(0, trips + 1));
+    expect(buffers.map((data) => [...data])).toEqual(
+      visits.map((cells) => range(8).map((cell) => cells.indexOf(cell) + 1)),
+    );
   });
 
   it('gives a called procedure its arguments, the parameters and the buffers', () => {

@@ -1,0 +1,80 @@
+import { afterEach, expect, it, vi } from 'vitest';
+import { compileNest, runNest } from '../../runtime/index.ts';
+import { parseSpec } from '../../src/nest/parse.ts';
+import { dispatch } from '../../runtime/dispatch.ts';
+import { filled, listOf, multiply, productSpec } from '../support/arrays.ts';
+
+afterEach(() => vi.restoreAllMocks());
+
+it.each([{}, { M: 12 }, { tile: { i: 2, j: 5, k: 3 } }, { threads: 7 }])(
+  'calls an impure callback once for each iteration, with %j',
+  (options) => {
+    const visits = [];
+    const spec = {
+      loops: { i: 13, j: 11, k: 7 },
+      outputs: { rows: { index: 'i' }, columns: { index: 'j' } },
+    };
+    const nest = compileNest(
+      spec,
+      (_, { i, j, k }) => ({ rows: visits.push(1e4 * i + 100 * j + k) > 0, columns: k }),
+      options,
+    );
+    expect([nest.backend, visits.length]).toEqual(['js', 0]);
+    expect(nest.fallback).toMatch(/visits/);
+    const { rows, columns } = nest.run();
+    expect([visits.length, new Set(visits).size]).toEqual([1001, 1001]);
+    expect([listOf(rows), listOf(columns)]).toEqual([Array(13).fill(77), Array(11).fill(273)]);
+  },
+);
+
+it('calls a visitor in tile order', () => {
+  const visits = [];
+  expect(
+    runNest({ loops: { i: 4, j: 4 } }, (_, { i, j }) => void visits.push([i >> 1, j >> 1].join()), {
+      tile: { i: 2, j: 2 },
+    }),
+  ).toEqual({});
+  expect(visits).toHaveLength(16);
+  expect(visits.filter((tile, n) => tile !== visits[n - 1])).toHaveLength(4);
+});
+
+it('calls an impure finish once for each cell', () => {
+  let calls = 0;
+  const finish = (sum) => (calls++, sum);
+  compileNest(productSpec(filled([9, 50], 1), filled([50, 5], 1), { finish }), multiply, { M: 30 }).run();
+  expect(calls).toBe(45);
+});
+
+it("passes on the callback's own exception", () => {
+  const error = new RangeError('mine');
+  const fail = () => {
+    throw error;
+  };
+  expect(() => runNest({ loops: { i: 2 } }, fail)).toThrow(error);
+});
+
+it('warns once about a large nest that falls back, and never about a small one', () => {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  const run = (n) =>
+    runNest({ loops: { i: n }, outputs: { y: { index: '' } } }, () => Math.random() < 2).y.data[0];
+  expect([run(100), warn.mock.calls.length]).toEqual([100, 0]);
+  expect([run(2 ** 21), run(2 ** 21 + 1)]).toEqual([2 ** 21, 2 ** 21 + 1]);
+  expect(warn.mock.calls).toEqual([
+    [expect.stringMatching(/Math.random/), expect.objectContaining({ code: 'NESTILE_FALLBACK' })],
+  ]);
+});
+
+it('moves auto up a backend as repeated work repays it', () => {
+  const backendsFor = (n, calls) => {
+    const nest = parseSpec(productSpec(filled([n, n], 1), filled([n, n], 1)));
+    return [
+      ...new Set(
+        Array.from({ length: calls }, () => dispatch(nest, multiply, {}, false).executable.backend.name),
+      ),
+    ];
+  };
+  expect(backendsFor(4, 10)).toEqual(['js']);
+  expect(backendsFor(48, 3000)).toEqual(['js', 'wasm', 'native']);
+  expect(backendsFor(700, 1)).toEqual(['native']);
+  expect(compileNest(productSpec(filled([4, 4], 1), filled([4, 4], 1)), multiply).backend).toBe('native');
+});

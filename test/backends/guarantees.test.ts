@@ -1,0 +1,134 @@
+import ndarray from 'ndarray';
+import { expect, it } from 'vitest';
+import { compileNest, runNest, runUntiled, zeros } from '../../runtime/index.ts';
+import { filled, listOf, multiply, productSpec, randomIntegers } from '../support/arrays.ts';
+import { describeOnEachBackend } from '../support/backends.ts';
+import { seededRandom } from '../support/random.ts';
+
+const total = (x, reduce = 'sum') => [
+  { inputs: { x: [x, 'i'] }, outputs: { y: { index: '', reduce } } },
+  ({ x }) => x,
+];
+const outOfBounds = expect.objectContaining({ name: 'NestError', code: 'OUT_OF_BOUNDS' });
+
+describeOnEachBackend('Guarantees', ({ backend, eachRun }) => {
+  it('sums 100,000 ones on several threads, every time', () => {
+    const nest = compileNest(...total(new Float32Array(100_000).fill(1)), { backend, threads: 7 });
+    for (let run = 0; run < 100; run++) expect(nest.run().y.data[0]).toBe(100_000);
+  });
+
+  it('keeps the error of a long f32 sum small', () => {
+    const tenths = new Float32Array(2 ** 23).fill(0.1);
+    eachRun(
+      () => total(tenths),
+      ({ y }) => expect(Math.abs(y.data[0] / (2 ** 23 * tenths[0]) - 1)).toBeLessThan(2e-5),
+    );
+  });
+
+  it('gives the same bits for the same call', () => {
+    const random = seededRandom(5);
+    const nest = compileNest(...total(Float32Array.from({ length: 100_000 }, () => random.next() - 0.5)), {
+      backend,
+      threads: 7,
+    });
+    expect(new Set(Array.from({ length: 30 }, () => nest.run().y.data[0])).size).toBe(1);
+  });
+
+  it.each(['max', 'min'])('propagates a NaN through %s from every lane', (reduce) => {
+    for (let lane = 0; lane < 35; lane++) {
+      eachRun(
+        () => total(new Float32Array(35).fill(2).with(lane, NaN), reduce),
+        ({ y }) => expect(y.data[0]).toBeNaN(),
+      );
+    }
+  });
+
+  it('leaves the gaps of a strided float64 view untouched', () => {
+    const build = () => [
+      productSpec(filled([2, 2], 1), filled([2, 2], 1), { into: filled([2, 4], 7, Float64Array).step(1, 2) }),
+      multiply,
+    ];
+    eachRun(build, ({ c }, spec) => {
+      expect(c).toBe(spec.outputs.c.into);
+      expect([...c.data]).toEqual([2, 7, 2, 7, 2, 7, 2, 7]);
+    });
+  });
+
+  it('fills interleaved views of one buffer', () => {
+    const build = () => {
+      const data = new Float32Array(40);
+      const half = (offset) => ({ index: 'i', into: ndarray(data, [20], [2], offset) });
+      return [{ outputs: { even: half(0), odd: half(1) } }, (_, { i }) => ({ even: 2 * i, odd: 2 * i + 1 })];
+    };
+    eachRun(build, ({ even }) => expect([...even.data]).toEqual([...Array(40).keys()]));
+  });
+
+  it('keeps positions exact past 2^24 in an f32 nest', () => {
+    const length = 2 ** 24 + 4;
+    const x = new Float32Array(length);
+    x[length - 1] = 1;
+    const spec = {
+      inputs: { x: [x, 'i'] },
+      outputs: { last: { index: '', reduce: 'argmax' }, hits: { index: '' } },
+    };
+    const { last, hits } = runNest(spec, ({ x }, { i }) => ({ last: x, hits: i === 16777217 }), { backend });
+    expect([last.data[0], hits.data[0]]).toEqual([length - 1, 1]);
+  });
+
+  it('agrees with the reference across real cache blocks, for ordinary and shared arrays', () => {
+    const [a, b] = [randomIntegers([150, 1100], 1), randomIntegers([1100, 301], 2)];
+    const shared = zeros(b.shape, 'float32');
+    shared.data.set(b.data);
+    const rows = [0, 77, 149];
+    const expected = rows.map((row) => listOf(runUntiled(productSpec(a.lo(row).hi(1), b), multiply).c)[0]);
+    for (const right of [b, shared]) {
+      eachRun(
+        () => [productSpec(a, right), multiply],
+        ({ c }) => expect(rows.map((row) => listOf(c)[row])).toEqual(expected),
+      );
+    }
+  });
+
+  it('refuses a detached buffer before it writes anything', () => {
+    const [a, into] = [filled([8, 8], 1), filled([8, 8], 5)];
+    const nest = compileNest(productSpec(a, filled([8, 8], 1), { into }), multiply, { backend });
+    structuredClone(a.data.buffer, { transfer: [a.data.buffer] });
+    expect(() => nest.run()).toThrow(outOfBounds);
+    expect(new Set(into.data)).toEqual(new Set([5]));
+  });
+
+  it('refuses a shrunk buffer, and believes no length but the real one', () => {
+    const buffer = new ArrayBuffer(400, { maxByteLength: 400 });
+    const x = new Float32Array(buffer);
+    const nest = compileNest(...total(x), { backend });
+    buffer.resize(40);
+    Object.defineProperty(x, 'length', { value: 100 });
+    expect(() => nest.run()).toThrow(outOfBounds);
+  });
+
+  it("puts none of the user's text in generated code", () => {
+    const spec = {
+      inputs: { zebraA: [filled([4], 1), 'zebraLoop'], zebraScalar: 2 },
+      outputs: { zebraOut: { index: 'zebraLoop' } },
+    };
+    const { source } = compileNest(
+      spec,
+      ({ zebraA, zebraScalar }, at) => zebraA * zebraScalar + at.zebraLoop,
+      { backend },
+    );
+    expect(source.length).toBeGreaterThan(500);
+    expect(source).not.toMatch(/zebra/);
+  });
+
+  it('replaces arrays, scalars and shapes from run to run', () => {
+    const spec = { inputs: { x: [Float32Array.of(1, 2, 3), 'i'], s: 2 }, outputs: { y: { index: 'i' } } };
+    const { run } = compileNest(spec, ({ x, s }) => x * s, { backend });
+    const y = new Float32Array(3);
+    expect(listOf(run({ s: -1 }).y)).toEqual([-1, -2, -3]);
+    expect(listOf(run({ x: ndarray(Float32Array.of(0, 4, 5, 6), [3], [1], 1) }).y)).toEqual([8, 10, 12]);
+    expect(listOf(run({ x: Int32Array.of(7, 8) }).y)).toEqual([14, 16]);
+    expect(run({ y }).y).toBe(y);
+    expect([...y]).toEqual([2, 4, 6]);
+    expect(listOf(run().y)).toEqual([2, 4, 6]);
+  });
+});
