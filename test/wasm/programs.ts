@@ -19,6 +19,7 @@ export const apply = (op, ...args) => ({ kind: 'apply', op, args });
 export const load = (from, count?) => ({ kind: 'load', from, count });
 export const store = (to, value, count?) => ({ kind: 'store', to, value, count });
 export const declare = (variable, value) => ({ kind: 'let', variable, value });
+export const assign = (variable, value) => ({ kind: 'assign', variable, value });
 
 export function loop(start, end, step, bodyOf) {
   const counter = variable('int');
