@@ -2,10 +2,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Contender, Effort, Measure } from './suite.ts';
 
-export const FULL: Effort = { rounds: 7, roundSeconds: 0.01, contenderSeconds: 0.5, leastRounds: 2 };
+export const FULL: Effort = { rounds: 6, roundSeconds: 0.01, contenderSeconds: 0.5, leastRounds: 2 };
 export const QUICK: Effort = { rounds: 3, roundSeconds: 0.005, contenderSeconds: 0.1, leastRounds: 2 };
 
 const SETTLE_TRIES = 100;
+/** V8 optimises a function only after many calls. Whichever of these comes first is enough. */
+const WARM_UP = { calls: 10_000, seconds: 0.03 };
 
 /** Waits until the process is idle: thread pools spin for a while after their last call. */
 async function settle(): Promise<void> {
@@ -43,6 +45,10 @@ export function inRounds(clock: typeof timeRound): Measure {
         if (done >= effort.leastRounds && done * best[i] > effort.contenderSeconds) continue;
         await settle();
         best[i] = Math.min(best[i], await clock(contender, best[i], effort.roundSeconds));
+        // Only now is it known that a call is short: the first may have waited for a compiler.
+        if (done === 1 && best[i] < effort.roundSeconds) {
+          await timeRound(contender, best[i], Math.min(WARM_UP.seconds, WARM_UP.calls * best[i]));
+        }
       }
     }
     return best;

@@ -15,6 +15,7 @@ export interface Constant {
 const IR_VERSION = 8;
 const OPSET = 17;
 const FLOAT = 1;
+const INT32 = 6;
 const ATTRIBUTE_TYPES = { int: 2, ints: 7 };
 
 function varint(value: number): number[] {
@@ -42,7 +43,7 @@ function initializer(name: string, { data, shape }: Constant): Buffer {
   return bytes(
     5,
     ...shape.map((extent) => integer(1, extent)),
-    integer(2, FLOAT),
+    integer(2, data instanceof Int32Array ? INT32 : FLOAT),
     bytes(8, name),
     bytes(9, raw),
   );

@@ -1,5 +1,6 @@
 /** onnxruntime-node, on models whose weights are constants that it may pack ahead of time. */
-import { blank } from '../harness/arrays.ts';
+import { sizeOf } from '../harness/arrays.ts';
+import { sampleCells } from '../harness/check.ts';
 import { awaiting } from '../harness/contender.ts';
 import type { Contender, Trial } from '../harness/suite.ts';
 import {
@@ -7,6 +8,7 @@ import {
   isPointwise,
   kernelColumns,
   paddingOf,
+  resultShape,
   type LayerOperands,
 } from '../workloads/layer.ts';
 import type { Operands } from '../workloads/product.ts';
@@ -24,7 +26,7 @@ interface Ort {
       model: Uint8Array,
       options: object,
     ): Promise<{
-      run(feeds: { x: OrtTensor }, fetches: object): Promise<{ y: OrtTensor }>;
+      run(feeds: { x: OrtTensor }): Promise<{ y: OrtTensor }>;
       release(): Promise<void>;
     }>;
   };
@@ -36,25 +38,37 @@ interface Way {
   readonly nodes: readonly Node[];
   /** `all` also moves a convolution to blocked channels, which costs a lone layer two reorderings. */
   readonly level?: 'all' | 'extended';
-  readonly into?: Constant;
 }
 
-async function session({ note, x, nodes, level = 'all', into }: Way, threads: number): Promise<Contender> {
+/**
+ * The Node binding copies every result into a new array, even one that was made beforehand. To spare it that,
+ * the model ends by picking the cells that are checked, and the result stays in onnxruntime's own memory.
+ */
+async function session(way: Way, resultSize: number, threads: number): Promise<Contender> {
   const ort = await loadPeer<Ort>('onnxruntime-node');
-  const model = await ort.InferenceSession.create(encodeModel(x.shape, nodes), {
-    graphOptimizationLevel: level,
+  const checked = sampleCells(resultSize);
+  const indices = { data: Int32Array.from(checked), shape: [checked.length] };
+  const bytes = encodeModel(way.x.shape, [
+    ...way.nodes,
+    { op: 'Flatten', attributes: { axis: 0 } },
+    { op: 'Gather', constants: [indices], attributes: { axis: 1 } },
+  ]);
+  const model = await ort.InferenceSession.create(bytes, {
+    graphOptimizationLevel: way.level ?? 'all',
     intraOpNumThreads: threads,
     interOpNumThreads: 1,
   });
-  const tensor = ({ data, shape }: Constant): OrtTensor => new ort.Tensor('float32', data, shape);
-  const feeds = { x: tensor(x) };
-  const fetches = { y: into ? tensor(into) : null };
-  return awaiting(async () => (await model.run(feeds, fetches)).y, { note, dispose: () => model.release() });
+  const feeds = { x: new ort.Tensor('float32', way.x.data, way.x.shape) };
+  const contender = awaiting(async () => (await model.run(feeds)).y, {
+    note: way.note,
+    dispose: () => model.release(),
+  });
+  return { ...contender, read: (cells) => contender.read(cells.map((cell) => checked.indexOf(cell))) };
 }
 
-/** For f32 operands that are not transposed. It is given a result made beforehand. */
+/** For f32 operands that are not transposed. */
 export function ortProduct({ m, n, a, b }: Operands, threads: number): Promise<Contender> {
-  return session({ x: a, nodes: [{ op: 'MatMul', constants: [b] }], into: blank([m, n]) }, threads);
+  return session({ x: a, nodes: [{ op: 'MatMul', constants: [b] }] }, m * n, threads);
 }
 
 const scalar = (value: number): Constant => ({ data: Float32Array.of(value), shape: [] });
@@ -83,13 +97,13 @@ function waysOf(layer: LayerOperands): Way[] {
 }
 
 export function ortLayer(layer: LayerOperands, threads: number): Promise<Contender[]> {
-  return Promise.all(waysOf(layer).map((way) => session(way, threads)));
+  return Promise.all(waysOf(layer).map((way) => session(way, sizeOf(resultShape(layer)), threads)));
 }
 
 /** nestile's columns on `native`, and onnxruntime's. */
 export function besideOnnxruntime(layer: LayerOperands, threads: number): Trial['contenders'] {
   return {
-    ...kernelColumns(layer, { backend: 'native', threads }),
+    ...kernelColumns(layer, { backend: 'native', threads }, 'kept'),
     onnxruntime: () => ortLayer(layer, threads),
   };
 }

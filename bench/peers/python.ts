@@ -1,6 +1,5 @@
 /** numpy and scipy, in a Python process that times itself. */
 import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { PERIOD, type Tensor } from '../harness/arrays.ts';
@@ -8,12 +7,12 @@ import { Absent, type Contender } from '../harness/suite.ts';
 import { versions } from './load.ts';
 import { openBlas } from './openblas.ts';
 
-export interface Script {
-  readonly expression: string;
-  readonly imports?: string;
+interface Script {
   /** Row-major, and periodic as `random` makes them: only their first period is sent. */
   readonly arrays: Readonly<Record<string, Tensor>>;
-  readonly note?: string;
+  /** Statements that run once, untimed. */
+  readonly setUp?: string;
+  readonly ways: readonly { readonly note: string; readonly expression: string }[];
 }
 
 const SCRIPT = fileURLToPath(new URL('python_peer.py', import.meta.url));
@@ -29,10 +28,7 @@ function describe({ data, shape, dtype }: Tensor): object {
   };
 }
 
-export async function python(
-  { expression, imports = '', arrays, note }: Script,
-  threads: number,
-): Promise<Contender> {
+export async function python({ arrays, setUp = '', ways }: Script, threads: number): Promise<Contender[]> {
   openBlas();
   const child = spawn(process.env.PYTHON ?? '/usr/bin/python3', [SCRIPT], {
     env: { ...process.env, OPENBLAS_NUM_THREADS: String(threads) },
@@ -45,22 +41,23 @@ export async function python(
   const ask = async <Reply>(action: string, details: object): Promise<Reply> => {
     child.stdin.write(`${JSON.stringify([action, details])}\n`);
     const { value, done } = await replies.next();
-    if (done) throw action === 'load' ? new Absent(REMEDY) : new Error(`Python failed on ${expression}.`);
+    if (done) throw action === 'load' ? new Absent(REMEDY) : new Error('Python ended early.');
     return JSON.parse(value) as Reply;
   };
 
   const described = Object.fromEntries(
     Object.entries(arrays).map(([name, array]) => [name, describe(array)]),
   );
-  Object.assign(versions, await ask('load', { arrays: described, imports, expression }));
-  return {
-    note,
-    time: (calls) => ask('time', { calls }),
-    // Sent as text, since JSON has no NaN.
-    read: async (cells) => (await ask<string[]>('read', { cells })).map(Number),
-    async dispose() {
-      child.stdin.end();
-      await once(child, 'close');
-    },
+  Object.assign(versions, await ask('load', { arrays: described, set_up: setUp }));
+  const stop = async (): Promise<void> => {
+    child.stdin.end();
+    await replies.next();
   };
+  return ways.map(({ note, expression }, i) => ({
+    note,
+    time: (calls) => ask('time', { expression, calls }),
+    // Sent as text, since JSON has no NaN.
+    read: async (cells) => (await ask<string[]>('read', { expression, cells })).map(Number),
+    dispose: i === ways.length - 1 ? stop : undefined,
+  }));
 }

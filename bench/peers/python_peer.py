@@ -8,40 +8,41 @@ import numpy as np
 
 LINE = 64
 scope = {"np": np}
-latest = None
+latest = {}
 
 
 def aligned(head, shape, dtype):
     """An array that starts on a cache line and repeats `head`, as its twin in JavaScript does."""
-    values = np.resize(np.frombuffer(base64.b64decode(head), dtype), shape)
-    memory = np.empty(values.nbytes + LINE, np.uint8)
+    period = np.frombuffer(base64.b64decode(head), dtype)
+    length = int(np.prod(shape)) * period.itemsize
+    memory = np.empty(length + LINE, np.uint8)
     start = -memory.ctypes.data % LINE
-    array = memory[start : start + values.nbytes].view(dtype).reshape(shape)
-    array[...] = values
-    return array
+    values = memory[start : start + length].view(dtype)
+    for first in range(0, values.size, period.size):
+        values[first : first + period.size] = period[: values.size - first]
+    return values.reshape(shape)
 
 
-def load(arrays, imports, expression):
+def load(arrays, set_up):
     scope.update({name: aligned(**array) for name, array in arrays.items()})
-    exec(imports, scope)
-    scope["call"] = eval("lambda: " + expression, scope)
+    exec(set_up, scope)
     return {name: sys.modules[name].__version__ for name in ("numpy", "scipy") if name in sys.modules}
 
 
-def timed(calls):
-    global latest
-    call = scope["call"]
-    latest = None
+def timed(expression, calls):
+    call = eval("lambda: " + expression, scope)
+    latest.pop(expression, None)
     start = time.perf_counter()
     for _ in range(calls):
-        latest = call()
+        result = call()
     seconds = time.perf_counter() - start
+    latest[expression] = result
     time.sleep(0.005)  # OpenBLAS's threads stop spinning before the next contender starts.
     return seconds
 
 
-def read(cells):
-    return [str(value) for value in latest.ravel()[cells].tolist()]
+def read(expression, cells):
+    return [str(value) for value in latest[expression].flat[cells].tolist()]
 
 
 for line in sys.stdin:

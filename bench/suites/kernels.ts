@@ -1,5 +1,6 @@
+import ndarray from 'ndarray';
 import { dense, einsum, matmul } from 'nestile/kernels';
-import { blank, type Floats } from '../harness/arrays.ts';
+import { blank, type Floats, type Tensor } from '../harness/arrays.ts';
 import { calling, slice } from '../harness/contender.ts';
 import type { Case, Contender, Suite } from '../harness/suite.ts';
 import { ortLayer } from '../peers/onnxruntime.ts';
@@ -7,7 +8,7 @@ import { blasProduct } from '../peers/openblas.ts';
 import { python } from '../peers/python.ts';
 import { makeContraction } from '../workloads/contraction.ts';
 import { convolution, pointwise } from '../workloads/layer-shapes.ts';
-import { kernelLayer, layerCase, type Layer, type LayerOperands } from '../workloads/layer.ts';
+import { kernelLayer, layerCase, resultShape, type Layer } from '../workloads/layer.ts';
 import { PAIR_KERNELS } from '../workloads/pair-kernels.ts';
 import { product, productCase } from '../workloads/product.ts';
 import { MULTIPLY_ADD, untiledLayer, untiledOrders } from '../workloads/untiled.ts';
@@ -30,14 +31,15 @@ const matmulCase = productCase(
   'matmul',
 );
 
-const denseLayer: typeof kernelLayer = ({ x, weights, bias, activation }: LayerOperands, run) => {
-  const rows = { data: x.data, shape: [x.size / weights.shape[1], weights.shape[1]] };
-  return calling(() => dense(rows, weights, { ...run, bias, activation }));
+const denseLayer: typeof kernelLayer = ({ x, weights, bias, activation }, { into, ...run }) => {
+  const asRows = ({ data, size, shape }: Tensor): Tensor => ndarray(data, [size / shape[3], shape[3]]);
+  const [rows, options] = [asRows(x), { ...run, bias, activation, into: into && asRows(into) }];
+  return calling(() => dense(rows, weights, options));
 };
 
 function layerKernel(name: string, layer: Layer, kernel = kernelLayer): Case {
   return layerCase(name, layer, 'nhwc', (operands, threads) => ({
-    nestile: () => kernel(operands, { backend, threads }),
+    nestile: () => kernel(operands, { backend, threads, into: blank(resultShape(operands)) }),
     untiled: () => untiledLayer(operands),
     peer: async () => named('onnxruntime', await ortLayer(operands, threads)),
   }));
@@ -66,7 +68,7 @@ const einsumCase: Case = {
   setUp(threads) {
     const { a, b, oracle } = makeContraction(ATTENTION, [HEADS, TOKENS, TOKENS, FEATURES]);
     const { rows, share } = slice(HEADS, oracle.size * FEATURES);
-    const scripts = [
+    const ways = [
       { note: 'numpy einsum', expression: `np.einsum('${ATTENTION}', a, b, optimize=True)` },
       { note: 'numpy matmul', expression: 'a.transpose(1, 0, 2) @ b.transpose(1, 2, 0)' },
     ];
@@ -75,7 +77,7 @@ const einsumCase: Case = {
       contenders: {
         nestile: () => calling(() => einsum(ATTENTION, a, b, { backend, threads })),
         untiled: () => calling(() => attentionLoops(a.data, b.data, rows), { share }),
-        peer: () => Promise.all(scripts.map((script) => python({ ...script, arrays: { a, b } }, threads))),
+        peer: () => python({ arrays: { a, b }, ways }, threads),
       },
     };
   },
@@ -86,8 +88,8 @@ export default {
   method:
     'Each export of `nestile/kernels` on `native`, beside untiled JavaScript and the fastest peer that does the ' +
     'same work. Layers take ordinary weights. Where no library has the operation, the peer is a C loop at ' +
-    '`-O3 -march=native -ffast-math`. Beside OpenBLAS and C the result is made beforehand; otherwise both ' +
-    'sides allocate it.',
+    '`-O3 -march=native -ffast-math`. Beside numpy and scipy both sides allocate the result; otherwise ' +
+    'neither does.',
   unit: 'ms',
   threads: [1],
   cases: [

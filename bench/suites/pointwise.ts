@@ -10,8 +10,8 @@ export default {
   method:
     'The 48 pointwise layers of MobileNet V1 and V2 with bias and activation, through `pointwiseConv` on ' +
     '`native`. The column "nestile" takes ordinary weights on every call, and "nestile prepared" takes those ' +
-    'from `prepareWeights`. onnxruntime holds its weights as constants and packs them ahead of time. Both ' +
-    'sides allocate the result. A layer that occurs several times counts that often in a mean.',
+    'from `prepareWeights`. onnxruntime holds its weights as constants and packs them ahead of time. Neither ' +
+    'side allocates its result. A layer that occurs several times counts that often in a mean.',
   unit: 'GFLOP/s',
   threads: [1, 2],
   cases: [

@@ -1,5 +1,5 @@
 import { einsum } from 'nestile/kernels';
-import { sizeOf } from '../harness/arrays.ts';
+import { blank, sizeOf } from '../harness/arrays.ts';
 import { calling } from '../harness/contender.ts';
 import type { Case, Suite } from '../harness/suite.ts';
 import { python } from '../peers/python.ts';
@@ -20,13 +20,21 @@ function contractionCase([group, subscripts, published]: (typeof TCCG)[number]):
     name: `${group} ${subscripts}${extents === published ? '' : ` at ${extents.join('x')}`}`,
     work: 2 * sizeOf(extents),
     setUp(threads) {
-      const { a, b, oracle } = makeContraction(subscripts, extents);
-      const expression = `np.ascontiguousarray(np.einsum('${subscripts}', a, b, optimize=True))`;
+      const { a, b, resultShape, oracle } = makeContraction(subscripts, extents);
+      const operands = `'${subscripts}', a, b, optimize=True`;
+      const setUp = `c = np.full([${resultShape}], np.nan, 'float32')`;
+      const ways = [
+        { note: 'new result', expression: `np.ascontiguousarray(np.einsum(${operands}))` },
+        { note: 'out=', expression: `np.einsum(${operands}, out=c)` },
+      ];
       return {
         oracle,
         contenders: {
-          nestile: () => calling(() => einsum(subscripts, a, b, { backend: 'native', threads })),
-          numpy: () => python({ expression, arrays: { a, b } }, threads),
+          nestile() {
+            const into = blank(resultShape);
+            return calling(() => einsum(subscripts, a, b, { backend: 'native', threads, into }));
+          },
+          numpy: () => python({ arrays: { a, b }, setUp, ways }, threads),
         },
       };
     },
@@ -38,7 +46,8 @@ export default {
   method:
     "The TCCG benchmark's 24 contractions in f32, through `einsum` on `native`, beside " +
     '`numpy.einsum(optimize=True)` on OpenBLAS with a contiguous result. Those over 50 GFLOP are scaled down ' +
-    'to the extents shown. Both sides allocate the result.',
+    'to the extents shown. nestile writes to a result made beforehand, and numpy has the faster of ' +
+    'that and a new one.',
   unit: 'GFLOP/s',
   threads: [1, 2],
   cases: TCCG.map(contractionCase),

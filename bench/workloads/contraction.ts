@@ -5,6 +5,7 @@ import { sumOf, type Oracle } from '../harness/check.ts';
 export interface Contraction {
   readonly a: Tensor;
   readonly b: Tensor;
+  readonly resultShape: readonly number[];
   readonly oracle: Oracle;
 }
 
@@ -32,5 +33,5 @@ export function makeContraction(subscripts: string, extents: readonly number[]):
       return sumOf(terms.length, (i) => a.data[inA + terms[i][0]] * b.data[inB + terms[i][1]], 'float32');
     },
   };
-  return { a, b, oracle };
+  return { a, b, resultShape: shapeOf(result), oracle };
 }

@@ -1,7 +1,7 @@
 /** Convolution layers on one square image: their operands, their oracle, and nestile's kernels for them. */
 import type { RunOptions } from 'nestile';
-import { conv2d, pointwiseConv, prepareWeights, type Layout } from 'nestile/kernels';
-import { coordinates, random, sizeOf, type Tensor } from '../harness/arrays.ts';
+import { conv2d, pointwiseConv, prepareWeights, type KernelOptions, type Layout } from 'nestile/kernels';
+import { blank, coordinates, random, sizeOf, type Tensor } from '../harness/arrays.ts';
 import { sumOf, type Oracle } from '../harness/check.ts';
 import { calling } from '../harness/contender.ts';
 import type { Case, Comparison, Contender, Trial } from '../harness/suite.ts';
@@ -36,20 +36,24 @@ export function filterShape({ filters, channels, groups, window }: Layer): numbe
   return [filters, channels / groups, window, window];
 }
 
-export function imageShape(layout: Layout, size: number, channels: number): number[] {
+function imageShape(layout: Layout, size: number, channels: number): number[] {
   return layout === 'nhwc' ? [1, size, size, channels] : [1, channels, size, size];
 }
 
-export function layerOperands(layer: Layer, layout: Layout): LayerOperands {
+export function resultShape(layer: LayerOperands): number[] {
+  return imageShape(layer.layout, resultSize(layer), layer.filters);
+}
+
+function layerOperands(layer: Layer, layout: Layout): LayerOperands {
   const weights = random(filterShape(layer).slice(0, isPointwise(layer) ? 2 : 4));
   const x = random(imageShape(layout, layer.size, layer.channels));
   return { ...layer, layout, x, weights, bias: random([layer.filters]) };
 }
 
-export function layerOracle(operands: LayerOperands): Oracle {
+function layerOracle(operands: LayerOperands): Oracle {
   const { size, filters, stride, groups, layout, weights, bias } = operands;
   const image = layout === 'nhwc' ? operands.x : operands.x.transpose(0, 2, 3, 1);
-  const shape = imageShape(layout, resultSize(operands), filters);
+  const shape = resultShape(operands);
   const taps = filterShape(operands).slice(1);
   const padding = paddingOf(operands);
   return {
@@ -106,7 +110,11 @@ export function layerCases(family: string, layers: readonly Layer[], contenders:
   );
 }
 
-export function kernelLayer(operands: LayerOperands, run: RunOptions, prepared = false): Contender {
+export function kernelLayer(
+  operands: LayerOperands,
+  run: KernelOptions<Tensor>,
+  prepared = false,
+): Contender {
   const { x, bias, activation, layout, stride, groups } = operands;
   const weights = prepared ? prepareWeights(operands.weights, { groups }) : operands.weights;
   const options = { ...run, bias, activation, layout };
@@ -116,10 +124,16 @@ export function kernelLayer(operands: LayerOperands, run: RunOptions, prepared =
 }
 
 /** nestile's two columns: with the weights as given, and with those from `prepareWeights`. */
-export function kernelColumns(operands: LayerOperands, run: RunOptions): Trial['contenders'] {
+export function kernelColumns(
+  operands: LayerOperands,
+  run: RunOptions,
+  result: 'new' | 'kept',
+): Trial['contenders'] {
+  const options = (): KernelOptions<Tensor> =>
+    result === 'new' ? run : { ...run, into: blank(resultShape(operands)) };
   return {
-    nestile: () => kernelLayer(operands, run),
-    'nestile prepared': () => kernelLayer(operands, run, true),
+    nestile: () => kernelLayer(operands, options()),
+    'nestile prepared': () => kernelLayer(operands, options(), true),
   };
 }
 

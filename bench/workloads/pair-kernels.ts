@@ -3,9 +3,9 @@ import { join, knn, minPlus, nbody, pairwiseDistances, type MetricName } from 'n
 import { blank, random, type Floats } from '../harness/arrays.ts';
 import { ROUNDING } from '../harness/check.ts';
 import { calling, filling, slice } from '../harness/contender.ts';
-import type { Case, Contender } from '../harness/suite.ts';
+import type { Case } from '../harness/suite.ts';
 import { cLibrary } from '../peers/c.ts';
-import { python, type Script } from '../peers/python.ts';
+import { python } from '../peers/python.ts';
 import {
   cosine,
   euclidean,
@@ -69,12 +69,9 @@ function distanceCase(metric: MetricName, distance: Distance, inScipy: string, b
       const between = (cell: number): number =>
         distance(x.data, Math.floor(cell / n) * d, y.data, (cell % n) * d, d);
       const { rows, share } = slice(n, n * n * d);
-      const scripts: Omit<Script, 'arrays'>[] = [
-        {
-          note: 'scipy cdist',
-          imports: 'from scipy.spatial.distance import cdist',
-          expression: `cdist(x, y, '${inScipy}')`,
-        },
+      const setUp = 'from scipy.spatial.distance import cdist';
+      const ways = [
+        { note: 'scipy cdist', expression: `cdist(x, y, '${inScipy}')` },
         ...(byBlas ? [{ note: 'numpy product', expression: byBlas }] : []),
       ];
       return {
@@ -85,7 +82,7 @@ function distanceCase(metric: MetricName, distance: Distance, inScipy: string, b
         contenders: {
           nestile: () => calling(() => pairwiseDistances(x, y, { backend, threads, metric })),
           untiled: () => calling(() => new Float64Array(rows * n).map((_, cell) => between(cell)), { share }),
-          peer: () => Promise.all(scripts.map((script) => python({ ...script, arrays: { x, y } }, threads))),
+          peer: () => python({ setUp, arrays: { x, y }, ways }, threads),
         },
       };
     },
@@ -104,7 +101,8 @@ const knnCase: Case = {
       contenders: {
         nestile: () => calling(() => knn(x, y, k, { backend, threads }).indices),
         untiled: () => untiledNeighbours(x, y, k),
-        peer: () => python({ note: 'numpy product, argpartition', expression, arrays: { x, y } }, threads),
+        peer: () =>
+          python({ arrays: { x, y }, ways: [{ note: 'numpy product, argpartition', expression }] }, threads),
       },
     };
   },
@@ -130,8 +128,8 @@ const joinCase: Case = {
       oracle: { size: pairs.length, expect: (cell) => ({ value: pairs[cell], tolerance: 0 }) },
       contenders: {
         nestile: () => calling(() => join(x, y, near, { backend, threads })),
-        untiled: (): Contender => calling(() => bandJoin(x.data, y.data, width)),
-        peer: () => python({ note: 'numpy broadcast', expression, arrays: { x, y } }, threads),
+        untiled: () => calling(() => bandJoin(x.data, y.data, width)),
+        peer: () => python({ arrays: { x, y }, ways: [{ note: 'numpy broadcast', expression }] }, threads),
       },
     };
   },
