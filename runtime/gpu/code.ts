@@ -18,8 +18,9 @@ export interface Dialect {
   least: Operation;
   library(name: LibraryFunction, args: readonly string[]): string;
   readonly operations: Readonly<Record<Exclude<Primitive, `bit${string}`>, Operation>>;
-  /** `hidden` is `fromReal`, done so that the shader compiler cannot see through it. */
-  readonly bits: Readonly<Record<'fromReal' | 'toReal' | 'hidden', Operation>>;
+  readonly bits: Readonly<Record<'fromReal' | 'toReal', Operation>>;
+  /** The same real, in a form that the shader compiler cannot see through. */
+  readonly pin: Operation;
   /** Another graph with the same value, for a node that the language cannot print as it is. */
   substitute?(node: Expr): Expr | undefined;
   /** A whole number from `countNames`, and a scalar slot. */
@@ -39,9 +40,6 @@ export const COMMON_OPERATIONS = {
   mul: infix('*'),
   div: infix('/'),
   lt: infix('<'),
-  le: infix('<='),
-  and: infix('&&'),
-  or: infix('||'),
   neg: (a) => `-${a}`,
   not: (a) => `!${a}`,
   fround: (a) => a,

@@ -1,9 +1,11 @@
 /** What each GPU backend covers. All else is refused by name, before a package is loaded. */
 import { type Body, nodesOf } from '../../src/body/graph.ts';
+import { MATH_FUNCTIONS, type MathFunction, named, OPERATORS } from '../../src/body/math/index.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import { isBareLoop } from '../../src/nest/loop-table.ts';
-import type { Input, Nest } from '../../src/nest/nest.ts';
+import { boundsOf, type Input, isPositional, type Nest, reducedLoops } from '../../src/nest/nest.ts';
 import type { GpuBackendName, RunOptions } from '../options.ts';
+import { rootsOf, volume } from './layout.ts';
 
 const FOLDS = ['sum', 'product', 'min', 'max'];
 const REDUCTIONS: Record<GpuBackendName, readonly string[]> = {
@@ -49,14 +51,27 @@ function causeOfF64(nest: Nest, body: Body, options: RunOptions): [cause: string
     const cause = wide ? `${wide.owner} has dtype ${wide.dtype}` : 'no array has dtype float32';
     return [cause, "Use float32 arrays, or pass precision: 'f32'."];
   }
-  const nodes = [...nodesOf(body.contributions)];
-  const long = nest.loops.find(
-    ({ bound }, loop) =>
-      bound > EXACT_IN_F32 && nodes.some((node) => node.kind === 'position' && node.loop === loop),
+  return [causeInBody(nest, body), USE_CPU];
+}
+
+/** Why a nest of f32 arrays has a body in f64. */
+function causeInBody(nest: Nest, body: Body): string {
+  const nodes = [...nodesOf(rootsOf(body))];
+  const functions: Record<string, MathFunction | undefined> = { ...MATH_FUNCTIONS, ...OPERATORS };
+  const bitwise = nodes.map((node) => named(node)?.name ?? '').find((name) => functions[name]?.needsF64);
+  if (bitwise) return `the bitwise operation '${bitwise}' needs it`;
+
+  const beyond = 'go beyond 2^24, where f32 is not exact';
+  const isRead = (loop: number): boolean =>
+    nodes.some((node) => node.kind === 'position' && node.loop === loop);
+  const long = nest.loops.find(({ bound }, loop) => bound > EXACT_IN_F32 && isRead(loop));
+  if (long) return `the positions of loop '${long.name}' ${beyond}`;
+  const counted = nest.outputs.find(
+    (output) =>
+      isPositional(output.reduction) && volume(boundsOf(nest), reducedLoops(nest, output)) > EXACT_IN_F32,
   );
-  return long
-    ? [`the positions of loop '${long.name}' go beyond 2^24, where f32 is not exact`, USE_CPU]
-    : ['the callback needs it for bitwise operators or for whole numbers beyond 2^24', USE_CPU];
+  if (counted) return `the positions in output '${counted.name}' ${beyond}`;
+  return 'f32 would round the arithmetic that the callback or a finish does on positions';
 }
 
 function checkProjective({ name, subscripts, view }: Input): void {

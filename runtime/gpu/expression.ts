@@ -10,6 +10,7 @@ import {
   type Primitive,
   type RowIndex,
 } from '../../src/body/graph.ts';
+import { named } from '../../src/body/math/index.ts';
 import { range } from '../../src/nest/lists.ts';
 import { type Code, linear } from './code.ts';
 import { enclosingFolds, visitInOrder } from './folds.ts';
@@ -46,10 +47,20 @@ export function usesBits(node: Expr): boolean {
   return node.kind === 'bits' || node.kind === 'shift' || (node.kind === 'apply' && isBitOperation(node.op));
 }
 
-/** Adding a constant this large rounds to a whole number. A shader compiler would cancel it against its subtraction. */
-function roundsByAdding(op: Primitive, args: readonly Expr[]): boolean {
-  const last = args[args.length - 1];
-  return op === 'mulAdd' && last.kind === 'constant' && last.value >= 2 ** 23 && last.value < 2 ** 24;
+/** The nodes that a `Math` function adds to its arguments. There are none if the node is not a function's result. */
+export function expansionOf(node: Expr): Expr[] {
+  const call = named(node);
+  const nodes = new Set(call ? [node] : []);
+  for (const part of nodes) {
+    if ('args' in part) for (const arg of part.args) if (!call?.args.includes(arg)) nodes.add(arg);
+  }
+  return [...nodes];
+}
+
+/** The operands that a node adds or subtracts. */
+function addendsOf(node: Expr): readonly Expr[] {
+  if (node.kind !== 'apply') return [];
+  return node.op === 'mulAdd' ? node.args.slice(2) : node.op === 'add' || node.op === 'sub' ? node.args : [];
 }
 
 interface OpenFold {
@@ -62,6 +73,8 @@ class GraphPrinter {
   readonly #points: readonly Point[];
   /** The slots of each fold that the roots depend on. The others may read inputs that are not on the device. */
   readonly #liveSlots = new Map<Fold, Set<number>>();
+  /** Sums whose rounding a `Math` function relies on, as in `(1 + x) - 1`. Shader compilers would regroup them. */
+  readonly #pinned = new Set<Expr>();
   readonly #open = new Map<Fold, OpenFold>();
   #printed = new Map<Expr, Printed>();
   #results = new Map<Fold, OpenFold['carried']>();
@@ -70,6 +83,9 @@ class GraphPrinter {
     this.#code = code;
     this.#points = points;
     for (const node of nodesOf(roots)) {
+      for (const addend of expansionOf(node).flatMap(addendsOf)) {
+        if (addendsOf(addend).length > 0) this.#pinned.add(addend);
+      }
       if (node.kind !== 'folded' && node.kind !== 'carried') continue;
       this.#liveSlots.set(node.fold, (this.#liveSlots.get(node.fold) ?? new Set<number>()).add(node.slot));
     }
@@ -131,7 +147,7 @@ class GraphPrinter {
       case 'argument':
         return this.#each((_, point) => point.argument as string);
       case 'apply':
-        return this.#apply(node.op, node.args, isMask(node) ? 'is' : 'v');
+        return this.#apply(node);
       case 'shift': {
         const bits = this.#bits(node.args[0]);
         return this.#each((cell) => `${bits[cell]} ${node.by > 0 ? '<<' : '>>'} ${Math.abs(node.by)}u`, true);
@@ -149,8 +165,9 @@ class GraphPrinter {
     }
   }
 
-  #apply(op: Primitive, args: readonly Expr[], hint: string): Printed {
-    const { operations, bits } = this.#code.dialect;
+  #apply(node: Extract<Expr, { kind: 'apply' }>): Printed {
+    const { op, args } = node;
+    const { operations, pin } = this.#code.dialect;
     if (isBitOperation(op)) {
       const [a, b] = args.map((arg) => this.#bits(arg));
       return this.#each((cell) => `${a[cell]} ${BIT_OPERATORS[op]} ${b[cell]}`, true);
@@ -158,8 +175,8 @@ class GraphPrinter {
     const choosesBits = op === 'select' && args.some((arg) => this.#print(arg).isBits);
     const operands = args.map((arg) => (choosesBits && !isMask(arg) ? this.#bits(arg) : this.reals(arg)));
     const text = (cell: number): string => operations[op](...operands.map((texts) => texts[cell]));
-    if (roundsByAdding(op, args)) return this.#each((cell) => bits.hidden(text(cell)), true);
-    return this.#each(text, choosesBits, hint);
+    if (this.#pinned.has(node)) return this.#each((cell) => pin(text(cell)));
+    return this.#each(text, choosesBits, isMask(node) ? 'is' : 'v');
   }
 
   #library({ name, args }: Extract<Expr, { kind: 'library' }>): Printed {

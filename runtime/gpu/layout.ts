@@ -61,7 +61,7 @@ export function layOut(
   checkResident(nest, resident);
   const bounds = boundsOf(nest).map((bound) => Math.max(bound, 1));
   const groups = groupOutputs(nest, sharesKernels);
-  const read = inputsRead([...body.contributions, ...body.finishes.filter((finish) => finish !== undefined)]);
+  const read = inputsRead(rootsOf(body));
   const sources = [
     ...read.map((index) => ({
       from: 'input' as const,
@@ -126,6 +126,10 @@ function groupOutputs(nest: Nest, sharesKernels: boolean): OutputGroup[] {
       slots: sum(outputs.map((index) => (isPositional(nest.outputs[index].reduction) ? 2 : 1))),
     };
   });
+}
+
+export function rootsOf({ contributions, finishes }: Body): Expr[] {
+  return [...contributions, ...finishes.filter((finish) => finish !== undefined)];
 }
 
 /** The positions in `nest.inputs` of the arrays that a graph reads, ascending. */

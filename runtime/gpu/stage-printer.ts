@@ -164,9 +164,12 @@ export class StagePrinter {
     const combine = COMBINES[kind];
     if (combine) return code.line(`${total[0]} = ${code.dialect.operations[combine](total[0], next[0])};`);
     const sign = kind === 'argmax' ? '-' : '';
-    const assignments = total.map((name, slot) => `${name} = ${next[slot]};`).join(' ');
-    code.line(
-      `if (precedes(${sign}${next[0]}, ${next[1]}, ${sign}${total[0]}, ${total[1]})) { ${assignments} }`,
+    const wins = code.snapshot(
+      `precedes(${sign}${next[0]}, ${next[1]}, ${sign}${total[0]}, ${total[1]})`,
+      'wins',
+    );
+    total.forEach((name, slot) =>
+      code.line(`${name} = ${code.dialect.operations.select(wins, next[slot], name)};`),
     );
   }
 

@@ -30,7 +30,7 @@ import {
 import type { Expr } from '../../../src/body/graph.ts';
 import { polynomial } from '../../../src/body/math/format.ts';
 import { named } from '../../../src/body/math/index.ts';
-import { usesBits } from '../expression.ts';
+import { expansionOf, usesBits } from '../expression.ts';
 
 type Case = readonly [condition: Expr, value: Operand];
 
@@ -242,11 +242,7 @@ const SUBSTITUTES = new WeakMap<Expr, Expr | undefined>();
 export function withoutBits(node: Expr): Expr | undefined {
   const call = named(node);
   if (call && !SUBSTITUTES.has(node)) {
-    const own = new Set([node]);
-    for (const part of own) {
-      if ('args' in part) for (const arg of part.args) if (!call.args.includes(arg)) own.add(arg);
-    }
-    SUBSTITUTES.set(node, [...own].some(usesBits) ? FORMULAS[call.name]?.(...call.args) : undefined);
+    SUBSTITUTES.set(node, expansionOf(node).some(usesBits) ? FORMULAS[call.name]?.(...call.args) : undefined);
   }
   return SUBSTITUTES.get(node);
 }

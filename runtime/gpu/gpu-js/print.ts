@@ -2,7 +2,7 @@
  * Prints a stage as gpu.js kernels, in which a thread returns one cell. gpu.js cannot address workgroup memory, so the
  * tile orders the threads: those that run together work on one tile, and step through the reduction block by block.
  */
-import { Code, COMMON_OPERATIONS, type Dialect, helpersFor, linear, type Operation } from '../code.ts';
+import { Code, COMMON_OPERATIONS, type Dialect, helpersFor, infix, linear, type Operation } from '../code.ts';
 import { unsupported, USE_WEBGPU } from '../coverage.ts';
 import { countNames, type Kernels, type Phase } from '../device.ts';
 import { longestTrip } from '../folds.ts';
@@ -35,8 +35,12 @@ const math =
   (...args) =>
     `Math.${name}(${args.join(', ')})`;
 
-/** Shader compilers fold `a !== a`, but not this. */
-const isNaN: Operation = (a) => `!(${a} <= launch[0])`;
+/** gpu.js takes the result of `<=` or `===` for a number, unless it is part of a logical expression. */
+const boolean = (comparison: string): string => `(${comparison} && true)`;
+
+/** Shader compilers fold `a === a`, but not a comparison with an infinity that arrives at launch. */
+const equal: Operation = (a, b) => boolean(a === b ? `${a} <= launch[0]` : `${a} === ${b}`);
+const isNaN: Operation = (a) => `!${equal(a, a)}`;
 
 function refuseBits(): never {
   throw unsupported('gpu.js', 'operations on the bits of a number', USE_WEBGPU);
@@ -63,6 +67,8 @@ function dialectFor(schedule: Schedule): Dialect {
     library: (name, args) => math(name)(...args),
     operations: {
       ...COMMON_OPERATIONS,
+      and: infix('&&'),
+      or: infix('||'),
       mulAdd: (a, b, c) => `${a} * ${b} + ${c}`,
       abs: math('abs'),
       sqrt: math('sqrt'),
@@ -75,10 +81,13 @@ function dialectFor(schedule: Schedule): Dialect {
       lesser: (a, b) => `${a} < ${b} ? ${a} : ${b}`,
       greater: (a, b) => `${a} > ${b} ? ${a} : ${b}`,
       select: (mask, a, b) => `${mask} ? ${a} : ${b}`,
-      eq: (a, b) => (a === b ? `${a} <= launch[0]` : `${a} === ${b}`),
-      ne: (a, b) => (a === b ? isNaN(a) : `!(${a} === ${b})`),
+      le: (a, b) => boolean(`${a} <= ${b}`),
+      eq: equal,
+      ne: (a, b) => `!${equal(a, b)}`,
     },
-    bits: { fromReal: refuseBits, toReal: refuseBits, hidden: refuseBits },
+    bits: { fromReal: refuseBits, toReal: refuseBits },
+    // Only the formulas that `withoutBits` replaces depend on it.
+    pin: (a) => a,
     substitute: withoutBits,
     count: (name) => `launch[${SPECIAL_VALUES.length + counts.indexOf(name)}]`,
     scalar: (slot) => `launch[${SPECIAL_VALUES.length + counts.length + slot}]`,

@@ -6,7 +6,7 @@ import { type Block, sourceStep } from '../block.ts';
 import { affine, Code, helpersFor, linear, rowMajorTerms } from '../code.ts';
 import { countNames, type Kernels, type Phase } from '../device.ts';
 import type { Point } from '../expression.ts';
-import { BANKS, type Upload, volume } from '../layout.ts';
+import { BANKS, rootsOf, type Upload, volume } from '../layout.ts';
 import type { Schedule, Stage } from '../schedule.ts';
 import { type Tally, type Positions, StagePrinter } from '../stage-printer.ts';
 import { HELPERS, WGSL } from './wgsl.ts';
@@ -55,7 +55,7 @@ export function workgroupCount(
 
 /** One more than the last scalar slot that the graph reads. */
 export function scalarCount({ body }: Schedule): number {
-  const nodes = nodesOf([...body.contributions, ...body.finishes.filter((finish) => finish !== undefined)]);
+  const nodes = nodesOf(rootsOf(body));
   return [...nodes].reduce(
     (count, node) => (node.kind === 'scalar' ? Math.max(count, node.slot + 1) : count),
     0,
@@ -246,7 +246,7 @@ class WgslPrinter extends StagePrinter {
       });
     };
     if (conditions.length === 0) add();
-    else this.code.block(`if (${conditions.map((condition) => `(${condition})`).join(' && ')})`, add);
+    else this.code.block(`if (${conditions.map((condition) => `(${condition})`).join(' & ')})`, add);
   }
 
   #placeOf(partial: string, cell: string): string {

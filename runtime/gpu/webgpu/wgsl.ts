@@ -2,7 +2,7 @@
  * WGSL's spelling of the graph. A WGSL compiler may assume that there are no NaNs or infinities, and refuses them in
  * constant expressions, so they are made and recognised by their bits.
  */
-import { COMMON_OPERATIONS, type Dialect, type Operation } from '../code.ts';
+import { COMMON_OPERATIONS, type Dialect, infix, type Operation } from '../code.ts';
 
 const call =
   (name: string): Operation =>
@@ -34,6 +34,9 @@ export const WGSL: Dialect = {
   library: (name, args) => call(name === 'fmod' ? 'remainder' : name)(...args),
   operations: {
     ...COMMON_OPERATIONS,
+    // These do not branch, as `&&` and `||` do.
+    and: infix('&'),
+    or: infix('|'),
     mulAdd: call('fma'),
     abs: call('abs'),
     sqrt: call('sqrt'),
@@ -46,14 +49,15 @@ export const WGSL: Dialect = {
     lesser: (a, b) => `select(${b}, ${a}, ${a} < ${b})`,
     greater: (a, b) => `select(${b}, ${a}, ${a} > ${b})`,
     select: (mask, a, b) => `select(${b}, ${a}, ${mask})`,
+    le: infix('<='),
     eq: (a, b) => (a === b ? `!isNaN(${a})` : `${a} == ${b}`),
     ne: (a, b) => (a === b ? `isNaN(${a})` : `!(${a} == ${b})`),
   },
   bits: {
     fromReal: call('bitcast<u32>'),
     toReal: call('bitcast<f32>'),
-    hidden: (a) => `bitcast<u32>(${a}) | launch.zero`,
   },
+  pin: (a) => `fromBits(bitcast<u32>(${a}))`,
   count: (name) => `launch.${name}`,
   scalar: (slot) => `launch.scalar${slot}`,
 };
@@ -63,16 +67,16 @@ export const HELPERS = {
   isNaN: `fn isNaN(a: f32) -> bool { return (bitcast<u32>(a) & 0x7fffffffu) > 0x7f800000u; }`,
   minimum: `fn minimum(a: f32, b: f32) -> f32 {
   let tie = bitcast<f32>(bitcast<u32>(a) | bitcast<u32>(b));
-  return select(select(b, tie, a == b), a, a < b || isNaN(a));
+  return select(select(b, tie, a == b), a, (a < b) | isNaN(a));
 }`,
   maximum: `fn maximum(a: f32, b: f32) -> f32 {
   let tie = bitcast<f32>(bitcast<u32>(a) & bitcast<u32>(b));
-  return select(select(b, tie, a == b), a, a > b || isNaN(a));
+  return select(select(b, tie, a == b), a, (a > b) | isNaN(a));
 }`,
   // The order of argmin: NaN, then the lesser value, then the earlier position.
   precedes: `fn precedes(a: f32, atA: i32, b: f32, atB: i32) -> bool {
-  if (isNaN(a) || isNaN(b)) { return isNaN(a) && (!isNaN(b) || atA < atB); }
-  return a < b || (a == b && atA < atB);
+  let earlier = atA < atB;
+  return select((a < b) | ((a == b) & earlier), isNaN(a) & (!isNaN(b) | earlier), isNaN(a) | isNaN(b));
 }`,
   // Long division, in which every subtraction is exact. Each trip clears a bit, and an f32 spans 277 of them.
   remainder: `fn remainder(x: f32, y: f32) -> f32 {
