@@ -26,9 +26,10 @@ export default defineConfig(
     ignores: ['test/**'],
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
-  stage('nest', ['plan', 'body', 'lower']),
-  stage('plan', ['body', 'lower']),
-  stage('body', ['plan', 'lower']),
+  stage('nest', ['plan', 'body', 'schedule', 'lower']),
+  stage('plan', ['body', 'schedule', 'lower']),
+  stage('body', ['plan', 'schedule', 'lower']),
+  stage('schedule', ['lower']),
   stage('lower', []),
   forbid(['runtime/**'], '^(\\.\\./)+(kernels|cli)/', 'The runtime imports only from src.'),
   forbid(

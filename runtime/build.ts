@@ -1,7 +1,7 @@
 /** Takes a nest and its body through the pipeline: normalise, schedule, lower, then print and compile. */
 import type { Body } from '../src/body/graph.ts';
 import { lower, type Lowered } from '../src/lower/lower.ts';
-import type { Target } from '../src/lower/program.ts';
+import type { Target } from '../src/schedule/target.ts';
 import { BoundedCache } from '../src/nest/cache.ts';
 import type { Nest } from '../src/nest/nest.ts';
 import type { Memories } from '../src/schedule/memories.ts';

@@ -1,7 +1,8 @@
 /** The `js` backend: the loop program with one lane, calling the user's functions as they are. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { compileFunction } from 'node:vm';
-import type { Program, Target } from '../../src/lower/program.ts';
+import type { Program } from '../../src/lower/program.ts';
+import type { Target } from '../../src/schedule/target.ts';
 import { allocate, type Data } from '../../src/nest/dtype.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
 import type { Backend, Kernel, Launch } from '../backend.ts';

@@ -1,5 +1,6 @@
 /** Puts the backend together. Nothing is loaded or run until a target or a kernel is asked for. */
-import type { Program, Target } from '../../src/lower/program.ts';
+import type { Program } from '../../src/lower/program.ts';
+import type { Target } from '../../src/schedule/target.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import type { Backend, Kernel } from '../backend.ts';
 import { availableThreads } from '../machine/threads.ts';

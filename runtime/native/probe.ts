@@ -1,5 +1,5 @@
 /** Asks the compiler what it builds for. The answer is a library, so it also proves that code links and loads. */
-import type { Target } from '../../src/lower/program.ts';
+import type { Target } from '../../src/schedule/target.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import type { Task } from './task.ts';
 import type { Toolchain } from './toolchain.ts';

@@ -1,5 +1,5 @@
 /** Finds out what the engine can run, by running tiny modules. */
-import type { Target } from '../../src/lower/program.ts';
+import type { Target } from '../../src/schedule/target.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import { assemble } from './assemble.ts';
 import { access, type Code, get, VECTOR_BYTES } from './code.ts';
@@ -26,16 +26,17 @@ export function target(): Target {
 
 function probe(): Features {
   sharedMemory();
+  const plain = { relaxed: false, x64: process.arch === 'x64' };
   try {
-    roundingError({ relaxed: false });
+    roundingError(plain);
   } catch (cause) {
     const message = "This engine or CPU has no WebAssembly SIMD. Use backend 'native' or 'js'.";
     throw new NestError('BACKEND_UNAVAILABLE', message, { cause });
   }
   try {
-    return { relaxed: roundingError({ relaxed: true }) === -(2 ** -60) };
+    return { ...plain, relaxed: roundingError({ ...plain, relaxed: true }) === -(2 ** -60) };
   } catch {
-    return { relaxed: false };
+    return plain;
   }
 }
 

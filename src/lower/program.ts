@@ -9,15 +9,6 @@
 import type { HostFunction, LibraryFunction, Primitive } from '../body/graph.ts';
 import type { ElementType, Precision } from '../nest/dtype.ts';
 
-/** What the lowering needs to know about a backend. */
-export interface Target {
-  /** 0 for a backend without vectors. */
-  readonly vectorBytes: number;
-  /** How many vector registers generated code can keep values in. */
-  readonly registers: number;
-  readonly fusedMultiplyAdd: boolean;
-}
-
 export interface Program {
   readonly precision: Precision;
   readonly lanes: number;

@@ -1,5 +1,5 @@
 /** Chooses the vector loop, the register tile and what to pack, by pricing the likely candidates. */
-import type { Target } from '../lower/program.ts';
+import type { Target } from './target.ts';
 
 import { cheapest, sum } from '../nest/lists.ts';
 import { type FlatNest, isResident, knownStride, strideAlong } from './flat-nest.ts';

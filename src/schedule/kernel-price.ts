@@ -1,5 +1,5 @@
 /** Estimates the cycles that a whole nest takes with one register tile, leaving out the wait for memory. */
-import type { Target } from '../lower/program.ts';
+import type { Target } from './target.ts';
 import { realType } from '../nest/dtype.ts';
 import { product, sum } from '../nest/lists.ts';
 import {

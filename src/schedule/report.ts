@@ -1,5 +1,5 @@
 /** A schedule by the user's names, with each level's traffic beside the least that any schedule could have. */
-import type { Target } from '../lower/program.ts';
+import type { Target } from './target.ts';
 import type { Precision } from '../nest/dtype.ts';
 import { product, range, sum } from '../nest/lists.ts';
 import type { Nest } from '../nest/nest.ts';

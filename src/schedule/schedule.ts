@@ -1,5 +1,5 @@
 /** Decides how a nest runs on a CPU: its inner kernel, its split among threads, and each thread's blocks. */
-import type { Target } from '../lower/program.ts';
+import type { Target } from './target.ts';
 import { cheapest, product, range, sum } from '../nest/lists.ts';
 import { blockWords, footprint } from '../plan/model.ts';
 import { type Arrangement, BlockModel } from './block-model.ts';

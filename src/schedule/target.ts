@@ -1,0 +1,8 @@
+/** What scheduling needs to know about a backend. */
+export interface Target {
+  /** 0 for a backend without vectors. */
+  readonly vectorBytes: number;
+  /** How many vector registers generated code can keep values in. */
+  readonly registers: number;
+  readonly fusedMultiplyAdd: boolean;
+}

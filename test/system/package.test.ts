@@ -1,0 +1,191 @@
+/** The package as a user gets it: packed or cloned, and installed outside the checkout. */
+import { execFileSync } from 'node:child_process';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { buildSync } from 'esbuild';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+
+const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+const tool = (name) => join(ROOT, 'node_modules/.bin', name);
+const scratch = mkdtempSync(join(tmpdir(), 'nestile-package-'));
+let tarball;
+
+function run(cwd, command, args, env = {}) {
+  try {
+    const options = {
+      cwd,
+      encoding: 'utf8',
+      stdio: 'pipe',
+      env: { ...process.env, NO_COLOR: '1', FORCE_COLOR: undefined, ...env },
+    };
+    return execFileSync(command, args, options);
+  } catch (error) {
+    throw new Error(`${command} ${args.join(' ')} failed:\n${error.stdout}${error.stderr}`, { cause: error });
+  }
+}
+
+const JOB = `
+async function main() {
+  const n = 300;
+  const ones = { data: new Float32Array(n * n).fill(1), shape: [n, n] };
+  const weight = Number('2');
+  const spec = { inputs: { a: [ones, 'i,k'], b: [ones, 'k,j'] }, outputs: { c: { index: 'i,j' } } };
+  const nest = nestile.compileNest(spec, ({ a, b }) => weight * a * b, { threads: 2 });
+  const { exponent } = plan.solveTiling({ loops: { i: 999, j: 999, k: 999 }, arrays: { C: ['i', 'j'], A: ['i', 'k'], B: ['k', 'j'] }, M: 100 });
+  console.log(nest.backend, nest.run().c.get(7, 299), (await nest.runAsync()).c.get(299, 7), kernels.matmul(ones, ones).get(1, 2), exponent);
+}
+main();`;
+const ENTRIES = Object.entries({ nestile: 'nestile', kernels: 'nestile/kernels', plan: 'nestile/plan' });
+const answer = (backend) => `${backend} 600 600 300 1.5\n`;
+
+function project(name, ...install) {
+  const folder = join(scratch, name);
+  mkdirSync(folder);
+  writeFileSync(join(folder, 'package.json'), '{ "private": true, "type": "module" }');
+  writeFileSync(
+    join(folder, 'job.mjs'),
+    ENTRIES.map(([as, from]) => `import * as ${as} from '${from}';`).join('\n') + JOB,
+  );
+  writeFileSync(
+    join(folder, 'job.cjs'),
+    ENTRIES.map(([as, from]) => `const ${as} = require('${from}');`).join('\n') + JOB,
+  );
+  run(folder, 'npm', ['install', '--no-audit', '--no-fund', ...install]);
+  return folder;
+}
+
+function expectItWorks(folder, backend) {
+  expect(run(folder, 'node', ['job.mjs'])).toBe(answer(backend));
+  expect(run(folder, 'node', ['job.cjs'])).toBe(answer(backend));
+  expect(run(folder, 'node', ['job.mjs'], { CC: '/no/such/compiler' })).toBe(answer('wasm'));
+  const command = join(folder, 'node_modules/.bin/nestile');
+  expect(
+    JSON.parse(run(folder, command, ['plan', 'ik,kj->ij', 'i=999', 'j=999', 'k=999', '-M', '100', '--json']))
+      .exponent,
+  ).toBe(1.5);
+  expect(run(folder, command, ['machine'])).toMatch(/wasm/);
+}
+
+function typeCheck(folder, files) {
+  const types = ['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types')];
+  run(folder, tool('tsc'), [
+    '--noEmit',
+    '--strict',
+    '--module',
+    'nodenext',
+    '--target',
+    'es2023',
+    ...types,
+    ...files,
+  ]);
+}
+
+beforeAll(() => {
+  run(ROOT, 'npm', ['pack', '--pack-destination', scratch]);
+  tarball = join(
+    scratch,
+    readdirSync(scratch).find((name) => name.endsWith('.tgz')),
+  );
+});
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+describe('the tarball', () => {
+  let folder;
+  beforeAll(() => void (folder = project('tarball', tarball, '--ignore-scripts')));
+
+  it('works without install scripts', () => expectItWorks(folder, 'native'));
+
+  it('works without its optional dependency', () => {
+    const bare = project('bare', tarball, '--omit=optional');
+    expect(existsSync(join(bare, 'node_modules/koffi'))).toBe(false);
+    expectItWorks(bare, 'wasm');
+  });
+
+  it.each([
+    ['esm', 'mjs'],
+    ['cjs', 'cjs'],
+  ])('works bundled as %s, beside its dependencies and away from them', (format, extension) => {
+    const [beside, away] = [folder, scratch].map((place) => join(place, `bundle.${extension}`));
+    buildSync({
+      entryPoints: [join(folder, 'job.mjs')],
+      bundle: true,
+      minify: true,
+      platform: 'node',
+      format,
+      outfile: beside,
+      logLevel: 'error',
+    });
+    cpSync(beside, away);
+    expect(run(folder, 'node', [beside])).toBe(answer('native'));
+    expect(run(scratch, 'node', [away])).toBe(answer('wasm'));
+  });
+
+  it('passes publint and attw', () => {
+    expect(run(ROOT, tool('publint'), ['run', tarball, '--strict'])).not.toMatch(/Errors|Warnings/);
+    expect(run(ROOT, tool('attw'), [tarball, '--profile', 'esm-only'])).toMatch(/node16 \(from ESM\).*🟢/);
+  });
+
+  it('infers types from the spec', () => {
+    cpSync(join(ROOT, 'test/system/types.ts'), join(folder, 'types.ts'));
+    typeCheck(folder, ['types.ts']);
+    writeFileSync(
+      join(folder, 'wrong.ts'),
+      readFileSync(join(folder, 'types.ts'), 'utf8').replaceAll('@ts-expect-error', ''),
+    );
+    expect(() => typeCheck(folder, ['wrong.ts'])).toThrow(/Property 'bb' does not exist/);
+  });
+
+  // The GPU page's samples need an adapter, and run with the GPU tests.
+  const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter(
+    (page) => /(?<!gpu)\.md$/.test(page),
+  );
+  const samples = pages.flatMap((page) =>
+    [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], i) => [
+      `${page.replace(/\W/g, '-')}-${i + 1}.ts`,
+      code,
+    ]),
+  );
+
+  it.each(samples)('runs the sample %s, which prints what its comments say', (file, code) => {
+    writeFileSync(join(folder, file), code);
+    const printed = run(folder, tool('tsx'), [file]);
+    for (const [, promised] of code.matchAll(/^console\.log\(.*\); \/\/ (.*?)(?:: [a-z].*)?$/gm))
+      expect(printed.split('\n')).toContain(promised);
+  });
+
+  it('type-checks the samples', () => {
+    expect(samples.length).toBeGreaterThan(10);
+    for (const [file, code] of samples) writeFileSync(join(folder, file), code);
+    typeCheck(
+      folder,
+      samples.map(([file]) => file),
+    );
+  });
+});
+
+it('works from a git URL', () => {
+  const repository = join(scratch, 'repository');
+  for (const file of run(ROOT, 'git', ['ls-files', '--cached', '--others', '--exclude-standard'])
+    .trim()
+    .split('\n')) {
+    mkdirSync(dirname(join(repository, file)), { recursive: true });
+    cpSync(join(ROOT, file), join(repository, file));
+  }
+  const git = (...args) =>
+    run(repository, 'git', ['-c', 'user.name=test', '-c', 'user.email=test@localhost', ...args]);
+  git('init');
+  git('add', '.');
+  git('commit', '-m', 'Snapshot');
+  expectItWorks(project('git', `git+file://${repository}`), 'native');
+});

@@ -1,0 +1,160 @@
+/** Limits, huge arrays and memory, each in a process of its own with a small heap and a deadline. */
+import { execFileSync } from 'node:child_process';
+import { expect, it } from 'vitest';
+import { CPU_BACKENDS } from '../support/backends.ts';
+
+const ENTRY = new URL('../../runtime/index.ts', import.meta.url).href;
+
+/** Runs `job(nestile, argument)` from its source, and returns its result. */
+function isolated(job, argument, seconds) {
+  const script = `import * as nestile from '${ENTRY}'; console.log(JSON.stringify(await (${job})(nestile, ${JSON.stringify(argument)})));`;
+  const flags = [
+    '--import',
+    'tsx',
+    '--max-old-space-size=256',
+    '--expose-gc',
+    '--no-warnings',
+    '--input-type=module',
+  ];
+  return JSON.parse(
+    execFileSync(process.execPath, [...flags, '-e', script], { encoding: 'utf8', timeout: 1000 * seconds }),
+  );
+}
+
+it('refuses whatever is past a limit', () => {
+  const outcomes = isolated(
+    ({ runNest }) => {
+      const many = (count, value) =>
+        Object.fromEntries(Array.from({ length: count }, (_, i) => [`n${i}`, value]));
+      const one = [new Float32Array(1), 'i'];
+      const cases = {
+        loops: [{ loops: many(100_000, 1) }],
+        inputs: [{ inputs: many(100_000, one) }],
+        outputs: [{ outputs: many(100_000, { index: '' }) }],
+        axes: [{ inputs: { x: [{ data: [1], shape: Array(1e6).fill(1) }, 'i'] } }],
+        characters: [{ inputs: { x: [[1], 'i+'.repeat(1e7)] } }],
+        iterations: [{ loops: { i: 2 ** 40, j: 2 ** 40 } }],
+        'elements in': [{ loops: { i: 2 ** 20, j: 2 ** 20 }, outputs: { y: { index: 'i,j' } } }],
+        'elements in output': [{ loops: { i: 2 ** 30 }, outputs: { y: { index: 'i', dtype: 'array' } } }],
+        'positions for': [{ loops: { i: 2 ** 40 }, outputs: { y: { index: '', reduce: 'argmin' } } }],
+        smallest: [{ loops: { i: 2 ** 30 }, outputs: { y: { index: '', reduce: { smallest: 2 ** 29 } } } }],
+        'positions of padding': [{ inputs: { x: [[1], '9999999999*i', { pad: 0 }] }, loops: { i: 2 } }],
+        threads: [{ loops: { i: 1 } }, { threads: 1e6 }],
+      };
+      return Object.entries(cases).map(([what, [spec, options]]) => {
+        try {
+          return [what, runNest(spec, () => 0, options)];
+        } catch ({ code, message }) {
+          return [what, code, message];
+        }
+      });
+    },
+    null,
+    60,
+  );
+  expect(outcomes).toEqual(
+    outcomes.map(([what]) => [what, 'LIMIT_EXCEEDED', expect.stringContaining(`Too many ${what}`)]),
+  );
+});
+
+it.each(CPU_BACKENDS)('runs a nest that is at the limits of loops, inputs and outputs on %s', (backend) => {
+  const totals = isolated(
+    ({ runNest }, backend) => {
+      const each = (count, make) => Object.fromEntries(Array.from({ length: count }, (_, i) => make(i)));
+      const loops = each(32, (i) => [`l${i}`, i < 14 ? 2 : 1]);
+      const inputs = each(64, (i) => [
+        `x${i}`,
+        [{ data: new Float32Array(i % 32 < 14 ? 2 : 1).fill(1), shape: [loops[`l${i % 32}`]] }, `l${i % 32}`],
+      ]);
+      const outputs = each(32, (i) => [`y${i}`, { index: `l${i}` }]);
+      const fn = new Function(
+        'v',
+        `const s = ${Object.keys(inputs)
+          .map((x) => `v.${x}`)
+          .join('+')}; return { ${Object.keys(outputs).map((y) => `${y}: s`)} };`,
+      );
+      return Object.values(runNest({ inputs, outputs, loops }, fn, { backend })).map((y) => y.data[0]);
+    },
+    backend,
+    120,
+  );
+  expect(totals).toEqual([...Array(14).fill(2 ** 19), ...Array(18).fill(2 ** 20)]);
+});
+
+it.each(CPU_BACKENDS)(
+  'reads and writes arrays of more than 2^31 bytes and elements, 4 GiB together, on %s',
+  (backend) => {
+    const found = isolated(
+      ({ runNest }, backend) => {
+        const length = 2 ** 31 + 1000;
+        const [x, y] = [new Uint8Array(length), new Uint8Array(length)];
+        const marks = [0, 2 ** 31 - 1, 2 ** 31, length - 1];
+        marks.forEach((at, i) => (x[at] = i + 1));
+        runNest({ inputs: { x: [x, 'i'] }, outputs: { y: { index: 'i', into: y } } }, ({ x }) => 2 * x + 1, {
+          backend,
+        });
+        const { sum } = runNest(
+          { inputs: { x: [x, 'i'] }, outputs: { sum: { index: '' } } },
+          ({ x }, { i }) => x * i,
+          { backend },
+        );
+        return [...marks.map((at) => y[at]), y[length - 2], sum.data[0]];
+      },
+      backend,
+      800,
+    );
+    expect(found).toEqual([3, 5, 7, 9, 1, 2 * (2 ** 31 - 1) + 3 * 2 ** 31 + 4 * (2 ** 31 + 999)]);
+  },
+);
+
+it.each(['wasm', 'native'])('needs no more working memory for ten times the data on %s', (backend) => {
+  const [small, large] = isolated(
+    ({ runNest }, backend) =>
+      [8000, 80_000].map((m) => {
+        const ones = (shape) => ({ data: new Float32Array(shape[0] * shape[1]).fill(1), shape });
+        const spec = {
+          inputs: { a: [ones([m, 1200]), 'i,k'], b: [ones([1200, 300]), 'k,j'] },
+          outputs: { c: { index: 'i,j', into: ones([m, 300]) } },
+        };
+        globalThis.gc();
+        const before = process.memoryUsage.rss();
+        runNest(spec, ({ a, b }) => a * b, { backend, threads: 2 });
+        return (process.memoryUsage.rss() - before) / 2 ** 20;
+      }),
+    backend,
+    300,
+  );
+  // The first run also loads the backend and starts its threads. The second has 460 MiB of arrays.
+  expect(small).toBeLessThan(100);
+  expect(large).toBeLessThan(30);
+});
+
+it('keeps memory flat over a million calls with fresh closures and varying shapes', () => {
+  const [early, late] = isolated(
+    async ({ runNest }) => {
+      const data = new Float32Array(1e5).fill(1);
+      const used = [];
+      for (let call = 1; call <= 1e6; call++) {
+        // Mostly a few shapes, and every hundredth call one that has not been seen.
+        const n = call % 100 === 0 ? 20 + call / 100 : 1 + (call % 17);
+        const { y } = runNest(
+          {
+            inputs: { x: [{ data, shape: [n] }, 'i'], s: call },
+            outputs: { y: { index: '', reduce: 'max' } },
+          },
+          ({ x, s }) => x * s,
+        );
+        if (y.data[0] !== call) throw new Error(`Call ${call} gave ${y.data[0]}.`);
+        if (call !== 3e5 && call !== 1e6) continue;
+        await new Promise(setImmediate);
+        globalThis.gc();
+        const { heapUsed, external } = process.memoryUsage();
+        used.push((heapUsed + external) / 2 ** 20);
+      }
+      return used;
+    },
+    null,
+    600,
+  );
+  expect(late - early).toBeLessThan(4);
+});
