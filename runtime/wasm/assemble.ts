@@ -1,7 +1,9 @@
 /** Writes a module in WebAssembly's binary format. */
 import {
+  type Code,
   forEachInstruction,
   type FunctionCode,
+  type Global,
   type Instruction,
   type ModuleCode,
   type Signature,
@@ -24,21 +26,17 @@ const SECTION = { custom: 0, type: 1, import: 2, function: 3, global: 6, export:
 const TYPE = { i32: 0x7f, f32: 0x7d, f64: 0x7c, v128: 0x7b, function: 0x60, none: 0x40 };
 const KIND = { function: 0, memory: 2 };
 const SHARED_WITH_MAXIMUM = 3;
-const MUTABLE = 1;
 const FUNCTION_NAMES = 1;
 const ANY_ALIGNMENT = 0;
-
-/** The constant expression that gives 0 of each type. */
-const ZERO = {
-  i32: [0x41, 0, 0x0b],
-  f32: [0x43, 0, 0, 0, 0, 0x0b],
-  f64: [0x44, 0, 0, 0, 0, 0, 0, 0, 0, 0x0b],
-};
 
 export function assemble({ imports, globals, functions }: ModuleCode): Uint8Array {
   // Function i has type i: equal types are not worth merging.
   const signatures = [...imports, ...functions];
-  const names = { globals: indices(globals.keys()), functions: indices(signatures.map(({ name }) => name)) };
+  const names = {
+    locals: indices([]),
+    globals: indices(globals.keys()),
+    functions: indices(signatures.map(({ name }) => name)),
+  };
   const memory = join(
     text('host'),
     text('memory'),
@@ -56,10 +54,7 @@ export function assemble({ imports, globals, functions }: ModuleCode): Uint8Arra
       section(SECTION.type, list(signatures.map(functionType))),
       section(SECTION.import, list([memory, ...imported])),
       section(SECTION.function, list(functions.map((_, i) => unsigned(imports.length + i)))),
-      section(
-        SECTION.global,
-        list([...globals.values()].map((type) => [TYPE[type], MUTABLE, ...ZERO[type]])),
-      ),
+      section(SECTION.global, list([...globals.values()].map((entry) => global(entry, names)))),
       section(SECTION.export, list([join(text('run'), [KIND.function], unsigned(signatures.length - 1))])),
       section(SECTION.code, list(functions.map((code) => sized(functionBody(code, names))))),
       section(SECTION.custom, join(text('name'), section(FUNCTION_NAMES, functionNames))),
@@ -72,10 +67,18 @@ function functionType({ parameters, result }: Signature): Bytes {
   return join([TYPE.function], list(parameterTypes), list(result ? [[TYPE[result]]] : []));
 }
 
-function functionBody({ parameters, locals, body }: FunctionCode, outer: Omit<Names, 'locals'>): Bytes {
+function global({ type, mutable, initial }: Global, names: Names): Bytes {
+  return join([TYPE[type], Number(mutable)], expression(initial, names));
+}
+
+function functionBody({ parameters, locals, body }: FunctionCode, outer: Names): Bytes {
   const names = { ...outer, locals: indices([...parameters.keys(), ...locals.keys()]) };
-  const bytes = list([...locals.values()].map((type) => [1, TYPE[type]]));
-  forEachInstruction([body, 'end'], (instruction) => {
+  return join(list([...locals.values()].map((type) => [1, TYPE[type]])), expression(body, names));
+}
+
+function expression(code: Code, names: Names): Bytes {
+  const bytes: Bytes = [];
+  forEachInstruction([code, 'end'], (instruction) => {
     const [prefix, number] = encodingOf(instruction.op);
     if (prefix === undefined) bytes.push(number);
     else bytes.push(prefix, ...unsigned(number));
@@ -94,6 +97,7 @@ function immediate({ op, name, value, bytes = [] }: Instruction, names: Names): 
     return unsigned(index);
   }
   if (value === undefined) return bytes;
+  if (op === 'f32.const') return [...new Uint8Array(Float32Array.of(value).buffer)];
   if (op === 'f64.const') return [...new Uint8Array(Float64Array.of(value).buffer)];
   return op === 'i32.const' ? signed(value) : unsigned(value);
 }

@@ -33,11 +33,16 @@ export interface FunctionCode extends Signature {
   readonly body: Code;
 }
 
+export interface Global {
+  readonly type: ValueType;
+  readonly mutable: boolean;
+  readonly initial: Instruction;
+}
+
 /** A module that imports the shared memory, and exports its last function as `run`. */
 export interface ModuleCode {
   readonly imports: readonly (Signature & { readonly from: string })[];
-  /** All are mutable, and start as 0. */
-  readonly globals: ReadonlyMap<string, Exclude<ValueType, 'v128'>>;
+  readonly globals: ReadonlyMap<string, Global>;
   readonly functions: readonly FunctionCode[];
 }
 

@@ -4,6 +4,8 @@ import { type Precision, realType } from '../../src/nest/dtype.ts';
 export interface Features {
   /** Relaxed SIMD is there, and its multiply-add rounds once. */
   readonly relaxed: boolean;
+  /** x64 has no instruction for some operations, and V8's stand-ins are longer than they need be. */
+  readonly x64: boolean;
 }
 
 const SHAPES = {

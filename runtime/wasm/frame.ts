@@ -5,7 +5,7 @@
 import type { Program } from '../../src/lower/program.ts';
 import type { TypedArray } from '../../src/nest/dtype.ts';
 import type { Launch } from '../backend.ts';
-import { access, call, type Code, type FunctionCode, get } from './code.ts';
+import { access, call, type Code, type FunctionCode, get, type Global } from './code.ts';
 import { borrow } from './memory.ts';
 
 const SLOT_BYTES = 8;
@@ -33,7 +33,7 @@ export function frameAddress({ memory, bytesEach }: Frames, index: number): numb
 
 /** Declares a global for each slot that a program reads, and gives its name. */
 export class FrameGlobals {
-  readonly types = new Map<string, 'i32' | 'f32' | 'f64'>();
+  readonly declared = new Map<string, Global>();
   readonly #program: Program;
   readonly #setters: Code[] = [];
 
@@ -61,8 +61,8 @@ export class FrameGlobals {
   }
 
   #declare(name: string, slot: number, type: keyof typeof FROM_DOUBLE): string {
-    if (this.types.has(name)) return name;
-    this.types.set(name, type);
+    if (this.declared.has(name)) return name;
+    this.declared.set(name, { type, mutable: true, initial: { op: `${type}.const`, value: 0 } });
     const value = access('f64.load', { base: get('frame'), offset: slot * SLOT_BYTES });
     this.#setters.push(value, FROM_DOUBLE[type], { op: 'global.set', name });
     return name;

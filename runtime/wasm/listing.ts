@@ -3,6 +3,7 @@ import {
   type Code,
   forEachInstruction,
   type FunctionCode,
+  type Global,
   type Instruction,
   type ModuleCode,
   type Signature,
@@ -16,11 +17,15 @@ export function listing({ imports, globals, functions }: ModuleCode): string {
   const fields = [
     `(import "host" "memory" (memory 0 ${MAXIMUM_PAGES} shared))`,
     ...imports.map((entry) => `(import "${entry.from}" "${entry.name}" (${heading(entry)}))`),
-    ...[...globals].map(([name, type]) => `(global $${name} (mut ${type}) (${type}.const 0))`),
+    ...[...globals].map(globalLine),
     ...functions.flatMap(functionLines),
     `(export "run" (func $${functions[functions.length - 1].name}))`,
   ];
   return `(module\n${fields.map(indented).join('\n')})\n`;
+}
+
+function globalLine([name, { type, mutable, initial }]: [string, Global]): string {
+  return `(global $${name} ${mutable ? `(mut ${type})` : type} (${spelling(initial)}))`;
 }
 
 function heading({ name, parameters, result }: Signature): string {

@@ -13,7 +13,8 @@ const SCALAR = {
   'i32.add': 0x6a, 'i32.sub': 0x6b, 'i32.mul': 0x6c, 'i32.div_u': 0x6e, 'i32.rem_u': 0x70,
   'i32.and': 0x71, 'i32.or': 0x72, 'i32.shl': 0x74,
 
-  'f64.const': 0x44, 'f64.trunc': 0x9d, 'f64.nearest': 0x9e, 'f64.sub': 0xa1, 'f64.mul': 0xa2, 'f64.min': 0xa4,
+  'f32.const': 0x43, 'f64.const': 0x44,
+  'f64.trunc': 0x9d, 'f64.nearest': 0x9e, 'f64.sub': 0xa1, 'f64.mul': 0xa2, 'f64.min': 0xa4,
 
   'i32.wrap_i64': 0xa7, 'f32.demote_f64': 0xb6, 'f64.promote_f32': 0xbb,
   'f32.convert_i32_s': 0xb2, 'f32.convert_i32_u': 0xb3, 'f64.convert_i32_s': 0xb7, 'f64.convert_i32_u': 0xb8,

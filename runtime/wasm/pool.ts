@@ -1,5 +1,6 @@
 /** Shares the calls of a launch among worker threads, which start when they are first wanted. */
 import { availableParallelism } from 'node:os';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { cheapest, range } from '../../src/nest/lists.ts';
 import type { CompiledModule, Entry } from './engine.ts';
 import { frameAddress, type Frames } from './frame.ts';
@@ -22,7 +23,7 @@ export class Pool {
   /** The caller claims calls as the workers do, so it finishes alone if they are busy or have not started. */
   run(module: CompiledModule, runHere: Entry, frames: Frames): void {
     const board = this.#board;
-    this.#growTo(frames.count - 1);
+    while (this.#growToward(frames.count - 1));
     board[BOARD.slot] = this.#slotOf(module);
     board[BOARD.calls] = frames.count;
     board[BOARD.firstFrame] = frameAddress(frames, 0);
@@ -47,7 +48,9 @@ export class Pool {
   async runAsync(module: CompiledModule, frames: Frames): Promise<void> {
     // Overlapping launches get workers of their own while there are cores for them.
     const busy = this.#workers.filter(({ backlog }) => backlog > 0).length;
-    this.#growTo(Math.max(frames.count, Math.min(busy + frames.count, this.#cores)));
+    const wanted = Math.max(frames.count, Math.min(busy + frames.count, this.#cores));
+    // Starting a worker holds the event loop for a few milliseconds.
+    while (this.#growToward(wanted)) await nextTurn();
     if (this.#workers.length === 0) throw new Error(`no worker thread can start (${this.#cannotStart})`);
     const slot = this.#slotOf(module);
     const calls = range(frames.count).map((index) =>
@@ -75,12 +78,15 @@ export class Pool {
     return slot;
   }
 
-  #growTo(count: number): void {
+  /** Starts at most one worker, and tells whether another should follow. */
+  #growToward(count: number): boolean {
     const wanted = Math.min(count, Math.max(this.#cores, OVERSUBSCRIBED));
+    if (this.#workers.length >= wanted) return false;
     try {
-      while (this.#workers.length < wanted) this.#workers.push(this.#startWorker());
+      return this.#workers.push(this.#startWorker()) < wanted;
     } catch (error) {
       this.#cannotStart = error;
+      return false;
     }
   }
 

@@ -5,6 +5,7 @@ import { dialectOf, type Features } from './dialect.ts';
 import { FrameGlobals } from './frame.ts';
 import { libraryFunction, libraryImport } from './library.ts';
 import { type ModuleContext, printProcedure } from './print-procedure.ts';
+import { shareConstants } from './share-constants.ts';
 
 export function printModule(program: Program, features: Features): ModuleCode {
   const dialect = dialectOf(program.precision, features);
@@ -14,13 +15,13 @@ export function printModule(program: Program, features: Features): ModuleCode {
   const context: ModuleContext = { program, dialect, globals: new FrameGlobals(program), library: new Set() };
   const procedures = program.procedures.map((procedure) => printProcedure(procedure, context));
   const library = [...context.library];
-  return {
+  return shareConstants({
     imports: library.map(libraryImport),
-    globals: context.globals.types,
+    globals: context.globals.declared,
     functions: [
       ...library.map((name) => libraryFunction(name, dialect)),
       ...procedures,
       context.globals.entry(),
     ],
-  };
+  });
 }

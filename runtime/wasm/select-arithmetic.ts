@@ -5,6 +5,40 @@ import { type Code, i32 } from './code.ts';
 import type { Dialect } from './dialect.ts';
 
 export function primitive(op: Primitive, args: readonly Code[], dialect: Dialect): Code {
+  return (dialect.x64 ? shorterOnX64(op, args, dialect) : undefined) ?? portable(op, args, dialect);
+}
+
+/**
+ * V8 takes eight instructions or more for `min` and `max`, because it tidies the bits of a NaN. Comparing both ways
+ * round gives the two operands when they are zeros or one is NaN, and otherwise the answer twice.
+ */
+function shorterOnX64(op: Primitive, [a, b]: readonly Code[], dialect: Dialect): Code | undefined {
+  const { reals, laneBits } = dialect;
+  const bothWays = (choice: 'pmin' | 'pmax'): Code => [
+    a,
+    b,
+    `${reals}.${choice}`,
+    b,
+    a,
+    `${reals}.${choice}`,
+  ];
+  const sign = 1n << BigInt(laneBits - 1);
+  switch (op) {
+    case 'min':
+      return [bothWays('pmin'), 'v128.or'];
+    case 'max':
+      return [bothWays('pmax'), 'v128.and', bothWays('pmax'), `${reals}.ne`, 'v128.or'];
+    // V8 would build these masks at every use.
+    case 'abs':
+      return [a, bitsConstant(sign - 1n, dialect), 'v128.and'];
+    case 'neg':
+      return [a, bitsConstant(sign, dialect), 'v128.xor'];
+    default:
+      return undefined;
+  }
+}
+
+function portable(op: Primitive, args: readonly Code[], dialect: Dialect): Code {
   const { reals, ints, relaxed } = dialect;
   const [a, b, c] = args;
   switch (op) {

@@ -1,7 +1,8 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { PRIMITIVES } from '../../src/body/graph.ts';
 import { allocate, ELEMENT_TYPES } from '../../src/nest/dtype.ts';
 import { range } from '../../src/nest/lists.ts';
+import { features } from '../../runtime/wasm/features.ts';
 import { wasmBackend } from '../../runtime/wasm/index.ts';
 import { LOWEST_ADDRESS } from '../../runtime/wasm/memory.ts';
 import {
@@ -107,6 +108,14 @@ describe.each(PRECISIONS)('vectors of $precision', ({ precision, lanes, type, ro
   it.each(Object.entries(ARITHMETIC))('%s', (op, fn) => {
     const out = overPairs((put, ...operands) => put(apply(op, ...operands.slice(0, fn.length))));
     expect([...out]).toEqual(expected(fn));
+  });
+
+  it.each(['min', 'max', 'abs', 'neg'])('%s as on the other kind of CPU', (op) => {
+    const found = features();
+    found.x64 = !found.x64;
+    onTestFinished(() => void (found.x64 = !found.x64));
+    const out = overPairs((put, ...operands) => put(apply(op, ...operands.slice(0, ARITHMETIC[op].length))));
+    expect([...out]).toEqual(expected(ARITHMETIC[op]));
   });
 
   it.each(Object.entries(COMPARISONS))('%s and select', (op, fn) => {

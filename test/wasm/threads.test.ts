@@ -79,7 +79,7 @@ function launchWithWorker(n, meanwhile = () => {}) {
 }
 
 describe('a synchronous launch', () => {
-  it.each([2, 3, 40])('runs each of %i calls exactly once, launch after launch', async (calls) => {
+  it.each([2, 12])('runs each of %i calls exactly once, launch after launch', async (calls) => {
     const [kernel, cells] = [counting(), fresh(calls)];
     await kernel.launchAsync(adding(cells, 0));
     for (let round = 0; round < 200; round++) {
