@@ -1,19 +1,22 @@
-/** The traffic model, priced in cycles: what a choice of blocks costs beyond the arithmetic. */
+/**
+ * The traffic model, priced in cycles: what a choice of blocks costs beyond the arithmetic. A search asks for
+ * hundreds of prices, so whatever does not depend on the block is worked out once.
+ */
 import { bytesPerElement } from '../nest/dtype.ts';
-import { cheapest, product, range, sum } from '../nest/lists.ts';
-import { blockWords, type TilingProblem } from '../plan/model.ts';
+import { product, range } from '../nest/lists.ts';
+import { type ArrayModel, blockWords, type TilingProblem } from '../plan/model.ts';
 import type { Blocking } from './call.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
-import { type FlatNest, strideAlong, usesLoop } from './flat-nest.ts';
+import { type FlatNest, type Operand, strideAlong, usesLoop } from './flat-nest.ts';
 import { type Memories, type Source, sourceOf, USABLE } from './memories.ts';
-import { stateWords } from './state-layout.ts';
+import { slotWords } from './state-layout.ts';
 import { type InnerKernel, stepOf } from './strategy.ts';
-import { blockTraffic, runLength, tilingProblem, wordBytes } from './tiling-model.ts';
+import { runLength, sweepsOf, sweepWords, tilingProblem, wordBytes } from './tiling-model.ts';
 
 /** A prefetcher follows about this many runs at once. */
 export const STREAMS = 16;
 const BLOCK_START = 300;
-/** For each of an array's runs that is packed, and for each start of the innermost loop. */
+/** For each run that is packed, and for each start of the innermost loop. */
 const LOOP_START = 5;
 /** The share of the wait for a long run that the arithmetic hides, when it reads the run in place. */
 const HIDDEN = 0.5;
@@ -24,178 +27,221 @@ export interface Arrangement extends Blocking {
   readonly cycles: number;
 }
 
+interface OperandModel {
+  readonly operand: Operand;
+  readonly array: ArrayModel;
+  readonly uses: readonly boolean[];
+  readonly source: Source;
+  /** Cycles to pack a word, or undefined for an operand that is used in place. */
+  readonly packRate: number | undefined;
+}
+
+/** An operand's figures for one block. */
+interface OperandPrice {
+  readonly words: number;
+  readonly sweepWords: number;
+  readonly cyclesPerWord: number;
+  readonly crowding: number;
+}
+
 export class BlockModel {
   readonly nest: FlatNest;
   readonly kernel: InnerKernel;
   readonly problem: TilingProblem;
   readonly sweepOrder: readonly number[];
-  readonly #chosen: ChosenKernel;
   readonly #memories: Memories;
-  /** For each operand: the parallel loops that it does not use, and where its blocks come from. */
-  readonly #spared: readonly (readonly number[])[];
-  readonly #sources: readonly Source[];
+  readonly #operands: readonly OperandModel[];
+  /** Each is the parallel loops that some input does not use, with the order that puts them innermost. */
+  readonly #options: readonly { readonly inner: readonly number[]; readonly order: readonly number[] }[];
+  readonly #steps: readonly number[];
+  readonly #isReduced: readonly boolean[];
+  readonly #wordBytes: number;
+  readonly #slotBytes: number;
+  readonly #cyclesPerLayer: number;
 
   /** `bounds` is one thread's share of the nest. */
   constructor(nest: FlatNest, chosen: ChosenKernel, bounds: readonly number[], memories: Memories) {
+    const { kernel } = chosen;
     this.nest = nest;
-    this.kernel = chosen.kernel;
+    this.kernel = kernel;
     this.problem = tilingProblem(nest, bounds);
-    this.sweepOrder = sweepOrderOf(nest, chosen.kernel);
-    this.#chosen = chosen;
+    this.sweepOrder = sweepOrderOf(nest, kernel);
     this.#memories = memories;
-    this.#spared = nest.operands.map((operand) => this.sweepOrder.filter((loop) => !usesLoop(operand, loop)));
-    this.#sources = this.problem.arrays.map((array) =>
-      sourceOf(blockWords(array, bounds) * wordBytes(nest), memories),
+    this.#steps = bounds.map((_, loop) => stepOf(kernel, loop));
+    this.#isReduced = bounds.map((_, loop) => nest.reduced.includes(loop));
+    this.#wordBytes = wordBytes(nest);
+    this.#slotBytes = slotWords(nest, kernel, nest.bounds) * this.#wordBytes;
+    this.#cyclesPerLayer = (chosen.cyclesPerLayer * product(bounds)) / product(nest.bounds);
+    this.#operands = nest.operands.map((operand, i) => ({
+      operand,
+      array: this.problem.arrays[i],
+      uses: bounds.map((_, loop) => usesLoop(operand, loop)),
+      source: sourceOf(blockWords(this.problem.arrays[i], bounds) * this.#wordBytes, memories),
+      packRate: kernel.packs[i] && chosen.packRates[i],
+    }));
+    const spared = this.#operands.flatMap(({ operand, uses }) =>
+      operand.role === 'body' ? [this.sweepOrder.filter((loop) => !uses[loop])] : [],
     );
-  }
-
-  /** How many blocks each reduction takes. */
-  layers(block: readonly number[]): number {
-    return product(this.nest.reduced.map((loop) => Math.ceil(this.problem.bounds[loop] / block[loop])));
+    this.#options = [...new Map([[], ...spared].map((inner) => [inner.join(), inner])).values()].map(
+      (inner) => ({
+        inner,
+        order: [...this.sweepOrder.filter((loop) => !inner.includes(loop)), ...inner],
+      }),
+    );
   }
 
   /** The terms that one accumulator takes in one block. */
   chain(block: readonly number[]): number {
-    return product(this.nest.reduced.map((loop) => block[loop] / stepOf(this.kernel, loop)));
+    let terms = 1;
+    for (const loop of this.nest.reduced) terms *= block[loop] / this.#steps[loop];
+    return terms;
   }
 
   /** What a row of register tiles reads again and again, and so keeps in L1. */
   panelWords(block: readonly number[]): number {
-    const { nest, kernel, problem } = this;
-    if (block[kernel.columnLoop] <= stepOf(kernel, kernel.columnLoop)) return 0;
-    const visit = this.visit(block);
-    const stays = (i: number): boolean =>
-      nest.operands[i].role === 'body' && !usesLoop(nest.operands[i], kernel.columnLoop);
-    return sum(problem.arrays.map((array, i) => (stays(i) ? blockWords(array, visit) : 0)));
+    const { columnLoop } = this.kernel;
+    if (block[columnLoop] <= this.#steps[columnLoop]) return 0;
+    const visit = this.#visit(block);
+    let words = 0;
+    for (const { operand, array, uses } of this.#operands)
+      if (operand.role === 'body' && !uses[columnLoop]) words += blockWords(array, visit);
+    return words;
   }
 
-  /** The iterations of one call of the inner kernel. */
-  visit(block: readonly number[]): number[] {
-    return block.map((size, loop) =>
-      this.nest.reduced.includes(loop) ? size : Math.min(size, stepOf(this.kernel, loop)),
+  /** Whether a register tile reads vectors in place from more rows than the prefetcher can follow. */
+  crossesManyRows(block: readonly number[]): boolean {
+    return this.#operands.some(
+      (model) =>
+        model.operand.role === 'body' &&
+        model.packRate === undefined &&
+        model.uses[this.kernel.vectorLoop] &&
+        this.#runs(model, this.#visit(block)) > STREAMS,
     );
-  }
-
-  /** How many separate runs of an operand a tile touches. */
-  runsIn(operand: number, tile: readonly number[]): number {
-    const { nest, problem } = this;
-    const elements =
-      (blockWords(problem.arrays[operand], tile) * wordBytes(nest)) /
-      bytesPerElement(nest.operands[operand].type);
-    return elements / runLength(nest.operands[operand], tile);
   }
 
   /** Either the cells stay while their reductions run, or one input's block stays while the cells go by. */
   arrange(block: readonly number[]): Arrangement {
-    const { nest, problem } = this;
-    const options = [this.#keeping([], block)];
-    this.#spared.forEach((spared, operand) => {
-      const gains =
-        nest.operands[operand].role === 'body' && spared.some((loop) => block[loop] < problem.bounds[loop]);
-      if (gains) options.push(this.#keeping(spared, block));
-    });
-    return cheapest(options, ({ cycles }) => cycles);
-  }
-
-  /** Puts `inner` innermost, and completes as many cells along them at once as L3 can keep the states of. */
-  #keeping(inner: readonly number[], block: readonly number[]): Arrangement {
-    const { nest, kernel } = this;
     const { bounds } = this.problem;
-    const isCut = (loop: number): boolean => block[loop] < bounds[loop];
-    const reordered = [...this.sweepOrder.filter((loop) => !inner.includes(loop)), ...inner];
-    // Where the order makes no difference, the usual one lets more nests share a kernel.
-    const blockOrder =
-      reordered.filter(isCut).join() === this.sweepOrder.filter(isCut).join() ? this.sweepOrder : reordered;
-
-    const outer = bounds.slice();
-    if (this.layers(block) > 1) {
-      for (const loop of nest.parallel) outer[loop] = block[loop];
-      for (const loop of inner.toReversed()) {
-        const room = Math.max(
-          Math.floor((USABLE.l3 * this.#memories.l3) / wordBytes(nest) / stateWords(nest, kernel, outer)),
-          1,
-        );
-        const blocks = Math.ceil(bounds[loop] / block[loop]);
-        outer[loop] = Math.min(Math.ceil(blocks / Math.ceil(blocks / room)) * block[loop], bounds[loop]);
-      }
+    const visit = this.#visit(block);
+    const prices = this.#operands.map((model) => this.#price(model, block, visit));
+    const innermost = this.kernel.innerOrder.at(-1);
+    let [blocks, layers, loopStarts] = [1, 1, innermost === undefined ? 0 : 1];
+    for (let loop = 0; loop < bounds.length; loop++) {
+      const count = Math.ceil(bounds[loop] / block[loop]);
+      blocks *= count;
+      if (this.#isReduced[loop]) layers *= count;
+      loopStarts *= loop === innermost ? count : bounds[loop] / this.#steps[loop];
     }
-    return { block, outer, blockOrder, cycles: this.#cycles({ block, outer }, blockOrder) };
+    const overhead = blocks * BLOCK_START + layers * this.#cyclesPerLayer + loopStarts * LOOP_START;
+
+    let best: Arrangement | undefined;
+    for (const { inner, order } of this.#options) {
+      if (best && inner.every((loop) => block[loop] >= bounds[loop])) continue;
+      const blocking = { block, outer: layers > 1 ? this.#outerTile(block, inner) : bounds };
+      const cycles =
+        overhead + this.#trafficCycles(blocking, order, prices, blocks) + this.#stateCycles(blocking, layers);
+      if (!best || cycles < best.cycles) best = { block, outer: blocking.outer, blockOrder: order, cycles };
+    }
+    return best as Arrangement;
   }
 
-  #cycles(blocking: Blocking, blockOrder: readonly number[]): number {
-    const { nest, kernel, problem } = this;
-    const { block, outer } = blocking;
-    const { bounds } = problem;
-    const layers = this.layers(block);
-    const blocks = product(bounds.map((bound, loop) => Math.ceil(bound / block[loop])));
-    const share = product(bounds) / product(nest.bounds);
-    const innermost = kernel.innerOrder.at(-1);
-    let cycles = blocks * BLOCK_START + layers * share * this.#chosen.cyclesPerLayer;
-    if (innermost !== undefined)
-      cycles +=
-        (LOOP_START * product(bounds)) /
-        product(
-          this.visit(block).map((size, loop) =>
-            loop === innermost || !nest.reduced.includes(loop) ? size : 1,
-          ),
-        );
+  /** Completes as many cells at once along `inner` as L3 can keep the states of. */
+  #outerTile(block: readonly number[], inner: readonly number[]): number[] {
+    const { bounds } = this.problem;
+    const outer = block.map((size, loop) => (this.#isReduced[loop] ? bounds[loop] : size));
+    for (let i = inner.length - 1; i >= 0; i--) {
+      const loop = inner[i];
+      const room = Math.max(Math.floor((USABLE.l3 * this.#memories.l3) / this.#stateBytes(outer)), 1);
+      const blocks = Math.ceil(bounds[loop] / block[loop]);
+      outer[loop] = Math.min(Math.ceil(blocks / Math.ceil(blocks / room)) * block[loop], bounds[loop]);
+    }
+    return outer;
+  }
 
-    let occupied = 0;
-    let moved = 0;
-    nest.operands.forEach(({ role }, i) => {
-      const size = blockWords(problem.arrays[i], block);
-      const words =
-        role === 'body'
-          ? blockTraffic(nest, problem, i, { innerOrder: kernel.innerOrder, blockOrder }, blocking)
-          : blockWords(problem.arrays[i], bounds);
-      cycles += this.#moving(i, words, block);
-      moved += words;
-      // A block that changes each time shares the cache with its successor, and a packed one with its source.
+  #trafficCycles(
+    blocking: Blocking,
+    blockOrder: readonly number[],
+    prices: readonly OperandPrice[],
+    blocks: number,
+  ): number {
+    const { l2, l3 } = this.#memories;
+    const order = { innerOrder: this.kernel.innerOrder, blockOrder };
+    let [cycles, moved, occupied] = [0, 0, 0];
+    for (let i = 0; i < prices.length; i++) {
+      const { operand, uses, packRate } = this.#operands[i];
+      const { words, sweepWords, cyclesPerWord, crowding } = prices[i];
+      const traffic =
+        sweepWords * (operand.role === 'body' ? sweepsOf(uses, this.problem.bounds, order, blocking) : 1);
+      cycles += traffic * cyclesPerWord;
+      moved += traffic;
+      // A block that changes each time shares the cache with the one before it, and a packed one with its source.
       occupied +=
-        size *
-        this.#crowding(i, block) *
-        (1 + Math.min(words / size / blocks, 1) * (kernel.packs[i] ? 2 : 1));
-    });
-    if (layers > 1 && nest.parallel.some((loop) => outer[loop] > block[loop])) {
-      const { perByte } = sourceOf(2 * stateWords(nest, kernel, outer) * wordBytes(nest), this.#memories);
-      cycles += 2 * HIDDEN * (layers - 1) * stateWords(nest, kernel, bounds) * wordBytes(nest) * perByte;
+        words * crowding * (1 + Math.min(traffic / words / blocks, 1) * (packRate === undefined ? 0.5 : 1));
     }
-    const excess = Math.max((occupied * wordBytes(nest)) / (USABLE.l2Streaming * this.#memories.l2) - 1, 0);
+    const excess = Math.max((occupied * this.#wordBytes) / (USABLE.l2Streaming * l2) - 1, 0);
+    return cycles + Math.min(excess, 2) * moved * this.#wordBytes * sourceOf(l3, this.#memories).perByte;
+  }
+
+  /** States that do not stay in cache go out and come back between the blocks of a reduction. */
+  #stateCycles({ block, outer }: Blocking, layers: number): number {
+    if (layers === 1 || this.nest.parallel.every((loop) => outer[loop] <= block[loop])) return 0;
+    const { perByte } = sourceOf(2 * this.#stateBytes(outer), this.#memories);
+    return 2 * HIDDEN * (layers - 1) * this.#stateBytes(this.problem.bounds) * perByte;
+  }
+
+  #stateBytes(box: readonly number[]): number {
+    let bytes = this.#slotBytes;
+    for (const loop of this.nest.parallel) bytes *= Math.ceil(box[loop] / this.#steps[loop]);
+    return bytes;
+  }
+
+  #price(model: OperandModel, block: readonly number[], visit: readonly number[]): OperandPrice {
+    const { operand, array, source, packRate } = model;
+    const runWords = (tile: readonly number[]): number =>
+      (runLength(operand, tile) * bytesPerElement(operand.type)) / this.#wordBytes;
+    const perWord = source.perByte * this.#wordBytes;
+    const run = runWords(block);
+    let cyclesPerWord = perWord + (source.perRun + LOOP_START) / run + (packRate ?? 0);
+    if (packRate === undefined) {
+      // The prefetcher loses a run if too many others are touched before the kernel comes back to it.
+      const followed = this.#runs(model, visit) > STREAMS ? runWords(visit) : run;
+      cyclesPerWord = HIDDEN * perWord + (source.perRun / 2) * (1 / run + 1 / followed);
+    }
+    const crowding = operand.role === 'body' && packRate === undefined ? crowdingOf(operand, block) : 1;
+    return {
+      words: blockWords(array, block),
+      sweepWords: sweepWords(array, this.problem.bounds, block),
+      cyclesPerWord,
+      crowding,
+    };
+  }
+
+  /** How many separate runs of an operand a tile touches. */
+  #runs({ operand, array }: OperandModel, tile: readonly number[]): number {
     return (
-      cycles +
-      Math.min(excess, 2) * moved * wordBytes(nest) * sourceOf(this.#memories.l3, this.#memories).perByte
+      (blockWords(array, tile) * this.#wordBytes) / bytesPerElement(operand.type) / runLength(operand, tile)
     );
   }
 
-  /** Bringing in `words` of an operand, a block at a time. */
-  #moving(operand: number, words: number, block: readonly number[]): number {
-    const { nest, kernel, problem } = this;
-    const { perByte, perRun } = this.#sources[operand];
-    const bytes = words * wordBytes(nest);
-    const runsBy = (tile: readonly number[]): number =>
-      (words / blockWords(problem.arrays[operand], tile)) * this.runsIn(operand, tile);
-    const runs = runsBy(block);
-    if (kernel.packs[operand])
-      return bytes * perByte + runs * (perRun + LOOP_START) + words * this.#chosen.packRates[operand];
-    // The prefetcher loses a run if too many others are touched before the kernel comes back to it.
-    const visit = this.visit(block);
-    const restarts = this.runsIn(operand, visit) > STREAMS ? runsBy(visit) : runs;
-    return bytes * perByte * HIDDEN + ((runs + restarts) / 2) * perRun;
+  /** The iterations of one call of the inner kernel. */
+  #visit(block: readonly number[]): number[] {
+    const visit = block.slice();
+    for (const loop of this.nest.parallel) visit[loop] = Math.min(block[loop], this.#steps[loop]);
+    return visit;
   }
+}
 
-  /** Runs that are whole pages apart can use only the cache sets that their place in the page gives them. */
-  #crowding(operand: number, block: readonly number[]): number {
-    const { axes, type, role } = this.nest.operands[operand];
-    if (role !== 'body' || this.kernel.packs[operand]) return 1;
-    const run = runLength(this.nest.operands[operand], block);
-    const gaps = axes
-      .filter(({ stride }) => Math.abs(stride) > run)
-      .map(({ stride }) => (stride & -stride) * bytesPerElement(type));
-    return Math.max(
-      (Math.min(PAGE_BYTES, ...gaps) / (run * bytesPerElement(type))) * Number(gaps.length > 0),
-      1,
-    );
+/** Runs that are whole pages apart can use only the cache sets that their place in the page gives them. */
+function crowdingOf(operand: Operand, block: readonly number[]): number {
+  const run = runLength(operand, block);
+  let period = PAGE_BYTES / bytesPerElement(operand.type);
+  let isSpread = false;
+  for (const { stride } of operand.axes) {
+    if (Math.abs(stride) <= run) continue;
+    period = Math.min(period, stride & -stride || period);
+    isSpread = true;
   }
+  return isSpread ? Math.max(period / run, 1) : 1;
 }
 
 /** The parallel loops in the order that walks the largest array through memory, with the columns innermost. */
@@ -205,11 +251,11 @@ function sweepOrderOf(nest: FlatNest, kernel: InnerKernel): number[] {
     (a, b) => blockWords(arrays[b], bounds) - blockWords(arrays[a], bounds),
   );
   // A packed operand is walked by the packer, whatever the order here.
-  const inPlace = [...largestFirst.filter((operand) => !kernel.packs[operand]), ...largestFirst];
+  const deciding = [...largestFirst.filter((operand) => !kernel.packs[operand]), ...largestFirst];
   const strideIn = (operand: number, loop: number): number =>
     Math.abs(strideAlong(nest.operands[operand], loop));
   const outermostFirst = (a: number, b: number): number =>
-    inPlace.reduce((order, operand) => order || strideIn(operand, b) - strideIn(operand, a), 0);
+    deciding.reduce((order, operand) => order || strideIn(operand, b) - strideIn(operand, a), 0);
   return [
     ...nest.parallel.filter((loop) => loop !== kernel.columnLoop).sort(outermostFirst),
     kernel.columnLoop,

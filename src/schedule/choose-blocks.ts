@@ -1,9 +1,9 @@
 /** Chooses the cache blocks. The tiling LP seeds the tile, and the planner's integer search refines it against the model. */
-import { cheapest, roundUp } from '../nest/lists.ts';
+import { cheapest, roundUp, sameList } from '../nest/lists.ts';
 import { footprint } from '../plan/model.ts';
 import { searchTile } from '../plan/search.ts';
 import { type Arrangement, type BlockModel, STREAMS } from './block-model.ts';
-import { isResident, knownStride, usesLoop } from './flat-nest.ts';
+import { isResident, knownStride } from './flat-nest.ts';
 import { type Memories, USABLE } from './memories.ts';
 import { stepOf } from './strategy.ts';
 import { wordBytes } from './tiling-model.ts';
@@ -12,18 +12,18 @@ import { wordBytes } from './tiling-model.ts';
 const LONGEST_CHAIN = 1024;
 
 export function chooseBlocks(model: BlockModel, memories: Memories): Arrangement {
-  const { nest, kernel } = model;
-  const deep = model.arrange(blockFor(model, memories, LONGEST_CHAIN));
+  const { bounds } = model.problem;
+  let best = model.arrange(blockFor(model, memories, LONGEST_CHAIN));
   // Reading across the rows of an array in place has a second optimum, with few enough rows for the prefetcher.
-  const crossesRows = nest.operands.some(
-    (operand, i) =>
-      operand.role === 'body' &&
-      !kernel.packs[i] &&
-      usesLoop(operand, kernel.vectorLoop) &&
-      model.runsIn(i, model.visit(deep.block)) > STREAMS,
-  );
-  if (!crossesRows || deep.block.every((size, loop) => size === model.problem.bounds[loop])) return deep;
-  return cheapest([deep, model.arrange(blockFor(model, memories, STREAMS))], ({ cycles }) => cycles);
+  if (model.crossesManyRows(best.block) && !sameList(best.block, bounds)) {
+    best = cheapest([best, model.arrange(blockFor(model, memories, STREAMS))], ({ cycles }) => cycles);
+  }
+  // Where the order makes no difference, the usual one lets more nests share a kernel.
+  const cutLoops = (order: readonly number[]): number[] =>
+    order.filter((loop) => best.block[loop] < bounds[loop]);
+  return sameList(cutLoops(best.blockOrder), cutLoops(model.sweepOrder))
+    ? { ...best, blockOrder: model.sweepOrder }
+    : best;
 }
 
 function blockFor(model: BlockModel, { l1, l2, M, tile = [] }: Memories, longestChain: number): number[] {
@@ -33,16 +33,21 @@ function blockFor(model: BlockModel, { l1, l2, M, tile = [] }: Memories, longest
   const nearCapacity = M ?? (USABLE.l1 * l1) / wordBytes(nest);
   const granules = granulesFor(model, capacity).map((granule, loop) => given[loop] ?? granule);
   // The smallest block may already be past one limit, which must not stop it from growing within the others.
-  const load = (block: readonly number[]): number[] => [
-    footprint(problem, block) / capacity,
-    model.panelWords(block) / nearCapacity,
-    model.chain(block) / longestChain,
-  ];
-  const allowed = load(granules).map((least) => Math.max(least, 1));
+  const allowed = {
+    words: Math.max(footprint(problem, granules), capacity),
+    panel: Math.max(model.panelWords(granules), nearCapacity),
+    chain: Math.max(model.chain(granules), longestChain),
+  };
   const block = searchTile(problem, capacity, {
     granules,
     limits: problem.bounds.map((bound, loop) => given[loop] ?? bound),
-    words: (tile) => capacity * Math.max(...load(tile).map((share, i) => share / allowed[i])),
+    words: (tile) =>
+      capacity *
+      Math.max(
+        footprint(problem, tile) / allowed.words,
+        model.panelWords(tile) / allowed.panel,
+        model.chain(tile) / allowed.chain,
+      ),
     cost: (tile) => model.arrange(tile).cycles,
   });
   return fixUp(model, block, tile);

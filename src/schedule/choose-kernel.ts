@@ -2,7 +2,7 @@
 import type { Target } from './target.ts';
 
 import { cheapest, sum } from '../nest/lists.ts';
-import { type FlatNest, isResident, knownStride, strideAlong } from './flat-nest.ts';
+import { type FlatNest, isResident, knownStride, type Operand, strideAlong, usesLoop } from './flat-nest.ts';
 import { type IterationPrice, overTile, priceIteration, registersNeeded } from './iteration-price.ts';
 import { type KernelPrice, priceKernel } from './kernel-price.ts';
 import { weightOf } from './normalise.ts';
@@ -132,8 +132,10 @@ function mayBeInnermost(nest: FlatNest, loop: number): boolean {
 /** A reduced vector loop goes innermost; else a loop long enough to repay starting it, with the shortest strides. */
 function orderReducedLoops(nest: FlatNest, vectorLoop: number): number[] {
   const length = (loop: number): number => (loop === vectorLoop ? Infinity : Math.min(nest.bounds[loop], 16));
+  // A vector uses a whole cache line wherever it lies, and a single element only if the next trips use the rest.
+  const weight = (operand: Operand): number => (usesLoop(operand, vectorLoop) ? 0.1 : 1);
   const spread = (loop: number): number =>
-    sum(nest.operands.map((operand) => Math.log1p(Math.abs(strideAlong(operand, loop)))));
+    sum(nest.operands.map((operand) => weight(operand) * Math.log1p(Math.abs(strideAlong(operand, loop)))));
   const bySpread = nest.reduced.toSorted((a, b) => spread(b) - spread(a));
   const innermost = cheapest(bySpread.toReversed(), (loop) => -length(loop));
   return (

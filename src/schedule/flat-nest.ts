@@ -7,7 +7,7 @@
 import type { Expr } from '../body/graph.ts';
 import type { Reducer } from '../body/reducers.ts';
 import type { ElementType, Precision } from '../nest/dtype.ts';
-import { reachOf, type Term } from '../nest/nest.ts';
+import type { Term } from '../nest/nest.ts';
 
 export interface AxisForm {
   readonly terms: readonly Term[];
@@ -128,8 +128,9 @@ export function isGuarded(operand: OperandForm): boolean {
 
 /** How many positions of an axis lie between the first and the last that a box touches. */
 export function spanIn(axis: Pick<AxisForm, 'terms' | 'row'>, extents: readonly number[]): number {
-  const [least, greatest] = reachOf({ terms: axis.terms, constant: 0 }, extents);
-  return greatest - least + (axis.row?.length ?? 1);
+  let span = axis.row?.length ?? 1;
+  for (const { loop, coefficient } of axis.terms) span += Math.abs(coefficient) * (extents[loop] - 1);
+  return span;
 }
 
 /** Whether an output's state must stay in memory while the reduced loops run, and not in registers. */

@@ -20,6 +20,7 @@ import {
   type RegisterTile,
   stepOf,
 } from './strategy.ts';
+import { runLoopOf } from './pack-layout.ts';
 import { runLength } from './tiling-model.ts';
 import { BY_COLUMN } from './variation.ts';
 
@@ -78,7 +79,7 @@ export function priceKernel(
     }
   }
 
-  const packRates = nest.operands.map((operand) => packRate(nest, operand, tile));
+  const packRates = nest.operands.map((operand) => packRate(nest, operand, tile, innerOrder));
   const handling = nest.operands.map((operand, i) => {
     if (operand.role !== 'body') return { packed: false, cycles: finishingCycles(nest, operand, tile) };
     const trips = sum(price.reads.map((read) => (read.operand === i ? read.trips : 0)));
@@ -141,12 +142,18 @@ function finishingCycles(nest: FlatNest, operand: Operand, tile: RegisterTile): 
   return (cells / perVector) * (isQuick ? 1 : 4 + ELEMENT_COPY * perVector);
 }
 
-function packRate(nest: FlatNest, operand: Operand, tile: RegisterTile): number {
+function packRate(
+  nest: FlatNest,
+  operand: Operand,
+  tile: RegisterTile,
+  innerOrder: readonly number[],
+): number {
   const { bounds } = nest;
   const contiguous = operand.axes.find((axis) => axis.contiguous);
   const length = contiguous ? spanIn(contiguous, bounds) : 1;
   const isVector = usesLoop(operand, tile.vectorLoop);
-  const stride = isVector ? knownStride(operand, tile.vectorLoop) : contiguous && 1;
+  const runLoop = runLoopOf(operand, tile, innerOrder);
+  const stride = runLoop === undefined ? contiguous && 1 : knownStride(operand, runLoop);
   if (stride === 1 || stride === 2) {
     const isPanel = !isVector && knownStride(operand, tile.rowLoop) === 1;
     const perVector = Math.min(tile.lanes, length, isPanel ? tile.rows : Infinity);
@@ -156,7 +163,7 @@ function packRate(nest: FlatNest, operand: Operand, tile: RegisterTile): number 
     runLength(operand, bounds) >= tile.lanes &&
     operand.type === realType(nest.precision) &&
     !contiguous?.guarded;
-  if (!transposes) return ELEMENT_COPY;
+  if (!isVector || !transposes) return ELEMENT_COPY;
   return (VECTOR_COPY + 0.25 * Math.log2(tile.lanes)) / Math.min(tile.lanes, bounds[tile.vectorLoop]);
 }
 

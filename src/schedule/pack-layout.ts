@@ -32,9 +32,8 @@ export function layOutPack(
   axes.sort((a, b) => sourceStride(b) - sourceStride(a));
 
   const isVector = usesLoop(operand, tile.vectorLoop);
-  const run = isVector
-    ? (axes.find((axis) => coefficientOf(axis, tile.vectorLoop) !== 0) as PackAxis)
-    : axes[axes.length - 1];
+  const runLoop = runLoopOf(operand, tile, innerOrder);
+  const run = axes.find((axis) => coefficientOf(axis, runLoop ?? -1) !== 0) ?? axes[axes.length - 1];
   const onlyLoop = run.terms.length === 1 ? run.terms[0].loop : -1;
   const inPanels = isVector
     ? lanesAreCells(tile) && onlyLoop >= 0
@@ -54,6 +53,22 @@ export function layOutPack(
     );
   if (inPanels && !hasShortRows) others.sort((a, b) => depth(a) - depth(b));
   return { axes: [...others, run], panel: inPanels ? stepOf(tile, onlyLoop) : undefined };
+}
+
+/**
+ * The loop that a pack's run follows, or undefined to keep the source's. Single elements are read along the rows of
+ * the register tile and the reduced loops, so they are gathered if the source runs along anything else.
+ */
+export function runLoopOf(
+  operand: Operand,
+  tile: RegisterTile,
+  innerOrder: readonly number[],
+): number | undefined {
+  if (usesLoop(operand, tile.vectorLoop)) return tile.vectorLoop;
+  const read = [tile.rows > 1 ? tile.rowLoop : -1, ...innerOrder.toReversed()];
+  const source = operand.axes.at(-1);
+  if (!source || source.row || source.terms.some(({ loop }) => read.includes(loop))) return undefined;
+  return read.find((loop) => usesLoop(operand, loop));
 }
 
 /** One axis for each row and halo, and one for each loop that moves the operand in any other way. */

@@ -15,7 +15,7 @@ import { blockTraffic, tilingProblem, wordBytes } from './tiling-model.ts';
 /** A thread must be given about 20 µs of work to repay waking it. */
 const CYCLES_PER_THREAD = 60_000;
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
-const WORTH_COMPARING = 5e6;
+const WORTH_COMPARING = 2e7;
 const LINE_BYTES = 64;
 
 export interface Resources {
@@ -47,7 +47,7 @@ export function scheduleNest(nest: FlatNest, resources: Resources): Schedule {
 
   if (first.cycles < WORTH_COMPARING) return first;
   const rivals = others
-    .filter(({ cycles }) => cycles < first.cycles)
+    .filter(({ cycles }) => cycles < 0.97 * first.cycles)
     .map((chosen) => scheduleWith(nest, resources, chosen));
   return cheapest([first, ...rivals], ({ cycles }) => cycles);
 }
