@@ -63,11 +63,9 @@ await command(async () => {
   for (const [suite, job] of jobs) {
     const outcome = await runJob(job);
     if (!values.json) print(suite, outcome);
+    for (const failure of outcome.failures) console.error(`FAILED ${job.suite}/${failure}`);
+    if (outcome.failures.length > 0) process.exitCode = 1;
     results.push({ suite: job.suite, unit: suite.unit, ...outcome, verdicts: judge(suite, outcome) });
   }
   if (values.json) console.log(JSON.stringify(results, null, 2));
-  const failures = results.flatMap(({ suite, failures }) =>
-    failures.map((text) => `FAILED ${suite}/${text}`),
-  );
-  if (failures.length > 0) throw new Error(failures.join('\n'));
 });

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Contender, Effort, Measure } from './suite.ts';
 
 export const FULL: Effort = { rounds: 6, roundSeconds: 0.01, contenderSeconds: 0.5, leastRounds: 2 };
-export const QUICK: Effort = { rounds: 3, roundSeconds: 0.005, contenderSeconds: 0.1, leastRounds: 2 };
+export const QUICK: Effort = { rounds: 3, roundSeconds: 0.005, contenderSeconds: 0.25, leastRounds: 2 };
 
 const SETTLE_TRIES = 100;
 /** V8 optimises a function only after many calls. Whichever of these comes first is enough. */
