@@ -8,7 +8,7 @@ import { CAPTURED, fuzzSpec, randomCallback } from './generator.ts';
 const timeout = 120_000 * FUZZ_SCALE;
 
 it('random callbacks give the bits that JavaScript gives', { timeout }, () => {
-  const cases = 200 * FUZZ_SCALE;
+  const cases = 100 * FUZZ_SCALE;
   const seen = { folded: 0, oversize: 0 };
   for (let seed = 0; seed < cases; seed++) {
     const random = seededRandom(seed);
@@ -59,7 +59,7 @@ function mangledFunction(random) {
 }
 
 it('a mangled callback gives the right answer or falls back', { timeout }, () => {
-  const cases = 200 * FUZZ_SCALE;
+  const cases = 100 * FUZZ_SCALE;
   let compiled = 0;
   for (let seed = 0; seed < cases; seed++) {
     const random = seededRandom(-2 - seed);

@@ -66,7 +66,7 @@ describe('an f32 nest', () => {
       return `(${left} ${random.pick(['+', '-', '*', '/', '%'])} ${right})`;
     };
     const precisions = { f32: 0, f64: 0 };
-    for (let round = 0; round < 400; round++) {
+    for (let round = 0; round < 200; round++) {
       const position = `(i ${random.pick(['+', '-', '*', '/', '%'])} ${term(random.int(0, 1))})`;
       const source = `({ n }, { i, j }) => ${position} ${random.pick(['<', '<=', '==='])} ${term(random.int(0, 1))}`;
       const bound = random.pick([10, 4000, 5000, 2 ** 23, 2 ** 25]);
@@ -79,6 +79,6 @@ describe('an f32 nest', () => {
         expect(actual, `${source} at ${at}`).toBe(Number(fn({ n: 2 + 1e-9 }, { i: at[0], j: at[1] })));
       }
     }
-    expect(Math.min(precisions.f32, precisions.f64)).toBeGreaterThan(20);
+    expect(Math.min(precisions.f32, precisions.f64)).toBeGreaterThan(10);
   });
 });

@@ -41,17 +41,28 @@ export function foldTrips(machine: Machine, loop: Loop, start: Checkpoint, tripS
   const isWorthFolding = (count: number): boolean =>
     count > 1 && count <= LIMITS.foldTrips && (count > SHORT.trips || count * tripSize > SHORT.formulas);
   try {
-    const variables = changedVariables(start.state, machine.live);
-    for (const variable of variables ?? []) variable.step = guessStep(machine, variable);
-    let outcome = variables ? 'corrected' : 'failed';
-    while (outcome === 'corrected')
-      outcome = traceFold(machine, loop, start, variables as Variable[], isWorthFolding);
-    if (outcome === 'folded') return;
+    if (tryToFold(machine, loop, start, isWorthFolding)) return;
   } catch (error) {
     // Known counters may do what a symbolic one could not, such as index a local array.
     if (!(error instanceof Refusal)) throw error;
   }
   machine.rewind(unrolled);
+}
+
+/** It ends: each correction adds a variable or takes a step away, and neither is ever undone. */
+function tryToFold(
+  machine: Machine,
+  loop: Loop,
+  start: Checkpoint,
+  isWorthFolding: (count: number) => boolean,
+): boolean {
+  const variables = changedVariables(start.state, machine.live);
+  if (!variables) return false;
+  for (const variable of variables) variable.step = guessStep(machine, variable);
+  for (;;) {
+    const outcome = traceFold(machine, loop, start, variables, isWorthFolding);
+    if (outcome !== 'corrected') return outcome === 'folded';
+  }
 }
 
 function traceFold(
