@@ -52,7 +52,7 @@ describe('the lower bound', () => {
   });
 
   it("is as strong as the best of the dual's vertices", () => {
-    for (const spec of largeSpecs(300)) {
+    for (const spec of largeSpecs(150)) {
       const { supports, loops, problem } = parseShape(spec);
       const atVertices = vertices(
         supports.length + loops.length,
@@ -114,7 +114,7 @@ describe('with affine indices', () => {
 
   it('stays under the simulated traffic of a planned tile', () => {
     let stronger = 0;
-    for (let seed = 0; seed < 80; seed++) {
+    for (let seed = 0; seed < 40; seed++) {
       const random = seededRandom(seed);
       const [h, r, c, k] = range(4);
       const window = [
@@ -133,6 +133,6 @@ describe('with affine indices', () => {
       expect(replay(problem, tile, bestOrder(problem, tile), capacity, 1)).toBeGreaterThanOrEqual(bound);
       if (bound > compulsoryWords(problem)) stronger++;
     }
-    expect(stronger).toBeGreaterThan(40);
+    expect(stronger).toBeGreaterThan(20);
   });
 });

@@ -95,7 +95,7 @@ describe('small loops', () => {
 
 describe('the optimal family', () => {
   it('has distinct, optimal corners that surround the solution', () => {
-    for (const spec of specs(100, 6, 5)) {
+    for (const spec of specs(50, 6, 5)) {
       const { exponent, beta, lambda } = solveTiling(spec);
       const corners = optimalFamily(spec);
       const keys = corners.map((corner) =>

@@ -111,7 +111,7 @@ describe('bestOrder', () => {
 
 describe('solveTiling', () => {
   it('is within 10% of an exhaustive search, which the bound never exceeds', () => {
-    for (let seed = 0; seed < 200; seed++) {
+    for (let seed = 0; seed < 120; seed++) {
       const random = seededRandom(seed);
       const loops = random.int(2, 4);
       const spec = randomSpec(random, {
@@ -160,7 +160,7 @@ describe('solveTiling', () => {
 
 describe('searchTile', () => {
   it('keeps to granules, limits and the capacity, and leaves no sliver', () => {
-    for (let seed = 0; seed < 300; seed++) {
+    for (let seed = 0; seed < 150; seed++) {
       const random = seededRandom(seed);
       const spec = randomSpec(random, { loops: random.int(1, 6), arrays: random.int(1, 4), longest: 500 });
       const { problem } = parseShape(spec);

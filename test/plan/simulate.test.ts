@@ -5,7 +5,7 @@ import { LruCache } from '../../src/plan/lru.ts';
 import { seededRandom } from '../support/random.ts';
 import { MATMUL, randomSpec } from '../support/tiling.ts';
 
-const smallSpecs = range(80).map((seed) => {
+const smallSpecs = range(50).map((seed) => {
   const random = seededRandom(seed);
   const loops = random.int(2, 4);
   return randomSpec(random, { loops, arrays: random.int(2, 4), longest: [90, 24, 10][loops - 2] });

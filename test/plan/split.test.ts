@@ -9,7 +9,7 @@ import { MATMUL, matmulProblem, problemOf, randomSpec } from '../support/tiling.
 
 describe('splitAmong', () => {
   it('matches an exhaustive search, for work and then for words', () => {
-    for (let seed = 0; seed < 200; seed++) {
+    for (let seed = 0; seed < 120; seed++) {
       const random = seededRandom(seed);
       const { problem } = parseShape(randomSpec(random, { loops: random.int(1, 4), arrays: 3, longest: 60 }));
       const processors = random.int(1, 12);

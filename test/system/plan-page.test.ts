@@ -3,7 +3,7 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
-import { afterAll, beforeAll, expect, it } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, it } from 'vitest';
 import { analyse } from '../../cli/analysis.ts';
 import { renderPage } from '../../cli/page/page.ts';
 import { nestile } from '../support/cli.ts';
@@ -31,6 +31,7 @@ beforeAll(async () => {
   // Chromium's sandbox does not start as root.
   browser = await chromium.launch({ executablePath, args: FLAGS, chromiumSandbox: process.getuid?.() !== 0 });
 });
+afterEach(() => Promise.all(browser.contexts().map((context) => context.close())));
 afterAll(() => browser?.close());
 
 /** `events` gathers the page's requests and complaints. */
