@@ -27,7 +27,7 @@ function embed(texts: readonly string[]): ReturnType<typeof zeros> {
 }
 
 const modules: object[] = await Promise.all(MODULES.map((name) => import(`node:${name}`)));
-const names = [...new Set(modules.flatMap(Object.keys))];
+const names = [...new Set(modules.flatMap(Object.keys))].filter((name) => /^[a-z]/.test(name));
 const queries = Object.keys(INTENDED);
 
 const { distances, indices } = knn(embed(queries), embed(names), 3, { metric: 'cosine' });

@@ -69,10 +69,15 @@ export function slice({ data, shape, stride, offset }: View, start: number, leng
   };
 }
 
-/** What one nest over all these arrays would compute in. A kernel of several nests gives it to each. */
-export function precisionOf(arrays: readonly (Result | undefined)[]): Precision {
-  const deciding = arrays.filter((array) => array && !isNarrow(array)) as Result[];
-  return deciding.length > 0 && deciding.every(({ dtype }) => dtype === 'float32') ? 'f32' : 'f64';
+/** What one nest over the arrays among these would compute in. A kernel of several nests gives it to each. */
+export function precisionOf(values: readonly (Result | number | undefined)[]): Precision {
+  let precision: Precision = 'f64';
+  for (const value of values) {
+    if (typeof value !== 'object' || isNarrow(value)) continue;
+    if (value.dtype !== 'float32') return 'f64';
+    precision = 'f32';
+  }
+  return precision;
 }
 
 /** Whether f32 holds every value of the array's type, though it is not float32. */

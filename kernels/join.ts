@@ -1,13 +1,20 @@
-/** A blocked nested-loop join: a nest marks the matches of one block at a time, and a scan collects them. */
+/** A blocked nested-loop join: a nest marks one block's matches in a bit mask, and a scan collects them. */
 import type { NdArray } from 'ndarray';
 import { asNdarray, type NestArray, NestError, runNest, zeros } from '../runtime/index.ts';
-import { refuseShape, slice, type View, withAxes, withSomeAxis } from './arrays.ts';
+import { precisionOf, refuseShape, slice, splitAxis, type View, withAxes, withSomeAxis } from './arrays.ts';
 import { type KernelOptions, runOptionsOf, show } from './options.ts';
 
-/** Rows of each side in a block: enough pairs to hide the cost of a run, in a mask of 4 MiB. */
-const BLOCK = 2048;
-/** The scan passes over this many empty cells of the mask in one step. */
-const WORD = Float64Array.BYTES_PER_ELEMENT;
+/** A word of the mask is a sum with a power of two for each match, which is exact even in f32. */
+const BITS = 16;
+const POWERS = Uint16Array.from({ length: BITS }, (_, bit) => 2 ** bit);
+/** A block has enough pairs to hide the cost of a run, in a mask of at most 4 MiB. */
+const BLOCK = { rows: 1024, words: 512 };
+
+interface Candidate {
+  readonly a: unknown;
+  readonly b: unknown;
+  readonly power: number;
+}
 
 /**
  * The pairs `[i, j]` for which `predicate(left[i], right[j])` is truthy, in ascending order, as `[pairs, 2]`.
@@ -27,59 +34,50 @@ export function join<Left = readonly number[], Right = Left>(
     throw new NestError('BAD_SPEC', `The predicate is ${show(predicate)}. Give a function of two rows.`);
   }
   const into = options.into === undefined ? undefined : withAxes(options.into, 'into', ['pairs', '2']);
-  const matches = ({ a, b }: { a: unknown; b: unknown }): number =>
-    predicate(a as Left, b as Right) ? 1 : 0;
-  const mask = new Mask(Math.min(as.shape[0], BLOCK), Math.min(bs.shape[0], BLOCK));
+  const mark = ({ a, b, power }: Candidate): number => (predicate(a as Left, b as Right) ? power : 0);
+  const aIndex = `i${',:'.repeat(as.shape.length - 1)}`;
+  const bIndex = `j,bit${',:'.repeat(bs.shape.length - 1)}`;
+  // Words in the nest's own precision are stored as whole vectors.
+  const mask = zeros(
+    [Math.min(as.shape[0], BLOCK.rows), Math.min(Math.ceil(bs.shape[0] / BITS), BLOCK.words)],
+    (run.precision ?? precisionOf([as, bs])) === 'f32' ? 'float32' : 'float64',
+  );
   const pairs = new PairList();
 
-  for (let top = 0; top < as.shape[0]; top += BLOCK) {
-    const a = slice(as, top, BLOCK);
+  for (let top = 0; top < as.shape[0]; top += BLOCK.rows) {
+    const a = slice(as, top, BLOCK.rows);
     const partners = Array.from({ length: a.shape[0] }, (): number[] => []);
-    for (let first = 0; first < bs.shape[0]; first += BLOCK) {
-      const b = slice(bs, first, BLOCK);
-      runNest(
+    for (const { first, words, bits } of blocksOf(bs.shape[0])) {
+      const b = splitAxis(slice(bs, first, words * bits), 0, [words, bits]);
+      const { marks } = runNest(
         {
-          inputs: { a: [a, rowIndex('i', a)], b: [b, rowIndex('j', b)] },
-          outputs: { match: { index: 'i,j', into: mask.corner(a.shape[0], b.shape[0]) } },
+          inputs: { a: [a, aIndex], b: [b, bIndex], power: [POWERS.subarray(0, bits), 'bit'] },
+          outputs: { marks: { index: 'i,j', into: mask.hi(a.shape[0], words) } },
         },
-        matches,
+        mark,
         run,
       );
-      partners.forEach((found, row) => mask.collect(row, b.shape[0], first, found));
+      partners.forEach((found, row) => collect(marks, row, first, found));
     }
     partners.forEach((found, row) => pairs.append(top + row, found));
   }
   return pairs.result(into);
 }
 
-function rowIndex(loop: string, { shape }: View): string {
-  return loop + ',:'.repeat(shape.length - 1);
+/** Blocks of whole words, and then one short word for the rows that are left. */
+function* blocksOf(rows: number): Generator<{ first: number; words: number; bits: number }> {
+  const whole = Math.floor(rows / BITS);
+  for (let word = 0; word < whole; word += BLOCK.words) {
+    yield { first: word * BITS, words: Math.min(whole - word, BLOCK.words), bits: BITS };
+  }
+  if (rows % BITS > 0) yield { first: whole * BITS, words: 1, bits: rows % BITS };
 }
 
-class Mask {
-  readonly #cells: Uint8Array;
-  readonly #words: Float64Array;
-  readonly #width: number;
-
-  constructor(rows: number, columns: number) {
-    this.#width = Math.ceil(columns / WORD) * WORD;
-    this.#cells = zeros([rows, this.#width], 'uint8').data as Uint8Array;
-    this.#words = new Float64Array(this.#cells.buffer, this.#cells.byteOffset, (rows * this.#width) / WORD);
-  }
-
-  corner(rows: number, columns: number): View {
-    return { data: this.#cells, shape: [rows, columns], stride: [this.#width, 1], offset: 0 };
-  }
-
-  /** Adds the marked columns of one row to `found`, counting them from `first`. */
-  collect(row: number, columns: number, first: number, found: number[]): void {
-    const cells = this.#cells;
-    const words = this.#words;
-    const start = row * this.#width;
-    for (let column = 0, word = start / WORD; column < columns; column += WORD, word++) {
-      if (words[word] === 0) continue;
-      const end = Math.min(column + WORD, columns);
-      for (let at = column; at < end; at++) if (cells[start + at] !== 0) found.push(first + at);
+/** Adds the positions of one row's set bits to `found`, counting from `first`. */
+function collect({ data, shape, stride }: View, row: number, first: number, found: number[]): void {
+  for (let word = 0, start = row * stride[0]; word < shape[1]; word++) {
+    for (let rest = data[start + word] | 0; rest !== 0; rest &= rest - 1) {
+      found.push(first + word * BITS + 31 - Math.clz32(rest & -rest));
     }
   }
 }

@@ -48,21 +48,23 @@ export function runLayer<Into>(
   { bias, activation, into }: LayerOptions<Into>,
   run: RunOptions,
 ): Into {
-  const cut = (array: NestArray, name: string, wanted: readonly number[], axis: number): View =>
-    splitAxis(withShape(array, name, wanted), axis, filter.lengths);
-
+  const { lengths } = filter;
   const { y } = runNest(
     {
       inputs: {
         a: x,
         b: [filter.view, filterIndex],
-        bias: bias === undefined ? 0 : [cut(bias, 'bias', [filter.shape[0]], 0), filter.loops],
+        bias:
+          bias === undefined
+            ? 0
+            : [splitAxis(withShape(bias, 'bias', [filter.shape[0]]), 0, lengths), filter.loops],
       },
       outputs: {
         y: {
           index,
           finish: finishFor(activation),
-          into: into === undefined ? undefined : cut(into, 'into', shape, channelAxis),
+          into:
+            into === undefined ? undefined : splitAxis(withShape(into, 'into', shape), channelAxis, lengths),
         },
       },
       loops,
@@ -72,7 +74,7 @@ export function runLayer<Into>(
   );
   if (into !== undefined) return into;
   // A new result is row-major, so its channel axes merge in place.
-  return (filter.lengths.length === 1 ? y : asNdarray({ data: y.data, shape, offset: y.offset })) as Into;
+  return (lengths.length === 1 ? y : asNdarray({ data: y.data, shape, offset: y.offset })) as Into;
 }
 
 export function checkChannels(x: View, channelAxis: number, { shape, groups }: Filter): void {

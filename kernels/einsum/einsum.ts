@@ -48,19 +48,12 @@ export function einsum(subscripts: string, ...rest: unknown[]): NestArray {
   );
   const { steps, shape, labels } = recipeFor(subscripts, values as Value[]);
   const into = options.into === undefined ? undefined : withShape(options.into, 'into', shape);
-  const precision = run.precision ?? precisionOf([...values.filter((v) => typeof v !== 'number'), into]);
-
-  /** Each value is used once, so an intermediate is free to go as soon as its step is done. */
-  function take({ source, index }: Factor): InputSpec {
-    const value = values[source] as Value;
-    values[source] = undefined;
-    return typeof value === 'number' ? value : [value, index];
-  }
+  const precision = run.precision ?? precisionOf([...values, into]);
 
   for (const step of steps) {
-    const [a, b] = step.factors.map(take);
+    const [a, b] = step.factors.map((factor) => take(values, factor));
     const outputs = { c: { index: step.index, into: step === steps.at(-1) ? into : undefined } };
-    const stepOptions = { ...run, precision, tile: tileFor(step, run.tile, labels) };
+    const stepOptions = Object.assign({}, run, { precision, tile: tileFor(step, run.tile, labels) });
     const { c } =
       b === undefined
         ? runNest({ inputs: { a }, outputs }, identity, stepOptions)
@@ -68,6 +61,13 @@ export function einsum(subscripts: string, ...rest: unknown[]): NestArray {
     values.push(c);
   }
   return options.into ?? (values.at(-1) as Result);
+}
+
+/** Each value is used once, so an intermediate is free to go as soon as its step is done. */
+function take(values: (Value | undefined)[], { source, index }: Factor): InputSpec {
+  const value = values[source] as Value;
+  values[source] = undefined;
+  return typeof value === 'number' ? value : [value, index];
 }
 
 function checkCall(subscripts: unknown, operands: number): void {
@@ -89,7 +89,7 @@ function checkCall(subscripts: unknown, operands: number): void {
 
 function recipeFor(subscripts: string, operands: readonly Value[]): Recipe {
   const shapes = operands.map((operand) => (typeof operand === 'number' ? [] : operand.shape));
-  const key = `${shapes.join(';')}:${subscripts}`;
+  const key = keyOf(subscripts, shapes);
   const known = recipes.get(key);
   if (known) return known;
 
@@ -102,6 +102,15 @@ function recipeFor(subscripts: string, operands: readonly Value[]): Recipe {
   if (recipes.size === MOST_RECIPES) recipes.clear();
   recipes.set(key, recipe);
   return recipe;
+}
+
+function keyOf(subscripts: string, shapes: readonly (readonly number[])[]): string {
+  let key = '';
+  for (const shape of shapes) {
+    for (const length of shape) key += `${length},`;
+    key += ';';
+  }
+  return `${key}:${subscripts}`;
 }
 
 /** A step gets the tile sizes of its own labels, and of any unknown ones so that it refuses them. */

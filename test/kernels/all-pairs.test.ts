@@ -171,7 +171,7 @@ describe('join', () => {
   }
 
   it.each(CPU_BACKENDS)('lists the pairs in order across ragged blocks on %s', (backend) => {
-    const [left, right] = [integers(2051, 2000), integers(2061, 2000)];
+    const [left, right] = [integers(1027, 2000), integers(8245, 2000)];
     const equal = (a, b) => a === b;
     const pairs = join(left, right, equal, { backend });
     expect(pairs.shape[0]).toBeGreaterThan(1000);
@@ -195,6 +195,12 @@ describe('join', () => {
     expect(join([256, 0.5, 0, NaN], [1], (a, b) => a * b, { backend: 'wasm' }).data).toEqual(
       Int32Array.of(0, 0, 1, 0),
     );
+  });
+
+  it('keeps every bit of a full word in f32', () => {
+    const values = Float32Array.from(range(35));
+    const pairs = join(values, values, (a, b) => a <= b, { backend: 'wasm' });
+    expect([...pairs.data]).toEqual(nestedLoops(values, values, (a, b) => a <= b));
   });
 
   it('gives no pairs for an empty side', () => {
