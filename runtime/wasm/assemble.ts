@@ -79,7 +79,7 @@ function functionBody({ parameters, locals, body }: FunctionCode, outer: Names):
 function expression(code: Code, names: Names): Bytes {
   const bytes: Bytes = [];
   forEachInstruction([code, 'end'], (instruction) => {
-    const [prefix, number] = encodingOf(instruction.op);
+    const { prefix, number } = encodingOf(instruction.op);
     if (prefix === undefined) bytes.push(number);
     else bytes.push(prefix, ...unsigned(number));
     if (instruction.offset !== undefined) bytes.push(ANY_ALIGNMENT, ...unsigned(instruction.offset));

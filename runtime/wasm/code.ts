@@ -81,5 +81,5 @@ export function doWhile(body: Code, condition: Code): Code {
 export function forEachInstruction(code: Code, visit: (instruction: Instruction) => void): void {
   if (typeof code === 'string') visit({ op: code });
   else if ('op' in code) visit(code);
-  else for (const part of code) forEachInstruction(part, visit);
+  else for (let i = 0; i < code.length; i++) forEachInstruction(code[i], visit);
 }

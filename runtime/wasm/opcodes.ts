@@ -63,8 +63,8 @@ const VECTOR = {
 export type Opcode = keyof typeof SCALAR | keyof typeof SATURATING | keyof typeof VECTOR;
 
 /** An instruction's prefix byte, if it has one, and its number. */
-export function encodingOf(opcode: Opcode): readonly [prefix: number | undefined, number: number] {
-  if (opcode in SCALAR) return [undefined, SCALAR[opcode as keyof typeof SCALAR]];
-  if (opcode in VECTOR) return [0xfd, VECTOR[opcode as keyof typeof VECTOR]];
-  return [0xfc, SATURATING[opcode as keyof typeof SATURATING]];
+export function encodingOf(opcode: Opcode): { prefix?: number; number: number } {
+  if (opcode in SCALAR) return { number: SCALAR[opcode as keyof typeof SCALAR] };
+  if (opcode in VECTOR) return { prefix: 0xfd, number: VECTOR[opcode as keyof typeof VECTOR] };
+  return { prefix: 0xfc, number: SATURATING[opcode as keyof typeof SATURATING] };
 }
