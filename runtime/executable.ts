@@ -8,8 +8,8 @@ import { checkArrays, type Job } from './job.ts';
 import type { Supervision } from './options.ts';
 import { Passage, type Route } from './passage.ts';
 
-/** The most that a slab copies. The event loop waits for the copies of an asynchronous run. */
-const STAGED_BYTES = { sync: 16 * 2 ** 20, async: 6 * 2 ** 20 };
+/** How much a slab copies, in L3 caches. The event loop waits for the copies of an asynchronous run. */
+const STAGED_CACHES = { sync: 2, async: 0.75 };
 /**
  * The estimated work between two looks at the signal: about 10 ms. On `js` the callback's cost is unknown and
  * the event loop waits for it, so slabs there are far smaller.
@@ -93,7 +93,7 @@ export class Executable {
     }
     const course = new Course(schedule, {
       staged,
-      stagedBytes: isAsync ? STAGED_BYTES.async : STAGED_BYTES.sync,
+      stagedBytes: schedule.memories.l3 * (isAsync ? STAGED_CACHES.async : STAGED_CACHES.sync),
       cycles: isAsync ? CYCLES_BETWEEN_PAUSES[backend.name] : Infinity,
     });
     const route = { backend, nest: schedule.nest, lowered: this.#lowered, course, staged };

@@ -10,8 +10,7 @@ import { HostFunctions } from './host-functions.ts';
 import { hostPrinter, nameDeclarations, valueNames } from './host.ts';
 import { printJs } from './print.ts';
 
-/** V8 also needs registers for the arrays, and inlines only so many copies of a callback. */
-const TARGET: Target = { vectorBytes: 0, registers: 14, fusedMultiplyAdd: false };
+const TARGET: Target = { vectorBytes: 0, registers: 16, fusedMultiplyAdd: false };
 /** How long an asynchronous run may hold the event loop. */
 const TURN_MS = 3;
 

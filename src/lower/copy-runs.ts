@@ -36,26 +36,21 @@ export function copyRun(context: Context, run: Run): void {
     return code.when(below(0, rest), () => code.store(advance(to, whole), load(whole, rest), rest));
   }
   if (lanes > 1 && stride === 2 && isReal) {
-    return code.loop(0, length, lanes, (at) => {
-      const count = code.int(least(lanes, minus(length, at)));
-      const reach = code.int(minus(times(count, 2), 1));
-      const low = load(times(at, 2), least(reach, lanes));
-      const high = code.variable('vector', low);
-      code.when(below(lanes, reach), () =>
-        code.assign(high, load(plus(times(at, 2), lanes), minus(reach, lanes))),
-      );
-      code.store(advance(to, at), unzip(code, lanes, low, high, 0), count);
-    });
+    // The element after the last one may be outside the array, so the last vector is loaded with care.
+    const evens = (low: Vector, high: Vector): Vector => unzip(code, lanes, low, high, 0);
+    const whole = eachVector(context, minus(length, 1), (at) =>
+      code.store(advance(to, at), evens(load(times(at, 2)), load(plus(times(at, 2), lanes)))),
+    );
+    const rest = code.int(minus(length, whole));
+    const reach = code.int(minus(times(rest, 2), 1));
+    const low = load(times(whole, 2), least(reach, lanes));
+    const high = code.variable('vector', low);
+    code.when(below(lanes, reach), () =>
+      code.assign(high, load(plus(times(whole, 2), lanes), minus(reach, lanes))),
+    );
+    return code.store(advance(to, whole), evens(low, high), rest);
   }
   singly(0);
-}
-
-export function fillRun(context: Context, to: Pointer, length: Int, value: Vector): void {
-  const { code } = context;
-  const whole = eachVector(context, length, (at) => code.store(advance(to, at), value));
-  const rest = code.int(minus(length, whole));
-  if (context.strategy.lanes > 1)
-    code.when(below(0, rest), () => code.store(advance(to, whole), value, rest));
 }
 
 /**

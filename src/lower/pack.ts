@@ -7,12 +7,13 @@ import { range } from '../nest/lists.ts';
 import type { PackAxis, PackLayout } from '../schedule/pack-layout.ts';
 import { coalesce, type Dimension } from './coalesce.ts';
 import type { Context } from './context.ts';
-import { copyRun, fillRun, type Run, transposeRuns } from './copy-runs.ts';
+import { copyRun, type Run, transposeRuns } from './copy-runs.ts';
 import {
   advance,
   all,
   atMost,
   below,
+  equal,
   greatest,
   least,
   minus,
@@ -75,34 +76,110 @@ class Packer {
   }
 
   write(): void {
-    const { code, strategy } = this.#context;
-    const across = this.#transposedAxis();
+    const { axes } = this.#layout;
     // The source is walked in its own order: it is the side that comes from far away.
-    const place = (axis: number): number => this.#layout.axes[axis].moves.findIndex((move) => move !== 0);
-    const others = range(this.#run)
-      .filter((axis) => axis !== across)
-      .sort((a, b) => place(a) - place(b));
-    const spans = this.#layout.axes.map((_, axis) => this.#span(axis));
-    if (across === undefined)
-      return this.#over(others, spans, this.#start(), (cursor) => this.#copyPanels(cursor));
+    const place = (axis: number): number => axes[axis].moves.findIndex((move) => move !== 0);
+    const outer = range(this.#run).sort((a, b) => place(a) - place(b));
+    const spans = axes.map((_, axis) => this.#span(axis));
+    const across = this.#transposedAxis();
+    if (this.#guardsAlong(this.#run).length > 0) this.#copyAcrossEdges(outer, spans);
+    else if (across !== undefined)
+      this.#transpose(
+        outer.filter((axis) => axis !== across),
+        spans,
+        across,
+      );
+    else this.#over(outer, spans, this.#start(), (cursor) => this.#copyPanels(cursor));
+  }
 
-    const joinable = this.#guarded.length > 0 ? [] : others.toReversed();
-    const joined = coalesce(
+  #transpose(outer: readonly number[], spans: Int[], across: number): void {
+    const context = this.#context;
+    const { code } = context;
+    const joinable = this.#guarded.length > 0 ? [] : outer.toReversed();
+    const { length, spans: left } = coalesce(
       code,
       this.#dimension(across),
       joinable.map((axis) => this.#dimension(axis)),
     );
-    joinable.forEach((axis, i) => (spans[axis] = joined.spans[i]));
-    spans[across] = joined.length;
-    this.#over(others, spans, this.#start(), (cursor) =>
+    joinable.forEach((axis, i) => (spans[axis] = left[i]));
+    spans[across] = length;
+    this.#over(outer, spans, this.#start(), (cursor) =>
       code.when(
-        all(
-          atMost(strategy.lanes, joined.length),
-          ...this.#guarded.map((_, guard) => this.#isInside(cursor, guard)),
-        ),
-        () => this.#transposePanels(cursor, across, joined.length),
+        all(atMost(context.strategy.lanes, length), this.#isInside(cursor)),
+        () =>
+          this.#eachPanel(cursor, (start, runs) =>
+            transposeRuns(context, this.#runAt(start, 0, runs), length, this.#packStride(across)),
+          ),
         () => this.#over([across], spans, cursor, (at) => this.#copyPanels(at)),
       ),
+    );
+  }
+
+  /** For runs that are wholly inside the array or wholly outside. */
+  #copyPanels(cursor: Cursor): void {
+    const { code } = this.#context;
+    const { panel } = this.#layout;
+    const copy = (start: Cursor, count: Int) => (): void =>
+      copyRun(this.#context, this.#runAt(start, 0, count));
+    code.when(
+      this.#isInside(cursor),
+      () =>
+        this.#eachPanel(cursor, (start, length) =>
+          code.when(panel ? atMost(panel, length) : 0, copy(start, panel ?? 0), copy(start, length)),
+        ),
+      () => this.#eachPanel(cursor, (start, length) => this.#pad(start, length)),
+    );
+  }
+
+  /** For runs that cross the array's edges. Where they do is worked out once for all the runs that it is the same for. */
+  #copyAcrossEdges(outer: readonly number[], spans: readonly Int[]): void {
+    const { code } = this.#context;
+    const crossed = this.#guardsAlong(this.#run);
+    const shifting = outer.filter((axis) => this.#guardsAlong(axis).some((guard) => crossed.includes(guard)));
+    const rest = outer.filter((axis) => !shifting.includes(axis));
+    this.#over(shifting, spans, this.#start(), (shifted) =>
+      this.#eachPanel(shifted, (start, length) => {
+        const [from, to] = this.#insidePart(start, length, crossed);
+        const count = code.int(minus(to, from));
+        this.#over(rest, spans, start, (cursor) => {
+          const copies = code.int(all(below(0, count), this.#isInside(cursor, crossed)));
+          code.when(some(below(count, length), equal(copies, 0)), () => this.#pad(cursor, length));
+          code.when(copies, () => copyRun(this.#context, this.#runAt(cursor, from, count)));
+        });
+      }),
+    );
+  }
+
+  /** The first step of a run that is inside the array, and the first after that which is not. */
+  #insidePart({ positions }: Cursor, length: Int, guards: readonly number[]): [Int, Int] {
+    let [from, to]: Int[] = [0, length];
+    for (const guard of guards) {
+      const move = this.#layout.axes[this.#run].moves[this.#guarded[guard]];
+      const limit = guardLimit(this.#context, this.#index, this.#guarded[guard]);
+      // Walking down an axis is walking up its mirror image.
+      const position = move > 0 ? positions[guard] : minus(minus(limit, 1), positions[guard]);
+      const stepsTo = (edge: Int): Int => overRoundingUp(greatest(minus(edge, position), 0), Math.abs(move));
+      [from, to] = [greatest(from, stepsTo(0)), least(to, stepsTo(limit))];
+    }
+    return [this.#context.code.int(from), this.#context.code.int(to)];
+  }
+
+  #pad({ to }: Cursor, length: Int): void {
+    const context = this.#context;
+    const index = this.#index;
+    const { code, strategy } = context;
+    const pad = context.real(`pad ${index}`, (call) => call.nest.operands[index].pad);
+    // A run has room for whole vectors, unless it is a panel of rows.
+    const hasRoom = (this.#layout.panel ?? 0) % strategy.lanes === 0;
+    code.loop(0, length, strategy.lanes, (at) =>
+      code.store(advance(to, at), pad, hasRoom ? undefined : least(strategy.lanes, minus(length, at))),
+    );
+  }
+
+  /** The guards whose positions change along one of the pack's axes. */
+  #guardsAlong(axis: number): number[] {
+    return range(this.#guarded.length).filter(
+      (guard) => this.#layout.axes[axis].moves[this.#guarded[guard]] !== 0,
     );
   }
 
@@ -119,9 +196,7 @@ class Packer {
     const { axes, panel } = this.#layout;
     const across = range(this.#run).find((axis) => this.#sourceStride(axes[axis]) === 1);
     if (across === undefined || strategy.lanes === 1 || (panel ?? 0) % strategy.lanes !== 0) return undefined;
-    const crossesAGuard = this.#guarded.some(
-      (axis) => axes[across].moves[axis] !== 0 || axes[this.#run].moves[axis] !== 0,
-    );
+    const crossesAGuard = this.#guardsAlong(across).length > 0;
     const isShort = (axes[across].row?.length ?? Infinity) < strategy.lanes;
     const isReal = nest.operands[this.#index].type === realType(nest.precision);
     return isReal && !crossesAGuard && !isShort ? across : undefined;
@@ -166,56 +241,22 @@ class Packer {
     });
   }
 
-  #transposePanels(cursor: Cursor, across: number, length: Int): void {
-    this.#eachPanel(cursor, (start, runs) =>
-      transposeRuns(this.#context, this.#runAt(start, 0, runs), length, this.#packStride(across)),
-    );
-  }
-
-  #copyPanels(cursor: Cursor): void {
-    const { code } = this.#context;
-    const { panel } = this.#layout;
-    this.#eachPanel(cursor, (start, length) => {
-      if (this.#guarded.length > 0) return this.#copyWithPadding(start, length);
-      const copy = (count: Int) => (): void => copyRun(this.#context, this.#runAt(start, 0, count));
-      code.when(panel ? atMost(panel, length) : 0, copy(panel ?? 0), copy(length));
-    });
-  }
-
-  #copyWithPadding(cursor: Cursor, length: Int): void {
-    const context = this.#context;
-    const { code } = context;
-    const { moves } = this.#layout.axes[this.#run];
-    let [from, to]: Int[] = [0, length];
-    this.#guarded.forEach((axis, guard) => {
-      const move = moves[axis];
-      if (move === 0) {
-        to = times(to, this.#isInside(cursor, guard));
-        return;
-      }
-      // Walking down an axis is walking up its mirror image.
-      const limit = guardLimit(context, this.#index, axis);
-      const position = move > 0 ? cursor.positions[guard] : minus(minus(limit, 1), cursor.positions[guard]);
-      const stepsTo = (edge: Int): Int => overRoundingUp(greatest(minus(edge, position), 0), Math.abs(move));
-      [from, to] = [greatest(from, stepsTo(0)), least(to, stepsTo(limit))];
-    });
-    [from, to] = [code.int(from), code.int(to)];
-    const pad = context.real(`pad ${this.#index}`, (call) => call.nest.operands[this.#index].pad);
-    code.when(some(below(0, from), below(to, length)), () => fillRun(context, cursor.to, length, pad));
-    code.when(below(from, to), () => copyRun(context, this.#runAt(cursor, from, code.int(minus(to, from)))));
-  }
-
   #runAt(cursor: Cursor, skip: Int, length: Int): Run {
     const axis = this.#layout.axes[this.#run];
     const { from, to } = this.#moved(cursor, axis, skip, 1);
     return { from, to, stride: this.#sourceStride(axis), length };
   }
 
-  #isInside({ positions }: Cursor, guard: number): Int {
-    return all(
-      atMost(0, positions[guard]),
-      below(positions[guard], guardLimit(this.#context, this.#index, this.#guarded[guard])),
+  #isInside({ positions }: Cursor, ignoring: readonly number[] = []): Int {
+    const tests = this.#guarded.flatMap((axis, guard) =>
+      ignoring.includes(guard)
+        ? []
+        : [
+            atMost(0, positions[guard]),
+            below(positions[guard], guardLimit(this.#context, this.#index, axis)),
+          ],
     );
+    return all(...tests);
   }
 
   #moved({ from, to, positions }: Cursor, axis: PackAxis, steps: Int, packedStride: Int): Cursor {

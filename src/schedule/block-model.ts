@@ -8,13 +8,11 @@ import { type ArrayModel, blockWords, type TilingProblem } from '../plan/model.t
 import type { Blocking } from './call.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { type FlatNest, type Operand, strideAlong, usesLoop } from './flat-nest.ts';
-import { type Memories, type Source, sourceOf, USABLE } from './memories.ts';
+import { type Memories, type Source, sourceOf, STREAMS, USABLE } from './memories.ts';
 import { slotWords } from './state-layout.ts';
 import { type InnerKernel, stepOf } from './strategy.ts';
 import { runLength, sweepsOf, sweepWords, tilingProblem, wordBytes } from './tiling-model.ts';
 
-/** A prefetcher follows about this many runs at once. */
-export const STREAMS = 16;
 const BLOCK_START = 300;
 /** For each run that is packed, and for each start of the innermost loop. */
 const LOOP_START = 5;

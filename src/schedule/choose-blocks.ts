@@ -2,9 +2,9 @@
 import { cheapest, roundUp, sameList } from '../nest/lists.ts';
 import { footprint } from '../plan/model.ts';
 import { searchTile } from '../plan/search.ts';
-import { type Arrangement, type BlockModel, STREAMS } from './block-model.ts';
+import type { Arrangement, BlockModel } from './block-model.ts';
 import { isResident, knownStride } from './flat-nest.ts';
-import { type Memories, USABLE } from './memories.ts';
+import { type Memories, STREAMS, USABLE } from './memories.ts';
 import { stepOf } from './strategy.ts';
 import { wordBytes } from './tiling-model.ts';
 

@@ -47,10 +47,17 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
   const iteration = iterationOf(nest);
   const parallel = promising(nest, nest.parallel);
   const reducedVectorLoops =
-    lanes > 1 ? promising(nest, nest.reduced).filter((loop) => mayBeInnermost(nest, loop)) : [];
-  const sides = parallel.flatMap((columnLoop) =>
-    parallel.filter((rowLoop) => rowLoop !== columnLoop).map((rowLoop) => ({ lanes, rowLoop, columnLoop })),
-  );
+    lanes > 1
+      ? promising(nest, nest.reduced).filter(
+          (loop, rank) => mayBeInnermost(nest, loop) && (rank === 0 || isContiguous(nest, loop)),
+        )
+      : [];
+  const longest = Math.max(...parallel.map((loop) => nest.bounds[loop]));
+  const sides = parallel
+    .filter((loop) => nest.bounds[loop] > 1 || longest === 1)
+    .flatMap((columnLoop) =>
+      parallel.filter((rowLoop) => rowLoop !== columnLoop).map((rowLoop) => ({ lanes, rowLoop, columnLoop })),
+    );
 
   return sides.flatMap((side) => {
     const price = priceIteration(nest, iteration, side);
@@ -74,10 +81,13 @@ export function adopt(nest: FlatNest, candidate: Candidate): ChosenKernel {
   return { ...candidate, kernel: { ...tile, innerOrder, packs } };
 }
 
+function isContiguous(nest: FlatNest, loop: number): boolean {
+  return nest.operands.some((operand) => knownStride(operand, loop) === 1);
+}
+
 /** Loops along which some array is contiguous, then the longest. */
 function promising(nest: FlatNest, loops: readonly number[]): number[] {
-  const contiguity = (loop: number): number =>
-    Number(nest.operands.some((operand) => knownStride(operand, loop) === 1));
+  const contiguity = (loop: number): number => Number(isContiguous(nest, loop));
   return loops
     .toSorted((a, b) => contiguity(b) - contiguity(a) || nest.bounds[b] - nest.bounds[a])
     .slice(0, MOST_CANDIDATE_LOOPS);

@@ -14,6 +14,8 @@ import { BY_CELL, BY_COLUMN, BY_ROW, operandOf, variationOf } from './variation.
 const ONE_INSTRUCTION = 0.5;
 const SLOW_PRIMITIVES: Partial<Record<Primitive, number>> = { div: 4, sqrt: 5, min: 1, max: 1.25 };
 const SCALAR_LIBRARY_CALL = 30;
+/** V8 inlines about eight copies of a callback, each of which is two calls in the graph. */
+const NODES_IN_A_CALL = 7;
 /** The test that guards an insertion into a ranked list, or a merge in memory. */
 const RESIDENT_UPDATE = 4;
 
@@ -44,10 +46,12 @@ export function priceIteration(
     const trips = product(nesting.openIn(node).map((fold) => fold.count));
     chain = Math.max(chain, trips > 1 ? trips : 0);
     arithmetic[variation] += trips * cyclesOf(node, tile.lanes);
-    if ('args' in node) nodes[variation]++;
+    if ('args' in node) nodes[variation] += node.kind === 'host' ? NODES_IN_A_CALL : 1;
     if (node.kind === 'input') reads.push({ operand: operandOf(nest, 'body', node), variation, trips });
     if (node.kind === 'carried') held[variation]++;
-    if (variation === BY_CELL) for (const child of childrenOf(node)) shared.add(child);
+    // A called function is given every position, but V8 drops those that it does not use.
+    const used = childrenOf(node).filter((child) => node.kind !== 'host' || child.kind !== 'position');
+    if (variation === BY_CELL) for (const child of used) shared.add(child);
   }
   for (const node of shared) {
     const variation = variations.get(node);

@@ -20,6 +20,7 @@ import {
   type RegisterTile,
   stepOf,
 } from './strategy.ts';
+import { STREAMS } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
 import { runLength } from './tiling-model.ts';
 import { BY_COLUMN } from './variation.ts';
@@ -192,6 +193,12 @@ function inPlaceCycles(
   // Strided lines crowd a few cache sets and defeat the prefetcher; a user's vectors may also straddle two lines.
   if (isVector) perLoad += isSequential ? 0.1 : 0.45;
   else if (!isSequential) perLoad += knownStride(operand, tile.rowLoop) === 1 ? 1.5 / tile.rows : 1;
+  if (isVector && !lanesAreCells(tile)) {
+    const runs =
+      (usesLoop(operand, tile.rowLoop) ? tile.rows : 1) *
+      (usesLoop(operand, tile.columnLoop) ? tile.columns : 1);
+    if (runs >= STREAMS) perLoad += 2 / reuse;
+  }
   // Without masked loads, a ragged vector is put together lane by lane.
   const isRagged = isVector && lanesAreCells(tile) && nest.bounds[vectorLoop] % lanes !== 0;
   if (isRagged && target.vectorBytes < 32) perLoad += 4 / unitsOf(vectorLoop);

@@ -14,6 +14,9 @@ export interface Memories {
 /** The share of a cache that its blocks may fill; the rest is lost to conflicts. L2's is larger counting what streams through. */
 export const USABLE = { l1: 0.5, l2: 0.6, l2Streaming: 0.75, l3: 0.5 } as const;
 
+/** A prefetcher keeps up with about this many runs at once. */
+export const STREAMS = 8;
+
 /** Cycles for each byte, and for each run of adjacent bytes: a partly used line, a page walk, a prefetcher's start. */
 export interface Source {
   readonly perByte: number;

@@ -15,8 +15,11 @@ export function variationOf(roots: readonly Expr[], ofLeaf: (leaf: Expr) => numb
   const changed: Expr[] = [];
   for (const node of nodesOf(roots)) {
     const children = childrenOf(node);
-    for (const child of children) parents.get(child)?.push(node) ?? parents.set(child, [node]);
-    // A visitor's call is an effect, so it is made for every cell, whatever it reads.
+    for (const child of children) {
+      if (!parents.has(child)) parents.set(child, []);
+      parents.get(child)?.push(node);
+    }
+    // A call may have effects, so it is made for every cell, whatever it reads.
     const own =
       node.kind === 'host' && node.callee.role !== 'row' ? BY_CELL : children.length === 0 ? ofLeaf(node) : 0;
     variation.set(node, own);

@@ -229,9 +229,10 @@ function randomOptions(random, loops) {
     {},
     {},
     { M: random.pick([1, 8, 50, 400, 3000]) },
-    { cache: { l1: 512, l2: random.pick([2048, 8192]), l3: random.pick([4096, 32768]) } },
+    { cache: { l1: 512, l2: random.pick([2048, 8192]), l3: random.pick([256, 1024, 4096, 32768]) } },
     { tile: Object.fromEntries(tile.map((loop) => [loop, random.pick([1, 2, 3, 7, 16, 20, 40])])) },
     { tile: false },
+    { cache: { l3: random.pick([128, 2048]) } },
   ]);
 }
 
