@@ -41,7 +41,6 @@ export const COMMON_OPERATIONS = {
   div: infix('/'),
   lt: infix('<'),
   neg: (a) => `-${a}`,
-  not: (a) => `!${a}`,
   fround: (a) => a,
 } satisfies Record<string, Operation>;
 

@@ -1,6 +1,7 @@
 /** What each GPU backend covers. All else is refused by name, before a package is loaded. */
 import { type Body, nodesOf } from '../../src/body/graph.ts';
 import { MATH_FUNCTIONS, type MathFunction, named, OPERATORS } from '../../src/body/math/index.ts';
+import type { DType } from '../../src/nest/dtype.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import { isBareLoop } from '../../src/nest/loop-table.ts';
 import { boundsOf, type Input, isPositional, type Nest, reducedLoops } from '../../src/nest/nest.ts';
@@ -40,18 +41,20 @@ export function checkCovered(backend: GpuBackendName, nest: Nest, body: Body, op
 function causeOfF64(nest: Nest, body: Body, options: RunOptions): [cause: string, wayOut: string] {
   if (options.precision === 'f64')
     return ["option precision is 'f64'", 'Leave it out, or use a CPU backend.'];
-  if (nest.precision === 'f64') {
-    const arrays = [
-      ...nest.inputs.map(({ name, view }) => ({ owner: `input '${name}'`, dtype: view.dtype })),
-      ...nest.outputs.flatMap(({ name, reduction, results: [{ dtype }] }) =>
-        FOLDS.includes(reduction.kind) ? [{ owner: `output '${name}'`, dtype }] : [],
-      ),
-    ];
-    const wide = arrays.find(({ dtype }) => ['float64', 'int32', 'uint32', 'array'].includes(dtype));
-    const cause = wide ? `${wide.owner} has dtype ${wide.dtype}` : 'no array has dtype float32';
-    return [cause, "Use float32 arrays, or pass precision: 'f32'."];
-  }
+  if (nest.precision === 'f64') return [causeInArrays(nest), "Use float32 arrays, or pass precision: 'f32'."];
   return [causeInBody(nest, body), USE_CPU];
+}
+
+function causeInArrays({ inputs, outputs }: Nest): string {
+  const isWide = (dtype: DType): boolean => ['float64', 'int32', 'uint32', 'array'].includes(dtype);
+  const input = inputs.find(({ view }) => isWide(view.dtype));
+  if (input) return `input '${input.name}' has dtype ${input.view.dtype}`;
+  const output = outputs.find(
+    ({ reduction, results }) => !isPositional(reduction) && isWide(results[0].dtype),
+  );
+  // Without a float32 input, a new result is float64 by default, which is the effect and not the cause.
+  if (!output || !inputs.some(({ view }) => view.dtype === 'float32')) return 'no input has dtype float32';
+  return `output '${output.name}' has dtype ${output.results[0].dtype}`;
 }
 
 /** Why a nest of f32 arrays has a body in f64. */
@@ -68,9 +71,11 @@ function causeInBody(nest: Nest, body: Body): string {
   if (long) return `the positions of loop '${long.name}' ${beyond}`;
   const counted = nest.outputs.find(
     (output) =>
-      isPositional(output.reduction) && volume(boundsOf(nest), reducedLoops(nest, output)) > EXACT_IN_F32,
+      isPositional(output.reduction) &&
+      output.finish &&
+      volume(boundsOf(nest), reducedLoops(nest, output)) > EXACT_IN_F32,
   );
-  if (counted) return `the positions in output '${counted.name}' ${beyond}`;
+  if (counted) return `the positions that output '${counted.name}' gives to its finish ${beyond}`;
   return 'f32 would round the arithmetic that the callback or a finish does on positions';
 }
 

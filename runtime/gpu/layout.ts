@@ -9,6 +9,7 @@ import { cheapest, product, sum } from '../../src/nest/lists.ts';
 import { boundsOf, isPositional, type Nest, reducedLoops, supportOf } from '../../src/nest/nest.ts';
 import { type ArrayModel, footprint } from '../../src/plan/model.ts';
 import { searchTile } from '../../src/plan/search.ts';
+import { tileCounts } from '../../src/plan/traffic.ts';
 import type { Block } from './block.ts';
 import { inputOperand, type Operand, operandBlock, outputOperand } from './operand.ts';
 
@@ -53,6 +54,9 @@ export interface LayoutOptions {
   readonly resident: readonly string[];
 }
 
+/** Each is at least one round trip to the device, and a run lists them all. */
+const MOST_SLABS = 2 ** 20;
+
 export function layOut(
   nest: Nest,
   body: Body,
@@ -90,6 +94,9 @@ export function layOut(
   let slab = searchTile({ bounds, arrays }, bufferWords);
   // A kernel counts a slab's steps in the same numbers as it counts addresses.
   for (const { reduced } of groups) slab = shrink(slab, reduced, bufferWords);
+
+  const slabs = product(tileCounts({ bounds, arrays }, slab));
+  checkLimit(slabs, MOST_SLABS, 'slabs for a GPU', 'Run the nest in parts.');
 
   const ends = { fresh: 0, resident: 0 };
   const uploads = sources.map((source): Upload => {

@@ -30,14 +30,14 @@ describe('arg reductions', () => {
     expect(await position({ data, shape: [4], stride: [-3], offset: 9 }, 'argmax')).toBe(3);
   });
 
-  it('counts row-major over several loops', async () => {
-    const peakAt = (at) => new Float32Array(1200).fill(1).fill(2, at, at + 1);
+  it('gives positions that f32 cannot hold', async () => {
+    const peakAt = (at) => new Float32Array(4200).fill(1).fill(2, at, at + 1);
     const spec = {
-      inputs: { a: [peakAt(1199), 'i'], b: [peakAt(77), 'j'] },
+      inputs: { a: [peakAt(4199), 'i'], b: [peakAt(77), 'j'] },
       outputs: { r: { index: '', reduce: 'argmax' } },
     };
     const { r } = await runNestAsync(spec, multiply, { backend });
-    expect(r.data[0]).toBe(1199 * 1200 + 77);
+    expect(r.data[0]).toBe(4199 * 4200 + 77);
   });
 });
 

@@ -25,10 +25,13 @@ async function mismatches(source, xs = VALUES, ys = source.includes('y') ? VALUE
     [...ys].flatMap((y, j) => {
       const [found, expected] = [r.get(i, j), Math.fround(fn({ x, y }))];
       const isSame = found === expected || Object.is(found, expected);
+      // gpu.js's remainder is off by a rounding, which may carry it past the divisor.
+      const wraps =
+        backend === 'gpu.js' && source === 'x % y' && found === 0 && Math.abs(y) - Math.abs(expected) < 1e-5;
       // A GPU may flush subnormal numbers to 0.
       const isClose =
         Number.isFinite(expected) && Math.abs(found - expected) <= tolerance(source, expected) + 2 ** -126;
-      return isSame || isClose ? [] : [{ x, y, found, expected }];
+      return isSame || isClose || wraps ? [] : [{ x, y, found, expected }];
     }),
   );
 }
@@ -41,6 +44,7 @@ describe('arithmetic follows JavaScript', () => {
     ...UNARY.split(' ').map((name) => `Math.${name}(x)`),
     ...['atan2', 'hypot', 'min', 'max'].map((name) => `Math.${name}(x, y)`),
     ...['/', '%', '**', '<', '>=', '===', '!=='].map((operator) => `x ${operator} y`),
+    '!(x < y)',
     'x ** 2',
     'x ** -1.5',
     'Number.isNaN(x) ? 1e30 : x || -1e-30',

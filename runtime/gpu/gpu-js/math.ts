@@ -200,7 +200,7 @@ function remainder(x: Expr, y: Expr): Expr {
     ],
     rest,
   );
-  const isUndefined = or(not(gt(divisor, 0)), isInfinite(x));
+  const isUndefined = or(or(eq(y, 0), isNaN(y)), isInfinite(x));
   return cases(
     [
       [isUndefined, NaN],

@@ -40,7 +40,9 @@ const boolean = (comparison: string): string => `(${comparison} && true)`;
 
 /** Shader compilers fold `a === a`, but not a comparison with an infinity that arrives at launch. */
 const equal: Operation = (a, b) => boolean(a === b ? `${a} <= launch[0]` : `${a} === ${b}`);
-const isNaN: Operation = (a) => `!${equal(a, a)}`;
+/** They also turn `!(a < b)` into `a >= b`, which is wrong for NaN. They cannot see that this is a negation. */
+const not: Operation = (a) => `(${a} ? launch[0] : launch[1]) < 0.0`;
+const isNaN: Operation = (a) => not(equal(a, a));
 
 function refuseBits(): never {
   throw unsupported('gpu.js', 'operations on the bits of a number', USE_WEBGPU);
@@ -83,7 +85,8 @@ function dialectFor(schedule: Schedule): Dialect {
       select: (mask, a, b) => `${mask} ? ${a} : ${b}`,
       le: (a, b) => boolean(`${a} <= ${b}`),
       eq: equal,
-      ne: (a, b) => `!${equal(a, b)}`,
+      ne: (a, b) => not(equal(a, b)),
+      not,
     },
     bits: { fromReal: refuseBits, toReal: refuseBits },
     // Only the formulas that `withoutBits` replaces depend on it.

@@ -49,6 +49,7 @@ export const WGSL: Dialect = {
     lesser: (a, b) => `select(${b}, ${a}, ${a} < ${b})`,
     greater: (a, b) => `select(${b}, ${a}, ${a} > ${b})`,
     select: (mask, a, b) => `select(${b}, ${a}, ${mask})`,
+    not: (a) => `!${a}`,
     le: infix('<='),
     eq: (a, b) => (a === b ? `!isNaN(${a})` : `${a} == ${b}`),
     ne: (a, b) => (a === b ? `isNaN(${a})` : `!(${a} == ${b})`),
