@@ -2,11 +2,12 @@
 import type { Body } from '../src/body/graph.ts';
 import { BoundedCache } from '../src/nest/cache.ts';
 import { NestError } from '../src/nest/errors.ts';
-import { product } from '../src/nest/lists.ts';
-import { type Callback, iterationsOf, type Nest, rowShape } from '../src/nest/nest.ts';
+
+import type { Callback, Nest } from '../src/nest/nest.ts';
 import type { Backend, CpuBackendName } from './backend.ts';
 import { build, buildAsync } from './build.ts';
 import { type Analysis, analyse, requireBody } from './analysis.ts';
+import { inspectionCount } from './callbacks/inspector.ts';
 import type { Executable } from './executable.ts';
 import { callingBody } from './js/host.ts';
 import { jsBackend } from './js/index.ts';
@@ -14,6 +15,7 @@ import { layoutKey } from './layout-key.ts';
 import { nativeBackend } from './native/index.ts';
 import type { RunOptions } from './options.ts';
 import { wasmBackend } from './wasm/index.ts';
+import { WorkAccount } from './work-account.ts';
 
 /** Fastest first. */
 const BACKENDS: Readonly<Record<CpuBackendName, Backend>> = {
@@ -22,21 +24,11 @@ const BACKENDS: Readonly<Record<CpuBackendName, Backend>> = {
   js: jsBackend,
 };
 
-/**
- * The work, in multiply-adds, after which `runNest` moves up a backend. The first is what `js` does in the few
- * milliseconds that a wasm kernel takes to build. The second is some tens of milliseconds on `wasm`, which is less
- * than a C compiler takes, because a native kernel is kept on disk and so is built once for all processes.
- */
-const REPAYS = { wasm: 2 ** 20, native: 2 ** 28 };
-const WORK_PER_ELEMENT = 16;
-const WORK_PER_CALL = 4096;
-/** From this much work in one call, a callback that does not compile is worth a warning. */
-const WORTH_A_WARNING = 2 ** 20;
+const FASTEST_FIRST = Object.keys(BACKENDS) as CpuBackendName[];
 
 /** What is known about calls with one layout and one callback source. */
 interface History {
-  readonly workPerCall: number;
-  work: number;
+  readonly account: WorkAccount;
   /** A backend's refusal is remembered, so that `auto` does not ask again. */
   readonly built: Partial<
     Record<CpuBackendName, { readonly bodyKey: string; readonly outcome: Executable | NestError }>
@@ -91,56 +83,45 @@ function* choose(
   eagerly: boolean,
 ): Generator<Request, Choice, Executable | NestError> {
   const source = Function.prototype.toString.call(callback);
-  const history = histories.obtain(`${layoutKey(nest, options)}${source}`, () => ({
-    workPerCall: workOf(nest),
-    work: 0,
-    built: {},
-  }));
+  const key = layoutKey(nest, options) + source;
+  const { account, built } =
+    histories.get(key) ?? histories.set(key, { account: new WorkAccount(nest), built: {} });
   const named = options.backend === 'auto' ? undefined : (options.backend as CpuBackendName | undefined);
-  let candidates = named ? [named] : affordable(eagerly ? Infinity : (history.work += history.workPerCall));
+  const wanted = named ? [named] : eagerly ? FASTEST_FIRST : account.charge();
+  const analysis = wanted[0] === 'js' ? undefined : analyseFor(account, nest, callback, named);
+  const fallback = analysis?.fallback;
+
   let reason = named ? 'It was asked for.' : 'It is the fastest that works here.';
-
-  const analysis = candidates[0] === 'js' ? undefined : analyse(nest, callback);
-  if (analysis && named) requireBody(analysis, named);
-  if (analysis?.fallback !== undefined) {
-    [candidates, reason] = [['js'], `The callback is called, not compiled. ${analysis.fallback}`];
-    if (nest.outputs.length > 0 && history.workPerCall >= WORTH_A_WARNING) warnOnce(analysis.fallback);
-  }
-
-  for (const name of candidates) {
-    const compiledBody = name === 'js' ? undefined : analysis?.body;
-    const bodyKey = compiledBody?.key ?? '';
-    let outcome = history.built[name]?.bodyKey === bodyKey ? history.built[name].outcome : undefined;
+  if (fallback !== undefined) reason = `The callback is called, not compiled. ${fallback}`;
+  let refusal: NestError | undefined;
+  for (const name of fallback === undefined ? wanted : (['js'] as const)) {
+    const body = name === 'js' ? undefined : analysis?.body;
+    const bodyKey = body?.key ?? '';
+    let outcome = built[name]?.bodyKey === bodyKey ? built[name].outcome : undefined;
     if (!outcome || (named && outcome instanceof NestError)) {
-      outcome = yield { backend: BACKENDS[name], body: compiledBody ?? callingBody(nest, source) };
-      history.built[name] = { bodyKey, outcome };
+      outcome = yield { backend: BACKENDS[name], body: body ?? callingBody(nest, source) };
+      built[name] = { bodyKey, outcome };
     }
-    if (!(outcome instanceof NestError))
-      return {
-        executable: outcome,
-        analysis: compiledBody || analysis?.fallback ? analysis : undefined,
-        reason,
-      };
-    if (name === candidates[candidates.length - 1]) throw outcome;
-    reason += ` ${outcome.message}`;
+    if (!(outcome instanceof NestError)) return { executable: outcome, analysis, reason };
+    refusal = outcome;
+    reason += ` ${refusal.message}`;
   }
-  throw new Error('There is always a candidate.');
+  throw refusal;
 }
 
-function affordable(work: number): CpuBackendName[] {
-  if (work >= REPAYS.native) return ['native', 'wasm', 'js'];
-  return work >= REPAYS.wasm ? ['wasm', 'js'] : ['js'];
-}
-
-function workOf(nest: Nest): number {
-  let longestRow = 1;
-  let elements = 0;
-  for (const input of nest.inputs) {
-    longestRow = Math.max(longestRow, product(rowShape(input)));
-    elements += product(input.view.shape);
-  }
-  for (const { results } of nest.outputs) elements += product(results[0].shape);
-  return iterationsOf(nest) * longestRow + WORK_PER_ELEMENT * elements + WORK_PER_CALL;
+function analyseFor(
+  account: WorkAccount,
+  nest: Nest,
+  callback: Callback,
+  named: CpuBackendName | undefined,
+): Analysis {
+  const before = inspectionCount();
+  const analysis = analyse(nest, callback);
+  account.noteAnalysis(inspectionCount() > before);
+  if (named) requireBody(analysis, named);
+  if (analysis.fallback !== undefined && nest.outputs.length > 0 && account.isLarge)
+    warnOnce(analysis.fallback);
+  return analysis;
 }
 
 function attempt(action: () => Executable): Executable | NestError {

@@ -25,8 +25,16 @@ const GROUP = 'nestile';
 /** Null once connecting has failed. */
 let connection: Connection | null | undefined;
 
+let inspections = 0;
+
+/** How often the inspector has been asked. Each time costs far more than a small nest does. */
+export function inspectionCount(): number {
+  return inspections;
+}
+
 /** Innermost first. A string says why there are none, and completes "reads a value that ...". */
 export function scopesOf(fn: object): ArrayLike<ScopeSnapshot> | string {
+  inspections++;
   if (connection === undefined) connection = connect();
   const unavailable = "only Node's inspector can see, and this process has none";
   if (!connection) return unavailable;

@@ -8,7 +8,7 @@ import { type ArrayModel, blockWords, type TilingProblem } from '../plan/model.t
 import type { Blocking } from './call.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { type FlatNest, type Operand, strideAlong, usesLoop } from './flat-nest.ts';
-import { type Memories, type Source, sourceOf, STREAMS, USABLE } from './memories.ts';
+import { type Memories, PAGE_BYTES, type Source, sourceOf, STREAMS, USABLE } from './memories.ts';
 import { slotWords } from './state-layout.ts';
 import { type InnerKernel, stepOf } from './strategy.ts';
 import { runLength, sweepsOf, sweepWords, tilingProblem, wordBytes } from './tiling-model.ts';
@@ -18,7 +18,6 @@ const BLOCK_START = 300;
 const LOOP_START = 5;
 /** The share of the wait for a long run that the arithmetic hides, when it reads the run in place. */
 const HIDDEN = 0.5;
-const PAGE_BYTES = 4096;
 
 export interface Arrangement extends Blocking {
   readonly blockOrder: readonly number[];

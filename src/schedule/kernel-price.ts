@@ -1,6 +1,6 @@
 /** Estimates the cycles that a whole nest takes with one register tile, leaving out the wait for memory. */
 import type { Target } from './target.ts';
-import { realType } from '../nest/dtype.ts';
+import { bytesPerElement, realType } from '../nest/dtype.ts';
 import { product, sum } from '../nest/lists.ts';
 import {
   type FlatNest,
@@ -20,7 +20,7 @@ import {
   type RegisterTile,
   stepOf,
 } from './strategy.ts';
-import { STREAMS } from './memories.ts';
+import { PAGE_BYTES, STREAMS } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
 import { runLength } from './tiling-model.ts';
 import { BY_COLUMN } from './variation.ts';
@@ -34,6 +34,9 @@ const LOOP_START = 4;
 const TILE_START = 25;
 const ELEMENT_COPY = 1.3;
 const VECTOR_COPY = 2.5;
+/** An array of more elements comes from beyond L2, and packing has no arithmetic to hide that wait behind. */
+const CACHED_ELEMENTS = 2 ** 16;
+const PACKING_WAIT = 1.5;
 /** The usual length of a block of the reduction, and of the loops over which a packed block is reused. */
 const TYPICAL_DEPTH = 512;
 const TYPICAL_REUSE = 1024;
@@ -85,8 +88,9 @@ export function priceKernel(
     if (operand.role !== 'body') return { packed: false, cycles: finishingCycles(nest, operand, tile) };
     const trips = sum(price.reads.map((read) => (read.operand === i ? read.trips : 0)));
     const reuse = product(nest.parallel.map((loop) => (usesLoop(operand, loop) ? 1 : nest.bounds[loop])));
-    const packing =
-      4 * TILE_START + elementsOf(nest, operand) * packRates[i] * Math.max(reuse / TYPICAL_REUSE, 1);
+    const elements = elementsOf(nest, operand);
+    const waiting = elements > CACHED_ELEMENTS ? PACKING_WAIT / tile.lanes : 0;
+    const packing = 4 * TILE_START + elements * (packRates[i] + waiting) * Math.max(reuse / TYPICAL_REUSE, 1);
     const inPlace = inPlaceCycles(nest, target, operand, tile, innermost, steps) * trips;
     return { packed: packing < inPlace, cycles: Math.min(packing, inPlace) };
   });
@@ -189,16 +193,17 @@ function inPlaceCycles(
   const jump = Math.abs(row?.stride ?? (innermost === undefined ? 0 : strideAlong(operand, innermost)));
   const isSequential = jump <= (isVector ? stepOf(tile, vectorLoop) : Math.max(tile.rows, lanes));
 
+  const isPageAligned = (stride: number): boolean =>
+    (stride * bytesPerElement(operand.type)) % (PAGE_BYTES / 2) === 0;
   let perLoad = operand.type === realType(nest.precision) || lanes === 1 ? 0 : 1;
   // Strided lines crowd a few cache sets and defeat the prefetcher; a user's vectors may also straddle two lines.
-  if (isVector) perLoad += isSequential ? 0.1 : 0.45;
-  else if (!isSequential) perLoad += knownStride(operand, tile.rowLoop) === 1 ? 1.5 / tile.rows : 1;
-  if (isVector && !lanesAreCells(tile)) {
-    const runs =
-      (usesLoop(operand, tile.rowLoop) ? tile.rows : 1) *
-      (usesLoop(operand, tile.columnLoop) ? tile.columns : 1);
+  if (isVector && lanesAreCells(tile)) perLoad += isSequential ? 0.1 : isPageAligned(jump) ? 0.45 : 0.3;
+  else if (isVector) {
+    const sides = [tile.rowLoop, tile.columnLoop].filter((loop) => usesLoop(operand, loop));
+    const runs = product(sides.map((loop) => stepOf(tile, loop)));
+    perLoad += runs >= 4 && sides.some((loop) => isPageAligned(strideAlong(operand, loop))) ? 0.8 : 0.3;
     if (runs >= STREAMS) perLoad += 2 / reuse;
-  }
+  } else if (!isSequential) perLoad += knownStride(operand, tile.rowLoop) === 1 ? 1.5 / tile.rows : 1;
   // Without masked loads, a ragged vector is put together lane by lane.
   const isRagged = isVector && lanesAreCells(tile) && nest.bounds[vectorLoop] % lanes !== 0;
   if (isRagged && target.vectorBytes < 32) perLoad += 4 / unitsOf(vectorLoop);

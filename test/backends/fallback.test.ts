@@ -78,3 +78,12 @@ it('moves auto up a backend as repeated work repays it', () => {
   expect(backendsFor(700, 1)).toEqual(['native']);
   expect(compileNest(productSpec(filled([4, 4], 1), filled([4, 4], 1)), multiply).backend).toBe('native');
 });
+
+it('keeps a tiny nest on js when each call would have to read captured variables', () => {
+  const nest = parseSpec(productSpec(filled([9, 9], 1), filled([9, 9], 1)));
+  const backends = Array.from(
+    { length: 400 },
+    (_, scale) => dispatch(nest, ({ a, b }) => scale * a * b, {}, false).executable.backend.name,
+  );
+  expect(backends.filter((name) => name !== 'js')).toHaveLength(3);
+});
