@@ -37,8 +37,11 @@ export function standaloneBackend(build, print, folder) {
     function launch(request) {
       const input = encode(program, request);
       const outputs = build.placements.map((placement) => runWith(build, [executable, placement], input));
-      if (!outputs.every((output) => output.equals(outputs[0])))
-        throw new Error('Results depend on addresses.');
+      // Scratch comes last, and is left out because it may hold addresses to prefetch.
+      const arrays = outputs.map((output) =>
+        output.subarray(0, output.length - request.buffers.at(-1).byteLength),
+      );
+      if (!arrays.every((bytes) => bytes.equals(arrays[0]))) throw new Error('Results depend on addresses.');
       copyChanges(outputs[0], request.buffers);
       counts.launches++;
     }
