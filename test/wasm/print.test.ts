@@ -1,4 +1,5 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { evaluate } from '../../src/body/evaluate.ts';
 import { PRIMITIVES } from '../../src/body/graph.ts';
 import { allocate, ELEMENT_TYPES } from '../../src/nest/dtype.ts';
 import { range } from '../../src/nest/lists.ts';
@@ -36,25 +37,8 @@ const EXTREMES = [
 const LEFT = REALS.flatMap((a) => REALS.map(() => a));
 const RIGHT = REALS.flatMap(() => REALS);
 
-const toEven = (a) => (Math.abs(a % 1) === 0.5 ? 2 * Math.round(a / 2) : Math.round(a));
-const ARITHMETIC = {
-  add: (a, b) => a + b,
-  sub: (a, b) => a - b,
-  mul: (a, b) => a * b,
-  div: (a, b) => a / b,
-  neg: (a) => -a,
-  abs: Math.abs,
-  sqrt: Math.sqrt,
-  floor: Math.floor,
-  ceil: Math.ceil,
-  trunc: Math.trunc,
-  nearest: toEven,
-  fround: Math.fround,
-  min: Math.min,
-  max: Math.max,
-  lesser: (a, b) => (a < b ? a : b),
-  greater: (a, b) => (a > b ? a : b),
-};
+const UNARY = ['neg', 'abs', 'sqrt', 'floor', 'ceil', 'trunc', 'nearest', 'fround'];
+const ARITHMETIC = [...UNARY, 'add', 'sub', 'mul', 'div', 'min', 'max', 'lesser', 'greater'];
 const COMPARISONS = {
   lt: (a, b) => a < b,
   le: (a, b) => a <= b,
@@ -72,7 +56,8 @@ const BITWISE = {
 
 it('has a test for every primitive', () => {
   const tested = [
-    ...Object.keys({ ...ARITHMETIC, ...COMPARISONS, ...LOGIC, ...BITWISE }),
+    ...ARITHMETIC,
+    ...Object.keys({ ...COMPARISONS, ...LOGIC, ...BITWISE }),
     'mulAdd',
     'select',
   ];
@@ -105,17 +90,19 @@ describe.each(PRECISIONS)('vectors of $precision', ({ precision, lanes, type, ro
     return out;
   }
 
-  it.each(Object.entries(ARITHMETIC))('%s', (op, fn) => {
-    const out = overPairs((put, ...operands) => put(apply(op, ...operands.slice(0, fn.length))));
-    expect([...out]).toEqual(expected(fn));
-  });
+  function checkArithmetic(op) {
+    const node = (a, b) => (UNARY.includes(op) ? apply(op, a) : apply(op, a, b));
+    const out = overPairs((put, a, b) => put(node(a, b)));
+    expect([...out]).toEqual(expected((a, b) => evaluate(node(constant(a), constant(b)), precision)));
+  }
+
+  it.each(ARITHMETIC)('%s', checkArithmetic);
 
   it.each(['min', 'max', 'abs', 'neg'])('%s as on the other kind of CPU', (op) => {
     const found = features();
     found.x64 = !found.x64;
     onTestFinished(() => void (found.x64 = !found.x64));
-    const out = overPairs((put, ...operands) => put(apply(op, ...operands.slice(0, ARITHMETIC[op].length))));
-    expect([...out]).toEqual(expected(ARITHMETIC[op]));
+    checkArithmetic(op);
   });
 
   it.each(Object.entries(COMPARISONS))('%s and select', (op, fn) => {
