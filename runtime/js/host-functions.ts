@@ -30,37 +30,39 @@ export class HostFunctions {
     return toNumber(reduction.kind === 'custom' && reduction.combine(a, b), 'The result of combine');
   }
 
-  /** `positions` are those of the input's own loops. */
-  row(input: number, positions: readonly number[]): Row {
-    return (this.#rows[input] ??= new RowCache(this.#nest, this.#nest.inputs[input])).at(positions);
+  rows(input: number): RowCache {
+    return (this.#rows[input] ??= new RowCache(this.#nest, this.#nest.inputs[input]));
   }
 }
 
+/** A direct-mapped cache, whose key counts row-major over the input's own loops. */
 class RowCache {
+  readonly bounds: readonly number[];
   readonly #input: Input;
   readonly #support: readonly number[];
-  readonly #bounds: readonly number[];
-  readonly #capacity: number;
-  readonly #rows = new Map<number, Row>();
+  readonly #keys: Float64Array;
+  readonly #rows: Row[];
 
   constructor(nest: Nest, input: Input) {
     this.#input = input;
     this.#support = supportOf(input);
-    this.#bounds = this.#support.map((loop) => nest.loops[loop].bound);
-    this.#capacity = Math.min(KEPT_ELEMENTS / product(rowShape(input)), KEPT_ROWS);
+    this.bounds = this.#support.map((loop) => nest.loops[loop].bound);
+    const wanted = Math.min(KEPT_ELEMENTS / product(rowShape(input)), KEPT_ROWS, product(this.bounds));
+    this.#keys = new Float64Array(2 ** Math.ceil(Math.log2(Math.max(wanted, 1)))).fill(-1);
+    this.#rows = new Array(this.#keys.length);
   }
 
-  at(positions: readonly number[]): Row {
-    let key = 0;
-    for (let i = 0; i < positions.length; i++) key = key * this.#bounds[i] + positions[i];
-    let row = this.#rows.get(key);
-    if (row) return row;
+  at(key: number): Row {
+    const place = key & (this.#keys.length - 1);
+    return this.#keys[place] === key ? this.#rows[place] : this.#fill(key, place);
+  }
 
+  #fill(key: number, place: number): Row {
     const point: number[] = [];
-    this.#support.forEach((loop, i) => (point[loop] = positions[i]));
-    row = elementAt(this.#input, point) as Row;
-    if (this.#rows.size > this.#capacity) this.#rows.clear();
-    this.#rows.set(key, row);
-    return row;
+    for (let i = this.bounds.length - 1, rest = key; i >= 0; rest = Math.floor(rest / this.bounds[i--])) {
+      point[this.#support[i]] = rest % this.bounds[i];
+    }
+    this.#keys[place] = key;
+    return (this.#rows[place] = elementAt(this.#input, point) as Row);
   }
 }

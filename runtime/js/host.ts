@@ -89,7 +89,7 @@ export function hostPrinter(nest: Nest): HostPrinter {
       case 'combine':
         return `host.combine(${of}, ${args.join(', ')})`;
       case 'row':
-        return `host.row(${of}, [${args.join(', ')}])`;
+        return `host.rows(${of}).at(${rest.reduce((key, at, i) => `(${key}) * host.rows(${of}).bounds[${i + 1}] + ${at}`, first ?? '0')})`;
     }
   };
 }

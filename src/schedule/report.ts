@@ -7,7 +7,7 @@ import { lowerBound, smallLoops } from '../plan/bound.ts';
 import { blockWords, footprint, type TilingProblem } from '../plan/model.ts';
 import type { Blocking } from './call.ts';
 import { sourceOf } from './memories.ts';
-import { type FlatNest, usesLoop } from './flat-nest.ts';
+import { type FlatNest, isGuarded, usesLoop } from './flat-nest.ts';
 import type { Schedule } from './schedule.ts';
 import { stepOf, type Strategy } from './strategy.ts';
 import { blockTraffic, tilingProblem, wordBytes } from './tiling-model.ts';
@@ -104,9 +104,12 @@ function registerTile({ strategy, blocking }: Schedule): number[] {
   return blocking.block.map((size, loop) => Math.min(size, stepOf(strategy, loop)));
 }
 
-/** The arrays that every iteration touches. The lower bound is about these. */
+/** The arrays that every iteration touches, which a padded one is not. The lower bound is about these. */
 function iterated(nest: FlatNest): TilingProblem {
-  return tilingProblem({ ...nest, operands: nest.operands.filter(({ role }) => role !== 'finish') });
+  return tilingProblem({
+    ...nest,
+    operands: nest.operands.filter((operand) => operand.role !== 'finish' && !isGuarded(operand)),
+  });
 }
 
 function levelsOf(schedule: Schedule, target: Target): LevelPlan[] {
