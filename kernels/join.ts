@@ -75,7 +75,10 @@ function* blocksOf(rows: number): Generator<{ first: number; words: number; bits
 
 /** Adds the positions of one row's set bits to `found`, counting from `first`. */
 function collect({ data, shape, stride }: View, row: number, first: number, found: number[]): void {
-  for (let word = 0, start = row * stride[0]; word < shape[1]; word++) {
+  const start = row * stride[0];
+  const words = shape[1];
+  for (let word = 0; word < words; word++) {
+    if (data[start + word] === 0) continue;
     for (let rest = data[start + word] | 0; rest !== 0; rest &= rest - 1) {
       found.push(first + word * BITS + 31 - Math.clz32(rest & -rest));
     }

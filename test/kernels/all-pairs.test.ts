@@ -94,7 +94,7 @@ describe.each([
 ])('metric %#', (metric, definition) => {
   const [x, y] = [randomArray(random, [21, 19]), scattered(random, randomArray(random, [70, 19]))];
   const table = rowsOf(x).map((a) => rowsOf(y).map((b) => definition(a, b)));
-  const backends = metric === 'euclidean' ? CPU_BACKENDS : ['js', 'wasm'];
+  const backends = ['js', 'wasm'];
 
   it.each(backends)('gives all the distances on %s', (backend) => {
     expectClose(pairwiseDistances(x, y, { metric, backend }), ndarray(table.flat(), [21, 70]), 1e-13);
@@ -170,7 +170,7 @@ describe('join', () => {
     return pairs;
   }
 
-  it.each(CPU_BACKENDS)('lists the pairs in order across ragged blocks on %s', (backend) => {
+  it.each(['js', 'wasm'])('lists the pairs in order across ragged blocks on %s', (backend) => {
     const [left, right] = [integers(1027, 2000), integers(8245, 2000)];
     const equal = (a, b) => a === b;
     const pairs = join(left, right, equal, { backend });

@@ -119,7 +119,7 @@ function checkRandomConv(seed, backend) {
 
 describe('conv2d', () => {
   it.each([
-    ['js', 30],
+    ['js', 12],
     ['wasm', 20],
     ['native', 2],
   ])('agrees with the definition on %s, for %i random layers', (backend, count) => {

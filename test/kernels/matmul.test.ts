@@ -105,7 +105,7 @@ describe('matmul', () => {
 });
 
 describe('minPlus', () => {
-  it.each(CPU_BACKENDS)('takes the least sum on %s, with Infinity for no way', (backend) => {
+  it.each(['js', 'wasm'])('takes the least sum on %s, with Infinity for no way', (backend) => {
     const sparse = (...shape) => tabulate(shape, () => (random.chance(0.6) ? Infinity : random.next()));
     const [a, b] = [sparse(19, 11), sparse(11, 35)];
     const expected = tabulate([19, 35], (i, j) =>

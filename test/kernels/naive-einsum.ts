@@ -1,5 +1,5 @@
 import ndarray from 'ndarray';
-import { forEachPoint, product } from '../../src/nest/lists.ts';
+import { product, sum } from '../../src/nest/lists.ts';
 
 /**
  * Einstein summation by its definition, sharing no code with the kernel: one loop over all the labels.
@@ -26,18 +26,37 @@ export function naiveEinsum(subscripts, operands) {
   if (!lengths) return undefined;
   const shape = kept.map((label) => lengths[label]);
   const result = ndarray(new Float64Array(product(shape)), shape);
-  const names = Object.keys(lengths);
-  const locate = (array, own) => {
-    const loops = [...own].map((label) => names.indexOf(label));
-    const steps = array.stride.map((step, axis) => (array.shape[axis] === 1 ? 0 : step));
-    return (point) => loops.reduce((at, loop, axis) => at + point[loop] * steps[axis], array.offset);
-  };
-  const target = locate(result, kept);
-  const sources = operands.map((operand, i) => locate(operand, labels[i]));
-  forEachPoint(Object.values(lengths), (point) => {
-    result.data[target(point)] += operands.reduce((value, { data }, i) => value * data[sources[i](point)], 1);
-  });
+  const arrays = [result, ...operands];
+  const indices = [kept, ...labels];
+  const loops = Object.entries(lengths).map(([label, length]) => ({
+    length,
+    steps: arrays.map(({ shape, stride }, i) =>
+      sum(stride.filter((_, axis) => indices[i][axis] === label && shape[axis] > 1)),
+    ),
+  }));
+  addProducts(
+    loops,
+    0,
+    arrays,
+    arrays.map(({ offset }) => offset),
+  );
   return result;
+}
+
+/** Runs the loops from `depth` inwards. `places` holds each array's position, and the first array is the sum. */
+function addProducts(loops, depth, arrays, places) {
+  if (depth === loops.length) {
+    let value = 1;
+    for (let i = 1; i < arrays.length; i++) value *= arrays[i].data[places[i]];
+    arrays[0].data[places[0]] += value;
+    return;
+  }
+  const { length, steps } = loops[depth];
+  const inner = places.slice();
+  for (let position = 0; position < length; position++) {
+    addProducts(loops, depth + 1, arrays, inner);
+    for (let i = 0; i < inner.length; i++) inner[i] += steps[i];
+  }
 }
 
 function lengthsOf(labels, operands) {

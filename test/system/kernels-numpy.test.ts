@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import ndarray from 'ndarray';
 import { describe, expect, it } from 'vitest';
-import { einsum, knn, matmul, minPlus, pairwiseDistances } from '../../kernels/index.ts';
+import { einsum, join, knn, matmul, minPlus, pairwiseDistances } from '../../kernels/index.ts';
 import { NestError } from '../../runtime/index.ts';
 import { range } from '../../src/nest/lists.ts';
 import { randomEinsumCall } from '../kernels/einsum-fuzz.ts';
@@ -88,6 +88,14 @@ describe('numpy', () => {
       else expect(call, `call ${i}`).toThrow(NestError);
     });
   });
+
+  it('finds the same pairs as join', () => {
+    const sides = [randomArray(random, [1100, 2]), randomArray(random, [8301, 2])];
+    const [expected] = python([["np.argwhere(cdist(*x, 'cityblock') < 0.05)", '', sides]]);
+    const near = (a, b) => Math.abs(a[0] - b[0]) + Math.abs(a[1] - b[1]) < 0.05;
+    expect(expected.shape[0]).toBeGreaterThan(1000);
+    for (const backend of CPU_BACKENDS) expectClose(join(...sides, near, { backend }), expected, 0, backend);
+  });
 });
 
 describe('scipy', () => {
@@ -127,7 +135,7 @@ describe('scipy', () => {
   it('finds the same shortest paths', () => {
     const graph = tabulate([60, 60], (i, j) => (i === j ? 0 : random.int(1, 1000)));
     const [expected] = python([['floyd_warshall(x[0])', '', [graph]]]);
-    for (let edges = 1; edges < 60; edges *= 2) minPlus(graph, graph, { into: graph });
+    for (let edges = 1; edges < 60; edges *= 2) minPlus(graph, graph, { into: graph, backend: 'native' });
     expectClose(graph, expected, 0);
   });
 });
