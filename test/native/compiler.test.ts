@@ -1,7 +1,7 @@
-import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
+import { attempt } from '../../runtime/machine/host.ts';
 import { splitWords } from '../../runtime/native/compiler.ts';
 import { scratchFolders } from '../support/scratch.ts';
 import { entriesIn, wrappedCompiler } from './fixtures.ts';
@@ -13,8 +13,8 @@ const refusal = (code, pattern) => ({ name: 'NestError', code, message: expect.s
 
 /** A killed orphan stays a zombie until something reaps it, which in a container may be never. */
 function isRunning(pid) {
-  const processes = execFileSync('ps', ['-A', '-o', 'pid=,stat='], { encoding: 'utf8' });
-  return new RegExp(`^\\s*${pid}\\s+[^Z\\s]`, 'm').test(processes);
+  const isZombie = attempt(() => readFileSync(`/proc/${pid}/stat`, 'utf8'))?.includes(') Z ');
+  return !isZombie && attempt(() => process.kill(pid, 0)) === true;
 }
 
 describe('CC', () => {
