@@ -229,7 +229,7 @@ INLINE long long wrap(double x) {
   return x - x == 0 ? (long long)__builtin_fmod(x, 0x1p32) : 0;
 }`;
 
-/** `to_<type>` converts as a typed-array store does; `load_<type>` widens a vector's worth of elements. */
+/** `to_<type>` converts as a typed-array store does; `load_<type>` and `store_<type>` convert whole vectors. */
 function conversions(type: ElementType, { lanes, real }: Vectors): string {
   const c = C_TYPES[type];
   let converted = type.startsWith('float') ? `(${c})x` : `(${c})wrap(x)`;
@@ -240,9 +240,20 @@ function conversions(type: ElementType, { lanes, real }: Vectors): string {
     `${element} __attribute__((vector_size(${lanes} * sizeof(${element}))))`;
   // Compilers convert narrow integers lane by lane unless they are first widened to 32 bits.
   const wide = bytesPerElement(type) < 4 ? `__builtin_convertvector(v, ${vectorOf(C_TYPES.int32)})` : 'v';
+  const isFloat = type.startsWith('float');
+  const whole = isFloat ? 'v' : `__builtin_convertvector(v, ${vectorOf(C_TYPES.int32)})`;
+  let toRange = isFloat
+    ? ''
+    : `\n  if (any(v_not(v_lt(v_abs(v), splat(0x1p31))))) { EACH_LANE p[lane] = to_${type}(v[lane]); return; }`;
+  if (type === 'uint8_clamped')
+    toRange = '\n  v = v_greater(v, splat(0)); v = v_lesser(v, splat(255)); v = v_nearest(v);';
   return `${scalar}
 INLINE vec load_${type}(const ${c} *p) {
   ${vectorOf(c)} v; __builtin_memcpy(&v, p, sizeof v);
   return __builtin_convertvector(${wide}, vec);
+}
+INLINE void store_${type}(${c} *p, vec v) {${toRange}
+  ${vectorOf(c)} narrow = __builtin_convertvector(${whole}, ${vectorOf(c)});
+  __builtin_memcpy(p, &narrow, sizeof narrow);
 }`;
 }

@@ -68,7 +68,7 @@ class Printer {
         const { to, value, count } = statement;
         return [
           count === undefined
-            ? `store(${this.#list(to, value)});`
+            ? `store${this.#suffix(to)}(${this.#list(to, value)});`
             : `store_some(${this.#list(to, value, count)});`,
         ];
       }
@@ -134,11 +134,9 @@ class Printer {
         return 'LANE_NUMBERS';
       case 'broadcast':
         return `splat(*(${this.#value(value.from)}))`;
-      case 'load': {
-        const type = this.#typeOf(value.from);
+      case 'load':
         if (value.count !== undefined) return `load_some(${this.#list(value.from, value.count)})`;
-        return `load${type === realType(this.#program.precision) ? '' : `_${type}`}(${this.#value(value.from)})`;
-      }
+        return `load${this.#suffix(value.from)}(${this.#value(value.from)})`;
       case 'shuffle':
         return `SHUFFLE(${this.#list(value.a, value.b, ...value.lanes)})`;
       case 'apply':
@@ -159,6 +157,12 @@ class Printer {
   #declare(variable: Variable): string {
     if (variable.type === 'pointer') return `${C_TYPES[this.#typeOf(variable)]} *${variable.name}`;
     return `${{ int: 'index_t', vector: 'vec', mask: 'mask' }[variable.type]} ${variable.name}`;
+  }
+
+  /** Names the helper that converts, for a buffer that is not of the program's precision. */
+  #suffix(pointer: Pointer): string {
+    const type = this.#typeOf(pointer);
+    return type === realType(this.#program.precision) ? '' : `_${type}`;
   }
 
   #typeOf(pointer: Pointer): keyof typeof C_TYPES {

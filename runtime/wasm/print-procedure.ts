@@ -34,7 +34,7 @@ import { keepOrder } from './keep-order.ts';
 import { libraryCall } from './library.ts';
 import { LOWEST_ADDRESS } from './memory.ts';
 import type { Opcode } from './opcodes.ts';
-import { broadcast, copy, loadVector, type Place } from './select-access.ts';
+import { broadcast, copy, loadVector, type Place, storeVector } from './select-access.ts';
 import { bitsConstant, primitive, realConstant, shift, shuffle } from './select-arithmetic.ts';
 import { type Loop, stepFirst } from './step-first.ts';
 
@@ -94,7 +94,7 @@ class ProcedurePrinter {
       case 'store': {
         const [to, value] = [this.#place(statement.to), this.#value(statement.value)];
         if (statement.count !== undefined) return this.#storeSome(to, value, statement.count);
-        return access('v128.store', to, value);
+        return storeVector(to, value, this.#dialect, () => this.#spare('f64'));
       }
       case 'copy':
         return copy(this.#place(statement.to), this.#place(statement.from), () => this.#spare('f64'));

@@ -1,5 +1,6 @@
 /** Chooses the instructions that read, write and convert each type of element. */
 import { bytesPerElement, type ElementType, type Precision } from '../../src/nest/dtype.ts';
+import { range } from '../../src/nest/lists.ts';
 import { access, type Address, type Code, f64, get, past, tee } from './code.ts';
 import type { Dialect } from './dialect.ts';
 import type { Opcode } from './opcodes.ts';
@@ -75,15 +76,44 @@ export function copy(to: Place, from: Place, spare: () => string): Code {
   return access(SCALARS[to.type].store, to, loadAs(to.type, from, spare));
 }
 
+/** A whole vector, converted. `value` is cheap to repeat. */
+export function storeVector(
+  to: Place,
+  value: Code,
+  { real, reals, element, lanes }: Dialect,
+  spare: () => string,
+): Code {
+  if (to.type === element) return access('v128.store', to, value);
+  return range(lanes).map((lane) => {
+    const wide: Code = [
+      value,
+      { op: `${reals}.extract_lane`, value: lane },
+      real === 'f32' ? 'f64.promote_f32' : [],
+    ];
+    return access(
+      SCALARS[to.type].store,
+      past(to, lane * bytesPerElement(to.type)),
+      fromF64(to.type, wide, spare),
+    );
+  });
+}
+
 function loadAs(type: ElementType, from: Place, spare: () => string): Code {
   const wanted = SCALARS[type].as;
   if (wanted === 'f32' || wanted === 'f64') return loadReal(from, wanted);
-  if (type === 'uint8_clamped') {
-    // The conversion takes NaN and everything negative to 0.
-    return [loadReal(from, 'f64'), f64(255), 'f64.min', 'f64.nearest', 'i32.trunc_sat_f64_u'];
-  }
   const { load, as } = SCALARS[from.type];
-  return as === 's' || as === 'u' ? access(load, from) : toInt32(loadReal(from, 'f64'), spare());
+  const isInteger = as === 's' || as === 'u';
+  return isInteger && type !== 'uint8_clamped'
+    ? access(load, from)
+    : fromF64(type, loadReal(from, 'f64'), spare);
+}
+
+function fromF64(type: ElementType, value: Code, spare: () => string): Code {
+  if (type === 'float64') return value;
+  if (type === 'float32') return [value, 'f32.demote_f64'];
+  // The conversion takes NaN and everything negative to 0.
+  if (type === 'uint8_clamped') return [value, f64(255), 'f64.min', 'f64.nearest', 'i32.trunc_sat_f64_u'];
+  return toInt32(value, spare());
 }
 
 /** Taking away the multiples of 2^32 is exact, and turns an infinity into NaN, which converts to 0. */

@@ -1,8 +1,8 @@
 /** Moves one vector to or from a user's array, whatever its type, stride and padding. */
-import { isGuarded, usesLoop } from '../schedule/flat-nest.ts';
+import { isGuarded, knownStride, usesLoop } from '../schedule/flat-nest.ts';
 import { movesAsVectors } from '../schedule/strategy.ts';
 import type { Context } from './context.ts';
-import { advance, all, atMost, below, plus, times } from './ints.ts';
+import { advance, all, atMost, below, equal, plus, times } from './ints.ts';
 import type { Int, Pointer, Vector } from './program.ts';
 import { guardLimit, shifted, type Site, type Track, type Tracks } from './tracks.ts';
 
@@ -25,6 +25,35 @@ export function readLanes(context: Context, tracks: Tracks, run: LaneRun): Vecto
     return { kind: 'broadcast', from };
   if (movesAsVectors(nest, operand, run.loop)) return { kind: 'load', from, count: run.count };
 
+  const value = code.variable('vector', { kind: 'constant', value: 0 });
+  code.when(
+    convertsWhole(context, run),
+    () => code.assign(value, { kind: 'load', from }),
+    () => code.assign(value, gather(context, tracks, run)),
+  );
+  return value;
+}
+
+export function writeLanes(context: Context, tracks: Tracks, run: LaneRun, value: Vector): void {
+  const { code, nest, strategy } = context;
+  const to = pointerTo(tracks, run, 0);
+  if (strategy.lanes === 1 || movesAsVectors(nest, nest.operands[run.operand], run.loop))
+    return code.store(to, value, run.count);
+  code.when(
+    convertsWhole(context, run),
+    () => code.store(to, value),
+    () => scatter(context, tracks, run, value),
+  );
+}
+
+/** Whether the run is a whole vector of adjacent elements, which can be converted together. */
+function convertsWhole({ nest, strategy }: Context, { operand, loop, count = strategy.lanes }: LaneRun): Int {
+  const isAdjacent = knownStride(nest.operands[operand], loop) === 1 && !isGuarded(nest.operands[operand]);
+  return isAdjacent ? equal(count, strategy.lanes) : 0;
+}
+
+function gather(context: Context, tracks: Tracks, run: LaneRun): Vector {
+  const { code, strategy } = context;
   const staging = stagingVector(context);
   code.store(
     staging,
@@ -43,10 +72,8 @@ export function readLanes(context: Context, tracks: Tracks, run: LaneRun): Vecto
   return { kind: 'load', from: staging };
 }
 
-export function writeLanes(context: Context, tracks: Tracks, run: LaneRun, value: Vector): void {
-  const { code, nest, strategy } = context;
-  if (strategy.lanes === 1 || movesAsVectors(nest, nest.operands[run.operand], run.loop))
-    return code.store(pointerTo(tracks, run, 0), value, run.count);
+function scatter(context: Context, tracks: Tracks, run: LaneRun, value: Vector): void {
+  const { code, strategy } = context;
   const staging = stagingVector(context);
   code.store(staging, value);
   code.loop(0, run.count ?? strategy.lanes, 1, (lane) =>

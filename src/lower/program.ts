@@ -93,10 +93,7 @@ export type Statement =
   /** Declares a variable, visible to the end of the enclosing list. */
   | { readonly kind: 'let'; readonly variable: Variable; readonly value: Value }
   | { readonly kind: 'assign'; readonly variable: Variable; readonly value: Value }
-  /**
-   * To a buffer of the program's precision, or of any type when there is one lane. With `count`, from 1 to
-   * `lanes`, only that many elements are touched.
-   */
+  /** To any type, converted as `copy` does. `count` is as for `load`. */
   | { readonly kind: 'store'; readonly to: Pointer; readonly value: Vector; readonly count?: Int }
   /** One element between any two types, converted as `to[0] = from[0]` would on typed arrays. */
   | { readonly kind: 'copy'; readonly to: Pointer; readonly from: Pointer }

@@ -143,7 +143,7 @@ function elementsOf(nest: FlatNest, operand: Operand): number {
 function finishingCycles(nest: FlatNest, operand: Operand, tile: RegisterTile): number {
   const cells = product(nest.parallel.map((loop) => nest.bounds[loop]));
   const perVector = Math.min(nest.bounds[tile.columnLoop], tile.lanes, stepOf(tile, tile.columnLoop));
-  const isQuick = movesAsVectors(nest, operand, tile.columnLoop) || !usesLoop(operand, tile.columnLoop);
+  const isQuick = knownStride(operand, tile.columnLoop) === 1 || !usesLoop(operand, tile.columnLoop);
   return (cells / perVector) * (isQuick ? 1 : 4 + ELEMENT_COPY * perVector);
 }
 

@@ -54,6 +54,62 @@ describeOnEachBackend('Guarantees', ({ backend, eachRun }) => {
     });
   });
 
+  it.each([Float32Array, Float64Array])('converts from %o as a typed-array store does', (Real) => {
+    const ordinary = [
+      0.5,
+      1.5,
+      2.5,
+      -0.5,
+      -1,
+      127.9,
+      128,
+      254.5,
+      255.5,
+      256,
+      -129,
+      65535.5,
+      65536,
+      -32769,
+      2 ** 31 - 128,
+      -(2 ** 31) + 128,
+    ];
+    const extreme = [
+      NaN,
+      Infinity,
+      -Infinity,
+      2 ** 31,
+      -(2 ** 31),
+      2 ** 32 + 512,
+      -(2 ** 40) - 2 ** 20,
+      2 ** 63,
+      1e30,
+      1e300,
+      1e-50,
+    ];
+    const x = Real.from([...ordinary, ...extreme, ...ordinary]);
+    const types = [
+      Int8Array,
+      Uint8Array,
+      Uint8ClampedArray,
+      Int16Array,
+      Uint16Array,
+      Int32Array,
+      Uint32Array,
+      Float32Array,
+      Float64Array,
+    ];
+    const outputs = { ...types.map((Type) => ({ index: 'i', into: new Type(x.length) })) };
+    const results = runNest(
+      { inputs: { x: [x, 'i'] }, outputs },
+      ({ x }) => ({ 0: x, 1: x, 2: x, 3: x, 4: x, 5: x, 6: x, 7: x, 8: x }),
+      {
+        backend,
+        precision: Real === Float32Array ? 'f32' : 'f64',
+      },
+    );
+    expect(Object.values(results)).toEqual(types.map((Type) => Type.from(x)));
+  });
+
   it('fills interleaved views of one buffer', () => {
     const build = () => {
       const data = new Float32Array(40);
