@@ -15,7 +15,7 @@ export interface Layer {
 }
 
 /** What a convolution does to each sum before it stores it. `skip` is a residual connection's element. */
-export const ENDINGS = {
+const ENDINGS = {
   linear: (sum, { bias }) => sum + bias,
   residual: (sum, { bias, skip }) => sum + bias + skip,
   relu: (sum, { bias }) => Math.max(sum + bias, 0),

@@ -35,7 +35,7 @@ const INT_OPERATORS: Record<IntOperator, Template> = {
     add: infix('+'),
     sub: infix('-'),
     mul: infix('*'),
-    rem: infix('%'),
+
     min: math('min'),
     max: math('max'),
   },

@@ -12,7 +12,7 @@ import { realType } from '../../src/nest/dtype.ts';
 import { C_TYPES, prelude } from './prelude.ts';
 
 const INFIX: Partial<Record<IntOperator, string>> = {
-  ...{ add: '+', sub: '-', mul: '*', div: '/', rem: '%' },
+  ...{ add: '+', sub: '-', mul: '*', div: '/' },
   ...{ lt: '<', le: '<=', eq: '==', and: '&', or: '|' },
 };
 

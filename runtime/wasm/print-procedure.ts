@@ -51,7 +51,7 @@ const INT_OPCODES: Record<Exclude<IntOperator, 'min' | 'max'>, Opcode> = {
   sub: 'i32.sub',
   mul: 'i32.mul',
   div: 'i32.div_u',
-  rem: 'i32.rem_u',
+
   lt: 'i32.lt_s',
   le: 'i32.le_s',
   eq: 'i32.eq',

@@ -31,7 +31,7 @@ const SCALARS: Record<ElementType, ScalarAccess> = {
 };
 
 /** One element as a real. */
-export function loadReal(from: Place, real: Precision): Code {
+function loadReal(from: Place, real: Precision): Code {
   const { load, as } = SCALARS[from.type];
   const element = access(load, from);
   if (as === 's' || as === 'u') return [element, `${real}.convert_i32_${signToConvert(from.type)}`];

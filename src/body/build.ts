@@ -63,7 +63,6 @@ export const ge: Binary = (a, b) => le(b, a);
 export const isNaN: Unary = (a) => ne(a, a);
 
 export const TRUE: Expr = eq(0, 0);
-export const FALSE: Expr = ne(0, 0);
 
 export function shiftLeft(a: Operand, by: number): Expr {
   return { kind: 'shift', by, args: [toExpr(a)] };

@@ -39,9 +39,8 @@ export interface Variable {
   readonly buffer?: number;
 }
 
-/** `div` and `rem` are given no negative operand. Comparisons give 1 or 0; `and` and `or` take 1 or 0. */
-export type IntOperator =
-  'add' | 'sub' | 'mul' | 'div' | 'rem' | 'min' | 'max' | 'lt' | 'le' | 'eq' | 'and' | 'or';
+/** `div` is given no negative operand. Comparisons give 1 or 0; `and` and `or` take 1 or 0. */
+export type IntOperator = 'add' | 'sub' | 'mul' | 'div' | 'min' | 'max' | 'lt' | 'le' | 'eq' | 'and' | 'or';
 
 export type Int =
   | number

@@ -14,7 +14,7 @@ export function spansMeet(a: View, b: View): boolean {
 }
 
 /** The part of an output's `into` array that a run writes: an axis with a constant index has one position. */
-export function writtenPart(view: View, { subscripts }: Output): View {
+function writtenPart(view: View, { subscripts }: Output): View {
   let { offset } = view;
   const shape = view.shape.map((length, axis) => {
     if (subscripts[axis]?.terms.length !== 0) return length;

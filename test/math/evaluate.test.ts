@@ -51,8 +51,8 @@ describe('primitives', () => {
     const exprs = [
       b.le(1, 1),
       b.isNaN(NaN),
-      b.and(b.TRUE, b.FALSE),
-      b.or(b.TRUE, b.FALSE),
+      b.and(b.TRUE, b.not(b.TRUE)),
+      b.or(b.TRUE, b.not(b.TRUE)),
       b.not(b.lt(1, NaN)),
     ];
     expect(exprs.map((expr) => valueOf(expr))).toEqual([true, true, false, true, true]);
@@ -71,7 +71,9 @@ describe('primitives', () => {
   });
 
   test('a library call applies only within its mask', () => {
-    expect([b.TRUE, b.FALSE].map((where) => valueOf(b.library('fmod', [-7, 4], where, 9)))).toEqual([-3, 9]);
+    expect([b.TRUE, b.not(b.TRUE)].map((where) => valueOf(b.library('fmod', [-7, 4], where, 9)))).toEqual([
+      -3, 9,
+    ]);
   });
 });
 

@@ -239,7 +239,7 @@ describe('statements', () => {
       [int('sub', b, a), -20],
       [int('mul', a, b), -51],
       [int('div', a, 5), 3],
-      [int('rem', a, 5), 2],
+
       [int('min', a, b), -3],
       [int('max', int('min', b, a), int('max', -64, -65)), -3],
       [int('lt', b, a), 1],
@@ -264,7 +264,12 @@ describe('statements', () => {
     const out = array('float64', Array(10).fill(-1));
     const [end, step] = [variable('int'), variable('int')];
     const trip = (i) => [
-      { kind: 'if', condition: int('rem', i, 2), then: [put(i, 1)], otherwise: [put(i, 2)] },
+      {
+        kind: 'if',
+        condition: int('sub', i, int('mul', int('div', i, 2), 2)),
+        then: [put(i, 1)],
+        otherwise: [put(i, 2)],
+      },
       { kind: 'if', condition: int('eq', i, 3), then: [assign(end, 9)], otherwise: [] },
       assign(step, int('add', step, 1)),
       { kind: 'prefetch', entry: at(0, -(2 ** 28)) },
