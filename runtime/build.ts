@@ -52,7 +52,7 @@ class Draft {
     }));
     const schedule = scheduleNest(flat, {
       target,
-      prefetches: backend.name === 'native',
+
       memories: memoriesFor(flat, options),
       threads: backend.name === 'js' ? 1 : (options.threads ?? availableThreads()),
       threadsAreALimit: options.threads === undefined,

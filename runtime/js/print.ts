@@ -146,7 +146,7 @@ class Printer {
       }
       case 'call':
         return [`${statement.procedure.name}(${[...this.#frame, ...statement.args.map(print)].join(', ')});`];
-      case 'note':
+
       case 'prefetch':
         return [];
     }

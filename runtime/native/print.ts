@@ -86,10 +86,8 @@ class Printer {
       }
       case 'call':
         return [`${statement.procedure.name}(${['f', ...statement.args.map(print)].join(', ')});`];
-      case 'note':
-        return [`*(const void **)(${print(statement.entry)}) = ${print(statement.address)};`];
       case 'prefetch':
-        return [`__builtin_prefetch(*(const void **)(${print(statement.entry)}), 0, 2);`];
+        return [`__builtin_prefetch(${print(statement.at)});`];
     }
   }
 

@@ -108,7 +108,7 @@ class ProcedurePrinter {
       }
       case 'call':
         return [this.#values(statement.args), call(statement.procedure.name)];
-      case 'note':
+
       case 'prefetch':
         return [];
     }

@@ -7,7 +7,7 @@ import { columnWidth, lanesAreCells, loadsInPlace, pieceSizes } from '../schedul
 import type { Context } from './context.ts';
 import { finishesInRegisters } from './finish.ts';
 import { atMost, least, minus, overRoundingUp } from './ints.ts';
-import { lookaheadArguments } from './lookahead.ts';
+
 import type { Int, Procedure } from './program.ts';
 import { tileProcedure } from './register-tile.ts';
 import type { Tracks } from './tracks.ts';
@@ -39,12 +39,11 @@ export class Pieces {
   }
 }
 
-/** Takes a site, the slot, whether this is the first block, the real rows and column positions, and the rest
- * of what a register tile takes. */
+/** Takes a site, the slot, whether this is the first block, the real rows and column positions, and the extents. */
 export function edgeProcedure(context: Context, tracks: Tracks, pieces: Pieces): Procedure {
   const { code, strategy } = context;
   const unit = columnWidth(strategy);
-  const ints = range(3 + lookaheadArguments(context) + strategy.innerOrder.length).map(() => 'int' as const);
+  const ints = range(3 + strategy.innerOrder.length).map(() => 'int' as const);
 
   /** Cuts `length` positions greedily into pieces of `sizes` units. */
   function cover(
@@ -69,7 +68,7 @@ export function edgeProcedure(context: Context, tracks: Tracks, pieces: Pieces):
   }
 
   return code.procedure('edge', [...tracks.types, { buffer: context.scratchBuffer }, ...ints], (args) => {
-    const [slot, isFirst, height, width, ...passedOn] = args.slice(tracks.all.length);
+    const [slot, isFirst, height, width, ...extents] = args.slice(tracks.all.length);
     cover(height, pieceSizes(strategy.rows), 1, (row, rows) =>
       cover(width, pieceSizes(strategy.columns), unit, (column, columns) => {
         const site = tracks.moved(tracks.siteOf(args), [
@@ -84,7 +83,7 @@ export function edgeProcedure(context: Context, tracks: Tracks, pieces: Pieces):
           isFirst,
           0,
           lastLanes,
-          ...passedOn,
+          ...extents,
         );
       }),
     );

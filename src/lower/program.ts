@@ -113,9 +113,8 @@ export type Statement =
       readonly otherwise: readonly Statement[];
     }
   | { readonly kind: 'call'; readonly procedure: Procedure; readonly args: readonly (Int | Pointer)[] }
-  /** Hints, which a backend may drop. `note` keeps any address in 8 bytes of scratch memory; `prefetch` fetches it. */
-  | { readonly kind: 'note'; readonly entry: Pointer; readonly address: Pointer }
-  | { readonly kind: 'prefetch'; readonly entry: Pointer };
+  /** A hint, which may name any address and which a backend may drop. */
+  | { readonly kind: 'prefetch'; readonly at: Pointer };
 
 /** The buffer that a pointer points into. */
 export function bufferOf(pointer: Pointer): number {

@@ -2,7 +2,7 @@
  * The inner kernel: runs one block of the reduced loops for a tile of cells, with their states in registers.
  *
  * It takes a site, the tile's slot, then these ints: whether this is the reduction's first block, whether to
- * finish the cells from registers, how many lanes of the last column are real, what to prefetch, and each reduced loop's extent.
+ * finish the cells from registers, how many lanes of the last column are real,  and each reduced loop's extent.
  * Accumulators start at the identity and are merged into the slot afterwards, so long sums are blocked. The slot
  * is read only after the first block, and a user's array is never read or written past its real lanes.
  */
@@ -12,12 +12,14 @@ import { range } from '../nest/lists.ts';
 import { isResident, usesLoop } from '../schedule/flat-nest.ts';
 import { iterationOf, type Iteration } from '../schedule/steps.ts';
 import { columnWidth, lanesAreCells } from '../schedule/strategy.ts';
+import { LINE_BYTES } from '../schedule/memories.ts';
+import { wordBytes } from '../schedule/tiling-model.ts';
 import { counterOf, operandOf } from '../schedule/variation.ts';
 import type { Context } from './context.ts';
 import { type Cell, cellsOf, GraphEmitter } from './emit-graph.ts';
 import { finishCells } from './finish.ts';
-import { advance, below, equal, minus, over, plus, times } from './ints.ts';
-import { lookaheadArguments, prefetcher } from './lookahead.ts';
+import { advance, all, below, equal, minus, over, plus, times } from './ints.ts';
+
 import type { Int, Pointer, Procedure, Variable, Vector } from './program.ts';
 import { foldLanes } from './shuffles.ts';
 import { States, type Words } from './states.ts';
@@ -34,9 +36,7 @@ export interface Piece {
 }
 
 export function tileProcedure(context: Context, tracks: Tracks, piece: Piece): Procedure {
-  const ints = range(3 + lookaheadArguments(context) + context.strategy.innerOrder.length).map(
-    () => 'int' as const,
-  );
+  const ints = range(3 + context.strategy.innerOrder.length).map(() => 'int' as const);
   const name = `tile${piece.rows}x${piece.columns}${piece.ragged ? 'ragged' : ''}`;
   return context.code.procedure(name, [...tracks.types, { buffer: context.scratchBuffer }, ...ints], (args) =>
     new TileWriter(context, tracks, piece, args).write(),
@@ -52,7 +52,7 @@ class TileWriter {
   readonly #isFirst: Int;
   readonly #finishNow: Int;
   readonly #lastLanes: Int;
-  readonly #prefetch: () => void;
+
   readonly #extents: readonly Int[];
   readonly #iteration: Iteration;
   readonly #cells: readonly Cell[];
@@ -65,10 +65,9 @@ class TileWriter {
     this.#tracks = tracks;
     this.#piece = piece;
     this.#site = tracks.siteOf(args);
-    const rest = args.slice(tracks.all.length);
-    [this.#slot, this.#isFirst, this.#finishNow, this.#lastLanes] = rest.splice(0, 4);
-    this.#prefetch = prefetcher(context, rest.splice(0, lookaheadArguments(context)));
-    this.#extents = rest;
+    [this.#slot, this.#isFirst, this.#finishNow, this.#lastLanes, ...this.#extents] = args.slice(
+      tracks.all.length,
+    );
     this.#iteration = iterationOf(context.nest);
     this.#cells = cellsOf(piece.rows, piece.columns);
     this.#states = context.nest.outputs.map((_, index) => new States(context, index));
@@ -81,6 +80,7 @@ class TileWriter {
 
   write(): void {
     const { code, nest, strategy } = this.#context;
+    this.#prefetchSlot();
     this.#reduce(0, this.#site);
     const inRegisters = range(nest.outputs.length).filter((index) => !isResident(nest.outputs[index]));
     const spills = inRegisters.flatMap((index) => this.#spills(index));
@@ -97,6 +97,21 @@ class TileWriter {
       () => inRegisters.forEach((index) => this.#finish(index)),
       () => spills.forEach(({ states, at, words, count }) => states.store(at, words, count)),
     );
+  }
+
+  /** A slot that has waited out a whole layer of blocks is far away, and has this block's time to arrive in. */
+  #prefetchSlot(): void {
+    const { code, nest, strategy } = this.#context;
+    if (!this.#piece.finishes || strategy.innerOrder.length === 0) return;
+    const lineStarts = this.#cells.filter(
+      ({ column }) => (column * strategy.lanes * wordBytes(nest)) % LINE_BYTES === 0,
+    );
+    code.when(equal(all(this.#isFirst, this.#finishNow), 0), () => {
+      for (const index of range(nest.outputs.length)) {
+        for (const cell of lineStarts)
+          code.add({ kind: 'prefetch', at: this.#stateAt(index, this.#site, cell) });
+      }
+    });
   }
 
   /** Opens the reduced loops from `depth` inward. Tracks step from trip to trip, so the loops hold no multiplies. */
@@ -129,7 +144,7 @@ class TileWriter {
       variation: (leaf) => variationOfLeaf(strategy, leaf),
       read: (leaf, cell, tripOf) => this.#read(leaf, site, cell, count, tripOf),
     });
-    this.#prefetch();
+
     const real = count === undefined ? undefined : this.#lanesBelow(count);
 
     for (const cell of this.#cells) {

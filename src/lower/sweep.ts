@@ -6,7 +6,7 @@ import type { Context } from './context.ts';
 import { edgeProcedure, Pieces } from './edges.ts';
 import { finishProcedure } from './finish.ts';
 import { advance, all, below, equal, least, minus, times } from './ints.ts';
-import { entryDealer } from './lookahead.ts';
+
 import { blockOf } from './pack.ts';
 import type { Int, Pointer, Procedure } from './program.ts';
 import { States } from './states.ts';
@@ -19,23 +19,21 @@ interface Visit {
   readonly width: Int;
 }
 
-/** Takes the first slot, whether the block starts its reductions and whether it ends them, the length of the
- * list of lines to prefetch, then the block. */
+/** Takes the first slot, whether the block starts its reductions and whether it ends them, then the block. */
 export function sweepProcedure(context: Context): Procedure {
   const { code, nest, strategy } = context;
   const tracks = new Tracks(context);
   const pieces = new Pieces(context, tracks);
-  const ints = range(3 + 2 * (nest.parallel.length + nest.reduced.length)).map(() => 'int' as const);
+  const ints = range(2 + 2 * (nest.parallel.length + nest.reduced.length)).map(() => 'int' as const);
   const [edge, finish] = [edgeProcedure(context, tracks, pieces), finishProcedure(context, tracks)];
 
   return code.procedure(
     'sweep',
     [{ buffer: context.scratchBuffer }, ...ints],
-    ([firstSlot, isFirst, isLast, entries, ...rest]) => {
+    ([firstSlot, isFirst, isLast, ...rest]) => {
       const block = blockOf(rest);
       const slot = code.variable('pointer', firstSlot);
       const depths = strategy.innerOrder.map((loop) => block.extents[loop]);
-      const takeEntries = entryDealer(context, entries, block.extents);
 
       function finishFromSlot({ site, height, width }: Visit): void {
         code.when(isLast, () => code.call(finish, ...site.values(), slot, height, width));
@@ -45,7 +43,7 @@ export function sweepProcedure(context: Context): Procedure {
         const { site, height, width } = visit;
         const unit = columnWidth(strategy);
         const lastLanes = code.int(minus(width, (strategy.columns - 1) * unit));
-        const ahead = takeEntries();
+
         const whole = (ragged: boolean) => (): void =>
           code.call(
             pieces.get(strategy.rows, strategy.columns, ragged),
@@ -54,7 +52,7 @@ export function sweepProcedure(context: Context): Procedure {
             isFirst,
             isLast,
             lastLanes,
-            ...ahead,
+
             ...depths,
           );
 
@@ -66,7 +64,7 @@ export function sweepProcedure(context: Context): Procedure {
             if (!pieces.finishInRegisters) finishFromSlot(visit);
           },
           () => {
-            code.call(edge, ...site.values(), slot, isFirst, height, width, ...ahead, ...depths);
+            code.call(edge, ...site.values(), slot, isFirst, height, width, ...depths);
             finishFromSlot(visit);
           },
         );

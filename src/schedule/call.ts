@@ -17,10 +17,10 @@ export interface Blocking {
   readonly outer: readonly number[];
 }
 
-/** One thread's scratch memory, in words: a vector to move lanes through, the packed blocks, the list of lines to prefetch, then the slots. */
+/** One thread's scratch memory, in words: a vector to move lanes through, the packed blocks,  then the slots. */
 export interface ScratchLayout {
   readonly packs: readonly (PackSizes & { readonly offset: number })[];
-  readonly lookahead: number;
+
   readonly slots: number;
   /** From one register tile's slot to the next, or 0 when each is finished before the next begins. */
   readonly slotStep: number;
@@ -41,8 +41,6 @@ export interface Call extends Box, Blocking {
   readonly mergeCount: number;
 }
 
-/** Lines enough for a whole L2 cache. An entry takes two words at most. */
-export const LOOKAHEAD_ENTRIES = 2 ** 14;
 /** Regions start on cache lines, whatever the precision. */
 const ALIGNMENT = 16;
 const NO_PACK = { strides: [], panelStride: 0, words: 0 };
@@ -61,15 +59,13 @@ export function layOutScratch(
     end += roundUp(sizes.words, ALIGNMENT);
     return { ...sizes, offset };
   });
-  const lookahead = end;
-  if (strategy.lookahead > 0) end += 2 * LOOKAHEAD_ENTRIES + ALIGNMENT;
+
   const slot = slotWords(nest, strategy, nest.bounds);
   const tilesAlong = (loop: number): number =>
     Math.ceil(outer[loop] / block[loop]) * Math.ceil(block[loop] / stepOf(strategy, loop));
   const slotCount = keepsSlots ? product(nest.parallel.map(tilesAlong)) : 1;
   return {
     packs,
-    lookahead,
     slots: end,
     slotStep: keepsSlots ? slot : 0,
     words: roundUp(sum([end, slot * slotCount]), ALIGNMENT),

@@ -203,7 +203,8 @@ function inPlaceCycles(
     const runs = product(sides.map((loop) => stepOf(tile, loop)));
     perLoad += runs >= 4 && sides.some((loop) => isPageAligned(strideAlong(operand, loop))) ? 0.8 : 0.3;
     if (runs >= STREAMS) perLoad += 2 / reuse;
-  } else if (!isSequential) perLoad += knownStride(operand, tile.rowLoop) === 1 ? 1.5 / tile.rows : 1;
+  } else if (!isSequential)
+    perLoad += knownStride(operand, tile.rowLoop) === 1 ? (isPageAligned(jump) ? 4 : 1.5) / tile.rows : 1;
   // Without masked loads, a ragged vector is put together lane by lane.
   const isRagged = isVector && lanesAreCells(tile) && nest.bounds[vectorLoop] % lanes !== 0;
   if (isRagged && target.vectorBytes < 32) perLoad += 4 / unitsOf(vectorLoop);

@@ -14,6 +14,7 @@ export interface Memories {
 /** The share of a cache that its blocks may fill; the rest is lost to conflicts. L2's is larger counting what streams through. */
 export const USABLE = { l1: 0.5, l2: 0.6, l2Streaming: 0.75, l3: 0.5 } as const;
 
+export const LINE_BYTES = 64;
 export const PAGE_BYTES = 4096;
 /** A prefetcher keeps up with about this many runs at once. */
 export const STREAMS = 8;

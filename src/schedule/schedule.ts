@@ -1,27 +1,25 @@
 /** Decides how a nest runs on a CPU: its inner kernel, its split among threads, and each thread's blocks. */
 import type { Target } from './target.ts';
-import { cheapest, product, range, sum } from '../nest/lists.ts';
-import { blockWords, footprint } from '../plan/model.ts';
-import { type Arrangement, BlockModel } from './block-model.ts';
+import { cheapest, product } from '../nest/lists.ts';
+import { footprint } from '../plan/model.ts';
+import { BlockModel } from './block-model.ts';
 import type { Blocking } from './call.ts';
 import { chooseBlocks } from './choose-blocks.ts';
 import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
 import type { FlatNest } from './flat-nest.ts';
 import { type Memories, sourceOf } from './memories.ts';
 import { cutGranules, shareOf, splitBox } from './split.ts';
-import { stepOf, type Strategy } from './strategy.ts';
-import { blockTraffic, tilingProblem, wordBytes } from './tiling-model.ts';
+import type { Strategy } from './strategy.ts';
+import { tilingProblem, wordBytes } from './tiling-model.ts';
 
 /** A thread must be given about 20 µs of work to repay waking it. */
 const CYCLES_PER_THREAD = 60_000;
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
-const WORTH_COMPARING = 2e7;
-const LINE_BYTES = 64;
+const WORTH_COMPARING = 6e6;
 
 export interface Resources {
   readonly target: Target;
-  /** Whether the backend keeps the program's prefetches. */
-  readonly prefetches: boolean;
+
   readonly memories: Memories;
   readonly threads: number;
   /** Whether a small nest may use fewer threads. */
@@ -53,7 +51,7 @@ export function scheduleNest(nest: FlatNest, resources: Resources): Schedule {
 }
 
 export function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel): Schedule {
-  const { prefetches, memories, threadsAreALimit } = resources;
+  const { memories, threadsAreALimit } = resources;
   const bytes = footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest);
   const worthwhile = Math.floor(
     Math.max(chosen.cycles, bytes * sourceOf(bytes, memories).perByte) / CYCLES_PER_THREAD,
@@ -74,34 +72,7 @@ export function scheduleWith(nest: FlatNest, resources: Resources, chosen: Chose
     blockOrder,
     sweepOrder: model.sweepOrder,
     merges: product(nest.reduced.map((loop) => parts[loop])) > 1,
-    ...(prefetches ? lookaheadFor(model, arrangement, memories) : NO_LOOKAHEAD),
   };
   const cycles = chosen.arithmeticCycles + arrangement.cycles * product(parts);
   return { nest, chosen, strategy, blocking: { block, outer }, memories, threads, parts, cycles };
-}
-
-const NO_LOOKAHEAD = { lookahead: 0, fetched: [] };
-
-/** Looking ahead pays when blocks come from beyond L2, and the inner loop makes trips enough to fetch them. */
-function lookaheadFor(
-  model: BlockModel,
-  arrangement: Arrangement,
-  memories: Memories,
-): Pick<Strategy, 'lookahead' | 'fetched'> {
-  const { nest, kernel, problem } = model;
-  const { bounds, arrays } = problem;
-  if (nest.reduced.length === 0 || footprint(problem, bounds) * wordBytes(nest) <= memories.l2)
-    return NO_LOOKAHEAD;
-  const linesOf = (i: number): number => {
-    const order = { innerOrder: kernel.innerOrder, blockOrder: arrangement.blockOrder };
-    const words =
-      nest.operands[i].role === 'body'
-        ? blockTraffic(nest, problem, i, order, arrangement)
-        : blockWords(arrays[i], bounds);
-    return (words * wordBytes(nest)) / LINE_BYTES;
-  };
-  const fetched = range(arrays.length).filter((i) => nest.operands[i].role !== 'finish');
-  const trips = product(bounds.map((bound, loop) => Math.ceil(bound / stepOf(kernel, loop))));
-  const linesPerTrip = sum(fetched.map(linesOf)) / trips;
-  return linesPerTrip > 0.3 ? NO_LOOKAHEAD : { lookahead: 1, fetched };
 }

@@ -31,9 +31,6 @@ export interface Strategy extends InnerKernel {
   readonly sweepOrder: readonly number[];
   /** Whether threads may share a reduction, so that the kernel must be able to merge their states. */
   readonly merges: boolean;
-  /** How many lines of the next block each trip of the inner loop prefetches, and of which operands. */
-  readonly lookahead: number;
-  readonly fetched: readonly number[];
 }
 
 export function lanesAreCells(tile: RegisterTile): boolean {

@@ -7,7 +7,7 @@ import type { Blocking } from './call.ts';
 import { type FlatNest, type Operand, spanIn, usesLoop } from './flat-nest.ts';
 import type { Strategy } from './strategy.ts';
 
-export function wordBytes(nest: FlatNest): number {
+export function wordBytes(nest: Pick<FlatNest, 'precision'>): number {
   return bytesPerElement(realType(nest.precision));
 }
 

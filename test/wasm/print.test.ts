@@ -272,7 +272,7 @@ describe('statements', () => {
       },
       { kind: 'if', condition: int('eq', i, 3), then: [assign(end, 9)], otherwise: [] },
       assign(step, int('add', step, 1)),
-      { kind: 'prefetch', entry: at(0, -(2 ** 28)) },
+      { kind: 'prefetch', at: at(0, -(2 ** 28)) },
     ];
     const body = [
       loop(2, -2, 1, () => [put(2, 5)]),

@@ -37,7 +37,7 @@ export function standaloneBackend(build, print, folder) {
     function launch(request) {
       const input = encode(program, request);
       const outputs = build.placements.map((placement) => runWith(build, [executable, placement], input));
-      // Scratch comes last, and is left out because it may hold addresses to prefetch.
+      // Scratch comes last, and is left out because it holds no result.
       const arrays = outputs.map((output) =>
         output.subarray(0, output.length - request.buffers.at(-1).byteLength),
       );
