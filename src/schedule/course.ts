@@ -6,8 +6,10 @@ import { product, range } from '../nest/lists.ts';
 import { type Blocking, type Box, type Call, layOutScratch, type ScratchLayout } from './call.ts';
 import type { FlatNest } from './flat-nest.ts';
 import type { Schedule } from './schedule.ts';
-import { slabFor, type SlabLimits } from './slabs.ts';
-import { cutGranules, shareOf, splitBox } from './split.ts';
+import { slabFor, type SlabLimits, stagedBytes } from './slabs.ts';
+import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
+
+const CYCLES_PER_SENT_BYTE = 1;
 
 export interface Slab extends Box {
   /** Whether it holds the start of its cells' reductions, and their end. */
@@ -36,10 +38,9 @@ export class Course {
     this.#granules = cutGranules(nest, strategy);
     this.slab = slabFor(schedule, limits, order);
     this.slabCount = product(nest.bounds.map((bound, loop) => Math.ceil(bound / this.slab[loop])));
-    this.#parts =
-      this.slabCount === 1
-        ? schedule.parts
-        : splitBox(nest, chosen, this.slab, schedule.threads, strategy.merges);
+    const threads = threadsFor(schedule, limits);
+    const asScheduled = this.slabCount === 1 && threads === schedule.threads;
+    this.#parts = asScheduled ? schedule.parts : splitBox(nest, chosen, this.slab, threads, strategy.merges);
     this.threads = product(this.#parts);
 
     const share = shareOf(this.slab, this.#parts, this.#granules);
@@ -99,6 +100,14 @@ export class Course {
       }));
     return [calls.filter(hasWork), merges.filter(hasWork)];
   }
+}
+
+/** A copy is made in the calling thread's cache. Sending it to another core can cost more than that core saves. */
+function threadsFor({ nest, chosen, threads, threadsAreALimit }: Schedule, limits: SlabLimits): number {
+  const copied = stagedBytes(nest, limits, nest.bounds);
+  return threadsAreALimit && copied > 0
+    ? threadsWorth(chosen.arithmeticCycles - copied * CYCLES_PER_SENT_BYTE, threads)
+    : threads;
 }
 
 /** A number in mixed radix, with the digits of `order` from the least significant up. */

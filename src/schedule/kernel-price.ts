@@ -23,7 +23,6 @@ import {
 import { PAGE_BYTES, STREAMS } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
 import { runLength } from './tiling-model.ts';
-import { BY_COLUMN } from './variation.ts';
 
 const LATENCY = 4;
 const LOAD_FROM_L1 = 0.5;
@@ -33,6 +32,8 @@ const LOOP_TRIP = 0.3;
 const LOOP_START = 4;
 const TILE_START = 25;
 const ELEMENT_COPY = 1.3;
+/** Each lane of a scattered result goes to a cache line of its own. */
+const ELEMENT_STORE = 2;
 const VECTOR_COPY = 2.5;
 /** An array of more elements comes from beyond L2, and packing has no arithmetic to hide that wait behind. */
 const CACHED_ELEMENTS = 2 ** 16;
@@ -67,6 +68,7 @@ export function priceKernel(
     nest.parallel.map((loop) => (loop === tile.rowLoop || loop === tile.columnLoop ? 1 : steps[loop])),
   );
 
+  const loads = nest.operands.map((operand) => loadCycles(operand, tile, innermost));
   let computing = 0;
   let cyclesPerLayer = 0;
   for (const [rows, down] of piecesOf(nest.bounds[tile.rowLoop], tile.rows)) {
@@ -78,7 +80,7 @@ export function priceKernel(
       const starting = innermost === undefined ? 0 : LOOP_START / steps[innermost];
       const folding = lanesAreCells(tile) ? 0 : 2.5 * rows * (columns + Math.log2(tile.lanes));
       const isEdge = rows < tile.rows || columns < tile.columns;
-      computing += count * depth * (iterationCycles(nest, price, tile, rows, columns) + starting);
+      computing += count * depth * (iterationCycles(price, loads, tile, rows, columns) + starting);
       cyclesPerLayer += count * (TILE_START * (isEdge ? 2 : 1) + rows * columns + folding);
     }
   }
@@ -116,20 +118,28 @@ function piecesOf(length: number, full: number): [size: number, count: number][]
   return pieces;
 }
 
+/** What one load of an operand costs, by how near to hand its cache line is. */
+function loadCycles(operand: Operand, tile: RegisterTile, innermost: number | undefined): number {
+  if (tile.lanes === 1) return LOAD_FROM_L1;
+  if (usesLoop(operand, tile.vectorLoop))
+    return usesLoop(operand, tile.columnLoop) ? LOAD_FROM_L2 : LOAD_FROM_L1;
+  const source = operand.axes.at(-1);
+  const sharesLines =
+    !source || source.row || source.terms.some(({ loop }) => loop === tile.rowLoop || loop === innermost);
+  return sharesLines || operand.axes.every(({ terms }) => terms.length < 2) ? LOAD_FROM_L1 : LOAD_FROM_L2;
+}
+
 function iterationCycles(
-  nest: FlatNest,
   price: IterationPrice,
+  loads: readonly number[],
   tile: RegisterTile,
   rows: number,
   columns: number,
 ): number {
   const arithmetic = overTile(price.arithmetic, rows, columns);
   let loading = 0;
-  for (const { operand, variation, trips } of price.reads) {
-    const streams =
-      tile.lanes > 1 && variation & BY_COLUMN && usesLoop(nest.operands[operand], tile.vectorLoop);
-    loading += trips * copies(variation, rows, columns) * (streams ? LOAD_FROM_L2 : LOAD_FROM_L1);
-  }
+  for (const { operand, variation, trips } of price.reads)
+    loading += trips * copies(variation, rows, columns) * loads[operand];
   // The two overlap, but never perfectly.
   const busy = Math.max(arithmetic, loading) + 0.1 * Math.min(arithmetic, loading);
   // Two vector operands keep the load ports busier than a vector and a broadcast do.
@@ -144,7 +154,7 @@ function finishingCycles(nest: FlatNest, operand: Operand, tile: RegisterTile): 
   const cells = product(nest.parallel.map((loop) => nest.bounds[loop]));
   const perVector = Math.min(nest.bounds[tile.columnLoop], tile.lanes, stepOf(tile, tile.columnLoop));
   const isQuick = knownStride(operand, tile.columnLoop) === 1 || !usesLoop(operand, tile.columnLoop);
-  return (cells / perVector) * (isQuick ? 1 : 4 + ELEMENT_COPY * perVector);
+  return (cells / perVector) * (isQuick ? 1 : 4 + ELEMENT_STORE * perVector);
 }
 
 function packRate(
@@ -160,9 +170,10 @@ function packRate(
   const runLoop = runLoopOf(operand, tile, innerOrder);
   const stride = runLoop === undefined ? contiguous && 1 : knownStride(operand, runLoop);
   if (stride === 1 || stride === 2) {
-    const isPanel = !isVector && knownStride(operand, tile.rowLoop) === 1;
+    const isPanel =
+      !isVector && knownStride(operand, tile.rowLoop) === stride && contiguous?.terms.length === 1;
     const perVector = Math.min(tile.lanes, length, isPanel ? tile.rows : Infinity);
-    return (stride * VECTOR_COPY) / perVector + LOOP_START / length;
+    return (stride ** 2 * VECTOR_COPY + (isPanel ? 1 : 0)) / perVector + LOOP_START / length;
   }
   const transposes =
     runLength(operand, bounds) >= tile.lanes &&

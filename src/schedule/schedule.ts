@@ -8,12 +8,10 @@ import { chooseBlocks } from './choose-blocks.ts';
 import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
 import type { FlatNest } from './flat-nest.ts';
 import { type Memories, sourceOf } from './memories.ts';
-import { cutGranules, shareOf, splitBox } from './split.ts';
+import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import type { Strategy } from './strategy.ts';
 import { tilingProblem, wordBytes } from './tiling-model.ts';
 
-/** A thread must be given about 20 µs of work to repay waking it. */
-const CYCLES_PER_THREAD = 60_000;
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
 const WORTH_COMPARING = 6e6;
 
@@ -33,6 +31,7 @@ export interface Schedule {
   readonly blocking: Blocking;
   readonly memories: Memories;
   readonly threads: number;
+  readonly threadsAreALimit: boolean;
   /** The parts of each loop, when the whole nest is shared out at once. */
   readonly parts: readonly number[];
   /** An estimate, summed over the threads. */
@@ -53,10 +52,8 @@ export function scheduleNest(nest: FlatNest, resources: Resources): Schedule {
 export function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel): Schedule {
   const { memories, threadsAreALimit } = resources;
   const bytes = footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest);
-  const worthwhile = Math.floor(
-    Math.max(chosen.cycles, bytes * sourceOf(bytes, memories).perByte) / CYCLES_PER_THREAD,
-  );
-  const threads = threadsAreALimit ? Math.min(resources.threads, Math.max(worthwhile, 1)) : resources.threads;
+  const work = Math.max(chosen.cycles, bytes * sourceOf(bytes, memories).perByte);
+  const threads = threadsAreALimit ? threadsWorth(work, resources.threads) : resources.threads;
 
   const parts = splitBox(nest, chosen, nest.bounds, threads, true);
   const model = new BlockModel(
@@ -74,5 +71,15 @@ export function scheduleWith(nest: FlatNest, resources: Resources, chosen: Chose
     merges: product(nest.reduced.map((loop) => parts[loop])) > 1,
   };
   const cycles = chosen.arithmeticCycles + arrangement.cycles * product(parts);
-  return { nest, chosen, strategy, blocking: { block, outer }, memories, threads, parts, cycles };
+  return {
+    nest,
+    chosen,
+    strategy,
+    blocking: { block, outer },
+    memories,
+    threads,
+    threadsAreALimit,
+    parts,
+    cycles,
+  };
 }

@@ -39,16 +39,18 @@ export function stagedLength(nest: FlatNest, operand: Operand, extents: readonly
   return product(operand.axes.map((axis) => Math.min(spanIn(axis, seen.extents), axis.size)));
 }
 
+export function stagedBytes(nest: FlatNest, { staged }: SlabLimits, extents: readonly number[]): number {
+  return sum(
+    nest.operands.map((operand, i) =>
+      staged[i] ? stagedLength(nest, operand, extents) * bytesPerElement(operand.type) : 0,
+    ),
+  );
+}
+
 export function slabFor(schedule: Schedule, limits: SlabLimits, order: readonly number[]): number[] {
   const { nest, strategy, memories, threads } = schedule;
   const problem = tilingProblem(nest);
   const cyclesPerIteration = schedule.cycles / product(nest.bounds);
-  const stagedBytes = (slab: readonly number[]): number =>
-    sum(
-      nest.operands.map((operand, i) =>
-        limits.staged[i] ? stagedLength(nest, operand, slab) * bytesPerElement(operand.type) : 0,
-      ),
-    );
   // A slab that ends before its reductions do must keep every state.
   const keptBytes = (slab: readonly number[]): number =>
     nest.reduced.some((loop) => slab[loop] < nest.bounds[loop])
@@ -56,7 +58,7 @@ export function slabFor(schedule: Schedule, limits: SlabLimits, order: readonly 
       : 0;
   const load = (slab: readonly number[]): number =>
     Math.max(
-      stagedBytes(slab) / limits.stagedBytes,
+      stagedBytes(nest, limits, slab) / limits.stagedBytes,
       (product(slab) * cyclesPerIteration) / (threads * limits.cycles),
     );
   const longest = nest.bounds.map((bound) => Math.min(bound, LONGEST_EXTENT));

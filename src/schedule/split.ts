@@ -1,16 +1,24 @@
 /** Shares a box among threads: each takes one rectangle. */
-import { cheapest, product, range, roundUp } from '../nest/lists.ts';
-import { footprint } from '../plan/model.ts';
+import { cheapest, product, range, roundUp, sum } from '../nest/lists.ts';
+import { blockWords } from '../plan/model.ts';
 import { splitAmong } from '../plan/split.ts';
 import { MAIN_MEMORY } from './memories.ts';
 import { stateWords } from './state-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import type { FlatNest } from './flat-nest.ts';
 import { type InnerKernel, stepOf } from './strategy.ts';
-import { tilingProblem, wordBytes } from './tiling-model.ts';
+import { runLength, tilingProblem, wordBytes } from './tiling-model.ts';
 
 /** Threads share a reduction only when each one's private states fit in this many bytes. */
 const MOST_PRIVATE_STATE = 2 ** 20;
+
+/** A thread must be given about 20 µs of work to repay waking it. */
+const CYCLES_PER_THREAD = 60_000;
+
+/** How many threads, up to `most`, some work repays. */
+export function threadsWorth(cycles: number, most: number): number {
+  return Math.min(Math.max(Math.floor(cycles / CYCLES_PER_THREAD), 1), most);
+}
 
 /** Boxes are cut at multiples of these, so that only the last part has a ragged register tile. */
 export function cutGranules(nest: FlatNest, kernel: InnerKernel): number[] {
@@ -46,8 +54,12 @@ export function splitBox(
   return cheapest(splits, (parts) => {
     const share = shareOf(extents, parts, granules);
     const sharers = product(nest.reduced.map((loop) => parts[loop]));
-    const words =
-      footprint(problem, share) + (sharers > 1 ? 4 * sharers * stateWords(nest, kernel, share) : 0);
-    return (cycles * product(share)) / product(nest.bounds) + words * wordBytes(nest) * MAIN_MEMORY.perByte;
+    const moving = problem.arrays.map((array, i) => {
+      const run = runLength(nest.operands[i], share) * wordBytes(nest);
+      return blockWords(array, share) * wordBytes(nest) * (MAIN_MEMORY.perByte + MAIN_MEMORY.perRun / run);
+    });
+    const merging =
+      sharers > 1 ? 4 * sharers * stateWords(nest, kernel, share) * wordBytes(nest) * MAIN_MEMORY.perByte : 0;
+    return (cycles * product(share)) / product(nest.bounds) + sum(moving) + merging;
   });
 }
