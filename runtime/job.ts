@@ -12,7 +12,7 @@ import { isBareLoop } from '../src/nest/loop-table.ts';
 import type { Callback, Input, Nest, Subscript } from '../src/nest/nest.ts';
 import { spansMeet } from '../src/nest/overlap.ts';
 import { resultViews } from '../src/nest/results.ts';
-import { checkBounds, spanOf, type View } from '../src/nest/view.ts';
+import { checkBounds, isInBounds, spanOf, type View } from '../src/nest/view.ts';
 
 const WORTH_NOT_CLEARING = 2 ** 14;
 
@@ -45,9 +45,10 @@ function allocateResult(type: ElementType, length: number): TypedArray {
 
 /** Buffers can be detached or shrunk whenever the user's code runs, so this follows every such time. */
 export function checkArrays({ inputs, outputs }: Nest): void {
-  for (const { name, view } of inputs) checkBounds(view, `Input '${name}'`);
+  for (const { name, view } of inputs) if (!isInBounds(view)) checkBounds(view, `Input '${name}'`);
   for (const { name, results } of outputs) {
-    for (const { into } of results) if (into) checkBounds(into.view, `Output '${name}'`);
+    for (const { into } of results)
+      if (into && !isInBounds(into.view)) checkBounds(into.view, `Output '${name}'`);
   }
 }
 

@@ -1,6 +1,7 @@
 /** One run's way through its slabs: the memory that it borrows, the copies it makes, and each slab's launches. */
 import type { Lowered } from '../src/lower/lower.ts';
-import { realType, type TypedArray } from '../src/nest/dtype.ts';
+import { type Data, realType, type TypedArray } from '../src/nest/dtype.ts';
+import { sameList } from '../src/nest/lists.ts';
 import type { View } from '../src/nest/view.ts';
 import type { Course, Slab } from '../src/schedule/course.ts';
 import type { FlatNest } from '../src/schedule/flat-nest.ts';
@@ -20,14 +21,20 @@ export interface Route {
   latest?: Leg;
 }
 
-/** One slab, worked out for some offsets and scalars. It refers to none of the user's data. */
-interface Leg {
+type Calls = Pick<Launch, 'calls' | 'parameters'>;
+
+/** One slab, worked out for any offsets and scalars. It refers to none of the user's data. */
+interface BareLeg {
   readonly index: number;
-  readonly offsets: readonly number[];
-  readonly scalars: readonly number[];
   readonly slab: Slab;
   readonly windows: readonly (Window | undefined)[];
-  readonly launches: readonly Pick<Launch, 'calls' | 'parameters'>[];
+  readonly bare: readonly Calls[];
+}
+
+interface Leg extends BareLeg {
+  readonly offsets: readonly number[];
+  readonly scalars: readonly number[];
+  readonly launches: readonly Calls[];
 }
 
 export class Passage {
@@ -35,7 +42,7 @@ export class Passage {
   readonly #job: Job;
   /** For each operand. */
   readonly #views: readonly View[];
-  readonly #buffers: Launch['buffers'][number][];
+  readonly #buffers: Data[];
   readonly #borrowed: TypedArray[] = [];
   /** What each operand's copy holds now. */
   readonly #held: (Window | undefined)[] = [];
@@ -78,7 +85,7 @@ export class Passage {
     return leg;
   }
 
-  launch({ calls, parameters }: Leg['launches'][number]): Launch {
+  launch({ calls, parameters }: Calls): Launch {
     return { buffers: this.#buffers, calls, parameters, nest: this.#job.nest, callback: this.#job.callback };
   }
 
@@ -96,32 +103,39 @@ export class Passage {
   }
 
   #legAt(index: number): Leg {
-    const { nest, lowered, course, staged, latest } = this.#route;
+    const route = this.#route;
+    const { nest, course, staged, latest } = route;
     const { scalars } = this.#job;
-    const views = this.#views;
-    const isCurrent =
-      latest?.index === index &&
-      views.every(({ offset }, i) => offset === latest.offsets[i]) &&
-      scalars.every((value, slot) => Object.is(value, latest.scalars[slot]));
-    if (isCurrent) return latest;
-
+    const offsets = this.#views.map(({ offset }, i) => (staged[i] ? 0 : offset));
+    if (latest?.index === index) {
+      if (
+        sameList(offsets, latest.offsets) &&
+        scalars.every((value, slot) => Object.is(value, latest.scalars[slot]))
+      )
+        return latest;
+      return (route.latest = this.#withNumbers(latest, offsets, scalars));
+    }
     const slab = course.slabAt(index);
     const windows = nest.operands.map((operand, i) =>
       staged[i] ? new Window(nest, operand, slab) : undefined,
     );
-    const operands = nest.operands.map(
-      (operand, i) => windows[i]?.operand ?? { ...operand, offset: operand.offset + views[i].offset },
-    );
+    const operands = nest.operands.map((operand, i) => windows[i]?.operand ?? operand);
     const launches = course
-      .launchesOf(slab, { ...nest, operands }, scalars)
-      .map((calls) => ({ calls: calls.length, parameters: lowered.parametersFor(calls) }));
-    return (this.#route.latest = {
-      index,
-      offsets: views.map(({ offset }) => offset),
-      scalars,
-      slab,
-      windows,
-      launches,
-    });
+      .launchesOf(slab, { ...nest, operands })
+      .map((calls) => ({ calls: calls.length, parameters: route.lowered.parametersFor(calls) }));
+    return (route.latest = this.#withNumbers({ index, slab, windows, bare: launches }, offsets, scalars));
+  }
+
+  /** Fresh parameters each time, since an asynchronous launch may still be reading the last. */
+  #withNumbers(
+    { index, slab, windows, bare }: BareLeg,
+    offsets: readonly number[],
+    scalars: readonly number[],
+  ): Leg {
+    const launches = bare.map(({ calls, parameters }) => ({
+      calls,
+      parameters: this.#route.lowered.withNumbers(parameters, offsets, scalars),
+    }));
+    return { index, slab, windows, bare, offsets, scalars, launches };
   }
 }

@@ -7,7 +7,7 @@ export const QUICK: Effort = { rounds: 3, roundSeconds: 0.005, contenderSeconds:
 
 const SETTLE_TRIES = 100;
 /** V8 optimises a function only after many calls. Whichever of these comes first is enough. */
-const WARM_UP = { calls: 10_000, seconds: 0.03 };
+const WARM_UP = { calls: 50_000, seconds: 0.05 };
 
 /** Waits until the process is idle: thread pools spin for a while after their last call. */
 async function settle(): Promise<void> {
@@ -42,7 +42,8 @@ export function inRounds(clock: typeof timeRound): Measure {
     const best = [...firstCalls];
     for (let done = 1; done <= effort.rounds; done++) {
       for (const [i, contender] of contenders.entries()) {
-        if (done >= effort.leastRounds && done * best[i] > effort.contenderSeconds) continue;
+        // Starting a peer's process makes every page of this one fault on its next write, so one round is never enough.
+        if (done > effort.leastRounds && done * best[i] > effort.contenderSeconds) continue;
         await settle();
         best[i] = Math.min(best[i], await clock(contender, best[i], effort.roundSeconds));
         // Only now is it known that a call is short: the first may have waited for a compiler.

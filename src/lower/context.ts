@@ -16,6 +16,9 @@ export class Context {
   readonly strategy: Strategy;
   /** How to compute each parameter. A pass declares a parameter where it uses it, so the two cannot drift apart. */
   readonly readers: ParameterReader[] = [];
+  /** The parameters that change from run to run, by scalar slot and by operand. */
+  readonly scalarParameters = new Map<number, number>();
+  readonly baseParameters = new Map<number, number>();
   readonly #names: string[] = [];
 
   constructor(nest: NestForm, strategy: Strategy) {
@@ -37,7 +40,17 @@ export class Context {
   }
 
   scalar(slot: number): Vector {
-    return this.real(`scalar ${slot}`, (call) => call.scalars[slot]);
+    this.scalarParameters.set(
+      slot,
+      this.#declare(`scalar ${slot}`, () => NaN),
+    );
+    return this.real(`scalar ${slot}`, () => NaN);
+  }
+
+  /** Where an operand starts in its buffer. `read` leaves out the view's offset, which is added for each run. */
+  base(operand: number, read: ParameterReader): Int {
+    this.baseParameters.set(operand, this.#declare(`operand ${operand}`, read));
+    return this.int(`operand ${operand}`, read);
   }
 
   /** A place in this thread's scratch memory. */

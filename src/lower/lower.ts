@@ -23,12 +23,14 @@ export interface Lowered {
   readonly program: Program;
   /** The program's parameters for some calls, one call after another. */
   parametersFor(calls: readonly Call[]): Float64Array;
+  /** A copy of those with a run's own numbers put in: each operand's offset, and the scalars. */
+  withNumbers(parameters: Float64Array, offsets: readonly number[], scalars: readonly number[]): Float64Array;
 }
 
 export function lower(nest: NestForm, strategy: Strategy): Lowered {
   const context = new Context(nest, strategy);
   entryProcedure(context);
-  const { readers } = context;
+  const { readers, scalarParameters, baseParameters } = context;
   return {
     program: {
       precision: nest.precision,
@@ -42,6 +44,14 @@ export function lower(nest: NestForm, strategy: Strategy): Lowered {
       calls.forEach((call, i) =>
         readers.forEach((read, j) => (parameters[i * readers.length + j] = read(call))),
       );
+      return parameters;
+    },
+    withNumbers(bare, offsets, scalars) {
+      const parameters = bare.slice();
+      for (let call = 0; call < parameters.length; call += readers.length) {
+        baseParameters.forEach((index, operand) => (parameters[call + index] += offsets[operand]));
+        scalarParameters.forEach((index, slot) => (parameters[call + index] = scalars[slot]));
+      }
       return parameters;
     },
   };

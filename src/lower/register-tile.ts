@@ -102,7 +102,9 @@ class TileWriter {
   /** A slot that has waited out a whole layer of blocks is far away, and has this block's time to arrive in. */
   #prefetchSlot(): void {
     const { code, nest, strategy } = this.#context;
-    if (!this.#piece.finishes || strategy.innerOrder.length === 0) return;
+    const isWhole = this.#cells.length === strategy.rows * strategy.columns;
+    if (!isWhole || !lanesAreCells(strategy) || nest.reduced.length === 0 || nest.outputs.some(isResident))
+      return;
     const lineStarts = this.#cells.filter(
       ({ column }) => (column * strategy.lanes * wordBytes(nest)) % LINE_BYTES === 0,
     );

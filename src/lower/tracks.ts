@@ -148,11 +148,7 @@ export function sourceTrack(context: Context, index: number): OperandTrack {
     type: { buffer: index },
     inBody,
     start: (block) =>
-      advance(
-        { kind: 'buffer', buffer: index },
-        context.int(`operand ${index}`, base),
-        offsetAt(block, loops, stride),
-      ),
+      advance({ kind: 'buffer', buffer: index }, context.base(index, base), offsetAt(block, loops, stride)),
     stride,
     rowStride: (axis) =>
       operand.axes[axis].contiguous

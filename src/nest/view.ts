@@ -61,12 +61,22 @@ export function spanOf({
   return [first, last];
 }
 
-/** Generated code checks nothing, so this runs before each launch, against the length `data` has now. */
+/** Generated code checks nothing, so this is asked before each launch, against the length `data` has now. */
+export function isInBounds({ data, shape, stride, offset }: View): boolean {
+  let first = offset;
+  let last = offset;
+  for (let axis = 0; axis < shape.length; axis++) {
+    if (shape[axis] === 0) return true;
+    first += Math.min((shape[axis] - 1) * stride[axis], 0);
+    last += Math.max((shape[axis] - 1) * stride[axis], 0);
+  }
+  return first >= 0 && last < lengthOf(data);
+}
+
 export function checkBounds(view: View, owner: string): void {
-  if (view.shape.includes(0)) return;
+  if (isInBounds(view)) return;
   const [first, last] = spanOf(view);
   const length = lengthOf(view.data);
-  if (first >= 0 && last < length) return;
   const advice =
     length === 0
       ? 'Its buffer is empty, or was detached or transferred: pass a live one.'

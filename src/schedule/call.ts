@@ -28,9 +28,9 @@ export interface ScratchLayout {
 }
 
 export interface Call extends Box, Blocking {
-  /** With each operand's offset and strides as they are in the buffer that this launch is given. */
+  /** With each operand as it lies in the buffer that this launch is given, but for its view's own offset. */
   readonly nest: FlatNest;
-  readonly scalars: readonly number[];
+
   readonly scratch: ScratchLayout;
   /** Which thread's scratch memory it uses. */
   readonly thread: number;

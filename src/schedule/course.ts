@@ -73,7 +73,7 @@ export class Course {
   }
 
   /** A slab's launches, each a list of independent calls. `nest` says where the operands are for this slab. */
-  launchesOf(slab: Slab, nest: FlatNest, scalars: readonly number[]): Call[][] {
+  launchesOf(slab: Slab, nest: FlatNest): Call[][] {
     const parts = this.#parts;
     const share = shareOf(slab.extents, parts, this.#granules);
     const sharers = product(nest.reduced.map((loop) => parts[loop]));
@@ -84,7 +84,7 @@ export class Course {
         ...this.#blocking,
         origin: offsets.map((offset, loop) => slab.origin[loop] + offset),
         extents: offsets.map((offset, loop) => Math.min(share[loop], slab.extents[loop] - offset)),
-        ...{ nest, scalars, scratch: this.scratch, thread },
+        ...{ nest, scratch: this.scratch, thread },
         ...{ first: slab.first, last: slab.last && sharers === 1, mergeCount: 0 },
       };
     });

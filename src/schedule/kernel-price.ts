@@ -173,7 +173,7 @@ function packRate(
     const isPanel =
       !isVector && knownStride(operand, tile.rowLoop) === stride && contiguous?.terms.length === 1;
     const perVector = Math.min(tile.lanes, length, isPanel ? tile.rows : Infinity);
-    return (stride ** 2 * VECTOR_COPY + (isPanel ? 1 : 0)) / perVector + LOOP_START / length;
+    return (stride ** 2 * VECTOR_COPY + (isPanel ? 3 : 0)) / perVector + LOOP_START / length;
   }
   const transposes =
     runLength(operand, bounds) >= tile.lanes &&
@@ -212,10 +212,11 @@ function inPlaceCycles(
   else if (isVector) {
     const sides = [tile.rowLoop, tile.columnLoop].filter((loop) => usesLoop(operand, loop));
     const runs = product(sides.map((loop) => stepOf(tile, loop)));
-    perLoad += runs >= 4 && sides.some((loop) => isPageAligned(strideAlong(operand, loop))) ? 0.8 : 0.3;
-    if (runs >= STREAMS) perLoad += 2 / reuse;
+    perLoad +=
+      reuse > 1 && runs >= 4 && sides.some((loop) => isPageAligned(strideAlong(operand, loop))) ? 0.8 : 0.3;
+    if (runs > STREAMS / 2) perLoad += 2 / reuse;
   } else if (!isSequential)
-    perLoad += knownStride(operand, tile.rowLoop) === 1 ? (isPageAligned(jump) ? 4 : 1.5) / tile.rows : 1;
+    perLoad += knownStride(operand, tile.rowLoop) === 1 ? (isPageAligned(jump) ? 1.5 : 0.8) / tile.rows : 1;
   // Without masked loads, a ragged vector is put together lane by lane.
   const isRagged = isVector && lanesAreCells(tile) && nest.bounds[vectorLoop] % lanes !== 0;
   if (isRagged && target.vectorBytes < 32) perLoad += 4 / unitsOf(vectorLoop);

@@ -17,7 +17,7 @@ export const USABLE = { l1: 0.5, l2: 0.6, l2Streaming: 0.75, l3: 0.5 } as const;
 export const LINE_BYTES = 64;
 export const PAGE_BYTES = 4096;
 /** A prefetcher keeps up with about this many runs at once. */
-export const STREAMS = 8;
+export const STREAMS = 12;
 
 /** Cycles for each byte, and for each run of adjacent bytes: a partly used line, a page walk, a prefetcher's start. */
 export interface Source {
