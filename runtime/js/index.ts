@@ -12,7 +12,7 @@ import { printJs } from './print.ts';
 
 const TARGET: Target = { vectorBytes: 0, registers: 16, fusedMultiplyAdd: false };
 /** How long an asynchronous run may hold the event loop. */
-const TURN_MS = 3;
+const TURN_MS = 2;
 
 type Entry = (parameters: Float64Array, callback: Callback, host: HostFunctions, ...buffers: Data[]) => void;
 

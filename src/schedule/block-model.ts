@@ -97,7 +97,7 @@ export class BlockModel {
   /** What a row of register tiles reads again and again, and so keeps in L1. */
   panelWords(block: readonly number[]): number {
     const { columnLoop } = this.kernel;
-    if (block[columnLoop] <= this.#steps[columnLoop]) return 0;
+    if (this.problem.bounds[columnLoop] <= this.#steps[columnLoop]) return 0;
     const visit = this.#visit(block);
     let words = 0;
     for (const { operand, array, uses } of this.#operands)
@@ -179,11 +179,12 @@ export class BlockModel {
     return cycles + Math.min(excess, 2) * moved * this.#wordBytes * sourceOf(l3, this.#memories).perByte;
   }
 
-  /** States that do not stay in cache go out and come back between the blocks of a reduction. */
-  #stateCycles({ block, outer }: Blocking, layers: number): number {
-    if (layers === 1 || this.nest.parallel.every((loop) => outer[loop] <= block[loop])) return 0;
-    const { perByte } = sourceOf(2 * this.#stateBytes(outer), this.#memories);
-    return 2 * HIDDEN * (layers - 1) * this.#stateBytes(this.problem.bounds) * perByte;
+  /** States that do not fit in L1 go out and come back between the blocks of a reduction. */
+  #stateCycles({ outer }: Blocking, layers: number): number {
+    const bytes = layers > 1 ? this.#stateBytes(outer) : 0;
+    if (bytes <= USABLE.l1 * this.#memories.l1) return 0;
+    const { perByte } = sourceOf(bytes, this.#memories);
+    return (layers - 1) * this.#stateBytes(this.problem.bounds) * 2 * perByte;
   }
 
   #stateBytes(box: readonly number[]): number {

@@ -18,7 +18,7 @@ const MOST_ROWS = 12;
 /** A large body has parallelism enough of its own, and every copy of it adds to the time to compile. */
 const MOST_UNROLLED_NODES = 120;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
-const NOVELTY = 1.02;
+const NOVELTY = 1.04;
 const SHORTLIST = 4;
 
 export interface ChosenKernel extends KernelPrice {

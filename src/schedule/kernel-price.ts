@@ -20,14 +20,14 @@ import {
   type RegisterTile,
   stepOf,
 } from './strategy.ts';
-import { PAGE_BYTES, STREAMS } from './memories.ts';
+import { LINE_BYTES, PAGE_BYTES, STREAMS } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
 import { runLength } from './tiling-model.ts';
 
 const LATENCY = 4;
 const LOAD_FROM_L1 = 0.5;
-/** A column's vectors are used once in each row of tiles, so they come from L2. */
-const LOAD_FROM_L2 = 1.25;
+/** For a whole line. A column's vectors are used once in each row of tiles, so they come from L2. */
+const LOAD_FROM_L2 = 1.6;
 const LOOP_TRIP = 0.3;
 const LOOP_START = 4;
 const TILE_START = 25;
@@ -68,7 +68,7 @@ export function priceKernel(
     nest.parallel.map((loop) => (loop === tile.rowLoop || loop === tile.columnLoop ? 1 : steps[loop])),
   );
 
-  const loads = nest.operands.map((operand) => loadCycles(operand, tile, innermost));
+  const loads = nest.operands.map((operand) => loadCycles(operand, target, tile, innermost));
   let computing = 0;
   let cyclesPerLayer = 0;
   for (const [rows, down] of piecesOf(nest.bounds[tile.rowLoop], tile.rows)) {
@@ -119,10 +119,15 @@ function piecesOf(length: number, full: number): [size: number, count: number][]
 }
 
 /** What one load of an operand costs, by how near to hand its cache line is. */
-function loadCycles(operand: Operand, tile: RegisterTile, innermost: number | undefined): number {
+function loadCycles(
+  operand: Operand,
+  target: Target,
+  tile: RegisterTile,
+  innermost: number | undefined,
+): number {
   if (tile.lanes === 1) return LOAD_FROM_L1;
-  if (usesLoop(operand, tile.vectorLoop))
-    return usesLoop(operand, tile.columnLoop) ? LOAD_FROM_L2 : LOAD_FROM_L1;
+  const streamed = Math.max((LOAD_FROM_L2 * target.vectorBytes) / LINE_BYTES, 1.5 * LOAD_FROM_L1);
+  if (usesLoop(operand, tile.vectorLoop)) return usesLoop(operand, tile.columnLoop) ? streamed : LOAD_FROM_L1;
   const source = operand.axes.at(-1);
   const sharesLines =
     !source || source.row || source.terms.some(({ loop }) => loop === tile.rowLoop || loop === innermost);
@@ -140,10 +145,10 @@ function iterationCycles(
   let loading = 0;
   for (const { operand, variation, trips } of price.reads)
     loading += trips * copies(variation, rows, columns) * loads[operand];
-  // The two overlap, but never perfectly.
-  const busy = Math.max(arithmetic, loading) + 0.1 * Math.min(arithmetic, loading);
+  // The two overlap, and less well the nearer they are to equal.
+  const busy = Math.sqrt(Math.hypot(arithmetic * arithmetic, loading * loading));
   // Two vector operands keep the load ports busier than a vector and a broadcast do.
-  return Math.max(busy * (lanesAreCells(tile) ? 1 : 1.08), LATENCY * price.chain) + LOOP_TRIP * price.chain;
+  return Math.max(busy * (lanesAreCells(tile) ? 1 : 1.12), LATENCY * price.chain) + LOOP_TRIP * price.chain;
 }
 
 function elementsOf(nest: FlatNest, operand: Operand): number {
