@@ -6,5 +6,6 @@ export default defineConfig({
     // These need more than `npm ci` installs; each has a script of its own.
     exclude: ['test/gpu/**', 'test/system/**'],
     testTimeout: 120_000,
+    maxWorkers: '100%',
   },
 });
