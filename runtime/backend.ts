@@ -1,8 +1,8 @@
 /** What a CPU backend provides: a printer of the loop program, a launcher, and memory that its code can reach. */
 import type { Program } from '../src/lower/program.ts';
-import type { Target } from '../src/schedule/target.ts';
 import type { Data, ElementType, TypedArray } from '../src/nest/dtype.ts';
 import type { Callback, Nest } from '../src/nest/nest.ts';
+import type { Target } from '../src/schedule/target.ts';
 
 export type CpuBackendName = 'native' | 'wasm' | 'js';
 

@@ -1,13 +1,13 @@
 /** Takes a nest and its body through the pipeline: normalise, schedule, lower, then print and compile. */
 import type { Body } from '../src/body/graph.ts';
 import { lower, type Lowered } from '../src/lower/lower.ts';
-import type { Target } from '../src/schedule/target.ts';
 import { BoundedCache } from '../src/nest/cache.ts';
 import type { Nest } from '../src/nest/nest.ts';
-import type { Memories } from '../src/schedule/memories.ts';
 import { type FlatNest, formKey } from '../src/schedule/flat-nest.ts';
+import type { Memories } from '../src/schedule/memories.ts';
 import { normalise } from '../src/schedule/normalise.ts';
 import { type Schedule, scheduleNest } from '../src/schedule/schedule.ts';
+import type { Target } from '../src/schedule/target.ts';
 import type { Backend, Kernel } from './backend.ts';
 import { debugStage, listBody } from './debug.ts';
 import { type Compiled, Executable } from './executable.ts';

@@ -1,5 +1,5 @@
 /** What `compileNest` returns. */
-import type { Callback, Nest } from '../src/nest/nest.ts';
+import type { Callback } from '../src/nest/nest.ts';
 import type { Rebindable } from '../src/nest/rebind.ts';
 import { presentResults } from '../src/nest/results.ts';
 import type { NestPlan } from './api.ts';
@@ -9,7 +9,7 @@ import { createJob } from './job.ts';
 import { type BackendName, checkSupervision, type RunOptions } from './options.ts';
 import { capturedBy, runSupervised } from './supervise.ts';
 
-export class Compiled {
+export class CompiledRunner {
   readonly #spec: Rebindable;
   readonly #callback: Callback;
   readonly #options: RunOptions;
@@ -57,7 +57,7 @@ export class Compiled {
     const { nest, sameLayout } = this.#spec.with(arrays);
     const current = sameLayout ? this.#capturedNow() : undefined;
     if (current) return runSupervised(this.#engine, nest, this.#callback, current, supervision);
-    const engine = this.#adopt(await this.#build(nest), sameLayout);
+    const engine = this.#adopt(await engineForAsync(nest, this.#callback, this.#options, true), sameLayout);
     try {
       return await runSupervised(engine, nest, this.#callback, capturedBy(engine), supervision);
     } finally {
@@ -73,10 +73,6 @@ export class Compiled {
   #capturedNow(): readonly number[] | undefined {
     const { analysis } = this.#engine;
     return analysis?.body ? analysis.captured() : [];
-  }
-
-  #build(nest: Nest): Promise<Engine> {
-    return engineForAsync(nest, this.#callback, this.#options, true);
   }
 
   #adopt(engine: Engine, sameLayout: boolean): Engine {

@@ -2,11 +2,10 @@
 import type { Body } from '../src/body/graph.ts';
 import { BoundedCache } from '../src/nest/cache.ts';
 import { NestError } from '../src/nest/errors.ts';
-
 import type { Callback, Nest } from '../src/nest/nest.ts';
+import { type Analysis, analyse, requireBody } from './analysis.ts';
 import type { Backend, CpuBackendName } from './backend.ts';
 import { build, buildAsync } from './build.ts';
-import { type Analysis, analyse, requireBody } from './analysis.ts';
 import { inspectionCount } from './callbacks/inspector.ts';
 import type { Executable } from './executable.ts';
 import { callingBody } from './js/host.ts';

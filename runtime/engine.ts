@@ -1,6 +1,6 @@
 /** A nest made ready on some backend, CPU or GPU, behind one interface. */
-import type { Callback, Nest } from '../src/nest/nest.ts';
 import { NestError } from '../src/nest/errors.ts';
+import type { Callback, Nest } from '../src/nest/nest.ts';
 import { diagnose, type NestPlan, reportPlan } from '../src/schedule/report.ts';
 import { analyse, type Analysis, requireBody } from './analysis.ts';
 import { type Choice, dispatch, dispatchAsync } from './dispatch.ts';

@@ -8,7 +8,7 @@ import type { InputSpecs, NestArray, NestCallback, NestResults, NestSpec } from 
 import { evaluateUntiled } from '../src/nest/untiled.ts';
 import { toView } from '../src/nest/view.ts';
 import type { CompiledNest } from './api.ts';
-import { Compiled } from './compiled-nest.ts';
+import { CompiledRunner } from './compiled-nest.ts';
 import { engineFor, engineForAsync, refuseSynchronousGpu } from './engine.ts';
 import { createJob } from './job.ts';
 import {
@@ -67,7 +67,7 @@ export function compileNest<const Inputs extends InputSpecs, const Outputs = obj
   const settings = structuredClone(checkRunOptions(options));
   const parsed = new Rebindable(spec, settings.precision);
   checkTileNames(settings, parsed.nest);
-  return new Compiled(parsed, checkCallback(fn), settings) as CompiledNest<Inputs, Outputs>;
+  return new CompiledRunner(parsed, checkCallback(fn), settings) as CompiledNest<Inputs, Outputs>;
 }
 
 /** The plain loop nest in f64: the definition of what `runNest` computes. */

@@ -2,9 +2,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { compileFunction } from 'node:vm';
 import type { Program } from '../../src/lower/program.ts';
-import type { Target } from '../../src/schedule/target.ts';
 import { allocate, type Data } from '../../src/nest/dtype.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
+import type { Target } from '../../src/schedule/target.ts';
 import type { Backend, Kernel, Launch } from '../backend.ts';
 import { HostFunctions } from './host-functions.ts';
 import { hostPrinter, nameDeclarations, valueNames } from './host.ts';

@@ -12,8 +12,15 @@ import { realType } from '../../src/nest/dtype.ts';
 import { C_TYPES, prelude } from './prelude.ts';
 
 const INFIX: Partial<Record<IntOperator, string>> = {
-  ...{ add: '+', sub: '-', mul: '*', div: '/' },
-  ...{ lt: '<', le: '<=', eq: '==', and: '&', or: '|' },
+  add: '+',
+  sub: '-',
+  mul: '*',
+  div: '/',
+  lt: '<',
+  le: '<=',
+  eq: '==',
+  and: '&',
+  or: '|',
 };
 
 export function printC(program: Program): string {

@@ -5,7 +5,6 @@ import { usesLoop } from '../schedule/flat-nest.ts';
 import { stepOf } from '../schedule/strategy.ts';
 import type { Context } from './context.ts';
 import { advance, all, atMost, equal, least, minus, overRoundingUp, plus, times } from './ints.ts';
-
 import { packProcedure } from './pack.ts';
 import type { Int, Procedure } from './program.ts';
 import { mergeCount, slotStep, sweepProcedure } from './sweep.ts';

@@ -7,7 +7,6 @@ import { columnWidth, lanesAreCells, loadsInPlace, pieceSizes } from '../schedul
 import type { Context } from './context.ts';
 import { finishesInRegisters } from './finish.ts';
 import { atMost, least, minus, overRoundingUp } from './ints.ts';
-
 import type { Int, Procedure } from './program.ts';
 import { tileProcedure } from './register-tile.ts';
 import type { Tracks } from './tracks.ts';

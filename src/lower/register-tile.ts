@@ -10,16 +10,15 @@ import { lt } from '../body/build.ts';
 import type { Expr, Fold } from '../body/graph.ts';
 import { range } from '../nest/lists.ts';
 import { isResident, usesLoop } from '../schedule/flat-nest.ts';
+import { LINE_BYTES } from '../schedule/memories.ts';
 import { iterationOf, type Iteration } from '../schedule/steps.ts';
 import { columnWidth, lanesAreCells } from '../schedule/strategy.ts';
-import { LINE_BYTES } from '../schedule/memories.ts';
 import { wordBytes } from '../schedule/tiling-model.ts';
 import { counterOf, operandOf } from '../schedule/variation.ts';
 import type { Context } from './context.ts';
 import { type Cell, cellsOf, GraphEmitter } from './emit-graph.ts';
 import { finishCells } from './finish.ts';
 import { advance, all, below, equal, minus, over, plus, times } from './ints.ts';
-
 import type { Int, Pointer, Procedure, Variable, Vector } from './program.ts';
 import { foldLanes } from './shuffles.ts';
 import { States, type Words } from './states.ts';

@@ -15,7 +15,7 @@ import { runLength, sweepsOf, sweepWords, tilingProblem, wordBytes } from './til
 
 const BLOCK_START = 300;
 /** For each run that is packed, and for each start of the innermost loop. */
-const LOOP_START = 5;
+const RUN_START = 5;
 /** The share of the wait for a long run that the arithmetic hides, when it reads the run in place. */
 const HIDDEN = 0.5;
 
@@ -97,7 +97,8 @@ export class BlockModel {
   /** What a row of register tiles reads again and again, and so keeps in L1. */
   panelWords(block: readonly number[]): number {
     const { columnLoop } = this.kernel;
-    if (this.problem.bounds[columnLoop] <= this.#steps[columnLoop]) return 0;
+    // A single row is a small part of what a tile loads, and may as well come from L2.
+    if (this.kernel.rows === 1 || this.problem.bounds[columnLoop] <= this.#steps[columnLoop]) return 0;
     const visit = this.#visit(block);
     let words = 0;
     for (const { operand, array, uses } of this.#operands)
@@ -129,7 +130,7 @@ export class BlockModel {
       if (this.#isReduced[loop]) layers *= count;
       loopStarts *= loop === innermost ? count : bounds[loop] / this.#steps[loop];
     }
-    const overhead = blocks * BLOCK_START + layers * this.#cyclesPerLayer + loopStarts * LOOP_START;
+    const overhead = blocks * BLOCK_START + layers * this.#cyclesPerLayer + loopStarts * RUN_START;
 
     let best: Arrangement | undefined;
     for (const { inner, order } of this.#options) {
@@ -199,7 +200,7 @@ export class BlockModel {
       (runLength(operand, tile) * bytesPerElement(operand.type)) / this.#wordBytes;
     const perWord = source.perByte * this.#wordBytes;
     const run = runWords(block);
-    let cyclesPerWord = perWord + (source.perRun + LOOP_START) / run + (packRate ?? 0);
+    let cyclesPerWord = perWord + (source.perRun + RUN_START) / run + (packRate ?? 0);
     if (packRate === undefined) {
       // The prefetcher loses a run if too many others are touched before the kernel comes back to it.
       const followed = this.#runs(model, visit) > STREAMS ? runWords(visit) : run;

@@ -31,7 +31,9 @@ function blockFor(model: BlockModel, { l1, l2, M, tile = [] }: Memories, longest
   const given = problem.bounds.map((bound, loop) => tile[loop] && Math.min(tile[loop], bound));
   const capacity = M ?? (USABLE.l2 * l2) / wordBytes(nest);
   const nearCapacity = M ?? (USABLE.l1 * l1) / wordBytes(nest);
-  const granules = granulesFor(model, capacity).map((granule, loop) => given[loop] ?? granule);
+  const granules = granulesFor(model, capacity, M !== undefined).map(
+    (granule, loop) => given[loop] ?? granule,
+  );
   // The smallest block may already be past one limit, which must not stop it from growing within the others.
   const allowed = {
     words: Math.max(footprint(problem, granules), capacity),
@@ -53,15 +55,18 @@ function blockFor(model: BlockModel, { l1, l2, M, tile = [] }: Memories, longest
   return fixUp(model, block, tile);
 }
 
-/** Whole register tiles, and whole vectors along what is packed. A tiny memory gets single elements. */
-function granulesFor({ nest, kernel, problem }: BlockModel, capacity: number): number[] {
+/** Whole register tiles, and whole vectors along what is packed. Only a strict capacity may break up the first. */
+function granulesFor({ nest, kernel, problem }: BlockModel, capacity: number, isStrict: boolean): number[] {
   const steps = problem.bounds.map((bound, loop) => Math.min(stepOf(kernel, loop), bound));
   const isPackedAlong = (loop: number): boolean =>
     nest.operands.some((operand, i) => kernel.packs[i] && knownStride(operand, loop) === 1);
   const vectors = steps.map((step, loop) =>
     step === 1 && isPackedAlong(loop) ? Math.min(kernel.lanes, problem.bounds[loop]) : step,
   );
-  return [vectors, steps].find((tile) => footprint(problem, tile) <= capacity) ?? steps.map(() => 1);
+  return (
+    [vectors, steps].find((tile) => footprint(problem, tile) <= capacity) ??
+    (isStrict ? steps.map(() => 1) : steps)
+  );
 }
 
 /** Applies what must hold whatever was asked for. */

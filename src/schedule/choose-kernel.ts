@@ -1,6 +1,4 @@
 /** Chooses the vector loop, the register tile and what to pack, by pricing the likely candidates. */
-import type { Target } from './target.ts';
-
 import { cheapest, sum } from '../nest/lists.ts';
 import { type FlatNest, isResident, knownStride, type Operand, strideAlong, usesLoop } from './flat-nest.ts';
 import { type IterationPrice, overTile, priceIteration, registersNeeded } from './iteration-price.ts';
@@ -9,6 +7,7 @@ import { weightOf } from './normalise.ts';
 import { layOutPack } from './pack-layout.ts';
 import { iterationOf } from './steps.ts';
 import type { InnerKernel, RegisterTile } from './strategy.ts';
+import type { Target } from './target.ts';
 import { wordBytes } from './tiling-model.ts';
 
 /** A nest with many loops has few that are worth a place in the register tile. */
@@ -20,12 +19,14 @@ const MOST_UNROLLED_NODES = 120;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
 const NOVELTY = 1.04;
 const SHORTLIST = 4;
+/** In order of preference, where the prices are near. */
+const COLUMN_COUNTS = [4, 3, 2, 1, 6, 8];
 
 export interface ChosenKernel extends KernelPrice {
   readonly kernel: InnerKernel;
 }
 
-export interface Candidate extends KernelPrice {
+interface Candidate extends KernelPrice {
   readonly tile: RegisterTile;
   readonly innerOrder: readonly number[];
   readonly novel: boolean;
@@ -42,7 +43,7 @@ export function shortlistKernels(nest: FlatNest, target: Target): ChosenKernel[]
   return [...best.values()].map((candidate) => adopt(nest, candidate));
 }
 
-export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
+function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
   const lanes = Math.max(target.vectorBytes / wordBytes(nest), 1);
   const iteration = iterationOf(nest);
   const parallel = promising(nest, nest.parallel);
@@ -73,7 +74,7 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
   });
 }
 
-export function adopt(nest: FlatNest, candidate: Candidate): ChosenKernel {
+function adopt(nest: FlatNest, candidate: Candidate): ChosenKernel {
   const { tile, innerOrder, packed } = candidate;
   const packs = nest.operands.map((operand, i) =>
     packed[i] ? layOutPack(operand, tile, innerOrder, nest.bounds) : undefined,
@@ -109,9 +110,7 @@ function tileShapes(
     nest.bounds[loops.columnLoop] / (loops.vectorLoop === loops.columnLoop ? loops.lanes : 1),
   );
 
-  const widths = [4, 3, 2, 1, 6, 8].filter(
-    (columns) => columns === 1 || (columns <= width && fits(1, columns)),
-  );
+  const widths = COLUMN_COUNTS.filter((columns) => columns === 1 || (columns <= width && fits(1, columns)));
   return widths.flatMap((columns) => {
     let tallest = 1;
     while (tallest < Math.min(height, MOST_ROWS) && fits(tallest + 1, columns)) tallest++;

@@ -84,8 +84,12 @@ export class Course {
         ...this.#blocking,
         origin: offsets.map((offset, loop) => slab.origin[loop] + offset),
         extents: offsets.map((offset, loop) => Math.min(share[loop], slab.extents[loop] - offset)),
-        ...{ nest, scratch: this.scratch, thread },
-        ...{ first: slab.first, last: slab.last && sharers === 1, mergeCount: 0 },
+        nest,
+        scratch: this.scratch,
+        thread,
+        first: slab.first,
+        last: slab.last && sharers === 1,
+        mergeCount: 0,
       };
     });
     const hasWork = (call: Call): boolean => call.extents.every((extent) => extent > 0);
@@ -96,7 +100,9 @@ export class Course {
       .map((call) => ({
         ...call,
         extents: call.extents.map((extent, loop) => (nest.reduced.includes(loop) ? 1 : extent)),
-        ...{ first: false, last: true, mergeCount: sharers },
+        first: false,
+        last: true,
+        mergeCount: sharers,
       }));
     return [calls.filter(hasWork), merges.filter(hasWork)];
   }

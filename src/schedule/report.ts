@@ -1,15 +1,15 @@
 /** A schedule by the user's names, with each level's traffic beside the least that any schedule could have. */
-import type { Target } from './target.ts';
 import type { Precision } from '../nest/dtype.ts';
 import { product, range, sum } from '../nest/lists.ts';
 import type { Nest } from '../nest/nest.ts';
 import { lowerBound, smallLoops } from '../plan/bound.ts';
 import { blockWords, footprint, type TilingProblem } from '../plan/model.ts';
 import type { Blocking } from './call.ts';
-import { sourceOf } from './memories.ts';
 import { type FlatNest, isGuarded, usesLoop } from './flat-nest.ts';
+import { sourceOf } from './memories.ts';
 import type { Schedule } from './schedule.ts';
 import { stepOf, type Strategy } from './strategy.ts';
+import type { Target } from './target.ts';
 import { blockTraffic, tilingProblem, wordBytes } from './tiling-model.ts';
 
 /**

@@ -1,5 +1,4 @@
 /** Decides how a nest runs on a CPU: its inner kernel, its split among threads, and each thread's blocks. */
-import type { Target } from './target.ts';
 import { cheapest, product } from '../nest/lists.ts';
 import { footprint } from '../plan/model.ts';
 import { BlockModel } from './block-model.ts';
@@ -10,6 +9,7 @@ import type { FlatNest } from './flat-nest.ts';
 import { type Memories, sourceOf } from './memories.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import type { Strategy } from './strategy.ts';
+import type { Target } from './target.ts';
 import { tilingProblem, wordBytes } from './tiling-model.ts';
 
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
@@ -49,7 +49,7 @@ export function scheduleNest(nest: FlatNest, resources: Resources): Schedule {
   return cheapest([first, ...rivals], ({ cycles }) => cycles);
 }
 
-export function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel): Schedule {
+function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel): Schedule {
   const { memories, threadsAreALimit } = resources;
   const bytes = footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest);
   const work = Math.max(chosen.cycles, bytes * sourceOf(bytes, memories).perByte);

@@ -4,10 +4,10 @@ import { product, sum } from '../nest/lists.ts';
 import { searchTile } from '../plan/search.ts';
 import { traffic } from '../plan/traffic.ts';
 import type { Box } from './call.ts';
-import { USABLE } from './memories.ts';
-import { stateWords } from './state-layout.ts';
 import { type FlatNest, type Operand, spanIn } from './flat-nest.ts';
+import { USABLE } from './memories.ts';
 import type { Schedule } from './schedule.ts';
+import { stateWords } from './state-layout.ts';
 import { stepOf } from './strategy.ts';
 import { runLength, tilingProblem, wordBytes } from './tiling-model.ts';
 
@@ -49,37 +49,34 @@ export function stagedBytes(nest: FlatNest, { staged }: SlabLimits, extents: rea
 
 export function slabFor(schedule: Schedule, limits: SlabLimits, order: readonly number[]): number[] {
   const { nest, strategy, memories, threads } = schedule;
-  const problem = tilingProblem(nest);
-  const cyclesPerIteration = schedule.cycles / product(nest.bounds);
-  // A slab that ends before its reductions do must keep every state.
-  const keptBytes = (slab: readonly number[]): number =>
-    nest.reduced.some((loop) => slab[loop] < nest.bounds[loop])
-      ? stateWords(nest, strategy, slab) * wordBytes(nest)
-      : 0;
-  const load = (slab: readonly number[]): number =>
-    Math.max(
-      stagedBytes(nest, limits, slab) / limits.stagedBytes,
-      (product(slab) * cyclesPerIteration) / (threads * limits.cycles),
-    );
   const longest = nest.bounds.map((bound) => Math.min(bound, LONGEST_EXTENT));
-  if (load(longest) <= 1 && keptBytes(longest) === 0) return longest;
+  const steps = nest.bounds.map((bound, loop) => Math.min(stepOf(strategy, loop), bound));
+  const stateBytes = (slab: readonly number[]): number => stateWords(nest, strategy, slab) * wordBytes(nest);
+  // A long row, or an output with loops of its own, can be past a limit in the smallest slab. It is then worth as much again.
+  const mostStaged = Math.max(limits.stagedBytes, 2 * stagedBytes(nest, limits, steps));
+  const mostState = Math.max(threads * USABLE.l3 * memories.l3, stateBytes(steps));
+  const mostIterations = (product(nest.bounds) * threads * limits.cycles) / schedule.cycles;
+  const load = (slab: readonly number[]): number =>
+    Math.max(stagedBytes(nest, limits, slab) / mostStaged, product(slab) / mostIterations);
+  const reductionsFit = nest.reduced.every((loop) => longest[loop] === nest.bounds[loop]);
+  if (reductionsFit && load(longest) <= 1) return longest;
 
-  const capacity = limits.stagedBytes / wordBytes(nest);
-  const slab = (granules: readonly number[], keeps: (slab: readonly number[]) => number): number[] =>
-    searchTile(problem, capacity, {
+  const capacity = mostStaged / wordBytes(nest);
+  const cost = (slab: readonly number[]): number => slabTraffic(nest, slab, order);
+  const search = (granules: readonly number[], fullness: typeof load): number[] =>
+    searchTile(tilingProblem(nest), capacity, {
       granules,
       limits: longest,
-      words: (tile) => capacity * Math.max(load(tile), keeps(tile) / (threads * USABLE.l3 * memories.l3)),
-      cost: (tile) => cost(tile),
+      cost,
+      words: (slab) => capacity * fullness(slab),
     });
-  const cost = (tile: readonly number[]): number => slabTraffic(nest, tile, order);
-  const steps = nest.bounds.map((_, loop) => stepOf(strategy, loop));
-  const whole = slab(
+  // A slab that ends before its reductions do must keep all its states.
+  const partial = search(steps, (slab) => Math.max(load(slab), stateBytes(slab) / mostState));
+  const whole = search(
     steps.map((step, loop) => (nest.reduced.includes(loop) ? longest[loop] : step)),
-    keptBytes,
+    load,
   );
-  const partial = slab(steps, (tile) => stateWords(nest, strategy, tile) * wordBytes(nest));
-  return load(whole) <= 1 && cost(whole) <= cost(partial) ? whole : partial;
+  return reductionsFit && load(whole) <= 1 && cost(whole) <= cost(partial) ? whole : partial;
 }
 
 /** The words that are copied, with a charge for each run of them. */

@@ -2,10 +2,10 @@
 import { cheapest, product, range, roundUp, sum } from '../nest/lists.ts';
 import { blockWords } from '../plan/model.ts';
 import { splitAmong } from '../plan/split.ts';
-import { MAIN_MEMORY } from './memories.ts';
-import { stateWords } from './state-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import type { FlatNest } from './flat-nest.ts';
+import { MAIN_MEMORY } from './memories.ts';
+import { stateWords } from './state-layout.ts';
 import { type InnerKernel, stepOf } from './strategy.ts';
 import { runLength, tilingProblem, wordBytes } from './tiling-model.ts';
 

@@ -1,6 +1,6 @@
 import ndarray from 'ndarray';
 import { expect, it } from 'vitest';
-import { compileNest, runNest, runUntiled, zeros } from '../../runtime/index.ts';
+import { compileNest, runNest, runNestAsync, runUntiled, zeros } from '../../runtime/index.ts';
 import { filled, listOf, multiply, productSpec, randomIntegers } from '../support/arrays.ts';
 import { describeOnEachBackend } from '../support/backends.ts';
 import { seededRandom } from '../support/random.ts';
@@ -187,4 +187,23 @@ describeOnEachBackend('Guarantees', ({ backend, eachRun }) => {
     expect([...y]).toEqual([2, 4, 6]);
     expect(listOf(run().y)).toEqual([2, 4, 6]);
   });
+});
+
+it('does not cut a nest into slivers when one output alone is past the limit of a slab', async () => {
+  const x = randomIntegers([200, 200], 4);
+  const spec = { inputs: { x: [x, 'i,j'] }, outputs: { copy: { index: 'i,j' }, sum: { index: '' } } };
+  let slabs = 0;
+  const options = { backend: 'wasm', cache: { l3: 2 ** 14 }, onProgress: () => slabs++ };
+  const { copy, sum } = await runNestAsync(spec, ({ x }) => ({ copy: x, sum: x }), options);
+  expect([copy.data, sum.data[0]]).toEqual([x.data, x.data.reduce((a, b) => a + b)]);
+  expect(slabs).toBeLessThan(10);
+});
+
+it('keeps whole vectors when rows are too long for the cache', () => {
+  const points = filled([40, 20_000], 1);
+  const spec = { inputs: { p: [points, 'i,:'], q: [points, 'j,:'] }, outputs: { y: { index: 'i,j' } } };
+  const dot = ({ p, q }) => p.reduce((total, value, d) => total + value * q[d], 0);
+  const { plan, run } = compileNest(spec, dot, { backend: 'wasm', cache: { l2: 2 ** 16 }, threads: 1 });
+  expect(plan.tile[plan.vectorLoop] % plan.lanes).toBe(0);
+  expect(new Set(run().y.data)).toEqual(new Set([20_000]));
 });
