@@ -157,13 +157,18 @@ function levelsOf(schedule: Schedule, target: Target): LevelPlan[] {
   const step = registerTile(schedule);
   const visit = withDepth(step, block);
   const sweep = { innerOrder: strategy.innerOrder, blockOrder: strategy.sweepOrder };
+  // Inputs pass through the registers one row of the tile at a time, and a `:` axis one element at a time.
+  const held = sum(
+    problem.arrays.map((array) =>
+      blockWords({ ...array, words: 1 }, array.isOutput ? step : step.with(strategy.rowLoop, 1)),
+    ),
+  );
   const registerWords = target.registers * strategy.lanes;
   const registers = level(
     'registers',
     registerWords,
     step,
-    // A row passes through the registers an element at a time.
-    sum(problem.arrays.map((array) => blockWords({ ...array, words: 1 }, step))),
+    held,
     trafficOf(sweep, { block: step, outer: block }, layers, () => true),
   );
   const blocks = trafficOf(strategy, blocking, cellsStay ? 1 : layers);

@@ -14,7 +14,7 @@ const FORMATS = {
 };
 
 /** The functions that must give JavaScript's own result, rounded to the precision. */
-const EXACT = 'abs ceil clz32 floor fround imul max min round sign sqrt trunc'.split(' ');
+const EXACT = 'abs ceil clz32 f16round floor fround imul max min round sign sqrt trunc'.split(' ');
 const CHEAP_EXPONENTS = [0, 1, 2, 3, 4, -1, -2, 0.5, -0.5, 1.5, -1.5];
 
 function functionCase(name, arity, fixed = []) {

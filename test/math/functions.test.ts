@@ -18,7 +18,7 @@ function callable(expr, precision, fused = false) {
 
 test('the table has every function of Math but random, with its arity', () => {
   const names = Object.getOwnPropertyNames(Math).filter(
-    (name) => typeof Math[name] === 'function' && !['random', 'f16round', 'sumPrecise'].includes(name),
+    (name) => typeof Math[name] === 'function' && !['random', 'sumPrecise'].includes(name),
   );
   expect(Object.keys(MATH_FUNCTIONS).sort()).toEqual(names.sort());
   for (const name of names) {

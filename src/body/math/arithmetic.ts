@@ -24,12 +24,21 @@ import {
 } from '../build.ts';
 import type { Expr } from '../graph.ts';
 import type { Format } from './format.ts';
-import { flipSign, halfBits, leadingHalf } from './format.ts';
+import { clamp, flipSign, halfBits, leadingHalf } from './format.ts';
 
 /** Ties go up. Working down from the ceiling keeps -0, and avoids the rounding in `x + 0.5`. */
 export function round(x: Expr): Expr {
   const above = ceil(x);
   return select(gt(sub(above, 0.5), x), sub(above, 1), above);
+}
+
+/** Adding a number whose last place is half precision's at `x` does the rounding, and taking it away is exact. */
+export function f16round(x: Expr, format: Format): Expr {
+  const magnitude = abs(x);
+  const binade = bitAnd(clamp(magnitude, 2 ** -14, 2 ** 16), Infinity);
+  const shifter = mul(binade, 2 ** (format.fractionBits - 10));
+  const rounded = sub(add(magnitude, shifter), shifter);
+  return flipSign(select(gt(rounded, 65504), Infinity, rounded), x, format);
 }
 
 export function sign(x: Expr): Expr {

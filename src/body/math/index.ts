@@ -5,7 +5,7 @@
 import type { Precision } from '../../nest/dtype.ts';
 import { abs, ceil, floor, fround, max, min, sqrt, trunc } from '../build.ts';
 import type { Expr } from '../graph.ts';
-import { hypot, pairwise, remainder, round, sign } from './arithmetic.ts';
+import { f16round, hypot, pairwise, remainder, round, sign } from './arithmetic.ts';
 import { cosh, exp, expm1, sinh, tanh } from './exponential.ts';
 import type { Format } from './format.ts';
 import { FORMATS } from './format.ts';
@@ -80,6 +80,8 @@ export const MATH_FUNCTIONS: Record<string, MathFunction> = allRecorded({
   cosh: unary(cosh),
   exp: unary(exp),
   expm1: unary(expm1),
+  // It compiles only where calling it would work.
+  ...('f16round' in Math && { f16round: unary(f16round) }),
   floor: unary((x) => floor(x)),
   fround: unary((x, { precision }) => (precision === 'f32' ? x : fround(x))),
   hypot: variadic(hypot),
