@@ -64,7 +64,7 @@ function allRecorded<Name extends string>(table: Record<Name, MathFunction>): Re
   return Object.fromEntries(entries);
 }
 
-export const MATH_FUNCTIONS: Record<string, MathFunction> = allRecorded({
+export const MATH_FUNCTIONS: Record<string, MathFunction> = allRecorded<string>({
   abs: unary((x) => abs(x)),
   acos: unary(acos),
   acosh: unary(acosh),
