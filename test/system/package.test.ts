@@ -133,7 +133,9 @@ describe('the tarball', () => {
 
   it('passes publint and attw', () => {
     expect(run(ROOT, tool('publint'), ['run', tarball, '--strict'])).not.toMatch(/Errors|Warnings/);
-    expect(run(ROOT, tool('attw'), [tarball, '--profile', 'esm-only'])).toMatch(/node16 \(from ESM\).*🟢/);
+    expect(run(ROOT, tool('attw'), [tarball, '--profile', 'esm-only', '--format', 'ascii'])).toMatch(
+      /node16 \(from ESM\).*🟢/,
+    );
   });
 
   it('infers types from the spec', () => {
