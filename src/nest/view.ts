@@ -62,15 +62,10 @@ export function spanOf({
 }
 
 /** Generated code checks nothing, so this is asked before each launch, against the length `data` has now. */
-export function isInBounds({ data, shape, stride, offset }: View): boolean {
-  let first = offset;
-  let last = offset;
-  for (let axis = 0; axis < shape.length; axis++) {
-    if (shape[axis] === 0) return true;
-    first += Math.min((shape[axis] - 1) * stride[axis], 0);
-    last += Math.max((shape[axis] - 1) * stride[axis], 0);
-  }
-  return first >= 0 && last < lengthOf(data);
+export function isInBounds(view: View): boolean {
+  if (view.shape.includes(0)) return true;
+  const [first, last] = spanOf(view);
+  return first >= 0 && last < lengthOf(view.data);
 }
 
 export function checkBounds(view: View, owner: string): void {

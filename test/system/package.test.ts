@@ -148,7 +148,7 @@ describe('the tarball', () => {
     expect(() => typeCheck(folder, ['wrong.ts'])).toThrow(/Property 'bb' does not exist/);
   });
 
-  // The GPU page's samples need an adapter, and run with the GPU tests.
+  // The GPU page's sample is a fragment and needs an adapter, so it is not run.
   const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter(
     (page) => /(?<!gpu)\.md$/.test(page),
   );
