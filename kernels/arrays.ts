@@ -74,10 +74,15 @@ export function precisionOf(values: readonly (Result | number | undefined)[]): P
   let precision: Precision = 'f64';
   for (const value of values) {
     if (typeof value !== 'object' || isNarrow(value)) continue;
-    if (value.dtype !== 'float32') return 'f64';
+    if (value.dtype !== 'float32' && !halfBitsOf(value)) return 'f64';
     precision = 'f32';
   }
   return precision;
+}
+
+/** The bits behind the get/set storage that `asNdarray` gives to sixteen-bit floats. */
+export function halfBitsOf({ data }: View): Uint16Array | undefined {
+  return (data as { bits?: Uint16Array }).bits;
 }
 
 /** Whether f32 holds every value of the array's type, though it is not float32. */

@@ -1,12 +1,13 @@
 /** The ways to run a nest. */
-import ndarray, { type NdArray } from 'ndarray';
+import type { NdArray } from 'ndarray';
 import type { Data } from '../src/nest/dtype.ts';
+import { toNdarray } from '../src/nest/ndarrays.ts';
+import { toView } from '../src/nest/parse-array.ts';
 import { checkCallback, parseSpec } from '../src/nest/parse.ts';
 import { Rebindable } from '../src/nest/rebind.ts';
 import { presentResults } from '../src/nest/results.ts';
 import type { InputSpecs, NestArray, NestCallback, NestResults, NestSpec } from '../src/nest/spec.ts';
 import { evaluateUntiled } from '../src/nest/untiled.ts';
-import { toView } from '../src/nest/view.ts';
 import type { CompiledNest } from './api.ts';
 import { CompiledRunner } from './compiled-nest.ts';
 import { engineFor, engineForAsync, refuseSynchronousGpu } from './engine.ts';
@@ -80,6 +81,5 @@ export function runUntiled<const Inputs extends InputSpecs, const Outputs = obje
 
 /** An `ndarray` over the data of any form of array that a spec accepts. `name` is for the message of a refusal. */
 export function asNdarray(array: NestArray, name = 'array'): NdArray<Data> {
-  const { data, shape, stride, offset } = toView(array, `Array '${name}'`);
-  return ndarray(data, shape as number[], stride as number[], offset);
+  return toNdarray(toView(array, `Array '${name}'`));
 }

@@ -1,5 +1,6 @@
 /** A nest of one shape, scheduled and compiled for one CPU backend. It keeps none of the user's data. */
 import type { Lowered } from '../src/lower/lower.ts';
+import { isHalf } from '../src/nest/half.ts';
 import type { View } from '../src/nest/view.ts';
 import { Course } from '../src/schedule/course.ts';
 import type { Schedule } from '../src/schedule/schedule.ts';
@@ -86,7 +87,7 @@ export class Executable {
 
   #routeFor(views: readonly View[], isAsync: boolean): Route {
     const { backend, schedule } = this;
-    const staged = views.map(({ data }) => !backend.reaches(data, isAsync));
+    const staged = views.map(({ data, dtype }) => isHalf(dtype) || !backend.reaches(data, isAsync));
     for (const known of this.#routes) {
       if (known.isAsync === isAsync && staged.every((copied, i) => copied === known.route.staged[i]))
         return known.route;

@@ -7,6 +7,7 @@ import {
   type TypedArray,
   typedView,
 } from '../src/nest/dtype.ts';
+import { isHalf } from '../src/nest/half.ts';
 import { sameList } from '../src/nest/lists.ts';
 import { isBareLoop } from '../src/nest/loop-table.ts';
 import type { Callback, Input, Nest, Subscript } from '../src/nest/nest.ts';
@@ -85,7 +86,7 @@ function isUpdatedInPlace({ outputs }: Nest, { view, subscripts }: Input, target
 /** The strides are kept, so that the same kernel serves. */
 function copyOf(view: View): View {
   const [first, last] = spanOf(view);
-  const data = allocate(elementTypeOf(view.dtype), last + 1 - first);
+  const data = allocate(isHalf(view.dtype) ? 'uint16' : elementTypeOf(view.dtype), last + 1 - first);
   data.set(Array.isArray(view.data) ? view.data.slice(first, last + 1) : view.data.subarray(first, last + 1));
   return { ...view, data, offset: view.offset - first };
 }

@@ -1,5 +1,6 @@
 /** Copies the part of an array that a slab touches to and from memory that a backend can reach. */
 import type { Data, TypedArray } from '../src/nest/dtype.ts';
+import { codecOf } from '../src/nest/half.ts';
 import { range, sameList, sum } from '../src/nest/lists.ts';
 import { reachOf, valueAt } from '../src/nest/nest.ts';
 import type { View } from '../src/nest/view.ts';
@@ -16,6 +17,13 @@ interface Dimension {
   readonly count: number;
   readonly from: number;
   readonly to: number;
+}
+
+interface Transfer {
+  readonly source: Data;
+  readonly target: Data;
+  /** For an array whose elements are not their own values. */
+  readonly convert: ((element: number) => number) | undefined;
 }
 
 /** One operand's part of one slab, laid out densely with its axes in their own order. */
@@ -61,12 +69,14 @@ export class Window {
   }
 
   copyIn(view: View, copy: TypedArray): void {
-    copyBox(view.data, view.offset + this.#offset, copy, 0, this.#dimensions, this.#dimensions.length - 1);
+    const transfer = { source: view.data, target: copy, convert: codecOf(view.dtype)?.decode };
+    copyBox(transfer, view.offset + this.#offset, 0, this.#dimensions, this.#dimensions.length - 1);
   }
 
   copyOut(copy: TypedArray, view: View): void {
     const reversed = this.#dimensions.map(({ count, from, to }) => ({ count, from: to, to: from }));
-    copyBox(copy, 0, view.data, view.offset + this.#offset, reversed, reversed.length - 1);
+    const transfer = { source: copy, target: view.data, convert: codecOf(view.dtype)?.encode };
+    copyBox(transfer, 0, view.offset + this.#offset, reversed, reversed.length - 1);
   }
 }
 
@@ -84,17 +94,18 @@ function merged(dimensions: readonly Dimension[]): Dimension[] {
 }
 
 function copyBox(
-  source: Data,
+  transfer: Transfer,
   at: number,
-  target: Data,
   place: number,
   dimensions: readonly Dimension[],
   axis: number,
 ): void {
+  const { source, target, convert } = transfer;
   const { count, from, to } = dimensions[axis];
   if (axis > 0) {
-    for (let i = 0; i < count; i++)
-      copyBox(source, at + i * from, target, place + i * to, dimensions, axis - 1);
+    for (let i = 0; i < count; i++) copyBox(transfer, at + i * from, place + i * to, dimensions, axis - 1);
+  } else if (convert) {
+    for (let i = 0; i < count; i++) target[place + i * to] = convert(source[at + i * from]);
   } else if (
     from === 1 &&
     to === 1 &&

@@ -1,5 +1,5 @@
 /** Arrays that every CPU backend uses where they are. */
-import ndarray, { type NdArray } from 'ndarray';
+import type { NdArray } from 'ndarray';
 import {
   allocate,
   ELEMENT_TYPES,
@@ -11,6 +11,7 @@ import {
 import { describe, NestError } from '../src/nest/errors.ts';
 import { checkLimit, LIMITS } from '../src/nest/limits.ts';
 import { product } from '../src/nest/lists.ts';
+import { toNdarray } from '../src/nest/ndarrays.ts';
 import { rowMajor } from '../src/nest/view.ts';
 import { keptZeros } from './wasm/memory.ts';
 
@@ -45,7 +46,8 @@ export function zeros<Type extends ElementType = 'float64'>(
   const length = lengths.includes(0) ? 0 : product(lengths);
   checkLimit(length, LIMITS.resultLength, 'elements for zeros', 'Make several smaller arrays.');
   const data = keptZeros(dtype, length) ?? allocate(dtype, length);
-  return ndarray(data as ArrayOf[Type], lengths, rowMajor(lengths), 0);
+  const view = { data, dtype, shape: lengths, stride: rowMajor(lengths), offset: 0 };
+  return toNdarray(view) as NdArray<ArrayOf[Type]>;
 }
 
 function checkShape(shape: ArrayLike<number>): number[] {

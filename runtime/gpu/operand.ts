@@ -1,5 +1,6 @@
 /** A user's array as a device sees it, and the copies between the two. A device holds only dense blocks of f32. */
 import type { Data } from '../../src/nest/dtype.ts';
+import { codecOf } from '../../src/nest/half.ts';
 import { forEachPoint, range, sum } from '../../src/nest/lists.ts';
 import { type Input, type Output, rowShape, type Term, valueAt } from '../../src/nest/nest.ts';
 import { rowMajor, type View } from '../../src/nest/view.ts';
@@ -61,14 +62,18 @@ export interface Placement {
 
 /** Fills `words`. What lies outside the array, by padding or past a ragged edge, is `pad`. */
 export function gather(placement: Placement, words: Float32Array, pad: number): void {
-  const { data } = placement.view;
+  const { data, dtype } = placement.view;
   words.fill(pad);
-  forEachRun(placement, (inBlock, inView, step, count) => copy(data, inView, step, words, inBlock, 1, count));
+  forEachRun(placement, (inBlock, inView, step, count) =>
+    copy(data, inView, step, words, inBlock, 1, count, codecOf(dtype)?.decode),
+  );
 }
 
 export function scatter(placement: Placement, words: Float32Array | Int32Array): void {
-  const { data } = placement.view;
-  forEachRun(placement, (inBlock, inView, step, count) => copy(words, inBlock, 1, data, inView, step, count));
+  const { data, dtype } = placement.view;
+  forEachRun(placement, (inBlock, inView, step, count) =>
+    copy(words, inBlock, 1, data, inView, step, count, codecOf(dtype)?.encode),
+  );
 }
 
 /** Below this, making a subarray costs more than the loop. */
@@ -82,8 +87,11 @@ function copy(
   at: number,
   toStep: number,
   count: number,
+  convert: ((element: number) => number) | undefined,
 ): void {
-  if (step === 1 && toStep === 1 && count >= BULK_COPY && !Array.isArray(from) && !Array.isArray(to)) {
+  if (convert) {
+    for (let i = 0; i < count; i++) to[at + i * toStep] = convert(from[start + i * step]);
+  } else if (step === 1 && toStep === 1 && count >= BULK_COPY && !Array.isArray(from) && !Array.isArray(to)) {
     to.set(from.subarray(start, start + count), at);
   } else {
     for (let i = 0; i < count; i++) to[at + i * toStep] = from[start + i * step];

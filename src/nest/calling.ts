@@ -2,6 +2,7 @@
 import { describe, NestError } from './errors.ts';
 import { range } from './lists.ts';
 import { type Input, type Row, valueAt } from './nest.ts';
+import { readElement } from './view.ts';
 
 /** An input's element at a point of the nest; for `:` axes, frozen copies, nested in their order. */
 export function elementAt({ view, subscripts, pad }: Input, point: readonly number[]): number | Row {
@@ -15,7 +16,7 @@ export function elementAt({ view, subscripts, pad }: Input, point: readonly numb
     offset += position * view.stride[axis];
   });
   const read = (depth: number, at: number): number | Row => {
-    if (depth === rowAxes.length) return Number(inside ? view.data[at] : pad);
+    if (depth === rowAxes.length) return inside ? readElement(view, at) : Number(pad);
     const axis = rowAxes[depth];
     return Object.freeze(
       range(view.shape[axis]).map((i) => read(depth + 1, at + i * view.stride[axis])),

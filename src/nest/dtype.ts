@@ -1,5 +1,6 @@
 /** Element types, in `ndarray`'s names. */
 import { NestError } from './errors.ts';
+import { type HalfType, isHalf } from './half.ts';
 
 const CONSTRUCTORS = {
   float32: Float32Array,
@@ -15,8 +16,8 @@ const CONSTRUCTORS = {
 
 /** What generated code can read and write, and what a new result can hold. */
 export type ElementType = keyof typeof CONSTRUCTORS;
-/** What a user's array can hold. Compiled code sees `array` and `float16` through float64 copies. */
-export type DType = ElementType | 'array' | 'float16';
+/** What a user's array can hold. Compiled code sees all but the element types through float64 copies. */
+export type DType = ElementType | 'array' | 'float16' | HalfType;
 export type Precision = 'f32' | 'f64';
 
 export type TypedArray =
@@ -65,7 +66,7 @@ export function isElementType(value: unknown): value is ElementType {
 }
 
 export function elementTypeOf(dtype: DType): ElementType {
-  return dtype === 'array' || dtype === 'float16' ? 'float64' : dtype;
+  return dtype === 'array' || dtype === 'float16' || isHalf(dtype) ? 'float64' : dtype;
 }
 
 export function realType(precision: Precision): 'float32' | 'float64' {

@@ -5,7 +5,7 @@ import { checkLimit, LIMITS } from './limits.ts';
 import { product } from './lists.ts';
 import { isBareLoop, type LoopTable } from './loop-table.ts';
 import { type Affine, isPositional, isRanked, type Output, type Reduction, type Result } from './nest.ts';
-import { toView } from './view.ts';
+import { toView } from './parse-array.ts';
 
 const FIELDS = ['index', 'reduce', 'into', 'accumulate', 'dtype', 'finish'];
 const NAMED_REDUCTIONS = ['sum', 'product', 'min', 'max', 'argmin', 'argmax', 'logsumexp'] as const;
@@ -126,7 +126,7 @@ function checkAccumulate(
 }
 
 function parseDType(dtype: unknown, ofInto: DType | undefined, owner: string): DType | undefined {
-  if (dtype === undefined || dtype === ofInto) return ofInto;
+  if (dtype === undefined || dtype === (ofInto === 'binary16' ? 'float16' : ofInto)) return ofInto;
   if (dtype !== 'array' && !isElementType(dtype)) {
     throw new NestError(
       'BAD_SPEC',

@@ -1,13 +1,14 @@
 /** Checks a spec and turns it into a `Nest`. Nothing is read from the arrays or written to them. */
 import type { DType, Precision } from './dtype.ts';
 import { checkFields, describe, isRecord, NestError } from './errors.ts';
+import { isHalf } from './half.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { product } from './lists.ts';
 import { LoopTable } from './loop-table.ts';
 import { type Callback, type Input, type Nest, reachOf, type Scalar, type Subscript } from './nest.ts';
 import { checkOutputsApart } from './overlap.ts';
+import { toView } from './parse-array.ts';
 import { completeOutput, draftOutput, type DraftOutput, holdsValues } from './parse-output.ts';
-import { toView } from './view.ts';
 
 const FIELDS = ['inputs', 'outputs', 'loops'];
 
@@ -139,18 +140,16 @@ function checkReads({ name, view, subscripts, pad }: Input, bounds: readonly num
   });
 }
 
-const FITS_F32: readonly DType[] = [
-  'float32',
-  'float16',
-  'int8',
-  'uint8',
-  'uint8_clamped',
-  'int16',
-  'uint16',
-];
+const FITS_F32: readonly DType[] = ['float16', 'int8', 'uint8', 'uint8_clamped', 'int16', 'uint16'];
+
+function asksForF32(dtype: DType): boolean {
+  return dtype === 'float32' || isHalf(dtype);
+}
 
 function naturalPrecision(inputs: readonly Input[], outputs: readonly DraftOutput[]): Precision {
   const dtypes = inputs.map((input) => input.view.dtype);
   for (const { dtype, reduction } of outputs) if (dtype && holdsValues(reduction)) dtypes.push(dtype);
-  return dtypes.includes('float32') && dtypes.every((dtype) => FITS_F32.includes(dtype)) ? 'f32' : 'f64';
+  return dtypes.some(asksForF32) && dtypes.every((dtype) => asksForF32(dtype) || FITS_F32.includes(dtype))
+    ? 'f32'
+    : 'f64';
 }

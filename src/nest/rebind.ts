@@ -4,8 +4,9 @@ import { describe, isRecord, NestError } from './errors.ts';
 import { sameList } from './lists.ts';
 import type { Nest } from './nest.ts';
 import { checkOutputsApart } from './overlap.ts';
+import { toView } from './parse-array.ts';
 import { parseSpec } from './parse.ts';
-import { toView, type View } from './view.ts';
+import type { View } from './view.ts';
 
 type Entries = Record<string, unknown>;
 

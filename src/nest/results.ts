@@ -1,7 +1,7 @@
 /** The arrays that a run writes, and the object that it returns. */
-import ndarray from 'ndarray';
 import { allocate, type Data, type ElementType } from './dtype.ts';
 import { product } from './lists.ts';
+import { checkNdarraysAllowed, toNdarray } from './ndarrays.ts';
 import { isRanked, type Nest } from './nest.ts';
 import { rowMajor, type View } from './view.ts';
 
@@ -10,6 +10,7 @@ export function resultViews(nest: Nest, make: typeof allocate = allocate): View[
   return nest.outputs.map(({ results }) =>
     results.map(({ into, dtype, shape }) => {
       if (into) return into.view;
+      checkNdarraysAllowed();
       const length = product(shape);
       const data: Data =
         dtype === 'array' ? Array.from(allocate('uint8', length)) : make(dtype as ElementType, length);
@@ -22,10 +23,7 @@ export function resultViews(nest: Nest, make: typeof allocate = allocate): View[
 export function presentResults(nest: Nest, views: readonly (readonly View[])[]): Record<string, unknown> {
   const presented: Record<string, unknown> = {};
   nest.outputs.forEach(({ name, results, reduction }, output) => {
-    const [values, indices] = views[output].map(
-      ({ data, shape, stride }, part) =>
-        results[part].into?.array ?? ndarray(data, shape as number[], stride as number[], 0),
-    );
+    const [values, indices] = views[output].map((view, part) => results[part].into?.array ?? toNdarray(view));
     presented[name] = isRanked(reduction) ? { values, indices } : values;
   });
   return presented;

@@ -5,13 +5,23 @@ import type { Data, ElementType } from './dtype.ts';
 /** An `ndarray`, `{ data, shape, stride?, offset? }`, a tensor with `dims`, or a bare array with one axis. */
 export type NestArray =
   | Numbers
-  | {
-      readonly data: Numbers;
+  | (Labelled & {
       readonly shape: ArrayLike<number>;
       readonly stride?: ArrayLike<number>;
+      /** Another name for `stride`. */
+      readonly strides?: ArrayLike<number>;
       readonly offset?: number;
-    }
-  | { readonly data: Numbers; readonly dims: ArrayLike<number> };
+      /** Column-major, where no strides are given. */
+      readonly fortranOrder?: boolean;
+    })
+  | (Labelled & { readonly dims: ArrayLike<number> });
+
+/** A `dtype` or `type` of `'float16'` or `'bfloat16'` says that a `Uint16Array` holds the bits of such numbers. */
+interface Labelled {
+  readonly data: Numbers;
+  readonly dtype?: unknown;
+  readonly type?: unknown;
+}
 
 type Numbers = ArrayLike<number>;
 

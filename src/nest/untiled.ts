@@ -7,7 +7,7 @@ import { forEachPoint, product } from './lists.ts';
 import { boundsOf, inputsSeenByFinish, isRanked, reducedLoops, supportOf, valueAt } from './nest.ts';
 import type { Callback, Input, Nest, Output, Reduction, Values } from './nest.ts';
 import { presentResults, resultViews } from './results.ts';
-import type { View } from './view.ts';
+import { readElement, type View, writeElement } from './view.ts';
 
 type Point = readonly number[];
 
@@ -43,7 +43,7 @@ export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknow
     forEachPoint(cellBounds, (point) => {
       const cell = cells[flatten(support, point)];
       const [first] = views[index];
-      if (output.accumulate) cell.add(Number(first.data[cellPosition(first, output, point)]), 0);
+      if (output.accumulate) cell.add(readElement(first, cellPosition(first, output, point)), 0);
       cell.results().forEach((values, part) => {
         const view = views[index][part];
         const finish = part === 0 ? output.finish : undefined;
@@ -57,7 +57,7 @@ export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknow
       });
     });
   });
-  for (const { view, position, value } of writes) view.data[position] = value;
+  for (const { view, position, value } of writes) writeElement(view, position, value);
   return presentResults(nest, views);
 }
 

@@ -1,0 +1,133 @@
+/** Turns every accepted form of array into a view. A field that changes what the data means is never ignored. */
+import { type Data, type DType, dtypeOf, lengthOf, typedArrayClass } from './dtype.ts';
+import { describe, isRecord, NestError } from './errors.ts';
+import { HalfStorage } from './half.ts';
+import { labelledType } from './labels.ts';
+import { checkLimit, LIMITS } from './limits.ts';
+import { sameList } from './lists.ts';
+import { checkBounds, rowMajor, spanOf, type View } from './view.ts';
+
+type Fields = Readonly<Record<string, unknown>>;
+
+const FORMS = 'Pass an ndarray, { data, shape }, { data, dims } or a typed array.';
+
+/** `owner` names the array in messages, for example "Input 'a'". */
+export function toView(array: unknown, owner: string): View {
+  if (!isRecord(array)) {
+    const dtype = checkData(array, owner);
+    return { data: array as Data, dtype, shape: [lengthOf(array as Data)], stride: [1], offset: 0 };
+  }
+  const { data, dtype } = contentsOf(array, owner);
+  const shape = wholeNumbers(array.shape ?? array.dims, 0, owner, 'shape');
+  const stride = strideOf(array, shape, owner);
+  const offset = array.offset ?? storageOffset(array) ?? defaultOffset(shape, stride);
+  if (!Number.isSafeInteger(offset)) {
+    throw new NestError('BAD_ARRAY', `${owner} has offset ${describe(offset)}. Give a whole number.`);
+  }
+  const view = { data, dtype, shape, stride, offset: offset as number };
+  checkBounds(view, owner);
+  return view;
+}
+
+function contentsOf(array: Fields, owner: string): Pick<View, 'data' | 'dtype'> {
+  let data: unknown;
+  try {
+    data = array.data;
+  } catch (cause) {
+    // As for a tensor that is disposed of, or on a GPU.
+    throw new NestError('BAD_ARRAY', `${owner} has no data to read: ${(cause as Error).message}`, { cause });
+  }
+  if (data === undefined) throw new NestError('BAD_ARRAY', `${owner} has no data. ${FORMS}`);
+  if (data instanceof HalfStorage) return { data: data.bits, dtype: data.type };
+  const dtype = labelledType(labelledType(checkData(data, owner), array.dtype, owner), array.type, owner);
+  return { data: data as Data, dtype };
+}
+
+/** `ndarray` says `stride` and most others `strides`. Without either, an array may name its order. */
+function strideOf(array: Fields, shape: readonly number[], owner: string): number[] {
+  const { stride, strides } = array;
+  if (stride === undefined && strides === undefined)
+    return isColumnMajor(array) ? rowMajor(shape.toReversed()).reverse() : rowMajor(shape);
+  if (strides === undefined) return stridesFor(shape, stride, owner, 'stride');
+  const given = stridesFor(shape, strides, owner, 'strides');
+  if (stride === undefined || sameList(given, stridesFor(shape, stride, owner, 'stride'))) return given;
+  throw new NestError('BAD_ARRAY', `${owner} has both stride and strides, and they differ. Remove one.`);
+}
+
+function stridesFor(shape: readonly number[], list: unknown, owner: string, field: string): number[] {
+  const given = wholeNumbers(list, -Infinity, owner, field);
+  if (given.length === shape.length) return given;
+  // @stdlib gives a 0-d array one stride, and TensorFlow.js leaves out the last.
+  const usual = rowMajor(shape);
+  if (field === 'strides' && sameList(given, shape.length === 0 ? [0] : usual.slice(0, -1))) return usual;
+  const message = `${owner} has ${shape.length} axes but ${given.length} strides. Give one stride for each axis.`;
+  throw new NestError('BAD_ARRAY', message);
+}
+
+/** As npyjs, a .npy header, @stdlib and numpy say it. */
+function isColumnMajor({ fortranOrder, fortran_order, order }: Fields): boolean {
+  return Boolean(fortranOrder || fortran_order) || order === 'column-major' || order === 'F';
+}
+
+/** A view of numpy-ts shows all of its base's data, and keeps its own offset here. */
+function storageOffset({ storage, data }: Fields): unknown {
+  return isRecord(storage) && storage.data === data ? storage.offset : undefined;
+}
+
+function checkData(data: unknown, owner: string): DType {
+  const dtype = dtypeOf(data);
+  if (dtype === 'array') checkElements(data as unknown[], owner);
+  if (dtype !== undefined) return dtype;
+  if (typedArrayClass(data) !== undefined) {
+    throw new NestError(
+      'BAD_ARRAY',
+      `${owner} holds BigInts. Convert it with Float64Array.from(data, Number).`,
+    );
+  }
+  if (isRecord(data) && 'get' in data) {
+    throw new NestError('BAD_ARRAY', `${owner} has get/set storage. Copy it into a typed array.`);
+  }
+  throw new NestError('BAD_ARRAY', `${owner} is not an array of numbers: found ${describe(data)}. ${FORMS}`);
+}
+
+/** Holes pass, so that `new Array(n)` can take a result; read as an input, a hole is NaN. */
+function checkElements(data: readonly unknown[], owner: string): void {
+  const position = data.findIndex((element) => typeof element !== 'number' && element !== undefined);
+  if (position < 0) return;
+  const advice = Array.isArray(data[position])
+    ? 'Flatten nested arrays, and pass { data, shape }.'
+    : 'Convert every element to a number.';
+  throw new NestError(
+    'BAD_ARRAY',
+    `${owner} holds ${describe(data[position])} at position ${position}. ${advice}`,
+  );
+}
+
+function wholeNumbers(list: unknown, least: number, owner: string, field: string): number[] {
+  if (!Array.isArray(list) && typedArrayClass(list) === undefined) {
+    throw new NestError(
+      'BAD_ARRAY',
+      `${owner} has ${describe(list)} as its ${field}. Give a list such as [2, 3].`,
+    );
+  }
+  const entries = list as ArrayLike<number>;
+  checkLimit(entries.length, LIMITS.axes, 'axes', 'Merge axes that are always used together.');
+  const copy: number[] = [];
+  for (let axis = 0; axis < entries.length; axis++) {
+    const entry = entries[axis];
+    if (!Number.isSafeInteger(entry) || entry < least) {
+      const wanted = least === 0 ? 'a whole number, 0 or more' : 'a whole number';
+      throw new NestError(
+        'BAD_ARRAY',
+        `${owner} has ${field}[${axis}] = ${describe(entry)}. Give ${wanted}.`,
+      );
+    }
+    copy.push(entry);
+  }
+  return copy;
+}
+
+/** As in `ndarray`: the offset that puts the lowest element at position 0. */
+function defaultOffset(shape: readonly number[], stride: readonly number[]): number {
+  return shape.includes(0) ? 0 : 0 - spanOf({ shape, stride, offset: 0 })[0];
+}
