@@ -25,6 +25,8 @@ export interface Reducer {
   results(state: State): readonly Expr[];
   /** Present when a cell keeps a sorted list of `count` states in place of merging them. */
   readonly ranking?: { readonly count: number; precedes(a: State, b: State): Expr };
+  /** The same reduction, for so many merges that their rounding errors must be carried along. */
+  readonly compensated?: Reducer;
 }
 
 /** Past this many terms, the rounding errors of adding up f32 blocks would show. */
@@ -37,7 +39,8 @@ export function reducerFor(nest: Nest, body: Body, output: number): Reducer {
     case 'sum':
       if (body.precision === 'f32' && product(reduced) > LONGEST_PLAIN_F32_SUM) return compensatedSum();
       // Adding to -0 changes nothing, so an element-wise output keeps the sign of a zero.
-      return reduced.length === 0 ? monoid('copy', -0, (_, b) => b, add) : monoid('sum', 0, fusedAdd);
+      if (reduced.length === 0) return monoid('copy', -0, (_, b) => b, add);
+      return { ...monoid('sum', 0, fusedAdd), compensated: compensatedSum() };
     case 'product':
       return monoid('product', 1, mul);
     case 'min':
@@ -45,7 +48,7 @@ export function reducerFor(nest: Nest, body: Body, output: number): Reducer {
     case 'max':
       return monoid('max', -Infinity, max);
     case 'logsumexp':
-      return logSumExp(body.precision);
+      return { ...logSumExp(body.precision), compensated: compensatedLogSumExp(body.precision) };
     case 'argmin':
       return position('argmin', Infinity, ge);
     case 'argmax':
@@ -80,21 +83,27 @@ function monoid(key: string, identity: number, step: Binary, merge: Binary = ste
   });
 }
 
-/** The state is a sum and the rounding error of the merges that made it (Knuth's two-sum). */
+/**
+ * Adds two numbers that are each a total and its rounding error (Knuth's two-sum). The new error is folded into
+ * the total: left apart, it would grow into a long plain sum of its own.
+ */
+function addCompensated([a, aError]: State, [b, bError]: State): State {
+  const rough = add(a, b);
+  const bPart = sub(rough, a);
+  const lost = add(sub(a, sub(rough, bPart)), sub(b, bPart));
+  const error = add(add(aError, bError), lost);
+  // A total that is not finite has a NaN error.
+  const total = select(isNaN(error), rough, add(rough, error));
+  return [total, sub(error, sub(total, rough))];
+}
+
 function compensatedSum(): Reducer {
   return reducer({
     key: 'compensated',
     init: [0, 0],
     lift: (value) => [value, constant(0)],
     step: ([total, error], value) => [fusedAdd(total, value), error],
-    merge([a, aError], [b, bError]) {
-      const total = add(a, b);
-      const bPart = sub(total, a);
-      const lost = add(sub(a, sub(total, bPart)), sub(b, bPart));
-      return [total, add(add(aError, bError), lost)];
-    },
-    // An infinite total has a NaN error.
-    results: ([total, error]) => [select(isNaN(error), total, add(total, error))],
+    merge: addCompensated,
   });
 }
 
@@ -104,15 +113,46 @@ function logSumExp(precision: Precision): Reducer {
     key: 'logsumexp',
     init: [-Infinity, 0],
     lift: (value) => [value, constant(1)],
-    merge([a, aScale], [b, bScale]) {
-      // Equal infinities are no distance apart.
-      const gap = select(eq(a, b), 0, abs(sub(a, b)));
-      const shrink = MATH_FUNCTIONS.exp.build([neg(gap)], precision);
-      const aLeads = gt(a, b);
-      return [greater(a, b), mulAdd(select(aLeads, bScale, aScale), shrink, select(aLeads, aScale, bScale))];
+    merge(a, b) {
+      const { peak, shrink, leading, trailing } = alignPeaks(a, b, precision);
+      return [peak, mulAdd(trailing[0], shrink, leading[0])];
     },
     results: ([peak, scale]) => [add(peak, MATH_FUNCTIONS.log.build([scale], precision))],
   });
+}
+
+/** A third word holds the scale's rounding error. */
+function compensatedLogSumExp(precision: Precision): Reducer {
+  const plain = logSumExp(precision);
+  return reducer({
+    key: 'compensated logsumexp',
+    init: [...plain.init, 0],
+    lift: (value, at) => [...plain.lift(value, at), constant(0)],
+    step: ([peak, scale, error], value, at) => [...plain.step([peak, scale], value, at), error],
+    merge(a, b) {
+      const { peak, shrink, leading, trailing } = alignPeaks(a, b, precision);
+      const shrunk = trailing.map((word) => mul(word, shrink));
+      return [peak, ...addCompensated(leading, shrunk)];
+    },
+    results: plain.results,
+  });
+}
+
+/** The higher peak, the scale that goes with it, and the other scale, which `shrink` brings to that peak. */
+function alignPeaks(
+  [a, ...aScale]: State,
+  [b, ...bScale]: State,
+  precision: Precision,
+): { peak: Expr; shrink: Expr; leading: State; trailing: State } {
+  // Equal infinities are no distance apart.
+  const gap = select(eq(a, b), 0, abs(sub(a, b)));
+  const aLeads = gt(a, b);
+  return {
+    peak: greater(a, b),
+    shrink: MATH_FUNCTIONS.exp.build([neg(gap)], precision),
+    leading: choose(aLeads, aScale, bScale),
+    trailing: choose(aLeads, bScale, aScale),
+  };
 }
 
 function choose(mask: Expr, a: State, b: State): State {

@@ -1,11 +1,11 @@
 /** Walks the register tiles of one block. Tiles take their slots in the order of the walk, which is the same each time. */
 import { range } from '../nest/lists.ts';
 import { isResident } from '../schedule/flat-nest.ts';
-import { columnWidth, stepOf } from '../schedule/strategy.ts';
+import { columnWidth, segmentOf, stepOf } from '../schedule/strategy.ts';
 import type { Context } from './context.ts';
 import { edgeProcedure, Pieces } from './edges.ts';
 import { finishProcedure } from './finish.ts';
-import { advance, all, below, equal, least, minus, times } from './ints.ts';
+import { advance, all, atMost, below, equal, least, minus, times } from './ints.ts';
 import { blockOf } from './pack.ts';
 import type { Int, Pointer, Procedure } from './program.ts';
 import { States } from './states.ts';
@@ -55,7 +55,9 @@ export function sweepProcedure(context: Context): Procedure {
         mergeThreads(context, slot);
         finishFromSlot(context, callees, visit);
       };
-      code.when(mergeCount(context), merge, () => compute(context, callees, visit));
+      code.when(mergeCount(context), merge, () =>
+        eachSegment(context, tracks, visit, (segment) => compute(context, callees, segment)),
+      );
       code.assign(slot, advance(slot, slotStep(context)));
     });
   });
@@ -76,6 +78,27 @@ function eachTile(context: Context, tracks: Tracks, block: Block, visit: (tile: 
   };
   const site = tracks.moved(tracks.siteOf(tracks.all.map((track) => track.start(block))), []);
   code.nested(strategy.sweepOrder, { site, height: 1, width: 1 }, open, visit);
+}
+
+/** A segment is merged into the slot as a block is, so a deep block loses no accuracy. */
+function eachSegment(context: Context, tracks: Tracks, whole: Visit, visit: (segment: Visit) => void): void {
+  const { code, strategy } = context;
+  const open = (loop: number, outer: Visit, next: (segment: Visit) => void): void => {
+    const depth = strategy.innerOrder.indexOf(loop);
+    const size = context.int(`segment ${loop}`, (call) => segmentOf(strategy, call.block)[loop]);
+    code.loop(0, whole.depths[depth], size, (at) => {
+      const left = code.int(minus(whole.depths[depth], at));
+      const moved = tracks.moved(outer.site, [[loop, at]]);
+      next({
+        ...outer,
+        site: new Map([...outer.site, ...[...moved].filter(([track]) => track.inBody)]),
+        isFirst: code.int(all(outer.isFirst, equal(at, 0))),
+        isLast: code.int(all(outer.isLast, atMost(left, size))),
+        depths: outer.depths.with(depth, code.int(least(size, left))),
+      });
+    });
+  };
+  code.nested(strategy.segmented ? strategy.innerOrder : [], whole, open, visit);
 }
 
 /** A tile with all its rows and columns goes straight to its kernel, even if its last vector is ragged. */

@@ -5,11 +5,8 @@ import { searchTile } from '../plan/search.ts';
 import type { Arrangement, BlockModel } from './block-model.ts';
 import { isResident, knownStride } from './flat-nest.ts';
 import { type Memories, STREAMS, USABLE } from './memories.ts';
-import { stepOf } from './strategy.ts';
+import { LONGEST_CHAIN, stepOf } from './strategy.ts';
 import { wordBytes } from './tiling-model.ts';
-
-/** The most terms that one accumulator adds up before its sum is set aside. */
-const LONGEST_CHAIN = 1024;
 
 export function chooseBlocks(model: BlockModel, memories: Memories): Arrangement {
   const { bounds } = model.problem;
@@ -77,7 +74,7 @@ function fixUp(
 ): number[] {
   const { nest, kernel, problem } = model;
   const fixed = [...block];
-  // Turning cache blocking off does not make long sums less accurate.
+  // With cache blocking off, what is packed must still not grow with the length of a reduction.
   for (const loop of kernel.innerOrder.filter((loop) => asked[loop] === Infinity)) {
     fixed[loop] = Math.max(
       Math.floor(fixed[loop] * Math.min((8 * LONGEST_CHAIN) / model.chain(fixed), 1)),

@@ -1,5 +1,5 @@
 /** Decides how a nest runs on a CPU: its inner kernel, its split among threads, and each thread's blocks. */
-import { cheapest, product } from '../nest/lists.ts';
+import { cheapest, product, sameList } from '../nest/lists.ts';
 import { footprint } from '../plan/model.ts';
 import { BlockModel } from './block-model.ts';
 import type { Blocking } from './call.ts';
@@ -8,7 +8,7 @@ import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
 import type { FlatNest } from './flat-nest.ts';
 import { type Memories, sourceOf } from './memories.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
-import type { Strategy } from './strategy.ts';
+import { LONGEST_CHAIN, segmentOf, type Strategy } from './strategy.ts';
 import type { Target } from './target.ts';
 import { tilingProblem, wordBytes } from './tiling-model.ts';
 
@@ -39,6 +39,24 @@ export interface Schedule {
 }
 
 export function scheduleNest(nest: FlatNest, resources: Resources): Schedule {
+  const schedule = fastestSchedule(nest, resources);
+  const { tile, M } = resources.memories;
+  // The planner's own blocks are deep. A user's may be so shallow that adding them up is itself a long sum.
+  const isLong = (tile !== undefined || M !== undefined) && mergesPerCell(schedule) > LONGEST_CHAIN;
+  if (!isLong || !nest.outputs.some(({ reducer }) => reducer.compensated)) return schedule;
+  const outputs = nest.outputs.map((output) => ({
+    ...output,
+    reducer: output.reducer.compensated ?? output.reducer,
+  }));
+  return fastestSchedule({ ...nest, outputs }, resources);
+}
+
+function mergesPerCell({ nest, strategy, blocking }: Schedule): number {
+  const segment = segmentOf(strategy, blocking.block);
+  return product(nest.reduced.map((loop) => Math.ceil(nest.bounds[loop] / segment[loop])));
+}
+
+function fastestSchedule(nest: FlatNest, resources: Resources): Schedule {
   const [best, ...others] = shortlistKernels(nest, resources.target);
   const first = scheduleWith(nest, resources, best);
 
@@ -69,6 +87,7 @@ function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel
     blockOrder,
     sweepOrder: model.sweepOrder,
     merges: product(nest.reduced.map((loop) => parts[loop])) > 1,
+    segmented: !sameList(segmentOf(chosen.kernel, block), block),
   };
   const cycles = chosen.arithmeticCycles + arrangement.cycles * product(parts);
   return {

@@ -31,6 +31,23 @@ export interface Strategy extends InnerKernel {
   readonly sweepOrder: readonly number[];
   /** Whether threads may share a reduction, so that the kernel must be able to merge their states. */
   readonly merges: boolean;
+  /** Whether a block is too deep for one accumulator, so that a register tile takes it in segments. */
+  readonly segmented: boolean;
+}
+
+/** The most terms that one accumulator adds up before its sum is set aside. */
+export const LONGEST_CHAIN = 1024;
+
+/** The first part of a block whose terms make one chain, taking the innermost loop first. */
+export function segmentOf(kernel: InnerKernel, block: readonly number[]): number[] {
+  const segment = [...block];
+  let room = LONGEST_CHAIN;
+  for (const loop of kernel.innerOrder.toReversed()) {
+    const step = stepOf(kernel, loop);
+    segment[loop] = Math.min(block[loop], room * step);
+    room = Math.max(Math.floor((room * step) / Math.max(segment[loop], step)), 1);
+  }
+  return segment;
 }
 
 export function lanesAreCells(tile: RegisterTile): boolean {
