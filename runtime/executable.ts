@@ -5,6 +5,7 @@ import type { View } from '../src/nest/view.ts';
 import { Course } from '../src/schedule/course.ts';
 import type { Schedule } from '../src/schedule/schedule.ts';
 import type { Backend, Kernel } from './backend.ts';
+import { countPlaces } from './counts.ts';
 import { checkArrays, type Job } from './job.ts';
 import type { Supervision } from './options.ts';
 import { Passage, type Route } from './passage.ts';
@@ -97,7 +98,8 @@ export class Executable {
       stagedBytes: schedule.memories.l3 * (isAsync ? STAGED_CACHES.async : STAGED_CACHES.sync),
       cycles: isAsync ? CYCLES_BETWEEN_PAUSES[backend.name] : Infinity,
     });
-    const route = { backend, nest: schedule.nest, lowered: this.#lowered, course, staged };
+    const counts = countPlaces(schedule, course);
+    const route = { backend, nest: schedule.nest, lowered: this.#lowered, course, staged, counts };
     this.#routes.unshift({ isAsync, route });
     this.#routes.splice(8);
     return route;

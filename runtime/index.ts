@@ -1,5 +1,6 @@
 export { NestError, type NestErrorCode } from '../src/nest/errors.ts';
 export type { Data, ElementType, Precision, TypedArray } from '../src/nest/dtype.ts';
+export type { RangeCounts } from '../src/nest/counts.ts';
 export type {
   InputSpec,
   InputSpecs,

@@ -10,8 +10,9 @@ export function layoutKey({ loops, inputs, scalars, outputs, precision }: Nest, 
     key += `|${nameKey(name)}${viewKey(view)}${indexKey(subscripts)}${pad === undefined ? '' : signed(pad)}`;
   }
   for (const { name } of scalars) key += `|${nameKey(name)}`;
-  for (const { name, subscripts, reduction, results, accumulate, finish } of outputs) {
+  for (const { name, subscripts, reduction, results, accumulate, finish, counting } of outputs) {
     key += `>${nameKey(name)}${indexKey(subscripts)}${reduction.kind}${accumulate ? '+' : ''}${finish ? 'f' : ''}`;
+    if (counting) for (const count of counting.names) key += count;
     if ('count' in reduction) key += reduction.count;
     if ('init' in reduction) key += signed(reduction.init);
     for (const { dtype, into } of results) key += into ? viewKey(into.view) : dtype;

@@ -7,6 +7,7 @@ import type { Course, Slab } from '../src/schedule/course.ts';
 import type { FlatNest } from '../src/schedule/flat-nest.ts';
 import { stagedLength } from '../src/schedule/slabs.ts';
 import type { Backend, Launch } from './backend.ts';
+import { clearCounts, collectCounts, type CountPlace } from './counts.ts';
 import type { Job } from './job.ts';
 import { Window } from './staging.ts';
 
@@ -17,6 +18,7 @@ export interface Route {
   readonly lowered: Lowered;
   readonly course: Course;
   readonly staged: readonly boolean[];
+  readonly counts: readonly CountPlace[];
   /** The latest leg. A repeated run of a single slab needs no other. */
   latest?: Leg;
 }
@@ -61,6 +63,7 @@ export class Passage {
       this.#borrowed.push((this.#buffers[buffer] = backend.borrow(...request)));
     };
     borrow(staged.length, realType(nest.precision), course.threads * course.scratch.words);
+    clearCounts(this.#route.counts, this.#buffers[staged.length]);
     for (let i = 0; i < staged.length; i++) {
       const { role, source, part } = nest.operands[i];
       if (role === 'result' && !this.#job.nest.outputs[source].results[part].into)
@@ -89,12 +92,13 @@ export class Passage {
     return { buffers: this.#buffers, calls, parameters, nest: this.#job.nest, callback: this.#job.callback };
   }
 
-  /** Copies out the cells that a slab completed. */
+  /** Copies out the cells that a slab completed, and their counts. */
   leave({ slab, windows }: Leg): void {
     if (!slab.last) return;
     windows.forEach((window, i) => {
       if (window?.operand.role === 'result') window.copyOut(this.#buffers[i] as TypedArray, this.#views[i]);
     });
+    collectCounts(this.#route.counts, this.#buffers[windows.length], this.#job.nest);
   }
 
   #isRead(operand: number, slab: Slab): boolean {

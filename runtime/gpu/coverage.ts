@@ -26,7 +26,8 @@ export function unsupported(backend: GpuBackendName, what: string, wayOut: strin
 
 export function checkCovered(backend: GpuBackendName, nest: Nest, body: Body, options: RunOptions): void {
   if (nest.outputs.length === 0) throw unsupported(backend, 'a visitor, which has no outputs', USE_CPU);
-  for (const { name, reduction } of nest.outputs) {
+  for (const { name, reduction, counting } of nest.outputs) {
+    if (counting) throw unsupported(backend, `the counts of output '${name}'`, USE_CPU);
     if (REDUCTIONS[backend].includes(reduction.kind)) continue;
     const wayOut = REDUCTIONS.webgpu.includes(reduction.kind) ? USE_WEBGPU : USE_CPU;
     throw unsupported(backend, `the ${reduction.kind} reduction of output '${name}'`, wayOut);

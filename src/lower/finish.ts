@@ -8,6 +8,7 @@ import { lanesAreCells, movesAsVectors } from '../schedule/strategy.ts';
 import { BY_CELL, counterOf, leafVariation, operandOf } from '../schedule/variation.ts';
 import type { Context } from './context.ts';
 import { type Cell, GraphEmitter, ONLY_CELL } from './emit-graph.ts';
+import { countCells } from './counts.ts';
 import { advance, least, minus, times } from './ints.ts';
 import { type LaneRun, readLanes, trackAt, writeLanes } from './lanes.ts';
 import type { Int, Pointer, Procedure } from './program.ts';
@@ -28,7 +29,7 @@ export function finishesInRegisters({ nest, strategy }: Context): boolean {
         (lanes === 1 || (operand.role === 'finish' && !usesLoop(operand, columnLoop)))),
   );
   const isShort = nest.outputs.every(
-    (output) => !isResident(output) && nodesOf(resultGraphs(output)).size <= LARGEST_UNROLLED_FINISH,
+    (output) => !isResident(output) && nodesOf(resultGraphs(output).stored).size <= LARGEST_UNROLLED_FINISH,
   );
   return lanesAreCells(strategy) && isSimple && isShort;
 }
@@ -66,8 +67,8 @@ export function finishCells(
     count: finishing.countIn(column),
   });
 
-  const roots = resultGraphs(output);
-  const emitter = new GraphEmitter(code, roots, cells, {
+  const { reduced, stored } = resultGraphs(output);
+  const emitter = new GraphEmitter(code, [reduced, ...stored], cells, {
     variation: (leaf) => (leaf.kind === 'argument' ? BY_CELL : leafVariation(nest, strategy, 'finish', leaf)),
     read(leaf, cell, tripOf) {
       if (leaf.kind === 'input') {
@@ -89,8 +90,15 @@ export function finishCells(
       return finishing.stateOf(cell)[slot] ?? readLanes(context, tracks, runAt(results[0], cell, 0));
     },
   });
+  if (output.counted.names.length > 0) {
+    const columns = [...new Set(cells.map(({ column }) => column))].map((column) => ({
+      values: cells.filter((cell) => cell.column === column).map((cell) => emitter.value(reduced, cell)),
+      count: finishing.countIn(column),
+    }));
+    countCells(context, output, columns);
+  }
   for (const cell of cells) {
-    const values = roots.map((root) => emitter.value(root, cell));
+    const values = stored.map((root) => emitter.value(root, cell));
     results.forEach((operand, part) => {
       const rankAxis = nest.operands[operand].axes.findIndex((axis) => axis.row);
       const offset = rankAxis < 0 ? 0 : times(rank, tracks.operands[operand].rowStride(rankAxis));
@@ -99,12 +107,15 @@ export function finishCells(
   }
 }
 
-/** The arguments are the state's words and then, for `accumulate`, the cell's old value. */
-function resultGraphs({ reducer, accumulate, finish }: FlatOutput): Expr[] {
+/**
+ * A cell's value before `finish`, and what each of its arrays gets. The arguments are the state's words and then,
+ * for `accumulate`, the cell's old value.
+ */
+function resultGraphs({ reducer, accumulate, finish }: FlatOutput): { reduced: Expr; stored: Expr[] } {
   const state = reducer.init.map((_, word) => argument(word));
   const total = accumulate ? reducer.merge(state, reducer.lift(argument(state.length), constant(0))) : state;
-  const [first, ...rest] = reducer.results(total);
-  return [finish ? substitute(finish, [first]) : first, ...rest];
+  const [reduced, ...rest] = reducer.results(total);
+  return { reduced, stored: [finish ? substitute(finish, [reduced]) : reduced, ...rest] };
 }
 
 /** Finishes a register tile from its slot. Takes a site, the slot, and how many rows and column positions are real. */

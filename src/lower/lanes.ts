@@ -1,4 +1,5 @@
 /** Moves one vector to or from a user's array, whatever its type, stride and padding. */
+import { lt } from '../body/build.ts';
 import { isGuarded, knownStride, usesLoop } from '../schedule/flat-nest.ts';
 import { movesAsVectors } from '../schedule/strategy.ts';
 import type { Context } from './context.ts';
@@ -44,6 +45,13 @@ export function writeLanes(context: Context, tracks: Tracks, run: LaneRun, value
     () => code.store(to, value),
     () => scatter(context, tracks, run, value),
   );
+}
+
+/** The mask of the first `count` lanes. */
+export function lanesBelow(context: Context, count: Int): Vector {
+  const { code } = context;
+  const operands = [code.vector({ kind: 'laneNumbers' }), code.vector({ kind: 'fromInt', value: count })];
+  return context.compute([operands], ([lane, limit]) => [lt(lane, limit)])[0];
 }
 
 /** Whether the run is a whole vector of adjacent elements, which can be converted together. */

@@ -6,7 +6,6 @@
  * Accumulators start at the identity and are merged into the slot afterwards, so long sums are blocked. The slot
  * is read only after the first block, and a user's array is never read or written past its real lanes.
  */
-import { lt } from '../body/build.ts';
 import type { Expr, Fold } from '../body/graph.ts';
 import { range } from '../nest/lists.ts';
 import { isResident, usesLoop } from '../schedule/flat-nest.ts';
@@ -19,6 +18,7 @@ import type { Context } from './context.ts';
 import { type Cell, cellsOf, GraphEmitter } from './emit-graph.ts';
 import { finishCells } from './finish.ts';
 import { advance, all, below, equal, minus, over, plus, times } from './ints.ts';
+import { lanesBelow } from './lanes.ts';
 import type { Int, Pointer, Procedure, Variable, Vector } from './program.ts';
 import { foldLanes } from './shuffles.ts';
 import { States, type Words } from './states.ts';
@@ -146,7 +146,7 @@ class TileWriter {
       read: (leaf, cell, tripOf) => this.#read(leaf, site, cell, count, tripOf),
     });
 
-    const real = count === undefined ? undefined : this.#lanesBelow(count);
+    const real = count === undefined ? undefined : lanesBelow(this.#context, count);
 
     for (const cell of this.#cells) {
       for (const effect of nest.effects) emitter.value(effect, cell);
@@ -197,12 +197,6 @@ class TileWriter {
       this.#valueAt(track, site, cell) as Int,
       track.stride(this.#context.strategy.vectorLoop),
     );
-  }
-
-  #lanesBelow(count: Int): Vector {
-    const { code } = this.#context;
-    const operands = [code.vector({ kind: 'laneNumbers' }), code.vector({ kind: 'fromInt', value: count })];
-    return this.#context.compute([operands], ([lane, limit]) => [lt(lane, limit)])[0];
   }
 
   /** The vectors that go to an output's part of the slot, where lanes are always cells. */

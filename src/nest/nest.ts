@@ -1,5 +1,6 @@
 /** A checked spec: what every later stage starts from. Loops are known by their position in `Nest.loops`. */
 import type { DType, Precision } from './dtype.ts';
+import type { Counting } from './counts.ts';
 import { product, range } from './lists.ts';
 import type { View } from './view.ts';
 
@@ -69,6 +70,7 @@ export interface Output {
   readonly accumulate: boolean;
   /** Applied to the position for an arg reduction, and to each of the values for a ranked one. */
   readonly finish: ((value: number, inputs: Values) => unknown) | undefined;
+  readonly counting: Counting | undefined;
 }
 
 /** The elements of a `:` input: one level of nesting for each `:`. */

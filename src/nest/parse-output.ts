@@ -1,13 +1,14 @@
 /** Checks one entry of a spec's `outputs`. */
 import { type DType, ELEMENT_TYPES, isElementType, type Precision, realType } from './dtype.ts';
 import { checkFields, describe, isRecord, NestError } from './errors.ts';
+import { parseCounts } from './counts.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { product } from './lists.ts';
 import { isBareLoop, type LoopTable } from './loop-table.ts';
 import { type Affine, isPositional, isRanked, type Output, type Reduction, type Result } from './nest.ts';
 import { toView } from './parse-array.ts';
 
-const FIELDS = ['index', 'reduce', 'into', 'accumulate', 'dtype', 'finish'];
+const FIELDS = ['index', 'reduce', 'into', 'accumulate', 'dtype', 'finish', 'counts'];
 const NAMED_REDUCTIONS = ['sum', 'product', 'min', 'max', 'argmin', 'argmax', 'logsumexp'] as const;
 
 /** An output before the bounds and the precision are known. */
@@ -41,11 +42,21 @@ export function draftOutput(name: string, entry: unknown, table: LoopTable): Dra
     subscripts = outputSubscripts(entry.index, shape, table, owner);
   }
   const dtype = parseDType(entry.dtype, into[0]?.view.dtype, owner);
-  return { name, subscripts, reduction, into, accumulate, dtype, finish: finish as Output['finish'] };
+  const counting = parseCounts(entry.counts, owner);
+  return {
+    name,
+    subscripts,
+    reduction,
+    into,
+    accumulate,
+    dtype,
+    finish: finish as Output['finish'],
+    counting,
+  };
 }
 
 export function completeOutput(draft: DraftOutput, bounds: readonly number[], precision: Precision): Output {
-  const { name, subscripts, reduction, accumulate, finish } = draft;
+  const { name, subscripts, reduction, accumulate, finish, counting } = draft;
   if (isPositional(reduction)) checkCandidates(draft, bounds);
   const shape = subscripts.map(({ terms }) => (terms.length > 0 ? bounds[terms[0].loop] : 1));
   if (isRanked(reduction)) shape.push(reduction.count);
@@ -61,7 +72,7 @@ export function completeOutput(draft: DraftOutput, bounds: readonly number[], pr
     if (part > 0) return { dtype: 'int32', shape, into };
     return { dtype: draft.dtype ?? (holdsValues(reduction) ? realType(precision) : 'int32'), shape, into };
   });
-  return { name, subscripts, reduction, results, accumulate, finish };
+  return { name, subscripts, reduction, results, accumulate, finish, counting };
 }
 
 /** Whether an output's first array holds values and not positions. */

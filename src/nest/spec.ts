@@ -1,6 +1,7 @@
 /** The types of a spec as users write it, and what TypeScript infers from one. */
 import type { NdArray } from 'ndarray';
 import type { Data, ElementType } from './dtype.ts';
+import type { RangeCounts } from './counts.ts';
 
 /** An `ndarray`, `{ data, shape, stride?, offset? }`, a tensor with `dims`, or a bare array with one axis. */
 export type NestArray =
@@ -54,6 +55,7 @@ export interface OutputSpec<Inputs extends InputSpecs = InputSpecs> {
   readonly accumulate?: boolean;
   readonly dtype?: ElementType | 'array';
   readonly finish?: (value: number, inputs: InputValues<Inputs>) => Contribution;
+  readonly counts?: RangeCounts;
 }
 
 /**

@@ -3,6 +3,7 @@
  * reducers, so that each can check the other.
  */
 import { contribution, elementAt, toNumber } from './calling.ts';
+import { countCell } from './counts.ts';
 import { forEachPoint, product } from './lists.ts';
 import { boundsOf, inputsSeenByFinish, isRanked, reducedLoops, supportOf, valueAt } from './nest.ts';
 import type { Callback, Input, Nest, Output, Reduction, Values } from './nest.ts';
@@ -48,6 +49,7 @@ export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknow
         const view = views[index][part];
         const finish = part === 0 ? output.finish : undefined;
         values.forEach((reduced, rank) => {
+          if (part === 0 && output.counting) countCell(output.counting, reduced, nest.precision);
           const step = isRanked(output.reduction) ? rank * view.stride[view.stride.length - 1] : 0;
           const value = finish
             ? toNumber(finish(reduced, valuesAt(nest, seen, point)), 'The result of finish')

@@ -1,6 +1,7 @@
 /** One call of a kernel: a box of the iteration space, and the sizes that the code was not specialised for. */
+import type { CountName } from '../nest/counts.ts';
 import { product, roundUp, sum } from '../nest/lists.ts';
-import type { FlatNest } from './flat-nest.ts';
+import type { FlatNest, FlatOutput, NestForm } from './flat-nest.ts';
 import { packSizes, type PackSizes } from './pack-layout.ts';
 import { slotWords } from './state-layout.ts';
 import { stepOf, type Strategy } from './strategy.ts';
@@ -17,7 +18,7 @@ export interface Blocking {
   readonly outer: readonly number[];
 }
 
-/** One thread's scratch memory, in words: a vector to move lanes through, the packed blocks,  then the slots. */
+/** One thread's scratch memory, in words: a vector to move lanes through, the counts, the packed blocks, then the slots. */
 export interface ScratchLayout {
   readonly packs: readonly (PackSizes & { readonly offset: number })[];
 
@@ -45,6 +46,17 @@ export interface Call extends Box, Blocking {
 const ALIGNMENT = 16;
 const NO_PACK = { strides: [], panelStride: 0, words: 0 };
 
+/** Where a thread's scratch memory holds one of an output's counts, as a vector whose lanes add up to it. */
+export function countOffset({ outputs }: NestForm, output: FlatOutput, name: CountName): number {
+  return (
+    endOfCounts(outputs.slice(0, outputs.indexOf(output))) + ALIGNMENT * output.counted.names.indexOf(name)
+  );
+}
+
+function endOfCounts(outputs: readonly FlatOutput[]): number {
+  return ALIGNMENT * (1 + sum(outputs.map(({ counted }) => counted.names.length)));
+}
+
 /** `keepsSlots` says that a reduction outlasts one block. */
 export function layOutScratch(
   nest: FlatNest,
@@ -52,7 +64,7 @@ export function layOutScratch(
   { block, outer }: Blocking,
   keepsSlots: boolean,
 ): ScratchLayout {
-  let end = ALIGNMENT;
+  let end = endOfCounts(nest.outputs);
   const packs = strategy.packs.map((layout) => {
     const sizes = layout ? packSizes(layout, block, strategy.lanes) : NO_PACK;
     const offset = end;

@@ -7,6 +7,7 @@
 import type { Expr } from '../body/graph.ts';
 import type { Reducer } from '../body/reducers.ts';
 import type { ElementType, Precision } from '../nest/dtype.ts';
+import type { CountName } from '../nest/counts.ts';
 import type { Term } from '../nest/nest.ts';
 
 export interface AxisForm {
@@ -66,6 +67,8 @@ export interface FlatOutput {
   readonly contribution: Expr | undefined;
   readonly finish: Expr | undefined;
   readonly accumulate: boolean;
+  /** The counts to keep, and the precision whose range they are about. */
+  readonly counted: { readonly names: readonly CountName[]; readonly precision: Precision };
   /** The loops of its index that some other output reduces. */
   readonly ownLoops: readonly number[];
 }
@@ -159,6 +162,13 @@ export function formKey({
       axes.map((a) => [a.terms, a.guarded, a.contiguous, a.row]),
     ]),
     counters.map(({ role, source, loops }) => [role, source, loops]),
-    outputs.map((o) => [o.source, o.reducer.key, o.accumulate, o.ownLoops, o.contribution !== undefined]),
+    outputs.map((o) => [
+      o.source,
+      o.reducer.key,
+      o.accumulate,
+      o.counted,
+      o.ownLoops,
+      o.contribution !== undefined,
+    ]),
   ]);
 }

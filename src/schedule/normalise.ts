@@ -65,6 +65,7 @@ export function normalise(nest: Nest, body: Body, keepApart: readonly string[] =
       contribution: evaluated[source],
       finish: body.finishes[source],
       accumulate: nest.outputs[source].accumulate,
+      counted: { names: nest.outputs[source].counting?.names ?? [], precision: nest.precision },
       ownLoops: reduced.filter((loop) => supports[i].includes(groups[loop][0])),
     })),
     effects: nest.outputs.length === 0 ? evaluated : [],
