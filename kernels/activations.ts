@@ -9,11 +9,23 @@ const addBias: Finish = (sum, { bias }) => sum + bias;
 const ACTIVATIONS = {
   relu: (sum, { bias }) => Math.max(sum + bias, 0),
   relu6: (sum, { bias }) => Math.min(Math.max(sum + bias, 0), 6),
-  sigmoid: (sum, { bias }) => 1 / (1 + Math.exp(-(sum + bias))),
+  // exp(-x) would overflow while the result is still above 0. From 40 up, the result rounds to 1.
+  sigmoid: (sum, { bias }) => {
+    const odds = Math.exp(sum + bias > 40 ? 40 : sum + bias);
+    return odds / (1 + odds);
+  },
   tanh: (sum, { bias }) => Math.tanh(sum + bias),
-  silu: (sum, { bias }) => (sum + bias) / (1 + Math.exp(-(sum + bias))),
+  // exp(x) is subnormal before x exp(x) is, so it is applied as two factors. From -2000 down, the result is -0.
+  silu: (sum, { bias }) => {
+    const x = sum + bias < -2000 ? -2000 : sum + bias;
+    const root = Math.exp(-0.5 * Math.abs(x));
+    return (x < 0 ? x * root * root : x) / (1 + root * root);
+  },
   hardSigmoid: (sum, { bias }) => Math.min(Math.max((sum + bias) * (1 / 6) + 0.5, 0), 1),
-  hardSwish: (sum, { bias }) => (sum + bias) * Math.min(Math.max((sum + bias) * (1 / 6) + 0.5, 0), 1),
+  hardSwish: (sum, { bias }) => {
+    const x = sum + bias < -3 ? -3 : sum + bias;
+    return x * Math.min((x + 3) * (1 / 6), 1);
+  },
 } satisfies Record<string, Finish>;
 
 export type ActivationName = keyof typeof ACTIVATIONS;

@@ -19,6 +19,13 @@ export interface View {
   readonly offset: number;
 }
 
+/** An input of a kernel's nest, whose array has been checked. */
+export type Operand = number | readonly [array: View, index: string, options?: { readonly pad: number }];
+
+export function valuesOf(operand: Operand): View | number {
+  return typeof operand === 'number' ? operand : operand[0];
+}
+
 /** An argument with one axis for each of `axes`, which name them in the message. */
 export function withAxes(array: NestArray, name: string, axes: readonly string[]): Result {
   const view = asNdarray(array, name);
@@ -69,20 +76,34 @@ export function slice({ data, shape, stride, offset }: View, start: number, leng
   };
 }
 
+/** A new row-major array for results that are computed in this precision. */
+export function newResult(shape: readonly number[], precision: Precision): Result {
+  const length = shape.reduce((a, b) => a * b, 1);
+  return asNdarray({
+    data: precision === 'f32' ? new Float32Array(length) : new Float64Array(length),
+    shape,
+  });
+}
+
 /** What one nest over the arrays among these would compute in. A kernel of several nests gives it to each. */
-export function precisionOf(values: readonly (Result | number | undefined)[]): Precision {
+export function precisionOf(values: readonly (View | number | undefined)[]): Precision {
   let precision: Precision = 'f64';
   for (const value of values) {
     if (typeof value !== 'object' || isNarrow(value)) continue;
-    if (value.dtype !== 'float32' && !halfBitsOf(value)) return 'f64';
+    if (!isFloat32(value) && !halfStorageOf(value)) return 'f64';
     precision = 'f32';
   }
   return precision;
 }
 
-/** The bits behind the get/set storage that `asNdarray` gives to sixteen-bit floats. */
-export function halfBitsOf({ data }: View): Uint16Array | undefined {
-  return (data as { bits?: Uint16Array }).bits;
+/** By its tag, which is the same in every realm. */
+function isFloat32({ data }: View): boolean {
+  return (data as TypedArray)[Symbol.toStringTag] === 'Float32Array';
+}
+
+/** The get/set storage that `asNdarray` gives to sixteen-bit floats, where that is what an array has. */
+export function halfStorageOf({ data }: View): { bits: Uint16Array; type: string } | undefined {
+  return 'bits' in data ? (data as unknown as { bits: Uint16Array; type: string }) : undefined;
 }
 
 /** Whether f32 holds every value of the array's type, though it is not float32. */

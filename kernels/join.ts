@@ -1,6 +1,14 @@
 /** A blocked nested-loop join: a nest marks one block's matches in a bit mask, and a scan collects them. */
 import type { NdArray } from 'ndarray';
-import { asNdarray, type NestArray, NestError, runNest, zeros } from '../runtime/index.ts';
+import {
+  asNdarray,
+  type Data,
+  type NestArray,
+  NestError,
+  type Precision,
+  runNest,
+  zeros,
+} from '../runtime/index.ts';
 import { precisionOf, refuseShape, slice, splitAxis, type View, withAxes, withSomeAxis } from './arrays.ts';
 import { type KernelOptions, runOptionsOf, show } from './options.ts';
 
@@ -9,6 +17,9 @@ const BITS = 16;
 const POWERS = Uint16Array.from({ length: BITS }, (_, bit) => 2 ** bit);
 /** A block has enough pairs to hide the cost of a run, in a mask of at most 4 MiB. */
 const BLOCK = { rows: 1024, words: 512 };
+
+/** Kept between calls: memory from `zeros` is never copied, but comes back only when the event loop turns. */
+const spareMasks = new Map<Precision, Data>();
 
 interface Candidate {
   readonly a: unknown;
@@ -38,10 +49,10 @@ export function join<Left = readonly number[], Right = Left>(
   const aIndex = `i${',:'.repeat(as.shape.length - 1)}`;
   const bIndex = `j,bit${',:'.repeat(bs.shape.length - 1)}`;
   // Words in the nest's own precision are stored as whole vectors.
-  const mask = zeros(
-    [Math.min(as.shape[0], BLOCK.rows), Math.min(Math.ceil(bs.shape[0] / BITS), BLOCK.words)],
-    (run.precision ?? precisionOf([as, bs])) === 'f32' ? 'float32' : 'float64',
-  );
+  const precision = run.precision ?? precisionOf([as, bs]);
+  const mask = spareMasks.get(precision) ?? newMask(precision);
+  // A predicate may itself call `join`.
+  spareMasks.delete(precision);
   const pairs = new PairList();
 
   for (let top = 0; top < as.shape[0]; top += BLOCK.rows) {
@@ -52,7 +63,12 @@ export function join<Left = readonly number[], Right = Left>(
       const { marks } = runNest(
         {
           inputs: { a: [a, aIndex], b: [b, bIndex], power: [POWERS.subarray(0, bits), 'bit'] },
-          outputs: { marks: { index: 'i,j', into: mask.hi(a.shape[0], words) } },
+          outputs: {
+            marks: {
+              index: 'i,j',
+              into: { data: mask, shape: [a.shape[0], words], stride: [words, 1], offset: 0 },
+            },
+          },
         },
         mark,
         run,
@@ -61,7 +77,12 @@ export function join<Left = readonly number[], Right = Left>(
     }
     partners.forEach((found, row) => pairs.append(top + row, found));
   }
+  spareMasks.set(precision, mask);
   return pairs.result(into);
+}
+
+function newMask(precision: Precision): Data {
+  return zeros([BLOCK.rows * BLOCK.words], precision === 'f32' ? 'float32' : 'float64').data;
 }
 
 /** Blocks of whole words, and then one short word for the rows that are left. */

@@ -1,9 +1,9 @@
 /** What `dense`, `pointwiseConv` and `conv2d` share: the nest that multiplies, adds the bias and activates. */
-import { asNdarray, type NestArray, type RunOptions, runNest } from '../runtime/index.ts';
+import { asNdarray, type NestArray, type RunOptions } from '../runtime/index.ts';
 import { type Activation, finishFor } from './activations.ts';
-import { refuseShape, type Result, splitAxis, type View, withShape } from './arrays.ts';
-import { multiply } from './matmul.ts';
+import { type Operand, refuseShape, type Result, splitAxis, type View, withShape } from './arrays.ts';
 import { choose, type KernelOptions, show } from './options.ts';
+import { sumProducts } from './products.ts';
 import type { Filter } from './weights.ts';
 
 export interface LayerOptions<Into = Result> extends KernelOptions<Into> {
@@ -36,7 +36,7 @@ export function layoutOf(layout: Layout = 'nhwc'): ImageLayout {
 }
 
 export interface Layer {
-  readonly x: readonly [array: View, index: string, options?: { readonly pad: number }];
+  readonly x: Operand;
   readonly weights: readonly [filter: Filter, index: string];
   /** The shape has one axis for the channels, where the index has the filter's loops. */
   readonly y: { readonly index: string; readonly shape: readonly number[]; readonly channelAxis: number };
@@ -49,27 +49,19 @@ export function runLayer<Into>(
   run: RunOptions,
 ): Into {
   const { lengths } = filter;
-  const { y } = runNest(
+  const y = sumProducts(
     {
-      inputs: {
-        a: x,
-        b: [filter.view, filterIndex],
-        bias:
-          bias === undefined
-            ? 0
-            : [splitAxis(withShape(bias, 'bias', [filter.shape[0]]), 0, lengths), filter.loops],
-      },
-      outputs: {
-        y: {
-          index,
-          finish: finishFor(activation),
-          into:
-            into === undefined ? undefined : splitAxis(withShape(into, 'into', shape), channelAxis, lengths),
-        },
-      },
+      a: x,
+      b: [filter.view, filterIndex],
+      bias:
+        bias === undefined
+          ? 0
+          : [splitAxis(withShape(bias, 'bias', [filter.shape[0]]), 0, lengths), filter.loops],
+      index,
+      finish: finishFor(activation),
+      into: into === undefined ? undefined : splitAxis(withShape(into, 'into', shape), channelAxis, lengths),
       loops,
     },
-    multiply,
     run,
   );
   if (into !== undefined) return into;

@@ -2,8 +2,8 @@
 import { type NestArray, NestError, runNest } from '../runtime/index.ts';
 import { type Result, type View, withAxes, withShape, withSomeAxis } from './arrays.ts';
 import { type KernelOptions, runOptionsOf, show } from './options.ts';
+import { sumProducts } from './products.ts';
 
-export const multiply = ({ a, b }: { a: number; b: number }): number => a * b;
 const add = ({ a, b }: { a: number; b: number }): number => a + b;
 
 /**
@@ -29,13 +29,10 @@ export function matmul<Into = Result>(a: NestArray, b: NestArray, options: Kerne
     loops.push('j');
     shape.push(right.shape[right.shape.length - 1]);
   }
-  if (into !== undefined) withShape(into, 'into', shape);
+  const target = into === undefined ? undefined : withShape(into, 'into', shape);
 
-  return runNest(
-    { inputs: { a: [left, aIndex], b: [right, bIndex] }, outputs: { c: { index: loops.join(), into } } },
-    multiply,
-    run,
-  ).c as Into;
+  const c = sumProducts({ a: [left, aIndex], b: [right, bIndex], index: loops.join(), into: target }, run);
+  return into ?? (c as Into);
 }
 
 /** `c[i, j]` is the least of `a[i, k] + b[k, j]`: for matrices of distances, the shortest way through some `k`. */

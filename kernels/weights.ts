@@ -1,6 +1,6 @@
 /** A layer's weights as its nest reads them: as they were given, or laid out once for speed. */
 import { asNdarray, type ElementType, type NestArray, NestError, runNest, zeros } from '../runtime/index.ts';
-import { halfBitsOf, isNarrow, refuseShape, type Result, splitAxis, type View } from './arrays.ts';
+import { halfStorageOf, isNarrow, refuseShape, type Result, splitAxis, type View } from './arrays.ts';
 import { isCount, refuseOption, runOptionsOf, show } from './options.ts';
 
 /** Weights whose first axis, the output channels, is cut into a loop for each of `lengths`. */
@@ -110,5 +110,5 @@ function storedType(weights: Result): ElementType {
   const dtype: string = weights.dtype;
   if (dtype === 'buffer') return 'uint8';
   if (dtype !== 'array' && dtype !== 'generic' && dtype !== 'float16') return dtype as ElementType;
-  return isNarrow(weights) || halfBitsOf(weights) ? 'float32' : 'float64';
+  return isNarrow(weights) || halfStorageOf(weights) ? 'float32' : 'float64';
 }

@@ -1,28 +1,13 @@
 /** Einstein summation: one nest for each pair of operands, reading them where they lie. */
-import {
-  asNdarray,
-  type InputSpec,
-  type NestArray,
-  NestError,
-  type RunOptions,
-  runNest,
-} from '../../runtime/index.ts';
-import { precisionOf, type Result, withShape } from '../arrays.ts';
-import { multiply } from '../matmul.ts';
+import { asNdarray, type NestArray, NestError } from '../../runtime/index.ts';
+import { type Result, withShape } from '../arrays.ts';
 import { isOptions, type KernelOptions, runOptionsOf, show } from '../options.ts';
-import { type Factor, type Step, stepsOf } from './steps.ts';
+import { evaluate, type Recipe, type Value } from './evaluate.ts';
+import { stepsOf } from './steps.ts';
 import { parseContraction } from './subscripts.ts';
 
 /** A plain number is an operand with no axes, which has no say in the precision. */
 export type EinsumOperand = NestArray | number;
-
-type Value = Result | number;
-
-interface Recipe {
-  readonly steps: readonly Step[];
-  readonly shape: readonly number[];
-  readonly labels: readonly string[];
-}
 
 /** As in numpy. It keeps the search for an order short. */
 const MOST_OPERANDS = 64;
@@ -30,8 +15,6 @@ const LONGEST_SUBSCRIPTS = 4096;
 const MOST_RECIPES = 512;
 
 const recipes = new Map<string, Recipe>();
-
-const identity = ({ a }: { a: number }): number => a;
 
 /** As `numpy.einsum`, except that the result is never a view of an operand. Options may follow the operands. */
 export function einsum(subscripts: string, ...operands: EinsumOperand[]): Result;
@@ -43,31 +26,13 @@ export function einsum(subscripts: string, ...rest: unknown[]): NestArray {
   const options = (isOptions(rest.at(-1)) ? rest.pop() : {}) as KernelOptions<NestArray>;
   const run = runOptionsOf(options, 'einsum', ['into']);
   checkCall(subscripts, rest.length);
-  const values = rest.map((operand, i): Value | undefined =>
+  const operands = rest.map((operand, i): Value =>
     typeof operand === 'number' ? operand : asNdarray(operand as NestArray, `operand ${i}`),
   );
-  const { steps, shape, labels } = recipeFor(subscripts, values as Value[]);
-  const into = options.into === undefined ? undefined : withShape(options.into, 'into', shape);
-  const precision = run.precision ?? precisionOf([...values, into]);
-
-  for (const step of steps) {
-    const [a, b] = step.factors.map((factor) => take(values, factor));
-    const outputs = { c: { index: step.index, into: step === steps.at(-1) ? into : undefined } };
-    const stepOptions = Object.assign({}, run, { precision, tile: tileFor(step, run.tile, labels) });
-    const { c } =
-      b === undefined
-        ? runNest({ inputs: { a }, outputs }, identity, stepOptions)
-        : runNest({ inputs: { a, b }, outputs }, multiply, stepOptions);
-    values.push(c);
-  }
-  return options.into ?? (values.at(-1) as Result);
-}
-
-/** Each value is used once, so an intermediate is free to go as soon as its step is done. */
-function take(values: (Value | undefined)[], { source, index }: Factor): InputSpec {
-  const value = values[source] as Value;
-  values[source] = undefined;
-  return typeof value === 'number' ? value : [value, index];
+  const recipe = recipeFor(subscripts, operands);
+  const into = options.into === undefined ? undefined : withShape(options.into, 'into', recipe.shape);
+  const result = evaluate(recipe, operands, into, run);
+  return options.into ?? result;
 }
 
 function checkCall(subscripts: unknown, operands: number): void {
@@ -98,6 +63,7 @@ function recipeFor(subscripts: string, operands: readonly Value[]): Recipe {
     steps: stepsOf(contraction, shapes),
     shape: contraction.result.map((label) => contraction.lengths.get(label) as number),
     labels: [...contraction.lengths.keys()],
+    isElementwise: shapes.length <= 2 && contraction.lengths.size === contraction.result.length,
   };
   if (recipes.size === MOST_RECIPES) recipes.clear();
   recipes.set(key, recipe);
@@ -111,13 +77,4 @@ function keyOf(subscripts: string, shapes: readonly (readonly number[])[]): stri
     key += ';';
   }
   return `${key}:${subscripts}`;
-}
-
-/** A step gets the tile sizes of its own labels, and of any unknown ones so that it refuses them. */
-function tileFor({ factors }: Step, tile: RunOptions['tile'], labels: readonly string[]): RunOptions['tile'] {
-  if (!isOptions(tile)) return tile;
-  const own = factors.flatMap(({ index }) => index.split(','));
-  return Object.fromEntries(
-    Object.entries(tile).filter(([label]) => own.includes(label) || !labels.includes(label)),
-  );
 }

@@ -1,5 +1,6 @@
 /** The measures of distance that `pairwiseDistances` and `knn` know by name. */
-import { choose } from './options.ts';
+import { choose } from '../options.ts';
+import { widen, type WideNumber } from '../range/wide.ts';
 
 type Row = readonly number[];
 
@@ -9,35 +10,60 @@ interface Scales {
   readonly bScale: number;
 }
 
+interface Coordinates {
+  readonly a: number;
+  readonly b: number;
+}
+
 /**
- * A metric comes in two forms. All the distances are a sum over a third loop, which blocks like a matrix
- * product. Ranking needs each pair's whole score inside one iteration, so there the callback loops over rows.
+ * A metric comes in two forms. As a sum over a third loop, it is blocked like a matrix product. Ranking without
+ * storing needs each pair's whole score inside one iteration, so there the callback loops over rows.
  */
 export interface Measure {
   /** One coordinate's share of the sum, and the distance from that sum. */
-  readonly term?: (values: { a: number; b: number }) => number;
+  readonly term?: (values: Coordinates) => number;
   readonly fromSum?: (sum: number, scales: Scales) => number;
-  /** What pairs are ranked by, and the distance from that score. */
+  /** What pairs are ranked by, from rows or from their sum, and the distance from that score. */
   readonly score: (values: { a: Row; b: Row } & Scales) => number;
+  readonly scoreFromSum?: (sum: number, scales: Scales) => number;
   readonly fromScore?: (score: number) => number;
   readonly scaled?: boolean;
   /** A larger score is nearer. */
   readonly similarity?: boolean;
+  /** Present where a sum can leave the range. Its terms grow as this power of the points' scale. */
+  readonly wide?: { readonly degree: 1 | 2; term(values: Coordinates): WideNumber; readonly isRooted?: true };
 }
 
-const sqeuclidean: Measure = {
+function difference(a: number, b: number): WideNumber {
+  const overflows = !Number.isFinite(a - b);
+  return widen(overflows ? a / 2 - b / 2 : a - b, overflows ? 1 : 0);
+}
+
+const sqeuclidean = {
   term: ({ a, b }) => (a - b) * (a - b),
   score: ({ a, b }) => {
     let sum = 0;
     for (let d = 0; d < a.length; d++) sum += (a[d] - b[d]) * (a[d] - b[d]);
     return sum;
   },
-};
+  wide: {
+    degree: 2,
+    term({ a, b }) {
+      const [fraction, exponent] = difference(a, b);
+      return [fraction * fraction, 2 * exponent];
+    },
+  },
+} satisfies Measure;
 
 const root = (squared: number): number => Math.sqrt(squared);
 
 const MEASURES = {
-  euclidean: { ...sqeuclidean, fromSum: root, fromScore: root },
+  euclidean: {
+    ...sqeuclidean,
+    fromSum: root,
+    fromScore: root,
+    wide: { ...sqeuclidean.wide, isRooted: true },
+  },
   sqeuclidean,
   manhattan: {
     term: ({ a, b }) => Math.abs(a - b),
@@ -45,6 +71,13 @@ const MEASURES = {
       let sum = 0;
       for (let d = 0; d < a.length; d++) sum += Math.abs(a[d] - b[d]);
       return sum;
+    },
+    wide: {
+      degree: 1,
+      term({ a, b }) {
+        const [fraction, exponent] = difference(a, b);
+        return [Math.abs(fraction), exponent];
+      },
     },
   },
   // Rounding can take a cosine just past ±1, so the distance is clamped to its range.
@@ -57,6 +90,7 @@ const MEASURES = {
       for (let d = 0; d < a.length; d++) sum += a[d] * b[d];
       return 1 - sum * aScale * bScale;
     },
+    scoreFromSum: (sum, { aScale, bScale }) => 1 - sum * aScale * bScale,
     fromScore: (score) => Math.min(Math.max(score, 0), 2),
   },
   dot: {
@@ -65,7 +99,15 @@ const MEASURES = {
     score: ({ a, b }) => {
       let sum = 0;
       for (let d = 0; d < a.length; d++) sum += a[d] * b[d];
-      return sum;
+      // An overflow may hide the nearest point as NaN or -Infinity. Ranked first, it is counted.
+      return sum > -1 / 0 ? sum : 1 / 0;
+    },
+    wide: {
+      degree: 2,
+      term(values) {
+        const [[a, aExponent], [b, bExponent]] = [widen(values.a), widen(values.b)];
+        return [a * b, aExponent + bExponent];
+      },
     },
   },
 } satisfies Record<string, Measure>;

@@ -1,0 +1,61 @@
+/** The lengths that the cosine distance divides by. */
+import { asNdarray, runNest } from '../../runtime/index.ts';
+import { newResult, type Result, type View } from '../arrays.ts';
+import { RANGES } from '../range/magnitudes.ts';
+import { carefully, ldexp, widen } from '../range/wide.ts';
+import type { Pairs, Points } from './pairs.ts';
+
+const square = ({ x }: { x: number }): number => x * x;
+const inverseRoot = (sum: number): number => 1 / Math.sqrt(sum);
+
+/**
+ * If the squared lengths are in range, so is every dot product. Otherwise the points are copied, each at a scale
+ * of its own, which changes no angle.
+ */
+export function withInverseLengths(rows: View, run: Pairs['run']): Points {
+  const { scale, isDoubtful } = inverseLengths(rows, run);
+  if (!isDoubtful || !someLengthIsLost(asNdarray(rows), scale, run)) return { rows, scale };
+  const copy = rescaled(rows, run);
+  return { rows: copy, scale: inverseLengths(copy, run).scale };
+}
+
+function inverseLengths(rows: View, run: Pairs['run']): { scale: Result; isDoubtful: boolean } {
+  const counts = { nonFinite: 0, tiny: 0 };
+  const { scale } = runNest(
+    { inputs: { x: [rows, 'i,d'] }, outputs: { scale: { index: 'i', finish: inverseRoot, counts } } },
+    square,
+    // A tile is meant for the main nest, whose loops are not these.
+    { ...run, tile: undefined },
+  );
+  return { scale, isDoubtful: counts.nonFinite + counts.tiny > 0 };
+}
+
+/** A point that is all zeros, or is not finite, has no direction at any scale. */
+function someLengthIsLost(rows: Result, scale: Result, { precision }: Pairs['run']): boolean {
+  const { normal, safe, digits } = RANGES[precision];
+  const [least, most] = [inverseRoot(safe), inverseRoot(normal * 2 ** digits)];
+  for (let i = 0; i < rows.shape[0]; i++) {
+    if (scale.data[i] > least && scale.data[i] < most) continue;
+    let largest = 0;
+    for (let d = 0; d < rows.shape[1]; d++) largest = Math.max(largest, Math.abs(rows.get(i, d)));
+    if (largest > 0 && largest < Infinity) return true;
+  }
+  return false;
+}
+
+/** Each point times the power of two that brings its largest coordinate near 1. */
+function rescaled(rows: View, run: Pairs['run']): Result {
+  const { largest } = runNest(
+    { inputs: { x: [rows, 'i,d'] }, outputs: { largest: { index: 'i', reduce: 'max' } } },
+    ({ x }) => Math.abs(x),
+    carefully(run),
+  );
+  return runNest(
+    {
+      inputs: { x: [rows, 'i,d'], largest: [largest, 'i'] },
+      outputs: { copy: { index: 'i,d', into: newResult(rows.shape, run.precision) } },
+    },
+    ({ x, largest }) => ldexp(x, -widen(largest)[1]),
+    carefully(run),
+  ).copy;
+}

@@ -1,0 +1,57 @@
+/** The distance of every pair from two sets of points. */
+import { type NestArray, type RangeCounts, runNest } from '../../runtime/index.ts';
+import { type Result, withShape } from '../arrays.ts';
+import { type KernelOptions, runOptionsOf } from '../options.ts';
+import { narrow } from '../range/wide.ts';
+import { type Measure, measureOf, type Metric } from './metrics.ts';
+import { inF64, inputsOf, type Pairs, pairsOf, pointSets, stayedInRange, wideDistances } from './pairs.ts';
+
+export interface DistanceOptions<Into = Result> extends KernelOptions<Into> {
+  /** The default is `'euclidean'`. */
+  readonly metric?: Metric;
+}
+
+/** As scipy's `cdist`: from points `[n, d]` and `[m, d]`, the distance of each pair, as `[n, m]`. */
+export function pairwiseDistances<Into = Result>(
+  x: NestArray,
+  y: NestArray,
+  options: DistanceOptions<Into> = {},
+): Into {
+  const run = runOptionsOf(options, 'pairwiseDistances', ['metric', 'into']);
+  const measure = measureOf(options.metric);
+  const [a, b] = pointSets(x, 'x', y, 'y');
+  const targets =
+    options.into === undefined ? [] : [withShape(options.into, 'into', [a.shape[0], b.shape[0]])];
+  const distances = measureAll(pairsOf(measure, [a, b], targets, run), targets[0]);
+  return options.into ?? (distances as Into);
+}
+
+function measureAll(pairs: Pairs, into: Result | undefined): Result {
+  const { measure, a, b, run } = pairs;
+  const index = 'i,j';
+  if (!measure.term) {
+    const outputs = { distances: { index, into } };
+    return runNest({ inputs: inputsOf(pairs, ':'), outputs }, measure.score, run).distances;
+  }
+  const counts = countsFor(measure);
+  const { distances } = runNest(
+    {
+      inputs: inputsOf(pairs, 'd'),
+      outputs: { distances: { index, finish: measure.fromSum, into, counts } },
+    },
+    measure.term,
+    run,
+  );
+  // Each point is at distance 0 from itself.
+  if (a.rows === b.rows && counts.tiny === a.rows.shape[0]) counts.tiny = 0;
+  if (stayedInRange(pairs, counts)) return distances;
+  if (run.precision === 'f32') return measureAll(inF64(pairs), distances);
+  return narrow(wideDistances(pairs), { index, into: distances }, run);
+}
+
+/** A root magnifies what underflow took. Any other sum loses only what is too small for the result to show. */
+function countsFor({ wide, similarity }: Measure): RangeCounts {
+  if (wide?.isRooted) return { nonFinite: 0, tiny: 0 };
+  // Without negative terms, a sum overflows only if the distance does.
+  return similarity ? { nonFinite: 0 } : {};
+}

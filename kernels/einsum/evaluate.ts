@@ -1,0 +1,106 @@
+/** Runs a contraction's steps, and runs them again with more range if an intermediate left it. */
+import { type Precision, type RangeCounts, type RunOptions, runNest } from '../../runtime/index.ts';
+import { type Operand, precisionOf, type Result } from '../arrays.ts';
+import { isOptions } from '../options.ts';
+import { multiply, multiplyWide, productsStayedInRange } from '../products.ts';
+import { isNormalIn } from '../range/magnitudes.ts';
+import { apartFrom } from '../range/overlap.ts';
+import { narrow, sumWide, type WideArray } from '../range/wide.ts';
+import type { Factor, Step } from './steps.ts';
+
+export type Value = Result | number;
+
+export interface Recipe {
+  readonly steps: readonly Step[];
+  readonly shape: readonly number[];
+  readonly labels: readonly string[];
+  /** One step that sums nothing, and so has no intermediate. */
+  readonly isElementwise: boolean;
+}
+
+const identity = ({ a }: { a: number }): number => a;
+
+export function evaluate(
+  recipe: Recipe,
+  given: readonly Value[],
+  into: Result | undefined,
+  run: RunOptions,
+): Result {
+  const operands = recipe.isElementwise
+    ? given
+    : given.map((operand) => (typeof operand === 'number' ? operand : apartFrom(into, operand)));
+  const asked = run.precision ?? precisionOf([...operands, into]);
+  const precision = asked === 'f32' && operands.every(survivesF32) ? 'f32' : 'f64';
+  const dtype = into ? undefined : asked === 'f32' ? 'float32' : 'float64';
+  const { result, stayedInRange } = runSteps(recipe, operands, { into, dtype }, precision, run);
+  if (stayedInRange) return result;
+  if (precision === 'f32') return evaluate(recipe, operands, result, { ...run, precision: 'f64' });
+  return runStepsWide(recipe, operands, result, run);
+}
+
+function survivesF32(operand: Value): boolean {
+  return typeof operand !== 'number' || operand === 0 || isNormalIn('f32', operand);
+}
+
+function runSteps(
+  { steps, labels, isElementwise }: Recipe,
+  operands: readonly Value[],
+  target: { readonly into?: Result; readonly dtype?: 'float32' | 'float64' },
+  precision: Precision,
+  run: RunOptions,
+): { result: Result; stayedInRange: boolean } {
+  const values: (Value | undefined)[] = [...operands];
+  let stayedInRange = true;
+  for (const step of steps) {
+    const isLast = step === steps.at(-1);
+    const factors = step.factors.map((factor) => indexed(take(values, factor), factor));
+    const [a, b] = factors;
+    // A later factor can magnify what an intermediate lost to underflow.
+    const counts: RangeCounts = isElementwise ? {} : isLast ? { nonFinite: 0 } : { nonFinite: 0, tiny: 0 };
+    const { into, dtype } = isLast ? target : {};
+    const outputs = { c: { index: step.index, into, dtype, counts } };
+    const options = Object.assign({}, run, { precision, tile: tileFor(step, run.tile, labels) });
+    const { c } =
+      b === undefined
+        ? runNest({ inputs: { a }, outputs }, identity, options)
+        : runNest({ inputs: { a, b }, outputs }, multiply, options);
+    values.push(c);
+    stayedInRange &&= productsStayedInRange(factors, counts, precision, run);
+  }
+  return { result: values.at(-1) as Result, stayedInRange };
+}
+
+function runStepsWide({ steps }: Recipe, operands: readonly Value[], into: Result, run: RunOptions): Result {
+  const values: (Record<keyof WideArray, Value> | undefined)[] = operands.map((fraction) => ({
+    fraction,
+    exponent: 0,
+  }));
+  for (const { factors, index } of steps) {
+    const [[a, aExponent], [b, bExponent] = [1, 0]] = factors.map((factor) => {
+      const { fraction, exponent } = take(values, factor);
+      return [indexed(fraction, factor), indexed(exponent, factor)];
+    });
+    values.push(sumWide({ inputs: { a, aExponent, b, bExponent }, index }, multiplyWide, run));
+  }
+  return narrow(values.at(-1) as WideArray, { index: steps[steps.length - 1].index, into }, run);
+}
+
+/** Each value is used once, so an intermediate is free to go as soon as its step is done. */
+function take<Taken>(values: (Taken | undefined)[], { source }: Factor): Taken {
+  const value = values[source] as Taken;
+  values[source] = undefined;
+  return value;
+}
+
+function indexed(value: Value, { index }: Factor): Operand {
+  return typeof value === 'number' ? value : [value, index];
+}
+
+/** A step gets the tile sizes of its own labels, and of any unknown ones so that it refuses them. */
+function tileFor({ factors }: Step, tile: RunOptions['tile'], labels: readonly string[]): RunOptions['tile'] {
+  if (!isOptions(tile)) return tile;
+  const own = factors.flatMap(({ index }) => index.split(','));
+  return Object.fromEntries(
+    Object.entries(tile).filter(([label]) => own.includes(label) || !labels.includes(label)),
+  );
+}

@@ -1,0 +1,75 @@
+/** The sum of products behind `matmul`, the layers and `einsum`, right even where a partial sum overflows. */
+import { type Precision, type RangeCounts, type RunOptions, runNest } from '../runtime/index.ts';
+import { type Operand, precisionOf, type Result, valuesOf, type View } from './arrays.ts';
+import { magnitudesOf, RANGES } from './range/magnitudes.ts';
+import { apartFrom } from './range/overlap.ts';
+import { narrow, type Narrowing, sumWide, widen, type WideNumber } from './range/wide.ts';
+
+export interface Product extends Pick<Narrowing, 'index' | 'into' | 'finish'> {
+  readonly a: Operand;
+  readonly b: Operand;
+  readonly bias?: Operand;
+  readonly loops?: Readonly<Record<string, number>>;
+}
+
+export const multiply = ({ a, b }: { a: number; b: number }): number => a * b;
+
+export function sumProducts(product: Product, run: RunOptions): Result {
+  const { index, into, finish, loops } = product;
+  const a = keptApart(into, product.a);
+  const b = keptApart(into, product.b);
+  const bias = keptApart(into, product.bias ?? 0);
+  const counts = { nonFinite: 0 };
+  const inputs = finish ? { a, b, bias } : { a, b };
+  const c = runNest(
+    {
+      inputs: inputs as Record<'a' | 'b' | 'bias', Operand>,
+      outputs: { c: { index, into, finish, counts } },
+      loops,
+    },
+    multiply,
+    run,
+  ).c as Result;
+  if (counts.nonFinite === 0) return c;
+
+  const precision = run.precision ?? precisionOf([...[a, b, bias].map(valuesOf), into]);
+  if (productsStayedInRange([a, b], counts, precision, run)) return c;
+  if (precision === 'f32')
+    return sumProducts({ ...product, a, b, bias, into: c }, { ...run, precision: 'f64' });
+  const sums = sumWide({ inputs: { a, b, aExponent: 0, bExponent: 0 }, index, loops }, multiplyWide, run);
+  return narrow(sums, { index, into: c, bias, finish }, run);
+}
+
+function keptApart(into: View | undefined, operand: Operand): Operand {
+  if (typeof operand === 'number') return operand;
+  const array = apartFrom(into, operand[0]);
+  return array === operand[0] ? operand : [array, operand[1], operand[2]];
+}
+
+/** Whether the cells that were counted owe their values to the data alone: a NaN or an infinity, or zeros. */
+export function productsStayedInRange(
+  factors: readonly Operand[],
+  { nonFinite, tiny }: RangeCounts,
+  precision: Precision,
+  run: RunOptions,
+): boolean {
+  if (!nonFinite && !tiny) return true;
+  const { normal, safe } = RANGES[precision];
+  // In logarithms, which stay in range themselves. No sum has more terms than there are pairs of elements.
+  let [least, most] = [0, 0];
+  for (const values of factors.map(valuesOf)) {
+    const magnitudes = magnitudesOf(values, run);
+    const size = typeof values === 'number' ? 1 : values.shape.reduce((a, b) => a * b, 1);
+    if (nonFinite && magnitudes.most >= safe) return false;
+    least += Math.log2(magnitudes.leastNonzero);
+    most += Math.log2(magnitudes.most) + Math.log2(size);
+  }
+  return (!nonFinite || most < Math.log2(safe)) && (!tiny || least >= Math.log2(normal));
+}
+
+/** Each factor comes with an exponent of its own, which is 0 for an ordinary array. */
+export function multiplyWide(values: Record<'a' | 'b' | 'aExponent' | 'bExponent', number>): WideNumber {
+  const [a, aExponent] = widen(values.a, values.aExponent);
+  const [b, bExponent] = widen(values.b, values.bExponent);
+  return [a * b, aExponent + bExponent];
+}
