@@ -1,5 +1,5 @@
 /** What each operating system says about the data caches. A figure may be missing or absurd. */
-import { sum } from '../../src/nest/lists.ts';
+import { parseCpuList } from './cpu-list.ts';
 import type { Host } from './host.ts';
 
 /** In bytes. */
@@ -52,10 +52,8 @@ function parseSize(text = ''): number {
   return Number.parseInt(text) * (UNITS[text.slice(-1)] ?? 1);
 }
 
-/** `0-7,64-71` */
-function countCpus(list = '0'): number {
-  const spans = list.split(',').map((span) => span.split('-').map(Number));
-  return sum(spans.map(([first, last = first]) => last - first + 1));
+function countCpus(list: string | undefined): number {
+  return Math.max(parseCpuList(list).length, 1);
 }
 
 function fromGetconf(host: Host): CacheReport {

@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { posix } from 'node:path';
 import { LIMITS } from '../../src/nest/limits.ts';
 import { range } from '../../src/nest/lists.ts';
+import { parseCpuList } from './cpu-list.ts';
 import { thisHost, type Host } from './host.ts';
 
 export type ThreadSource = 'os' | 'cgroup v1' | 'cgroup v2';
@@ -43,9 +44,13 @@ export function threadCount(): ThreadCount {
   return (detected ??= detectThreads(thisHost, availableParallelism()));
 }
 
-export function detectThreads(host: Host, cores: number): ThreadCount {
+/** `parallelism` is Node's own count. */
+export function detectThreads(host: Host, parallelism: number): ThreadCount {
+  if (host.platform !== 'linux') return { threads: Math.min(parallelism, LIMITS.threads), source: 'os' };
+  // The libuv of some Node 22 releases scales the quota by the group's CPU weight, and so counts too few:
+  // https://github.com/libuv/libuv/issues/4740
+  const cores = Math.max(parallelism, allowedCpus(host));
   let count: ThreadCount = { threads: Math.min(cores, LIMITS.threads), source: 'os' };
-  if (host.platform !== 'linux') return count;
   const groups = host.read('/proc/self/cgroup') ?? '';
   const mounts = (host.read('/proc/self/mountinfo') ?? '').split('\n');
   for (const hierarchy of HIERARCHIES) {
@@ -55,6 +60,13 @@ export function detectThreads(host: Host, cores: number): ThreadCount {
     }
   }
   return count;
+}
+
+/** The CPUs in the affinity mask, or 0 if that is unknown. A mask may also name CPUs that are not plugged in. */
+function allowedCpus(host: Host): number {
+  const mask = /^Cpus_allowed_list:(.*)$/m.exec(host.read('/proc/self/status') ?? '')?.[1];
+  const online = new Set(parseCpuList(host.read('/sys/devices/system/cpu/online')));
+  return parseCpuList(mask).filter((cpu) => online.has(cpu)).length;
 }
 
 /** The folders of the process's group and of its visible ancestors, any of which may set a quota. */

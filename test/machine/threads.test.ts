@@ -39,6 +39,23 @@ it.each([
   expect(detectThreads(fakeHost('linux', files), 16)).toEqual({ threads, source });
 });
 
+const affinity = (mask, online = '0-31') => ({
+  '/proc/self/status': `Name:\tnode\nCpus_allowed:\tff\nCpus_allowed_list:\t${mask}\nMems_allowed_list:\t0\n`,
+  '/sys/devices/system/cpu/online': `${online}\n`,
+});
+const FOUR_CORES = version2('/', { '': '400000 100000' });
+
+it.each([
+  ['a quota in v2', { ...FOUR_CORES, ...affinity('0-31') }, 4, 'cgroup v2'],
+  ['a quota in v1', { ...version1(400000), ...affinity('0-31') }, 4, 'cgroup v1'],
+  ['no quota', { ...version1(-1), ...affinity('0-7') }, 8, 'os'],
+  ['a mask within the quota', { ...FOUR_CORES, ...affinity('2,8-9') }, 3, 'os'],
+  ['a mask that names absent CPUs', { ...FOUR_CORES, ...affinity('0-127', '0-1') }, 2, 'os'],
+  ['no known mask', FOUR_CORES, 1, 'os'],
+])('counts the threads where Node counts 1, with %s', (_, files, threads, source) => {
+  expect(detectThreads(fakeHost('linux', files), 1)).toEqual({ threads, source });
+});
+
 it('stays within the limit on threads', () => {
   expect(detectThreads(fakeHost('darwin'), 1000).threads).toBe(LIMITS.threads);
 });
