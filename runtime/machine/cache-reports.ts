@@ -11,6 +11,7 @@ export interface CacheSizes {
 }
 
 export type CacheReport = { -readonly [Figure in keyof CacheSizes]?: number };
+/** `cim` is the public name for what Windows reports. */
 export type CacheSource = 'sysfs' | 'getconf' | 'sysctl' | 'cim' | 'default';
 
 export interface Reporter {
@@ -25,7 +26,7 @@ export const REPORTERS: Partial<Record<NodeJS.Platform, readonly Reporter[]>> = 
     { source: 'getconf', report: fromGetconf },
   ],
   darwin: [{ source: 'sysctl', report: fromSysctl }],
-  win32: [{ source: 'cim', report: fromCim }],
+  win32: [{ source: 'cim', report: fromWindows }],
 };
 
 const CPU = '/sys/devices/system/cpu/cpu0';
@@ -81,16 +82,17 @@ function fromSysctl(host: Host): CacheReport {
   };
 }
 
-const CIM_QUERY =
-  'Get-CimInstance Win32_Processor | Select-Object -First 1 | Format-List L2CacheSize,L3CacheSize,NumberOfCores';
-
-/** Windows gives the whole package's L2 and L3 in KiB, and nothing about L1. */
-function fromCim(host: Host): CacheReport {
-  const figure = figuresIn(
-    host.run('powershell.exe', ['-NoProfile', '-NonInteractive', '-Command', CIM_QUERY]),
-  );
-  const perCore = (name: string): number => ((figure(name) ?? 0) * UNITS.K) / (figure('NumberOfCores') ?? 1);
-  return { l2: perCore('L2CacheSize'), l3: perCore('L3CacheSize') };
+/** The first core's part of each of its caches. */
+function fromWindows(host: Host): CacheReport {
+  const report: CacheReport = {};
+  const { cores = [], dataCaches = [] } = host.topology() ?? {};
+  for (const { mask, level, line, size } of dataCaches) {
+    const sharers = cores.filter((core) => (core & mask) !== 0n);
+    if (!sharers.includes(cores[0]) || !(level === 1 || level === 2 || level === 3)) continue;
+    report[`l${level}`] = size / sharers.length;
+    if (level === 1) report.line = line;
+  }
+  return report;
 }
 
 /** Looks up lines of the forms `name 123` and `name: 123`. */

@@ -1,6 +1,7 @@
 /** What detection asks of the operating system. Every question may go unanswered. */
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { type Topology, windowsTopology } from './windows.ts';
 
 export interface Host {
   readonly platform: NodeJS.Platform;
@@ -8,6 +9,8 @@ export interface Host {
   read(path: string): string | undefined;
   /** A program's output. */
   run(program: string, args: readonly string[]): string | undefined;
+  /** Only Windows answers this. */
+  topology(): Topology | undefined;
 }
 
 const PATIENCE_MS = 5000;
@@ -22,9 +25,9 @@ export const thisHost: Host = {
         stdio: ['ignore', 'pipe', 'ignore'],
         timeout: PATIENCE_MS,
         killSignal: 'SIGKILL',
-        windowsHide: true,
       }),
     ),
+  topology: () => attempt(windowsTopology),
 };
 
 /** For an action whose failure is an ordinary answer, such as reading a file that may not exist. */

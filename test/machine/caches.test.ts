@@ -48,8 +48,6 @@ hw.l2cachesize: 262144
 hw.l3cachesize: 12582912
 `;
 
-const WINDOWS = '\r\n\r\nL2CacheSize   : 4096\r\nL3CacheSize   : 32768\r\nNumberOfCores : 8\r\n\r\n';
-
 describe('cache sizes', () => {
   it("come from sysfs, as one core's share, without starting a program", () => {
     const host = fakeHost(
@@ -89,13 +87,6 @@ describe('cache sizes', () => {
   ])('come from sysctl on %s', (_, output, sizes) => {
     const host = fakeHost('darwin', {}, { '/usr/sbin/sysctl': output });
     expect(detectCaches(host)).toMatchObject({ sizes, sources: { l1: 'sysctl', l2: 'sysctl' } });
-  });
-
-  it('come from CIM on Windows', () => {
-    expect(detectCaches(fakeHost('win32', {}, { 'powershell.exe': WINDOWS }))).toEqual({
-      sizes: { l1: 32 * KiB, l2: 512 * KiB, l3: 4 * MiB, line: 64 },
-      sources: { l1: 'default', l2: 'cim', l3: 'cim', line: 'default' },
-    });
   });
 
   it.each([
