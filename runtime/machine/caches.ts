@@ -1,6 +1,6 @@
 /** The cache sizes to plan for: the first believable report of each, or else a safe default. */
 import { REPORTERS, type CacheSizes, type CacheSource } from './cache-reports.ts';
-import { thisHost, type Host } from './host.ts';
+import { type Host, remembered } from './host.ts';
 
 export interface DetectedCaches {
   readonly sizes: CacheSizes;
@@ -25,15 +25,11 @@ const MOST_TRUSTED_L3 = 8 * MiB;
 
 const FIGURES = Object.keys(DEFAULTS) as (keyof CacheSizes)[];
 
-let detected: DetectedCaches | undefined;
+export const detectedCaches = remembered(detectCaches);
 
 /** `l3` is the share that one thread can trust, and never less than `l2`. */
 export function cacheSizes(): CacheSizes {
   return detectedCaches().sizes;
-}
-
-export function detectedCaches(): DetectedCaches {
-  return (detected ??= detectCaches(thisHost));
 }
 
 export function detectCaches(host: Host): DetectedCaches {

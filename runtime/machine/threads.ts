@@ -4,7 +4,7 @@ import { posix } from 'node:path';
 import { LIMITS } from '../../src/nest/limits.ts';
 import { range } from '../../src/nest/lists.ts';
 import { parseCpuList } from './cpu-list.ts';
-import { thisHost, type Host } from './host.ts';
+import { type Host, remembered } from './host.ts';
 
 export type ThreadSource = 'os' | 'cgroup v1' | 'cgroup v2';
 
@@ -34,14 +34,10 @@ const HIERARCHIES: readonly Hierarchy[] = [
   },
 ];
 
-let detected: ThreadCount | undefined;
+export const threadCount = remembered((host) => detectThreads(host, availableParallelism()));
 
 export function availableThreads(): number {
   return threadCount().threads;
-}
-
-export function threadCount(): ThreadCount {
-  return (detected ??= detectThreads(thisHost, availableParallelism()));
 }
 
 /** `parallelism` is Node's own count. */
