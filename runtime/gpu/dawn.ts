@@ -55,8 +55,11 @@ interface GpuEncoder {
   finish(): object;
 }
 
-/** Dawn lives only as long as this object does. While it is idle it does not keep the process alive. */
-let instance: Gpu | undefined;
+/**
+ * Dawn lives only as long as these objects do. While idle they do not keep the process alive. One that found no
+ * adapter is not kept, since it would not look for drivers again.
+ */
+const instances = new Set<Gpu>();
 
 /**
  * Kernels write each word of workgroup memory before they read it, so clearing it first is wasted work. SwiftShader
@@ -64,14 +67,19 @@ let instance: Gpu | undefined;
  */
 const FLAGS = ['enable-dawn-features=disable_workgroup_init'];
 
-export async function loadDawn(): Promise<Gpu> {
-  const { create } = await loadPeer<{ create(flags: string[]): Gpu }>('webgpu');
-  return (instance ??= create(FLAGS));
-}
-
-export const NO_ADAPTER =
+const NO_ADAPTER =
   'WebGPU found no adapter. Install a Vulkan, Metal or Direct3D 12 driver, or point VK_ICD_FILENAMES at a software ' +
   "one, such as Chromium's vk_swiftshader_icd.json.";
+
+/** Throws `BACKEND_UNAVAILABLE`. */
+export async function openDawn(adapterOptions: object = {}): Promise<{ gpu: Gpu; adapter: GpuAdapter }> {
+  const { create } = await loadPeer<{ create(flags: string[]): Gpu }>('webgpu');
+  const [gpu = create(FLAGS)] = instances;
+  const adapter = await gpu.requestAdapter(adapterOptions);
+  if (!adapter) throw new NestError('BACKEND_UNAVAILABLE', NO_ADAPTER);
+  instances.add(gpu);
+  return { gpu, adapter };
+}
 
 export function adapterName({ info }: GpuAdapter): string {
   return (info.description || info.device) + (info.isFallbackAdapter ? ' (software)' : '');

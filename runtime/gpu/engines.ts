@@ -1,7 +1,9 @@
-/** The two backends. Their devices, and the packages behind them, load on the first run. */
+/** The two backends. The packages behind them load on the first run. */
 import type { GpuBackendName } from '../options.ts';
 import type { DeviceLimits, Engine } from './device.ts';
+import { openGpuJs } from './gpu-js/device.ts';
 import { printGpuJs } from './gpu-js/print.ts';
+import { openWebGpu } from './webgpu/device.ts';
 import { printWgsl } from './webgpu/print.ts';
 
 /** What the WebGPU specification promises of every device. */
@@ -25,11 +27,11 @@ export const ENGINES: Readonly<Record<GpuBackendName, Engine>> = {
   'gpu.js': {
     limits: GPU_JS_LIMITS,
     print: printGpuJs,
-    open: async () => (await import('./gpu-js/device.ts')).openGpuJs(GPU_JS_LIMITS),
+    open: () => openGpuJs(GPU_JS_LIMITS),
   },
   webgpu: {
     limits: WEBGPU_LIMITS,
     print: printWgsl,
-    open: async () => (await import('./webgpu/device.ts')).openWebGpu(WEBGPU_LIMITS),
+    open: () => openWebGpu(WEBGPU_LIMITS),
   },
 };

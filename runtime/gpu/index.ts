@@ -7,7 +7,7 @@ import type { GpuBackendName, RunOptions, Supervision } from '../options.ts';
 import { checkCovered } from './coverage.ts';
 import { DeviceNest } from './device-nest.ts';
 import { ENGINES } from './engines.ts';
-import { findPeer, REMEDIES } from './peers.ts';
+import { findPeer } from './peers.ts';
 
 export interface GpuNest {
   readonly source: string;
@@ -33,11 +33,22 @@ export function prepareGpu(backend: GpuBackendName, nest: Nest, body: Body, opti
   return new DeviceNest(ENGINES[backend], nest, body, options);
 }
 
+/** `installed` means in a version that will do. If not, `remedy` says why, and what to do. */
+interface PackageStatus {
+  readonly installed: boolean;
+  readonly remedy?: string;
+}
+
 /** Looks for the packages without loading them. */
-export function gpuBackendStatus(): Record<GpuBackendName, { installed: boolean; remedy: string }> {
-  const status = (name: GpuBackendName): { installed: boolean; remedy: string } => ({
-    installed: findPeer(name) !== undefined,
-    remedy: REMEDIES[name],
-  });
-  return { 'gpu.js': status('gpu.js'), webgpu: status('webgpu') };
+export function gpuBackendStatus(): Record<GpuBackendName, PackageStatus> {
+  return { 'gpu.js': packageStatus('gpu.js'), webgpu: packageStatus('webgpu') };
+}
+
+function packageStatus(name: GpuBackendName): PackageStatus {
+  try {
+    findPeer(name);
+    return { installed: true };
+  } catch (error) {
+    return { installed: false, remedy: (error as Error).message };
+  }
 }

@@ -1,35 +1,97 @@
 /** Finds and loads the optional packages. Their names never appear in an `import`, so bundlers leave them alone. */
+import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { devNull } from 'node:os';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { NestError } from '../../src/nest/errors.ts';
+import { isShortage } from '../failures.ts';
 import type { GpuBackendName } from '../options.ts';
 
-export const REMEDIES: Readonly<Record<GpuBackendName, string>> = {
+/**
+ * As in package.json's peerDependencies. Before 0.6.2, webgpu needs glibc 2.38 on Linux, and on Windows compiles
+ * shaders with FXC, which can hang the device.
+ */
+const LEAST_VERSIONS: Readonly<Record<GpuBackendName, string>> = { 'gpu.js': '2.24.1', webgpu: '0.6.2' };
+
+const REMEDIES: Readonly<Record<GpuBackendName, string>> = {
   'gpu.js': 'Run `npm install gpu.js webgpu`; without webgpu, gpu.js uses WebGL, which needs a display.',
   webgpu: 'Run `npm install webgpu`.',
 };
 
-/** The file that a package's name stands for, if the package is installed. */
-export function findPeer(name: GpuBackendName): string | undefined {
-  // A CommonJS bundle has no import.meta.url.
-  const from = import.meta.url ?? join(process.cwd(), 'index.js');
-  try {
-    return createRequire(from).resolve(name);
-  } catch {
-    return undefined;
-  }
+/** Enough to load a package and open its driver. */
+const SPARE_DESCRIPTORS = 16;
+
+/** Node remembers an import that failed, so the next one needs a URL of its own. */
+const failedImports: Record<GpuBackendName, number> = { 'gpu.js': 0, webgpu: 0 };
+
+/** The file that a package's name stands for. Throws `BACKEND_UNAVAILABLE` if it is missing, unreadable or too old. */
+export function findPeer(name: GpuBackendName): string {
+  const { file, version } = locate(name);
+  const least = LEAST_VERSIONS[name];
+  if (!isOlder(version, least)) return file;
+  const message = `The ${name} package is version ${version}, and ${least} or later is needed. Run \`npm install ${name}@latest\`.`;
+  throw new NestError('BACKEND_UNAVAILABLE', message);
 }
 
 export async function loadPeer<Module>(name: GpuBackendName): Promise<Module> {
-  const file = findPeer(name);
-  if (file === undefined) {
+  const url = pathToFileURL(findPeer(name));
+  if (failedImports[name] > 0) url.search = `retry=${failedImports[name]}`;
+  try {
+    return await import(url.href);
+  } catch (cause) {
+    failedImports[name]++;
+    throw loadFailure(name, cause);
+  }
+}
+
+function locate(name: GpuBackendName): { file: string; version: string } {
+  // A CommonJS bundle has no import.meta.url.
+  const from = import.meta.url ?? join(process.cwd(), 'index.js');
+  try {
+    checkDescriptors();
+    const file = createRequire(from).resolve(name);
+    return { file, version: versionAbove(file) };
+  } catch (cause) {
+    // Node gives the same code, with the manifest's `path`, for a package whose main file is gone.
+    const { code, path } = cause as NodeJS.ErrnoException;
+    if (code !== 'MODULE_NOT_FOUND' || path !== undefined) throw loadFailure(name, cause);
     throw new NestError('BACKEND_UNAVAILABLE', `The ${name} package is not installed. ${REMEDIES[name]}`);
   }
+}
+
+/**
+ * Throws if descriptors are short. Node's resolver, gpu.js and Dawn each take a file that they cannot open to be
+ * absent, and the first two never look again.
+ */
+function checkDescriptors(): void {
+  const opened: number[] = [];
   try {
-    return await import(pathToFileURL(file).href);
-  } catch (cause) {
-    const message = `The ${name} package does not load (${(cause as Error).message}). ${REMEDIES[name]}`;
-    throw new NestError('BACKEND_UNAVAILABLE', message, { cause });
+    while (opened.length < SPARE_DESCRIPTORS) opened.push(openSync(devNull, 'r'));
+  } catch (error) {
+    if (isShortage(error)) throw error;
+  } finally {
+    for (const descriptor of opened) closeSync(descriptor);
   }
+}
+
+/** The version in the nearest manifest that has one. */
+function versionAbove(path: string): string {
+  const folder = dirname(path);
+  if (folder === path) throw new Error('no package.json gives its version');
+  const manifest = join(folder, 'package.json');
+  const version: unknown = existsSync(manifest) && JSON.parse(readFileSync(manifest, 'utf8')).version;
+  return typeof version === 'string' ? version : versionAbove(folder);
+}
+
+function isOlder(version: string, least: string): boolean {
+  const parts = version.split('.').map((part) => Number.parseInt(part));
+  const differences = least.split('.').map((part, i) => parts[i] - Number(part));
+  return (differences.find((difference) => difference !== 0) ?? 0) < 0;
+}
+
+function loadFailure(name: GpuBackendName, cause: unknown): NestError {
+  const remedy = isShortage(cause) ? 'Try again once the shortage has passed.' : REMEDIES[name];
+  const message = `The ${name} package does not load (${(cause as Error).message}). ${remedy}`;
+  return new NestError('BACKEND_UNAVAILABLE', message, { cause });
 }

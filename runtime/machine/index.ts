@@ -3,7 +3,7 @@ import { NestError } from '../../src/nest/errors.ts';
 import type { Backend } from '../backend.ts';
 import { gpuBackendStatus } from '../gpu/index.ts';
 import { nativeBackend } from '../native/index.ts';
-import type { BackendName, GpuBackendName } from '../options.ts';
+import type { BackendName } from '../options.ts';
 import { wasmBackend } from '../wasm/index.ts';
 import type { CacheSizes, CacheSource } from './cache-reports.ts';
 import { detectedCaches } from './caches.ts';
@@ -14,7 +14,7 @@ export interface Machine {
   readonly cache: CacheSizes;
   /** The cores that this process may use, within its container's CPU quota. */
   readonly threads: number;
-  /** The backends that work here. A GPU backend counts once its package is installed: no device is opened. */
+  /** The backends that work here. A GPU backend counts once a recent enough package is installed: no device is opened. */
   readonly backends: readonly BackendName[];
   /** For each of the others, why not, and how to enable it. */
   readonly unavailable: Readonly<Partial<Record<BackendName, string>>>;
@@ -26,12 +26,13 @@ export interface Machine {
 export function detectMachine(): Machine {
   const { sizes, sources } = detectedCaches();
   const { threads, source } = threadCount();
+  const gpu = gpuBackendStatus();
   const obstacles: [BackendName, string | undefined][] = [
     ['native', cpuObstacle(nativeBackend)],
     ['wasm', cpuObstacle(wasmBackend)],
     ['js', undefined],
-    ['gpu.js', gpuObstacle('gpu.js')],
-    ['webgpu', gpuObstacle('webgpu')],
+    ['gpu.js', gpu['gpu.js'].remedy],
+    ['webgpu', gpu.webgpu.remedy],
   ];
   return {
     cache: { ...sizes },
@@ -50,9 +51,4 @@ function cpuObstacle(backend: Backend): string | undefined {
     if (error instanceof NestError) return error.message;
     throw error;
   }
-}
-
-function gpuObstacle(name: GpuBackendName): string | undefined {
-  const { installed, remedy } = gpuBackendStatus()[name];
-  return installed ? undefined : `The package ${name} is not installed. ${remedy}`;
 }

@@ -1,6 +1,7 @@
 /** Runs kernels through gpu.js: in its WebGPU mode where there is an adapter, and otherwise in headless WebGL. */
 import { setImmediate } from 'node:timers/promises';
 import { NestError } from '../../../src/nest/errors.ts';
+import { isShortage } from '../../failures.ts';
 import {
   adapterName,
   DeviceGuard,
@@ -8,8 +9,7 @@ import {
   type Gpu,
   type GpuAdapter,
   type GpuDevice,
-  loadDawn,
-  NO_ADAPTER,
+  openDawn,
 } from '../dawn.ts';
 import type { Call, Connection, Device, DeviceLimits, DeviceMemory, Kernels, Phase } from '../device.ts';
 import { BANKS, volume } from '../layout.ts';
@@ -57,15 +57,16 @@ interface Mode extends Omit<Device, 'connect'> {
 
 export async function openGpuJs(defaults: DeviceLimits): Promise<Device> {
   const { default: library } = await loadPeer<{ default: GpuJs }>('gpu.js');
-  const mode = await webGpuMode(library, defaults).catch((error: Error) =>
-    webGlMode(library, defaults, error),
-  );
+  const mode = await webGpuMode(library, defaults).catch((error: Error) => {
+    // The mode is kept for good, so a passing failure must not choose it.
+    if (isShortage(error)) throw error;
+    return webGlMode(library, defaults, error);
+  });
   return { ...mode, connect: (schedule, kernels) => new GpuJsConnection(mode, schedule, kernels) };
 }
 
 async function webGpuMode({ GPU, WebGPUContext }: GpuJs, defaults: DeviceLimits): Promise<Mode> {
-  const gpu = await loadDawn();
-  if (!(await gpu.requestAdapter())) throw new Error(NO_ADAPTER);
+  const { gpu } = await openDawn();
   const [factory, context] = withNavigator(
     gpu,
     () => [new GPU({ mode: 'webgpu' }), WebGPUContext.acquire()] as const,

@@ -1,7 +1,6 @@
 /** Runs WGSL kernels on Dawn. */
 import { BoundedCache } from '../../../src/nest/cache.ts';
-import { NestError } from '../../../src/nest/errors.ts';
-import { adapterName, DeviceGuard, type GpuBuffer, type GpuDevice, loadDawn, NO_ADAPTER } from '../dawn.ts';
+import { adapterName, DeviceGuard, type GpuBuffer, type GpuDevice, openDawn } from '../dawn.ts';
 import type {
   Call,
   Connection,
@@ -32,8 +31,7 @@ const FIRST_DISPATCH = 2 ** 22;
 const DISPATCH_MILLISECONDS = 25;
 
 export async function openWebGpu(defaults: DeviceLimits): Promise<Device> {
-  const adapter = await (await loadDawn()).requestAdapter({ powerPreference: 'high-performance' });
-  if (!adapter) throw new NestError('BACKEND_UNAVAILABLE', NO_ADAPTER);
+  const { adapter } = await openDawn({ powerPreference: 'high-performance' });
   const requiredLimits = Object.fromEntries(RAISED_LIMITS.map((name) => [name, adapter.limits[name]]));
   const device = await adapter.requestDevice({ requiredLimits });
   const { limits } = device;
