@@ -12,8 +12,10 @@ import type {
   Watch,
 } from '../device.ts';
 import { countNames } from '../device.ts';
+import { longestTrip } from '../folds.ts';
 import { BANKS, volume } from '../layout.ts';
 import type { Schedule } from '../schedule.ts';
+import { Pacer, termsInPass } from './pacer.ts';
 import { scalarCount, STORAGE_BINDINGS, workgroupCount } from './print.ts';
 
 /** Fixed by the WebGPU specification. */
@@ -26,9 +28,8 @@ const RAISED_LIMITS = ['maxComputeWorkgroupStorageSize', 'maxStorageBufferBindin
 /** A buffer is filled from a copy in host memory, which this keeps modest. */
 const LARGEST_BUFFER = 2 ** 28;
 
-/** Dispatches start with about this many iterations, and double until one takes long enough to hide the wait for it. */
+/** The iterations in a kernel's first dispatch, counting the trips of loops inside the callback. */
 const FIRST_DISPATCH = 2 ** 22;
-const DISPATCH_MILLISECONDS = 25;
 
 export async function openWebGpu(defaults: DeviceLimits): Promise<Device> {
   const { adapter } = await openDawn({ powerPreference: 'high-performance' });
@@ -102,8 +103,8 @@ class WebGpuConnection implements Connection<Memory> {
   /** The host's copy of the uniform `launch`. */
   readonly #launch: Int32Array;
   readonly #uniforms: GpuBuffer;
-  /** For each kernel, the workgroups in one dispatch. The results do not depend on it. */
-  readonly #pace = new Map<string, number>();
+  /** By the kernel's source. */
+  readonly #pacers = new Map<string, Pacer>();
 
   constructor(shared: SharedDevice, schedule: Schedule, kernels: readonly Kernels[]) {
     this.#shared = shared;
@@ -126,7 +127,12 @@ class WebGpuConnection implements Connection<Memory> {
   }
 
   async reduce(stage: number, call: Call<Memory>, watch: Watch): Promise<Memory> {
-    await this.#dispatch(stage, 'reduce', this.#prepare(call), watch);
+    const { slab, stages } = this.#schedule;
+    const [pass] = call.counts;
+    const extents = call.counts.slice(1 + slab.length);
+    const full = termsInPass(stages[stage], 0, slab, 0);
+    const load = (group: number): number => termsInPass(stages[stage], pass, extents, group) / full;
+    await this.#dispatch(stage, 'reduce', this.#prepare(call), watch, load);
     return call.partials;
   }
 
@@ -167,7 +173,13 @@ class WebGpuConnection implements Connection<Memory> {
   }
 
   /** Runs a kernel a few workgroups at a time, so that it can be stopped and no driver's watchdog fires. */
-  async #dispatch(stage: number, phase: Phase, memory: Record<string, Memory>, watch: Watch): Promise<void> {
+  async #dispatch(
+    stage: number,
+    phase: Phase,
+    memory: Record<string, Memory>,
+    watch: Watch,
+    load: (group: number) => number = () => 1,
+  ): Promise<void> {
     const { device, guard, placeholders } = this.#shared;
     const source = this.#kernels[stage][phase];
     const pipeline = await this.#shared.pipeline(source);
@@ -176,23 +188,24 @@ class WebGpuConnection implements Connection<Memory> {
       ...STORAGE_BINDINGS.map(({ name }, i) => memory[name]?.buffer ?? placeholders[i]),
     ];
     const groups = workgroupCount(this.#schedule, this.#schedule.stages[stage], phase);
-    let pace = this.#pace.get(source) ?? this.#firstPace(stage, phase);
+    const pacer = this.#pacers.get(source) ?? new Pacer(this.#firstPace(stage, phase));
+    this.#pacers.set(source, pacer);
     for (let first = 0; first < groups;) {
-      const count = Math.min(pace, groups - first, device.limits.maxComputeWorkgroupsPerDimension);
-      const started = performance.now();
-      await guard.run(() => this.#submit(pipeline, buffers, first, count));
-      if (count === pace && performance.now() - started < DISPATCH_MILLISECONDS)
-        this.#pace.set(source, (pace *= 2));
+      const count = Math.min(pacer.groups, groups - first, device.limits.maxComputeWorkgroupsPerDimension);
+      // The last workgroup speaks for the dispatch, since it is the later ones that run out of steps.
+      await pacer.time(count, load(first + count - 1), () =>
+        guard.run(() => this.#submit(pipeline, buffers, first, count)),
+      );
       first += count;
       watch(first / groups);
     }
   }
 
   #firstPace(stage: number, phase: Phase): number {
-    const { tile, kept, reduced, stepsPerPass } = this.#schedule.stages[stage];
-    return phase === 'reduce'
-      ? Math.ceil(FIRST_DISPATCH / (volume(tile, [...kept, ...reduced]) * stepsPerPass))
-      : Infinity;
+    if (phase !== 'reduce') return Infinity;
+    const { tile, kept, reduced, stepsPerPass, outputs } = this.#schedule.stages[stage];
+    const trips = longestTrip(outputs.map((output) => this.#schedule.body.contributions[output]));
+    return Math.ceil(FIRST_DISPATCH / (volume(tile, [...kept, ...reduced]) * stepsPerPass * trips));
   }
 
   #submit(pipeline: object, buffers: readonly GpuBuffer[], firstGroup: number, count: number): Promise<void> {
