@@ -1,6 +1,18 @@
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
+const fromRoot = (path) => fileURLToPath(new URL(path, import.meta.url));
+const { paths } = JSON.parse(readFileSync(fromRoot('tsconfig.json'), 'utf8')).compilerOptions;
+
 export default defineConfig({
+  resolve: {
+    // The package's public names lead to its source, as they do for the type checker.
+    alias: Object.entries(paths).map(([name, [path]]) => ({
+      find: new RegExp(`^${name}$`),
+      replacement: fromRoot(path),
+    })),
+  },
   test: {
     include: ['test/**/*.test.ts'],
     // These need more than `npm ci` installs; each has a script of its own.
