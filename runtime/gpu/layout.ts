@@ -49,6 +49,8 @@ export interface OutputGroup {
 
 export interface LayoutOptions {
   readonly bufferWords: number;
+  /** Bounds a slab's cells times the whole length of their reduction. */
+  readonly mostIterations: number;
   /** Whether one kernel can fill several outputs. */
   readonly sharesKernels: boolean;
   readonly resident: readonly string[];
@@ -60,7 +62,7 @@ const MOST_SLABS = 2 ** 20;
 export function layOut(
   nest: Nest,
   body: Body,
-  { bufferWords, sharesKernels, resident }: LayoutOptions,
+  { bufferWords, mostIterations, sharesKernels, resident }: LayoutOptions,
 ): Layout {
   checkResident(nest, resident);
   const bounds = boundsOf(nest).map((bound) => Math.max(bound, 1));
@@ -94,6 +96,8 @@ export function layOut(
   let slab = searchTile({ bounds, arrays }, bufferWords);
   // A kernel counts a slab's steps in the same numbers as it counts addresses.
   for (const { reduced } of groups) slab = shrink(slab, reduced, bufferWords);
+  for (const { kept, reduced } of groups)
+    slab = shrink(slab, kept, Math.max(mostIterations / volume(bounds, reduced), 1));
 
   const slabs = product(tileCounts({ bounds, arrays }, slab));
   checkLimit(slabs, MOST_SLABS, 'slabs for a GPU', 'Run the nest in parts.');

@@ -53,6 +53,8 @@ export interface Stage extends OutputGroup {
 
 /** The most terms that an invocation adds up in one pass. */
 const TERMS_PER_PASS = 1024;
+/** Passes add to a partial result one after another, so a long sum is divided to keep them near this many. */
+const PASSES_PER_SUM = 1024;
 /** Mesa's software rasteriser ends a shader's loops, in silence, after 65535 trips in all. */
 export const TRIPS_PER_PASS = 16384;
 /** Two warps: a smaller workgroup leaves lanes idle. */
@@ -74,6 +76,7 @@ export function schedule(nest: Nest, body: Body, options: RunOptions, limits: De
   const { bufferWords, sharedWords, hasWorkgroups } = limits;
   const layout = layOut(nest, body, {
     bufferWords,
+    mostIterations: limits.iterationsPerPass * PASSES_PER_SUM,
     sharesKernels: hasWorkgroups,
     resident: options.resident ?? [],
   });
@@ -248,7 +251,7 @@ function stageBlocks(
 type Division = Pick<Stage, 'parts' | 'partials' | 'passes' | 'stepsPerPass'>;
 
 function divideSteps(
-  { nest, slab, limits }: Context,
+  { nest, bounds, slab, limits }: Context,
   stage: Omit<Stage, keyof Division>,
   mostPartials: number,
   mostTerms: number,
@@ -257,7 +260,10 @@ function divideSteps(
   const steps = volume(tiles, reduced);
   const lanes = volume(invocations, reduced);
   const termsPerStep = Math.ceil(volume(tile, reduced) / lanes);
-  const wanted = FULL_DEVICE / (volume(tiles, kept) * product(invocations));
+  const wanted = Math.max(
+    FULL_DEVICE / (volume(tiles, kept) * product(invocations)),
+    Math.ceil(volume(bounds, reduced) / (lanes * mostTerms * PASSES_PER_SUM)),
+  );
   const parts = clamp(Math.min(wanted, mostPartials / lanes, (steps * termsPerStep) / TERMS_PER_PART), steps);
   const terms = Math.min(mostTerms, limits.iterationsPerPass / (volume(slab, kept) * parts));
   const stepsPerPart = Math.ceil(steps / parts);

@@ -125,6 +125,16 @@ describe('reductions', () => {
     expect(Math.abs(total / (count * Math.fround(0.1)) - 1)).toBeLessThan(2e-5);
   });
 
+  it.each([{ k: 2 ** 20 }, { k: 1 }, false])('keeps a long sum accurate with tile %j', async (tile) => {
+    const spec = {
+      inputs: { a: [new Float32Array(2 ** 20).fill(0.1), 'k'] },
+      outputs: { c: { index: 'i' } },
+      loops: { i: 4 },
+    };
+    const { c } = await runNestAsync(spec, ({ a }) => a, { backend, tile });
+    for (const total of c.data) expect(Math.abs(total / (2 ** 20 * Math.fround(0.1)) - 1)).toBeLessThan(2e-5);
+  });
+
   it('adds several passes into each of many cells', async () => {
     const spec = {
       inputs: { a: [wholes([2500]), 'k'] },
