@@ -24,9 +24,14 @@ export interface Reducer {
   /** One value for each of the output's arrays. */
   results(state: State): readonly Expr[];
   /** Present when a cell keeps a sorted list of `count` states in place of merging them. */
-  readonly ranking?: { readonly count: number; precedes(a: State, b: State): Expr };
-  /** The same reduction, for so many merges that their rounding errors must be carried along. */
-  readonly compensated?: Reducer;
+  readonly ranking?: {
+    readonly count: number;
+    precedes(a: State, b: State): Expr;
+    /** One comparison that is true wherever `precedes` is. */
+    mayPrecede(a: State, b: State): Expr;
+  };
+  /** The same reduction, at more cost for each merge, and as accurate however many there are. */
+  readonly forManyMerges?: Reducer;
 }
 
 /** Past this many terms, the rounding errors of adding up f32 blocks would show. */
@@ -36,11 +41,13 @@ export function reducerFor(nest: Nest, body: Body, output: number): Reducer {
   const { reduction } = nest.outputs[output];
   const reduced = reducedLoops(nest, nest.outputs[output]).map((loop) => nest.loops[loop].bound);
   switch (reduction.kind) {
-    case 'sum':
-      if (body.precision === 'f32' && product(reduced) > LONGEST_PLAIN_F32_SUM) return compensatedSum();
+    case 'sum': {
       // Adding to -0 changes nothing, so an element-wise output keeps the sign of a zero.
       if (reduced.length === 0) return monoid('copy', -0, (_, b) => b, add);
-      return { ...monoid('sum', 0, fusedAdd), compensated: compensatedSum() };
+      const isLong = body.precision === 'f32' && product(reduced) > LONGEST_PLAIN_F32_SUM;
+      const usual = isLong ? compensatedSum('compensated', twoSum) : monoid('sum', 0, fusedAdd);
+      return { ...usual, forManyMerges: compensatedSum('renormalised', renormalisedSum) };
+    }
     case 'product':
       return monoid('product', 1, mul);
     case 'min':
@@ -48,15 +55,15 @@ export function reducerFor(nest: Nest, body: Body, output: number): Reducer {
     case 'max':
       return monoid('max', -Infinity, max);
     case 'logsumexp':
-      return { ...logSumExp(body.precision), compensated: compensatedLogSumExp(body.precision) };
+      return { ...logSumExp(body.precision), forManyMerges: compensatedLogSumExp(body.precision) };
     case 'argmin':
       return position('argmin', Infinity, ge);
     case 'argmax':
       return position('argmax', -Infinity, le);
     case 'smallest':
-      return ranked('smallest', reduction.count, ge);
+      return ranked('smallest', reduction.count, ge, gt);
     case 'largest':
-      return ranked('largest', reduction.count, le);
+      return ranked('largest', reduction.count, le, lt);
     case 'custom':
       return custom(reduction.init, body.combines[output] as Expr);
   }
@@ -83,27 +90,34 @@ function monoid(key: string, identity: number, step: Binary, merge: Binary = ste
   });
 }
 
-/**
- * Adds two numbers that are each a total and its rounding error (Knuth's two-sum). The new error is folded into
- * the total: left apart, it would grow into a long plain sum of its own.
- */
-function addCompensated([a, aError]: State, [b, bError]: State): State {
-  const rough = add(a, b);
-  const bPart = sub(rough, a);
-  const lost = add(sub(a, sub(rough, bPart)), sub(b, bPart));
-  const error = add(add(aError, bError), lost);
-  // A total that is not finite has a NaN error.
-  const total = select(isNaN(error), rough, add(rough, error));
+/** Adds two numbers that are each a total and its rounding error (Knuth's two-sum). */
+function twoSum([a, aError]: State, [b, bError]: State): State {
+  const total = add(a, b);
+  const bPart = sub(total, a);
+  const lost = add(sub(a, sub(total, bPart)), sub(b, bPart));
+  return [total, add(add(aError, bError), lost)];
+}
+
+/** An infinite total has a NaN error. */
+function corrected([total, error]: State): Expr {
+  return select(isNaN(error), total, add(total, error));
+}
+
+/** Also moves what it can of the error into the total. Over millions of merges the error is a long sum itself. */
+function renormalisedSum(a: State, b: State): State {
+  const [rough, error] = twoSum(a, b);
+  const total = corrected([rough, error]);
   return [total, sub(error, sub(total, rough))];
 }
 
-function compensatedSum(): Reducer {
+function compensatedSum(key: string, merge: Reducer['merge']): Reducer {
   return reducer({
-    key: 'compensated',
+    key,
     init: [0, 0],
     lift: (value) => [value, constant(0)],
     step: ([total, error], value) => [fusedAdd(total, value), error],
-    merge: addCompensated,
+    merge,
+    results: (state) => [corrected(state)],
   });
 }
 
@@ -132,7 +146,7 @@ function compensatedLogSumExp(precision: Precision): Reducer {
     merge(a, b) {
       const { peak, shrink, leading, trailing } = alignPeaks(a, b, precision);
       const shrunk = trailing.map((word) => mul(word, shrink));
-      return [peak, ...addCompensated(leading, shrunk)];
+      return [peak, ...renormalisedSum(leading, shrunk)];
     },
     results: plain.results,
   });
@@ -178,7 +192,7 @@ function position(key: string, worst: number, noBetter: Binary): Reducer {
 }
 
 /** NaN ranks last, and an empty place after that. */
-function ranked(key: string, count: number, noBetter: Binary): Reducer {
+function ranked(key: string, count: number, noBetter: Binary, worse: Binary): Reducer {
   const precedes = orderBy((a, b) => and(not(noBetter(a, b)), eq(a, a)));
   return reducer({
     key: `${key} ${count}`,
@@ -186,7 +200,7 @@ function ranked(key: string, count: number, noBetter: Binary): Reducer {
     lift: (value, at) => [value, at],
     merge: (a, b) => choose(precedes(a, b), a, b),
     results: (state) => state,
-    ranking: { count, precedes },
+    ranking: { count, precedes, mayPrecede: ([a], [b]) => not(worse(a, b)) },
   });
 }
 

@@ -79,14 +79,18 @@ export class States {
   }
 
   /** Insertion into each lane's sorted list, from the worst entry up, for as long as any lane's newcomer rises. */
-  #insert(list: Pointer, newcomer: Words, { count, precedes }: NonNullable<Reducer['ranking']>): void {
+  #insert(
+    list: Pointer,
+    newcomer: Words,
+    { count, precedes, mayPrecede }: NonNullable<Reducer['ranking']>,
+  ): void {
     const context = this.#context;
     const { code } = context;
     const entry = (rank: Int): Pointer => advance(list, times(rank, this.shape.entryStride));
     const outranks = (other: Words): Vector =>
       context.compute([newcomer, other], (a, b) => [precedes(a, b)])[0];
 
-    code.when({ kind: 'any', mask: outranks(this.load(entry(count - 1))) }, () => {
+    const rise = (): void => {
       const end = code.variable('int', count - 1);
       code.loop(0, end, 1, (passed) => {
         const here = code.pointer(entry(minus(count - 1, passed)));
@@ -96,7 +100,13 @@ export class States {
         code.assign(end, times(end, { kind: 'any', mask: rises }));
       });
       this.store(list, this.merge(newcomer, this.load(list)));
-    });
+    };
+
+    const worst = this.load(entry(count - 1));
+    const [hasChance] = context.compute([newcomer, worst], (a, b) => [mayPrecede(a, b)]);
+    code.when({ kind: 'any', mask: hasChance }, () =>
+      code.when({ kind: 'any', mask: outranks(worst) }, rise),
+    );
   }
 
   #words(at: Pointer): Pointer[] {

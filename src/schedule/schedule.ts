@@ -43,10 +43,10 @@ export function scheduleNest(nest: FlatNest, resources: Resources): Schedule {
   const { tile, M } = resources.memories;
   // The planner's own blocks are deep. A user's may be so shallow that adding them up is itself a long sum.
   const isLong = (tile !== undefined || M !== undefined) && mergesPerCell(schedule) > LONGEST_CHAIN;
-  if (!isLong || !nest.outputs.some(({ reducer }) => reducer.compensated)) return schedule;
+  if (!isLong || !nest.outputs.some(({ reducer }) => reducer.forManyMerges)) return schedule;
   const outputs = nest.outputs.map((output) => ({
     ...output,
-    reducer: output.reducer.compensated ?? output.reducer,
+    reducer: output.reducer.forManyMerges ?? output.reducer,
   }));
   return fastestSchedule({ ...nest, outputs }, resources);
 }
