@@ -1,59 +1,70 @@
 /**
- * Keeps an output's counts, each in a vector of scratch memory. Cells are screened together, at an operation or
- * two for each vector, and counted one by one only where the screen finds something.
+ * Keeps an output's counts, each in a vector of scratch memory. The cells of a register tile are screened
+ * together, at an operation or two for each vector, and counted one by one only if the screen finds something.
  */
-import { abs, add, and, constant, fround, isNaN, lesser, lt, mulAdd, or, select } from '../body/build.ts';
+import { abs, add, and, fround, isNaN, lesser, lt, select, sub } from '../body/build.ts';
 import type { Expr } from '../body/graph.ts';
 import { type CountName, TINY } from '../nest/counts.ts';
 import type { Precision } from '../nest/dtype.ts';
 import { countOffset } from '../schedule/call.ts';
 import type { FlatOutput } from '../schedule/flat-nest.ts';
 import type { Context } from './context.ts';
+import { some } from './ints.ts';
 import { lanesBelow } from './lanes.ts';
 import type { Int, Vector } from './program.ts';
 
-/** Whether any of some values is to be counted, lane by lane. */
-const CONDITIONS: Readonly<Record<CountName, (values: readonly Expr[], precision: Precision) => Expr>> = {
-  // A finite number times 0 is 0, and any other is NaN.
-  nonFinite: (values) => isNaN(values.reduce((zero, value) => mulAdd(value, 0, zero), constant(0))),
-  tiny: (values, precision) =>
-    lt(
-      values.reduce((least, value) => lesser(abs(value), least), constant(Infinity)),
-      TINY[precision],
-    ),
-};
-
-/** The reduced values of one column of cells, of whose lanes `count` are real; by default, all. */
-export interface Column {
-  readonly values: readonly Vector[];
-  readonly count: Int | undefined;
+/** `holds` is true of a value that is to be counted, and stays true when that value is folded into `start`. */
+interface Condition {
+  readonly start: number;
+  fold(screen: Expr, value: Expr): Expr;
+  holds(value: Expr, precision: Precision): Expr;
 }
 
-export function countCells(context: Context, output: FlatOutput, columns: readonly Column[]): void {
+const CONDITIONS: Readonly<Record<CountName, Condition>> = {
+  nonFinite: { start: 0, fold: add, holds: (value) => isNaN(sub(value, value)) },
+  tiny: {
+    start: Infinity,
+    fold: (screen, value) => lesser(abs(value), screen),
+    holds: (value, precision) => lt(abs(value), TINY[precision]),
+  },
+};
+
+/** Visits some cells' reduced values. Of a vector's lanes, `count` are real; by default, all. */
+export type EachValue = (visit: (value: Vector, count: Int | undefined) => void) => void;
+
+export function countCells(context: Context, output: FlatOutput, eachValue: EachValue): void {
   const { code, nest } = context;
   const { names, precision } = output.counted;
+  if (names.length === 0) return;
   // A body may compute wider than its nest, whose range is the one that counts.
   const narrowed = (value: Expr): Expr => (precision === nest.precision ? value : fround(value));
-  const realLanes = columns.map(({ count }) => (count === undefined ? [] : [lanesBelow(context, count)]));
+  const test = (name: CountName, value: Vector): Vector =>
+    context.compute([[value]], ([x]) => [CONDITIONS[name].holds(narrowed(x), precision)])[0];
 
-  for (const name of names) {
-    const test = (values: readonly Vector[], column: number): Vector =>
-      context.compute([values, realLanes[column]], (cells, [real]) => {
-        const holds = CONDITIONS[name](cells.map(narrowed), precision);
-        return [real ? and(real, holds) : holds];
-      })[0];
-    const screens = columns.map(({ values }, column) => test(values, column));
-    const [mask] = context.compute([screens], (masks) => [masks.reduce((a, b) => or(a, b))]);
+  const screens = names.map((name) =>
+    code.variable('vector', { kind: 'constant', value: CONDITIONS[name].start }),
+  );
+  eachValue((value) =>
+    context
+      .compute([screens, [value]], (before, [x]) =>
+        names.map((name, i) => CONDITIONS[name].fold(before[i], narrowed(x))),
+      )
+      .forEach((after, i) => code.assign(screens[i], after)),
+  );
 
-    code.when({ kind: 'any', mask }, () => {
-      const offset = countOffset(nest, output, name);
-      const at = context.scratch(`count ${offset}`, () => offset);
-      const cells = columns.flatMap(({ values }, column) => values.map((value) => test([value], column)));
-      const [total] = context.compute(
-        [[code.vector({ kind: 'load', from: at })], cells],
-        ([before], masks) => [masks.reduce((sum, counts) => add(sum, select(counts, 1, 0)), before)],
-      );
-      code.store(at, total);
-    });
-  }
+  const found = names.map((name, i): Int => ({ kind: 'any', mask: test(name, screens[i]) }));
+  code.when(some(...found), () =>
+    eachValue((value, count) => {
+      const real = count === undefined ? [] : [lanesBelow(context, count)];
+      for (const name of names) {
+        const offset = countOffset(nest, output, name);
+        const at = context.scratch(`count ${offset}`, () => offset);
+        const operands = [code.vector({ kind: 'load', from: at }), test(name, value), ...real];
+        const [total] = context.compute([operands], ([before, holds, isReal]) => [
+          add(before, select(isReal ? and(isReal, holds) : holds, 1, 0)),
+        ]);
+        code.store(at, total);
+      }
+    }),
+  );
 }

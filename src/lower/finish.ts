@@ -11,7 +11,7 @@ import { type Cell, GraphEmitter, ONLY_CELL } from './emit-graph.ts';
 import { countCells } from './counts.ts';
 import { advance, least, minus, times } from './ints.ts';
 import { type LaneRun, readLanes, trackAt, writeLanes } from './lanes.ts';
-import type { Int, Pointer, Procedure } from './program.ts';
+import type { Int, Pointer, Procedure, Vector } from './program.ts';
 import { States, type Words } from './states.ts';
 import { counterVector, type Site, stateOffset, type Tracks } from './tracks.ts';
 
@@ -44,12 +44,28 @@ export interface Finishing {
   stateOf(cell: Cell): Words;
 }
 
+/** `walk` visits the cells of one register tile, and may be asked to do so several times. */
 export function finishCells(
   context: Context,
   tracks: Tracks,
   output: FlatOutput,
-  finishing: Finishing,
+  walk: (visit: (finishing: Finishing) => void) => void,
 ): void {
+  countCells(context, output, (visit) =>
+    walk((finishing) => {
+      const { reducedOf } = cellWriter(context, tracks, output, finishing);
+      for (const cell of finishing.cells) visit(reducedOf(cell), finishing.countIn(cell.column));
+    }),
+  );
+  walk((finishing) => finishing.cells.forEach(cellWriter(context, tracks, output, finishing).store));
+}
+
+function cellWriter(
+  context: Context,
+  tracks: Tracks,
+  output: FlatOutput,
+  finishing: Finishing,
+): { reducedOf(cell: Cell): Vector; store(cell: Cell): void } {
   const { code, nest, strategy } = context;
   const { site, cells, loop, rank } = finishing;
   const results = range(nest.operands.length).filter(
@@ -90,21 +106,15 @@ export function finishCells(
       return finishing.stateOf(cell)[slot] ?? readLanes(context, tracks, runAt(results[0], cell, 0));
     },
   });
-  if (output.counted.names.length > 0) {
-    const columns = [...new Set(cells.map(({ column }) => column))].map((column) => ({
-      values: cells.filter((cell) => cell.column === column).map((cell) => emitter.value(reduced, cell)),
-      count: finishing.countIn(column),
-    }));
-    countCells(context, output, columns);
-  }
-  for (const cell of cells) {
+  const store = (cell: Cell): void => {
     const values = stored.map((root) => emitter.value(root, cell));
     results.forEach((operand, part) => {
       const rankAxis = nest.operands[operand].axes.findIndex((axis) => axis.row);
       const offset = rankAxis < 0 ? 0 : times(rank, tracks.operands[operand].rowStride(rankAxis));
       writeLanes(context, tracks, runAt(operand, cell, offset), values[part]);
     });
-  }
+  };
+  return { reducedOf: (cell) => emitter.value(reduced, cell), store };
 }
 
 /**
@@ -146,22 +156,21 @@ export function finishProcedure(context: Context, tracks: Tracks): Procedure {
         );
       };
       const loops = [strategy.rowLoop, ...output.ownLoops, strategy.columnLoop];
-      code.nested(loops, { site: start, count: 1 }, open, ({ site, count }) => {
-        const state = code.pointer(advance(slot, site.get(own) as Int));
-        if (!loops.includes(lanesAlong)) gatherInFirstLane(context, states, state);
-        states.eachEntry((offset, rank) => {
-          const words = states.load(advance(state, offset));
-          const countIn = (): Int | undefined => (strategy.lanes > 1 ? count : undefined);
-          finishCells(context, tracks, output, {
-            site,
-            cells: [ONLY_CELL],
-            loop: lanesAlong,
-            rank,
-            countIn,
-            stateOf: () => words,
-          });
-        });
-      });
+      const eachState = (visit: (state: Pointer, place: Place) => void): void =>
+        code.nested(loops, { site: start, count: 1 }, open, (place) =>
+          visit(code.pointer(advance(slot, place.site.get(own) as Int)), place),
+        );
+
+      if (!loops.includes(lanesAlong)) eachState((state) => gatherInFirstLane(context, states, state));
+      finishCells(context, tracks, output, (visit) =>
+        eachState((state, { site, count }) =>
+          states.eachEntry((offset, rank) => {
+            const words = states.load(advance(state, offset));
+            const countIn = (): Int | undefined => (strategy.lanes > 1 ? count : undefined);
+            visit({ site, cells: [ONLY_CELL], loop: lanesAlong, rank, countIn, stateOf: () => words });
+          }),
+        ),
+      );
     });
   });
 }

@@ -16,7 +16,7 @@ import { wordBytes } from '../schedule/tiling-model.ts';
 import { counterOf, operandOf } from '../schedule/variation.ts';
 import type { Context } from './context.ts';
 import { type Cell, cellsOf, GraphEmitter } from './emit-graph.ts';
-import { finishCells } from './finish.ts';
+import { finishCells, type Finishing } from './finish.ts';
 import { advance, all, below, equal, minus, over, plus, times } from './ints.ts';
 import { lanesBelow } from './lanes.ts';
 import type { Int, Pointer, Procedure, Variable, Vector } from './program.ts';
@@ -226,7 +226,7 @@ class TileWriter {
 
   #finish(index: number): void {
     const { nest, strategy } = this.#context;
-    finishCells(this.#context, this.#tracks, nest.outputs[index], {
+    const finishing: Finishing = {
       site: this.#site,
       cells: this.#cells,
       loop: strategy.columnLoop,
@@ -234,7 +234,8 @@ class TileWriter {
       countIn: (column) =>
         strategy.lanes > 1 && column === this.#piece.columns - 1 ? this.#lastLanes : undefined,
       stateOf: (cell) => this.#accumulators[index].get(cell) as Variable[],
-    });
+    };
+    finishCells(this.#context, this.#tracks, nest.outputs[index], (visit) => visit(finishing));
   }
 
   #stateAt(index: number, site: Site, cell: Cell): Pointer {

@@ -1,6 +1,6 @@
 /** An output's `counts`: a cheap way to learn that some reductions left the range of their precision. */
 import type { Precision } from './dtype.ts';
-import { checkFields, describe, isRecord, NestError } from './errors.ts';
+import { describe, isRecord, NestError } from './errors.ts';
 
 /** To each of these that is present, a run adds its number of such cells, judged before `finish`. */
 export interface RangeCounts {
@@ -26,12 +26,11 @@ export interface Counting {
 export function parseCounts(counts: unknown, owner: string): Counting | undefined {
   if (counts === undefined) return undefined;
   if (isRecord(counts) && !Object.isFrozen(counts)) {
-    checkFields(counts, COUNT_NAMES, `${owner}, in its counts,`, 'BAD_SPEC');
-    const names = COUNT_NAMES.filter((name) => counts[name] !== undefined);
-    if (names.every((name) => typeof counts[name] === 'number'))
+    const names = Object.keys(counts) as CountName[];
+    if (names.every((name) => COUNT_NAMES.includes(name) && typeof counts[name] === 'number'))
       return { counts: counts as Counting['counts'], names };
   }
-  const message = `${owner} has ${describe(counts)} as counts. Give numbers that a run can add to: { nonFinite: 0 }.`;
+  const message = `${owner} has ${describe(counts)} as counts. Give { nonFinite: 0 }, { tiny: 0 } or both, for a run to add to.`;
   throw new NestError('BAD_SPEC', message);
 }
 

@@ -74,14 +74,13 @@ describeOnEachBackend('Counts', ({ backend, eachRun }) => {
   );
 });
 
-it.each([
-  [true, /has true as counts/],
-  [{ tiny: false }, /numbers that a run can add to/],
-  [Object.freeze(fresh()), /numbers that a run can add to/],
-  [{ infinite: 0 }, /no field 'infinite'.*nonFinite, tiny/],
-])('refuses the counts %o', (counts, message) => {
-  expectRefusal(() => runNest(awkwardSums(Float32Array, counts), element), 'BAD_SPEC', message);
-});
+it.each([true, { tiny: false }, Object.freeze(fresh()), { infinite: 0 }])(
+  'refuses the counts %o',
+  (counts) => {
+    const message = /Output 'y' has .* as counts.*nonFinite: 0.*tiny: 0/;
+    expectRefusal(() => runNest(awkwardSums(Float32Array, counts), element), 'BAD_SPEC', message);
+  },
+);
 
 it('is refused by a GPU backend', () => {
   const compile = () => compileNest(awkwardSums(Float32Array, fresh()), element, { backend: 'webgpu' });
