@@ -2,7 +2,7 @@
 import { type NestArray, type Precision, type RunOptions, runNest } from '../runtime/index.ts';
 import { newResult, precisionOf, type Result, withAxes, withShape } from './arrays.ts';
 import { type KernelOptions, refuseOption, runOptionsOf } from './options.ts';
-import { isNormalIn, magnitudesOf } from './range/magnitudes.ts';
+import { isNormalIn, type Magnitudes, RANGES } from './range/magnitudes.ts';
 import { apartFrom } from './range/overlap.ts';
 import { narrow, sumWide, WIDE_ZERO, widen, type WideNumber } from './range/wide.ts';
 
@@ -49,32 +49,29 @@ export function nbody<Into = Result>(
   const system = { points: apartFrom(given, points), mass: apartFrom(given, mass), G, softening };
 
   const isDone =
-    (precision === 'f32' && accelerate(system, into, 'f32', run)) ||
-    accelerate(system, into, 'f64', run) ||
-    isTame(system, run);
+    (precision === 'f32' && accelerate(system, into, 'f32', run)) || accelerate(system, into, 'f64', run);
   if (!isDone) accelerateWide(system, into, run);
   return options.into ?? (into as Into);
 }
 
 function pull(
-  { here, there, mass, massScale, softeningSquared }: Pair & Record<'massScale' | 'softeningSquared', number>,
+  { here, there, mass, softeningSquared }: Pair & { readonly softeningSquared: number },
   { i, j }: Positions,
 ): { x: number; y: number; z: number } {
   const dx = there[0] - here[0];
   const dy = there[1] - here[1];
   const dz = there[2] - here[2];
   const squared = softeningSquared + dx * dx + dy * dy + dz * dz;
-  const cubed = squared * Math.sqrt(squared);
-  // An infinite cube would give 0 in silence. Times 0 it is NaN, which is counted.
-  const strength = i === j ? 0 : (mass * massScale + cubed * 0) / cubed;
+  const strength = i === j ? 0 : mass / (squared * Math.sqrt(squared));
   return { x: strength * dx, y: strength * dy, z: strength * dz };
 }
 
 const finish = (sum: number, { scale }: { scale: number }): number => scale * sum;
 
 /**
- * Tells whether everything stayed in range. Masses are scaled by a power of two that brings the least to 8 or
- * more. Then no strength underflows, and a cube that does makes its strength overflow, which is counted.
+ * Tells whether it could stay in range. No cube of a distance may overflow, and the masses are scaled by a power
+ * of two that brings the least above 8. Then no strength underflows, and a cube that does makes its strength
+ * overflow, which is counted.
  */
 function accelerate(
   { points, mass, G, softening }: System,
@@ -82,16 +79,24 @@ function accelerate(
   precision: Precision,
   run: RunOptions,
 ): boolean {
-  const massScale = 2 ** (4 - Math.floor(Math.log2(lightest(mass))));
-  const scale = G / massScale;
+  const { safe, digits } = RANGES[precision];
+  const [count] = mass.shape;
+  const coordinates = extremesOf(points);
+  const masses = extremesOf(mass);
+  const factor = masses.most === 0 ? 1 : 2 ** (4 - Math.floor(Math.log2(masses.leastNonzero)));
+  const scale = G / factor;
+  const farthest = 4 * coordinates.most + softening;
+  if (!(farthest ** 3 < safe) || !(G === 0 || isNormalIn(precision, scale))) return false;
+
+  const scaled = newResult([count], precision);
+  for (let body = 0; body < count; body++) scaled.data[body] = mass.get(body) * factor;
   const counts = { nonFinite: 0 };
   runNest(
     {
       inputs: {
         here: [points, 'i,:'],
         there: [points, 'j,:'],
-        mass: [mass, 'j'],
-        massScale,
+        mass: [scaled, 'j'],
         softeningSquared: softening * softening,
         scale,
       },
@@ -104,26 +109,23 @@ function accelerate(
     pull,
     Object.assign({}, run, { precision }),
   );
-  return (
-    counts.nonFinite === 0 && isNormalIn(precision, massScale) && (G === 0 || isNormalIn(precision, scale))
-  );
+  // If even the nearest that two bodies can be is safe, a NaN is the true result: they are at one place.
+  const nearest = Math.min(coordinates.leastNonzero * 2 ** -digits, softening || 1, 1);
+  return counts.nonFinite === 0 || (count * masses.most * factor) / nearest ** 3 < safe;
 }
 
-/** The least magnitude that is finite and not 0, or else 1. */
-function lightest(mass: Result): number {
-  let least = Infinity;
-  for (let body = 0, count = mass.shape[0]; body < count; body++) {
-    const size = Math.abs(mass.get(body));
-    if (size < least && size > 0) least = size;
+/** Of an array with one axis or two. It is so small beside the work that a plain loop is quicker than a nest. */
+function extremesOf(array: Result): Omit<Magnitudes, 'least'> {
+  const [rows, columns = 1] = array.shape;
+  let [leastNonzero, most] = [Infinity, 0];
+  for (let i = 0; i < rows; i++) {
+    for (let j = 0; j < columns; j++) {
+      const size = Math.abs(array.get(i, j));
+      if (size < leastNonzero && size > 0) leastNonzero = size;
+      if (size > most && size < Infinity) most = size;
+    }
   }
-  return least < Infinity ? least : 1;
-}
-
-/** f64 has room for the cube and the ratios of numbers within f32's range. A NaN from them is the true result. */
-function isTame({ points, mass, G, softening }: System, run: RunOptions): boolean {
-  return [points, mass, G, softening]
-    .map((values) => magnitudesOf(values, run))
-    .every(({ leastNonzero, most }) => leastNonzero >= 2 ** -150 && most <= 2 ** 150);
+  return { leastNonzero, most };
 }
 
 function pullWide(

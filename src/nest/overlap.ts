@@ -1,7 +1,7 @@
 /** Decides whether arrays share memory. */
 import { allocate, type Data } from './dtype.ts';
 import { NestError } from './errors.ts';
-import { range, somePoint } from './lists.ts';
+import { range, sameList, somePoint } from './lists.ts';
 import type { Output } from './nest.ts';
 import { spanOf, type View } from './view.ts';
 
@@ -26,7 +26,7 @@ function writtenPart(view: View, { subscripts }: Output): View {
 
 /** Refuses outputs that would write one cell twice. */
 export function checkOutputsApart(outputs: readonly Output[]): void {
-  const earlier: { name: string; view: View }[] = [];
+  const earlier: { name: string; view: View; whole: View }[] = [];
   for (const output of outputs) {
     for (const { into } of output.results) {
       if (!into || into.view.shape.includes(0)) continue;
@@ -37,15 +37,31 @@ export function checkOutputsApart(outputs: readonly Output[]): void {
         throw new NestError('OUTPUT_OVERLAP', `${message} To reduce a loop, leave it out of the index.`);
       }
       const other = earlier.find(
-        (entry) => spansMeet(entry.view, view) && someCellIsShared([entry.view, view]),
+        (entry) =>
+          spansMeet(entry.view, view) &&
+          !areSlicesOfOne(entry, { view, whole: into.view }) &&
+          someCellIsShared([entry.view, view]),
       );
       if (other) {
         const message = `Outputs '${other.name}' and '${name}' share a cell. Give each its own into array.`;
         throw new NestError('OUTPUT_OVERLAP', message);
       }
-      earlier.push({ name, view });
+      earlier.push({ name, view, whole: into.view });
     }
   }
+}
+
+/** Whether two parts are alike but for their constant positions, in one array whose cells are all distinct. */
+function areSlicesOfOne(a: Record<'view' | 'whole', View>, b: Record<'view' | 'whole', View>): boolean {
+  return (
+    a.whole.data === b.whole.data &&
+    a.whole.offset === b.whole.offset &&
+    sameList(a.whole.shape, b.whole.shape) &&
+    sameList(a.whole.stride, b.whole.stride) &&
+    sameList(a.view.shape, b.view.shape) &&
+    a.view.offset !== b.view.offset &&
+    stridesNest(a.whole)
+  );
 }
 
 function storageOf(data: Data): object {
