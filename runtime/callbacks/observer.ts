@@ -1,13 +1,13 @@
 /** Looks at captured values through property descriptors alone, so that no getter or Proxy trap ever runs. */
 import { types } from 'node:util';
-import { builtinName } from '../../src/body/language/builtins.ts';
 import type { Observer, Sighting } from '../../src/body/language/captures.ts';
 import { type Data, lengthOf, typedArrayClass } from '../../src/nest/dtype.ts';
 import { type ScopeSnapshot, scopesOf } from './inspector.ts';
+import { builtinName, holderName, learnRealm } from './realms.ts';
 
 const { toString: functionToString } = Function.prototype;
-const TYPED_ARRAY: object = Object.getPrototypeOf(Int8Array.prototype);
-const HOLDERS_OF_CONSTANTS: readonly object[] = [Math, Number, globalThis];
+const HOLDERS_OF_CONSTANTS: readonly unknown[] = ['Math', 'Number', 'globalThis'];
+const HOLDERS_OF_ITERATORS: readonly unknown[] = ['Array', 'TypedArray'];
 const PROXY = unreadable('is a Proxy');
 
 /** The free names of each function that proved to be globals. Its scopes are fixed, so they stay globals. */
@@ -51,7 +51,9 @@ export class Snapshot implements Observer {
   #scopesOf(fn: object): ReturnType<typeof scopesOf> {
     this.#scopes ??= new Map();
     let scopes = this.#scopes.get(fn);
-    if (!scopes) this.#scopes.set(fn, (scopes = scopesOf(fn)));
+    if (scopes) return scopes;
+    this.#scopes.set(fn, (scopes = scopesOf(fn)));
+    if (typeof scopes !== 'string' && scopes.length > 0) learnRealm(scopes[scopes.length - 1].object);
     return scopes;
   }
 }
@@ -65,7 +67,7 @@ function globalVariable(global: object, name: string): Sighting {
 function findProperty(object: object, name: string): Sighting | undefined {
   for (let holder: object | null = object; holder; holder = Object.getPrototypeOf(holder)) {
     if (holder !== object && types.isProxy(holder)) return PROXY;
-    if (holder === TYPED_ARRAY && name === 'length' && typedArrayClass(object))
+    if (name === 'length' && holderName(holder) === 'TypedArray' && typedArrayClass(object))
       return classify(lengthOf(object as Data));
     let descriptor: PropertyDescriptor | undefined;
     try {
@@ -77,7 +79,8 @@ function findProperty(object: object, name: string): Sighting | undefined {
     if (!descriptor) continue;
     const { get, value, writable } = descriptor;
     if (get) return types.isProxy(get) ? PROXY : { kind: 'getter', detail: sourceOf(get), object: get };
-    const isConstant = typeof value === 'number' && !writable && HOLDERS_OF_CONSTANTS.includes(holder);
+    const isConstant =
+      typeof value === 'number' && !writable && HOLDERS_OF_CONSTANTS.includes(holderName(holder));
     return isConstant ? { kind: 'constant', detail: value } : classify(value);
   }
   return undefined;
@@ -103,7 +106,7 @@ function hasStandardIterator(list: object): boolean {
     holder && !types.isProxy(holder);
     holder = Object.getPrototypeOf(holder)
   ) {
-    if (Object.hasOwn(holder, Symbol.iterator)) return holder === Array.prototype || holder === TYPED_ARRAY;
+    if (Object.hasOwn(holder, Symbol.iterator)) return HOLDERS_OF_ITERATORS.includes(holderName(holder));
   }
   return false;
 }

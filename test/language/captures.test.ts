@@ -1,5 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
 import { Session } from 'node:inspector';
+import { runInNewContext } from 'node:vm';
 import { standardSpec } from './specs.ts';
 import { compile, expectSameAsJavaScript, foldsOf, fromSource } from './support.ts';
 
@@ -172,5 +173,19 @@ describe('the inspector', () => {
     getter(Object.assign(fn, { toString: spy('toString') }), 'name');
     expect(compile(fn).captured()).toEqual([2]);
     expect(ran).toEqual([]);
+  });
+});
+
+describe('a function from another vm context', () => {
+  it.each([
+    '({ a }) => Math.sqrt(Math.abs(a)) * Math.PI',
+    'const { max } = Math; ({ a, b }) => max(a, b)',
+    '({ a }) => Number.isFinite(a) + isNaN(a) + Number(a > Number.EPSILON)',
+    'const k = [1, 2], t = Float64Array.of(3, 4); ({ a }) => k.reduce((s, v) => s + v * a, Math.max(...t, t.length))',
+  ])('compiles: %s', (source) => void expectSameAsJavaScript(runInNewContext(source)));
+
+  it("is not mistaken about that context's patches", () => {
+    expectSameAsJavaScript(runInNewContext('Math.sqrt = (x) => x + 1; ({ a }) => Math.sqrt(a)'));
+    expectSameAsJavaScript(runInNewContext('({ a }) => Math.abs(a)', { Math: { abs: Math.sign } }));
   });
 });

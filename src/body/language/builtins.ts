@@ -1,4 +1,4 @@
-/** The standard functions that compile. They are known by identity, so a shadowed or patched one is not mistaken. */
+/** The standard functions that compile. */
 import { range } from '../../nest/lists.ts';
 import { MATH_FUNCTIONS } from '../math/index.ts';
 import type { Formula, Formulas } from './formula.ts';
@@ -53,50 +53,34 @@ const random: Builtin = () =>
     'Fill an array with random numbers and pass it as an input.',
   );
 
-const TYPED_ARRAY: object = Object.getPrototypeOf(Int8Array.prototype);
-
-const byName = new Map<string, Builtin>();
-const names = new Map<unknown, string>();
-
-function define(prefix: string, holder: object, builtins: Record<string, Builtin>): void {
-  for (const [key, builtin] of Object.entries(builtins)) {
-    const fn: unknown = Reflect.get(holder, key);
-    // One that was replaced before this module loaded is a user's function like any other.
-    if (
-      typeof fn !== 'function' ||
-      Function.prototype.toString.call(fn) !== `function ${key}() { [native code] }`
-    )
-      continue;
-    byName.set(prefix + key, builtin);
-    names.set(fn, prefix + key);
-  }
-}
-
 function each(keys: readonly string[], make: (key: string) => Builtin): Record<string, Builtin> {
   return Object.fromEntries(keys.map((key) => [key, make(key)]));
 }
 
-define('Math.', Math, { ...each(Object.keys(MATH_FUNCTIONS), mathFunction), random });
-define('Number.', Number, {
-  isNaN: ofNumbers(isNotANumber),
-  isFinite: ofNumbers(isFiniteNumber),
-  isInteger: ofNumbers(isWhole),
-});
-define('Object.', Object, { defineProperty: nameFunction });
-define('Array.', Array.prototype, each(['reduce', 'forEach', 'some', 'every', 'map', 'push'], listMethod));
-// A typed array's `map` also converts the results.
-define('TypedArray.', TYPED_ARRAY, each(['reduce', 'forEach', 'some', 'every'], listMethod));
-define('', globalThis, {
-  isNaN: converting(isNotANumber),
-  isFinite: converting(isFiniteNumber),
-  Number: ({ formulas }, [x = formulas.number(0)]) => toNumber(formulas, x),
-  Boolean: ({ formulas }, [x = UNDEFINED]) => toBoolean(formulas, x),
-});
+/** By the object that holds them. `Array` and `TypedArray` stand for their prototypes. */
+export const BUILTINS = {
+  Math: { ...each(Object.keys(MATH_FUNCTIONS), mathFunction), random },
+  Number: {
+    isNaN: ofNumbers(isNotANumber),
+    isFinite: ofNumbers(isFiniteNumber),
+    isInteger: ofNumbers(isWhole),
+  },
+  Object: { defineProperty: nameFunction },
+  Array: each(['reduce', 'forEach', 'some', 'every', 'map', 'push'], listMethod),
+  // A typed array's `map` also converts the results.
+  TypedArray: each(['reduce', 'forEach', 'some', 'every'], listMethod),
+  globalThis: {
+    isNaN: converting(isNotANumber),
+    isFinite: converting(isFiniteNumber),
+    Number: ({ formulas }, [x = formulas.number(0)]) => toNumber(formulas, x),
+    Boolean: ({ formulas }, [x = UNDEFINED]) => toBoolean(formulas, x),
+  },
+} satisfies Record<string, Record<string, Builtin>>;
 
-export function builtinName(fn: object): string | undefined {
-  return names.get(fn);
-}
+export type Holder = keyof typeof BUILTINS;
 
+/** `name` is a holder and a key, as in `Math.sqrt`. */
 export function callBuiltin(machine: Machine, name: string, args: readonly Value[], self: Value): Value {
-  return (byName.get(name) as Builtin)(machine, args, self);
+  const [holder, key] = name.split('.');
+  return (BUILTINS[holder as Holder] as Record<string, Builtin>)[key](machine, args, self);
 }
