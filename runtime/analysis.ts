@@ -21,7 +21,8 @@ export function analyse(nest: Nest, callback: Callback, onGpu = false): Analysis
 
 export function requireBody(analysis: Analysis, backend: BackendName): asserts analysis is CompiledAnalysis {
   if (analysis.fallback === undefined) return;
-  const message = `Backend '${backend}' cannot compile the callback. ${analysis.fallback} Backend 'js' runs any function.`;
+  const wayOut = analysis.isSlip ? '' : " Backend 'js' runs any function.";
+  const message = `Backend '${backend}' cannot compile the callback. ${analysis.fallback}${wayOut}`;
   throw new NestError('NOT_COMPILABLE', message);
 }
 

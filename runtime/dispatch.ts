@@ -7,6 +7,7 @@ import { type Analysis, analyse, requireBody } from './analysis.ts';
 import type { Backend, CpuBackendName } from './backend.ts';
 import { build, buildAsync } from './build.ts';
 import { inspectionCount } from './callbacks/inspector.ts';
+import { SlipCheck } from './callbacks/slip-check.ts';
 import type { Executable } from './executable.ts';
 import { callingBody } from './js/host.ts';
 import { jsBackend } from './js/index.ts';
@@ -28,6 +29,7 @@ const FASTEST_FIRST = Object.keys(BACKENDS) as CpuBackendName[];
 /** What is known about calls with one layout and one callback source. */
 interface History {
   readonly account: WorkAccount;
+  readonly slips: SlipCheck;
   /** A backend's refusal is remembered, so that `auto` does not ask again. */
   readonly built: Partial<
     Record<CpuBackendName, { readonly bodyKey: string; readonly outcome: Executable | NestError }>
@@ -38,6 +40,8 @@ export interface Choice {
   readonly executable: Executable;
   /** Absent when the callback was not looked at. */
   readonly analysis: Analysis | undefined;
+  /** Present when the functions are called, not compiled. */
+  readonly slips: SlipCheck | undefined;
   /** Why this backend, as a sentence. */
   readonly reason: string;
 }
@@ -83,8 +87,9 @@ function* choose(
 ): Generator<Request, Choice, Executable | NestError> {
   const source = Function.prototype.toString.call(callback);
   const key = layoutKey(nest, options) + source;
-  const { account, built } =
-    histories.get(key) ?? histories.set(key, { account: new WorkAccount(nest), built: {} });
+  const { account, slips, built } =
+    histories.get(key) ??
+    histories.set(key, { account: new WorkAccount(nest), slips: new SlipCheck(), built: {} });
   const named = options.backend === 'auto' ? undefined : (options.backend as CpuBackendName | undefined);
   const wanted = named ? [named] : eagerly ? FASTEST_FIRST : account.charge();
   const analysis = wanted[0] === 'js' ? undefined : analyseFor(account, nest, callback, named);
@@ -92,6 +97,8 @@ function* choose(
 
   let reason = named ? 'It was asked for.' : 'It is the fastest that works here.';
   if (fallback !== undefined) reason = `The callback is called, not compiled. ${fallback}`;
+  // What the same source passed before counts for nothing if it has since captured a faulty helper.
+  const check = analysis?.isSlip ? new SlipCheck() : slips;
   let refusal: NestError | undefined;
   for (const name of fallback === undefined ? wanted : (['js'] as const)) {
     const body = name === 'js' ? undefined : analysis?.body;
@@ -101,7 +108,8 @@ function* choose(
       outcome = yield { backend: BACKENDS[name], body: body ?? callingBody(nest, source) };
       built[name] = { bodyKey, outcome };
     }
-    if (!(outcome instanceof NestError)) return { executable: outcome, analysis, reason };
+    if (!(outcome instanceof NestError))
+      return { executable: outcome, analysis, slips: body ? undefined : check, reason };
     refusal = outcome;
     reason += ` ${refusal.message}`;
   }
@@ -118,7 +126,7 @@ function analyseFor(
   const analysis = analyse(nest, callback);
   account.noteAnalysis(inspectionCount() > before);
   if (named) requireBody(analysis, named);
-  if (analysis.fallback !== undefined && nest.outputs.length > 0 && account.isLarge)
+  if (analysis.fallback !== undefined && !analysis.isSlip && nest.outputs.length > 0 && account.isLarge)
     warnOnce(analysis.fallback);
   return analysis;
 }

@@ -61,11 +61,15 @@ class CpuEngine implements Engine {
   }
 
   run(job: Job): void {
-    this.#choice.executable.run(job);
+    this.#choice.executable.run(this.#guarded(job));
   }
 
   runAsync(job: Job, supervision: Supervision): Promise<void> {
-    return this.#choice.executable.runAsync(job, supervision);
+    return this.#choice.executable.runAsync(this.#guarded(job), supervision);
+  }
+
+  #guarded(job: Job): Job {
+    return this.#choice.slips?.guard(job) ?? job;
   }
 
   describe(nest: Nest): Explained {

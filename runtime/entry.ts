@@ -9,6 +9,7 @@ import { presentResults } from '../src/nest/results.ts';
 import type { InputSpecs, NestArray, NestCallback, NestResults, NestSpec } from '../src/nest/spec.ts';
 import { evaluateUntiled } from '../src/nest/untiled.ts';
 import type { CompiledNest } from './api.ts';
+import { SlipCheck } from './callbacks/slip-check.ts';
 import { CompiledRunner } from './compiled-nest.ts';
 import { engineFor, engineForAsync, refuseSynchronousGpu } from './engine.ts';
 import { createJob } from './job.ts';
@@ -76,7 +77,8 @@ export function runUntiled<const Inputs extends InputSpecs, const Outputs = obje
   spec: NestSpec<Inputs, Outputs>,
   fn: NoInfer<NestCallback<Inputs, Outputs>>,
 ): NestResults<Outputs> {
-  return evaluateUntiled(parseSpec(spec), checkCallback(fn)) as NestResults<Outputs>;
+  const { nest, callback } = new SlipCheck().guard({ nest: parseSpec(spec), callback: checkCallback(fn) });
+  return evaluateUntiled(nest, callback) as NestResults<Outputs>;
 }
 
 /** An `ndarray` over the data of any form of array that a spec accepts. `name` is for the message of a refusal. */

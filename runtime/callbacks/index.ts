@@ -15,12 +15,13 @@ export type CompiledCallbacks =
   | {
       readonly body: Body;
       readonly fallback?: undefined;
+      readonly isSlip?: undefined;
       /** The captured numbers as `compileCallbacks` found them: a run that starts at once need not look again. */
       readonly found: readonly number[];
       /** The captured numbers now, for the scalar slots after the nest's. Undefined if the body is out of date. */
       captured(): readonly number[] | undefined;
     }
-  | { readonly body?: undefined; readonly fallback: string };
+  | { readonly body?: undefined; readonly fallback: string; readonly isSlip?: boolean };
 
 /** One compilation of a source, and when it applies. */
 interface Variant extends Omit<Compilation, 'sightings'> {
@@ -65,7 +66,7 @@ function remember(compilation: Omit<Compilation, 'sightings'>, signature: Signat
   const isClosed = compilation.reads.every(({ via, kind }) => via === 'root' && kind !== 'unreadable');
   const closed =
     typeof outcome === 'string'
-      ? { fallback: outcome }
+      ? { fallback: outcome, isSlip: compilation.isSlip }
       : { body: outcome, found: NO_NUMBERS, captured: noNumbers };
   const loops = loopSignature(nest, compilation.usesLoops);
   return { ...compilation, outcome, signature, loops, closed: isClosed ? closed : undefined };
@@ -95,7 +96,7 @@ function present(
   functions: readonly object[],
   sightings: readonly Sighting[],
 ): CompiledCallbacks {
-  if (typeof variant.outcome === 'string') return { fallback: variant.outcome };
+  if (typeof variant.outcome === 'string') return { fallback: variant.outcome, isSlip: variant.isSlip };
   const numbersIn = (seen: readonly Sighting[]): number[] =>
     variant.capturedReads.map((read) => seen[read].detail as number);
   return {

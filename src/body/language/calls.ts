@@ -18,7 +18,15 @@ import {
   type NodeOf,
   parseFunction,
 } from './syntax.ts';
-import { type Captured, type Closure, describeValue, isFormula, UNDEFINED, type Value } from './values.ts';
+import {
+  type Captured,
+  type Closure,
+  describeValue,
+  isFormula,
+  refuseUse,
+  UNDEFINED,
+  type Value,
+} from './values.ts';
 
 /** `self` is the object that a method is called on. */
 export function call(machine: Machine, callee: Value, args: readonly Value[], self?: Value): Value {
@@ -28,7 +36,7 @@ export function call(machine: Machine, callee: Value, args: readonly Value[], se
     if (fn.type === 'captured' && fn.kind === 'builtin')
       return callBuiltin(machine, fn.detail, args, self ?? UNDEFINED);
     if (fn.type === 'captured' && fn.kind === 'function') return inline(closureOf(machine, fn), args, self);
-    refuse(`calls ${describeValue(fn)}`, 'Call a function, and check the spelling of its name.');
+    refuseUse(fn, `calls ${describeValue(fn)}`, 'Call a function, and check the spelling of its name.');
   });
 }
 

@@ -3,7 +3,7 @@
  * choose the precision (exactness.ts), and write the formulas as the expression graph (emit.ts).
  */
 import { product, range } from '../../nest/lists.ts';
-import { inputsSeenByFinish, type Nest, type Output, reducedLoops, rowShape } from '../../nest/nest.ts';
+import { type Nest, type Output, reducedLoops, rowShape } from '../../nest/nest.ts';
 import type { Body, Expr } from '../graph.ts';
 import { call } from './calls.ts';
 import { Captures, type Observer, type Read, type Sighting } from './captures.ts';
@@ -12,12 +12,21 @@ import { type Extents, isExactInF32 } from './exactness.ts';
 import { type Formula, Formulas } from './formula.ts';
 import { Machine } from './machine.ts';
 import { getMember } from './members.ts';
-import { Refusal, refuse } from './refusal.ts';
+import { Refusal, refuse, Slip } from './refusal.ts';
+import {
+  type Argument,
+  finishArgument,
+  positionsArgument,
+  tolerates,
+  unknownName,
+  valuesArgument,
+} from './slips.ts';
 import {
   type Given,
   isFormula,
   isList,
   literal,
+  missing,
   optionsOf,
   toNumber,
   typeName,
@@ -27,6 +36,8 @@ import {
 export interface Compilation {
   /** A body, or why there is none. */
   readonly outcome: Body | string;
+  /** There is no body because of a slip that every call would make. */
+  readonly isSlip: boolean;
   /** The outcome holds while these reads find the same things. `sightings` is what they found this time. */
   readonly reads: readonly Read[];
   readonly sightings: readonly Sighting[];
@@ -77,16 +88,24 @@ class BodyCompiler {
     const { reads, sightings } = this.#machine.captures;
     try {
       const { body, capturedReads } = this.#emit(this.#trace());
-      return { outcome: body, reads, sightings, capturedReads, usesLoops: this.#usesLoops };
+      return { outcome: body, isSlip: false, reads, sightings, capturedReads, usesLoops: this.#usesLoops };
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       const outcome = error.explain(this.#current.part, Function.prototype.toString.call(this.#current.fn));
-      return { outcome, reads, sightings, capturedReads: [], usesLoops: this.#usesLoops };
+      // Its message may list them.
+      if (error instanceof Slip) this.#noteLoopNames();
+      const isSlip = error instanceof Slip && this.#isCertain(error);
+      return { outcome, isSlip, reads, sightings, capturedReads: [], usesLoops: this.#usesLoops };
     }
   }
 
+  /** The machine stopped at the slip, so its path holds the conditions under which a call gets there. */
+  #isCertain({ node, found }: Slip): boolean {
+    return this.#machine.state?.path.length === 0 && !tolerates(node, found);
+  }
+
   #trace(): OutputFormulas[] {
-    const { outputs, inputs } = this.#nest;
+    const { outputs } = this.#nest;
     const callback = this.#current;
     const [first, second] = range(2).map((slot) => this.#formulas.leaf('argument', slot));
     // By place rather than identity: one function may serve twice now, and two may serve on the next call.
@@ -95,19 +114,14 @@ class BodyCompiler {
       this.#current = { part, fn: this.#functions[root] };
       return call(this.#machine, this.#machine.captures.read('root', root++).value, args);
     };
-    const returned = run(callback.part, [this.#values(range(inputs.length), 'an input'), this.#positions()]);
+    const returned = run(callback.part, [this.#values(valuesArgument(this.#nest)), this.#positions()]);
     const contributions = outputs.map((output) => this.#contribution(returned, output));
     const traced = outputs.map((output, i) => {
       const runPart = (role: string, args: readonly Value[]): Formula =>
         toNumber(this.#formulas, run(`the ${role} of '${output.name}'`, args));
-      const seen = (): Given =>
-        this.#values(
-          inputsSeenByFinish(this.#nest, output),
-          "an input whose loops are all in the output's index",
-        );
       return {
         contribution: contributions[i],
-        finish: output.finish && runPart('finish', [first, seen()]),
+        finish: output.finish && runPart('finish', [first, this.#values(finishArgument(this.#nest, output))]),
         combine: output.reduction.kind === 'custom' ? runPart('combine', [first, second]) : undefined,
       };
     });
@@ -126,28 +140,31 @@ class BodyCompiler {
     return toNumber(this.#formulas, share);
   }
 
-  /** The object of values that holds the scalars and these inputs. */
-  #values(visible: readonly number[], what: string): Given {
+  #values(argument: Argument): Given {
     const fields = new Map<string, Value>();
-    for (const input of visible) {
-      const shape = rowShape(this.#nest.inputs[input]);
+    this.#nest.inputs.forEach((given, input) => {
+      if (!argument.names.includes(given.name)) return;
+      const shape = rowShape(given);
       const value: Value =
         shape.length > 0 ? { type: 'row', input, shape, indices: [] } : this.#formulas.element(input, []);
-      fields.set(this.#nest.inputs[input].name, value);
-    }
+      fields.set(given.name, value);
+    });
     this.#nest.scalars.forEach(({ name }, slot) => fields.set(name, this.#formulas.leaf('scalar', slot)));
-    return { type: 'given', field: (name) => fields.get(name) ?? refuseName(name, what, [...fields.keys()]) };
+    return { type: 'given', argument, field: (name) => fields.get(name) ?? missingField(argument, name) };
   }
 
   #positions(): Given {
-    const names = this.#nest.loops.map(({ name }) => name);
+    const argument = positionsArgument(this.#nest);
     const field = (name: string): Value => {
-      if (this.#usesLoops === 'no') this.#usesLoops = 'names';
-      return names.includes(name)
-        ? this.#formulas.leaf('position', names.indexOf(name))
-        : refuseName(name, 'a loop', names);
+      this.#noteLoopNames();
+      const loop = argument.names.indexOf(name);
+      return loop < 0 ? missingField(argument, name) : this.#formulas.leaf('position', loop);
     };
-    return { type: 'given', field };
+    return { type: 'given', argument, field };
+  }
+
+  #noteLoopNames(): void {
+    if (this.#usesLoops === 'no') this.#usesLoops = 'names';
   }
 
   #boundOf(loop: number): number {
@@ -184,8 +201,8 @@ class BodyCompiler {
   }
 }
 
-function refuseName(name: string, what: string, names: readonly string[]): never {
-  const advice =
-    names.length > 0 ? `Use one of ${names.join(', ')}, or add it to the spec.` : 'Add it to the spec.';
-  refuse(`reads '${name}', which is not ${what}`, advice);
+function missingField(argument: Argument, name: string): Value {
+  const slip = unknownName(argument, name);
+  // These are inherited, and so are not undefined.
+  return name in Object.prototype ? refuse(slip.message, slip.advice) : missing(slip);
 }

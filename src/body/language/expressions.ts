@@ -9,7 +9,17 @@ import { bind } from './patterns.ts';
 import { checkSize, refuse } from './refusal.ts';
 import { assignVariable, type Context, readVariable, visiting } from './scopes.ts';
 import type { NodeOf } from './syntax.ts';
-import { isNullish, literal, narrow, toBoolean, toNumber, UNDEFINED, type Value, whether } from './values.ts';
+import {
+  isNullish,
+  literal,
+  narrow,
+  slipIn,
+  toBoolean,
+  toNumber,
+  UNDEFINED,
+  type Value,
+  whether,
+} from './values.ts';
 
 /** Something that can be assigned to. */
 interface Reference {
@@ -171,7 +181,10 @@ function isCutShort(value: Value, optional: boolean): boolean {
 
 function member(context: Context, node: NodeOf<'MemberExpression'>, holder: Value): Value {
   if (isCutShort(holder, node.optional)) return CUT_SHORT;
-  return getMember(context.machine, holder, keyOf(context, node.property, node.computed));
+  const value = getMember(context.machine, holder, keyOf(context, node.property, node.computed));
+  const slip = slipIn(value);
+  if (slip) slip.quote ??= context.text.slice(node.start, node.end);
+  return value;
 }
 
 function evaluateCall(context: Context, node: NodeOf<'CallExpression'>): Value {

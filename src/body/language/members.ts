@@ -5,7 +5,7 @@ import { call } from './calls.ts';
 import { constantOf, type Formula } from './formula.ts';
 import { LIST_METHODS } from './list-methods.ts';
 import type { Machine } from './machine.ts';
-import { checkSize, refuse } from './refusal.ts';
+import { checkSize, refuse, Slip } from './refusal.ts';
 import { indexRow, lengthOfRow } from './rows.ts';
 import { refuseEffect } from './scopes.ts';
 import {
@@ -15,7 +15,9 @@ import {
   isList,
   literal,
   type Local,
+  missing,
   optionsOf,
+  refuseUse,
   toNumber,
   UNDEFINED,
   type Value,
@@ -43,8 +45,14 @@ function getNamed(machine: Machine, object: Definite, name: string): Value {
   if (isList(object) && Object.hasOwn(LIST_METHODS, name)) return { type: 'method', name };
   if (isOwnField(object, name))
     return machine.forEachCase(machine.read(object, name), (value) => (value === ABSENT ? UNDEFINED : value));
-  refuse(
-    `reads '${name}' of ${describeValue(object)}`,
+  const problem = `reads '${name}' of ${describeValue(object)}`;
+  if (object.type === 'number' && !(name in Number.prototype)) {
+    const advice = "Check the spelling of names. An input is a row only if it has ':' in its index.";
+    return missing(new Slip(problem, advice, 'undefined'));
+  }
+  refuseUse(
+    object,
+    problem,
     isList(object)
       ? `Use a for loop, length, or one of ${Object.keys(LIST_METHODS).join(', ')}.`
       : 'Read only the fields of plain objects, and check the spelling of names.',
@@ -99,7 +107,8 @@ function checkedLength(length: number): number {
 export function lengthOf(machine: Machine, list: Value): number {
   const other = optionsOf(machine.formulas, list).find(({ value }) => !isList(value));
   if (other)
-    refuse(
+    refuseUse(
+      list,
       `needs an array, but has ${describeValue(other.value)}`,
       "Give the input ':' in its index to get a row.",
     );

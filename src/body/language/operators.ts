@@ -10,6 +10,7 @@ import {
   isNullish,
   isSame,
   literal,
+  slipIn,
   toBoolean,
   toNumber,
   typeName,
@@ -40,8 +41,12 @@ export function unary(machine: Machine, operator: string, operand: Value): Value
 export function binary(formulas: Formulas, operator: string, left: Value, right: Value): Formula {
   const numeric = (op: string, a: Value, b: Value): Formula =>
     formulas.apply(op, toNumber(formulas, a), toNumber(formulas, b));
-  const equal = (strict: boolean): Formula =>
-    byCases(formulas, left, (a) => byCases(formulas, right, (b) => equals(formulas, a, b, strict)));
+  const equal = (strict: boolean): Formula => {
+    // What is missing equals no number, as in `at.i === at.z`.
+    const slip = (isFormula(left) && slipIn(right)) || (isFormula(right) && slipIn(left));
+    if (slip) throw slip;
+    return byCases(formulas, left, (a) => byCases(formulas, right, (b) => equals(formulas, a, b, strict)));
+  };
   switch (operator) {
     case '<':
     case '<=':

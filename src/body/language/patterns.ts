@@ -2,10 +2,18 @@
 import type { Pattern } from 'acorn';
 import { evaluate, keyOf, referenceTo } from './expressions.ts';
 import { elementAt, elementsOf, entriesOf, getMember, keyName, lengthOf, makeArray } from './members.ts';
-import { refuse } from './refusal.ts';
 import { type Context, visiting } from './scopes.ts';
 import type { NodeOf } from './syntax.ts';
-import { isNullish, isUndefined, literal, narrow, UNDEFINED, type Value, whether } from './values.ts';
+import {
+  isNullish,
+  isUndefined,
+  literal,
+  narrow,
+  refuseUse,
+  UNDEFINED,
+  type Value,
+  whether,
+} from './values.ts';
 
 /** How a name gets its value: by its declaration, or by assignment. */
 type Store = (context: Context, name: string, value: Value) => void;
@@ -65,7 +73,7 @@ function bindFields(
 ): void {
   const { machine } = context;
   if (whether(machine.formulas, object, isNullish) !== machine.formulas.false)
-    refuse('destructures undefined or null', 'Give it an object on every path.');
+    refuseUse(object, 'destructures undefined or null', 'Give it an object on every path.');
   const taken = new Set<string>();
   for (const property of properties) {
     if (property.type === 'RestElement') {

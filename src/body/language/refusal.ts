@@ -1,6 +1,9 @@
+import type { AnyNode } from 'acorn';
+
 /** Why a function does not compile. It ends as a fallback's message and never reaches the user as an exception. */
 export class Refusal extends Error {
-  /** The innermost construct that was being compiled. */
+  /** The innermost construct that was being compiled, and the text that the message shows. */
+  node: AnyNode | undefined;
   quote: string | undefined;
   readonly advice: string;
 
@@ -20,6 +23,16 @@ export class Refusal extends Error {
 
 /** A refusal for size alone, which a loop may be able to explain better. */
 export class Oversize extends Refusal {}
+
+/** A refusal of something that JavaScript would run, to no purpose: it has `found` where it needs a number. */
+export class Slip extends Refusal {
+  readonly found: 'undefined' | 'row' | 'argument';
+
+  constructor(problem: string, advice: string, found: Slip['found']) {
+    super(problem, advice);
+    this.found = found;
+  }
+}
 
 export function refuse(problem: string, advice: string): never {
   throw new Refusal(problem, advice);

@@ -2,8 +2,10 @@
 import { type Affine, affineOf } from './affine.ts';
 import type { Formula } from './formula.ts';
 import type { Machine } from './machine.ts';
-import { refuse } from './refusal.ts';
-import type { Row, Value } from './values.ts';
+import { refuse, Slip } from './refusal.ts';
+import { missing, type Row, type Value } from './values.ts';
+
+const STAY_INSIDE = 'Keep the index inside the row.';
 
 export function lengthOfRow({ shape, indices }: Row): number {
   return shape[indices.length];
@@ -18,7 +20,10 @@ export function indexRow(machine: Machine, row: Row, position: Formula): Value {
       'Index with whole numbers, loop counters or positions, as in x[2 * d + 1].',
     );
   }
-  proveInside(machine, index, lengthOfRow(row));
+  const length = lengthOfRow(row);
+  if (index.terms.size === 0 && (index.constant < 0 || index.constant >= length))
+    return missing(new Slip(readsOutside(index.constant, length), STAY_INSIDE, 'undefined'));
+  proveInside(machine, index, length);
   const indices = [...row.indices, index];
   if (indices.length < row.shape.length) return { ...row, indices };
   if (
@@ -41,10 +46,11 @@ function proveInside(machine: Machine, index: Affine, length: number): void {
     else greatest += reach;
   }
   if (least >= 0 && greatest < length) return;
-  refuse(
-    `can read position ${least < 0 ? least : greatest} of a row of length ${length}`,
-    'Keep the index inside the row.',
-  );
+  refuse(readsOutside(least < 0 ? least : greatest, length), STAY_INSIDE);
+}
+
+function readsOutside(position: number, length: number): string {
+  return `can read position ${position} of a row of length ${length}`;
 }
 
 function countOf(counter: Formula): number {

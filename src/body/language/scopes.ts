@@ -1,4 +1,5 @@
 /** Variables: where a name is declared, and what reading or assigning it does. */
+import type { AnyNode } from 'acorn';
 import { LIMITS } from '../../nest/limits.ts';
 import type { Frame, Machine, Target } from './machine.ts';
 import { checkSize, refuse } from './refusal.ts';
@@ -32,11 +33,7 @@ export interface Context {
 const retained = new WeakSet<Frame>();
 
 /** Compiles one node, within the limits, so that a refusal quotes it. */
-export function visiting<T>(
-  { machine, text }: Context,
-  node: { start: number; end: number },
-  step: () => T,
-): T {
+export function visiting<T>({ machine, text }: Context, node: AnyNode, step: () => T): T {
   return quoting(text, node, () => machine.descend('nesting', checkNesting, step));
 }
 

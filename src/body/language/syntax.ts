@@ -54,11 +54,14 @@ function reject(source: string): never {
 }
 
 /** Runs a step of the compilation, so that a refusal from it quotes `node` unless it has a better quote. */
-export function quoting<T>(text: string, node: Pick<AnyNode, 'start' | 'end'>, step: () => T): T {
+export function quoting<T>(text: string, node: AnyNode, step: () => T): T {
   try {
     return step();
   } catch (error) {
-    if (error instanceof Refusal) error.quote ??= text.slice(node.start, node.end);
+    if (error instanceof Refusal) {
+      error.node ??= node;
+      error.quote ??= text.slice(node.start, node.end);
+    }
     throw error;
   }
 }

@@ -1,8 +1,9 @@
 /** What an expression can stand for during compilation, and JavaScript's conversions between those things. */
 import type { Affine } from './affine.ts';
 import type { Formula, Formulas } from './formula.ts';
-import { refuse } from './refusal.ts';
+import { Refusal, Slip } from './refusal.ts';
 import type { Context } from './scopes.ts';
+import { type Argument, argumentAsNumber, rowAsNumber, TAKE_AN_ELEMENT } from './slips.ts';
 import type { FunctionNode } from './syntax.ts';
 
 /** An object or array that the function made. It is only an identity: the machine's store holds its fields. */
@@ -21,7 +22,7 @@ export interface Row {
 /** The read-only objects that the nest passes in: the inputs' values, and the loops' positions. */
 export interface Given {
   readonly type: 'given';
-  /** Refuses a name that it does not have. */
+  readonly argument: Argument;
   field(name: string): Value;
 }
 
@@ -53,7 +54,8 @@ export interface Option {
 
 export type Definite =
   | Formula
-  | { readonly type: 'literal'; readonly value: string | null | undefined }
+  /** An undefined that comes from reading what is not there has the `slip` that any use but a test would be. */
+  | { readonly type: 'literal'; readonly value: string | null | undefined; readonly slip?: Slip }
   /** A variable before its declaration has run, or a field that an object does not have. */
   | { readonly type: 'absent' }
   | { readonly type: 'method'; readonly name: string }
@@ -70,6 +72,19 @@ export const ABSENT: Definite = { type: 'absent' };
 
 export function literal(value: string | null | undefined): Definite {
   return { type: 'literal', value };
+}
+
+export function missing(slip: Slip): Definite {
+  return { type: 'literal', value: undefined, slip };
+}
+
+export function slipIn(value: Value): Slip | undefined {
+  return value.type === 'literal' ? value.slip : undefined;
+}
+
+/** Refuses a use of `value`. If it is missing, that is the better explanation. */
+export function refuseUse(value: Value, problem: string, advice: string): never {
+  throw slipIn(value) ?? new Refusal(problem, advice);
 }
 
 export function isFormula(value: Value): value is Formula {
@@ -162,11 +177,22 @@ export function toNumber(formulas: Formulas, value: Value): Formula {
       return option.type === 'number'
         ? option
         : formulas.select(option, formulas.number(1), formulas.number(0));
-    const advice = isList(option)
-      ? 'Take one element, as in x[0], or loop over them.'
-      : 'Give a number on every path.';
-    refuse(`has ${describeValue(option)} where a number is needed`, advice);
+    const refusal = whyNotANumber(option);
+    // The data may never pick this option, so it is no certain slip.
+    throw option === value ? refusal : new Refusal(refusal.message, refusal.advice);
   });
+}
+
+function whyNotANumber(value: Definite): Refusal {
+  if (value.type === 'given') return argumentAsNumber(value.argument);
+  if (value.type === 'row' && value.shape[value.indices.length] > 1) return rowAsNumber();
+  const problem = `has ${describeValue(value)} where a number is needed`;
+  if (isUndefined(value)) {
+    const advice = 'Check the spelling of names. Return a number on every path.';
+    return slipIn(value) ?? new Slip(problem, advice, 'undefined');
+  }
+  // JavaScript does find a number in null, in a list of one, and in some strings and objects.
+  return new Refusal(problem, isList(value) ? TAKE_AN_ELEMENT : 'Give a number on every path.');
 }
 
 export function toBoolean(formulas: Formulas, value: Value): Formula {
