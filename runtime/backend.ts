@@ -41,7 +41,7 @@ export interface Kernel {
 
 /** Calls of a program's entry that are independent of each other: each is meant for a thread of its own. */
 export interface Launch {
-  /** One for each of the program's buffers, all of them reached by the backend. */
+  /** One for each of the program's buffers, all of them reached by the backend. A run's launches share the list. */
   readonly buffers: readonly Data[];
   readonly calls: number;
   /** The program's parameters for each call, one call after another. A launch does not change them. */

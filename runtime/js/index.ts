@@ -17,6 +17,8 @@ const TURN_MS = 2;
 type Entry = (parameters: Float64Array, callback: Callback, host: HostFunctions, ...buffers: Data[]) => void;
 
 let turnStart = 0;
+/** An asynchronous run has many launches, which share their buffers and what is known of the functions. */
+const hosts = new WeakMap<Launch['buffers'], HostFunctions>();
 
 export const jsBackend: Backend = {
   name: 'js',
@@ -39,9 +41,10 @@ function load(program: Program, nest: Nest): Kernel {
 /** Apart from `load`, so that a cached kernel cannot keep a nest's arrays alive. */
 function kernelOf(source: string, entry: Entry, parameterCount: number): Kernel {
   function launch({ buffers, calls, parameters, nest, callback }: Launch): void {
-    const host = new HostFunctions(nest);
+    const host = hosts.get(buffers) ?? new HostFunctions(nest, callback);
     for (let call = 0; call < calls; call++)
       entry(parameters.subarray(call * parameterCount), callback, host, ...buffers);
+    host.releaseRows();
   }
   return {
     source,
@@ -51,6 +54,7 @@ function kernelOf(source: string, entry: Entry, parameterCount: number): Kernel 
         await nextTurn();
         turnStart = performance.now();
       }
+      if (!hosts.has(given.buffers)) hosts.set(given.buffers, new HostFunctions(given.nest, given.callback));
       launch(given);
     },
   };

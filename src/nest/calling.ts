@@ -5,24 +5,29 @@ import { type Input, type Row, valueAt } from './nest.ts';
 import { readElement } from './view.ts';
 
 /** An input's element at a point of the nest; for `:` axes, frozen copies, nested in their order. */
-export function elementAt({ view, subscripts, pad }: Input, point: readonly number[]): number | Row {
-  const rowAxes: number[] = [];
-  let offset = view.offset;
-  let inside = true;
-  subscripts.forEach((subscript, axis) => {
-    if (subscript.kind === 'row') return rowAxes.push(axis);
-    const position = valueAt(subscript, point);
-    inside &&= position >= 0 && position < view.shape[axis];
-    offset += position * view.stride[axis];
-  });
-  const read = (depth: number, at: number): number | Row => {
-    if (depth === rowAxes.length) return inside ? readElement(view, at) : Number(pad);
-    const axis = rowAxes[depth];
+export function elementAt(input: Input, point: readonly number[]): number | Row {
+  const { view, subscripts, pad } = input;
+  const read = (from: number, at: number): number | Row => {
+    const axis = subscripts.findIndex(({ kind }, i) => i >= from && kind === 'row');
+    if (axis < 0) return Number.isNaN(at) ? Number(pad) : readElement(view, at);
     return Object.freeze(
-      range(view.shape[axis]).map((i) => read(depth + 1, at + i * view.stride[axis])),
+      range(view.shape[axis]).map((i) => read(axis + 1, at + i * view.stride[axis])),
     ) as Row;
   };
-  return read(0, offset);
+  return read(0, startOf(input, point));
+}
+
+/** Where in an input's data its element or row at a point begins; NaN if that is in the padding. */
+export function startOf({ view, subscripts }: Input, point: readonly number[]): number {
+  let start = view.offset;
+  for (let axis = 0; axis < subscripts.length; axis++) {
+    const subscript = subscripts[axis];
+    if (subscript.kind === 'row') continue;
+    const position = valueAt(subscript, point);
+    if (position < 0 || position >= view.shape[axis]) return NaN;
+    start += position * view.stride[axis];
+  }
+  return start;
 }
 
 /** One output's share of what the callback returned. `alone` says that there is no other output. */
