@@ -82,7 +82,9 @@ export class Rows {
   #isWorthViewing(nest: Nest): boolean {
     const [length] = this.#shape;
     const isContiguous = this.#shape.length === 1 && this.#strides[0] === 1;
-    return isContiguous && length >= WORTH_VIEWING.length && iterationsOf(nest) * length >= WORTH_VIEWING.reads;
+    return (
+      isContiguous && length >= WORTH_VIEWING.length && iterationsOf(nest) * length >= WORTH_VIEWING.reads
+    );
   }
 
   #check(kept: Kept | undefined): void {
