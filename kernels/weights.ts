@@ -14,16 +14,32 @@ export interface Filter {
   readonly lengths: readonly number[];
 }
 
+/**
+ * Memory from `zeros` is aligned and never copied, but comes back only when the event loop turns. Weights move there
+ * once they have lasted this many calls, so that a loop which prepares new ones for each call does not fill it.
+ */
+const CALLS_BEFORE_SETTLING = 8;
+
 /** A private copy of a layer's weights, made by `prepareWeights`. */
 export class PreparedWeights {
-  readonly #filter: Filter;
+  #filter: Filter;
+  #calls = 0;
 
   constructor(filter: Filter) {
     this.#filter = filter;
   }
 
   static filterOf(weights: unknown): Filter | undefined {
-    return weights instanceof PreparedWeights ? weights.#filter : undefined;
+    if (!(weights instanceof PreparedWeights)) return undefined;
+    if (++weights.#calls === CALLS_BEFORE_SETTLING) weights.#settle();
+    return weights.#filter;
+  }
+
+  #settle(): void {
+    const { data, shape, stride, offset, dtype } = this.#filter.view as Result;
+    const lasting = zeros([data.length], dtype as ElementType).data;
+    lasting.set(data);
+    this.#filter = { ...this.#filter, view: { data: lasting, shape, stride, offset } };
   }
 }
 
@@ -52,10 +68,14 @@ export function prepareWeights(
   // In memory the input channel follows the window's position, and the output channel follows both.
   // Panels come first, so that the weights of one register tile are a single stream.
   const index = `${filter.loops},${rank === 2 ? 'c' : 'c,r,s'}`;
-  const order = width === undefined ? 'rscgk' : 'gprsck';
-  const into = zerosInOrder(view.shape, index.split(','), order, storedType(source));
-  runNest({ inputs: { weight: [view, index] }, outputs: { laidOut: { index, into } } }, copy, run);
-  return new PreparedWeights({ ...filter, view: into });
+  const loops = index.split(',');
+  const stored = [...(width === undefined ? 'rscgk' : 'gprsck')].filter((loop) => loops.includes(loop));
+  const outputs = { laidOut: { index: stored.join(), dtype: storedType(source) } };
+  const { laidOut } = runNest({ inputs: { weight: [view, index] }, outputs }, copy, run);
+  return new PreparedWeights({
+    ...filter,
+    view: laidOut.transpose(...loops.map((loop) => stored.indexOf(loop))),
+  });
 }
 
 /** `axes` names the axes that the kernel wants. Without `groups`, prepared weights keep theirs. */
@@ -93,16 +113,6 @@ function cutChannels(weights: View, groups: number, panelWidth: number | undefin
     lengths.unshift(groups);
   }
   return { shape: weights.shape, groups, view: splitAxis(weights, 0, lengths), loops, lengths };
-}
-
-/** New memory for axes named by `loops`, which it holds in the given order, outermost first. */
-function zerosInOrder(shape: readonly number[], loops: string[], order: string, type: ElementType): View {
-  const stored = [...order].filter((loop) => loops.includes(loop));
-  const array = zeros(
-    stored.map((loop) => shape[loops.indexOf(loop)]),
-    type,
-  );
-  return array.transpose(...loops.map((loop) => stored.indexOf(loop)));
 }
 
 /** A type that holds every value of the weights, and that leads a nest to the same precision as theirs. */

@@ -1,6 +1,7 @@
 import ndarray from 'ndarray';
 import { describe, expect, it } from 'vitest';
 import { conv2d, dense, pointwiseConv, prepareWeights } from '../../kernels/index.ts';
+import { randomIntegers } from '../support/arrays.ts';
 import { runNest } from '../../runtime/index.ts';
 import { forEachPoint } from '../../src/nest/lists.ts';
 import { seededRandom } from '../support/random.ts';
@@ -136,6 +137,16 @@ describe('conv2d', () => {
     const x = ndarray([1, 2, 3, 4], [1, 1, 4, 1]);
     expect(elementsOf(conv2d(x, ones(1, 1, 1, 2), { padding, stride }))).toEqual(expected);
   });
+
+  it.each([Float32Array, Int8Array])(
+    'gives the same results once prepared weights have settled, case %#',
+    (Type) => {
+      const [x, weights] = [randomIntegers([1, 3, 3, 4], 1), randomIntegers([32, 4, 2, 2], 2, Type)];
+      const [prepared, expected] = [prepareWeights(weights), conv2d(x, weights).data];
+      for (let call = 0; call < 12; call++)
+        expect(conv2d(x, prepared, { backend: 'wasm' }).data).toEqual(expected);
+    },
+  );
 
   it('takes the groups from prepared weights', () => {
     const weights = prepareWeights(ndarray([10, 100], [2, 1, 1, 1]), { groups: 2 });
