@@ -1,23 +1,50 @@
 /** Tells a failure that will pass, such as running out of file descriptors, from one that will last. */
+import { closeSync, openSync } from 'node:fs';
+import { devNull } from 'node:os';
 
-/** The system's codes for a shortage, each with the words in which a compiler or the loader reports it. */
-const SHORTAGES: Readonly<Record<string, string>> = {
-  EMFILE: 'too many open files',
-  ENFILE: 'too many open files in system',
-  ENOMEM: 'cannot allocate memory',
-  EAGAIN: 'resource temporarily unavailable',
-  ENOSPC: 'no space left on device',
-  EDQUOT: 'quota exceeded',
-};
+/** The system's codes, and the words in which a compiler or the loader reports them. */
+const FULL_DISK = /\b(ENOSPC|EDQUOT)\b|no space left on device|quota exceeded/i;
+const OTHER_SHORTAGE =
+  /\b(EMFILE|ENFILE|ENOMEM|EAGAIN)\b|too many open files|(cannot|could not) allocate memory|out of memory|resource temporarily unavailable/i;
 
-/** Whether an error, or one of its causes, is a shortage. What failed for one is worth trying again. */
-export function isShortage(error: unknown): boolean {
-  if (typeof error !== 'object' || error === null) return false;
-  const { code = '', message = '', cause } = error as NodeJS.ErrnoException;
-  const text = message.toLowerCase();
-  return (
-    Object.hasOwn(SHORTAGES, code) ||
-    Object.values(SHORTAGES).some((words) => text.includes(words)) ||
-    isShortage(cause)
-  );
+export const TRY_AGAIN = 'Try again once the shortage has passed';
+
+/** Whether a complaint, an error or one of its causes is a shortage. What failed for one is worth trying again. */
+export function isShortage(failure: unknown): boolean {
+  return isFullDisk(failure) || OTHER_SHORTAGE.test(wordsOf(failure));
+}
+
+export function isFullDisk(failure: unknown): boolean {
+  return FULL_DISK.test(wordsOf(failure));
+}
+
+function wordsOf(failure: unknown): string {
+  if (typeof failure !== 'object' || failure === null) return String(failure);
+  const { code, message, cause } = failure as NodeJS.ErrnoException;
+  return `${code} ${message} ${wordsOf(cause)}`;
+}
+
+/**
+ * Throws if that many file descriptors are not free. Ask before loading a package: Node's resolver takes a file
+ * that it cannot open to be absent, and never looks again.
+ */
+export function checkDescriptors(count: number): void {
+  const opened: number[] = [];
+  try {
+    while (opened.length < count) opened.push(openSync(devNull, 'r'));
+  } catch (error) {
+    if (isShortage(error)) throw error;
+  } finally {
+    for (const descriptor of opened) closeSync(descriptor);
+  }
+}
+
+/** Paces the attempts at something that failed for a shortage, which may go on for millions of calls. */
+export class Backoff {
+  #chances = 0;
+
+  /** True of the first chance, the second, the fourth, the eighth and so on. */
+  isDue(): boolean {
+    return Number.isInteger(Math.log2(++this.#chances));
+  }
 }

@@ -1,11 +1,10 @@
 /** Finds and loads the optional packages. Their names never appear in an `import`, so bundlers leave them alone. */
-import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { devNull } from 'node:os';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { NestError } from '../../src/nest/errors.ts';
-import { isShortage } from '../failures.ts';
+import { checkDescriptors, isShortage, TRY_AGAIN } from '../failures.ts';
 import type { GpuBackendName } from '../options.ts';
 
 /**
@@ -19,7 +18,7 @@ const REMEDIES: Readonly<Record<GpuBackendName, string>> = {
   webgpu: 'Run `npm install webgpu`.',
 };
 
-/** Enough to load a package and open its driver. */
+/** Enough to load a package and open its driver. gpu.js and Dawn take a driver that they cannot open to be absent. */
 const SPARE_DESCRIPTORS = 16;
 
 /** Node remembers an import that failed, so the next one needs a URL of its own. */
@@ -49,7 +48,7 @@ function locate(name: GpuBackendName): { file: string; version: string } {
   // A CommonJS bundle has no import.meta.url.
   const from = import.meta.url ?? join(process.cwd(), 'index.js');
   try {
-    checkDescriptors();
+    checkDescriptors(SPARE_DESCRIPTORS);
     const file = createRequire(from).resolve(name);
     return { file, version: versionAbove(file) };
   } catch (cause) {
@@ -57,21 +56,6 @@ function locate(name: GpuBackendName): { file: string; version: string } {
     const { code, path } = cause as NodeJS.ErrnoException;
     if (code !== 'MODULE_NOT_FOUND' || path !== undefined) throw loadFailure(name, cause);
     throw new NestError('BACKEND_UNAVAILABLE', `The ${name} package is not installed. ${REMEDIES[name]}`);
-  }
-}
-
-/**
- * Throws if descriptors are short. Node's resolver, gpu.js and Dawn each take a file that they cannot open to be
- * absent, and the first two never look again.
- */
-function checkDescriptors(): void {
-  const opened: number[] = [];
-  try {
-    while (opened.length < SPARE_DESCRIPTORS) opened.push(openSync(devNull, 'r'));
-  } catch (error) {
-    if (isShortage(error)) throw error;
-  } finally {
-    for (const descriptor of opened) closeSync(descriptor);
   }
 }
 
@@ -91,7 +75,7 @@ function isOlder(version: string, least: string): boolean {
 }
 
 function loadFailure(name: GpuBackendName, cause: unknown): NestError {
-  const remedy = isShortage(cause) ? 'Try again once the shortage has passed.' : REMEDIES[name];
+  const remedy = isShortage(cause) ? `${TRY_AGAIN}.` : REMEDIES[name];
   const message = `The ${name} package does not load (${(cause as Error).message}). ${remedy}`;
   return new NestError('BACKEND_UNAVAILABLE', message, { cause });
 }

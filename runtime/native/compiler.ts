@@ -1,9 +1,9 @@
 /** The system's C compiler: finding it, telling it from others without running it, and running it. */
-import { accessSync, constants, statSync } from 'node:fs';
-import { delimiter, dirname, resolve } from 'node:path';
+import { accessSync, constants, realpathSync, statSync } from 'node:fs';
+import { delimiter, dirname, join, resolve } from 'node:path';
 import { describe, NestError } from '../../src/nest/errors.ts';
+import { isShortage } from '../failures.ts';
 import { cpuIdentity } from '../machine/cpu.ts';
-import { attempt } from '../machine/host.ts';
 import { codeFlags, LIBRARY_FLAGS, LINK_FLAGS } from './flags.ts';
 import type { Task } from './task.ts';
 
@@ -14,12 +14,15 @@ export interface Compiler {
   readonly identity: string;
   readonly env: NodeJS.ProcessEnv;
   readonly seconds: number;
+  /** On a Mac whose compiler is one of Apple's stubs, the program that knows whether the real one is installed. */
+  readonly xcodeSelect: string | undefined;
 }
 
+/** Earlier versions of GCC lack `__builtin_convertvector`. */
+const COMPILERS = 'Clang, or GCC 9 or later,';
 const DEFAULT_SECONDS = 60;
 /** A day: timers overflow at 25. */
 const MOST_SECONDS = 86_400;
-const FULL_DISK = /No space left on device|quota exceeded/i;
 const QUOTED_CHARACTERS = 2000;
 
 export function findCompiler(env: NodeJS.ProcessEnv): Compiler {
@@ -35,9 +38,16 @@ export function findCompiler(env: NodeJS.ProcessEnv): Compiler {
   const cpuFlags = env.NESTILE_CFLAGS?.trim() ? splitWords(env.NESTILE_CFLAGS) : undefined;
   const words = [program, ...args, ...codeFlags(cpuFlags), ...LIBRARY_FLAGS];
   // An argument may be the real compiler, as in CC='ccache gcc'.
-  const versions = [program, ...args].map((word) => fileVersion(findProgram(word, env)));
-  const identity = JSON.stringify([words, LINK_FLAGS, versions, cpuIdentity()]);
-  return { words, identity, env, seconds: timeLimit(env.NESTILE_CC_TIMEOUT) };
+  const programs = [program, ...args].map((word) => findProgram(word, env));
+  const identity = JSON.stringify([words, LINK_FLAGS, programs.map(fileVersion), cpuIdentity()]);
+  const xcodeSelect =
+    process.platform === 'darwin' ? programs.map(xcodeSelectBeside).find(Boolean) : undefined;
+  return { words, identity, env, seconds: timeLimit(env.NESTILE_CC_TIMEOUT), xcodeSelect };
+}
+
+/** Apple's stubs are in the same folder as it is, and no other compiler is. */
+function xcodeSelectBeside(program: string | undefined): string | undefined {
+  return program && findProgram(join(dirname(realpathSync(program)), 'xcode-select'), {});
 }
 
 /** Splits at spaces outside quotes. Nothing is expanded. */
@@ -51,12 +61,18 @@ function findProgram(name: string, env: NodeJS.ProcessEnv): string | undefined {
   return folders
     .filter((folder) => folder !== '')
     .map((folder) => resolve(folder, name))
-    .find((path) => attempt(() => isProgram(path)));
+    .find(isProgram);
 }
 
 function isProgram(path: string): boolean {
-  accessSync(path, constants.X_OK);
-  return statSync(path).isFile();
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile();
+  } catch (error) {
+    // Node's permission model hides a program without making it absent.
+    if ((error as NodeJS.ErrnoException).code === 'ERR_ACCESS_DENIED') throw error;
+    return false;
+  }
 }
 
 function fileVersion(path: string | undefined): number[] {
@@ -71,8 +87,9 @@ function timeLimit(setting: string | undefined): number {
   throw new NestError('BACKEND_UNAVAILABLE', message);
 }
 
-/** Throws a `NestError` when the compiler is at fault, and a plain error when the folder is. */
+/** Throws a `NestError` when the compiler is at fault, and a plain error when the folder or a shortage is. */
 export function* compile(compiler: Compiler, sourceFile: string, libraryFile: string): Task<void> {
+  yield* checkInstalled(compiler);
   const { status, complaint } = yield {
     words: [...compiler.words, '-o', libraryFile, sourceFile, ...LINK_FLAGS],
     // Intermediate files go beside the library, so a killed compiler leaves none elsewhere.
@@ -80,13 +97,25 @@ export function* compile(compiler: Compiler, sourceFile: string, libraryFile: st
     seconds: compiler.seconds,
   };
   if (status === 'succeeded') return;
-  if (FULL_DISK.test(complaint)) throw new Error('the disk is full');
-  const fault =
-    status === 'timed out'
-      ? `did not finish in ${compiler.seconds} s. Raise NESTILE_CC_TIMEOUT,`
-      : 'failed. Check NESTILE_CFLAGS if it is set,';
+  const quoted = complaint.slice(0, QUOTED_CHARACTERS).trimEnd();
+  if (isShortage(quoted)) throw new Error(quoted);
+  const fault = {
+    'timed out': `did not finish in ${compiler.seconds} s. Raise NESTILE_CC_TIMEOUT,`,
+    'did not start': 'did not start. Let the process run it,',
+    failed: 'failed. Check NESTILE_CFLAGS if it is set,',
+  }[status];
+  const message = `The C compiler ${compiler.words[0]} ${fault} name a working ${COMPILERS} in CC, or use backend 'wasm'.`;
+  throw new NestError('BACKEND_FAILED', `${message}\n${quoted}`.trimEnd());
+}
+
+/** Without the command line tools, running one of Apple's stubs opens a dialog that offers to install them. */
+function* checkInstalled({ xcodeSelect, env, seconds }: Compiler): Task<void> {
+  if (!xcodeSelect) return;
+  const { status, complaint } = yield { words: [xcodeSelect, '--print-path'], env, seconds };
+  if (status === 'succeeded') return;
+  if (status === 'did not start') throw new Error(complaint);
   const message =
-    `The C compiler ${compiler.words[0]} ${fault} name a working GCC or Clang in CC, or use backend 'wasm'.\n` +
-    complaint.slice(0, QUOTED_CHARACTERS);
-  throw new NestError('BACKEND_FAILED', message.trimEnd());
+    "The native backend needs Apple's command line tools, which are not installed. " +
+    "Run 'xcode-select --install', name another compiler in CC, or use backend 'wasm'.";
+  throw new NestError('BACKEND_FAILED', message);
 }

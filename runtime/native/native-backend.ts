@@ -3,6 +3,7 @@ import type { Program } from '../../src/lower/program.ts';
 import type { Target } from '../../src/schedule/target.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import type { Backend, Kernel } from '../backend.ts';
+import { isShortage } from '../failures.ts';
 import { availableThreads } from '../machine/threads.ts';
 import { NativeKernel } from './kernel.ts';
 import { borrow, expectWrites, giveBack, reaches } from './memory.ts';
@@ -23,16 +24,22 @@ export function createNativeBackend(print: (program: Program) => string, env: No
   let search: Promise<Tools | NestError> | undefined;
   let compilations: Turns | undefined;
 
-  function tools(): Tools {
-    found ??= perform(findTools(env));
+  /** A refusal is remembered too, so that a broken compiler is tried only once. One for a shortage is not. */
+  function settle(outcome: Tools | NestError): Tools {
+    if (outcome instanceof NestError && isShortage(outcome)) throw outcome;
+    found ??= outcome;
     if (found instanceof NestError) throw found;
     return found;
   }
 
+  function tools(): Tools {
+    return settle(found ?? perform(findTools(env)));
+  }
+
   async function toolsAsync(): Promise<Tools> {
-    const outcome = found ?? (await (search ??= performAsync(findTools(env))));
-    found ??= outcome;
-    return tools();
+    return settle(
+      found ?? (await (search ??= performAsync(findTools(env)).finally(() => (search = undefined)))),
+    );
   }
 
   function loadKernel({ toolchain, pool }: Tools, program: Program): Task<Kernel> {
@@ -59,7 +66,6 @@ export function createNativeBackend(print: (program: Program) => string, env: No
   };
 }
 
-/** A refusal is a result too: it is remembered, so that a broken compiler is tried only once. */
 function* findTools(env: NodeJS.ProcessEnv): Task<Tools | NestError> {
   try {
     const toolchain = new Toolchain(env);

@@ -12,6 +12,15 @@ export const PROBE_SOURCE = `
 #error "fast-math changes results: take it out of CC and NESTILE_CFLAGS"
 #endif
 
+#if !defined(__clang__) && __GNUC__ < 9
+#error "GCC 9 or later is needed"
+#endif
+
+/* The newest builtin that kernels need, for a compiler whose version says too little. */
+typedef float floats __attribute__((vector_size(16)));
+typedef int32_t ints __attribute__((vector_size(16)));
+floats nestile_convert(ints whole) { return __builtin_convertvector(whole, floats); }
+
 #if defined(__AVX512F__) && defined(__AVX512DQ__) && defined(__AVX512VL__) && defined(__AVX512BW__)
 enum { VECTOR_BYTES = 64, REGISTERS = 32 };
 #define CPU_RUNS_IT (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))

@@ -9,7 +9,7 @@ export interface Command {
 }
 
 export interface Outcome {
-  readonly status: 'succeeded' | 'failed' | 'timed out';
+  readonly status: 'succeeded' | 'failed' | 'timed out' | 'did not start';
   /** The standard error, or why the program did not start. */
   readonly complaint: string;
 }
@@ -79,7 +79,7 @@ function exited(status: number | null, complaint: string): Outcome {
 }
 
 function failedToStart(error: unknown): Outcome {
-  return { status: 'failed', complaint: (error as Error).message };
+  return { status: 'did not start', complaint: (error as Error).message };
 }
 
 function killGroup(leader: number | undefined): void {

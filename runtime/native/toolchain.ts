@@ -1,10 +1,11 @@
 /** From C source to a loaded library, through the disk cache. */
 import { writeFileSync } from 'node:fs';
 import { NestError } from '../../src/nest/errors.ts';
+import { isFullDisk, isShortage, TRY_AGAIN } from '../failures.ts';
 import { attempt } from '../machine/host.ts';
 import { compile, findCompiler, type Compiler } from './compiler.ts';
 import { createDraft, discard, entryName, findLibrary, libraryIn, publish, sourceIn } from './disk-cache.ts';
-import { cacheFolders, openPrivateFolder } from './folders.ts';
+import { cacheFolders, disposableFolder, openPrivateFolder, UnsafeFolder } from './folders.ts';
 import { koffi, type Library } from './koffi.ts';
 import type { Task } from './task.ts';
 
@@ -25,23 +26,25 @@ export class Toolchain {
 
   /** Throws `BACKEND_FAILED`. A folder that is unsafe, read-only, full or `noexec` gives way to the next. */
   *load<Bound>(source: string, bind: Binder<Bound>): Task<Bound> {
-    const faults: string[] = [];
-    for (const folder of this.#folders) {
+    const faults = new Map<string, Error>();
+    const disposable = disposableFolder(this.#compiler.env);
+    for (const folder of [...this.#folders, disposable]) {
       try {
         const bound = yield* this.#loadIn(openPrivateFolder(folder), source, (path) =>
           bind(koffi().load(path), path),
         );
-        this.#folders = [folder, ...this.#folders.filter((other) => other !== folder)];
+        if (folder !== disposable)
+          this.#folders = [folder, ...this.#folders.filter((other) => other !== folder)];
         return bound;
       } catch (error) {
         if (error instanceof NestError) throw error;
-        faults.push(`${folder}: ${(error as Error).message}`);
+        if (isShortage(error) && !isFullDisk(error)) throw shortageFailure(error as Error);
+        if (folder !== disposable) faults.set(folder, error as Error);
+      } finally {
+        if (folder === disposable) discard(folder);
       }
     }
-    const message =
-      'The native backend could not build and load code in any folder. Set NESTILE_CACHE_DIR to one that only you ' +
-      "can write and that allows execution, check that CC builds for this machine, or use backend 'wasm'.";
-    throw new NestError('BACKEND_FAILED', [message, ...faults].join('\n'));
+    throw foldersFailure(faults);
   }
 
   *#loadIn<Bound>(folder: string, source: string, open: (path: string) => Bound): Task<Bound> {
@@ -63,6 +66,23 @@ export class Toolchain {
       discard(draft);
     }
   }
+}
+
+function shortageFailure(cause: Error): NestError {
+  const message = `The native backend could not build and load code (${cause.message}). ${TRY_AGAIN}, or use backend 'wasm'.`;
+  return new NestError('BACKEND_FAILED', message, { cause });
+}
+
+function foldersFailure(faults: ReadonlyMap<string, Error>): NestError {
+  const advice =
+    'The native backend could not build and load code in any folder. Set NESTILE_CACHE_DIR to one that allows ' +
+    'execution and that only you can write, with every folder above it writable only by you and root, or sticky. ' +
+    "Or mend a folder below, check that CC builds for this machine, or use backend 'wasm'.";
+  const lines = [...faults].map(
+    ([path, fault]) =>
+      `${path}: ${fault.message}${fault instanceof UnsafeFolder ? `. Its owner can run: ${fault.remedy}` : ''}`,
+  );
+  return new NestError('BACKEND_FAILED', [advice, ...lines].join('\n'));
 }
 
 function checkPlatform(): void {

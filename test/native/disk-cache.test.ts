@@ -1,3 +1,4 @@
+import { execSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
@@ -105,6 +106,20 @@ describe('the choice of folder', () => {
     fs.chmodSync(fallback, 0o777);
     expect(addOnce(backendWith({ ...env, NESTILE_CACHE_DIR: join(compiler.path, 'cache') }), 6)).toBe(6);
     expect(fs.readdirSync(fallback)).toEqual([]);
+    expect(fs.readdirSync(env.TMPDIR)).toEqual([basename(fallback)]);
+  });
+
+  it("under a folder that anyone can write, such as Kubernetes' emptyDir, leaves nothing and gives advice that works", async () => {
+    const volume = join(newFolder(), "it's shared");
+    fs.mkdirSync(volume);
+    fs.chmodSync(volume, 0o777);
+    const env = { NESTILE_CACHE_DIR: join(volume, 'cache', 'nestile'), TMPDIR: volume };
+    const { code, message } = await backendWith(env)
+      .targetAsync()
+      .catch((error) => error);
+    expect([code, fs.readdirSync(volume)]).toEqual(['BACKEND_UNAVAILABLE', []]);
+    execSync(/can run: (.*)/.exec(message)[1]);
+    expect(addOnce(backendWith(env), 5)).toBe(5);
   });
 
   it.each([

@@ -21,10 +21,18 @@ export function entryWith(cache, text) {
   return entries.find((entry) => readFileSync(join(entry, 'source.c'), 'utf8').includes(text));
 }
 
-export function bundleClient(folder, { format = 'esm', withKoffi = true } = {}) {
+export function bundleClient(
+  folder,
+  { format = 'esm', withKoffi = true, entry = new URL('client.ts', import.meta.url) } = {},
+) {
   const outfile = join(folder, format === 'esm' ? 'client.mjs' : 'client.cjs');
-  const entry = fileURLToPath(new URL('client.ts', import.meta.url));
-  const { warnings } = buildSync({ entryPoints: [entry], outfile, format, bundle: true, platform: 'node' });
+  const { warnings } = buildSync({
+    entryPoints: [fileURLToPath(entry)],
+    outfile,
+    format,
+    bundle: true,
+    platform: 'node',
+  });
   if (warnings.length > 0) throw new Error(warnings[0].text);
   if (withKoffi) {
     mkdirSync(join(folder, 'node_modules'));
