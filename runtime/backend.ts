@@ -1,6 +1,7 @@
 /** What a CPU backend provides: a printer of the loop program, a launcher, and memory that its code can reach. */
 import type { Program } from '../src/lower/program.ts';
 import type { Data, ElementType, TypedArray } from '../src/nest/dtype.ts';
+import { NestError } from '../src/nest/errors.ts';
 import type { Callback, Nest } from '../src/nest/nest.ts';
 import type { Target } from '../src/schedule/target.ts';
 
@@ -35,7 +36,10 @@ export interface Kernel {
   readonly source: string;
   /** Returns when every call has. */
   launch(launch: Launch): void;
-  /** Does none of the work on the event loop. Launches may overlap. Once it settles, no thread touches the buffers. */
+  /**
+   * Does none of the work on the event loop, or rejects with `NoThread`. Launches may overlap. Once it settles, no
+   * thread touches the buffers.
+   */
   launchAsync(launch: Launch): Promise<void>;
 }
 
@@ -49,4 +53,11 @@ export interface Launch {
   /** Where `js` finds the user's functions. */
   readonly nest: Nest;
   readonly callback: Callback;
+}
+
+/** No other thread could be had for an asynchronous launch, so none of it has run. */
+export class NoThread extends NestError {
+  constructor(message: string, options?: ErrorOptions) {
+    super('BACKEND_FAILED', message, options);
+  }
 }

@@ -9,6 +9,7 @@ import { build, buildAsync } from './build.ts';
 import { inspectionCount } from './callbacks/inspector.ts';
 import { SlipCheck } from './callbacks/slip-check.ts';
 import type { Executable } from './executable.ts';
+import { Backoff, isShortage } from './failures.ts';
 import { callingBody } from './js/host.ts';
 import { jsBackend } from './js/index.ts';
 import { layoutKey } from './layout-key.ts';
@@ -30,10 +31,15 @@ const FASTEST_FIRST = Object.keys(BACKENDS) as CpuBackendName[];
 interface History {
   readonly account: WorkAccount;
   readonly slips: SlipCheck;
-  /** A backend's refusal is remembered, so that `auto` does not ask again. */
-  readonly built: Partial<
-    Record<CpuBackendName, { readonly bodyKey: string; readonly outcome: Executable | NestError }>
-  >;
+  readonly built: Partial<Record<CpuBackendName, Build>>;
+}
+
+interface Build {
+  readonly bodyKey: string;
+  /** A refusal is remembered, so that `auto` does not ask again. */
+  readonly outcome: Executable | NestError;
+  /** Present for a refusal that may pass. */
+  readonly retries: Backoff | undefined;
 }
 
 export interface Choice {
@@ -42,6 +48,7 @@ export interface Choice {
   readonly analysis: Analysis | undefined;
   /** Present when the functions are called, not compiled. */
   readonly slips: SlipCheck | undefined;
+  readonly isNamed: boolean;
   /** Why this backend, as a sentence. */
   readonly reason: string;
 }
@@ -103,13 +110,23 @@ function* choose(
   for (const name of fallback === undefined ? wanted : (['js'] as const)) {
     const body = name === 'js' ? undefined : analysis?.body;
     const bodyKey = body?.key ?? '';
-    let outcome = built[name]?.bodyKey === bodyKey ? built[name].outcome : undefined;
-    if (!outcome || (named && outcome instanceof NestError)) {
+    const last = built[name]?.bodyKey === bodyKey ? built[name] : undefined;
+    let outcome = last?.outcome;
+    const isWorthRetrying = (): boolean =>
+      Boolean(named || (last?.retries && (eagerly || last.retries.isDue())));
+    if (!outcome || (outcome instanceof NestError && isWorthRetrying())) {
       outcome = yield { backend: BACKENDS[name], body: body ?? callingBody(nest, source) };
-      built[name] = { bodyKey, outcome };
+      const mayPass = outcome instanceof NestError && isShortage(outcome);
+      built[name] = { bodyKey, outcome, retries: mayPass ? (last?.retries ?? new Backoff()) : undefined };
     }
     if (!(outcome instanceof NestError))
-      return { executable: outcome, analysis, slips: body ? undefined : check, reason };
+      return {
+        executable: outcome,
+        analysis,
+        slips: body ? undefined : check,
+        isNamed: Boolean(named),
+        reason,
+      };
     refusal = outcome;
     reason += ` ${refusal.message}`;
   }

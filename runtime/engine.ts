@@ -65,7 +65,7 @@ class CpuEngine implements Engine {
   }
 
   runAsync(job: Job, supervision: Supervision): Promise<void> {
-    return this.#choice.executable.runAsync(this.#guarded(job), supervision);
+    return this.#choice.executable.runAsync(this.#guarded(job), supervision, !this.#choice.isNamed);
   }
 
   #guarded(job: Job): Job {

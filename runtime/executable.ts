@@ -1,10 +1,11 @@
 /** A nest of one shape, scheduled and compiled for one CPU backend. It keeps none of the user's data. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Lowered } from '../src/lower/lower.ts';
 import { isHalf } from '../src/nest/half.ts';
 import type { View } from '../src/nest/view.ts';
 import { Course } from '../src/schedule/course.ts';
 import type { Schedule } from '../src/schedule/schedule.ts';
-import type { Backend, Kernel } from './backend.ts';
+import { type Backend, type Kernel, type Launch, NoThread } from './backend.ts';
 import { countPlaces } from './counts.ts';
 import { checkArrays, type Job } from './job.ts';
 import type { Supervision } from './options.ts';
@@ -54,11 +55,13 @@ export class Executable {
     }
   }
 
-  async runAsync(job: Job, { signal, onProgress }: Supervision): Promise<void> {
+  /** With `mayBlock`, a run that can get no other thread takes turns with the event loop, a slab at a time. */
+  async runAsync(job: Job, { signal, onProgress }: Supervision, mayBlock: boolean): Promise<void> {
     const views = this.#viewsOf(job);
     if (!views) return onProgress?.(1);
     const route = this.#routeFor(views, true);
     const { slabCount } = route.course;
+    const launch = launcherOf(this.kernel, mayBlock);
     const passage = new Passage(route, job, views);
     try {
       passage.open();
@@ -66,7 +69,7 @@ export class Executable {
         signal?.throwIfAborted();
         checkArrays(job.nest);
         const leg = passage.enter(slab);
-        for (const calls of leg.launches) await this.kernel.launchAsync(passage.launch(calls));
+        for (const calls of leg.launches) await launch(passage.launch(calls));
         signal?.throwIfAborted();
         checkArrays(job.nest);
         passage.leave(leg);
@@ -104,4 +107,18 @@ export class Executable {
     this.#routes.splice(8);
     return route;
   }
+}
+
+function launcherOf(kernel: Kernel, mayBlock: boolean): (launch: Launch) => Promise<void> {
+  let hasThreads = true;
+  return async (launch) => {
+    try {
+      if (hasThreads) return await kernel.launchAsync(launch);
+    } catch (error) {
+      if (!mayBlock || !(error instanceof NoThread)) throw error;
+      hasThreads = false;
+    }
+    await nextTurn();
+    kernel.launch(launch);
+  };
 }

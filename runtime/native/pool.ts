@@ -1,7 +1,8 @@
 /** Runs a launch's calls on the thread pool, which is compiled when it is first needed. */
 import { constants } from 'node:os';
 import { promisify } from 'node:util';
-import { NestError } from '../../src/nest/errors.ts';
+import { NoThread } from '../backend.ts';
+import { Backoff, isShortage } from '../failures.ts';
 import { availableThreads } from '../machine/threads.ts';
 import { systemFunction, type ForeignFunction, type Library } from './koffi.ts';
 import { POOL_SOURCE } from './pool-source.ts';
@@ -23,7 +24,8 @@ export class Pool {
   readonly #turns = new Turns(asynchronousLaunchesAtOnce());
   #run: ForeignFunction | undefined;
   #loading: Promise<ForeignFunction> | undefined;
-  #failed = false;
+  #failure: unknown;
+  readonly #retries = new Backoff();
 
   constructor(toolchain: Toolchain) {
     this.#toolchain = toolchain;
@@ -31,7 +33,9 @@ export class Pool {
 
   /** Returns false, with nothing done, if the pool cannot be built. */
   tryToRun(job: Job): boolean {
-    if (!this.#run && !this.#failed) this.#prepare();
+    const isWorthTrying = (): boolean =>
+      !this.#failure || (isShortage(this.#failure) && this.#retries.isDue());
+    if (!this.#run && isWorthTrying()) this.#prepare();
     return this.#run?.(...job, availableThreads(), true) ?? false;
   }
 
@@ -39,9 +43,10 @@ export class Pool {
     try {
       this.#run = perform(this.#load());
     } catch (error) {
-      this.#failed = true;
       const message = `Native kernels run on one thread, because the thread pool did not build. ${(error as Error).message}`;
-      process.emitWarning(message, { type: 'NestileWarning', code: 'NESTILE_ONE_THREAD' });
+      if (!this.#failure)
+        process.emitWarning(message, { type: 'NestileWarning', code: 'NESTILE_ONE_THREAD' });
+      this.#failure = error;
     }
   }
 
@@ -54,11 +59,14 @@ export class Pool {
 
   /** The thread that koffi lends only waits: its stack of 128 KiB is too small to trust with a kernel. */
   async runAsync(job: Job): Promise<void> {
-    const run = promisify((await this.prepareAsync()).async);
+    const prepared = await this.prepareAsync().catch((cause: Error) => {
+      throw new NoThread(cause.message, { cause });
+    });
+    const run = promisify(prepared.async);
     if (await this.#turns.take(() => run(...job, availableThreads(), false))) return;
     const message =
       "The system refused to start a thread. Raise the process's limit on threads, or use runNest.";
-    throw new NestError('BACKEND_FAILED', message);
+    throw new NoThread(message);
   }
 
   #load(): Task<ForeignFunction> {

@@ -11,6 +11,7 @@ import {
   typedView,
 } from '../../src/nest/dtype.ts';
 import { NestError } from '../../src/nest/errors.ts';
+import { Backoff } from '../failures.ts';
 import { Allocator, footprintOf } from './allocator.ts';
 import { createMemory, MAXIMUM_PAGES, type Memory, PAGE_BYTES } from './engine.ts';
 
@@ -28,16 +29,23 @@ const allocator = new Allocator(LOWEST_ADDRESS, LIMIT);
 const windows = new WeakSet<ArrayBufferLike>();
 
 let memory: Memory | NestError | undefined;
+const retries = new Backoff();
 let whole: SharedArrayBuffer | undefined;
 /** From here up the memory has never been handed out, so it holds zeros and takes no physical pages. */
 let untouched = LOWEST_ADDRESS;
 let allowance: number | undefined;
 
-/** Throws `BACKEND_UNAVAILABLE`. */
+/** Throws `BACKEND_UNAVAILABLE`. Address space can come back, when another of the process's memories is collected. */
 export function sharedMemory(): Memory {
-  memory ??= tryToCreate();
+  if (!memory || memory instanceof NestError) memory = tryToCreate();
   if (memory instanceof NestError) throw memory;
   return memory;
+}
+
+/** V8 collects several times before it refuses, which is too slow to repeat for every array. */
+function hasMemory(): boolean {
+  if (!memory || (memory instanceof NestError && retries.isDue())) memory = tryToCreate();
+  return !(memory instanceof NestError);
 }
 
 function tryToCreate(): Memory | NestError {
@@ -83,7 +91,7 @@ const collected = new FinalizationRegistry<{ address: number; bytes: number }>((
 export function keptZeros(type: ElementType, length: number): TypedArray | undefined {
   const bytes = length * bytesPerElement(type);
   if (length > LONGEST_KEPT || keptBytes + bytes > (allowance ??= keptAllowance())) return undefined;
-  if ((memory ??= tryToCreate()) instanceof NestError) return undefined;
+  if (!hasMemory()) return undefined;
   const firstClean = untouched;
   const address = reserve(bytes, KEPT_LIMIT);
   if (address === undefined) return undefined;

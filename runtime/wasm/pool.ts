@@ -1,7 +1,8 @@
 /** Shares the calls of a launch among worker threads, which start when they are first wanted. */
-import { availableParallelism } from 'node:os';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { cheapest, range } from '../../src/nest/lists.ts';
+import { NoThread } from '../backend.ts';
+import { availableThreads } from '../machine/threads.ts';
 import type { CompiledModule, Entry } from './engine.ts';
 import { frameAddress, type Frames } from './frame.ts';
 import { BOARD, SPIN_MS } from './protocol.ts';
@@ -9,16 +10,15 @@ import { controlWords, PoolWorker } from './worker.ts';
 
 /** Workers keep this many modules, in numbered slots that are reused in turn. */
 const SLOTS = 64;
-/** Each worker costs megabytes. Beyond this many, or the number of cores, threads take several calls each. */
+/** Each worker costs megabytes. Beyond this many, or the cores that the process may use, threads take several calls each. */
 const OVERSUBSCRIBED = 8;
 
 export class Pool {
   readonly #board = controlWords();
-  readonly #cores = availableParallelism();
   readonly #modules: CompiledModule[] = [];
   #nextSlot = 0;
   #workers: PoolWorker[] = [];
-  #cannotStart: unknown;
+  #cannotStart: NodeJS.ErrnoException | undefined;
 
   /** The caller claims calls as the workers do, so it finishes alone if they are busy or have not started. */
   run(module: CompiledModule, runHere: Entry, frames: Frames): void {
@@ -48,10 +48,16 @@ export class Pool {
   async runAsync(module: CompiledModule, frames: Frames): Promise<void> {
     // Overlapping launches get workers of their own while there are cores for them.
     const busy = this.#workers.filter(({ backlog }) => backlog > 0).length;
-    const wanted = Math.max(frames.count, Math.min(busy + frames.count, this.#cores));
+    const wanted = Math.max(frames.count, Math.min(busy + frames.count, availableThreads()));
     // Starting a worker holds the event loop for a few milliseconds.
     while (this.#growToward(wanted)) await nextTurn();
-    if (this.#workers.length === 0) throw new Error(`no worker thread can start (${this.#cannotStart})`);
+    if (this.#workers.length === 0) {
+      const cause = this.#cannotStart;
+      throw new NoThread(
+        `The wasm backend cannot start a worker thread (${cause}). Use backend 'auto', or runNest.`,
+        { cause },
+      );
+    }
     const slot = this.#slotOf(module);
     const calls = range(frames.count).map((index) =>
       cheapest(this.#workers, ({ backlog }) => backlog).call(slot, frameAddress(frames, index)),
@@ -80,19 +86,20 @@ export class Pool {
 
   /** Starts at most one worker, and tells whether another should follow. */
   #growToward(count: number): boolean {
-    const wanted = Math.min(count, Math.max(this.#cores, OVERSUBSCRIBED));
-    if (this.#workers.length >= wanted) return false;
+    const wanted = Math.min(count, Math.max(availableThreads(), OVERSUBSCRIBED));
+    // A permission is never granted later, and Node leaks memory for each worker that it refuses.
+    if (this.#workers.length >= wanted || this.#cannotStart?.code === 'ERR_ACCESS_DENIED') return false;
     try {
       return this.#workers.push(this.#startWorker()) < wanted;
     } catch (error) {
-      this.#cannotStart = error;
+      this.#cannotStart = error as NodeJS.ErrnoException;
       return false;
     }
   }
 
   #startWorker(): PoolWorker {
     // On one core, a thread that spins only delays the thread that it waits for.
-    const worker = new PoolWorker(this.#board, this.#cores > 1 ? SPIN_MS : 0, (gone) => {
+    const worker = new PoolWorker(this.#board, availableThreads() > 1 ? SPIN_MS : 0, (gone) => {
       this.#workers = this.#workers.filter((other) => other !== gone);
     });
     this.#modules.forEach((module, slot) => worker.post({ slot, module }));

@@ -1,7 +1,8 @@
 import { afterEach, expect, it, vi } from 'vitest';
-import { compileNest, runNest } from '../../runtime/index.ts';
+import { compileNest, NestError, runNest } from '../../runtime/index.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { dispatch } from '../../runtime/dispatch.ts';
+import { nativeBackend } from '../../runtime/native/index.ts';
 import { filled, listOf, multiply, productSpec } from '../support/arrays.ts';
 
 afterEach(() => vi.restoreAllMocks());
@@ -77,6 +78,21 @@ it('moves auto up a backend as repeated work repays it', () => {
   expect(backendsFor(48, 3000)).toEqual(['js', 'wasm', 'native']);
   expect(backendsFor(700, 1)).toEqual(['native']);
   expect(compileNest(productSpec(filled([4, 4], 1), filled([4, 4], 1)), multiply).backend).toBe('native');
+});
+
+it.each([
+  ['a shortage ever more rarely, until it has passed', 'EMFILE: too many open files', 701, 5, 'native'],
+  ['a lasting failure once', 'out of order', 702, 1, 'wasm'],
+])('auto tries native after %s', (_, message, n, attempts, afterwards) => {
+  const nest = parseSpec(productSpec(filled([n, n], 1), filled([n, n], 1)));
+  const backend = () => dispatch(nest, multiply, {}, false).executable.backend.name;
+  const target = vi.spyOn(nativeBackend, 'target').mockImplementation(() => {
+    throw new NestError('BACKEND_UNAVAILABLE', message);
+  });
+  expect(Array.from({ length: 16 }, backend)).toEqual(Array(16).fill('wasm'));
+  expect(target).toHaveBeenCalledTimes(attempts);
+  target.mockRestore();
+  expect(backend()).toBe(afterwards);
 });
 
 it('keeps a tiny nest on js when each call would have to read captured variables', () => {

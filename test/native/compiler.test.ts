@@ -1,10 +1,11 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { attempt } from '../../runtime/machine/host.ts';
 import { splitWords } from '../../runtime/native/compiler.ts';
+import { range } from '../../src/nest/lists.ts';
 import { scratchFolders } from '../support/scratch.ts';
-import { entriesIn, wrappedCompiler } from './fixtures.ts';
+import { entriesIn, entryWith, wrappedCompiler } from './fixtures.ts';
 import { adding, addOnce, backendWith, numberedCalls, programOf } from './written-c.ts';
 
 const newFolder = scratchFolders();
@@ -56,6 +57,29 @@ it('without a pool, warns once and launches on one thread, but refuses an asynch
   await expect(backend.loadAsync(adding(1))).rejects.toMatchObject({ code: 'BACKEND_FAILED' });
 });
 
+it('builds the pool after a shortage has passed, with ever rarer attempts until then', () => {
+  const shortage = join(newFolder(), 'shortage');
+  const fail = `if [ -f '${shortage}' ]; then echo 'Too many open files' >&2; exit 1; fi`;
+  const [compiler, cache] = [wrappedCompiler(newFolder(), fail), newFolder()];
+  const kernel = freshBackend({ CC: compiler.path, NESTILE_CACHE_DIR: cache }).load(adding(1));
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  onTestFinished(() => warn.mockRestore());
+  const cells = new Int32Array(2);
+  const launch = (times) => range(times).forEach(() => kernel.launch(numberedCalls(2, cells)));
+
+  writeFileSync(shortage, '');
+  const before = compiler.runs().length;
+  launch(16);
+  expect([compiler.runs().length - before, warn.mock.calls.length, entryWith(cache, 'pthread')]).toEqual([
+    5,
+    1,
+    undefined,
+  ]);
+  rmSync(shortage);
+  launch(1);
+  expect([entryWith(cache, 'pthread'), ...cells]).toEqual([expect.any(String), 17, 17]);
+});
+
 describe.each([
   ['blocking', async (backend) => backend.target(), async (backend, program) => backend.load(program)],
   ['asynchronous', (backend) => backend.targetAsync(), (backend, program) => backend.loadAsync(program)],
@@ -69,6 +93,50 @@ describe.each([
     [{ NESTILE_CC_TIMEOUT: 'soon' }, /NESTILE_CC_TIMEOUT is 'soon'/],
   ])('is unavailable with %o', async (env, pattern) => {
     await expect(target(freshBackend(env))).rejects.toMatchObject(refusal('BACKEND_UNAVAILABLE', pattern));
+  });
+
+  it.each([
+    ['by its version', '-U__GNUC__ -D__GNUC__=8 -U__clang__'],
+    ['by the builtin that it lacks', '-D__builtin_convertvector=absent'],
+  ])('finds GCC 8 unavailable %s, and names the version needed', async (_, flags) => {
+    const backend = freshBackend({ CC: `cc ${flags}` });
+    await expect(target(backend)).rejects.toMatchObject(refusal('BACKEND_UNAVAILABLE', /GCC 9 or later/));
+  });
+
+  it("does not run a Mac's stub compiler unless the command line tools are installed", async () => {
+    const platform = vi.spyOn(process, 'platform', 'get').mockReturnValue('darwin');
+    onTestFinished(() => platform.mockRestore());
+    const folder = newFolder();
+    const stub = wrappedCompiler(folder);
+    const xcodeSelectExits = (status) =>
+      writeFileSync(join(folder, 'xcode-select'), `#!/bin/sh\nexit ${status}\n`, { mode: 0o755 });
+
+    xcodeSelectExits(2);
+    for (const CC of [stub.path, `env ${stub.path}`])
+      await expect(target(freshBackend({ CC }))).rejects.toMatchObject(
+        refusal('BACKEND_UNAVAILABLE', /xcode-select --install/),
+      );
+    expect(stub.runs()).toEqual([]);
+    xcodeSelectExits(0);
+    await target(freshBackend({ CC: stub.path }));
+    expect(stub.runs()).toHaveLength(1);
+  });
+
+  it.each([
+    'cc: fatal error: cannot execute cc1: Resource temporarily unavailable',
+    'cc1: out of memory allocating 65536 bytes',
+    'cc1: error: No space left on device',
+  ])('names a passing failure, and tries again: %s', async (complaint) => {
+    const shortage = join(newFolder(), 'shortage');
+    writeFileSync(shortage, complaint);
+    const compiler = wrappedCompiler(
+      newFolder(),
+      `if [ -f '${shortage}' ]; then cat '${shortage}' >&2; exit 1; fi`,
+    );
+    const backend = freshBackend({ CC: compiler.path });
+    await expect(target(backend)).rejects.toMatchObject(refusal('BACKEND_UNAVAILABLE', complaint));
+    rmSync(shortage);
+    expect(await target(backend)).toHaveProperty('vectorBytes');
   });
 
   it('tries a broken compiler once', async () => {

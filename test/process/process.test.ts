@@ -1,0 +1,49 @@
+/** The whole library, in processes that run short of something or forbid it. */
+import { describe, expect, it } from 'vitest';
+import { client, growersIn, newFolder, outcomeOf } from './support.ts';
+
+const PERMISSION = process.allowedNodeEnvironmentFlags.has('--permission')
+  ? '--permission'
+  : '--experimental-permission';
+
+/** WebAssembly's memory is the one that a collection alone cannot free. The system tests have the other backends. */
+describe.concurrent('memory stays flat in a loop that never yields', () => {
+  it('for every kernel and entry', async () => expect(await growersIn('memory', 'wasm')).toEqual([]));
+  it('for joins that fill their mask', async () => expect(await growersIn('wideJoins')).toEqual([]));
+});
+
+describe.concurrent('a process', () => {
+  it.each([0, 1, 2, 4])(
+    'with %i free descriptors says so, and has native once they are back',
+    async (free) => {
+      const launcher = ['sh', '-c', 'ulimit -n 100 && exec "$@"', 'sh'];
+      const { during, after } = await outcomeOf(['descriptors', free], {
+        launcher,
+        env: { NESTILE_CACHE_DIR: newFolder() },
+      });
+      expect(during).toEqual([expect.stringMatching(/(EMFILE|Too many open files).*Try again/s), 'wasm']);
+      expect(after).toEqual([3, 'native']);
+    },
+  );
+
+  it('that forbids workers runs an asynchronous nest under auto, between turns of the event loop', async () => {
+    expect(await outcomeOf(['withoutWorkers'], { flags: [PERMISSION, `--allow-fs-read=${client}`] })).toEqual(
+      {
+        backend: 'wasm',
+        right: [true, true],
+        tookTurns: true,
+        named: expect.stringMatching(/^BACKEND_FAILED: .*worker.*'auto'/),
+      },
+    );
+  });
+
+  it('that forbids code from strings fills into, and says why it makes no ndarray', async () => {
+    expect(
+      await outcomeOf(['withoutCodeFromStrings'], { flags: ['--disallow-code-generation-from-strings'] }),
+    ).toEqual([
+      [2, 4],
+      [2, 4],
+      expect.stringMatching(/^UNSUPPORTED: .*--disallow-code-generation-from-strings/),
+    ]);
+  });
+});

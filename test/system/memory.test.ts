@@ -1,0 +1,6 @@
+import { expect, it } from 'vitest';
+import { growersIn } from '../process/support.ts';
+
+it.each(['native', 'js', 'auto'])('memory stays flat on %s in a loop that never yields', async (backend) => {
+  expect(await growersIn('memory', backend)).toEqual([]);
+});
