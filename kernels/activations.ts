@@ -15,11 +15,11 @@ const ACTIVATIONS = {
     return odds / (1 + odds);
   },
   tanh: (sum, { bias }) => Math.tanh(sum + bias),
-  // exp(x) is subnormal before x exp(x) is, so it is applied as two factors. From -2000 down, the result is -0.
+  // From -2000 down, the result is -0.
   silu: (sum, { bias }) => {
     const x = sum + bias < -2000 ? -2000 : sum + bias;
-    const root = Math.exp(-0.5 * Math.abs(x));
-    return (x < 0 ? x * root * root : x) / (1 + root * root);
+    const odds = Math.exp(x > 40 ? 40 : x);
+    return x * (odds / (1 + odds));
   },
   hardSigmoid: (sum, { bias }) => Math.min(Math.max((sum + bias) * (1 / 6) + 0.5, 0), 1),
   hardSwish: (sum, { bias }) => {

@@ -76,9 +76,13 @@ export function slice({ data, shape, stride, offset }: View, start: number, leng
   };
 }
 
+export function sizeOf(shape: readonly number[]): number {
+  return shape.reduce((a, b) => a * b, 1);
+}
+
 /** A new row-major array for results that are computed in this precision. */
 export function newResult(shape: readonly number[], precision: Precision): Result {
-  const length = shape.reduce((a, b) => a * b, 1);
+  const length = sizeOf(shape);
   return asNdarray({
     data: precision === 'f32' ? new Float32Array(length) : new Float64Array(length),
     shape,

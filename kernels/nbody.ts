@@ -2,7 +2,7 @@
 import { type NestArray, type Precision, type RunOptions, runNest } from '../runtime/index.ts';
 import { newResult, precisionOf, type Result, withAxes, withShape } from './arrays.ts';
 import { type KernelOptions, refuseOption, runOptionsOf } from './options.ts';
-import { isNormalIn, type Magnitudes, RANGES } from './range/magnitudes.ts';
+import { isNormalIn, magnitudesOf, RANGES } from './range/magnitudes.ts';
 import { apartFrom } from './range/overlap.ts';
 import { narrow, sumWide, WIDE_ZERO, widen, type WideNumber } from './range/wide.ts';
 
@@ -81,8 +81,9 @@ function accelerate(
 ): boolean {
   const { safe, digits } = RANGES[precision];
   const [count] = mass.shape;
-  const coordinates = extremesOf(points);
-  const masses = extremesOf(mass);
+  const [coordinates, masses] = [points, mass].map((array) =>
+    magnitudesOf(array, { leastNonzero: true, most: true }, run),
+  );
   const factor = masses.most === 0 ? 1 : 2 ** (4 - Math.floor(Math.log2(masses.leastNonzero)));
   const scale = G / factor;
   const farthest = 4 * coordinates.most + softening;
@@ -112,20 +113,6 @@ function accelerate(
   // If even the nearest that two bodies can be is safe, a NaN is the true result: they are at one place.
   const nearest = Math.min(coordinates.leastNonzero * 2 ** -digits, softening || 1, 1);
   return counts.nonFinite === 0 || (count * masses.most * factor) / nearest ** 3 < safe;
-}
-
-/** Of an array with one axis or two. It is so small beside the work that a plain loop is quicker than a nest. */
-function extremesOf(array: Result): Omit<Magnitudes, 'least'> {
-  const [rows, columns = 1] = array.shape;
-  let [leastNonzero, most] = [Infinity, 0];
-  for (let i = 0; i < rows; i++) {
-    for (let j = 0; j < columns; j++) {
-      const size = Math.abs(array.get(i, j));
-      if (size < leastNonzero && size > 0) leastNonzero = size;
-      if (size > most && size < Infinity) most = size;
-    }
-  }
-  return { leastNonzero, most };
 }
 
 function pullWide(

@@ -1,6 +1,6 @@
 /** The sum of products behind `matmul`, the layers and `einsum`, right even where a partial sum overflows. */
 import { type Precision, type RangeCounts, type RunOptions, runNest } from '../runtime/index.ts';
-import { type Operand, precisionOf, type Result, valuesOf, type View } from './arrays.ts';
+import { type Operand, precisionOf, type Result, sizeOf, valuesOf, type View } from './arrays.ts';
 import { magnitudesOf, RANGES } from './range/magnitudes.ts';
 import { apartFrom } from './range/overlap.ts';
 import { narrow, type Narrowing, sumWide, widen, type WideNumber } from './range/wide.ts';
@@ -58,8 +58,8 @@ export function productsStayedInRange(
   // In logarithms, which stay in range themselves. No sum has more terms than there are pairs of elements.
   let [least, most] = [0, 0];
   for (const values of factors.map(valuesOf)) {
-    const magnitudes = magnitudesOf(values, run);
-    const size = typeof values === 'number' ? 1 : values.shape.reduce((a, b) => a * b, 1);
+    const magnitudes = magnitudesOf(values, { most: Boolean(nonFinite), leastNonzero: Boolean(tiny) }, run);
+    const size = typeof values === 'number' ? 1 : sizeOf(values.shape);
     if (nonFinite && magnitudes.most >= safe) return false;
     least += Math.log2(magnitudes.leastNonzero);
     most += Math.log2(magnitudes.most) + Math.log2(size);

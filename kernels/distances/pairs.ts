@@ -97,9 +97,10 @@ export function stayedInRange({ measure, a, b, run }: Pairs, counts: RangeCounts
   const [fewer, more] = a.rows.shape[0] <= b.rows.shape[0] ? [a.rows, b.rows] : [b.rows, a.rows];
   // A coordinate of this size is equal to another, or so far from it that their term is a normal number.
   const coarse = normal ** (1 / degree) * 2 ** digits;
-  const first = magnitudesOf(fewer, run);
+  const wanted = { most: Boolean(nonFinite), leastNonzero: Boolean(tiny) };
+  const first = magnitudesOf(fewer, { ...wanted, least: true }, run);
   if (!nonFinite && first.least >= coarse) return true;
-  const second = fewer === more ? first : magnitudesOf(more, run);
+  const second = fewer === more ? first : magnitudesOf(more, wanted, run);
   const greatestSum = (first.most + second.most) ** degree * fewer.shape[1];
   return (
     (!nonFinite || greatestSum < safe) &&

@@ -33,7 +33,7 @@ function measureAll(pairs: Pairs, into: Result | undefined): Result {
     const outputs = { distances: { index, into } };
     return runNest({ inputs: inputsOf(pairs, ':'), outputs }, measure.score, run).distances;
   }
-  const counts = countsFor(measure);
+  const counts = countsFor(pairs);
   const { distances } = runNest(
     {
       inputs: inputsOf(pairs, 'd'),
@@ -49,9 +49,18 @@ function measureAll(pairs: Pairs, into: Result | undefined): Result {
   return narrow(wideDistances(pairs), { index, into: distances }, run);
 }
 
-/** A root magnifies what underflow took. Any other sum loses only what is too small for the result to show. */
-function countsFor({ wide, similarity }: Measure): RangeCounts {
-  if (wide?.isRooted) return { nonFinite: 0, tiny: 0 };
+/** Measuring one coordinate takes about as long as counting this many cells. */
+const CELLS_PER_COORDINATE = 20;
+
+/** None, if the points are so few beside their pairs that it is quicker to prove that nothing can be counted. */
+function countsFor(pairs: Pairs): RangeCounts {
+  const { wide, similarity } = pairs.measure;
+  // A root magnifies what underflow took. Any other sum loses only what is too small for the result to show.
   // Without negative terms, a sum overflows only if the distance does.
-  return similarity ? { nonFinite: 0 } : {};
+  if (!wide?.isRooted && !similarity) return {};
+  const counts = (cells: number): RangeCounts =>
+    similarity ? { nonFinite: cells } : { nonFinite: cells, tiny: cells };
+  const [[rows, dimensions], [columns]] = [pairs.a.rows.shape, pairs.b.rows.shape];
+  const areFew = (rows + columns) * dimensions * CELLS_PER_COORDINATE < rows * columns;
+  return areFew && stayedInRange(pairs, counts(rows * columns)) ? {} : counts(0);
 }

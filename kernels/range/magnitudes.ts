@@ -3,7 +3,8 @@
  * tiny, which ordinary data can cause too, with a NaN or a zero. The inputs' magnitudes tell the two apart.
  */
 import { type Precision, type RunOptions, runNest } from '../../runtime/index.ts';
-import type { View } from '../arrays.ts';
+import { halfStorageOf, sizeOf, type View } from '../arrays.ts';
+import { spanOf } from './overlap.ts';
 
 /** The least normal number, and the number below which a sum cannot round to Infinity. */
 export const RANGES: Readonly<Record<Precision, { normal: number; safe: number; digits: number }>> = {
@@ -12,11 +13,20 @@ export const RANGES: Readonly<Record<Precision, { normal: number; safe: number; 
 };
 
 /** Of the finite elements alone, so `least` is Infinity and `most` is 0 where there are none. */
-export interface Magnitudes {
-  readonly least: number;
-  readonly leastNonzero: number;
-  readonly most: number;
+interface Magnitudes {
+  least: number;
+  leastNonzero: number;
+  most: number;
 }
+
+/** Up to this many elements, a plain loop is done before a nest is. */
+const LONGEST_PLAIN_SCAN = 8192;
+
+const OUTPUTS = {
+  least: { index: '', reduce: 'min' },
+  leastNonzero: { index: '', reduce: 'min' },
+  most: { index: '', reduce: 'max' },
+} as const;
 
 function measure({ x }: { x: number }): Magnitudes {
   const size = Math.abs(x);
@@ -27,21 +37,42 @@ function measure({ x }: { x: number }): Magnitudes {
   };
 }
 
-export function magnitudesOf(values: View | number, { backend, threads }: RunOptions): Magnitudes {
+/** Those that are not `wanted` may be NaN. */
+export function magnitudesOf(
+  values: View | number,
+  wanted: Partial<Record<keyof Magnitudes, boolean>>,
+  { backend, threads }: RunOptions,
+): Magnitudes {
   if (typeof values === 'number') return measure({ x: values });
+  const { start, end } = spanOf(values);
+  const isSmallAndDense = end - start <= LONGEST_PLAIN_SCAN && end - start === sizeOf(values.shape);
+  if (isSmallAndDense && !halfStorageOf(values)) return scan(values.data, start, end);
+
+  const outputs = Object.fromEntries(
+    Object.entries(OUTPUTS).filter(([name]) => wanted[name as keyof Magnitudes]),
+  );
+  const x = [values, values.shape.map((_, axis) => `a${axis}`).join()] as const;
   const { least, leastNonzero, most } = runNest(
-    {
-      inputs: { x: [values, values.shape.map((_, axis) => `a${axis}`).join()] },
-      outputs: {
-        least: { index: '', reduce: 'min' },
-        leastNonzero: { index: '', reduce: 'min' },
-        most: { index: '', reduce: 'max' },
-      },
-    },
+    { inputs: { x }, outputs: outputs as typeof OUTPUTS },
     measure,
     { backend, threads },
   );
-  return { least: least.get(), leastNonzero: leastNonzero.get(), most: most.get() };
+  return { least: least?.get() ?? NaN, leastNonzero: leastNonzero?.get() ?? NaN, most: most?.get() ?? NaN };
+}
+
+function scan(data: ArrayLike<number>, start: number, end: number): Magnitudes {
+  // Destructured, these would be boxed.
+  let leastNonzero = Infinity;
+  let most = 0;
+  let hasZero = false;
+  for (let at = start; at < end; at++) {
+    const size = Math.abs(data[at]);
+    if (size <= most && size >= leastNonzero) continue;
+    if (size > most && size < Infinity) most = size;
+    if (size === 0) hasZero = true;
+    else if (size < leastNonzero) leastNonzero = size;
+  }
+  return { least: hasZero ? 0 : leastNonzero, leastNonzero, most };
 }
 
 /** Whether a number keeps all its digits when it is rounded to this precision. */

@@ -29,7 +29,7 @@ function storageOf(view: View): object {
 }
 
 /** From the first element that a view reaches to just past the last. */
-function spanOf(view: View): Record<'start' | 'end' | 'startByte' | 'endByte', number> {
+export function spanOf(view: View): Record<'start' | 'end' | 'startByte' | 'endByte', number> {
   let [start, end] = [view.offset, view.offset + 1];
   view.shape.forEach((length, axis) => {
     const reach = (length - 1) * view.stride[axis];

@@ -2,7 +2,7 @@
  * Keeps an output's counts, each in a vector of scratch memory. The cells of a register tile are screened
  * together, at an operation or two for each vector, and counted one by one only if the screen finds something.
  */
-import { abs, add, and, fround, isNaN, lesser, lt, select, sub } from '../body/build.ts';
+import { abs, add, and, constant, fround, isNaN, lesser, lt, mulAdd, select, sub } from '../body/build.ts';
 import type { Expr } from '../body/graph.ts';
 import { type CountName, TINY } from '../nest/counts.ts';
 import type { Precision } from '../nest/dtype.ts';
@@ -13,26 +13,45 @@ import { some } from './ints.ts';
 import { lanesBelow } from './lanes.ts';
 import type { Int, Vector } from './program.ts';
 
-/** `holds` is true of a value that is to be counted, and stays true when that value is folded into `start`. */
 interface Condition {
-  readonly start: number;
-  fold(screen: Expr, value: Expr): Expr;
   holds(value: Expr, precision: Precision): Expr;
+  /** A screen is `start` with values folded in, two at a time. `holds` is true of it if it is of any of them. */
+  readonly start: number;
+  fold(screen: Expr, a: Expr, b: Expr): Expr;
+  merge(screen: Expr, other: Expr): Expr;
 }
 
 const CONDITIONS: Readonly<Record<CountName, Condition>> = {
-  nonFinite: { start: 0, fold: add, holds: (value) => isNaN(sub(value, value)) },
+  nonFinite: {
+    holds: (value) => isNaN(sub(value, value)),
+    // From 0, small products would give subnormal screens, which are slow.
+    start: 1,
+    fold: (screen, a, b) => mulAdd(a, b, screen),
+    merge: add,
+  },
   tiny: {
-    start: Infinity,
-    fold: (screen, value) => lesser(abs(value), screen),
     holds: (value, precision) => lt(abs(value), TINY[precision]),
+    start: Infinity,
+    fold: (screen, a, b) => lesser(abs(a), lesser(abs(b), screen)),
+    merge: lesser,
   },
 };
 
-/** Visits some cells' reduced values. Of a vector's lanes, `count` are real; by default, all. */
-export type EachValue = (visit: (value: Vector, count: Int | undefined) => void) => void;
+/** Values are folded into this many screens in turn, so that no step waits for the one before. */
+const CHAINS = 3;
 
-export function countCells(context: Context, output: FlatOutput, eachValue: EachValue): void {
+/** A vector of reduced values, of whose lanes `count` are real; by default, all. */
+export interface Reduced {
+  readonly value: Vector;
+  readonly count: Int | undefined;
+}
+
+/** `eachGroup` visits all the values, and may be asked to do so twice. */
+export function countCells(
+  context: Context,
+  output: FlatOutput,
+  eachGroup: (visit: (group: readonly Reduced[]) => void) => void,
+): void {
   const { code, nest } = context;
   const { names, precision } = output.counted;
   if (names.length === 0) return;
@@ -44,27 +63,37 @@ export function countCells(context: Context, output: FlatOutput, eachValue: Each
   const screens = names.map((name) =>
     code.variable('vector', { kind: 'constant', value: CONDITIONS[name].start }),
   );
-  eachValue((value) =>
+  eachGroup((group) =>
     context
-      .compute([screens, [value]], (before, [x]) =>
-        names.map((name, i) => CONDITIONS[name].fold(before[i], narrowed(x))),
+      .compute([screens, group.map(({ value }) => value)], (before, values) =>
+        names.map((name, i) => screened(CONDITIONS[name], before[i], values.map(narrowed))),
       )
       .forEach((after, i) => code.assign(screens[i], after)),
   );
 
-  const found = names.map((name, i): Int => ({ kind: 'any', mask: test(name, screens[i]) }));
-  code.when(some(...found), () =>
-    eachValue((value, count) => {
-      const real = count === undefined ? [] : [lanesBelow(context, count)];
-      for (const name of names) {
-        const offset = countOffset(nest, output, name);
-        const at = context.scratch(`count ${offset}`, () => offset);
-        const operands = [code.vector({ kind: 'load', from: at }), test(name, value), ...real];
-        const [total] = context.compute([operands], ([before, holds, isReal]) => [
+  const countExactly = (group: readonly Reduced[]): void => {
+    for (const name of names) {
+      const offset = countOffset(nest, output, name);
+      const at = context.scratch(`count ${offset}`, () => offset);
+      let total: Vector = code.vector({ kind: 'load', from: at });
+      for (const { value, count } of group) {
+        const real = count === undefined ? [] : [lanesBelow(context, count)];
+        [total] = context.compute([[total, test(name, value), ...real]], ([before, holds, isReal]) => [
           add(before, select(isReal ? and(isReal, holds) : holds, 1, 0)),
         ]);
-        code.store(at, total);
       }
-    }),
-  );
+      code.store(at, total);
+    }
+  };
+  const found = names.map((name, i): Int => ({ kind: 'any', mask: test(name, screens[i]) }));
+  code.when(some(...found), () => eachGroup(countExactly));
+}
+
+function screened({ start, fold, merge }: Condition, before: Expr, values: readonly Expr[]): Expr {
+  const chains = [before];
+  for (let i = 0; i < values.length; i += 2) {
+    const chain = (i / 2) % CHAINS;
+    chains[chain] = fold(chains[chain] ?? constant(start), values[i], values[i + 1] ?? values[i]);
+  }
+  return chains.reduce((a, b) => merge(a, b));
 }

@@ -54,7 +54,9 @@ export function finishCells(
   countCells(context, output, (visit) =>
     walk((finishing) => {
       const { reducedOf } = cellWriter(context, tracks, output, finishing);
-      for (const cell of finishing.cells) visit(reducedOf(cell), finishing.countIn(cell.column));
+      visit(
+        finishing.cells.map((cell) => ({ value: reducedOf(cell), count: finishing.countIn(cell.column) })),
+      );
     }),
   );
   walk((finishing) => finishing.cells.forEach(cellWriter(context, tracks, output, finishing).store));

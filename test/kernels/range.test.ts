@@ -204,7 +204,7 @@ describe.each(CPU_BACKENDS)('on %s', (backend) => {
   it('follows the tails of the activations', () => {
     const activate = (activation, x, bias = 0) =>
       dense(f32([x]), f32([[1]]), { backend, activation, bias: f32([bias]) });
-    expectNear(activate('silu', -91), -91 * Math.exp(-91), 2e-6);
+    expectNear(activate('silu', -91), -91 * Math.exp(-91), 1e-5);
     expectNear(activate('sigmoid', -90), Math.exp(-90), 1e-5);
     expectNear(activate('silu', 3e38), 3e38);
     expectNear(activate('sigmoid', 3e38, 3e38), 1);

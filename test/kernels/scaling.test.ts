@@ -14,11 +14,8 @@ const FORMATS = [
   { Real: Float64Array, least: -1074, most: 1020, tolerance: 1e-13 },
 ];
 
-const distances = (metric, degree, dimensions = 6) => ({
-  shapes: [
-    [3, dimensions],
-    [9, dimensions],
-  ],
+const distances = (metric, degree, dimensions = 6, sizes = [3, 9]) => ({
+  shapes: sizes.map((points) => [points, dimensions]),
   // The cosine lets each set have a scale of its own.
   powers: ([p, q]) => ({ inputs: [p, degree === 0 ? q : p], result: degree * p }),
   run: (x, y, options) => kernels.pairwiseDistances(x, y, { ...options, metric }),
@@ -94,7 +91,10 @@ const CASES = {
       [`knn, ${metric}`, neighbours(metric, degree)],
     ]),
   ),
-  'knn, long rows': neighbours('euclidean', 1, 1100),
+  // So many pairs that the points are measured before the run.
+  'pairwiseDistances, many pairs': distances('euclidean', 1, 1, [45, 45]),
+  'pairwiseDistances, many products': distances('dot', 2, 2, [90, 90]),
+  'knn, long rows': neighbours('euclidean', 1, 1400),
   'knn, long rows under dot': neighbours('dot', 2, 1100),
 };
 
