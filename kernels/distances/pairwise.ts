@@ -3,7 +3,7 @@ import { type NestArray, type RangeCounts, runNest } from '../../runtime/index.t
 import { type Result, withShape } from '../arrays.ts';
 import { type KernelOptions, runOptionsOf } from '../options.ts';
 import { narrow } from '../range/wide.ts';
-import { type Measure, measureOf, type Metric } from './metrics.ts';
+import { measureOf, type Metric } from './metrics.ts';
 import { inF64, inputsOf, type Pairs, pairsOf, pointSets, stayedInRange, wideDistances } from './pairs.ts';
 
 export interface DistanceOptions<Into = Result> extends KernelOptions<Into> {
