@@ -65,7 +65,7 @@ class Draft {
 
     this.#backend = backend;
     this.#schedule = schedule;
-    this.#key = `${body.key} ${formKey(flat)} ${JSON.stringify(schedule.strategy)}`;
+    this.#key = `${body.key} ${formKey(schedule.nest)} ${JSON.stringify(schedule.strategy)}`;
     this.#kernels = kernels.get(backend) ?? new BoundedCache(MOST_KERNELS);
     kernels.set(backend, this.#kernels);
   }

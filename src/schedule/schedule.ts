@@ -5,7 +5,7 @@ import { BlockModel } from './block-model.ts';
 import type { Blocking } from './call.ts';
 import { chooseBlocks } from './choose-blocks.ts';
 import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
-import type { FlatNest } from './flat-nest.ts';
+import { type FlatNest, type FlatOutput, isResident } from './flat-nest.ts';
 import { type Memories, sourceOf } from './memories.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import { LONGEST_CHAIN, segmentOf, type Strategy } from './strategy.ts';
@@ -40,20 +40,24 @@ export interface Schedule {
 
 export function scheduleNest(nest: FlatNest, resources: Resources): Schedule {
   const schedule = fastestSchedule(nest, resources);
-  const { tile, M } = resources.memories;
-  // The planner's own blocks are deep. A user's may be so shallow that adding them up is itself a long sum.
-  const isLong = (tile !== undefined || M !== undefined) && mergesPerCell(schedule) > LONGEST_CHAIN;
-  if (!isLong || !nest.outputs.some(({ reducer }) => reducer.forManyMerges)) return schedule;
-  const outputs = nest.outputs.map((output) => ({
-    ...output,
-    reducer: output.reducer.forManyMerges ?? output.reducer,
-  }));
-  return fastestSchedule({ ...nest, outputs }, resources);
+  const outputs = nest.outputs.map((output) => {
+    const { forManyMerges } = output.reducer;
+    return forManyMerges && hasManyMerges(schedule, output) ? { ...output, reducer: forManyMerges } : output;
+  });
+  const isUnchanged = outputs.every((output, i) => output === nest.outputs[i]);
+  return isUnchanged ? schedule : fastestSchedule({ ...nest, outputs }, resources);
 }
 
-function mergesPerCell({ nest, strategy, blocking }: Schedule): number {
+/** Whether merging a cell's partial results is itself a long sum. */
+function hasManyMerges({ nest, strategy, blocking, memories }: Schedule, output: FlatOutput): boolean {
+  const reduced = nest.reduced.filter((loop) => !output.ownLoops.includes(loop));
+  // A resident state merges every term, whatever the blocks, so it pays only once the errors are a long sum too.
+  const terms = product(reduced.map((loop) => nest.bounds[loop]));
+  if (isResident(output)) return nest.precision === 'f32' && terms > LONGEST_CHAIN ** 2;
+  // The planner's own blocks are deep, but a user's need not be.
+  if (memories.tile === undefined && memories.M === undefined) return false;
   const segment = segmentOf(strategy, blocking.block);
-  return product(nest.reduced.map((loop) => Math.ceil(nest.bounds[loop] / segment[loop])));
+  return product(reduced.map((loop) => Math.ceil(nest.bounds[loop] / segment[loop]))) > LONGEST_CHAIN;
 }
 
 function fastestSchedule(nest: FlatNest, resources: Resources): Schedule {

@@ -31,6 +31,22 @@ describeOnEachBackend('Long sums', ({ backend }) => {
     }
   });
 
+  it('after a short sum of the same form, whose kernel will not do', () => {
+    for (const length of [1000, 30_000, 1000]) {
+      const spec = { inputs: { x: [filled([3, length], 0.1), 'i,k'] }, outputs: { y: { index: 'i' } } };
+      const { y } = runNest(spec, element, { backend, threads: 1, tile: { k: 1 } });
+      expect(errorOf(y.get(2), length * Math.fround(0.1))).toBeLessThan(2e-5);
+    }
+  });
+
+  it('beside an output with another index', () => {
+    const length = 5_000_000;
+    const x = { data: Float32Array.of(0.1, 0.1), shape: [2, length], stride: [1, 0] };
+    const spec = { inputs: { x: [x, 'i,k'] }, outputs: { y: { index: 'i' }, all: { index: '' } } };
+    const { y } = runNest(spec, ({ x }) => ({ y: x, all: x }), { backend, threads: 1 });
+    expect(errorOf(y.get(1), length * x.data[0])).toBeLessThan(1e-6);
+  });
+
   it('inside logsumexp', () => {
     const x = Float32Array.from({ length: 1_000_000 }, (_, i) => (i === 0 ? 0 : -2));
     for (const options of blockings(x.length)) {
