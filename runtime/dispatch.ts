@@ -98,6 +98,7 @@ function* choose(
     histories.get(key) ??
     histories.set(key, { account: new WorkAccount(nest), slips: new SlipCheck(), built: {} });
   const named = options.backend === 'auto' ? undefined : (options.backend as CpuBackendName | undefined);
+  const isNamed = named !== undefined;
   const wanted = named ? [named] : eagerly ? FASTEST_FIRST : account.charge();
   const analysis = wanted[0] === 'js' ? undefined : analyseFor(account, nest, callback, named);
   const fallback = analysis?.fallback;
@@ -110,27 +111,28 @@ function* choose(
   for (const name of fallback === undefined ? wanted : (['js'] as const)) {
     const body = name === 'js' ? undefined : analysis?.body;
     const bodyKey = body?.key ?? '';
-    const last = built[name]?.bodyKey === bodyKey ? built[name] : undefined;
-    let outcome = last?.outcome;
-    const isWorthRetrying = (): boolean =>
-      Boolean(named || (last?.retries && (eagerly || last.retries.isDue())));
-    if (!outcome || (outcome instanceof NestError && isWorthRetrying())) {
-      outcome = yield { backend: BACKENDS[name], body: body ?? callingBody(nest, source) };
+    let last = built[name]?.bodyKey === bodyKey ? built[name] : undefined;
+    if (!last || isWorthRetrying(last, isNamed, eagerly)) {
+      const outcome = yield { backend: BACKENDS[name], body: body ?? callingBody(nest, source) };
       const mayPass = outcome instanceof NestError && isShortage(outcome);
-      built[name] = { bodyKey, outcome, retries: mayPass ? (last?.retries ?? new Backoff()) : undefined };
-    }
-    if (!(outcome instanceof NestError))
-      return {
-        executable: outcome,
-        analysis,
-        slips: body ? undefined : check,
-        isNamed: Boolean(named),
-        reason,
+      last = built[name] = {
+        bodyKey,
+        outcome,
+        retries: mayPass ? (last?.retries ?? new Backoff()) : undefined,
       };
+    }
+    const { outcome } = last;
+    if (!(outcome instanceof NestError))
+      return { executable: outcome, analysis, slips: body ? undefined : check, isNamed, reason };
     refusal = outcome;
     reason += ` ${refusal.message}`;
   }
   throw refusal;
+}
+
+function isWorthRetrying({ outcome, retries }: Build, isNamed: boolean, eagerly: boolean): boolean {
+  if (!(outcome instanceof NestError)) return false;
+  return isNamed || (retries !== undefined && (eagerly || retries.isDue()));
 }
 
 function analyseFor(

@@ -24,8 +24,9 @@ export class Pool {
   readonly #turns = new Turns(asynchronousLaunchesAtOnce());
   #run: ForeignFunction | undefined;
   #loading: Promise<ForeignFunction> | undefined;
-  #failure: unknown;
-  readonly #retries = new Backoff();
+  #hasFailed = false;
+  /** Present while the failure is one that may pass. */
+  #retries: Backoff | undefined;
 
   constructor(toolchain: Toolchain) {
     this.#toolchain = toolchain;
@@ -33,9 +34,7 @@ export class Pool {
 
   /** Returns false, with nothing done, if the pool cannot be built. */
   tryToRun(job: Job): boolean {
-    const isWorthTrying = (): boolean =>
-      !this.#failure || (isShortage(this.#failure) && this.#retries.isDue());
-    if (!this.#run && isWorthTrying()) this.#prepare();
+    if (!this.#run && (!this.#hasFailed || this.#retries?.isDue())) this.#prepare();
     return this.#run?.(...job, availableThreads(), true) ?? false;
   }
 
@@ -44,9 +43,10 @@ export class Pool {
       this.#run = perform(this.#load());
     } catch (error) {
       const message = `Native kernels run on one thread, because the thread pool did not build. ${(error as Error).message}`;
-      if (!this.#failure)
+      if (!this.#hasFailed)
         process.emitWarning(message, { type: 'NestileWarning', code: 'NESTILE_ONE_THREAD' });
-      this.#failure = error;
+      this.#hasFailed = true;
+      this.#retries = isShortage(error) ? (this.#retries ?? new Backoff()) : undefined;
     }
   }
 

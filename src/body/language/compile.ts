@@ -92,7 +92,7 @@ class BodyCompiler {
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       const outcome = error.explain(this.#current.part, Function.prototype.toString.call(this.#current.fn));
-      // Its message may list them.
+      // Its message may list the loops' names.
       if (error instanceof Slip) this.#noteLoopNames();
       const isSlip = error instanceof Slip && this.#isCertain(error);
       return { outcome, isSlip, reads, sightings, capturedReads: [], usesLoops: this.#usesLoops };
