@@ -61,7 +61,7 @@ export function publish(folder: string, name: string, draft: string): void {
   fs.writeFileSync(checksumIn(draft), checksum(name, draft));
   discard(join(folder, name));
   fs.renameSync(draft, join(folder, name));
-  trim(folder, name[0]);
+  trim(folder, name);
 }
 
 /** A library that some process has loaded stays usable there after its file is gone. */
@@ -69,15 +69,21 @@ export function discard(entry: string): void {
   attempt(() => fs.rmSync(entry, { recursive: true, force: true }));
 }
 
-/** Removes abandoned drafts, and the least recently used entries of a group that is over its limits. */
-function trim(folder: string, group: string): void {
+/**
+ * Removes abandoned drafts, and the least recently used entries of the new entry's group if that is over its limits.
+ * File times are too coarse to show that the new entry is the latest.
+ */
+function trim(folder: string, newest: string): void {
   const names = fs.readdirSync(folder);
   for (const draft of names.filter((name) => DRAFT_NAME.test(name))) {
     if (Date.now() - lastUse(join(folder, draft)) > ABANDONED_AFTER_MS) discard(join(folder, draft));
   }
   const newestFirst = names
-    .filter((name) => name.startsWith(group) && ENTRY_NAME.test(name))
-    .map((name) => ({ entry: join(folder, name), used: lastUse(join(folder, name)) }))
+    .filter((name) => name[0] === newest[0] && ENTRY_NAME.test(name))
+    .map((name) => ({
+      entry: join(folder, name),
+      used: name === newest ? Infinity : lastUse(join(folder, name)),
+    }))
     .sort((a, b) => b.used - a.used);
   let bytes = 0;
   for (const [rank, { entry }] of newestFirst.entries()) {

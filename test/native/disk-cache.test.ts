@@ -162,6 +162,17 @@ describe('trimming', () => {
     expect(entriesIn(cache)).toHaveLength(GROUP_LIMITS.entries);
   });
 
+  it('keeps a new entry, however the times of the others compare', () => {
+    const cache = newFolder();
+    const later = Date.now() / 1000 + 60;
+    for (const entry of range(GROUP_LIMITS.entries).map((number) => join(cache, nameOf(number)))) {
+      fs.mkdirSync(entry);
+      fs.utimesSync(entry, later, later);
+    }
+    add(cache, 999, 1);
+    expect(entriesIn(cache)).toContain(nameOf(999));
+  });
+
   it('removes abandoned drafts, and nothing else', () => {
     const cache = newFolder();
     const [abandoned, active, foreign] = [createDraft(cache), createDraft(cache), join(cache, 'album')];
