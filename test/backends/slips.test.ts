@@ -154,6 +154,11 @@ it('a captured variable may be set between compiling and running', () => {
   expect(listOf(nest.run().y)).toEqual([12, 12]);
 });
 
+it('a function that a program added to Math may take a row', () => {
+  const fn = fromSource('({ x }) => Math.total(x)', { Math: { total: (row) => row.join('').length } });
+  expect(listOf(runNest(specOf(2), fn).y)).toEqual([6, 6]);
+});
+
 it('a NaN in the data is no slip, and a nest with no iterations makes none', () => {
   const run = (data, fn) =>
     runNest({ inputs: { a: [data, 'i'] }, outputs: { y: { index: '' } } }, fn).y.get();

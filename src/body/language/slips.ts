@@ -1,6 +1,7 @@
 /** Slips: uses of a function's arguments that JavaScript turns into NaN or `false` in silence. */
 import type { AnyNode } from 'acorn';
 import { inputsSeenByFinish, type Nest, type Output } from '../../nest/nest.ts';
+import { MATH_FUNCTIONS } from '../math/index.ts';
 import { Slip } from './refusal.ts';
 import type { Use } from './uses.ts';
 
@@ -106,13 +107,20 @@ export function needsNumber({ node: operand, parent }: Use, found: Slip['found']
     case 'BinaryExpression':
     case 'AssignmentExpression':
       return !NOT_NUMERIC.includes(node.operator) && !tolerates(node, found);
-    case 'CallExpression': {
-      const holder = node.callee.type === 'MemberExpression' ? node.callee.object : undefined;
-      return operand !== node.callee && holder?.type === 'Identifier' && holder.name === 'Math';
-    }
+    case 'CallExpression':
+      return operand !== node.callee && isMathFunction(node.callee);
     default:
       return false;
   }
+}
+
+/** One that a program has added to `Math` may take anything. */
+function isMathFunction(callee: AnyNode): boolean {
+  if (callee.type !== 'MemberExpression' || callee.computed) return false;
+  const [holder, key] = [callee.object, callee.property].map((part) =>
+    part.type === 'Identifier' ? part.name : '',
+  );
+  return holder === 'Math' && Object.hasOwn(MATH_FUNCTIONS, key);
 }
 
 export function testsForUndefined({ node: operand, parent }: Use): boolean {
