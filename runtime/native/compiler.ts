@@ -4,6 +4,7 @@ import { delimiter, dirname, join, resolve } from 'node:path';
 import { describe, NestError } from '../../src/nest/errors.ts';
 import { isShortage } from '../failures.ts';
 import { cpuIdentity } from '../machine/cpu.ts';
+import { attempt } from '../machine/host.ts';
 import { codeFlags, LIBRARY_FLAGS, LINK_FLAGS } from './flags.ts';
 import type { Task } from './task.ts';
 
@@ -30,8 +31,10 @@ export function findCompiler(env: NodeJS.ProcessEnv): Compiler {
   const [name, ...args] = findProgram(command, env) ? [command] : splitWords(command);
   const program = findProgram(name, env);
   if (!program) {
+    const where =
+      'permission' in process ? " in the folders that Node's permission model lets this process read" : '';
     const message =
-      `The native backend needs a C compiler, and ${describe(name)} was not found. ` +
+      `The native backend needs a C compiler, and ${describe(name)} was not found${where}. ` +
       "Install GCC or Clang, name one in the environment variable CC, or use backend 'wasm'.";
     throw new NestError('BACKEND_UNAVAILABLE', message);
   }
@@ -61,18 +64,12 @@ function findProgram(name: string, env: NodeJS.ProcessEnv): string | undefined {
   return folders
     .filter((folder) => folder !== '')
     .map((folder) => resolve(folder, name))
-    .find(isProgram);
+    .find((path) => attempt(() => isProgram(path)));
 }
 
 function isProgram(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch (error) {
-    // Node's permission model hides a program without making it absent.
-    if ((error as NodeJS.ErrnoException).code === 'ERR_ACCESS_DENIED') throw error;
-    return false;
-  }
+  accessSync(path, constants.X_OK);
+  return statSync(path).isFile();
 }
 
 function fileVersion(path: string | undefined): number[] {
@@ -98,7 +95,7 @@ export function* compile(compiler: Compiler, sourceFile: string, libraryFile: st
   };
   if (status === 'succeeded') return;
   const quoted = complaint.slice(0, QUOTED_CHARACTERS).trimEnd();
-  if (isShortage(quoted)) throw new Error(quoted);
+  if (isShortage(complaint)) throw new Error(quoted, { cause: complaint });
   const fault = {
     'timed out': `did not finish in ${compiler.seconds} s. Raise NESTILE_CC_TIMEOUT,`,
     'did not start': 'did not start. Let the process run it,',

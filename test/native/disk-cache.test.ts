@@ -124,6 +124,7 @@ describe('the choice of folder', () => {
 
   it.each([
     ['that is full', 'echo "No space left on device" >&2; exit 1'],
+    ['that is full after many warnings', 'printf "%3000s No space left on device" warnings >&2; exit 1'],
     ['whose libraries do not load', 'echo > "$TMPDIR/library.so"; exit 0'],
   ])('tries one %s only once', (_, fault) => {
     const { cache, compiler, env, fallback } = setUp(

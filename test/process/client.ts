@@ -1,8 +1,9 @@
-/** Programs on the public interface that need a process of their own. Each prints its outcome as JSON. */
+/** Programs that need a process of their own. Each prints its outcome as JSON. */
 import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
 import * as kernels from '../../kernels/index.ts';
 import { compileNest, detectMachine, runNest, runNestAsync, runUntiled } from '../../runtime/index.ts';
+import { findCompiler } from '../../runtime/native/compiler.ts';
 import { range } from '../../src/nest/lists.ts';
 import { filled, multiply, productSpec } from '../support/arrays.ts';
 
@@ -88,6 +89,8 @@ const scenarios = {
     const attempt = async () => [await outcomeOf(onNative), onAuto()];
     return { during: await withFreeDescriptors(Number(argument), attempt), after: await attempt() };
   },
+
+  compiler: () => outcomeOf(() => findCompiler({ PATH: argument }).words[0]),
 
   async withoutWorkers() {
     const spec = squareProduct(400);

@@ -1,4 +1,6 @@
 /** The whole library, in processes that run short of something or forbid it. */
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { client, growersIn, newFolder, outcomeOf } from './support.ts';
 
@@ -35,6 +37,14 @@ describe.concurrent('a process', () => {
         named: expect.stringMatching(/^BACKEND_FAILED: .*worker.*'auto'/),
       },
     );
+  });
+
+  it('that may read only some folders finds a compiler in those, and otherwise says where it looked', async () => {
+    const [hidden, allowed] = [newFolder(), newFolder()];
+    for (const folder of [hidden, allowed]) writeFileSync(join(folder, 'cc'), '', { mode: 0o755 });
+    const flags = [PERMISSION, `--allow-fs-read=${client}`, `--allow-fs-read=${allowed}/*`];
+    expect(await outcomeOf(['compiler', `${hidden}:${allowed}`], { flags })).toBe(join(allowed, 'cc'));
+    expect(await outcomeOf(['compiler', hidden], { flags })).toMatch(/not found.*permission model/);
   });
 
   it('that forbids code from strings fills into, and says why it makes no ndarray', async () => {
