@@ -13,8 +13,8 @@ export type {
   Ranking,
   Reduce,
 } from '../src/nest/spec.ts';
-export type { CompiledNest, LevelPlan, NestPlan } from './api.ts';
-export { asNdarray, compileNest, runNest, runNestAsync, runUntiled } from './entry.ts';
-export type { AsyncRunOptions, BackendName, RunOptions, Supervision } from './options.ts';
-export { zeros } from './zeros.ts';
-export { detectMachine, type Machine } from './machine/index.ts';
+export type { CompiledNest, LevelPlan, NestPlan } from './api/types.ts';
+export { asNdarray, compileNest, runNest, runNestAsync, runUntiled } from './api/entry.ts';
+export type { AsyncRunOptions, BackendName, RunOptions, Supervision } from './api/options.ts';
+export { zeros } from './api/zeros.ts';
+export { detectMachine, type Machine } from './api/machine.ts';

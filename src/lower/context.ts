@@ -1,17 +1,17 @@
 /** What every pass of the lowering shares: the code being written, the choices made, and the parameters. */
 import type { Expr } from '../body/graph.ts';
-import type { Call } from '../schedule/call.ts';
-import type { NestForm } from '../schedule/flat-nest.ts';
-import type { Strategy } from '../schedule/strategy.ts';
-import { Code } from './code.ts';
+import type { Call } from '../schedule/cpu/call.ts';
+import type { NestForm } from '../ir/flat-nest.ts';
+import type { Strategy } from '../schedule/cpu/strategy.ts';
+import { Builder } from '../ir/builder.ts';
 import { applyGraph } from './emit-graph.ts';
-import { advance } from './ints.ts';
-import type { Int, Pointer, Vector } from './program.ts';
+import { advance } from '../ir/ints.ts';
+import type { Int, Pointer, Vector } from '../ir/program.ts';
 
 export type ParameterReader = (call: Call) => number;
 
 export class Context {
-  readonly code = new Code();
+  readonly code = new Builder();
   readonly nest: NestForm;
   readonly strategy: Strategy;
   /** How to compute each parameter. A pass declares a parameter where it uses it, so the two cannot drift apart. */

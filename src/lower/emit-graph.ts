@@ -9,8 +9,8 @@ import { FoldNesting, type SlotNode } from '../body/folds.ts';
 import type { Expr, Fold } from '../body/graph.ts';
 import { range } from '../nest/lists.ts';
 import { BY_COLUMN, BY_ROW, variationOf } from '../schedule/variation.ts';
-import type { Code } from './code.ts';
-import type { Int, Variable, Vector } from './program.ts';
+import type { Builder } from '../ir/builder.ts';
+import type { Int, Variable, Vector } from '../ir/program.ts';
 
 export interface Cell {
   readonly row: number;
@@ -38,14 +38,14 @@ interface Scope {
 }
 
 export class GraphEmitter {
-  readonly #code: Code;
+  readonly #code: Builder;
   readonly #cells: readonly Cell[];
   readonly #leaves: Leaves;
   readonly #variation: Map<Expr, number>;
   readonly #nesting: FoldNesting;
   #scopes: Scope[];
 
-  constructor(code: Code, roots: readonly Expr[], cells: readonly Cell[], leaves: Leaves) {
+  constructor(code: Builder, roots: readonly Expr[], cells: readonly Cell[], leaves: Leaves) {
     this.#code = code;
     this.#cells = cells;
     this.#leaves = leaves;
@@ -129,7 +129,7 @@ export class GraphEmitter {
 
 /** Emits a small graph on vectors that are already at hand. `scalar` reads the numbers given at launch. */
 export function applyGraph(
-  code: Code,
+  code: Builder,
   scalar: (slot: number) => Vector,
   states: readonly (readonly Vector[])[],
   build: (...states: Expr[][]) => readonly Expr[],

@@ -1,7 +1,7 @@
 /** Finds which sides of the register tile each node varies along. A node is computed once for each value it takes. */
 import { childrenOf, type Expr, nodesOf } from '../body/graph.ts';
-import { type CounterForm, type NestForm, operandKey, type OperandForm, usesLoop } from './flat-nest.ts';
-import type { RegisterTile } from './strategy.ts';
+import { type CounterForm, type NestForm, operandKey, type OperandForm, usesLoop } from '../ir/flat-nest.ts';
+import type { RegisterTile } from './cpu/strategy.ts';
 
 export const BY_ROW = 1;
 export const BY_COLUMN = 2;

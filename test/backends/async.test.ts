@@ -4,7 +4,7 @@ import { filled, multiply, productSpec, randomIntegers } from '../support/arrays
 import { describeOnEachBackend } from '../support/backends.ts';
 
 describeOnEachBackend('Asynchronous runs', ({ backend }) => {
-  // Large enough to take several slabs.
+  // Large enough to take several chunks.
   const size = backend === 'js' ? 120 : 1100;
   const large = (output) =>
     productSpec(randomIntegers([size, size], 1), randomIntegers([size, size], 2), output);
@@ -27,7 +27,7 @@ describeOnEachBackend('Asynchronous runs', ({ backend }) => {
     expect(sameData(c, runNest(spec, multiply, { backend }).c)).toBe(true);
   });
 
-  it('carries one reduction across slabs and threads', async () => {
+  it('carries one reduction across chunks and threads', async () => {
     const x = randomIntegers([backend === 'js' ? 200_000 : 5_000_000], 3);
     x.data[x.size - 9] = 4;
     const spec = {

@@ -1,8 +1,8 @@
 import { afterEach, expect, it, vi } from 'vitest';
 import { compileNest, NestError, runNest } from '../../runtime/index.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
-import { dispatch } from '../../runtime/dispatch.ts';
-import { nativeBackend } from '../../runtime/native/index.ts';
+import { dispatch } from '../../runtime/compile/dispatch.ts';
+import { nativeBackend } from '../../runtime/backends/native/index.ts';
 import { filled, listOf, multiply, productSpec } from '../support/arrays.ts';
 
 afterEach(() => vi.restoreAllMocks());

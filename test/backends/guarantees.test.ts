@@ -189,14 +189,14 @@ describeOnEachBackend('Guarantees', ({ backend, eachRun }) => {
   });
 });
 
-it('does not cut a nest into slivers when one output alone is past the limit of a slab', async () => {
+it('does not cut a nest into slivers when one output alone is past the limit of a chunk', async () => {
   const x = randomIntegers([200, 200], 4);
   const spec = { inputs: { x: [x, 'i,j'] }, outputs: { copy: { index: 'i,j' }, sum: { index: '' } } };
-  let slabs = 0;
-  const options = { backend: 'wasm', cache: { l3: 2 ** 14 }, onProgress: () => slabs++ };
+  let chunks = 0;
+  const options = { backend: 'wasm', cache: { l3: 2 ** 14 }, onProgress: () => chunks++ };
   const { copy, sum } = await runNestAsync(spec, ({ x }) => ({ copy: x, sum: x }), options);
   expect([copy.data, sum.data[0]]).toEqual([x.data, x.data.reduce((a, b) => a + b)]);
-  expect(slabs).toBeLessThan(10);
+  expect(chunks).toBeLessThan(10);
 });
 
 it('keeps whole vectors when rows are too long for the cache', () => {

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
-import { compileCallbacks } from '../../runtime/callbacks/index.ts';
-import { ENGINES } from '../../runtime/gpu/engines.ts';
-import { volume } from '../../runtime/gpu/layout.ts';
-import { schedule } from '../../runtime/gpu/schedule.ts';
+import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
+import { ENGINES } from '../../runtime/backends/gpu/engines.ts';
+import { volume } from '../../runtime/backends/gpu/layout.ts';
+import { schedule } from '../../runtime/backends/gpu/schedule.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 
 /** A sum's rounding error grows with the longest run of additions into one number: a pass's terms, or the passes. */
@@ -14,13 +14,13 @@ function longestRun(backend, cells, length, tile) {
   };
   const nest = parseSpec(spec, 'f32');
   const { body } = compileCallbacks(nest, ({ a }) => a);
-  const { stages, bounds, slab } = schedule(nest, body, { tile }, ENGINES[backend].limits);
+  const { stages, bounds, chunk } = schedule(nest, body, { tile }, ENGINES[backend].limits);
   const [stage] = stages;
   const termsPerStep = Math.ceil(
     volume(stage.tile, stage.reduced) / volume(stage.invocations, stage.reduced),
   );
-  const slabs = Math.ceil(volume(bounds, stage.reduced) / volume(slab, stage.reduced));
-  return Math.max(termsPerStep * stage.stepsPerPass, stage.passes * slabs);
+  const chunks = Math.ceil(volume(bounds, stage.reduced) / volume(chunk, stage.reduced));
+  return Math.max(termsPerStep * stage.stepsPerPass, stage.passes * chunks);
 }
 
 describe.each(['webgpu', 'gpu.js'])('%s', (backend) => {

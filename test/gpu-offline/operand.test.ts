@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { gather, inputOperand, operandBlock } from '../../runtime/gpu/operand.ts';
+import { gather, inputOperand, operandBlock } from '../../runtime/backends/gpu/operand.ts';
 import { forEachPoint } from '../../src/nest/lists.ts';
 import { boundsOf, valueAt } from '../../src/nest/nest.ts';
 import { parseSpec } from '../../src/nest/parse.ts';

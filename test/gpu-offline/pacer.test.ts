@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, it, vi } from 'vitest';
-import { Pacer, termsInPass } from '../../runtime/gpu/webgpu/pacer.ts';
+import { Pacer, termsInPass } from '../../runtime/backends/gpu/webgpu/pacer.ts';
 import { compileNest } from '../../runtime/index.ts';
 
 describe('a pacer', () => {
@@ -24,7 +24,7 @@ describe('a pacer', () => {
 });
 
 describe('the terms of a pass', () => {
-  // A slab of 8 × 5 × 9, with two workgroups in each of two parts.
+  // A chunk of 8 × 5 × 9, with two workgroups in each of two parts.
   const stage = { kept: [0], reduced: [1, 2], tile: [4, 2, 4], tiles: [2, 3, 3], parts: 2, stepsPerPass: 2 };
   const terms = (extents, group) => [0, 1, 2].map((pass) => termsInPass(stage, pass, extents, group));
 
@@ -33,7 +33,7 @@ describe('the terms of a pass', () => {
     expect(terms([8, 5, 9], 2)).toEqual([16, 6, 0]);
   });
 
-  it('leave out what lies beyond an edge slab', () => {
+  it('leave out what lies beyond an edge chunk', () => {
     expect(terms([8, 2, 5], 0)).toEqual([8, 0, 0]);
     expect(terms([8, 2, 5], 3)).toEqual([2, 0, 0]);
   });
@@ -42,7 +42,7 @@ describe('the terms of a pass', () => {
 /** A device that computes nothing. A dispatch of the reduction moves the clock by `cost` for each workgroup. */
 const fake = vi.hoisted(() => ({ now: 0, durations: [], cost: undefined }));
 
-vi.mock('../../runtime/gpu/peers.ts', () => {
+vi.mock('../../runtime/backends/gpu/peers.ts', () => {
   const limits = {
     maxComputeWorkgroupStorageSize: 16384,
     maxComputeInvocationsPerWorkgroup: 256,

@@ -1,7 +1,7 @@
 /** Tries the backend named on the command line twice, and prints what happened. With `starve`, first without descriptors. */
 import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
-import { ENGINES } from '../../runtime/gpu/engines.ts';
+import { ENGINES } from '../../runtime/backends/gpu/engines.ts';
 import { detectMachine } from '../../runtime/index.ts';
 
 const [backend, starve] = process.argv.slice(2);

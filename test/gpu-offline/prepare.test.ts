@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { gpuBackendStatus } from '../../runtime/gpu/index.ts';
+import { gpuBackendStatus } from '../../runtime/backends/gpu/index.ts';
 import { compileNest, runNestAsync } from '../../runtime/index.ts';
 
 const BACKENDS = ['webgpu', 'gpu.js'];
@@ -79,17 +79,17 @@ describe.each(BACKENDS)('%s', (backend) => {
     expect(level.traffic).toBeLessThan(2 * level.lowerBound);
   });
 
-  it('refuses more slabs than it could ever run', () => {
+  it('refuses more chunks than it could ever run', () => {
     const spec = { ...vector(), loops: { j: 2 ** 48 } };
-    expect(refusal(spec, first, { backend })).toMatch(/^LIMIT_EXCEEDED.*slabs/);
+    expect(refusal(spec, first, { backend })).toMatch(/^LIMIT_EXCEEDED.*chunks/);
   });
 
-  it('cuts a nest that no buffer holds into slabs', () => {
+  it('cuts a nest that no buffer holds into chunks', () => {
     const spec = {
       inputs: { a: [dense(2 ** 14), 'i'], b: [dense(2 ** 14), 'j'] },
       outputs: { c: { index: 'i,j' } },
     };
-    expect(compileNest(spec, multiply, { backend }).explain()).toContain('in slabs of');
+    expect(compileNest(spec, multiply, { backend }).explain()).toContain('in chunks of');
   });
 });
 

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
-import { DeviceNest } from '../../runtime/gpu/device-nest.ts';
-import { ENGINES } from '../../runtime/gpu/engines.ts';
-import { compileCallbacks } from '../../runtime/callbacks/index.ts';
+import { DeviceNest } from '../../runtime/backends/gpu/device-nest.ts';
+import { ENGINES } from '../../runtime/backends/gpu/engines.ts';
+import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
 import { runNestAsync, runUntiled } from '../../runtime/index.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { presentResults, resultViews } from '../../src/nest/results.ts';
@@ -32,7 +32,7 @@ it.each(seeds(0, 60))('random nest %i agrees with runUntiled', (seed) =>
   expectRandomNest(seed, runNestAsync),
 );
 
-/** The real device behind far smaller limits, so that small nests are cut into slabs and passes. */
+/** The real device behind far smaller limits, so that small nests are cut into chunks and passes. */
 const SMALL = {
   ...ENGINES[backend].limits,
   bufferWords: 300,
@@ -81,12 +81,12 @@ it.each(seeds(100_000, 40))('random nest %i agrees on a small device', (seed) =>
   }),
 );
 
-it('keeps every slab of a resident input', async () => {
+it('keeps every chunk of a resident input', async () => {
   const spec = productSpec(30, 31, 32);
   const expected = runUntiled(productSpec(30, 31, 32), multiply).c.data;
   const { compiled, run } = compileSmall(spec, multiply, { resident: ['b'] });
   expect([...(await run()).c.data]).toEqual([...expected]);
-  expect(compiled.notes.join()).toContain('in slabs of');
+  expect(compiled.notes.join()).toContain('in chunks of');
   spec.inputs.b[0].data.fill(NaN);
   expect([...(await run()).c.data]).toEqual([...expected]);
   compiled.dispose();

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { url as inspectorUrl } from 'node:inspector';
 import { pathToFileURL } from 'node:url';
 import { isMainThread, parentPort, Worker } from 'node:worker_threads';
-import { compileCallbacks } from '../../runtime/callbacks/index.ts';
+import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { standardSpec } from './specs.ts';
 

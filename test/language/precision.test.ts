@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { interpreter } from '../../src/body/evaluate.ts';
+import { interpreter } from '../support/evaluate.ts';
 import { seededRandom } from '../support/random.ts';
 import { bodyOf, fromSource } from './support.ts';
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { evaluate } from '../../src/body/evaluate.ts';
+import { evaluate } from '../support/evaluate.ts';
 import { nodesOf } from '../../src/body/graph.ts';
 import { named } from '../../src/body/math/index.ts';
 import { standardSpec } from './specs.ts';

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
-import { compileCallbacks } from '../../runtime/callbacks/index.ts';
-import { interpreter } from '../../src/body/evaluate.ts';
+import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
+import { interpreter } from '../support/evaluate.ts';
 import { nodesOf } from '../../src/body/graph.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { evaluateUntiled } from '../../src/nest/untiled.ts';

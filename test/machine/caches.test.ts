@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { detectCaches } from '../../runtime/machine/caches.ts';
-import { identifyingLines } from '../../runtime/machine/cpu.ts';
+import { detectCaches } from '../../runtime/host/caches.ts';
+import { identifyingLines } from '../../runtime/host/cpu.ts';
 import { fakeHost } from './hosts.ts';
 
 const KiB = 1024;

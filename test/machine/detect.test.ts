@@ -6,7 +6,7 @@ const ALL = ['native', 'wasm', 'js', 'gpu.js', 'webgpu'];
 /** Detection happens once, so each test takes a fresh copy of the modules. */
 async function detect() {
   vi.resetModules();
-  return (await import('../../runtime/machine/index.ts')).detectMachine();
+  return (await import('../../runtime/api/machine.ts')).detectMachine();
 }
 
 afterEach(() => vi.unstubAllEnvs());

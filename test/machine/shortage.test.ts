@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { openSync, readFileSync } from 'node:fs';
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
-import { isShortage } from '../../runtime/failures.ts';
+import { isShortage } from '../../runtime/host/failures.ts';
 
 vi.mock('node:child_process');
 vi.mock('node:fs');
@@ -39,7 +39,7 @@ beforeEach(() => {
 afterEach(() => vi.restoreAllMocks());
 
 it('finds the quota once a shortage has passed', async () => {
-  const { availableThreads } = await import('../../runtime/machine/threads.ts');
+  const { availableThreads } = await import('../../runtime/host/threads.ts');
   vi.mocked(readFileSync).mockImplementation(failing('EMFILE'));
   expect(availableThreads()).toBe(16);
   recover();
@@ -47,7 +47,7 @@ it('finds the quota once a shortage has passed', async () => {
 });
 
 it.each(['EMFILE', 'EAGAIN'])('finds the caches once %s has passed', async (code) => {
-  const { cacheSizes } = await import('../../runtime/machine/caches.ts');
+  const { cacheSizes } = await import('../../runtime/host/caches.ts');
   vi.mocked(execFileSync).mockImplementation(failing(code));
   expect(cacheSizes().l1).toBe(32768);
   recover();
@@ -55,13 +55,13 @@ it.each(['EMFILE', 'EAGAIN'])('finds the caches once %s has passed', async (code
 });
 
 it('remembers the defaults after a failure that will last', async () => {
-  const { cacheSizes } = await import('../../runtime/machine/caches.ts');
+  const { cacheSizes } = await import('../../runtime/host/caches.ts');
   vi.mocked(execFileSync).mockImplementation(failing('ENOENT'));
   expectRemembered(() => cacheSizes().l1, 32768);
 });
 
 it('gives no weaker identity for the processor in a shortage', async () => {
-  const { cpuIdentity } = await import('../../runtime/machine/cpu.ts');
+  const { cpuIdentity } = await import('../../runtime/host/cpu.ts');
   vi.mocked(openSync).mockImplementation(failing('EMFILE'));
   const error = await Promise.resolve()
     .then(cpuIdentity)

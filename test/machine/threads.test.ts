@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { detectThreads } from '../../runtime/machine/threads.ts';
+import { detectThreads } from '../../runtime/host/threads.ts';
 import { LIMITS } from '../../src/nest/limits.ts';
 import { fakeHost } from './hosts.ts';
 

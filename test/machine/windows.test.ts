@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { afterEach, expect, it, vi } from 'vitest';
-import { koffi } from '../../runtime/native/koffi.ts';
+import { koffi } from '../../runtime/host/koffi.ts';
 
 vi.mock('node:child_process');
-vi.mock('../../runtime/native/koffi.ts');
+vi.mock('../../runtime/host/koffi.ts');
 
 const KiB = 1024;
 const [UNIFIED, INSTRUCTION, DATA] = [0, 1, 2];
@@ -44,7 +44,7 @@ async function detectOnWindows(arch, loadKoffi) {
   vi.spyOn(process, 'arch', 'get').mockReturnValue(arch);
   vi.mocked(koffi).mockImplementation(loadKoffi);
   vi.resetModules();
-  const detected = (await import('../../runtime/machine/caches.ts')).detectedCaches();
+  const detected = (await import('../../runtime/host/caches.ts')).detectedCaches();
   expect(execFileSync).not.toHaveBeenCalled();
   return detected;
 }

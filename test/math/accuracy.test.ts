@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { argument, constant } from '../../src/body/build.ts';
-import { interpreter } from '../../src/body/evaluate.ts';
+import { interpreter } from '../support/evaluate.ts';
 import { range } from '../../src/nest/lists.ts';
 import { casesFor, expectAccurate, samplesFor } from './cases.ts';
 import { correctionTo } from './exact.ts';

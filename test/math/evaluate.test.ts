@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import * as b from '../../src/body/build.ts';
-import { evaluate, interpreter } from '../../src/body/evaluate.ts';
-import { fusedMultiplyAdd } from '../../src/body/math/fused.ts';
+import { evaluate, interpreter } from '../support/evaluate.ts';
+import { fusedMultiplyAdd } from '../support/fused.ts';
 import { seededRandom } from '../support/random.ts';
 
 const valueOf = (expr, precision = 'f64', options = {}) => evaluate(expr, precision, () => NaN, options);

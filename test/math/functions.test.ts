@@ -1,7 +1,7 @@
 /** What users rely on beyond a bound in ulps, and what the rest of the compiler relies on. */
 import { describe, expect, test } from 'vitest';
 import { argument, constant, mul } from '../../src/body/build.ts';
-import { evaluate, interpreter } from '../../src/body/evaluate.ts';
+import { evaluate, interpreter } from '../support/evaluate.ts';
 import { nodesOf } from '../../src/body/graph.ts';
 import { MATH_FUNCTIONS, named, OPERATORS } from '../../src/body/math/index.ts';
 import { range } from '../../src/nest/lists.ts';

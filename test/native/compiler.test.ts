@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { attempt } from '../../runtime/machine/host.ts';
-import { splitWords } from '../../runtime/native/compiler.ts';
+import { attempt } from '../../runtime/host/system.ts';
+import { splitWords } from '../../runtime/backends/native/compiler.ts';
 import { range } from '../../src/nest/lists.ts';
 import { scratchFolders } from '../support/scratch.ts';
 import { entriesIn, entryWith, wrappedCompiler } from './fixtures.ts';

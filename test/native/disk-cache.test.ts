@@ -8,8 +8,8 @@ import {
   GROUP_LIMITS,
   libraryIn,
   publish,
-} from '../../runtime/native/disk-cache.ts';
-import { cacheFolders, isPrivate } from '../../runtime/native/folders.ts';
+} from '../../runtime/backends/native/disk-cache.ts';
+import { cacheFolders, isPrivate } from '../../runtime/backends/native/folders.ts';
 import { range } from '../../src/nest/lists.ts';
 import { scratchFolders } from '../support/scratch.ts';
 import { entriesIn, entryWith, wrappedCompiler } from './fixtures.ts';

@@ -1,5 +1,5 @@
 /** The native backend with kernels written directly in C, so that these tests do not depend on the printer. */
-import { createNativeBackend } from '../../runtime/native/native-backend.ts';
+import { createNativeBackend } from '../../runtime/backends/native/native-backend.ts';
 
 export function backendWith(env = {}) {
   return createNativeBackend((program) => program.source, { ...process.env, ...env });

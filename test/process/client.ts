@@ -3,7 +3,7 @@ import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
 import * as kernels from '../../kernels/index.ts';
 import { compileNest, detectMachine, runNest, runNestAsync, runUntiled } from '../../runtime/index.ts';
-import { findCompiler } from '../../runtime/native/compiler.ts';
+import { findCompiler } from '../../runtime/backends/native/compiler.ts';
 import { range } from '../../src/nest/lists.ts';
 import { filled, multiply, productSpec } from '../support/arrays.ts';
 

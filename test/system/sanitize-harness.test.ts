@@ -2,8 +2,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { LINK_FLAGS } from '../../runtime/native/flags.ts';
-import { POOL_SOURCE } from '../../runtime/native/pool-source.ts';
+import { LINK_FLAGS } from '../../runtime/backends/native/flags.ts';
+import { POOL_SOURCE } from '../../runtime/backends/native/pool-source.ts';
 import { numberedCalls, programOf } from '../native/written-c.ts';
 import { scratchFolders } from '../support/scratch.ts';
 import { BUILDS, compileWith, RACE_CHECKED, runWith } from './sanitize/builds.ts';

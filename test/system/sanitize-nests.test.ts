@@ -1,6 +1,6 @@
 /** The real pipeline on random nests, with its C run outside Node in each checked build. */
 import { beforeAll, describe, expect, it, vi } from 'vitest';
-import { printC } from '../../runtime/native/print.ts';
+import { printC } from '../../src/codegen/c/print.ts';
 import { range } from '../../src/nest/lists.ts';
 import { firstDifference, numbersOf, randomNest } from '../support/random-nest.ts';
 import { scratchFolders } from '../support/scratch.ts';
@@ -17,7 +17,7 @@ const newFolder = scratchFolders();
 /** A fresh copy of the library, whose native backend is this one. */
 function libraryOn(nativeBackend) {
   vi.resetModules();
-  vi.doMock('../../runtime/native/index.ts', () => ({ nativeBackend }));
+  vi.doMock('../../runtime/backends/native/index.ts', () => ({ nativeBackend }));
   return import('../../runtime/index.ts');
 }
 

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { range } from '../../src/nest/lists.ts';
-import { Allocator, footprintOf } from '../../runtime/wasm/allocator.ts';
+import { Allocator, footprintOf } from '../../runtime/backends/wasm/allocator.ts';
 import { seededRandom } from '../support/random.ts';
 
 describe('the allocator', () => {

@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { parentPort, Worker } from 'node:worker_threads';
 import { range } from '../../src/nest/lists.ts';
-import { wasmBackend } from '../../runtime/wasm/index.ts';
-import { zeros } from '../../runtime/zeros.ts';
+import { wasmBackend } from '../../runtime/backends/wasm/index.ts';
+import { zeros } from '../../runtime/api/zeros.ts';
 import { counting, launchOf } from './programs.ts';
 
 const isKept = (data) => wasmBackend.reaches(data, false);

@@ -1,11 +1,11 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { evaluate } from '../../src/body/evaluate.ts';
+import { evaluate } from '../support/evaluate.ts';
 import { PRIMITIVES } from '../../src/body/graph.ts';
 import { allocate, ELEMENT_TYPES } from '../../src/nest/dtype.ts';
 import { range } from '../../src/nest/lists.ts';
-import { features } from '../../runtime/wasm/features.ts';
-import { wasmBackend } from '../../runtime/wasm/index.ts';
-import { LOWEST_ADDRESS } from '../../runtime/wasm/memory.ts';
+import { features } from '../../runtime/backends/wasm/features.ts';
+import { wasmBackend } from '../../runtime/backends/wasm/index.ts';
+import { LOWEST_ADDRESS } from '../../src/codegen/wasm/frame.ts';
 import {
   advance,
   apply,

@@ -1,7 +1,7 @@
 /** Builds small loop programs by hand, and runs them on the wasm backend. */
 import { dtypeOf } from '../../src/nest/dtype.ts';
-import { wasmBackend } from '../../runtime/wasm/index.ts';
-import { zeros } from '../../runtime/zeros.ts';
+import { wasmBackend } from '../../runtime/backends/wasm/index.ts';
+import { zeros } from '../../runtime/api/zeros.ts';
 
 export const PRECISIONS = [
   { precision: 'f32', lanes: 4, type: 'float32', round: Math.fround },

@@ -7,7 +7,7 @@ import { filled, multiply, productSpec } from '../support/arrays.ts';
 const workers = vi.hoisted(() => ({ started: 0 }));
 
 vi.mock('node:os', async (original) => ({ ...(await original()), availableParallelism: () => 32 }));
-vi.mock('../../runtime/machine/threads.ts', () => ({ availableThreads: () => 2 }));
+vi.mock('../../runtime/host/threads.ts', () => ({ availableThreads: () => 2 }));
 vi.mock('node:worker_threads', async (original) => {
   const real = await original();
   class Worker extends real.Worker {

@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { range } from '../../src/nest/lists.ts';
-import { wasmBackend } from '../../runtime/wasm/index.ts';
-import { zeros } from '../../runtime/zeros.ts';
+import { wasmBackend } from '../../runtime/backends/wasm/index.ts';
+import { zeros } from '../../runtime/api/zeros.ts';
 import {
   apply,
   at,

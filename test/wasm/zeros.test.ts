@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { ELEMENT_TYPES } from '../../src/nest/dtype.ts';
-import { wasmBackend } from '../../runtime/wasm/index.ts';
-import { zeros } from '../../runtime/zeros.ts';
+import { wasmBackend } from '../../runtime/backends/wasm/index.ts';
+import { zeros } from '../../runtime/api/zeros.ts';
 import { counting, launchOf } from './programs.ts';
 
 const { borrow, giveBack, reaches } = wasmBackend;

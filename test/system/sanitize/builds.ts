@@ -1,6 +1,6 @@
 /** The ways of building generated code that the checks cover, on an x86-64 Linux machine. */
 import { execFileSync } from 'node:child_process';
-import { codeFlags } from '../../../runtime/native/flags.ts';
+import { codeFlags } from '../../../runtime/backends/native/flags.ts';
 
 const UNDEFINED = ['-fsanitize=undefined,float-cast-overflow', '-fno-sanitize-recover=all'];
 const CPUS = { SSE2: '-march=x86-64', AVX2: '-march=haswell', 'this CPU': '-march=native' };

@@ -1,9 +1,9 @@
 /** A backend that hands each program and launch to driver.c, built as one of the checked builds. */
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { LINK_FLAGS } from '../../../runtime/native/flags.ts';
-import { POOL_SOURCE } from '../../../runtime/native/pool-source.ts';
-import { PROBE_SOURCE, targetFrom } from '../../../runtime/native/probe.ts';
+import { LINK_FLAGS } from '../../../runtime/backends/native/flags.ts';
+import { POOL_SOURCE } from '../../../runtime/backends/native/pool-source.ts';
+import { PROBE_SOURCE, targetFrom } from '../../../runtime/backends/native/probe.ts';
 import { allocate, dtypeOf, isElementType } from '../../../src/nest/dtype.ts';
 import { compileWith, runWith } from './builds.ts';
 

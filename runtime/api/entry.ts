@@ -1,0 +1,87 @@
+/** The ways to run a nest. */
+import type { NdArray } from 'ndarray';
+import type { Data } from '../../src/nest/dtype.ts';
+import { toNdarray } from '../../src/nest/ndarrays.ts';
+import { toView } from '../../src/nest/parse-array.ts';
+import { checkCallback, parseSpec } from '../../src/nest/parse.ts';
+import { Rebindable } from '../../src/nest/rebind.ts';
+import { presentResults } from '../../src/nest/results.ts';
+import type { InputSpecs, NestArray, NestCallback, NestResults, NestSpec } from '../../src/nest/spec.ts';
+import { evaluateUntiled } from '../../src/nest/untiled.ts';
+import type { CompiledNest } from './types.ts';
+import { SlipCheck } from '../compile/callbacks/slip-check.ts';
+import { CompiledRunner } from './compiled-nest.ts';
+import { engineFor, engineForAsync, refuseSynchronousGpu } from '../compile/engine.ts';
+import { createJob } from '../run/job.ts';
+import {
+  type AsyncRunOptions,
+  checkAsyncRunOptions,
+  checkRunOptions,
+  checkTileNames,
+  type RunOptions,
+} from './options.ts';
+import { capturedBy, runSupervised, unlessAborted } from './supervise.ts';
+
+/** Plans, compiles and runs a nest, and returns its outputs by name. Plans and kernels are cached. */
+export function runNest<const Inputs extends InputSpecs, const Outputs = object>(
+  spec: NestSpec<Inputs, Outputs>,
+  fn: NoInfer<NestCallback<Inputs, Outputs>>,
+  options?: RunOptions,
+): NestResults<Outputs> {
+  const settings = checkRunOptions(options);
+  refuseSynchronousGpu(settings.backend);
+  const nest = parseSpec(spec, settings.precision);
+  const callback = checkCallback(fn);
+  checkTileNames(settings, nest);
+  const engine = engineFor(nest, callback, settings, false);
+  const job = createJob(nest, callback, capturedBy(engine));
+  engine.run(job);
+  return presentResults(nest, job.results) as NestResults<Outputs>;
+}
+
+/** `runNest` without blocking the event loop. Leave the arrays alone until it settles. */
+export async function runNestAsync<const Inputs extends InputSpecs, const Outputs = object>(
+  spec: NestSpec<Inputs, Outputs>,
+  fn: NoInfer<NestCallback<Inputs, Outputs>>,
+  options?: AsyncRunOptions,
+): Promise<NestResults<Outputs>> {
+  const { signal, onProgress, ...settings } = checkAsyncRunOptions(options);
+  const nest = parseSpec(spec, settings.precision);
+  const callback = checkCallback(fn);
+  checkTileNames(settings, nest);
+  const engine = await unlessAborted(() => engineForAsync(nest, callback, settings, false), signal);
+  try {
+    return (await runSupervised(engine, nest, callback, capturedBy(engine), {
+      signal,
+      onProgress,
+    })) as NestResults<Outputs>;
+  } finally {
+    engine.dispose();
+  }
+}
+
+/** Plans and compiles now, on the fastest backend unless one is named, for a nest that will run many times. */
+export function compileNest<const Inputs extends InputSpecs, const Outputs = object>(
+  spec: NestSpec<Inputs, Outputs>,
+  fn: NoInfer<NestCallback<Inputs, Outputs>>,
+  options?: RunOptions,
+): CompiledNest<Inputs, Outputs> {
+  const settings = structuredClone(checkRunOptions(options));
+  const parsed = new Rebindable(spec, settings.precision);
+  checkTileNames(settings, parsed.nest);
+  return new CompiledRunner(parsed, checkCallback(fn), settings) as CompiledNest<Inputs, Outputs>;
+}
+
+/** The plain loop nest in f64: the definition of what `runNest` computes. */
+export function runUntiled<const Inputs extends InputSpecs, const Outputs = object>(
+  spec: NestSpec<Inputs, Outputs>,
+  fn: NoInfer<NestCallback<Inputs, Outputs>>,
+): NestResults<Outputs> {
+  const { nest, callback } = new SlipCheck().guard({ nest: parseSpec(spec), callback: checkCallback(fn) });
+  return evaluateUntiled(nest, callback) as NestResults<Outputs>;
+}
+
+/** An `ndarray` over the data of any form of array that a spec accepts. `name` is for the message of a refusal. */
+export function asNdarray(array: NestArray, name = 'array'): NdArray<Data> {
+  return toNdarray(toView(array, `Array '${name}'`));
+}

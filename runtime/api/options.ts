@@ -1,0 +1,126 @@
+/** The run options, and their checks. */
+import type { Precision } from '../../src/nest/dtype.ts';
+import { checkFields, describe, isRecord, NestError } from '../../src/nest/errors.ts';
+import { checkLimit, LIMITS } from '../../src/nest/limits.ts';
+import type { Nest } from '../../src/nest/nest.ts';
+import type { CpuBackendName } from '../backends/backend.ts';
+
+export type GpuBackendName = 'gpu.js' | 'webgpu';
+export type BackendName = CpuBackendName | GpuBackendName;
+
+export interface RunOptions {
+  /** A named backend runs or throws. The GPU backends run only asynchronously. */
+  readonly backend?: BackendName | 'auto';
+  /** The default is the available parallelism, or fewer for a small nest. */
+  readonly threads?: number;
+  /** Plan for one fast memory of this many words, as in the paper. */
+  readonly M?: number;
+  /** Cache sizes in bytes, in place of the detected ones. */
+  readonly cache?: { readonly l1?: number; readonly l2?: number; readonly l3?: number };
+  /** Block sizes by loop, in place of the planner's. `false` turns cache blocking off. */
+  readonly tile?: Readonly<Record<string, number>> | false;
+  readonly precision?: Precision;
+  /**
+   * Inputs that a compiled nest uploads to its GPU once, and again only when they are replaced by another array.
+   * Changes to their elements go unseen until `dispose()`. A CPU backend reads every input on every run.
+   */
+  readonly resident?: readonly string[];
+}
+
+export interface Supervision {
+  /** Stops the run within a few tiles, and rejects with the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** Called with the fraction done, ending with 1. */
+  readonly onProgress?: (fraction: number) => void;
+}
+
+export type AsyncRunOptions = RunOptions & Supervision;
+
+const RUN_FIELDS = ['backend', 'threads', 'M', 'cache', 'tile', 'precision', 'resident'];
+const SUPERVISION_FIELDS = ['signal', 'onProgress'];
+const BACKENDS = ['auto', 'native', 'wasm', 'js', 'gpu.js', 'webgpu'];
+
+export function checkRunOptions(options: unknown = {}, alsoKnown: readonly string[] = []): RunOptions {
+  const record = asRecord(options, 'The options', '{ threads: 1 }');
+  for (const field of SUPERVISION_FIELDS) {
+    if (record[field] !== undefined && !alsoKnown.includes(field)) {
+      refuse(`Only an asynchronous run takes ${field}. Pass it to runNestAsync or runAsync.`);
+    }
+  }
+  checkFields(record, [...RUN_FIELDS, ...alsoKnown], 'The options object', 'BAD_OPTION');
+  const { backend, threads, M, cache, tile, precision, resident } = record;
+  checkChoice(backend, BACKENDS, 'backend');
+  checkChoice(precision, ['f32', 'f64'], 'precision');
+  checkCount(threads, 'threads');
+  checkLimit(
+    (threads as number | undefined) ?? 1,
+    LIMITS.threads,
+    'threads',
+    'Leave threads out to use every core.',
+  );
+  checkCount(M, 'M');
+  if (cache !== undefined) {
+    const sizes = asRecord(cache, 'Option cache', '{ l1: 32768, l2: 1048576 }');
+    checkFields(sizes, ['l1', 'l2', 'l3'], 'Option cache', 'BAD_OPTION');
+    for (const level in sizes) checkCount(sizes[level], `cache.${level}`);
+    if (M !== undefined) refuse('Options M and cache both describe the fast memory. Give only one.');
+  }
+  if (tile !== undefined && tile !== false) {
+    const sizes = asRecord(tile, 'Option tile', '{ i: 64 } or false');
+    for (const loop in sizes) checkCount(sizes[loop], `tile.${loop}`);
+  }
+  if (
+    resident !== undefined &&
+    !(Array.isArray(resident) && resident.every((name) => typeof name === 'string'))
+  ) {
+    refuse(`Option resident is ${describe(resident)}. Give a list of input names, such as ['weights'].`);
+  }
+  return record;
+}
+
+export function checkAsyncRunOptions(options: unknown): AsyncRunOptions {
+  const checked: AsyncRunOptions = checkRunOptions(options, SUPERVISION_FIELDS);
+  checkSupervision({ signal: checked.signal, onProgress: checked.onProgress });
+  return checked;
+}
+
+export function checkSupervision(options: unknown = {}): Supervision {
+  const record = asRecord(options, 'The options', '{ signal }');
+  checkFields(record, SUPERVISION_FIELDS, "runAsync's options object", 'BAD_OPTION');
+  const { signal, onProgress } = record;
+  if (signal !== undefined && !(isRecord(signal) && typeof signal.throwIfAborted === 'function')) {
+    refuse(`Option signal is ${describe(signal)}. Give the signal of an AbortController.`);
+  }
+  if (onProgress !== undefined && typeof onProgress !== 'function') {
+    refuse(`Option onProgress is ${describe(onProgress)}. Give a function.`);
+  }
+  return record;
+}
+
+/** A key of `tile` is a loop, or loops that run as one, named as `plan.tile` names them. */
+export function checkTileNames({ tile }: RunOptions, { loops }: Nest): void {
+  for (const name of Object.keys(tile || {}).flatMap((key) => key.split('*'))) {
+    if (loops.some((loop) => loop.name === name)) continue;
+    refuse(
+      `Option tile names ${describe(name)}, which is not a loop. Use ${loops.map((loop) => loop.name).join(', ')}.`,
+    );
+  }
+}
+
+function asRecord(value: unknown, owner: string, example: string): Record<string, unknown> {
+  return isRecord(value) ? value : refuse(`${owner} cannot be ${describe(value)}. Write ${example}.`);
+}
+
+function checkChoice(value: unknown, choices: readonly unknown[], name: string): void {
+  if (value === undefined || choices.includes(value)) return;
+  refuse(`Option ${name} is ${describe(value)}. Use ${choices.map(describe).join(', ')}.`);
+}
+
+function checkCount(value: unknown, name: string): void {
+  if (value === undefined || (Number.isSafeInteger(value) && (value as number) >= 1)) return;
+  refuse(`Option ${name} is ${describe(value)}. Give a whole number, 1 or more.`);
+}
+
+function refuse(message: string): never {
+  throw new NestError('BAD_OPTION', message);
+}

@@ -1,0 +1,63 @@
+/** What a CPU backend provides: a printer of the loop program, a launcher, and memory that its code can reach. */
+import type { Program } from '../../src/ir/program.ts';
+import type { Data, ElementType, TypedArray } from '../../src/nest/dtype.ts';
+import { NestError } from '../../src/nest/errors.ts';
+import type { Callback, Nest } from '../../src/nest/nest.ts';
+import type { Target } from '../../src/schedule/cpu/target.ts';
+
+export type CpuBackendName = 'native' | 'wasm' | 'js';
+
+export interface Backend {
+  readonly name: CpuBackendName;
+  /** Finds out, once, whether the backend works here. If not, throws `BACKEND_UNAVAILABLE` with the way to enable it. */
+  target(): Target;
+  /** The same, without blocking the event loop. */
+  targetAsync(): Promise<Target>;
+  /**
+   * Prints and compiles, or throws `BACKEND_FAILED`. Callers cache the kernel, and drop it when it falls out of use.
+   * Only `js` looks at the nest, for the names that its callback expects.
+   */
+  load(program: Program, nest: Nest): Kernel;
+  loadAsync(program: Program, nest: Nest): Promise<Kernel>;
+  /**
+   * Whether kernels can use this array where it is; if not, its blocks are copied to and from `borrow`ed memory.
+   * During an asynchronous launch the user's code runs, so only memory that cannot be detached or shrunk will do.
+   */
+  reaches(data: Data, asynchronously: boolean): boolean;
+  /** Memory that kernels always reach, aligned to 64 bytes, with any contents. Throws `LIMIT_EXCEEDED`. */
+  borrow(type: ElementType, length: number): TypedArray;
+  giveBack(data: TypedArray): void;
+  /** Told of each new result before it is written, so that its pages can be made cheaper to touch. */
+  expectWrites?(data: Data): void;
+}
+
+export interface Kernel {
+  /** The generated code, for people to read. */
+  readonly source: string;
+  /** Returns when every call has. */
+  launch(launch: Launch): void;
+  /**
+   * Does none of the work on the event loop, or rejects with `NoThread`. Launches may overlap. Once it settles, no
+   * thread touches the buffers.
+   */
+  launchAsync(launch: Launch): Promise<void>;
+}
+
+/** Calls of a program's entry that are independent of each other: each is meant for a thread of its own. */
+export interface Launch {
+  /** One for each of the program's buffers, all of them reached by the backend. A run's launches share the list. */
+  readonly buffers: readonly Data[];
+  readonly calls: number;
+  /** The program's parameters for each call, one call after another. A launch does not change them. */
+  readonly parameters: Float64Array;
+  /** Where `js` finds the user's functions. */
+  readonly nest: Nest;
+  readonly callback: Callback;
+}
+
+/** No other thread could be had for an asynchronous launch, so none of it has run. */
+export class NoThread extends NestError {
+  constructor(message: string, options?: ErrorOptions) {
+    super('BACKEND_FAILED', message, options);
+  }
+}

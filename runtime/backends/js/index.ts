@@ -1,0 +1,61 @@
+/** The `js` backend: the loop program with one lane, calling the user's functions as they are. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { compileFunction } from 'node:vm';
+import type { Program } from '../../../src/ir/program.ts';
+import { allocate, type Data } from '../../../src/nest/dtype.ts';
+import type { Callback, Nest } from '../../../src/nest/nest.ts';
+import type { Target } from '../../../src/schedule/cpu/target.ts';
+import type { Backend, Kernel, Launch } from '../backend.ts';
+import { HostFunctions } from './host-functions.ts';
+import { hostPrinter, nameDeclarations, valueNames } from './host.ts';
+import { printJs } from '../../../src/codegen/js/print.ts';
+
+const TARGET: Target = { vectorBytes: 0, registers: 16, fusedMultiplyAdd: false };
+/** How long an asynchronous run may hold the event loop. */
+const TURN_MS = 2;
+
+type Entry = (parameters: Float64Array, callback: Callback, host: HostFunctions, ...buffers: Data[]) => void;
+
+let turnStart = 0;
+/** An asynchronous run has many launches, which share their buffers and what is known of the functions. */
+const hosts = new WeakMap<Launch['buffers'], HostFunctions>();
+
+export const jsBackend: Backend = {
+  name: 'js',
+  target: () => TARGET,
+  targetAsync: async () => TARGET,
+  load,
+  loadAsync: async (program, nest) => load(program, nest),
+  reaches: () => true,
+  borrow: allocate,
+  giveBack: () => {},
+};
+
+function load(program: Program, nest: Nest): Kernel {
+  const source = printJs(program, nameDeclarations(nest), hostPrinter(nest));
+  const nameOf = ({ name }: { name: string }): string => name;
+  const names = { value: valueNames(nest), loop: nest.loops.map(nameOf), output: nest.outputs.map(nameOf) };
+  return kernelOf(source, compileFunction(source, ['names'])(names) as Entry, program.parameterCount);
+}
+
+/** Apart from `load`, so that a cached kernel cannot keep a nest's arrays alive. */
+function kernelOf(source: string, entry: Entry, parameterCount: number): Kernel {
+  function launch({ buffers, calls, parameters, nest, callback }: Launch): void {
+    const host = hosts.get(buffers) ?? new HostFunctions(nest, callback);
+    for (let call = 0; call < calls; call++)
+      entry(parameters.subarray(call * parameterCount), callback, host, ...buffers);
+    host.releaseRows();
+  }
+  return {
+    source,
+    launch,
+    async launchAsync(given) {
+      if (performance.now() - turnStart > TURN_MS) {
+        await nextTurn();
+        turnStart = performance.now();
+      }
+      if (!hosts.has(given.buffers)) hosts.set(given.buffers, new HostFunctions(given.nest, given.callback));
+      launch(given);
+    },
+  };
+}

@@ -1,0 +1,116 @@
+/** Aligned memory for scratch and copies, kept between launches so that its pages stay mapped and cached. */
+import { isSharedArrayBuffer } from 'node:util/types';
+import {
+  bytesPerElement,
+  dtypeOf,
+  isElementType,
+  typedView,
+  type Data,
+  type ElementType,
+  type TypedArray,
+} from '../../../src/nest/dtype.ts';
+import { NestError } from '../../../src/nest/errors.ts';
+import { roundUp } from '../../../src/nest/lists.ts';
+import { availableThreads } from '../../host/threads.ts';
+import { koffi, systemFunction, type ForeignFunction } from '../../host/koffi.ts';
+
+interface Block {
+  readonly buffer: ArrayBuffer;
+  /** The first aligned byte, and how many follow. */
+  readonly start: number;
+  readonly capacity: number;
+  /** The last loan. A repeated launch asks for the same again, and a new view would cost more than the rest. */
+  loan?: { readonly type: ElementType; readonly data: TypedArray };
+}
+
+const CACHE_LINE = 64;
+const SMALLEST_BLOCK = 4096;
+const HUGE_PAGE = 2 ** 21;
+/** A packed block of this size fills the first-level TLB, and on scattered pages it collides with itself in L2. */
+const WORTH_HUGE_PAGES = process.platform === 'linux' ? 2 ** 18 : Infinity;
+const MADV_HUGEPAGE = 14;
+const MOST_IDLE_BLOCKS = 32;
+
+const blockOf = new WeakMap<ArrayBufferLike, Block>();
+/** The most recently used is last. */
+const idle: Block[] = [];
+let idleBytes = 0;
+let madvise: ForeignFunction | undefined;
+
+export function reaches(data: Data, asynchronously: boolean): boolean {
+  if (!isElementType(dtypeOf(data))) return false;
+  if (!asynchronously) return true;
+  // The built-in getter, which a subclass cannot falsify.
+  const buffer: ArrayBufferLike = Reflect.get(Int8Array.prototype, 'buffer', data);
+  return isSharedArrayBuffer(buffer) || blockOf.has(buffer);
+}
+
+export function borrow(type: ElementType, length: number): TypedArray {
+  const capacity = capacityFor(length * bytesPerElement(type));
+  try {
+    const block = takeIdle(capacity) ?? createBlock(capacity);
+    if (block.loan?.type !== type || block.loan.data.length !== length) {
+      block.loan = { type, data: typedView(type, block.buffer, block.start, length) };
+    }
+    return block.loan.data;
+  } catch (cause) {
+    if (cause instanceof NestError) throw cause;
+    const message = `There is no working memory for ${length} elements of ${type}. Run the nest in smaller parts.`;
+    throw new NestError('LIMIT_EXCEEDED', message, { cause });
+  }
+}
+
+export function giveBack(data: TypedArray): void {
+  const block = blockOf.get(data.buffer);
+  if (!block || block.capacity > mostIdleBytes() || idle.includes(block)) return;
+  idle.push(block);
+  idleBytes += block.capacity;
+  while (idle.length > MOST_IDLE_BLOCKS || idleBytes > mostIdleBytes())
+    idleBytes -= (idle.shift() as Block).capacity;
+}
+
+/** Room for every thread's packed blocks. */
+export function mostIdleBytes(): number {
+  return Math.max(availableThreads(), 4) * 16 * 2 ** 20;
+}
+
+/** Sizes are rounded to a few classes, so that nests of similar shape share blocks. */
+function capacityFor(bytes: number): number {
+  let capacity = bytes < WORTH_HUGE_PAGES ? SMALLEST_BLOCK : HUGE_PAGE;
+  while (capacity < bytes) capacity *= 2;
+  return capacity > HUGE_PAGE && capacity > mostIdleBytes() ? roundUp(bytes, HUGE_PAGE) : capacity;
+}
+
+function takeIdle(capacity: number): Block | undefined {
+  let at = idle.length - 1;
+  while (at >= 0 && idle[at].capacity !== capacity) at--;
+  if (at < 0) return undefined;
+  idleBytes -= capacity;
+  return at === idle.length - 1 ? idle.pop() : idle.splice(at, 1)[0];
+}
+
+function createBlock(capacity: number): Block {
+  const huge = capacity > WORTH_HUGE_PAGES;
+  const alignment = huge ? HUGE_PAGE : CACHE_LINE;
+  const buffer = new ArrayBuffer(capacity + alignment);
+  const address = koffi().address(buffer);
+  const start = Number(-address & BigInt(alignment - 1));
+  if (huge) adviseHugePages(address + BigInt(start), capacity);
+  const block = { buffer, start, capacity };
+  blockOf.set(buffer, block);
+  return block;
+}
+
+/** A fault for every 4 KiB of a large new result can cost more than computing it. */
+export function expectWrites(data: Data): void {
+  if (Array.isArray(data) || data.byteLength < 2 * HUGE_PAGE || process.platform !== 'linux') return;
+  const address = koffi().address(data);
+  const start = Number(-address & BigInt(HUGE_PAGE - 1));
+  adviseHugePages(address + BigInt(start), Math.floor((data.byteLength - start) / HUGE_PAGE) * HUGE_PAGE);
+}
+
+/** Only advice: where the system declines, the pages are ordinary ones. */
+function adviseHugePages(address: bigint, bytes: number): void {
+  madvise ??= systemFunction('int madvise(void *, size_t, int)');
+  madvise(address, bytes, MADV_HUGEPAGE);
+}

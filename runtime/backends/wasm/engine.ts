@@ -1,0 +1,40 @@
+/** The engine's WebAssembly interface. TypeScript declares it only for browsers, so here is the part in use. */
+import { MAXIMUM_PAGES } from '../../../src/codegen/wasm/frame.ts';
+
+export type CompiledModule = object;
+
+export interface Memory {
+  readonly buffer: SharedArrayBuffer;
+  grow(pages: number): number;
+}
+
+/** What every generated module exports. */
+export type Entry = (frame: number) => void;
+
+declare const WebAssembly: {
+  Memory: new (descriptor: { initial: number; maximum: number; shared: true }) => Memory;
+  Module: new (bytes: Uint8Array) => CompiledModule;
+  Instance: new (module: CompiledModule, imports: object) => { exports: { run: Entry } };
+  compile(bytes: Uint8Array): Promise<CompiledModule>;
+};
+
+export const PAGE_BYTES = 2 ** 16;
+
+/** Throws where there is no WebAssembly, or no address space for it. */
+export function createMemory(): Memory {
+  return new WebAssembly.Memory({ initial: 0, maximum: MAXIMUM_PAGES, shared: true });
+}
+
+export function compile(bytes: Uint8Array): CompiledModule {
+  return new WebAssembly.Module(bytes);
+}
+
+export function compileAsync(bytes: Uint8Array): Promise<CompiledModule> {
+  return WebAssembly.compile(bytes);
+}
+
+/** An instance keeps a call's parameters in its globals, so each thread needs its own. */
+export function instantiate(module: CompiledModule, memory: Memory): Entry {
+  const host = { memory, fmod: (a: number, b: number) => a % b };
+  return new WebAssembly.Instance(module, { host, Math }).exports.run;
+}

@@ -1,0 +1,26 @@
+/** Writes the frames from which a module's calls take their arguments. */
+import { SLOT_BYTES } from '../../../src/codegen/wasm/frame.ts';
+import type { TypedArray } from '../../../src/nest/dtype.ts';
+import type { Launch } from '../backend.ts';
+import { borrow } from './memory.ts';
+
+/** The frames of a launch, one after another, in borrowed memory. */
+export interface Frames {
+  readonly memory: TypedArray;
+  readonly count: number;
+  readonly bytesEach: number;
+}
+
+export function writeFrames({ buffers, calls, parameters }: Launch, parameterCount: number): Frames {
+  const slots = buffers.length + parameterCount;
+  const memory = borrow('float64', calls * slots);
+  for (let index = 0, slot = 0; index < calls; index++) {
+    for (const buffer of buffers) memory[slot++] = (buffer as TypedArray).byteOffset;
+    for (let i = 0; i < parameterCount; i++) memory[slot++] = parameters[index * parameterCount + i];
+  }
+  return { memory, count: calls, bytesEach: slots * SLOT_BYTES };
+}
+
+export function frameAddress({ memory, bytesEach }: Frames, index: number): number {
+  return memory.byteOffset + index * bytesEach;
+}

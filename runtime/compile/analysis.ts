@@ -1,0 +1,36 @@
+/** Compiles a nest's functions to graphs, or says why they must be called instead. */
+import { NestError } from '../../src/nest/errors.ts';
+import { product } from '../../src/nest/lists.ts';
+import { type Callback, isPositional, type Nest, reducedLoops } from '../../src/nest/nest.ts';
+import { compileCallbacks, type CompiledCallbacks } from './callbacks/index.ts';
+import type { BackendName } from '../api/options.ts';
+
+export type Analysis = CompiledCallbacks;
+export type CompiledAnalysis = Extract<Analysis, { found: unknown }>;
+
+const VISITOR: Analysis = {
+  fallback: 'The nest has no outputs, so its callback is a visitor, called for its effects.',
+};
+const EXACT_IN_F32 = 2 ** 24;
+
+/** A GPU keeps a reducer's positions as integers, so it needs no help to count them. */
+export function analyse(nest: Nest, callback: Callback, onGpu = false): Analysis {
+  if (nest.outputs.length === 0) return VISITOR;
+  return compileCallbacks(!onGpu && countsPastF32(nest) ? { ...nest, precision: 'f64' } : nest, callback);
+}
+
+export function requireBody(analysis: Analysis, backend: BackendName): asserts analysis is CompiledAnalysis {
+  if (analysis.fallback === undefined) return;
+  const wayOut = analysis.isSlip ? '' : " Backend 'js' runs any function.";
+  const message = `Backend '${backend}' cannot compile the callback. ${analysis.fallback}${wayOut}`;
+  throw new NestError('NOT_COMPILABLE', message);
+}
+
+/** Reducers keep positions as reals, which must hold them exactly. */
+function countsPastF32(nest: Nest): boolean {
+  return nest.outputs.some(
+    (output) =>
+      isPositional(output.reduction) &&
+      product(reducedLoops(nest, output).map((loop) => nest.loops[loop].bound)) > EXACT_IN_F32,
+  );
+}

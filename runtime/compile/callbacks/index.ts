@@ -1,0 +1,126 @@
+/**
+ * Compiles a nest's functions, and remembers the outcome by their source: the usual caller passes a fresh
+ * closure each time. The caches hold text and graphs, never a user's function or data.
+ */
+import { createHash } from 'node:crypto';
+import type { Body } from '../../../src/body/graph.ts';
+import { look, type Sighting } from '../../../src/body/language/captures.ts';
+import { type Compilation, compileBody, functionsOf } from '../../../src/body/language/compile.ts';
+import { BoundedCache } from '../../../src/nest/cache.ts';
+import type { Callback, Nest } from '../../../src/nest/nest.ts';
+import { Snapshot } from './observer.ts';
+import { identify, isSameSignature, loopSignature, type Signature, signatureOf } from './signature.ts';
+
+export type CompiledCallbacks =
+  | {
+      readonly body: Body;
+      readonly fallback?: undefined;
+      readonly isSlip?: undefined;
+      /** The captured numbers as `compileCallbacks` found them: a run that starts at once need not look again. */
+      readonly found: readonly number[];
+      /** The captured numbers now, for the scalar slots after the nest's. Undefined if the body is out of date. */
+      captured(): readonly number[] | undefined;
+    }
+  | { readonly body?: undefined; readonly fallback: string; readonly isSlip?: boolean };
+
+/** One compilation of a source, and when it applies. */
+interface Variant extends Omit<Compilation, 'sightings'> {
+  readonly signature: Signature;
+  readonly loops: Signature;
+  /** The answer for every call, where the functions take nothing from outside. */
+  readonly closed: CompiledCallbacks | undefined;
+}
+
+const VARIANTS_PER_SOURCE = 32;
+const NO_NUMBERS: readonly number[] = [];
+
+/** The latest used comes first. */
+const variantsBySource = new BoundedCache<string, Variant[]>(256);
+const bodies = new BoundedCache<string, Body>(256);
+
+export function compileCallbacks(nest: Nest, fn: Callback): CompiledCallbacks {
+  const source = identify(fn);
+  const variants = variantsBySource.get(source) ?? variantsBySource.set(source, []);
+  const signature = signatureOf(nest);
+  const snapshot = new Snapshot();
+  for (let i = 0; i < variants.length; i++) {
+    const variant = variants[i];
+    if (!isSameSignature(variant.signature, signature)) continue;
+    if (!isSameSignature(variant.loops, loopSignature(nest, variant.usesLoops))) continue;
+    const compiled = variant.closed ?? reuse(variant, functionsOf(nest, fn), snapshot);
+    if (!compiled) continue;
+    if (i > 0) variants.unshift(...variants.splice(i, 1));
+    return compiled;
+  }
+
+  const { sightings, ...compilation } = compileBody(nest, fn, snapshot);
+  const variant = remember(compilation, signature, nest);
+  variants.unshift(variant);
+  variants.splice(VARIANTS_PER_SOURCE);
+  return variant.closed ?? present(variant, functionsOf(nest, fn), sightings);
+}
+
+function remember(compilation: Omit<Compilation, 'sightings'>, signature: Signature, nest: Nest): Variant {
+  const outcome =
+    typeof compilation.outcome === 'string' ? compilation.outcome : sharedBody(compilation.outcome);
+  const isClosed = compilation.reads.every(({ via, kind }) => via === 'root' && kind !== 'unreadable');
+  const closed =
+    typeof outcome === 'string'
+      ? { fallback: outcome, isSlip: compilation.isSlip }
+      : { body: outcome, found: NO_NUMBERS, captured: noNumbers };
+  const loops = loopSignature(nest, compilation.usesLoops);
+  return { ...compilation, outcome, signature, loops, closed: isClosed ? closed : undefined };
+}
+
+function noNumbers(): readonly number[] {
+  return NO_NUMBERS;
+}
+
+/** Equal graphs give one object, whose key is short enough to be part of other keys. */
+function sharedBody(body: Body): Body {
+  const key = createHash('sha256').update(body.key).digest('base64url').slice(0, 22);
+  return bodies.obtain(key, () => ({ ...body, key }));
+}
+
+function reuse(
+  variant: Variant,
+  functions: readonly object[],
+  snapshot: Snapshot,
+): CompiledCallbacks | undefined {
+  const sightings = repeatReads(variant, functions, snapshot);
+  return sightings && present(variant, functions, sightings);
+}
+
+function present(
+  variant: Variant,
+  functions: readonly object[],
+  sightings: readonly Sighting[],
+): CompiledCallbacks {
+  if (typeof variant.outcome === 'string') return { fallback: variant.outcome, isSlip: variant.isSlip };
+  const numbersIn = (seen: readonly Sighting[]): number[] =>
+    variant.capturedReads.map((read) => seen[read].detail as number);
+  return {
+    body: variant.outcome,
+    found: numbersIn(sightings),
+    captured() {
+      const seen = repeatReads(variant, functions, new Snapshot());
+      return seen && numbersIn(seen);
+    },
+  };
+}
+
+/** What the variant's reads find now, or undefined if that is not what it was compiled for. */
+function repeatReads(
+  { reads }: Variant,
+  functions: readonly object[],
+  snapshot: Snapshot,
+): Sighting[] | undefined {
+  const sightings: Sighting[] = [];
+  for (const read of reads) {
+    const sighting = look(snapshot, functions, sightings, read);
+    if (sighting.kind !== read.kind || (read.pinned && !Object.is(sighting.detail, read.detail)))
+      return undefined;
+    sightings.push(sighting);
+  }
+  return sightings;
+}

@@ -1,0 +1,52 @@
+/**
+ * Knows the standard functions by identity, so that a shadowed or patched one is not mistaken. Each realm, such as
+ * a `vm` context, has its own.
+ */
+import { types } from 'node:util';
+import { BUILTINS, type Holder } from '../../../src/body/language/builtins.ts';
+
+const builtinNames = new WeakMap<object, string>();
+const holderNames = new WeakMap<object, Holder>();
+
+learnRealm(globalThis);
+
+export function builtinName(fn: object): string | undefined {
+  return builtinNames.get(fn);
+}
+
+export function holderName(object: object): Holder | undefined {
+  return holderNames.get(object);
+}
+
+export function learnRealm(global: object): void {
+  if (holderNames.has(global)) return;
+  const int8 = own(own(global, 'Int8Array'), 'prototype');
+  const holders: Record<Holder, object | undefined> = {
+    Math: own(global, 'Math'),
+    Number: own(global, 'Number'),
+    Object: own(global, 'Object'),
+    Array: own(own(global, 'Array'), 'prototype'),
+    TypedArray: int8 && Object.getPrototypeOf(int8),
+    globalThis: global,
+  };
+  for (const name of Object.keys(holders) as Holder[]) {
+    const holder = holders[name];
+    // One that was replaced before now is a user's function like any other.
+    const keys = Object.keys(BUILTINS[name]).filter((key) => isNative(own(holder, key), key));
+    for (const key of keys) builtinNames.set(own(holder, key) as object, `${name}.${key}`);
+    if (holder && keys.length > 0) holderNames.set(holder, name);
+  }
+}
+
+function isNative(fn: object | undefined, name: string): boolean {
+  return (
+    typeof fn === 'function' &&
+    Function.prototype.toString.call(fn) === `function ${name}() { [native code] }`
+  );
+}
+
+/** The object or function in a field, read so that no getter or Proxy trap runs. */
+function own(holder: object | undefined, key: string): object | undefined {
+  const value: unknown = holder && Object.getOwnPropertyDescriptor(holder, key)?.value;
+  return Object(value) === value && !types.isProxy(value) ? (value as object) : undefined;
+}

@@ -1,0 +1,31 @@
+/** With `NESTILE_DEBUG` set, prints each compiler stage to standard error as it is reached. */
+import { inspect } from 'node:util';
+import { childrenOf, type Body, type Expr, nodesOf } from '../../src/body/graph.ts';
+
+export function debugStage(name: string, show: () => unknown): void {
+  const setting = process.env.NESTILE_DEBUG;
+  if (!setting || setting === '0') return;
+  const shown = show();
+  const text =
+    typeof shown === 'string' ? shown : inspect(shown, { depth: 6, breakLength: 120, maxArrayLength: 32 });
+  process.stderr.write(`== nestile: ${name} ==\n${text}\n`);
+}
+
+/** One line for each node. */
+export function listBody({ contributions, finishes, combines }: Body): string {
+  const roots = Object.entries({ contribution: contributions, finish: finishes, combine: combines }).flatMap(
+    ([role, list]) => list.flatMap((node, output) => (node ? [{ label: `${role} ${output}`, node }] : [])),
+  );
+  const nodes = [...nodesOf(roots.map(({ node }) => node))].reverse();
+  const names = new Map(nodes.map((node, i) => [node, `%${i}`]));
+  const line = (node: Expr): string =>
+    [names.get(node), '=', label(node), ...childrenOf(node).map((child) => names.get(child))].join(' ');
+  return [...nodes.map(line), ...roots.map(({ label, node }) => `${label}: ${names.get(node)}`)].join('\n');
+}
+
+function label(node: Expr): string {
+  if (node.kind === 'apply') return node.op;
+  if (node.kind === 'host') return `call ${node.callee.role}`;
+  const details = Object.values(node).filter((field) => typeof field !== 'object');
+  return ('fold' in node ? [...details, `of ${node.fold.count} trips`] : details).join(' ');
+}

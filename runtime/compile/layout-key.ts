@@ -1,0 +1,52 @@
+/** A text that is equal for two calls exactly when one executable serves both. Data and offsets are not in it. */
+import type { Nest, Subscript } from '../../src/nest/nest.ts';
+import type { View } from '../../src/nest/view.ts';
+import type { RunOptions } from '../api/options.ts';
+
+export function layoutKey({ loops, inputs, scalars, outputs, precision }: Nest, options: RunOptions): string {
+  let key: string = precision;
+  for (const { name, bound } of loops) key += `|${name}=${bound}`;
+  for (const { name, view, subscripts, pad } of inputs) {
+    key += `|${nameKey(name)}${viewKey(view)}${indexKey(subscripts)}${pad === undefined ? '' : signed(pad)}`;
+  }
+  for (const { name } of scalars) key += `|${nameKey(name)}`;
+  for (const { name, subscripts, reduction, results, accumulate, finish, counting } of outputs) {
+    key += `>${nameKey(name)}${indexKey(subscripts)}${reduction.kind}${accumulate ? '+' : ''}${finish ? 'f' : ''}`;
+    if (counting) for (const count of counting.names) key += count;
+    if ('count' in reduction) key += reduction.count;
+    if ('init' in reduction) key += signed(reduction.init);
+    for (const { dtype, into } of results) key += into ? viewKey(into.view) : dtype;
+  }
+  const { threads, M, cache, tile } = options;
+  key += `#${threads ?? ''}`;
+  return M === undefined && cache === undefined && tile === undefined
+    ? key
+    : key + JSON.stringify([M, cache, tile]);
+}
+
+/** A name may hold any character, so its length goes first. */
+function nameKey(name: string): string {
+  return `${name.length}:${name}`;
+}
+
+function viewKey({ dtype, shape, stride }: View): string {
+  let key: string = dtype;
+  for (let axis = 0; axis < shape.length; axis++) key += ` ${shape[axis]}*${stride[axis]}`;
+  return key;
+}
+
+function indexKey(subscripts: readonly Subscript[]): string {
+  let key = '[';
+  for (const subscript of subscripts) {
+    if (subscript.kind === 'row') key += ':';
+    else
+      for (const { loop, coefficient } of subscript.terms)
+        key += coefficient === 1 ? `${loop}+` : `${coefficient}*${loop}+`;
+    key += subscript.kind === 'affine' && subscript.constant !== 0 ? `${subscript.constant},` : ',';
+  }
+  return `${key}]`;
+}
+
+function signed(value: number): string {
+  return Object.is(value, -0) ? '-0' : String(value);
+}

@@ -1,0 +1,42 @@
+/** The foreign function interface. It is an optional dependency, so it is loaded on first use. */
+import { createRequire } from 'node:module';
+import type * as Koffi from 'koffi';
+import { NestError } from '../../src/nest/errors.ts';
+import { checkDescriptors, isShortage, TRY_AGAIN } from './failures.ts';
+
+/** koffi unloads a library once this handle and every function from it have been collected. */
+export type Library = ReturnType<typeof Koffi.load>;
+export type ForeignFunction = ReturnType<Library['func']>;
+
+let loaded: typeof Koffi | undefined;
+
+export function koffi(): typeof Koffi {
+  return (loaded ??= requireKoffi());
+}
+
+function requireKoffi(): typeof Koffi {
+  try {
+    checkDescriptors(2);
+    // A bundler does not follow this call, so koffi stays beside its binary. A CommonJS bundle has no import.meta.
+    return createRequire(import.meta.url ?? __filename)('koffi');
+  } catch (cause) {
+    const [reason] = (cause as Error).message.split('\n');
+    const message =
+      `The native backend needs the optional package koffi, which did not load (${reason}). ` +
+      `${remedyFor(cause)}, or use backend 'wasm'.`;
+    throw new NestError('BACKEND_UNAVAILABLE', message, { cause });
+  }
+}
+
+function remedyFor(failure: unknown): string {
+  if (isShortage(failure)) return TRY_AGAIN;
+  const isForbidden = ['ERR_ACCESS_DENIED', 'ERR_DLOPEN_DISABLED'].includes(
+    String((failure as NodeJS.ErrnoException).code),
+  );
+  return isForbidden ? 'Let the process load add-ons' : "Run 'npm install koffi'";
+}
+
+/** A function of the C library, which this process has loaded already. */
+export function systemFunction(prototype: string): ForeignFunction {
+  return koffi().load(null).func(prototype);
+}

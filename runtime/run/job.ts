@@ -1,0 +1,92 @@
+/** One run's data: the arrays it reads and writes, and the numbers it is given. */
+import {
+  allocate,
+  bytesPerElement,
+  type ElementType,
+  elementTypeOf,
+  type TypedArray,
+  typedView,
+} from '../../src/nest/dtype.ts';
+import { isHalf } from '../../src/nest/half.ts';
+import { sameList } from '../../src/nest/lists.ts';
+import { isBareLoop } from '../../src/nest/loop-table.ts';
+import type { Callback, Input, Nest, Subscript } from '../../src/nest/nest.ts';
+import { spansMeet } from '../../src/nest/overlap.ts';
+import { resultViews } from '../../src/nest/results.ts';
+import { checkBounds, isInBounds, spanOf, type View } from '../../src/nest/view.ts';
+
+const WORTH_NOT_CLEARING = 2 ** 14;
+
+export interface Job {
+  /** No input overlaps an output in a way that could change what is read. */
+  readonly nest: Nest;
+  readonly callback: Callback;
+  /** The nest's scalars, then the captured numbers. */
+  readonly scalars: readonly number[];
+  readonly results: readonly (readonly View[])[];
+}
+
+export function createJob(nest: Nest, callback: Callback, captured: readonly number[]): Job {
+  checkArrays(nest);
+  const scalars =
+    nest.scalars.length === 0 ? captured : [...nest.scalars.map(({ value }) => value), ...captured];
+  return { nest: withInputsReadFirst(nest), callback, scalars, results: resultViews(nest, allocateResult) };
+}
+
+/** Clearing a large result can take as long as computing it, and every element is about to be written. */
+function allocateResult(type: ElementType, length: number): TypedArray {
+  const bytes = length * bytesPerElement(type);
+  if (bytes < WORTH_NOT_CLEARING) return allocate(type, length);
+  try {
+    return typedView(type, Buffer.allocUnsafeSlow(bytes).buffer, 0, length);
+  } catch {
+    return allocate(type, length);
+  }
+}
+
+/** Buffers can be detached or shrunk whenever the user's code runs, so this follows every such time. */
+export function checkArrays({ inputs, outputs }: Nest): void {
+  for (const { name, view } of inputs) if (!isInBounds(view)) checkBounds(view, `Input '${name}'`);
+  for (const { name, results } of outputs) {
+    for (const { into } of results)
+      if (into && !isInBounds(into.view)) checkBounds(into.view, `Output '${name}'`);
+  }
+}
+
+function withInputsReadFirst(nest: Nest): Nest {
+  if (!nest.inputs.some((input) => isOverwritten(nest, input))) return nest;
+  const inputs = nest.inputs.map((input) =>
+    isOverwritten(nest, input) ? { ...input, view: copyOf(input.view) } : input,
+  );
+  return { ...nest, inputs };
+}
+
+function isOverwritten(nest: Nest, input: Input): boolean {
+  for (const { results } of nest.outputs) {
+    for (const { into } of results)
+      if (into && spansMeet(into.view, input.view)) return !isUpdatedInPlace(nest, input, into.view);
+  }
+  return false;
+}
+
+/** Each element is read only for its own cell, which is written afterwards, so no copy is needed. */
+function isUpdatedInPlace({ outputs }: Nest, { view, subscripts }: Input, target: View): boolean {
+  const loopsOf = (axes: readonly Subscript[]): number[] =>
+    axes.map((axis) => (axis.kind === 'affine' && isBareLoop(axis) ? axis.terms[0].loop : NaN));
+  return (
+    outputs.length === 1 &&
+    outputs[0].results.length === 1 &&
+    view.data === target.data &&
+    view.offset === target.offset &&
+    sameList(view.stride, target.stride) &&
+    sameList(loopsOf(subscripts), loopsOf(outputs[0].subscripts))
+  );
+}
+
+/** The strides are kept, so that the same kernel serves. */
+function copyOf(view: View): View {
+  const [first, last] = spanOf(view);
+  const data = allocate(isHalf(view.dtype) ? 'uint16' : elementTypeOf(view.dtype), last + 1 - first);
+  data.set(Array.isArray(view.data) ? view.data.slice(first, last + 1) : view.data.subarray(first, last + 1));
+  return { ...view, data, offset: view.offset - first };
+}

@@ -1,0 +1,128 @@
+/** Copies the part of an array that a chunk touches to and from memory that a backend can reach. */
+import type { Data, TypedArray } from '../../src/nest/dtype.ts';
+import { codecOf } from '../../src/nest/half.ts';
+import { range, sameList, sum } from '../../src/nest/lists.ts';
+import { reachOf, valueAt } from '../../src/nest/nest.ts';
+import { rowMajor, type View } from '../../src/nest/view.ts';
+import type { FlatNest, Operand } from '../../src/ir/flat-nest.ts';
+import { type Box, boxSeenBy } from '../../src/schedule/chunk.ts';
+
+/** Shorter runs are quicker to copy element by element than to make a subarray for. */
+const SHORTEST_BULK_COPY = 48;
+const SHORTEST_FILL = 2048;
+
+/** A box of elements, and how far each side of a copy moves along one of its axes. */
+interface Dimension {
+  readonly count: number;
+  readonly from: number;
+  readonly to: number;
+}
+
+interface Transfer {
+  readonly source: Data;
+  readonly target: Data;
+  /** For an array whose elements are not their own values. */
+  readonly convert: ((element: number) => number) | undefined;
+}
+
+/** One operand's part of one chunk, laid out densely with its axes in their own order. */
+export class StagingBuffer {
+  /** The operand as the kernel finds it in the copy. */
+  readonly operand: Operand;
+  readonly #starts: readonly number[];
+  /** From the array to the copy, innermost first. */
+  readonly #dimensions: readonly Dimension[];
+  /** From the view's own offset to the window's first element. */
+  readonly #offset: number;
+
+  /** The copy is dense, unless it is laid out as an array of `shape`, so that all chunks have the same strides. */
+  constructor(nest: FlatNest, operand: Operand, chunk: Box, shape?: readonly number[]) {
+    const { origin, extents } = boxSeenBy(nest, operand, chunk);
+    const { axes } = operand;
+    const ranges = axes.map((axis) => {
+      const [least, greatest] = reachOf({ terms: axis.terms, constant: valueAt(axis, origin) }, extents);
+      const start = Math.max(least, 0);
+      return { start, count: Math.max(Math.min(greatest + (axis.row?.length ?? 1), axis.size) - start, 0) };
+    });
+    const order = range(axes.length).reverse();
+    const strides = rowMajor((shape ?? ranges.map(({ count }) => count)).map((count) => Math.max(count, 1)));
+
+    this.#starts = ranges.map(({ start }) => start);
+    this.#dimensions = merged(
+      order.map((axis) => ({ count: ranges[axis].count, from: axes[axis].stride, to: strides[axis] })),
+    );
+    this.#offset = operand.offset + sum(axes.map(({ stride }, axis) => ranges[axis].start * stride));
+    this.operand = {
+      ...operand,
+      axes: axes.map((axis, i) => ({ ...axis, stride: strides[i] })),
+      offset: -sum(strides.map((stride, axis) => ranges[axis].start * stride)),
+    };
+  }
+
+  /** Whether two windows of one operand hold the same elements. */
+  sameAs(other: StagingBuffer | undefined): boolean {
+    const counts = (window: StagingBuffer): number[] => window.#dimensions.map(({ count }) => count);
+    return (
+      other !== undefined && sameList(this.#starts, other.#starts) && sameList(counts(this), counts(other))
+    );
+  }
+
+  copyIn(view: View, copy: TypedArray): void {
+    const transfer = { source: view.data, target: copy, convert: codecOf(view.dtype)?.decode };
+    copyBox(transfer, view.offset + this.#offset, 0, this.#dimensions, this.#dimensions.length - 1);
+  }
+
+  copyOut(copy: TypedArray, view: View): void {
+    const reversed = this.#dimensions.map(({ count, from, to }) => ({ count, from: to, to: from }));
+    const transfer = { source: copy, target: view.data, convert: codecOf(view.dtype)?.encode };
+    copyBox(transfer, 0, view.offset + this.#offset, reversed, reversed.length - 1);
+  }
+}
+
+/** Joins each dimension that continues the one before it. There is always at least one. */
+function merged(dimensions: readonly Dimension[]): Dimension[] {
+  const joined = [{ count: 1, from: 1, to: 1 }];
+  for (const next of dimensions.filter(({ count }) => count !== 1)) {
+    const last = joined[joined.length - 1];
+    if (last.count === 1) Object.assign(last, next);
+    else if (next.from === last.from * last.count && next.to === last.to * last.count)
+      last.count *= next.count;
+    else joined.push({ ...next });
+  }
+  return joined;
+}
+
+function copyBox(
+  transfer: Transfer,
+  at: number,
+  place: number,
+  dimensions: readonly Dimension[],
+  axis: number,
+): void {
+  const { source, target, convert } = transfer;
+  const { count, from, to } = dimensions[axis];
+  if (axis > 0) {
+    for (let i = 0; i < count; i++) copyBox(transfer, at + i * from, place + i * to, dimensions, axis - 1);
+  } else if (convert) {
+    for (let i = 0; i < count; i++) target[place + i * to] = convert(source[at + i * from]);
+  } else if (
+    from === 1 &&
+    to === 1 &&
+    count >= SHORTEST_BULK_COPY &&
+    !Array.isArray(source) &&
+    !Array.isArray(target)
+  ) {
+    copyRun(source, at, target, place, count);
+  } else {
+    for (let i = 0; i < count; i++) target[place + i * to] = source[at + i * from];
+  }
+}
+
+function copyRun(source: TypedArray, at: number, target: TypedArray, place: number, count: number): void {
+  const width = source.BYTES_PER_ELEMENT;
+  if (count * width < SHORTEST_FILL || width !== target.BYTES_PER_ELEMENT)
+    return target.set(source.subarray(at, at + count), place);
+  // On shared memory V8's `set` copies a word or even a byte at a time, while `fill` with one long value is a memcpy.
+  const bytes = new Uint8Array(source.buffer, source.byteOffset + at * width, count * width);
+  Buffer.from(target.buffer, target.byteOffset + place * width, bytes.length).fill(bytes);
+}

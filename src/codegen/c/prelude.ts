@@ -1,0 +1,259 @@
+/**
+ * The C that every kernel starts with: the vector type and its primitives.
+ *
+ * Most of it is GCC's and Clang's vector extension. What that cannot say is one instruction of inline assembly
+ * on x86-64, since <immintrin.h> alone takes longer to compile than a kernel, and an intrinsic on AArch64.
+ * Anything still undefined after that gets a portable loop over the lanes.
+ */
+import type { Program } from '../../ir/program.ts';
+import { bytesPerElement, type ElementType, realType } from '../../nest/dtype.ts';
+import { range } from '../../nest/lists.ts';
+
+export const C_TYPES: Readonly<Record<ElementType, string>> = {
+  float32: 'float',
+  float64: 'double',
+  int8: '__INT8_TYPE__',
+  int16: '__INT16_TYPE__',
+  int32: '__INT32_TYPE__',
+  uint8: '__UINT8_TYPE__',
+  uint8_clamped: '__UINT8_TYPE__',
+  uint16: '__UINT16_TYPE__',
+  uint32: '__UINT32_TYPE__',
+};
+
+interface Vectors {
+  readonly lanes: number;
+  readonly real: 'float32' | 'float64';
+  /** Of one lane. */
+  readonly width: number;
+  readonly bytes: number;
+}
+
+export function prelude({ lanes, precision, buffers }: Program): string {
+  const real = realType(precision);
+  const vectors: Vectors = {
+    lanes,
+    real,
+    width: 8 * bytesPerElement(real),
+    bytes: lanes * bytesPerElement(real),
+  };
+  return [
+    types(vectors),
+    vectors.bytes === 64 ? maskRegisters(vectors) : MASK_VECTORS,
+    `#if defined(__x86_64__)\n${x86(vectors)}\n#elif defined(__aarch64__)\n${neon(vectors)}\n#endif`,
+    PORTABLE,
+    ...[...new Set(buffers)].map((type) => conversions(type, vectors)),
+    '',
+  ].join('\n');
+}
+
+function types({ lanes, real, width, bytes }: Vectors): string {
+  const each = (lane: (i: number) => string | number): string => `{${range(lanes).map(lane).join(', ')}}`;
+  return `#define LANES ${lanes}
+#define INLINE static inline __attribute__((always_inline, unused))
+#define EACH_LANE for (int lane = 0; lane < LANES; lane++)
+#define LANE_NUMBERS ((vec)${each((lane) => lane)})
+typedef __PTRDIFF_TYPE__ index_t;
+typedef ${C_TYPES[real]} real;
+typedef real vec __attribute__((vector_size(${bytes})));
+typedef real unaligned __attribute__((vector_size(${bytes}), aligned(1)));
+typedef __UINT${width}_TYPE__ word;
+typedef word bits __attribute__((vector_size(${bytes})));
+INLINE index_t index_min(index_t a, index_t b) { return a < b ? a : b; }
+INLINE index_t index_max(index_t a, index_t b) { return a > b ? a : b; }
+INLINE vec splat(real x) { return (vec)${each(() => 'x')}; }
+INLINE vec splat_bits(word x) { return (vec)(bits)${each(() => 'x')}; }
+INLINE vec load(const real *p) { return *(const unaligned *)p; }
+INLINE void store(real *p, vec v) { *(unaligned *)p = v; }
+#define BITWISE(a, op, b) ((vec)((bits)(a) op (bits)(b)))
+#define SIGN splat(-0.0)`;
+}
+
+const MASK_VECTORS = `typedef bits mask;
+#define COMPARE(name, op, predicate) INLINE mask v_##name(vec a, vec b) { return (mask)(a op b); }
+#define IS_SET(m, lane) ((m)[lane] != 0)
+INLINE vec v_select(mask m, vec a, vec b) { return (vec)((m & (bits)a) | (~m & (bits)b)); }`;
+
+/** AVX-512 keeps masks in registers of their own. */
+function maskRegisters({ lanes, real }: Vectors): string {
+  const p = real === 'float32' ? 'ps' : 'pd';
+  return `typedef __UINT${lanes}_TYPE__ mask;
+#define COMPARE(name, op, predicate) INLINE mask v_##name(vec a, vec b) { \\
+  mask m; __asm__("vcmp${p} $" #predicate ", %2, %1, %0" : "=k"(m) : "v"(a), "v"(b)); return m; }
+#define IS_SET(m, lane) ((m) >> (lane) & 1)
+INLINE vec v_select(mask m, vec a, vec b) {
+  vec r; __asm__("vblendm${p} %1, %2, %0%{%3%}" : "=v"(r) : "v"(a), "v"(b), "Yk"(m)); return r; }`;
+}
+
+function x86({ lanes, real, bytes }: Vectors): string {
+  const p = real === 'float32' ? 'ps' : 'pd';
+  const [v, register] = bytes === 16 ? ['', 'x'] : ['v', bytes === 64 ? 'v' : 'x'];
+  const unary = (name: string, instruction: string): string =>
+    `#define ${name}(a) ({ vec r_; __asm__("${instruction} %1, %0" : "=${register}"(r_) : "${register}"(a)); r_; })`;
+  const binary = (name: string, instruction: string): string =>
+    bytes === 16
+      ? `#define ${name}(a, b) ({ vec r_ = a; __asm__("${instruction} %1, %0" : "+x"(r_) : "x"(b)); r_; })`
+      : `#define ${name}(a, b) ({ vec r_; __asm__("v${instruction} %2, %1, %0" : "=${register}"(r_) : "${register}"(a), "${register}"(b)); r_; })`;
+  const round = bytes === 64 ? `vrndscale${p}` : `${v}round${p}`;
+  const fused =
+    bytes === 64 ? `${p}512_mask(a, b, c, (mask)-1, 4)` : `${p}${bytes === 32 ? '256' : ''}(a, b, c)`;
+  return [
+    unary('v_sqrt', `${v}sqrt${p}`),
+    binary('v_lesser', `min${p}`),
+    binary('v_greater', `max${p}`),
+    '#ifdef __SSE4_1__',
+    ...['nearest', 'floor', 'ceil', 'trunc'].map((name, mode) =>
+      unary(`v_${name}`, `${round} $${8 + mode},`),
+    ),
+    '#endif',
+    '#if defined(__FMA__) && !defined(__clang__)',
+    `#define v_mulAdd(a, b, c) __builtin_ia32_vfmadd${fused}`,
+    '#endif',
+    bytes === 64
+      ? '#define any(m) ((m) != 0)'
+      : `#define any(m) ({ int r_; __asm__("${v}movmsk${p} %1, %0" : "=r"(r_) : "x"(m)); r_ != 0; })`,
+    bytes === 16 ? '' : maskedAccess(p, lanes, bytes),
+  ].join('\n');
+}
+
+/** Lanes outside the mask are not touched, so they may lie past the end of a page. */
+function maskedAccess(p: string, lanes: number, bytes: number): string {
+  const [first, load, store] =
+    bytes === 64
+      ? [
+          '"Yk"((mask)((1u << n) - 1))',
+          `vmovu${p} %1, %0%{%2%}%{z%}" : "=v"(r)`,
+          `vmovu${p} %1, %0%{%2%}" : "+m"(*(unaligned *)p) : "v"(v)`,
+        ]
+      : [
+          `"x"(load((const real *)FIRST_LANES + ${lanes} - n))`,
+          `vmaskmov${p} %1, %2, %0" : "=x"(r)`,
+          `vmaskmov${p} %1, %2, %0" : "+m"(*(unaligned *)p) : "x"(v)`,
+        ];
+  return `#define HAS_MASKED_ACCESS
+static const word FIRST_LANES[2 * LANES] __attribute__((unused)) = {${range(lanes).map(() => '(word)-1')}};
+INLINE vec load_some(const real *p, index_t n) {
+  vec r; __asm__("${load} : "m"(*(const unaligned *)p), ${first}); return r; }
+INLINE void store_some(real *p, vec v, index_t n) {
+  ${bytes === 64 ? '' : 'if (n == LANES) store(p, v); else '}__asm__("${store}, ${first}); }`;
+}
+
+function neon({ lanes, width }: Vectors): string {
+  const cast = (name: string): string => `(float${width}x${lanes}_t)(${name})`;
+  const intrinsic = (name: string, stem: string, parameters: string, args = parameters): string =>
+    `#define v_${name}(${parameters}) ((vec)${stem}q_f${width}(${args.split(', ').map(cast).join(', ')}))`;
+  return [
+    '#include <arm_neon.h>',
+    ...Object.entries({ sqrt: 'vsqrt', nearest: 'vrndn', floor: 'vrndm', ceil: 'vrndp', trunc: 'vrnd' }).map(
+      ([name, stem]) => intrinsic(name, stem, 'a'),
+    ),
+    intrinsic('min', 'vmin', 'a, b'),
+    intrinsic('max', 'vmax', 'a, b'),
+    intrinsic('mulAdd', 'vfma', 'a, b, c', 'c, a, b'),
+    '#define any(m) (vmaxvq_u32((uint32x4_t)(m)) != 0)',
+  ].join('\n');
+}
+
+function byLane(name: string, builtin: string): string {
+  return `#ifndef v_${name}\nINLINE vec v_${name}(vec a) { EACH_LANE a[lane] = __builtin_${builtin}(a[lane]); return a; }\n#endif`;
+}
+
+const PORTABLE = `COMPARE(lt, <, 17) COMPARE(le, <=, 18) COMPARE(eq, ==, 0) COMPARE(ne, !=, 4)
+#define v_and(a, b) ((a) & (b))
+#define v_or(a, b) ((a) | (b))
+#define v_not(a) ((mask)~(a))
+#define v_add(a, b) ((a) + (b))
+#define v_sub(a, b) ((a) - (b))
+#define v_mul(a, b) ((a) * (b))
+#define v_div(a, b) ((a) / (b))
+#define v_neg(a) (-(a))
+#define v_abs(a) BITWISE(a, & ~, SIGN)
+#define v_bitAnd(a, b) BITWISE(a, &, b)
+#define v_bitOr(a, b) BITWISE(a, |, b)
+#define v_bitXor(a, b) BITWISE(a, ^, b)
+#define v_bitAdd(a, b) BITWISE(a, +, b)
+#define v_bitSub(a, b) BITWISE(a, -, b)
+typedef float singles __attribute__((vector_size(4 * LANES)));
+INLINE vec v_fround(vec a) {
+  singles narrow = __builtin_convertvector(a, singles);
+  __asm__("" : "+m"(narrow)); /* Some optimisers drop a conversion that is followed by its inverse. */
+  return __builtin_convertvector(narrow, vec);
+}
+#ifndef v_mulAdd
+INLINE vec v_mulAdd(vec a, vec b, vec c) {
+#ifdef __clang__
+#pragma clang fp contract(on)
+#endif
+  return a * b + c;
+}
+#endif
+#ifndef v_lesser
+#define v_lesser(a, b) v_select(v_lt(a, b), a, b)
+#define v_greater(a, b) v_select(v_lt(b, a), a, b)
+#endif
+#ifndef v_min
+/* The two orders disagree only on NaN and on zeros of opposite signs, and the bits settle both. */
+INLINE vec v_min(vec a, vec b) { return BITWISE(v_lesser(a, b), |, v_lesser(b, a)); }
+INLINE vec v_max(vec a, vec b) {
+  bits x = (bits)v_greater(a, b), y = (bits)v_greater(b, a);
+  return (vec)((x & y) | ((x | y) & ~(bits)SIGN));
+}
+#endif
+${Object.entries({ sqrt: 'sqrt', nearest: 'rint', floor: 'floor', ceil: 'ceil', trunc: 'trunc' })
+  .map(([name, builtin]) => byLane(name, builtin))
+  .join('\n')}
+#ifndef any
+INLINE int any(mask m) { int found = 0; EACH_LANE found |= IS_SET(m, lane); return found; }
+#endif
+#ifndef HAS_MASKED_ACCESS
+INLINE vec load_some(const real *p, index_t n) {
+  if (n == LANES) return load(p);
+  vec v = {0}; EACH_LANE if (lane < n) v[lane] = p[lane]; return v;
+}
+INLINE void store_some(real *p, vec v, index_t n) {
+  if (n == LANES) store(p, v); else EACH_LANE if (lane < n) p[lane] = v[lane];
+}
+#endif
+#if defined(__clang__) || __GNUC__ >= 12
+#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (bits){__VA_ARGS__})
+#endif
+#define LIBRARY(where, otherwise, call) ({ vec r_ = otherwise; \\
+  if (__builtin_expect(any(where), 0)) EACH_LANE if (IS_SET(where, lane)) r_[lane] = call; r_; })
+#define LIBRARY1(f, where, otherwise, a) LIBRARY(where, otherwise, f(a[lane]))
+#define LIBRARY2(f, where, otherwise, a, b) LIBRARY(where, otherwise, f(a[lane], b[lane]))
+/* JavaScript's ToInt32, before it is cut to 32 bits. */
+INLINE long long wrap(double x) {
+  if (__builtin_fabs(x) < 0x1p62) return (long long)x;
+  return x - x == 0 ? (long long)__builtin_fmod(x, 0x1p32) : 0;
+}`;
+
+/** `to_<type>` converts as a typed-array store does; `load_<type>` and `store_<type>` convert whole vectors. */
+function conversions(type: ElementType, { lanes, real }: Vectors): string {
+  const c = C_TYPES[type];
+  let converted = type.startsWith('float') ? `(${c})x` : `(${c})wrap(x)`;
+  if (type === 'uint8_clamped') converted = `x > 0 ? (x < 255 ? (${c})__builtin_rint(x) : 255) : 0`;
+  const scalar = `INLINE ${c} to_${type}(double x) { return ${converted}; }`;
+  if (type === real) return scalar;
+  const vectorOf = (element: string): string =>
+    `${element} __attribute__((vector_size(${lanes} * sizeof(${element}))))`;
+  // Compilers convert narrow integers lane by lane unless they are first widened to 32 bits.
+  const wide = bytesPerElement(type) < 4 ? `__builtin_convertvector(v, ${vectorOf(C_TYPES.int32)})` : 'v';
+  const isFloat = type.startsWith('float');
+  const whole = isFloat ? 'v' : `__builtin_convertvector(v, ${vectorOf(C_TYPES.int32)})`;
+  let toRange = isFloat
+    ? ''
+    : `\n  if (any(v_not(v_lt(v_abs(v), splat(0x1p31))))) { EACH_LANE p[lane] = to_${type}(v[lane]); return; }`;
+  if (type === 'uint8_clamped')
+    toRange = '\n  v = v_greater(v, splat(0)); v = v_lesser(v, splat(255)); v = v_nearest(v);';
+  return `${scalar}
+INLINE vec load_${type}(const ${c} *p) {
+  ${vectorOf(c)} v; __builtin_memcpy(&v, p, sizeof v);
+  return __builtin_convertvector(${wide}, vec);
+}
+INLINE void store_${type}(${c} *p, vec v) {${toRange}
+  ${vectorOf(c)} narrow = __builtin_convertvector(${whole}, ${vectorOf(c)});
+  __builtin_memcpy(p, &narrow, sizeof narrow);
+}`;
+}

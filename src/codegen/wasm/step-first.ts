@@ -1,0 +1,61 @@
+/**
+ * Moves the steps of a loop's pointers from the end of its body to the start.
+ *
+ * V8 spends an instruction on widening each pointer that comes round the loop, but none on one that has just been
+ * added to. In the inner kernel of a product that is worth a tenth, on a core that is shared with another thread.
+ */
+import type { Int, Statement, Variable } from '../../ir/program.ts';
+
+export type Loop = Extract<Statement, { kind: 'for' }>;
+
+interface Step {
+  readonly pointer: Variable;
+  readonly by: Int;
+}
+
+/** An equivalent of the loop: its pointers start one step back, and take their last step after it. */
+export function stepFirst(loop: Loop): { before: Statement[]; loop: Loop; after: Statement[] } {
+  const changing = new Set(variablesSetBy(loop));
+  const steps: Step[] = [];
+  const body = [...loop.body];
+  for (let i = body.length - 1; i >= 0; i--) {
+    const step = asStep(body[i]);
+    if (step && isFixed(step.by, changing)) {
+      steps.unshift(step);
+      body.splice(i, 1);
+    } else if (!assignsAnInt(body[i])) break;
+  }
+  return {
+    before: steps.map(({ pointer, by }) => taken({ pointer, by: { kind: 'int', op: 'sub', a: 0, b: by } })),
+    loop: { ...loop, body: [...steps.map(taken), ...body] },
+    after: steps.map(taken),
+  };
+}
+
+function asStep(statement: Statement): Step | undefined {
+  if (statement.kind !== 'assign') return undefined;
+  const { variable, value } = statement;
+  if (typeof value === 'number' || value.kind !== 'advance' || value.from !== variable) return undefined;
+  return { pointer: variable, by: value.by };
+}
+
+function taken({ pointer, by }: Step): Statement {
+  return { kind: 'assign', variable: pointer, value: { kind: 'advance', from: pointer, by } };
+}
+
+/** No int is computed from a pointer, so a step may move past such a statement. */
+function assignsAnInt(statement: Statement): boolean {
+  return statement.kind === 'assign' && statement.variable.type === 'int';
+}
+
+function isFixed(value: Int, changing: ReadonlySet<string>): boolean {
+  if (typeof value === 'number' || value.kind === 'intParameter') return true;
+  if (value.kind === 'int') return isFixed(value.a, changing) && isFixed(value.b, changing);
+  return value.kind === 'variable' && !changing.has(value.name);
+}
+
+function variablesSetBy(statement: Statement): string[] {
+  if (statement.kind === 'for') return [statement.counter.name, ...statement.body.flatMap(variablesSetBy)];
+  if (statement.kind === 'if') return [...statement.then, ...statement.otherwise].flatMap(variablesSetBy);
+  return statement.kind === 'let' || statement.kind === 'assign' ? [statement.variable.name] : [];
+}

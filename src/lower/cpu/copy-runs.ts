@@ -1,0 +1,92 @@
+/** The inner loops of packing. Each reads only the elements that it is asked for. */
+import { realType } from '../../nest/dtype.ts';
+import { range } from '../../nest/lists.ts';
+import type { Context } from '../context.ts';
+import { advance, below, least, minus, over, plus, times } from '../../ir/ints.ts';
+import { bufferOf, type Int, type Pointer, type Vector } from '../../ir/program.ts';
+import { transpose, unzip } from './shuffles.ts';
+
+/** `length` elements, `stride` apart in an operand, that become adjacent in scratch memory. */
+export interface Run {
+  readonly from: Pointer;
+  readonly stride: Int;
+  readonly to: Pointer;
+  readonly length: Int;
+}
+
+/** Short runs of known length are copied without a loop. */
+const MOST_UNROLLED_VECTORS = 8;
+
+export function copyRun(context: Context, run: Run): void {
+  const { code, nest, strategy } = context;
+  const { from, to, stride, length } = run;
+  const { lanes } = strategy;
+  const isReal = nest.operands[bufferOf(from)].type === realType(nest.precision);
+  const load = (at: Int, count?: Int): Vector =>
+    code.vector({ kind: 'load', from: advance(from, at), count });
+  const singly = (start: Int): void =>
+    code.loop(start, length, 1, (at) =>
+      code.add({ kind: 'copy', to: advance(to, at), from: advance(from, times(at, stride)) }),
+    );
+
+  if (lanes > 1 && stride === 1) {
+    const whole = eachVector(context, length, (at) => code.store(advance(to, at), load(at)));
+    if (!isReal) return singly(whole);
+    const rest = code.int(minus(length, whole));
+    return code.when(below(0, rest), () => code.store(advance(to, whole), load(whole, rest), rest));
+  }
+  if (lanes > 1 && stride === 2 && isReal) {
+    // The element after the last one may be outside the array, so the last vector is loaded with care.
+    const evens = (low: Vector, high: Vector): Vector => unzip(code, lanes, low, high, 0);
+    const whole = eachVector(context, minus(length, 1), (at) =>
+      code.store(advance(to, at), evens(load(times(at, 2)), load(plus(times(at, 2), lanes)))),
+    );
+    const rest = code.int(minus(length, whole));
+    const reach = code.int(minus(times(rest, 2), 1));
+    const low = load(times(whole, 2), least(reach, lanes));
+    const high = code.variable('vector', low);
+    code.when(below(lanes, reach), () =>
+      code.assign(high, load(plus(times(whole, 2), lanes), minus(reach, lanes))),
+    );
+    return code.store(advance(to, whole), evens(low, high), rest);
+  }
+  singly(0);
+}
+
+/**
+ * Copies `count` runs that start at adjacent elements, to places `pitch` apart, through squares of vectors.
+ * `count` is at least one vector, and the pack has room for the runs rounded up to whole vectors.
+ */
+export function transposeRuns(
+  context: Context,
+  { from, to, stride, length }: Run,
+  count: Int,
+  pitch: Int,
+): void {
+  const { code } = context;
+  const { lanes } = context.strategy;
+  code.loop(0, length, lanes, (at) => {
+    // Past the end, lanes repeat the last element, and the last square overlaps the one before it.
+    const offsets = range(lanes).map((lane) =>
+      code.int(times(least(lane, minus(minus(length, 1), at)), stride)),
+    );
+    code.loop(0, count, lanes, (next) => {
+      const run = code.int(least(next, minus(count, lanes)));
+      const source = code.pointer(advance(from, times(at, stride), run));
+      const target = code.pointer(advance(to, times(run, pitch), at));
+      const square = offsets.map((offset) => code.vector({ kind: 'load', from: advance(source, offset) }));
+      transpose(code, square).forEach((vector, row) =>
+        code.store(advance(target, times(row, pitch)), vector),
+      );
+    });
+  });
+}
+
+/** Visits the start of each whole vector in `length` elements, and returns how many elements they cover. */
+function eachVector({ code, strategy: { lanes } }: Context, length: Int, visit: (at: Int) => void): Int {
+  const whole = code.int(times(over(length, lanes), lanes));
+  if (typeof whole === 'number' && whole <= MOST_UNROLLED_VECTORS * lanes)
+    range(whole / lanes).forEach((i) => visit(i * lanes));
+  else code.loop(0, whole, lanes, visit);
+  return whole;
+}

@@ -1,0 +1,122 @@
+/**
+ * Lays a schedule out as launches. Usually the whole nest is one chunk. It is cut into several, run one after
+ * another, when arrays must be copied through bounded memory or the run must pause for the event loop.
+ */
+import { product, range } from '../../nest/lists.ts';
+import type { Chunk } from '../chunk.ts';
+import { type Blocking, type Call, layOutScratch, type ScratchLayout } from './call.ts';
+import type { FlatNest } from '../../ir/flat-nest.ts';
+import type { Schedule } from './schedule.ts';
+import { chunkFor, type ChunkLimits, stagedBytes } from './chunks.ts';
+import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
+
+const CYCLES_PER_SENT_BYTE = 1;
+
+export class LaunchPlan {
+  readonly chunkCount: number;
+  /** The extents of every chunk that is not at an edge. */
+  readonly chunk: readonly number[];
+  readonly scratch: ScratchLayout;
+  readonly threads: number;
+  readonly #nest: FlatNest;
+  readonly #parts: readonly number[];
+  readonly #granules: readonly number[];
+  readonly #blocking: Blocking;
+  /** The loops over chunks, innermost first. */
+  readonly #order: readonly number[];
+
+  constructor(schedule: Schedule, limits: ChunkLimits) {
+    const { nest, strategy, chosen } = schedule;
+    const order = [...strategy.blockOrder, ...strategy.innerOrder];
+    this.#nest = nest;
+    this.#order = order.toReversed();
+    this.#granules = cutGranules(nest, strategy);
+    this.chunk = chunkFor(schedule, limits, order);
+    this.chunkCount = product(nest.bounds.map((bound, loop) => Math.ceil(bound / this.chunk[loop])));
+    const threads = threadsFor(schedule, limits);
+    const asScheduled = this.chunkCount === 1 && threads === schedule.threads;
+    this.#parts = asScheduled ? schedule.parts : splitBox(nest, chosen, this.chunk, threads, strategy.merges);
+    this.threads = product(this.#parts);
+
+    const share = shareOf(this.chunk, this.#parts, this.#granules);
+    const block = share.map((size, loop) => Math.min(size, schedule.blocking.block[loop]));
+    // States that outlast a call are all kept at once.
+    const outlastsCall = nest.reduced.some((loop) => share[loop] < nest.bounds[loop]);
+    const outer = outlastsCall
+      ? share
+      : share.map((size, loop) => Math.min(size, schedule.blocking.outer[loop]));
+    this.#blocking = { block, outer };
+    this.scratch = layOutScratch(
+      nest,
+      strategy,
+      this.#blocking,
+      nest.reduced.some((loop) => block[loop] < nest.bounds[loop]),
+    );
+  }
+
+  chunkAt(index: number): Chunk {
+    const { bounds, reduced } = this.#nest;
+    const counts = bounds.map((bound, loop) => Math.ceil(bound / this.chunk[loop]));
+    const origin = digitsOf(index, counts, this.#order).map((digit, loop) => digit * this.chunk[loop]);
+    const extents = bounds.map((bound, loop) => Math.min(this.chunk[loop], bound - origin[loop]));
+    return {
+      origin,
+      extents,
+      first: reduced.every((loop) => origin[loop] === 0),
+      last: reduced.every((loop) => origin[loop] + extents[loop] === bounds[loop]),
+    };
+  }
+
+  /** A chunk's launches, each a list of independent calls. `nest` says where the operands are for this chunk. */
+  launchesOf(chunk: Chunk, nest: FlatNest): Call[][] {
+    const parts = this.#parts;
+    const share = shareOf(chunk.extents, parts, this.#granules);
+    const sharers = product(nest.reduced.map((loop) => parts[loop]));
+    const calls = range(this.threads).map((thread): Call => {
+      // Threads that share cells have consecutive numbers.
+      const offsets = digitsOf(thread, parts, this.#order).map((digit, loop) => digit * share[loop]);
+      return {
+        ...this.#blocking,
+        origin: offsets.map((offset, loop) => chunk.origin[loop] + offset),
+        extents: offsets.map((offset, loop) => Math.min(share[loop], chunk.extents[loop] - offset)),
+        nest,
+        scratch: this.scratch,
+        thread,
+        first: chunk.first,
+        last: chunk.last && sharers === 1,
+        mergeCount: 0,
+      };
+    });
+    const hasWork = (call: Call): boolean => call.extents.every((extent) => extent > 0);
+    if (sharers === 1 || !chunk.last) return [calls.filter(hasWork)];
+
+    const merges = calls
+      .filter(({ thread }) => thread % sharers === 0)
+      .map((call) => ({
+        ...call,
+        extents: call.extents.map((extent, loop) => (nest.reduced.includes(loop) ? 1 : extent)),
+        first: false,
+        last: true,
+        mergeCount: sharers,
+      }));
+    return [calls.filter(hasWork), merges.filter(hasWork)];
+  }
+}
+
+/** A copy is made in the calling thread's cache. Sending it to another core can cost more than that core saves. */
+function threadsFor({ nest, chosen, threads, threadsAreALimit }: Schedule, limits: ChunkLimits): number {
+  const copied = stagedBytes(nest, limits, nest.bounds);
+  return threadsAreALimit && copied > 0
+    ? threadsWorth(chosen.arithmeticCycles - copied * CYCLES_PER_SENT_BYTE, threads)
+    : threads;
+}
+
+/** A number in mixed radix, with the digits of `order` from the least significant up. */
+function digitsOf(value: number, radices: readonly number[], order: readonly number[]): number[] {
+  const digits = radices.map(() => 0);
+  for (const place of order) {
+    digits[place] = value % radices[place];
+    value = Math.floor(value / radices[place]);
+  }
+  return digits;
+}

@@ -1,0 +1,121 @@
+/**
+ * How a block of an input is laid out in scratch memory. An affine axis is copied once with its halo, not
+ * once for each position of the filter.
+ */
+import { range, roundUp } from '../../nest/lists.ts';
+import type { Term } from '../../nest/nest.ts';
+import { type AxisForm, coefficientOf, type Operand, spanIn, usesLoop } from '../../ir/flat-nest.ts';
+import { hasHalo } from '../../ir/operands.ts';
+import { lanesAreCells, type RegisterTile, stepOf } from './strategy.ts';
+
+export interface PackAxis extends Pick<AxisForm, 'terms' | 'row'> {
+  /** How far each of the operand's axes moves for one step along this one. */
+  readonly moves: readonly number[];
+}
+
+export interface PackLayout {
+  /** Outermost first. The last, the run, is contiguous. */
+  readonly axes: readonly PackAxis[];
+  /** When set, the run's loop is cut into panels of this width, stored one after another. */
+  readonly panel: number | undefined;
+}
+
+export function layOutPack(
+  operand: Operand,
+  tile: RegisterTile,
+  innerOrder: readonly number[],
+  bounds: readonly number[],
+): PackLayout {
+  const axes = packAxes(operand, tile.vectorLoop, bounds);
+  const sourceStride = ({ moves }: PackAxis): number =>
+    Math.abs(operand.axes.reduce((stride, axis, i) => stride + axis.stride * moves[i], 0));
+  axes.sort((a, b) => sourceStride(b) - sourceStride(a));
+
+  const isVector = usesLoop(operand, tile.vectorLoop);
+  const runLoop = runLoopOf(operand, tile, innerOrder);
+  const run = axes.find((axis) => coefficientOf(axis, runLoop ?? -1) !== 0) ?? axes[axes.length - 1];
+  const onlyLoop = run.terms.length === 1 ? run.terms[0].loop : -1;
+  const inPanels = isVector
+    ? lanesAreCells(tile) && onlyLoop >= 0
+    : onlyLoop === tile.rowLoop &&
+      tile.rows > 1 &&
+      axes.filter((axis) => coefficientOf(axis, onlyLoop) !== 0).length === 1;
+
+  const others = axes.filter((axis) => axis !== run);
+  // A panel is read in one pass, so its axes follow the kernel's loops.
+  const depth = ({ terms, row }: PackAxis): number =>
+    row ? innerOrder.length + row.index : Math.max(...terms.map(({ loop }) => innerOrder.indexOf(loop)));
+  // Short rows are left in their order, so that the packer can join them into long ones.
+  const hasShortRows =
+    isVector &&
+    operand.axes.some(
+      (axis) => axis.contiguous && coefficientOf(axis, onlyLoop) === 0 && spanIn(axis, bounds) < tile.lanes,
+    );
+  if (inPanels && !hasShortRows) others.sort((a, b) => depth(a) - depth(b));
+  return { axes: [...others, run], panel: inPanels ? stepOf(tile, onlyLoop) : undefined };
+}
+
+/**
+ * The loop that a pack's run follows, or undefined to keep the source's. Single elements are read along the rows of
+ * the register tile and the reduced loops, so they are gathered if the source runs along anything else.
+ */
+export function runLoopOf(
+  operand: Operand,
+  tile: RegisterTile,
+  innerOrder: readonly number[],
+): number | undefined {
+  if (usesLoop(operand, tile.vectorLoop)) return tile.vectorLoop;
+  const read = [tile.rows > 1 ? tile.rowLoop : -1, ...innerOrder.toReversed()];
+  const source = operand.axes.at(-1);
+  if (!source || source.row || source.terms.some(({ loop }) => read.includes(loop))) return undefined;
+  return read.find((loop) => usesLoop(operand, loop));
+}
+
+/** One axis for each row and halo, and one for each loop that moves the operand in any other way. */
+function packAxes(operand: Operand, vectorLoop: number, bounds: readonly number[]): PackAxis[] {
+  // Lanes must be adjacent, so the vector loop stays in a halo only if that is all it does, one position a step.
+  const vectorSteps = operand.axes
+    .map((axis) => coefficientOf(axis, vectorLoop))
+    .filter((step) => step !== 0);
+  const mayJoinHalo = ({ loop }: Term): boolean => loop !== vectorLoop || vectorSteps.join() === '1';
+  const halos = operand.axes.map(({ terms }) => {
+    const halo = terms.filter(mayJoinHalo);
+    return hasHalo({ terms: halo }, bounds) ? halo : [];
+  });
+
+  const own = operand.axes.flatMap(({ row }, i): PackAxis[] =>
+    row || halos[i].length > 0 ? [{ terms: halos[i], row, moves: halos.map((_, j) => Number(i === j)) }] : [],
+  );
+  const ofLoops = range(bounds.length).flatMap((loop): PackAxis[] => {
+    const moves = operand.axes.map(
+      (axis, i) => coefficientOf(axis, loop) - coefficientOf({ terms: halos[i] }, loop),
+    );
+    return moves.some((move) => move !== 0) ? [{ terms: [{ loop, coefficient: 1 }], moves }] : [];
+  });
+  const axes = [...own, ...ofLoops];
+  return axes.length > 0 ? axes : [{ terms: [], moves: halos.map(() => 0) }];
+}
+
+export interface PackSizes {
+  /** One for each axis. */
+  readonly strides: readonly number[];
+  /** From one panel to the next. */
+  readonly panelStride: number;
+  readonly words: number;
+}
+
+export function packSizes({ axes, panel }: PackLayout, block: readonly number[], lanes: number): PackSizes {
+  const spans = axes.map((axis) => spanIn(axis, block));
+  const run = spans[spans.length - 1];
+  const strides = spans.map(() => 1);
+  let words = panel ?? paddedRun(run, lanes);
+  for (let axis = axes.length - 2; axis >= 0; words *= spans[axis--]) strides[axis] = words;
+  // A ragged vector at the end of the last run is loaded whole.
+  return { strides, panelStride: words, words: words * (panel ? Math.ceil(run / panel) : 1) + lanes };
+}
+
+/** Whole vectors, and never a multiple of 256 words: runs that far apart would compete for a few cache sets. */
+function paddedRun(length: number, lanes: number): number {
+  const padded = roundUp(length, lanes);
+  return padded % 256 === 0 ? padded + 16 : padded;
+}

@@ -1,0 +1,65 @@
+/** Shares a box among threads: each takes one rectangle. */
+import { cheapest, product, range, roundUp, sum } from '../../nest/lists.ts';
+import { blockWords } from '../../plan/model.ts';
+import { splitAmong } from '../../plan/split.ts';
+import type { ChosenKernel } from './choose-kernel.ts';
+import type { FlatNest } from '../../ir/flat-nest.ts';
+import { MAIN_MEMORY } from './memories.ts';
+import { stateWords } from './accumulator-layout.ts';
+import { type InnerKernel, stepOf } from './strategy.ts';
+import { runLength, tilingProblem, wordBytes } from './tiling-model.ts';
+
+/** Threads share a reduction only when each one's private states fit in this many bytes. */
+const MOST_PRIVATE_STATE = 2 ** 20;
+
+/** A thread must be given about 20 µs of work to repay waking it. */
+const CYCLES_PER_THREAD = 60_000;
+
+/** How many threads, up to `most`, some work repays. */
+export function threadsWorth(cycles: number, most: number): number {
+  return Math.min(Math.max(Math.floor(cycles / CYCLES_PER_THREAD), 1), most);
+}
+
+/** Boxes are cut at multiples of these, so that only the last part has a ragged register tile. */
+export function cutGranules(nest: FlatNest, kernel: InnerKernel): number[] {
+  return nest.bounds.map((_, loop) => (loop === kernel.vectorLoop ? kernel.lanes : stepOf(kernel, loop)));
+}
+
+/** The length of each part but the last. */
+export function shareOf(
+  extents: readonly number[],
+  parts: readonly number[],
+  granules: readonly number[],
+): number[] {
+  return extents.map((extent, loop) => Math.min(roundUp(extent / parts[loop], granules[loop]), extent));
+}
+
+/** The parts of each loop. */
+export function splitBox(
+  nest: FlatNest,
+  { kernel, cycles }: ChosenKernel,
+  extents: readonly number[],
+  threads: number,
+  mayMerge: boolean,
+): number[] {
+  if (threads === 1) return extents.map(() => 1);
+  const problem = tilingProblem(nest, extents);
+  const granules = cutGranules(nest, kernel);
+  const mergesCheaply = mayMerge && stateWords(nest, kernel, extents) * wordBytes(nest) <= MOST_PRIVATE_STATE;
+  const loops = mergesCheaply ? range(extents.length) : nest.parallel;
+
+  // The most even split is not always the quickest: a slightly uneven one may spare each thread a whole array.
+  const choices = [nest.parallel, loops, ...loops.map((loop) => [loop])];
+  const splits = choices.map((cut) => splitAmong(problem, threads, { granules, loops: cut }));
+  return cheapest(splits, (parts) => {
+    const share = shareOf(extents, parts, granules);
+    const sharers = product(nest.reduced.map((loop) => parts[loop]));
+    const moving = problem.arrays.map((array, i) => {
+      const run = runLength(nest.operands[i], share) * wordBytes(nest);
+      return blockWords(array, share) * wordBytes(nest) * (MAIN_MEMORY.perByte + MAIN_MEMORY.perRun / run);
+    });
+    const merging =
+      sharers > 1 ? 4 * sharers * stateWords(nest, kernel, share) * wordBytes(nest) * MAIN_MEMORY.perByte : 0;
+    return (cycles * product(share)) / product(nest.bounds) + sum(moving) + merging;
+  });
+}

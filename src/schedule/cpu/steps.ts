@@ -1,0 +1,45 @@
+/** One iteration as a graph: the body, followed by each reducer's step. Scheduling prices it; lowering emits it. */
+import { argument } from '../../body/build.ts';
+import type { Expr } from '../../body/graph.ts';
+import type { State } from '../../body/reducers.ts';
+import { type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.ts';
+import type { RegisterTile } from './strategy.ts';
+import { BY_CELL, leafVariation } from '../variation.ts';
+
+export interface Step {
+  readonly output: FlatOutput;
+  /** The accumulators as the iteration starts. A resident output has none. */
+  readonly before: State;
+  /** The accumulators after it; for a resident output, the state of this contribution alone. */
+  readonly after: State;
+  /** Stands for the position along the output's reduced loops. */
+  readonly position: Expr;
+}
+
+export interface Iteration {
+  /** One for each output. */
+  readonly steps: readonly Step[];
+  readonly roots: readonly Expr[];
+  variationOfLeaf(sides: Pick<RegisterTile, 'rowLoop' | 'columnLoop'>, leaf: Expr): number;
+}
+
+export function iterationOf(nest: NestForm): Iteration {
+  let slots = 0;
+  const steps = nest.outputs.map((output): Step => {
+    const { reducer, contribution } = output;
+    const position = argument(slots++);
+    const before = isResident(output) ? [] : reducer.init.map(() => argument(slots++));
+    if (!contribution) return { output, before, after: before, position };
+    const after = isResident(output)
+      ? reducer.lift(contribution, position)
+      : reducer.step(before, contribution, position);
+    return { output, before, after, position };
+  });
+  const accumulators = new Set(steps.flatMap((step) => step.before));
+  return {
+    steps,
+    roots: [...nest.effects, ...steps.flatMap((step) => step.after)],
+    variationOfLeaf: (sides, leaf) =>
+      accumulators.has(leaf) ? BY_CELL : leafVariation(nest, sides, 'body', leaf),
+  };
+}

@@ -1,0 +1,90 @@
+/** The choices that shape generated code. Block sizes are not among them: those are parameters. */
+import { realType } from '../../nest/dtype.ts';
+import { isGuarded, knownStride, type NestForm, type OperandForm, usesLoop } from '../../ir/flat-nest.ts';
+import type { PackLayout } from './pack-layout.ts';
+
+/**
+ * The cells whose accumulators stay in registers while the reduced loops run: `rows` by `columns`.
+ *
+ * Usually the vector loop is the column loop: each lane owns a cell, and a column is one vector of them.
+ * When it is a reduced loop, a column is one cell, whose lanes hold partial results until the block ends.
+ */
+export interface RegisterTile {
+  readonly lanes: number;
+  readonly vectorLoop: number;
+  readonly rowLoop: number;
+  readonly rows: number;
+  readonly columnLoop: number;
+  readonly columns: number;
+}
+
+export interface InnerKernel extends RegisterTile {
+  /** The reduced loops, outermost first. */
+  readonly innerOrder: readonly number[];
+  /** For each operand, how its block is laid out when it is copied before use. */
+  readonly packs: readonly (PackLayout | undefined)[];
+}
+
+export interface Strategy extends InnerKernel {
+  /** The parallel loops, outermost first: over blocks, and over the register tiles of one block. */
+  readonly blockOrder: readonly number[];
+  readonly sweepOrder: readonly number[];
+  /** Whether threads may share a reduction, so that the kernel must be able to merge their states. */
+  readonly merges: boolean;
+  /** Whether a block is too deep for one accumulator, so that a register tile takes it in segments. */
+  readonly segmented: boolean;
+}
+
+/** The most terms that one accumulator adds up before its sum is set aside. */
+export const LONGEST_CHAIN = 1024;
+
+/** The first part of a block whose terms make one chain, taking the innermost loop first. */
+export function segmentOf(kernel: InnerKernel, block: readonly number[]): number[] {
+  const segment = [...block];
+  let room = LONGEST_CHAIN;
+  for (const loop of kernel.innerOrder.toReversed()) {
+    const step = stepOf(kernel, loop);
+    segment[loop] = Math.min(block[loop], room * step);
+    room = Math.max(Math.floor((room * step) / Math.max(segment[loop], step)), 1);
+  }
+  return segment;
+}
+
+export function lanesAreCells(tile: RegisterTile): boolean {
+  return tile.vectorLoop === tile.columnLoop;
+}
+
+/** The positions of the column loop in one column. */
+export function columnWidth(tile: RegisterTile): number {
+  return lanesAreCells(tile) ? tile.lanes : 1;
+}
+
+/** The positions of a loop that one step of the register tile covers. */
+export function stepOf(tile: RegisterTile, loop: number): number {
+  if (loop === tile.columnLoop) return tile.columns * columnWidth(tile);
+  if (loop === tile.rowLoop) return tile.rows;
+  return loop === tile.vectorLoop ? tile.lanes : 1;
+}
+
+/**
+ * The sizes of the pieces that cover a ragged edge, largest first. Each size costs a copy of the body, so
+ * above four they halve.
+ */
+export function pieceSizes(full: number): number[] {
+  return full === 1 ? [1] : [full, ...pieceSizes(full > 4 ? Math.ceil(full / 2) : full - 1)];
+}
+
+/** Whether an operand's elements along a loop can be loaded or stored as vectors where they are. */
+export function movesAsVectors(nest: NestForm, operand: OperandForm, loop: number): boolean {
+  return knownStride(operand, loop) === 1 && operand.type === realType(nest.precision) && !isGuarded(operand);
+}
+
+/** Whether the body loads vectors from a user's array, so that a ragged last vector must be loaded with care. */
+export function loadsInPlace(nest: NestForm, kernel: InnerKernel): boolean {
+  return (
+    kernel.lanes > 1 &&
+    nest.operands.some(
+      (operand, i) => operand.role === 'body' && !kernel.packs[i] && usesLoop(operand, kernel.vectorLoop),
+    )
+  );
+}

@@ -1,0 +1,74 @@
+/** A flat nest in the planner's terms, and the traffic of the kernel's two levels of block loops. */
+import { bytesPerElement, realType } from '../../nest/dtype.ts';
+import { product } from '../../nest/lists.ts';
+import { type ArrayModel, blockWords, type TilingProblem } from '../../plan/model.ts';
+import { traffic } from '../../plan/traffic.ts';
+import type { Blocking } from './call.ts';
+import { type FlatNest, type Operand, spanIn, usesLoop } from '../../ir/flat-nest.ts';
+import type { Strategy } from './strategy.ts';
+
+export function wordBytes(nest: Pick<FlatNest, 'precision'>): number {
+  return bytesPerElement(realType(nest.precision));
+}
+
+/** The arrays follow `nest.operands`. */
+export function tilingProblem(nest: FlatNest, bounds: readonly number[] = nest.bounds): TilingProblem {
+  const arrays = nest.operands.map((operand): ArrayModel => ({
+    axes: operand.axes.filter(({ terms }) => terms.length > 0).map(({ terms }) => terms),
+    words:
+      (bytesPerElement(operand.type) / wordBytes(nest)) *
+      product(operand.axes.map(({ row }) => row?.length ?? 1)),
+    weight: 1,
+    isOutput: operand.role === 'result',
+  }));
+  return { bounds, arrays };
+}
+
+type Orders = Pick<Strategy, 'innerOrder' | 'blockOrder'>;
+
+/** The words of one array that come into a cache that holds one block of it. */
+export function blockTraffic(
+  nest: FlatNest,
+  { bounds, arrays }: TilingProblem,
+  index: number,
+  orders: Orders,
+  blocking: Blocking,
+): number {
+  const uses = bounds.map((_, loop) => usesLoop(nest.operands[index], loop));
+  return sweepsOf(uses, bounds, orders, blocking) * sweepWords(arrays[index], bounds, blocking.block);
+}
+
+/** How often an array comes in. Its block stays until a loop that it uses moves on, so only loops outside that one count. */
+export function sweepsOf(
+  uses: readonly boolean[],
+  bounds: readonly number[],
+  { innerOrder, blockOrder }: Orders,
+  { block, outer }: Blocking,
+): number {
+  let outside = 1;
+  let sweeps = 1;
+  for (let level = 0; level < 3; level++) {
+    for (const loop of level === 1 ? innerOrder : blockOrder) {
+      const tiles = Math.ceil(bounds[loop] / outer[loop]);
+      const trips = level === 0 ? tiles : Math.ceil(bounds[loop] / block[loop]) / (level === 1 ? 1 : tiles);
+      if (!uses[loop]) outside *= trips;
+      else if (trips > 1) sweeps = outside;
+    }
+  }
+  return sweeps;
+}
+
+/** The words of all an array's blocks: its size, and more where halos overlap. */
+export function sweepWords(array: ArrayModel, bounds: readonly number[], block: readonly number[]): number {
+  const hasHalos = array.axes.some((terms) => terms.length > 1);
+  return hasHalos ? traffic({ bounds, arrays: [array] }, block, []) : blockWords(array, bounds);
+}
+
+/** How many adjacent elements of an operand a tile touches at a stretch. */
+export function runLength({ axes }: Operand, tile: readonly number[]): number {
+  let run = 1;
+  for (let i = axes.length - 1; i >= 0 && Math.abs(axes[i].stride) <= run; i--) {
+    if (Math.abs(axes[i].stride) === run) run *= spanIn(axes[i], tile);
+  }
+  return run;
+}
