@@ -2,6 +2,7 @@
 import type { DType, Precision } from './dtype.ts';
 import type { Counting } from './counts.ts';
 import { product, range } from './lists.ts';
+import { isNamedReduction, type NamedReduction, REDUCTIONS } from './reductions.ts';
 import type { View } from './view.ts';
 
 /** Loops are listed in order of first appearance: in the inputs, then the outputs, then `loops`. */
@@ -48,7 +49,7 @@ export interface Scalar {
 }
 
 export type Reduction =
-  | { readonly kind: 'sum' | 'product' | 'min' | 'max' | 'argmin' | 'argmax' | 'logsumexp' }
+  | { readonly kind: NamedReduction }
   | { readonly kind: 'smallest' | 'largest'; readonly count: number }
   | { readonly kind: 'custom'; readonly init: number; readonly combine: (a: number, b: number) => unknown };
 
@@ -117,9 +118,14 @@ export function isRanked(reduction: Reduction): reduction is Extract<Reduction, 
   return reduction.kind === 'smallest' || reduction.kind === 'largest';
 }
 
+/** Whether an output's first array holds values and not positions. */
+export function holdsValues({ kind }: Reduction): boolean {
+  return !(isNamedReduction(kind) && REDUCTIONS[kind].givesPosition);
+}
+
 /** Whether a reduction reports positions along the reduced loops. */
 export function isPositional(reduction: Reduction): boolean {
-  return reduction.kind === 'argmin' || reduction.kind === 'argmax' || isRanked(reduction);
+  return !holdsValues(reduction) || isRanked(reduction);
 }
 
 /** The least and greatest values of an affine form, when each loop runs from 0 to `extents[loop] - 1`. */

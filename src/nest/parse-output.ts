@@ -5,11 +5,12 @@ import { parseCounts } from './counts.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { product } from './lists.ts';
 import { isBareLoop, type LoopTable } from './loop-table.ts';
-import { type Affine, isPositional, isRanked, type Output, type Reduction, type Result } from './nest.ts';
+import { holdsValues, isPositional, isRanked } from './nest.ts';
+import type { Affine, Output, Reduction, Result } from './nest.ts';
 import { toView } from './parse-array.ts';
+import { isNamedReduction, REDUCTIONS } from './reductions.ts';
 
 const FIELDS = ['index', 'reduce', 'into', 'accumulate', 'dtype', 'finish', 'counts'];
-const NAMED_REDUCTIONS = ['sum', 'product', 'min', 'max', 'argmin', 'argmax', 'logsumexp'] as const;
 
 /** An output before the bounds and the precision are known. */
 export interface DraftOutput extends Omit<Output, 'results'> {
@@ -75,14 +76,8 @@ export function completeOutput(draft: DraftOutput, bounds: readonly number[], pr
   return { name, subscripts, reduction, results, accumulate, finish, counting };
 }
 
-/** Whether an output's first array holds values and not positions. */
-export function holdsValues({ kind }: Reduction): boolean {
-  return kind !== 'argmin' && kind !== 'argmax';
-}
-
 function parseReduction(reduce: unknown, owner: string): Reduction {
-  const named = NAMED_REDUCTIONS.find((kind) => kind === reduce);
-  if (named) return { kind: named };
+  if (isNamedReduction(reduce)) return { kind: reduce };
   if (isRecord(reduce)) {
     const fields = Object.keys(reduce).sort().join();
     if (fields === 'smallest' || fields === 'largest') {
@@ -101,9 +96,10 @@ function parseReduction(reduce: unknown, owner: string): Reduction {
       return { kind: 'custom', init, combine: combine as (a: number, b: number) => unknown };
     }
   }
+  const names = Object.keys(REDUCTIONS).map((name) => `'${name}'`);
   throw new NestError(
     'BAD_SPEC',
-    `${owner} cannot reduce with ${describe(reduce)}. Use ${NAMED_REDUCTIONS.map((kind) => `'${kind}'`).join(', ')}, ` +
+    `${owner} cannot reduce with ${describe(reduce)}. Use ${names.join(', ')}, ` +
       '{ smallest: k }, { largest: k } or { init: number, combine: (a, b) => number }.',
   );
 }

@@ -5,10 +5,11 @@ import { isHalf } from './half.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { product } from './lists.ts';
 import { LoopTable } from './loop-table.ts';
-import { type Callback, type Input, type Nest, reachOf, type Scalar, type Subscript } from './nest.ts';
+import { holdsValues, reachOf } from './nest.ts';
+import type { Callback, Input, Nest, Scalar, Subscript } from './nest.ts';
 import { checkOutputsApart } from './overlap.ts';
 import { toView } from './parse-array.ts';
-import { completeOutput, draftOutput, type DraftOutput, holdsValues } from './parse-output.ts';
+import { completeOutput, draftOutput, type DraftOutput } from './parse-output.ts';
 
 const FIELDS = ['inputs', 'outputs', 'loops'];
 

@@ -2,6 +2,7 @@
 import type { NdArray } from 'ndarray';
 import type { Data, ElementType } from './dtype.ts';
 import type { RangeCounts } from './counts.ts';
+import type { NamedReduction } from './reductions.ts';
 
 /** An `ndarray`, `{ data, shape, stride?, offset? }`, a tensor with `dims`, or a bare array with one axis. */
 export type NestArray =
@@ -31,13 +32,7 @@ export type InputSpec =
 export type InputSpecs = Readonly<Record<string, InputSpec>>;
 
 export type Reduce =
-  | 'sum'
-  | 'product'
-  | 'min'
-  | 'max'
-  | 'argmin'
-  | 'argmax'
-  | 'logsumexp'
+  | NamedReduction
   | { readonly smallest: number }
   | { readonly largest: number }
   | { readonly init: number; readonly combine: (a: number, b: number) => number };

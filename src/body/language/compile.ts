@@ -3,7 +3,7 @@
  * choose the precision (exactness.ts), and write the formulas as the expression graph (emit.ts).
  */
 import { product, range } from '../../nest/lists.ts';
-import { type Nest, type Output, reducedLoops, rowShape } from '../../nest/nest.ts';
+import { holdsValues, type Nest, type Output, reducedLoops, rowShape } from '../../nest/nest.ts';
 import type { Body, Expr } from '../graph.ts';
 import { call } from './calls.ts';
 import { Captures, type Observer, type Read, type Sighting } from './captures.ts';
@@ -175,7 +175,7 @@ class BodyCompiler {
   #fitsF32({ contribution, finish, combine }: OutputFormulas, output: Output): boolean {
     const extents: Extents = { loop: (loop) => this.#boundOf(loop) };
     const positions = (): number => product(reducedLoops(this.#nest, output).map(extents.loop));
-    const isArg = output.reduction.kind === 'argmin' || output.reduction.kind === 'argmax';
+    const isArg = !holdsValues(output.reduction);
     return (
       isExactInF32(contribution, extents) &&
       (!combine || isExactInF32(combine, extents)) &&

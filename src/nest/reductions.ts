@@ -1,0 +1,79 @@
+/**
+ * The reference definition of each reduction, in f64 and one contribution at a time. These share no arithmetic
+ * with the compiled reducers (body/reducers.ts), so that each can check the other.
+ */
+
+/** The running reduction of one cell of an output. Contributions arrive in order of position. */
+export interface ReferenceCell {
+  add(value: number, position: number): void;
+  /** For each of the output's arrays, the cell's elements. */
+  results(): number[][];
+}
+
+export interface ReductionDefinition {
+  /** Whether the result is a position along the reduced loops, and not a value. */
+  readonly givesPosition: boolean;
+  newCell(reducesNoLoop: boolean): ReferenceCell;
+}
+
+/** The reductions that a spec asks for by name. The types, the parser and its messages all follow this table. */
+export const REDUCTIONS = {
+  // An element-wise output keeps a contribution of -0, which adding it to 0 would lose.
+  sum: ofValues((reducesNoLoop) => foldCell(reducesNoLoop ? -0 : 0, (a, b) => a + b)),
+  product: ofValues(() => foldCell(1, (a, b) => a * b)),
+  min: ofValues(() => foldCell(Infinity, Math.min)),
+  max: ofValues(() => foldCell(-Infinity, Math.max)),
+  argmin: ofPositions(() => positionCell((a, b) => a < b)),
+  argmax: ofPositions(() => positionCell((a, b) => a > b)),
+  logsumexp: ofValues(() => foldCell(-Infinity, logAddExp)),
+};
+
+export type NamedReduction = keyof typeof REDUCTIONS;
+
+export function isNamedReduction(name: unknown): name is NamedReduction {
+  return typeof name === 'string' && Object.hasOwn(REDUCTIONS, name);
+}
+
+function ofValues(newCell: ReductionDefinition['newCell']): ReductionDefinition {
+  return { givesPosition: false, newCell };
+}
+
+function ofPositions(newCell: ReductionDefinition['newCell']): ReductionDefinition {
+  return { givesPosition: true, newCell };
+}
+
+export function foldCell(total: number, combine: (a: number, b: number) => number): ReferenceCell {
+  return { add: (value) => void (total = combine(total, value)), results: () => [[total]] };
+}
+
+function logAddExp(a: number, b: number): number {
+  return a === b ? a + Math.LN2 : Math.max(a, b) + Math.log1p(Math.exp(-Math.abs(a - b)));
+}
+
+/** The first position of the best value, or of a NaN. */
+function positionCell(better: (a: number, b: number) => boolean): ReferenceCell {
+  let best = { value: NaN, position: -1 };
+  return {
+    add(value, position) {
+      const firstNaN = Number.isNaN(value) && !Number.isNaN(best.value);
+      if (best.position < 0 || firstNaN || better(value, best.value)) best = { value, position };
+    },
+    results: () => [[best.position]],
+  };
+}
+
+/** The `count` smallest or largest values in order, and their positions. NaN ranks last. */
+export function rankedCell(kind: 'smallest' | 'largest', count: number): ReferenceCell {
+  const kept: { value: number; position: number }[] = [];
+  const outranks = (a: number, b: number): boolean =>
+    (kind === 'smallest' ? a < b : a > b) || (Number.isNaN(b) && !Number.isNaN(a));
+  return {
+    add(value, position) {
+      let rank = kept.length;
+      while (rank > 0 && outranks(value, kept[rank - 1].value)) rank--;
+      kept.splice(rank, 0, { value, position });
+      if (kept.length > count) kept.pop();
+    },
+    results: () => [kept.map((entry) => entry.value), kept.map((entry) => entry.position)],
+  };
+}
