@@ -41,7 +41,7 @@ export interface Compilation {
   /** The outcome holds while these reads find the same things. `sightings` is what they found this time. */
   readonly reads: readonly Read[];
   readonly sightings: readonly Sighting[];
-  /** For each scalar slot after the nest's own, the read that gives its number. */
+  /** For each scalar after the nest's own, the read that gives its number. */
   readonly capturedReads: readonly number[];
   /** What of the nest's loops the outcome depends on. */
   readonly usesLoops: 'no' | 'names' | 'bounds';
@@ -107,7 +107,7 @@ class BodyCompiler {
   #trace(): OutputFormulas[] {
     const { outputs } = this.#nest;
     const callback = this.#current;
-    const [first, second] = range(2).map((slot) => this.#formulas.leaf('argument', slot));
+    const [first, second] = range(2).map((i) => this.#formulas.leaf('argument', i));
     // By place rather than identity: one function may serve twice now, and two may serve on the next call.
     let root = 0;
     const run = (part: string, args: readonly Value[]): Value => {
@@ -149,7 +149,7 @@ class BodyCompiler {
         shape.length > 0 ? { type: 'row', input, shape, indices: [] } : this.#formulas.element(input, []);
       fields.set(given.name, value);
     });
-    this.#nest.scalars.forEach(({ name }, slot) => fields.set(name, this.#formulas.leaf('scalar', slot)));
+    this.#nest.scalars.forEach(({ name }, i) => fields.set(name, this.#formulas.leaf('scalar', i)));
     return { type: 'given', argument, field: (name) => fields.get(name) ?? missingField(argument, name) };
   }
 

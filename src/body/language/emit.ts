@@ -4,7 +4,7 @@ import * as build from '../build.ts';
 import type { Expr, Fold, RowIndex } from '../graph.ts';
 import { type MathFunction, named } from '../math/index.ts';
 import type { Affine } from './affine.ts';
-import { type DraftFold, EXPANSIONS, type Formula } from './formula.ts';
+import { type DraftFold, EXPANSIONS, type FoldVariable, type Formula } from './formula.ts';
 import { SharedNodes } from './sharing.ts';
 
 const BASIC: Record<string, (...args: Expr[]) => Expr> = {
@@ -58,13 +58,18 @@ function select(mask: Expr, a: Expr, b: Expr): Expr {
   return build.select(mask, a, b);
 }
 
+interface EmittedFold {
+  readonly fold: Fold & { init: Expr[] };
+  /** The draft's variables that are used, in their new order. */
+  readonly used: number[];
+}
+
 export class Emitter {
   readonly nodes = new SharedNodes();
-  /** For each scalar slot after the nest's own, the read that gives its number. */
+  /** For each scalar after the nest's own, the read that gives its number. */
   readonly capturedReads: number[] = [];
   readonly #emitted = new Map<Formula, Expr>();
-  /** `slots` lists the draft's slots that are used, in their new order. */
-  readonly #folds = new Map<DraftFold, { fold: Fold & { init: Expr[] }; slots: number[] }>();
+  readonly #folds = new Map<DraftFold, EmittedFold>();
   readonly #unfinished: (() => void)[] = [];
   readonly #precision: Precision;
   readonly #scalarCount: number;
@@ -107,11 +112,7 @@ export class Emitter {
         return { kind: 'counter', fold: this.#fold(formula.fold).fold };
       case 'carried':
       case 'folded':
-        return {
-          kind: formula.kind,
-          fold: this.#fold(formula.fold).fold,
-          slot: this.#slot(formula.fold, formula.slot),
-        };
+        return { kind: formula.kind, fold: this.#fold(formula.fold).fold, slot: this.#use(formula) };
       case 'apply': {
         const { op } = formula;
         const args = formula.args.map((arg) => this.#expr(arg));
@@ -120,26 +121,22 @@ export class Emitter {
     }
   }
 
-  #fold(draft: DraftFold): { fold: Fold & { init: Expr[] }; slots: number[] } {
-    let entry = this.#folds.get(draft);
-    if (!entry)
-      this.#folds.set(
-        draft,
-        (entry = { fold: { count: draft.count as number, init: [], next: [] }, slots: [] }),
-      );
-    return entry;
+  #fold(draft: DraftFold): EmittedFold {
+    if (!this.#folds.has(draft))
+      this.#folds.set(draft, { fold: { count: draft.count as number, init: [], next: [] }, used: [] });
+    return this.#folds.get(draft) as EmittedFold;
   }
 
-  /** A slot enters the fold when it is first used, so those that nothing reads are left out. */
-  #slot(draft: DraftFold, drafted: number): number {
-    const { fold, slots } = this.#fold(draft);
-    if (slots.includes(drafted)) return slots.indexOf(drafted);
-    const slot = slots.push(drafted) - 1;
+  /** A variable's place in its fold. It enters when it is first used, so dead ones are left out. */
+  #use({ fold: draft, variable }: FoldVariable): number {
+    const { fold, used } = this.#fold(draft);
+    if (used.includes(variable)) return used.indexOf(variable);
+    const place = used.push(variable) - 1;
     this.#unfinished.push(() => {
-      fold.init[slot] = this.#expr(draft.init[drafted]);
-      fold.next[slot] = this.#expr(draft.next[drafted]);
+      fold.init[place] = this.#expr(draft.init[variable]);
+      fold.next[place] = this.#expr(draft.next[variable]);
     });
-    return slot;
+    return place;
   }
 
   #rowIndex({ constant, terms }: Affine): RowIndex {

@@ -2,7 +2,14 @@
  * Decides whether f32 is enough for a formula. Rounding data is what f32 was chosen for; but positions, what is
  * counted from them and bitwise operators have to come out as they do in JavaScript.
  */
-import { constantOf, type DraftFold, EXPANSIONS, type Formula, isTest } from './formula.ts';
+import {
+  constantOf,
+  type DraftFold,
+  EXPANSIONS,
+  type FoldVariable,
+  type Formula,
+  isTest,
+} from './formula.ts';
 
 type Fact =
   /** A whole number that f32 holds exactly. `positional` if a position or a counter went into it. */
@@ -36,7 +43,7 @@ const MAGNITUDES: Record<string, (...magnitudes: number[]) => number> = {
 
 const KEEPS_RELATIVE_ERROR = ['*', '/', 'neg', 'abs', 'sqrt'];
 
-/** A slot that is still growing after this many passes is taken to grow without limit. */
+/** A loop-carried value that is still growing after this many passes is taken to grow without limit. */
 const PASSES_BEFORE_WIDENING = 3;
 
 export interface Extents {
@@ -45,37 +52,35 @@ export interface Extents {
   argument?: () => number;
 }
 
-type Slot = Extract<Formula, { slot: number }>;
-
 export function isExactInF32(root: Formula, extents: Extents): boolean {
-  /** What each slot of a fold may hold on any trip, as far as the passes so far have found. */
+  /** What each variable of a fold may hold on any trip, as far as the passes so far have found. */
   const assumed = new Map<DraftFold, Fact[]>();
   for (let pass = 1; ; pass++) {
     const facts = new Map<Formula, Fact>();
-    const slots: Slot[] = [];
-    const assumption = ({ fold, slot }: Slot): Fact => {
+    const carried: FoldVariable[] = [];
+    const assumption = ({ fold, variable }: FoldVariable): Fact => {
       if (!assumed.has(fold)) assumed.set(fold, []);
-      return ((assumed.get(fold) as Fact[])[slot] ??= factOf(fold.init[slot]));
+      return ((assumed.get(fold) as Fact[])[variable] ??= factOf(fold.init[variable]));
     };
     const factOf = (formula: Formula): Fact => {
       let fact = facts.get(formula);
       if (fact) return fact;
-      if ('slot' in formula) slots.push(formula);
+      if ('variable' in formula) carried.push(formula);
       if (formula.kind === 'apply') fact = operationFact(formula.op, formula.args, formula.args.map(factOf));
-      else fact = 'slot' in formula ? assumption(formula) : leafFact(formula, extents);
+      else fact = 'variable' in formula ? assumption(formula) : leafFact(formula, extents);
       facts.set(formula, fact);
       return fact;
     };
 
     if (factOf(root) === LOST) return false;
     let settled = true;
-    for (const formula of slots) {
-      const { fold, slot } = formula;
+    for (const formula of carried) {
+      const { fold, variable } = formula;
       const before = assumption(formula);
-      const after = join(before, join(factOf(fold.init[slot]), factOf(fold.next[slot])));
+      const after = join(before, join(factOf(fold.init[variable]), factOf(fold.next[variable])));
       if (after === LOST) return false;
       if (isSameFact(before, after)) continue;
-      (assumed.get(fold) as Fact[])[slot] = pass > PASSES_BEFORE_WIDENING ? widen(after) : after;
+      (assumed.get(fold) as Fact[])[variable] = pass > PASSES_BEFORE_WIDENING ? widen(after) : after;
       settled = false;
     }
     if (settled) return true;

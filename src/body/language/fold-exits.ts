@@ -1,13 +1,17 @@
 /**
- * Early exits from a fold. A fold always runs all of its trips, so `break` and `return` become slots: one
- * records which exit was taken first, and others keep each value as it was at that moment.
+ * Early exits from a fold. A fold always runs all of its trips, so `break` and `return` become loop-carried
+ * variables: one records which exit was taken first, and others keep each value as it was at that moment.
+ *
+ *   for (let d = 0; d < 64; d++)     taken: init 0, next taken === 0 ? (x[n] > 0 ? 1 : 0) : taken
+ *     if (x[d] > 0) return d;        kept:  init 0, next taken === 0 && x[n] > 0 ? n : kept
+ *                                    and after the fold: if (taken === 1) return kept;
  */
 import type { DraftFold, Formula, Formulas } from './formula.ts';
 import type { Checkpoint, Exit, Fields, Machine, Target } from './machine.ts';
-import { type Definite, isFormula, toNumber, type Value } from './values.ts';
+import { type Definite, isFormula, type Option, toNumber, type Value } from './values.ts';
 
 /**
- * Adds slots to `fold` for the jumps that its trip has made since `start`. The function returned makes those
+ * Adds variables to `fold` for the jumps that its trip has made since `start`. The function returned makes those
  * jumps for good, once the machine has been set to the state after the fold.
  */
 export function carryExits(
@@ -24,18 +28,20 @@ export function carryExits(
   }
   if (jumps.length === 0) return () => {};
 
-  // The slot holds 0 while the loop runs, then the number of the jump that ended it.
+  // Exits are numbered from 1, and `taken` is 0 until one is taken.
   const code = (i: number): Formula => formulas.number(i + 1);
-  const taken = jumps.reduce((rest, { when }, i) => formulas.select(when, code(i), rest), formulas.number(0));
-  const isRunning = (slot: Formula): Formula => formulas.apply('===', slot, formulas.number(0));
-  const ending = addSlot(formulas, fold, (slot) => formulas.select(isRunning(slot), taken, slot));
+  const none = formulas.number(0);
+  const thisTrip = jumps.reduce((rest, { when }, i) => formulas.select(when, code(i), rest), none);
+  const isRunning = (taken: Formula): Formula => formulas.apply('===', taken, none);
+  const taken = addVariable(formulas, fold, (old) => formulas.select(isRunning(old), thisTrip, old));
 
   const kept = jumps.map(({ exit, when }) => {
-    const now = formulas.and(isRunning(ending.carried), when);
+    const leavesNow = formulas.and(isRunning(taken.carried), when);
     return mapExit(exit, start, (formula) => {
-      if (formula.id < counter.id || formula.kind === 'constant') return formula;
-      const { folded } = addSlot(formulas, fold, (slot) =>
-        formulas.select(now, toNumber(formulas, formula), slot),
+      const isLoopInvariant = formula.id < counter.id || formula.kind === 'constant';
+      if (isLoopInvariant) return formula;
+      const { folded } = addVariable(formulas, fold, (old) =>
+        formulas.select(leavesNow, toNumber(formulas, formula), old),
       );
       return formula.type === 'boolean' ? formulas.apply('truthy', folded) : folded;
     });
@@ -43,20 +49,21 @@ export function carryExits(
 
   return () =>
     jumps.forEach(({ target }, i) => {
-      const leaving = machine.split(formulas.not(formulas.apply('===', ending.folded, code(i))));
+      const leaving = machine.split(formulas.not(formulas.apply('===', taken.folded, code(i))));
       if (leaving) target.exits.push({ ...kept[i], path: leaving.path });
     });
 }
 
-function addSlot(
+/** A new loop-carried variable that starts at 0: its value at the top of a trip, and after the last. */
+function addVariable(
   formulas: Formulas,
   fold: DraftFold,
-  next: (carried: Formula) => Formula,
+  next: (old: Formula) => Formula,
 ): { carried: Formula; folded: Formula } {
-  const slot = fold.init.push(formulas.number(0)) - 1;
-  const carried = formulas.slot('carried', fold, slot);
+  const variable = fold.init.push(formulas.number(0)) - 1;
+  const carried = formulas.foldVariable('carried', fold, variable);
   fold.next.push(next(carried));
-  return { carried, folded: formulas.slot('folded', fold, slot) };
+  return { carried, folded: formulas.foldVariable('folded', fold, variable) };
 }
 
 /** `exit` with `replace` applied once to each formula that it holds in a frame touched since `start`. */
@@ -67,16 +74,12 @@ function mapExit(exit: Exit, start: Checkpoint, replace: (formula: Formula) => F
     return replaced.get(formula) as Formula;
   };
   const mapDefinite = (value: Definite): Definite => (isFormula(value) ? mapFormula(value) : value);
+  const mapOption = ({ when, value }: Option): Option => ({
+    when: mapFormula(when),
+    value: mapDefinite(value),
+  });
   const mapValue = (value: Value): Value =>
-    value.type === 'choice'
-      ? {
-          ...value,
-          options: value.options.map((option) => ({
-            when: mapFormula(option.when),
-            value: mapDefinite(option.value),
-          })),
-        }
-      : mapDefinite(value);
+    value.type === 'choice' ? { ...value, options: value.options.map(mapOption) } : mapDefinite(value);
   const mapFields = (fields: Fields): Fields =>
     new Map([...fields].map(([name, value]) => [name, mapValue(value)]));
   const store = new Map(exit.store);

@@ -1,19 +1,35 @@
 /**
- * Turns the trips of a loop into a fold.
+ * Turns a JavaScript loop into a fold: a counted loop in the expression graph, whose body is written once.
  *
- * One trip run on known values suggests which variables change, and which of those only count. A second trip,
- * run on a symbolic counter and carried values, either bears the guess out or corrects it for another try. The
- * loop's form plays no part, so `while (d--)` and whatever a minifier writes fold as well as a plain `for`.
+ *   let total = 0, weight = 1;           fold of 32 trips, with counter n = 0, 1, ..., 31
+ *   for (let d = 1; d < 64; d += 2) {
+ *     total += weight * x[d];              total:  init 0, next total + weight * x[2n + 1]
+ *     weight *= 2;                         weight: init 1, next weight * 2
+ *   }
+ *
+ * `d` is an induction variable: it moves by a constant step, so it is replaced by 2n + 1. That gives the trip
+ * count, and lets the index be proved to lie inside `x`. `total` and `weight` are loop-carried: each trip
+ * computes them from the values that the last one left.
+ *
+ * The variables are classified by what they do, not by the loop's syntax, so `while (d--)` and whatever a minifier
+ * writes fold as well as a plain `for`. The analysis is optimistic, and iterates to a fixed point:
+ *
+ * 1. Guess from one trip run on the initial values. Here `d` goes from 1 to 3 and `weight` from 1 to 2, so both
+ *    look like induction variables. `total` gains `x[1]`, which is no constant, so it is loop-carried.
+ * 2. Trace trip n, with `d` as 2n + 1, `weight` as n + 1, and `total` unknown.
+ * 3. Check the guess. `d` has gained 2, but `weight` has not gained 1: make it loop-carried, and trace again.
+ *    When a trace corrects nothing, the guess holds on every trip by induction, and that trace is the fold's body.
  */
 import { LIMITS } from '../../nest/limits.ts';
-import { addScaled, affineConstant, affineOf } from './affine.ts';
 import { carryExits } from './fold-exits.ts';
-import { constantOf, type DraftFold, type Formula, operandsOf } from './formula.ts';
+import type { DraftFold, Formula } from './formula.ts';
+import { guessStep, stepBetween, tripCount, valueAfterTrips } from './induction.ts';
 import type { Checkpoint, Frame, Machine, State, Target } from './machine.ts';
 import { Refusal } from './refusal.ts';
 import { isFormula, isSame, toNumber } from './values.ts';
 
-export interface Loop {
+/** Any of JavaScript's loops, as `while (conditions) trip()`. */
+export interface SourceLoop {
   /** Where a failed test and `break` go. */
   readonly done: Target;
   /** Evaluates the test, as conditions that must all hold. */
@@ -21,100 +37,144 @@ export interface Loop {
   trip(): void;
 }
 
-/** A variable that the loop changes. One with a `step` only counts, and needs no slot. */
-interface Variable {
+/** A trip that the machine has just run on the variables' actual values. */
+export interface SampleTrip {
+  /** The machine as it was before the trip. */
+  readonly start: Checkpoint;
+  /** How many formulas the trip made. */
+  readonly size: number;
+}
+
+/** A variable, field or element that the loop changes. */
+interface LoopVariable {
   readonly frame: Frame;
   readonly name: string;
   readonly initial: Formula;
+  /** What each trip adds to an induction variable. Undefined for a loop-carried one. */
   step: number | undefined;
+}
+
+/** A fold under construction, and the guess that it rests on. */
+interface Attempt {
+  readonly fold: DraftFold;
+  readonly counter: Formula;
+  readonly sample: SampleTrip;
+  readonly variables: LoopVariable[];
+  /** Those that are loop-carried, in the order of the fold's `init` and `next`. */
+  readonly carried: readonly LoopVariable[];
 }
 
 /** A loop is better unrolled when it has this few trips, and they make this few formulas in all. */
 const SHORT = { trips: 8, formulas: 256 };
 
-/**
- * The machine has run one trip from `start`, which made `tripSize` formulas. If the loop folds, that trip is
- * replaced by all that the test allows; if not, the machine is left as it is.
- */
-export function foldTrips(machine: Machine, loop: Loop, start: Checkpoint, tripSize: number): void {
-  const unrolled = machine.checkpoint();
-  const isWorthFolding = (count: number): boolean =>
-    count > 1 && count <= LIMITS.foldTrips && (count > SHORT.trips || count * tripSize > SHORT.formulas);
+/** If the loop folds, replaces the sample trip by all that the test allows. If not, leaves the machine as it is. */
+export function foldTrips(machine: Machine, loop: SourceLoop, sample: SampleTrip): void {
+  const afterSample = machine.checkpoint();
   try {
-    if (tryToFold(machine, loop, start, isWorthFolding)) return;
+    if (iterateToFixedPoint(machine, loop, sample)) return;
   } catch (error) {
-    // Known counters may do what a symbolic one could not, such as index a local array.
+    // Unrolling may yet succeed: a constant can do what a counter cannot, such as index a local array.
     if (!(error instanceof Refusal)) throw error;
   }
-  machine.rewind(unrolled);
+  machine.rewind(afterSample);
 }
 
-/** It ends: each correction adds a variable or takes a step away, and neither is ever undone. */
-function tryToFold(
-  machine: Machine,
-  loop: Loop,
-  start: Checkpoint,
-  isWorthFolding: (count: number) => boolean,
-): boolean {
-  const variables = changedVariables(start.state, machine.live);
+/** Whether the loop folded. It ends: a correction adds a variable or takes a step away, and is never undone. */
+function iterateToFixedPoint(machine: Machine, loop: SourceLoop, sample: SampleTrip): boolean {
+  const variables = changedVariables(sample.start.state, machine.live);
   if (!variables) return false;
-  for (const variable of variables) variable.step = guessStep(machine, variable);
+  for (const variable of variables)
+    variable.step = guessStep(machine, variable.initial, valueIn(machine.live, variable));
+
   for (;;) {
-    const outcome = traceFold(machine, loop, start, variables, isWorthFolding);
-    if (outcome !== 'corrected') return outcome === 'folded';
+    const attempt = openFold(machine, sample, variables);
+    const before = machine.checkpoint().state;
+    const changed = traceTrip(machine, loop, attempt) && changedVariables(before, machine.live);
+    if (!changed) return false;
+    if (correctGuess(machine, variables, changed, before)) continue;
+    closeFold(machine, attempt);
+    return true;
   }
 }
 
-function traceFold(
-  machine: Machine,
-  loop: Loop,
-  start: Checkpoint,
-  variables: Variable[],
-  isWorthFolding: (count: number) => boolean,
-): 'folded' | 'corrected' | 'failed' {
+/** Starts a fold, and puts the machine at the top of trip n. */
+function openFold(machine: Machine, sample: SampleTrip, variables: LoopVariable[]): Attempt {
   const { formulas } = machine;
   const fold: DraftFold = { count: undefined, checks: [], closed: false, init: [], next: [] };
   const counter = formulas.counter(fold);
   const carried = variables.filter(({ step }) => step === undefined);
   fold.init.push(...carried.map(({ initial }) => toNumber(formulas, initial)));
-  const setVariables = (kind: 'carried' | 'folded', trips: Formula): void => {
-    machine.rewind(start);
-    for (const variable of variables) {
-      const slot = carried.indexOf(variable);
-      const value = slot < 0 ? countedValue(machine, variable, trips) : formulas.slot(kind, fold, slot);
-      machine.write(
-        variable.frame,
-        variable.name,
-        variable.initial.type === 'boolean' ? formulas.apply('truthy', value) : value,
-      );
-    }
-  };
-
-  setVariables('carried', counter);
-  const before = machine.checkpoint().state;
-  const conditions = loop.conditions();
-  const counts = conditions.map((condition) => tripsWhile(condition, counter));
-  const count = Math.min(...counts);
-  if (!isWorthFolding(count)) return 'failed';
-  fold.count = count;
-  for (const check of fold.checks) check();
-  machine.jumpUnless(formulas.all(conditions.filter((_, i) => counts[i] === Infinity)), loop.done);
-  if (machine.state) loop.trip();
-
-  const changed = machine.state && changedVariables(before, machine.state);
-  if (!changed) return 'failed';
-  if (correctGuess(machine, variables, changed, before)) return 'corrected';
-  fold.next.push(...carried.map((variable) => toNumber(formulas, valueIn(machine.live, variable))));
-  const resumeExits = carryExits(machine, start, fold, counter);
-  setVariables('folded', formulas.number(count));
-  resumeExits();
-  fold.closed = true;
-  return 'folded';
+  const attempt = { fold, counter, sample, variables, carried };
+  skipTrips(machine, attempt, counter, 'carried');
+  return attempt;
 }
 
-/** Undefined if something changes that a slot cannot hold: all but a number or a boolean that stays one. */
-function changedVariables(before: State, after: State): Variable[] | undefined {
-  const changed: Variable[] = [];
+/** Finds the trip count and runs trip n. False if the loop is better unrolled, or no path finishes the trip. */
+function traceTrip(machine: Machine, loop: SourceLoop, { fold, counter, sample }: Attempt): boolean {
+  const conditions = loop.conditions();
+  const counts = conditions.map((condition) => tripCount(condition, counter));
+  const count = Math.min(...counts);
+  if (!isWorthFolding(count, sample)) return false;
+  fold.count = count;
+  for (const check of fold.checks) check();
+  // The trip count accounts for the conditions on the counter. The others leave early, as a `break` does.
+  const uncounted = conditions.filter((_, i) => counts[i] === Infinity);
+  machine.jumpUnless(machine.formulas.all(uncounted), loop.done);
+  if (machine.state) loop.trip();
+  return machine.state !== undefined;
+}
+
+function isWorthFolding(count: number, { size }: SampleTrip): boolean {
+  const isShort = count <= SHORT.trips && count * size <= SHORT.formulas;
+  return count > 1 && count <= LIMITS.foldTrips && !isShort;
+}
+
+/** Adds the variables that the guess missed, and makes loop-carried those that left their step. True if any. */
+function correctGuess(
+  machine: Machine,
+  variables: LoopVariable[],
+  changed: readonly LoopVariable[],
+  before: State,
+): boolean {
+  const missed = changed.filter((a) => !variables.some((b) => a.frame === b.frame && a.name === b.name));
+  const demoted = variables.filter(
+    (variable) =>
+      variable.step !== undefined &&
+      variable.step !== stepBetween(machine, valueIn(before, variable), valueIn(machine.live, variable)),
+  );
+  for (const variable of demoted) variable.step = undefined;
+  variables.push(...missed);
+  return missed.length + demoted.length > 0;
+}
+
+/** Takes the traced trip as the fold's body, and puts the machine after the last trip. */
+function closeFold(machine: Machine, attempt: Attempt): void {
+  const { formulas } = machine;
+  const { fold, counter, sample, carried } = attempt;
+  fold.next.push(...carried.map((variable) => toNumber(formulas, valueIn(machine.live, variable))));
+  const takeExits = carryExits(machine, sample.start, fold, counter);
+  skipTrips(machine, attempt, formulas.number(fold.count as number), 'folded');
+  takeExits();
+  fold.closed = true;
+}
+
+/** Rewinds to the start of the loop, and gives each variable the value that it has after `trips` trips. */
+function skipTrips(machine: Machine, attempt: Attempt, trips: Formula, kind: 'carried' | 'folded'): void {
+  const { formulas } = machine;
+  machine.rewind(attempt.sample.start);
+  for (const variable of attempt.variables) {
+    const { frame, name, initial, step } = variable;
+    const value =
+      step === undefined
+        ? formulas.foldVariable(kind, attempt.fold, attempt.carried.indexOf(variable))
+        : valueAfterTrips(machine, initial, step, trips);
+    machine.write(frame, name, initial.type === 'boolean' ? formulas.apply('truthy', value) : value);
+  }
+}
+
+/** Undefined if something changes that a fold cannot carry: all but a number or a boolean that stays one. */
+function changedVariables(before: State, after: State): LoopVariable[] | undefined {
+  const changed: LoopVariable[] = [];
   for (const [frame, fields] of before.store) {
     const later = after.store.get(frame) ?? fields;
     if (later === fields) continue;
@@ -128,73 +188,6 @@ function changedVariables(before: State, after: State): Variable[] | undefined {
   return changed;
 }
 
-function valueIn({ store }: State, { frame, name }: Variable): Formula {
+function valueIn({ store }: State, { frame, name }: LoopVariable): Formula {
   return store.get(frame)?.get(name) as Formula;
-}
-
-/** Adds the variables that turned out to change, and gives slots to those that turned out not to count. */
-function correctGuess(
-  machine: Machine,
-  variables: Variable[],
-  changed: readonly Variable[],
-  before: State,
-): boolean {
-  const missed = changed.filter((a) => !variables.some((b) => a.frame === b.frame && a.name === b.name));
-  const miscounted = variables.filter(
-    (variable) =>
-      variable.step !== undefined &&
-      variable.step !== difference(machine, valueIn(machine.live, variable), valueIn(before, variable)),
-  );
-  for (const variable of miscounted) variable.step = undefined;
-  variables.push(...missed);
-  return missed.length + miscounted.length > 0;
-}
-
-function guessStep(machine: Machine, variable: Variable): number | undefined {
-  const initial = machine.captures.ifPinned(variable.initial);
-  if (!affineOf(initial) || Object.is(constantOf(initial), -0)) return undefined;
-  return difference(machine, valueIn(machine.live, variable), variable.initial) || undefined;
-}
-
-/** `after - before`, where `after` was made from it by adding and subtracting whole constants. */
-function difference(machine: Machine, after: Formula, before: Formula): number | undefined {
-  const whole = (formula: Formula): number | undefined => {
-    const affine = affineOf(machine.captures.ifPinned(formula));
-    return affine?.terms.size === 0 ? affine.constant : undefined;
-  };
-  if (after === before) return 0;
-  const [from, to] = [whole(before), whole(after)];
-  if (from !== undefined && to !== undefined) return to - from;
-  const added = operandsOf(after, '+');
-  const [base, amount] = added ?? operandsOf(after, '-') ?? [];
-  const step = amount && whole(amount);
-  const rest = step === undefined ? undefined : difference(machine, base, before);
-  return step === undefined || rest === undefined ? undefined : rest + (added ? step : -step);
-}
-
-function countedValue(
-  { formulas, captures }: Machine,
-  { initial, step = 0 }: Variable,
-  trips: Formula,
-): Formula {
-  const start = captures.ifPinned(initial);
-  const travelled = formulas.apply('*', trips, formulas.number(Math.abs(step)));
-  if (step > 0 && constantOf(start) === 0) return travelled;
-  return formulas.apply(step > 0 ? '+' : '-', start, travelled);
-}
-
-/** For how many trips `condition` holds before it first fails: Infinity if the counter alone does not say. */
-function tripsWhile(condition: Formula, counter: Formula): number {
-  const unequal =
-    operandsOf(operandsOf(condition, 'not')?.[0] ?? counter, '===') ?? operandsOf(condition, 'truthy');
-  const strict = operandsOf(condition, '<');
-  const sides = (unequal ?? strict ?? operandsOf(condition, '<='))?.map(affineOf);
-  const [left, right] = sides?.length === 1 ? [sides[0], affineConstant(0)] : (sides ?? []);
-  const gap = left && right && addScaled(right, left, -1);
-  const slope = gap?.terms.size === 1 ? gap.terms.get(counter) : undefined;
-  if (!gap || slope === undefined) return Infinity;
-  const closing = gap.constant / -slope;
-  if (unequal) return Number.isInteger(closing) && closing >= 0 ? closing : Infinity;
-  if (slope > 0) return Infinity;
-  return strict ? Math.ceil(closing) : Math.floor(closing) + 1;
 }

@@ -15,20 +15,23 @@ export interface DraftFold {
   count: number | undefined;
   /** Checks of row indices that wait for the count. */
   readonly checks: (() => void)[];
+  /** Set after the last trip, when the counter no longer has a value. */
   closed: boolean;
+  /** For each loop-carried variable, its value before the first trip and after any one. */
   readonly init: Formula[];
   readonly next: Formula[];
 }
 
 type Shape =
   | { readonly kind: 'constant'; readonly value: number }
-  /** `index` is a scalar's slot, a captured number's read, a loop, or an argument's slot. */
+  /** `index` says which scalar, which read of a captured number, which loop or which argument. */
   | { readonly kind: 'scalar' | 'captured' | 'position' | 'argument'; readonly index: number }
   | { readonly kind: 'element'; readonly input: number; readonly row: readonly Affine[] }
   /** `op` is an operator, the name of a function of `Math`, `neg`, `truthy`, `select`, `and`, `or` or `not`. */
   | { readonly kind: 'apply'; readonly op: string; readonly args: readonly Formula[] }
   | { readonly kind: 'counter'; readonly fold: DraftFold }
-  | { readonly kind: 'carried' | 'folded'; readonly fold: DraftFold; readonly slot: number };
+  /** A loop-carried variable, at the top of a trip or after the last. */
+  | { readonly kind: 'carried' | 'folded'; readonly fold: DraftFold; readonly variable: number };
 
 export type Formula = Shape & {
   readonly type: 'number' | 'boolean';
@@ -38,6 +41,8 @@ export type Formula = Shape & {
   /** A set of `SOURCES`. */
   readonly sources: number;
 };
+
+export type FoldVariable = Extract<Formula, { variable: number }>;
 
 /** What a formula's value can depend on. */
 export const SOURCES = { captured: 1, counter: 2, position: 4, data: 8 } as const;
@@ -129,9 +134,9 @@ export class Formulas {
     return this.#make({ kind: 'counter', fold }, 'number');
   }
 
-  slot(kind: 'carried' | 'folded', fold: DraftFold, slot: number): Formula {
+  foldVariable(kind: 'carried' | 'folded', fold: DraftFold, variable: number): Formula {
     const parts = kind === 'folded' ? [...fold.init, ...fold.next] : [];
-    return this.#make({ kind, fold, slot }, 'number', parts);
+    return this.#make({ kind, fold, variable }, 'number', parts);
   }
 
   /** Any operation, by name. */

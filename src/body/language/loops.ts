@@ -1,19 +1,22 @@
-/** Runs a loop trip by trip, which unrolls it, unless the trips can be summed up as a fold. */
+/** Runs a loop trip by trip, which unrolls it, and tries to replace the trips by a fold (folding.ts). */
 import { LIMITS } from '../../nest/limits.ts';
-import { foldTrips, type Loop } from './folding.ts';
+import { foldTrips, type SourceLoop } from './folding.ts';
 import { type Formula, operandsOf, SOURCES } from './formula.ts';
 import type { Machine, Target } from './machine.ts';
 import { checkSize, Oversize, refuse } from './refusal.ts';
 
-/** The first trip is often unlike the rest: it may give a variable its first number, or skip `x[d - 1]`. */
-const TRIPS_TO_FOLD_FROM = 2;
+/**
+ * Folding is tried after each of this many trips. The first is often unlike the rest, and has to be peeled: it may
+ * give a variable its first number, or skip `x[d - 1]`.
+ */
+const SAMPLE_TRIPS = 2;
 
 /** Ends with every path parked at `loop.done` or at an outer target. */
 export function repeat(
   machine: Machine,
-  { done, test, trip }: Omit<Loop, 'conditions'> & { test(): Formula },
+  { done, test, trip }: Omit<SourceLoop, 'conditions'> & { test(): Formula },
 ): void {
-  const loop: Loop = {
+  const loop: SourceLoop = {
     done,
     trip,
     conditions: () => conjuncts(test()).map((mask) => pinBound(machine, mask)),
@@ -22,14 +25,15 @@ export function repeat(
   try {
     for (let trips = 0; machine.state; trips++) {
       checkSize(trips, LIMITS.unrolledTrips, 'trips in a loop that has to be unrolled');
-      const start = trips < TRIPS_TO_FOLD_FROM ? machine.checkpoint() : undefined;
+      const start = trips < SAMPLE_TRIPS ? machine.checkpoint() : undefined;
       const size = machine.formulas.size;
       machine.jumpUnless(machine.formulas.all(loop.conditions()), done);
       if (machine.state) trip();
-      if (machine.state && start) foldTrips(machine, loop, start, machine.formulas.size - size);
+      if (machine.state && start) foldTrips(machine, loop, { start, size: machine.formulas.size - size });
     }
   } catch (error) {
-    if (!(error instanceof Oversize) || done.exits.length - waiting < TRIPS_TO_FOLD_FROM) throw error;
+    // A loop that could have ended on several trips, yet went on, has a test that depends on data.
+    if (!(error instanceof Oversize) || done.exits.length - waiting < SAMPLE_TRIPS) throw error;
     refuse(
       'has no small limit on its trips that is known before the run',
       "Count to a constant, a captured number or a row's length, and break early: for (let n = 0; n < 100; n++).",
