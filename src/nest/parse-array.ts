@@ -7,7 +7,7 @@ import { checkLimit, LIMITS } from './limits.ts';
 import { sameList } from './lists.ts';
 import { checkBounds, rowMajor, spanOf, type View } from './view.ts';
 
-type Fields = Readonly<Record<string, unknown>>;
+type ArrayFields = Readonly<Record<string, unknown>>;
 
 const FORMS = 'Pass an ndarray, { data, shape }, { data, dims } or a typed array.';
 
@@ -29,7 +29,7 @@ export function toView(array: unknown, owner: string): View {
   return view;
 }
 
-function contentsOf(array: Fields, owner: string): Pick<View, 'data' | 'dtype'> {
+function contentsOf(array: ArrayFields, owner: string): Pick<View, 'data' | 'dtype'> {
   let data: unknown;
   try {
     data = array.data;
@@ -44,7 +44,7 @@ function contentsOf(array: Fields, owner: string): Pick<View, 'data' | 'dtype'> 
 }
 
 /** `ndarray` says `stride` and most others `strides`. Without either, an array may name its order. */
-function strideOf(array: Fields, shape: readonly number[], owner: string): number[] {
+function strideOf(array: ArrayFields, shape: readonly number[], owner: string): number[] {
   const { stride, strides } = array;
   if (stride === undefined && strides === undefined)
     return isColumnMajor(array) ? rowMajor(shape.toReversed()).reverse() : rowMajor(shape);
@@ -65,12 +65,12 @@ function stridesFor(shape: readonly number[], list: unknown, owner: string, fiel
 }
 
 /** As npyjs, a .npy header, @stdlib and numpy say it. */
-function isColumnMajor({ fortranOrder, fortran_order, order }: Fields): boolean {
+function isColumnMajor({ fortranOrder, fortran_order, order }: ArrayFields): boolean {
   return Boolean(fortranOrder || fortran_order) || order === 'column-major' || order === 'F';
 }
 
 /** A view of numpy-ts shows all of its base's data, and keeps its own offset here. */
-function storageOffset({ storage, data }: Fields): unknown {
+function storageOffset({ storage, data }: ArrayFields): unknown {
   return isRecord(storage) && storage.data === data ? storage.offset : undefined;
 }
 

@@ -75,24 +75,24 @@ function boundFrom({ bounds, widths, capacity }: Projection, dual: Dual): Stretc
 /**
  * The LP ignores constants, so with them its vertex need not be the best (s, ζ), nor need any vertex. U is
  * least where s_j is in proportion to array j's block in the largest real-valued tile that touches X words.
- * This finds that tile by coordinate ascent, at the price of a word that makes T = M / (σ − 1).
+ * This finds that tile by coordinate ascent, with the Lagrange multiplier that makes T = M / (σ − 1).
  */
 function balancedDuals({ bounds, supports, widths, capacity }: Projection): Dual[] {
   const users = bounds.map((_, loop) => range(supports.length).filter((j) => supports[j].includes(loop)));
   const tile = bounds.map(() => 1);
   const blocks = [...widths];
   const duals: Dual[] = [];
-  let price = 1 / capacity;
+  let multiplier = 1 / capacity;
   for (let round = 1; round <= BALANCING_ROUNDS; round++) {
     users.forEach((arrays, loop) => {
-      const cover = price * arrays.reduce((words, array) => words + blocks[array], 0);
+      const cover = multiplier * arrays.reduce((words, array) => words + blocks[array], 0);
       const size = Math.min(Math.max(tile[loop] / cover, 1), bounds[loop]);
       for (const array of arrays) blocks[array] *= size / tile[loop];
       tile[loop] = size;
     });
-    const s = blocks.map((words) => price * words);
+    const s = blocks.map((words) => multiplier * words);
     if (round % 8 === 0) duals.push(completeDual(supports, bounds.length, s));
-    price = Math.sqrt((price * Math.max(sum(s) - 1, 0.01)) / capacity);
+    multiplier = Math.sqrt((multiplier * Math.max(sum(s) - 1, 0.01)) / capacity);
   }
   return duals;
 }

@@ -7,7 +7,7 @@ import type { TilingProblem } from './model.ts';
 import type { TileSpace } from './tile-space.ts';
 import { bestOrder, traffic } from './traffic.ts';
 
-interface Box {
+interface SizeBox {
   readonly low: readonly number[];
   readonly high: readonly number[];
   /** The best order at the largest corner, and its traffic: no tile in the box has less. */
@@ -47,7 +47,7 @@ function boxOf(
   space: TileSpace,
   low: readonly number[],
   most: readonly number[],
-): Box[] {
+): SizeBox[] {
   if (!space.fits(low)) return [];
   const high = low.map((size, loop) => {
     const tile = [...low];
@@ -59,13 +59,17 @@ function boxOf(
 }
 
 /** The loop whose range of sizes hides the most traffic. */
-function costliestLoop(problem: TilingProblem, { movable }: TileSpace, { low, high, order }: Box): number {
+function costliestLoop(
+  problem: TilingProblem,
+  { movable }: TileSpace,
+  { low, high, order }: SizeBox,
+): number {
   return cheapest(movable, (loop) =>
     low[loop] < high[loop] ? -traffic(problem, high.with(loop, low[loop]), order) : 0,
   );
 }
 
-function halves(problem: TilingProblem, space: TileSpace, { low, high }: Box, loop: number): Box[] {
+function halves(problem: TilingProblem, space: TileSpace, { low, high }: SizeBox, loop: number): SizeBox[] {
   const below = Math.max(space.smaller(loop, high[loop], Math.sqrt(high[loop] / low[loop])), low[loop]);
   const above = space.larger(loop, below, 1);
   return [

@@ -2,7 +2,7 @@
 import { sameList } from '../nest/lists.ts';
 import type { Measure, TileSpace } from './tile-space.ts';
 
-/** The cost to use near one tile. Traffic keeps that tile's best order, which is dear to find for each neighbour. */
+/** The cost to use near one tile. Traffic keeps that tile's best order, which is costly to find for each neighbour. */
 export type LocalCost = (around: readonly number[]) => Measure;
 
 interface Scored {
@@ -21,8 +21,8 @@ const ROUNDS = [
   { stride: 1, tiles: 1 },
 ];
 
-/** Sweeps for one tile at one stride. Fewer are needed where each sweep tries many pairs of loops. */
-const sweepLimit = (loops: number): number => Math.ceil(24 / Math.max(loops, 1));
+/** Passes for one tile at one stride. Fewer are needed where each pass tries many pairs of loops. */
+const passLimit = (loops: number): number => Math.ceil(24 / Math.max(loops, 1));
 
 /** The best tile found from any of the seeds, which must fit. */
 export function descend(space: TileSpace, costAround: LocalCost, seeds: readonly number[][]): number[] {
@@ -44,7 +44,7 @@ function compare(space: TileSpace, a: Scored, b: Scored): number {
 
 function settle(space: TileSpace, costAround: LocalCost, start: Scored, stride: number): Scored {
   let best = start;
-  for (let sweep = sweepLimit(space.movable.length); sweep > 0; sweep--) {
+  for (let pass = passLimit(space.movable.length); pass > 0; pass--) {
     const before = best;
     const cost = costAround(best.tile);
     for (const loop of space.movable) {

@@ -72,11 +72,11 @@ function rowLength({ axes }: ArrayModel, tile: readonly number[], bounds: readon
 function seeds(problem: TilingProblem, space: TileSpace, capacity: number): number[][] {
   const { smallest, largest } = space;
   const cost = (array: ArrayModel): number => array.weight * blockWords(array, largest);
-  const dearestFirst = problem.arrays.toSorted((a, b) => cost(b) - cost(a));
+  const costliestFirst = problem.arrays.toSorted((a, b) => cost(b) - cost(a));
   const lambda = solvePrimal(supportsOf(problem), logBounds(largest, capacity));
   const targets = [
     lambda.map((exponent) => capacity ** exponent),
-    ...dearestFirst
+    ...costliestFirst
       .slice(0, SEEDED_ARRAYS)
       .map(loopsOf)
       .map((loops) => largest.map((size, loop) => (loops.includes(loop) ? size : smallest[loop]))),

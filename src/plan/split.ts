@@ -16,7 +16,7 @@ interface Cut {
 }
 
 /** The first loops cut, and the rest still whole. */
-interface Partial {
+interface PartialSplit {
   readonly parts: readonly number[];
   readonly sizes: readonly number[];
   /** Processors for each rectangle so far. */
@@ -43,7 +43,7 @@ export function splitAmong(problem: TilingProblem, processors: number, options: 
     return work;
   };
 
-  let partials: Partial[] = [{ parts: [], sizes: bounds, spare: processors }];
+  let partials: PartialSplit[] = [{ parts: [], sizes: bounds, spare: processors }];
   bounds.forEach((_, loop) => {
     const next = partials.flatMap(({ parts, sizes, spare }) =>
       cutsOf(loop, spare)
@@ -73,8 +73,8 @@ function cuts(bound: number, granule: number, processors: number): Cut[] {
 }
 
 /** On a tie the smaller share of the outputs wins, since it leaves fewer partial results to merge. */
-function fewestWordsFirst({ arrays }: TilingProblem, partials: readonly Partial[]): Partial[] {
-  const words = ({ sizes }: Partial): number =>
+function fewestWordsFirst({ arrays }: TilingProblem, partials: readonly PartialSplit[]): PartialSplit[] {
+  const words = ({ sizes }: PartialSplit): number =>
     sum(arrays.map((array) => blockWords(array, sizes) * (array.isOutput ? 1 + 1e-9 : 1)));
   return partials
     .map((partial) => ({ partial, words: words(partial) }))

@@ -1,6 +1,6 @@
 /**
  * The traffic model. Fast memory holds one block of each array, and a block stays for as long as consecutive
- * tiles share it. So an array is swept once for each tile of the loops that it does not use, counting only
+ * tiles share it. So an array is read once for each tile of the loops that it does not use, counting only
  * those outside the innermost loop that moves its block.
  */
 import { range } from '../nest/lists.ts';
@@ -15,7 +15,8 @@ export function traffic(problem: TilingProblem, tile: readonly number[], order: 
   const counts = tileCounts(problem, tile);
   let words = 0;
   for (const array of problem.arrays) {
-    words += array.weight * sweepWords(array, problem.bounds, counts) * sweeps(maskOf(array), counts, order);
+    words +=
+      array.weight * wordsPerPass(array, problem.bounds, counts) * passes(maskOf(array), counts, order);
   }
   return words;
 }
@@ -26,7 +27,8 @@ export function tileCounts({ bounds }: TilingProblem, tile: readonly number[]): 
   return counts;
 }
 
-function sweeps(mask: number, counts: readonly number[], order: readonly number[]): number {
+/** How many times an array is read in full. */
+function passes(mask: number, counts: readonly number[], order: readonly number[]): number {
   let outside = 1;
   let result = 1;
   for (const loop of order) {
@@ -37,7 +39,7 @@ function sweeps(mask: number, counts: readonly number[], order: readonly number[
 }
 
 /** The words of all an array's blocks: its size, and more where halos overlap. */
-function sweepWords(array: ArrayModel, bounds: readonly number[], counts: readonly number[]): number {
+function wordsPerPass(array: ArrayModel, bounds: readonly number[], counts: readonly number[]): number {
   let elements = 1;
   let seen = 0;
   for (const terms of array.axes) {
@@ -58,7 +60,7 @@ function sweepWords(array: ArrayModel, bounds: readonly number[], counts: readon
 }
 
 /** An array whose block no loop placed so far moves, and what it costs if the next loop does. */
-interface Resting {
+interface Stationary {
   readonly mask: number;
   readonly least: number;
   readonly cost: number;
@@ -75,18 +77,18 @@ export function bestOrder(problem: TilingProblem, tile: readonly number[]): numb
   let best = { cost: Infinity, order: cut };
   let steps = 0;
 
-  const place = (open: number[], inner: number[], resting: Resting[], spent: number): void => {
-    // A loop that moves none of the resting blocks goes inside at no cost.
-    const moving = resting.reduce((mask, array) => mask | array.mask, 0);
+  const place = (open: number[], inner: number[], stationary: Stationary[], spent: number): void => {
+    // A loop that moves none of the stationary blocks goes inside at no cost.
+    const moving = stationary.reduce((mask, array) => mask | array.mask, 0);
     const placed = [...open.filter((loop) => !inMask(moving, loop)), ...inner];
     const choices = open.filter((loop) => inMask(moving, loop));
-    let still = resting;
-    for (const loop of open) if (!inMask(moving, loop)) still = restingPast(still, loop, counts);
+    let still = stationary;
+    for (const loop of open) if (!inMask(moving, loop)) still = stationaryUnder(still, loop, counts);
     if (choices.length === 0) best = { cost: spent, order: placed };
     for (const { loop, cost, floor } of rankChoices(choices, still)) {
       if (spent + floor >= best.cost || (steps++ > ORDER_STEPS && best.cost < Infinity)) return;
       const rest = choices.filter((other) => other !== loop);
-      place(rest, [loop, ...placed], restingPast(still, loop, counts), spent + cost);
+      place(rest, [loop, ...placed], stationaryUnder(still, loop, counts), spent + cost);
     }
   };
   place(cut, [], movedArrays(problem, counts, cut), 0);
@@ -94,23 +96,31 @@ export function bestOrder(problem: TilingProblem, tile: readonly number[]): numb
 }
 
 /** The arrays with more than one block. The others cost the same in every order. */
-function movedArrays(problem: TilingProblem, counts: readonly number[], cut: readonly number[]): Resting[] {
-  const moved: Resting[] = [];
+function movedArrays(
+  problem: TilingProblem,
+  counts: readonly number[],
+  cut: readonly number[],
+): Stationary[] {
+  const moved: Stationary[] = [];
   for (const array of problem.arrays) {
     const mask = maskOf(array);
     if (!cut.some((loop) => inMask(mask, loop))) continue;
     const tieBreak = array.isOutput ? 1 + 1e-9 : 1;
-    const least = tieBreak * array.weight * sweepWords(array, problem.bounds, counts);
+    const least = tieBreak * array.weight * wordsPerPass(array, problem.bounds, counts);
     const cost = cut.reduce((words, loop) => (inMask(mask, loop) ? words : words * counts[loop]), least);
     moved.push({ mask, least, cost });
   }
   return moved;
 }
 
-/** The arrays that rest while `loop` runs. Each is spared that loop's sweeps. */
-function restingPast(resting: readonly Resting[], loop: number, counts: readonly number[]): Resting[] {
-  const still: Resting[] = [];
-  for (const { mask, least, cost } of resting) {
+/** The arrays that stay in place while `loop` runs. Each is spared that loop's passes. */
+function stationaryUnder(
+  stationary: readonly Stationary[],
+  loop: number,
+  counts: readonly number[],
+): Stationary[] {
+  const still: Stationary[] = [];
+  for (const { mask, least, cost } of stationary) {
     if (!inMask(mask, loop)) still.push({ mask, least, cost: cost / counts[loop] });
   }
   return still;
@@ -119,12 +129,12 @@ function restingPast(resting: readonly Resting[], loop: number, counts: readonly
 /** For each loop, what the arrays that it moves cost, and the least that all can then cost. Best first. */
 function rankChoices(
   loops: readonly number[],
-  resting: readonly Resting[],
+  stationary: readonly Stationary[],
 ): { loop: number; cost: number; floor: number }[] {
   const choices = loops.map((loop) => {
     let cost = 0;
     let others = 0;
-    for (const array of resting) {
+    for (const array of stationary) {
       if (inMask(array.mask, loop)) cost += array.cost;
       else others += array.least;
     }

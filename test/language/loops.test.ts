@@ -76,7 +76,7 @@ describe('a loop', () => {
     expect(operationsOf(body)).toEqual(['carried', 'constant', 'folded', 'input', 'input', 'mulAdd', 'sub']);
   });
 
-  it('leaves out the slots that nothing reads', () => {
+  it('leaves out the loop-carried variables that nothing reads', () => {
     const body = bodyOf(
       '({ x }) => { let s = 0, unused = 1; for (const v of x) { unused *= v; s += v; } return s; }',
     );

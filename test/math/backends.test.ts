@@ -9,9 +9,9 @@ import { casesFor, expectAccurate, samplesFor } from './cases.ts';
 /** Runs several cases as one nest, to keep compilations few. Output `n` reads only its own part of the rows. */
 function runTogether(cases, samples, precision, backend) {
   const starts = samples.map((_, n) => samples.slice(0, n).flat().length);
-  const column = (slot) => {
+  const column = (argument) => {
     const data = allocate(realType(precision), samples.flat().length);
-    data.set(samples.flat().map(({ args }) => args[slot] ?? 0));
+    data.set(samples.flat().map(({ args }) => args[argument] ?? 0));
     return [data, 'i'];
   };
   const spec = {

@@ -6,7 +6,7 @@ import { seededRandom } from '../support/random.ts';
 
 const valueOf = (expr, precision = 'f64', options = {}) => evaluate(expr, precision, () => NaN, options);
 
-/** A fold whose `body` maps the counter and the carried slots to the next slots. Gives its results. */
+/** A fold whose `body` maps the counter and the loop-carried values to their next values. Gives its results. */
 function foldOf(count, init, body) {
   const fold = { count, init: init.map(b.toExpr), next: [] };
   fold.next.push(
@@ -122,7 +122,7 @@ describe('mulAdd', () => {
 });
 
 describe('folds', () => {
-  test('slots change together', () => {
+  test('loop-carried values change together', () => {
     const [fibonacci] = foldOf(10, [0, 1], (_, [previous, current]) => [current, b.add(previous, current)]);
     expect(valueOf(fibonacci)).toBe(55);
   });

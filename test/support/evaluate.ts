@@ -247,7 +247,7 @@ class Machine {
 
     const outside = foldsOf([...init, ...next]);
     outside.delete(fold);
-    // Slots change together, so each trip's results wait here until all of them are known.
+    // Loop-carried values change together, so each trip's results wait here until all of them are known.
     const results = init.map(() => this.#cell(outside));
     this.#stepsWithin(outside).push(() => {
       for (let trip = 0; trip < fold.count; trip++) {
@@ -263,7 +263,7 @@ class Machine {
 
   #loop(fold: Fold): Loop {
     const loop = this.#open.get(fold);
-    if (!loop) throw new Error("A fold's counter or slot is used outside the fold.");
+    if (!loop) throw new Error("A fold's counter or loop-carried value is used outside the fold.");
     return loop;
   }
 

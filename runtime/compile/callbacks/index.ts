@@ -4,7 +4,7 @@
  */
 import { createHash } from 'node:crypto';
 import type { Body } from '../../../src/body/graph.ts';
-import { look, type Sighting } from '../../../src/body/language/captures.ts';
+import { type Observation, observe } from '../../../src/body/language/captures.ts';
 import { type Compilation, compileBody, functionsOf } from '../../../src/body/language/compile.ts';
 import { BoundedCache } from '../../../src/nest/cache.ts';
 import type { Callback, Nest } from '../../../src/nest/nest.ts';
@@ -24,7 +24,7 @@ export type CompiledCallbacks =
   | { readonly body?: undefined; readonly fallback: string; readonly isSlip?: boolean };
 
 /** One compilation of a source, and when it applies. */
-interface Variant extends Omit<Compilation, 'sightings'> {
+interface Variant extends Omit<Compilation, 'observations'> {
   readonly signature: Signature;
   readonly loops: Signature;
   /** The answer for every call, where the functions take nothing from outside. */
@@ -53,17 +53,17 @@ export function compileCallbacks(nest: Nest, fn: Callback): CompiledCallbacks {
     return compiled;
   }
 
-  const { sightings, ...compilation } = compileBody(nest, fn, snapshot);
+  const { observations, ...compilation } = compileBody(nest, fn, snapshot);
   const variant = remember(compilation, signature, nest);
   variants.unshift(variant);
   variants.splice(VARIANTS_PER_SOURCE);
-  return variant.closed ?? present(variant, functionsOf(nest, fn), sightings);
+  return variant.closed ?? present(variant, functionsOf(nest, fn), observations);
 }
 
-function remember(compilation: Omit<Compilation, 'sightings'>, signature: Signature, nest: Nest): Variant {
+function remember(compilation: Omit<Compilation, 'observations'>, signature: Signature, nest: Nest): Variant {
   const outcome =
     typeof compilation.outcome === 'string' ? compilation.outcome : sharedBody(compilation.outcome);
-  const isClosed = compilation.reads.every(({ via, kind }) => via === 'root' && kind !== 'unreadable');
+  const isClosed = compilation.guards.every(({ via, kind }) => via === 'root' && kind !== 'unreadable');
   const closed =
     typeof outcome === 'string'
       ? { fallback: outcome, isSlip: compilation.isSlip }
@@ -87,21 +87,21 @@ function reuse(
   functions: readonly object[],
   snapshot: Snapshot,
 ): CompiledCallbacks | undefined {
-  const sightings = repeatReads(variant, functions, snapshot);
-  return sightings && present(variant, functions, sightings);
+  const observations = repeatReads(variant, functions, snapshot);
+  return observations && present(variant, functions, observations);
 }
 
 function present(
   variant: Variant,
   functions: readonly object[],
-  sightings: readonly Sighting[],
+  observations: readonly Observation[],
 ): CompiledCallbacks {
   if (typeof variant.outcome === 'string') return { fallback: variant.outcome, isSlip: variant.isSlip };
-  const numbersIn = (seen: readonly Sighting[]): number[] =>
+  const numbersIn = (seen: readonly Observation[]): number[] =>
     variant.capturedReads.map((read) => seen[read].detail as number);
   return {
     body: variant.outcome,
-    found: numbersIn(sightings),
+    found: numbersIn(observations),
     captured() {
       const seen = repeatReads(variant, functions, new Snapshot());
       return seen && numbersIn(seen);
@@ -111,16 +111,16 @@ function present(
 
 /** What the variant's reads find now, or undefined if that is not what it was compiled for. */
 function repeatReads(
-  { reads }: Variant,
+  { guards }: Variant,
   functions: readonly object[],
   snapshot: Snapshot,
-): Sighting[] | undefined {
-  const sightings: Sighting[] = [];
-  for (const read of reads) {
-    const sighting = look(snapshot, functions, sightings, read);
-    if (sighting.kind !== read.kind || (read.pinned && !Object.is(sighting.detail, read.detail)))
+): Observation[] | undefined {
+  const observations: Observation[] = [];
+  for (const guard of guards) {
+    const observation = observe(snapshot, functions, observations, guard);
+    if (observation.kind !== guard.kind || (guard.pinned && !Object.is(observation.detail, guard.detail)))
       return undefined;
-    sightings.push(sighting);
+    observations.push(observation);
   }
-  return sightings;
+  return observations;
 }

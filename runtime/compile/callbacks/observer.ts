@@ -1,6 +1,6 @@
 /** Looks at captured values through property descriptors alone, so that no getter or Proxy trap ever runs. */
 import { types } from 'node:util';
-import type { Observer, Sighting } from '../../../src/body/language/captures.ts';
+import type { Observation, Observer } from '../../../src/body/language/captures.ts';
 import { type Data, lengthOf, typedArrayClass } from '../../../src/nest/dtype.ts';
 import { type ScopeSnapshot, scopesOf } from './inspector.ts';
 import { builtinName, holderName, learnRealm } from './realms.ts';
@@ -22,11 +22,11 @@ export function sourceOf(fn: object): string {
 export class Snapshot implements Observer {
   #scopes: Map<object, ReturnType<typeof scopesOf>> | undefined;
 
-  root(fn: object): Sighting {
+  root(fn: object): Observation {
     return classify(fn);
   }
 
-  variable(fn: object, name: string): Sighting {
+  variable(fn: object, name: string): Observation {
     const global = globalNames.get(fn)?.get(name);
     if (global) return globalVariable(global, name);
     const scopes = this.#scopesOf(fn);
@@ -44,7 +44,7 @@ export class Snapshot implements Observer {
     return unreadable('is not defined');
   }
 
-  property(object: object, name: string): Sighting {
+  property(object: object, name: string): Observation {
     return findProperty(object, name) ?? classify(undefined);
   }
 
@@ -58,13 +58,13 @@ export class Snapshot implements Observer {
   }
 }
 
-function globalVariable(global: object, name: string): Sighting {
-  const sighting = findProperty(global, name) ?? unreadable('is not defined');
-  return sighting.kind === 'getter' ? unreadable('a getter of the global object provides') : sighting;
+function globalVariable(global: object, name: string): Observation {
+  const observation = findProperty(global, name) ?? unreadable('is not defined');
+  return observation.kind === 'getter' ? unreadable('a getter of the global object provides') : observation;
 }
 
 /** `object` itself is known not to be a Proxy. */
-function findProperty(object: object, name: string): Sighting | undefined {
+function findProperty(object: object, name: string): Observation | undefined {
   for (let holder: object | null = object; holder; holder = Object.getPrototypeOf(holder)) {
     if (holder !== object && types.isProxy(holder)) return PROXY;
     if (name === 'length' && holderName(holder) === 'TypedArray' && typedArrayClass(object))
@@ -86,7 +86,7 @@ function findProperty(object: object, name: string): Sighting | undefined {
   return undefined;
 }
 
-function classify(value: unknown): Sighting {
+function classify(value: unknown): Observation {
   if (typeof value === 'number') return { kind: 'number', detail: value };
   if (typeof value === 'bigint' || typeof value === 'symbol') return unreadable(`is a ${typeof value}`);
   if (value === null || (typeof value !== 'object' && typeof value !== 'function'))
@@ -111,6 +111,6 @@ function hasStandardIterator(list: object): boolean {
   return false;
 }
 
-function unreadable(detail: string): Sighting {
+function unreadable(detail: string): Observation {
   return { kind: 'unreadable', detail };
 }

@@ -2,7 +2,7 @@
 import { type Formula, SOURCES } from './formula.ts';
 
 /** `constant + Σ coefficient × leaf`, where each leaf is a position or a counter and no coefficient is 0. */
-export interface Affine {
+export interface AffineIndex {
   readonly constant: number;
   readonly terms: ReadonlyMap<Formula, number>;
 }
@@ -10,19 +10,19 @@ export interface Affine {
 /** Far above any row's length, and low enough that the arithmetic of an index is exact in a double. */
 const LARGEST_COEFFICIENT = 2 ** 26;
 
-const known = new WeakMap<Formula, Affine | undefined>();
+const known = new WeakMap<Formula, AffineIndex | undefined>();
 
-export function affineOf(formula: Formula): Affine | undefined {
+export function affineOf(formula: Formula): AffineIndex | undefined {
   if (formula.type !== 'number' || formula.sources & (SOURCES.data | SOURCES.captured)) return undefined;
   if (!known.has(formula)) known.set(formula, derive(formula));
   return known.get(formula);
 }
 
-export function affineConstant(constant: number): Affine {
+export function affineConstant(constant: number): AffineIndex {
   return { constant, terms: new Map() };
 }
 
-function derive(formula: Formula): Affine | undefined {
+function derive(formula: Formula): AffineIndex | undefined {
   if (formula.kind === 'constant')
     return isModest(formula.value) ? affineConstant(formula.value + 0) : undefined;
   if (formula.kind !== 'apply') return { constant: 0, terms: new Map([[formula, 1]]) };
@@ -38,7 +38,7 @@ function derive(formula: Formula): Affine | undefined {
 }
 
 /** `a + factor × b` */
-export function addScaled(a: Affine, b: Affine, factor: number): Affine | undefined {
+export function addScaled(a: AffineIndex, b: AffineIndex, factor: number): AffineIndex | undefined {
   const terms = new Map(a.terms);
   for (const [leaf, coefficient] of b.terms) {
     const total = (terms.get(leaf) ?? 0) + factor * coefficient;

@@ -3,11 +3,11 @@ import { range } from '../../nest/lists.ts';
 import { MATH_FUNCTIONS } from '../math/index.ts';
 import type { Formula, Formulas } from './formula.ts';
 import { LIST_METHODS } from './list-methods.ts';
-import type { Machine } from './machine.ts';
 import { refuse } from './refusal.ts';
-import { byCases, toBoolean, toNumber, UNDEFINED, type Value } from './values.ts';
+import type { Tracer } from './tracer.ts';
+import { byCases, type JsValue, toBoolean, toNumber, UNDEFINED } from './values.ts';
 
-type Builtin = (machine: Machine, args: readonly Value[], self: Value) => Value;
+type Builtin = (tracer: Tracer, args: readonly JsValue[], self: JsValue) => JsValue;
 type Predicate = (formulas: Formulas, x: Formula) => Formula;
 
 const isNotANumber: Predicate = (formulas, x) => formulas.not(formulas.apply('===', x, x));
@@ -38,7 +38,7 @@ function mathFunction(name: string): Builtin {
 }
 
 function listMethod(name: string): Builtin {
-  return (machine, args, self) => LIST_METHODS[name](machine, self, args);
+  return (tracer, args, self) => LIST_METHODS[name](tracer, self, args);
 }
 
 /** esbuild's `keepNames` names each inner function this way. Nothing that compiles can read the name back. */
@@ -80,7 +80,7 @@ export const BUILTINS = {
 export type Holder = keyof typeof BUILTINS;
 
 /** `name` is a holder and a key, as in `Math.sqrt`. */
-export function callBuiltin(machine: Machine, name: string, args: readonly Value[], self: Value): Value {
+export function callBuiltin(tracer: Tracer, name: string, args: readonly JsValue[], self: JsValue): JsValue {
   const [holder, key] = name.split('.');
-  return (BUILTINS[holder as Holder] as Record<string, Builtin>)[key](machine, args, self);
+  return (BUILTINS[holder as Holder] as Record<string, Builtin>)[key](tracer, args, self);
 }

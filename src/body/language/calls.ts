@@ -3,50 +3,50 @@ import { LIMITS } from '../../nest/limits.ts';
 import { callBuiltin } from './builtins.ts';
 import { evaluate } from './expressions.ts';
 import { LIST_METHODS } from './list-methods.ts';
-import type { Machine } from './machine.ts';
 import { makeArray } from './members.ts';
 import { bind } from './patterns.ts';
 import { refuse } from './refusal.ts';
-import { type Context, initialise, readVariable, retainScopes, withJumps, withScope } from './scopes.ts';
+import { type EvalContext, initialise, readVariable, retainScopes, withJumps, withScope } from './scopes.ts';
 import { executeAll } from './statements.ts';
 import {
   blockDeclarations,
-  type Declarations,
+  type DeclaredNames,
   type FunctionNode,
   hoistedNames,
   namesIn,
   type NodeOf,
   parseFunction,
 } from './syntax.ts';
+import type { Tracer } from './tracer.ts';
 import {
   type Captured,
   type Closure,
   describeValue,
   isFormula,
+  type JsValue,
   refuseUse,
   UNDEFINED,
-  type Value,
 } from './values.ts';
 
 /** `self` is the object that a method is called on. */
-export function call(machine: Machine, callee: Value, args: readonly Value[], self?: Value): Value {
-  return machine.forEachCase(callee, (fn) => {
+export function call(tracer: Tracer, callee: JsValue, args: readonly JsValue[], self?: JsValue): JsValue {
+  return tracer.forEachCase(callee, (fn) => {
     if (fn.type === 'closure') return inline(fn, args, self);
-    if (fn.type === 'method') return LIST_METHODS[fn.name](machine, self ?? UNDEFINED, args);
+    if (fn.type === 'method') return LIST_METHODS[fn.name](tracer, self ?? UNDEFINED, args);
     if (fn.type === 'captured' && fn.kind === 'builtin')
-      return callBuiltin(machine, fn.detail, args, self ?? UNDEFINED);
-    if (fn.type === 'captured' && fn.kind === 'function') return inline(closureOf(machine, fn), args, self);
+      return callBuiltin(tracer, fn.detail, args, self ?? UNDEFINED);
+    if (fn.type === 'captured' && fn.kind === 'function') return inline(closureOf(tracer, fn), args, self);
     refuseUse(fn, `calls ${describeValue(fn)}`, 'Call a function, and check the spelling of its name.');
   });
 }
 
-export function makeClosure(context: Context, node: FunctionNode): Closure {
+export function makeClosure(context: EvalContext, node: FunctionNode): Closure {
   retainScopes(context);
   return { type: 'closure', node, context };
 }
 
 /** A function expression can call itself by its own name. */
-export function makeNamedClosure(context: Context, node: FunctionNode, name: string): Closure {
+export function makeNamedClosure(context: EvalContext, node: FunctionNode, name: string): Closure {
   return withScope(context, new Map([[name, 'constant']]), (inner) => {
     const closure = makeClosure(inner, node);
     initialise(inner, name, closure);
@@ -54,10 +54,10 @@ export function makeNamedClosure(context: Context, node: FunctionNode, name: str
   });
 }
 
-function closureOf(machine: Machine, owner: Captured): Closure {
+function closureOf(tracer: Tracer, owner: Captured): Closure {
   const { node, text } = parseFunction(owner.detail);
   const context = {
-    machine,
+    tracer,
     owner,
     text,
     ownName: node.id?.name,
@@ -68,7 +68,11 @@ function closureOf(machine: Machine, owner: Captured): Closure {
   return { type: 'closure', node, context };
 }
 
-function inline({ node, context: outer }: Closure, args: readonly Value[], self: Value | undefined): Value {
+function inline(
+  { node, context: outer }: Closure,
+  args: readonly JsValue[],
+  self: JsValue | undefined,
+): JsValue {
   if (node.async || node.generator)
     refuse('is async or a generator', 'Use a plain function that returns a number.');
   // Sloppy mode would replace or box a `this` that is no object.
@@ -76,7 +80,7 @@ function inline({ node, context: outer }: Closure, args: readonly Value[], self:
     self && self.type !== 'literal' && self.type !== 'choice' && !isFormula(self) ? self : undefined;
   const context = node.type === 'ArrowFunctionExpression' ? outer : { ...outer, self: receiver };
   const parameters = variables(node.params.flatMap(namesIn));
-  return context.machine.descend('calls', checkCallDepth, () =>
+  return context.tracer.descend('calls', checkCallDepth, () =>
     withScope(context, parameters, (inner) => {
       bindParameters(inner, node, args);
       return node.body.type === 'BlockStatement'
@@ -94,18 +98,22 @@ function checkCallDepth(depth: number): void {
   );
 }
 
-function variables(names: readonly string[]): Declarations {
+function variables(names: readonly string[]): DeclaredNames {
   return new Map(names.map((name) => [name, 'variable']));
 }
 
-function bindParameters(context: Context, { params }: FunctionNode, args: readonly Value[]): void {
+function bindParameters(context: EvalContext, { params }: FunctionNode, args: readonly JsValue[]): void {
   params.forEach((parameter, i) => {
     if (parameter.type !== 'RestElement') bind(context, parameter, args[i] ?? UNDEFINED, initialise);
-    else bind(context, parameter.argument, makeArray(context.machine, args.slice(i)), initialise);
+    else bind(context, parameter.argument, makeArray(context.tracer, args.slice(i)), initialise);
   });
 }
 
-function runBody(context: Context, { body }: NodeOf<'BlockStatement'>, parameters: Declarations): Value {
+function runBody(
+  context: EvalContext,
+  { body }: NodeOf<'BlockStatement'>,
+  parameters: DeclaredNames,
+): JsValue {
   const hoisted = hoistedNames(context.text, body);
   return withScope(context, new Map([...variables(hoisted), ...blockDeclarations(body)]), (inner) => {
     for (const name of hoisted)
@@ -113,6 +121,6 @@ function runBody(context: Context, { body }: NodeOf<'BlockStatement'>, parameter
     for (const statement of body)
       if (statement.type === 'FunctionDeclaration')
         initialise(inner, statement.id.name, makeClosure(inner, statement));
-    return context.machine.block((end) => executeAll(withJumps(inner, ['return'], end), body));
+    return context.tracer.block((end) => executeAll(withJumps(inner, ['return'], end), body));
   });
 }

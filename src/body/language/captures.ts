@@ -1,5 +1,5 @@
 /**
- * What a function takes from outside itself. Every look outside is logged as a read, and a body stays valid for
+ * What a function takes from outside itself. Every read of the outside leaves a guard, and a body stays valid for
  * as long as repeating the reads finds the same things: the same sources, the same pinned values, and any numbers.
  */
 import { LIMITS } from '../../nest/limits.ts';
@@ -7,8 +7,8 @@ import { type Formula, type Formulas, SOURCES } from './formula.ts';
 import { checkSize, refuse } from './refusal.ts';
 import { type Captured, type Definite, literal } from './values.ts';
 
-/** What a look outside found. `detail` is all that a compilation may depend on, and never holds a user's object. */
-export type Sighting =
+/** What a read found. `detail` is all that a compilation may depend on, and never holds a user's object. */
+export type Observation =
   /** A `constant` is one of the language's own, such as `Math.PI`. */
   | { readonly kind: 'number' | 'constant'; readonly detail: number }
   | { readonly kind: 'primitive'; readonly detail: boolean | string | null | undefined }
@@ -20,19 +20,20 @@ export type Sighting =
 /** Looks at the user's values without running any of the user's code. */
 export interface Observer {
   /** One of the nest's functions. */
-  root(fn: object): Sighting;
+  root(fn: object): Observation;
   /** A free name of a function. */
-  variable(fn: object, name: string): Sighting;
-  property(object: object, name: string): Sighting;
+  variable(fn: object, name: string): Observation;
+  property(object: object, name: string): Observation;
 }
 
-export interface Read {
+/** A read, and what it must find again. Reads are known by their place in the list of guards. */
+export interface Guard {
   readonly via: keyof Observer;
   /** The earlier read that found the function or object; for a root, its place among the nest's functions. */
   readonly from: number;
   readonly name: string;
-  readonly kind: Sighting['kind'];
-  readonly detail: Sighting['detail'];
+  readonly kind: Observation['kind'];
+  readonly detail: Observation['detail'];
   /** Whether the detail must stay as it is. Only a number's is free to change. */
   pinned: boolean;
 }
@@ -44,19 +45,19 @@ export interface Found {
 }
 
 /** Makes a read, given what the earlier ones found. */
-export function look(
+export function observe(
   observer: Observer,
   roots: readonly object[],
-  earlier: readonly Sighting[],
-  { via, from, name }: Pick<Read, 'via' | 'from' | 'name'>,
-): Sighting {
+  earlier: readonly Observation[],
+  { via, from, name }: Pick<Guard, 'via' | 'from' | 'name'>,
+): Observation {
   if (via === 'root') return observer.root(roots[from]);
-  return observer[via]((earlier[from] as Extract<Sighting, { object: object }>).object, name);
+  return observer[via]((earlier[from] as Extract<Observation, { object: object }>).object, name);
 }
 
 export class Captures {
-  readonly reads: Read[] = [];
-  readonly sightings: Sighting[] = [];
+  readonly guards: Guard[] = [];
+  readonly observations: Observation[] = [];
   readonly #found = new Map<string, Found>();
   readonly #pinned = new Map<Formula, Formula>();
   readonly #formulas: Formulas;
@@ -69,16 +70,16 @@ export class Captures {
     this.#roots = roots;
   }
 
-  read(via: Read['via'], from: number, name = ''): Found {
+  read(via: Guard['via'], from: number, name = ''): Found {
     const key = `${via} ${from} ${name}`;
     let found = this.#found.get(key);
     if (found) return found;
-    checkSize(this.reads.length + 1, LIMITS.capturedValues, 'captured values');
-    const sighting = look(this.#observer, this.#roots, this.sightings, { via, from, name });
-    const { kind, detail } = sighting;
-    this.sightings.push(sighting);
-    this.reads.push({ via, from, name, kind, detail, pinned: kind !== 'number' });
-    found = { value: this.#valueOf(sighting, this.reads.length - 1), isGetter: kind === 'getter' };
+    checkSize(this.guards.length + 1, LIMITS.capturedValues, 'captured values');
+    const observation = observe(this.#observer, this.#roots, this.observations, { via, from, name });
+    const { kind, detail } = observation;
+    this.observations.push(observation);
+    this.guards.push({ via, from, name, kind, detail, pinned: kind !== 'number' });
+    found = { value: this.#valueOf(observation, this.guards.length - 1), isGetter: kind === 'getter' };
     this.#found.set(key, found);
     return found;
   }
@@ -91,9 +92,9 @@ export class Captures {
     if (formula.kind === 'apply') {
       pinned = this.#formulas.apply(formula.op, ...formula.args.map((arg) => this.pin(arg)));
     } else {
-      const read = this.reads[(formula as Extract<Formula, { index: number }>).index];
-      read.pinned = true;
-      pinned = this.#formulas.number(read.detail as number);
+      const guard = this.guards[(formula as Extract<Formula, { index: number }>).index];
+      guard.pinned = true;
+      pinned = this.#formulas.number(guard.detail as number);
     }
     this.#pinned.set(formula, pinned);
     return pinned;
@@ -104,27 +105,27 @@ export class Captures {
     return this.#pinned.get(formula) ?? formula;
   }
 
-  #valueOf(sighting: Sighting, read: number): Definite {
-    switch (sighting.kind) {
+  #valueOf(observation: Observation, read: number): Definite {
+    switch (observation.kind) {
       case 'number':
         return this.#formulas.leaf('captured', read);
       case 'constant':
-        return this.#formulas.number(sighting.detail);
+        return this.#formulas.number(observation.detail);
       case 'primitive':
-        return typeof sighting.detail === 'boolean'
-          ? this.#formulas.boolean(sighting.detail)
-          : literal(sighting.detail);
+        return typeof observation.detail === 'boolean'
+          ? this.#formulas.boolean(observation.detail)
+          : literal(observation.detail);
       case 'unreadable':
         return refuse(
-          `reads a value that ${sighting.detail}`,
+          `reads a value that ${observation.detail}`,
           'Pass the number as a scalar in inputs instead.',
         );
       default:
         return {
           type: 'captured',
           read,
-          kind: sighting.kind === 'getter' ? 'function' : sighting.kind,
-          detail: sighting.detail,
+          kind: observation.kind === 'getter' ? 'function' : observation.kind,
+          detail: observation.detail,
         };
     }
   }

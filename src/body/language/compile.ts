@@ -1,16 +1,15 @@
 /**
- * Compiles a nest's callback, `finish` and `combine` functions into a body: run each on formulas (machine.ts),
+ * Compiles a nest's callback, `finish` and `combine` functions into a body: run each on formulas (tracer.ts),
  * choose the precision (exactness.ts), and write the formulas as the expression graph (emit.ts).
  */
 import { product, range } from '../../nest/lists.ts';
 import { holdsValues, type Nest, type Output, reducedLoops, rowShape } from '../../nest/nest.ts';
 import type { Body, Expr } from '../graph.ts';
 import { call } from './calls.ts';
-import { Captures, type Observer, type Read, type Sighting } from './captures.ts';
+import { Captures, type Guard, type Observation, type Observer } from './captures.ts';
 import { Emitter } from './emit.ts';
 import { type Extents, isExactInF32 } from './exactness.ts';
 import { type Formula, Formulas } from './formula.ts';
-import { Machine } from './machine.ts';
 import { getMember } from './members.ts';
 import { Refusal, refuse, Slip } from './refusal.ts';
 import {
@@ -21,16 +20,17 @@ import {
   unknownName,
   valuesArgument,
 } from './slips.ts';
+import { Tracer } from './tracer.ts';
 import {
-  type Given,
   isFormula,
   isList,
+  type JsValue,
   literal,
   missing,
+  type NestArgument,
   optionsOf,
   toNumber,
   typeName,
-  type Value,
 } from './values.ts';
 
 export interface Compilation {
@@ -38,9 +38,9 @@ export interface Compilation {
   readonly outcome: Body | string;
   /** There is no body because of a slip that every call would make. */
   readonly isSlip: boolean;
-  /** The outcome holds while these reads find the same things. `sightings` is what they found this time. */
-  readonly reads: readonly Read[];
-  readonly sightings: readonly Sighting[];
+  /** The outcome holds while these guards do. `observations` is what their reads found this time. */
+  readonly guards: readonly Guard[];
+  readonly observations: readonly Observation[];
   /** For each scalar after the nest's own, the read that gives its number. */
   readonly capturedReads: readonly number[];
   /** What of the nest's loops the outcome depends on. */
@@ -71,7 +71,7 @@ class BodyCompiler {
   readonly #formulas = new Formulas();
   readonly #nest: Nest;
   readonly #functions: readonly object[];
-  readonly #machine: Machine;
+  readonly #tracer: Tracer;
   #usesLoops: Compilation['usesLoops'] = 'no';
   /** The function at hand, for messages. */
   #current: { part: string; fn: object };
@@ -81,27 +81,34 @@ class BodyCompiler {
     this.#functions = functionsOf(nest, fn);
     this.#current = { part: 'the callback', fn };
     const captures = new Captures(this.#formulas, observer, this.#functions);
-    this.#machine = new Machine(this.#formulas, captures, (loop) => this.#boundOf(loop));
+    this.#tracer = new Tracer(this.#formulas, captures, (loop) => this.#boundOf(loop));
   }
 
   compile(): Compilation {
-    const { reads, sightings } = this.#machine.captures;
+    const { guards, observations } = this.#tracer.captures;
     try {
       const { body, capturedReads } = this.#emit(this.#trace());
-      return { outcome: body, isSlip: false, reads, sightings, capturedReads, usesLoops: this.#usesLoops };
+      return {
+        outcome: body,
+        isSlip: false,
+        guards,
+        observations,
+        capturedReads,
+        usesLoops: this.#usesLoops,
+      };
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       const outcome = error.explain(this.#current.part, Function.prototype.toString.call(this.#current.fn));
       // Its message may list the loops' names.
       if (error instanceof Slip) this.#noteLoopNames();
       const isSlip = error instanceof Slip && this.#isCertain(error);
-      return { outcome, isSlip, reads, sightings, capturedReads: [], usesLoops: this.#usesLoops };
+      return { outcome, isSlip, guards, observations, capturedReads: [], usesLoops: this.#usesLoops };
     }
   }
 
-  /** The machine stopped at the slip, so its path holds the conditions under which a call gets there. */
+  /** The tracer stopped at the slip, so its path holds the conditions under which a call gets there. */
   #isCertain({ node, found }: Slip): boolean {
-    return this.#machine.state?.path.length === 0 && !tolerates(node, found);
+    return this.#tracer.state?.path.length === 0 && !tolerates(node, found);
   }
 
   #trace(): OutputFormulas[] {
@@ -110,14 +117,14 @@ class BodyCompiler {
     const [first, second] = range(2).map((i) => this.#formulas.leaf('argument', i));
     // By place rather than identity: one function may serve twice now, and two may serve on the next call.
     let root = 0;
-    const run = (part: string, args: readonly Value[]): Value => {
+    const run = (part: string, args: readonly JsValue[]): JsValue => {
       this.#current = { part, fn: this.#functions[root] };
-      return call(this.#machine, this.#machine.captures.read('root', root++).value, args);
+      return call(this.#tracer, this.#tracer.captures.read('root', root++).value, args);
     };
     const returned = run(callback.part, [this.#values(valuesArgument(this.#nest)), this.#positions()]);
     const contributions = outputs.map((output) => this.#contribution(returned, output));
     const traced = outputs.map((output, i) => {
-      const runPart = (role: string, args: readonly Value[]): Formula =>
+      const runPart = (role: string, args: readonly JsValue[]): Formula =>
         toNumber(this.#formulas, run(`the ${role} of '${output.name}'`, args));
       return {
         contribution: contributions[i],
@@ -129,23 +136,23 @@ class BodyCompiler {
     return traced;
   }
 
-  #contribution(returned: Value, { name }: Output): Formula {
-    const share = this.#machine.forEachCase(returned, (value) => {
+  #contribution(returned: JsValue, { name }: Output): Formula {
+    const share = this.#tracer.forEachCase(returned, (value) => {
       const isObject = typeName(value) === 'object' && value.type !== 'literal' && !isList(value);
       if (!isObject && this.#nest.outputs.length === 1) return value;
-      const field = isObject ? getMember(this.#machine, value, literal(name)) : undefined;
+      const field = isObject ? getMember(this.#tracer, value, literal(name)) : undefined;
       if (field && optionsOf(this.#formulas, field).every((option) => isFormula(option.value))) return field;
       refuse(`gives no number for the output '${name}'`, `Return ({ ${name}: ..., ... }) on every path.`);
     });
     return toNumber(this.#formulas, share);
   }
 
-  #values(argument: Argument): Given {
-    const fields = new Map<string, Value>();
+  #values(argument: Argument): NestArgument {
+    const fields = new Map<string, JsValue>();
     this.#nest.inputs.forEach((given, input) => {
       if (!argument.names.includes(given.name)) return;
       const shape = rowShape(given);
-      const value: Value =
+      const value: JsValue =
         shape.length > 0 ? { type: 'row', input, shape, indices: [] } : this.#formulas.element(input, []);
       fields.set(given.name, value);
     });
@@ -153,9 +160,9 @@ class BodyCompiler {
     return { type: 'given', argument, field: (name) => fields.get(name) ?? missingField(argument, name) };
   }
 
-  #positions(): Given {
+  #positions(): NestArgument {
     const argument = positionsArgument(this.#nest);
-    const field = (name: string): Value => {
+    const field = (name: string): JsValue => {
       this.#noteLoopNames();
       const loop = argument.names.indexOf(name);
       return loop < 0 ? missingField(argument, name) : this.#formulas.leaf('position', loop);
@@ -201,7 +208,7 @@ class BodyCompiler {
   }
 }
 
-function missingField(argument: Argument, name: string): Value {
+function missingField(argument: Argument, name: string): JsValue {
   const slip = unknownName(argument, name);
   // These are inherited, and so are not undefined.
   return name in Object.prototype ? refuse(slip.message, slip.advice) : missing(slip);

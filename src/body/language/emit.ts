@@ -3,7 +3,7 @@ import type { Precision } from '../../nest/dtype.ts';
 import * as build from '../build.ts';
 import type { Expr, Fold, RowIndex } from '../graph.ts';
 import { type MathFunction, named } from '../math/index.ts';
-import type { Affine } from './affine.ts';
+import type { AffineIndex } from './affine.ts';
 import { type DraftFold, EXPANSIONS, type FoldVariable, type Formula } from './formula.ts';
 import { SharedNodes } from './sharing.ts';
 
@@ -139,7 +139,7 @@ export class Emitter {
     return place;
   }
 
-  #rowIndex({ constant, terms }: Affine): RowIndex {
+  #rowIndex({ constant, terms }: AffineIndex): RowIndex {
     return {
       constant,
       positions: [...terms].flatMap(([leaf, coefficient]) =>

@@ -7,39 +7,39 @@ import { elementsOf, entriesOf, getMember, keyName, makeArray, setMember } from 
 import { binary, unary } from './operators.ts';
 import { bind } from './patterns.ts';
 import { checkSize, refuse } from './refusal.ts';
-import { assignVariable, type Context, readVariable, visiting } from './scopes.ts';
+import { assignVariable, type EvalContext, readVariable, visiting } from './scopes.ts';
 import type { NodeOf } from './syntax.ts';
 import {
   isNullish,
+  type JsValue,
   literal,
   narrow,
   slipIn,
   toBoolean,
   toNumber,
   UNDEFINED,
-  type Value,
   whether,
 } from './values.ts';
 
 /** Something that can be assigned to. */
 interface Reference {
-  get(): Value;
-  set(value: Value): void;
+  get(): JsValue;
+  set(value: JsValue): void;
 }
 
 /** The undefined that `?.` gives, which passes through the rest of its chain. */
 const CUT_SHORT = literal(undefined);
 
-export function evaluate(context: Context, node: AnyNode): Value {
+export function evaluate(context: EvalContext, node: AnyNode): JsValue {
   return visiting(context, node, () => evaluateByType(context, node));
 }
 
-export function evaluateTest(context: Context, node: AnyNode): Formula {
-  return toBoolean(context.machine.formulas, evaluate(context, node));
+export function evaluateTest(context: EvalContext, node: AnyNode): Formula {
+  return toBoolean(context.tracer.formulas, evaluate(context, node));
 }
 
-function evaluateByType(context: Context, node: AnyNode): Value {
-  const { machine } = context;
+function evaluateByType(context: EvalContext, node: AnyNode): JsValue {
+  const { tracer } = context;
   switch (node.type) {
     case 'Literal':
       return literalValue(context, node);
@@ -56,10 +56,10 @@ function evaluateByType(context: Context, node: AnyNode): Value {
         )
       );
     case 'UnaryExpression':
-      return unary(machine, node.operator, evaluate(context, node.argument));
+      return unary(tracer, node.operator, evaluate(context, node.argument));
     case 'BinaryExpression':
       return binary(
-        machine.formulas,
+        tracer.formulas,
         node.operator,
         evaluate(context, node.left),
         evaluate(context, node.right),
@@ -69,7 +69,7 @@ function evaluateByType(context: Context, node: AnyNode): Value {
         evaluate(context, node.right),
       );
     case 'ConditionalExpression':
-      return machine.branch(
+      return tracer.branch(
         evaluateTest(context, node.test),
         () => evaluate(context, node.consequent),
         () => evaluate(context, node.alternate),
@@ -89,9 +89,9 @@ function evaluateByType(context: Context, node: AnyNode): Value {
       return value === CUT_SHORT ? UNDEFINED : value;
     }
     case 'ArrayExpression':
-      return makeArray(machine, evaluateList(context, node.elements));
+      return makeArray(tracer, evaluateList(context, node.elements));
     case 'ObjectExpression':
-      return machine.allocate(
+      return tracer.allocate(
         { type: 'object' },
         node.properties.flatMap((entry) => fieldsOf(context, entry)),
       );
@@ -112,24 +112,29 @@ export function refuseConstruct(): never {
   );
 }
 
-function literalValue({ machine: { formulas } }: Context, { value, regex }: NodeOf<'Literal'>): Value {
+function literalValue({ tracer: { formulas } }: EvalContext, { value, regex }: NodeOf<'Literal'>): JsValue {
   if (typeof value === 'number') return formulas.number(value);
   if (typeof value === 'boolean') return formulas.boolean(value);
   return typeof value === 'string' || (value === null && !regex) ? literal(value) : refuseConstruct();
 }
 
-function shortCircuit({ machine }: Context, operator: string, left: Value, right: () => Value): Value {
-  const { formulas } = machine;
+function shortCircuit(
+  { tracer }: EvalContext,
+  operator: string,
+  left: JsValue,
+  right: () => JsValue,
+): JsValue {
+  const { formulas } = tracer;
   if (operator === '&&') {
     const falsy = narrow(left, ({ value }) => toBoolean(formulas, value) !== formulas.true);
-    return machine.branch(toBoolean(formulas, left), right, () => falsy);
+    return tracer.branch(toBoolean(formulas, left), right, () => falsy);
   }
   const stays =
     operator === '??' ? formulas.not(whether(formulas, left, isNullish)) : toBoolean(formulas, left);
-  return machine.branch(stays, () => narrow(left, ({ value }) => !isNullish(value)), right);
+  return tracer.branch(stays, () => narrow(left, ({ value }) => !isNullish(value)), right);
 }
 
-export function referenceTo(context: Context, node: AnyNode): Reference {
+export function referenceTo(context: EvalContext, node: AnyNode): Reference {
   if (node.type === 'Identifier')
     return {
       get: () => readVariable(context, node.name),
@@ -139,19 +144,19 @@ export function referenceTo(context: Context, node: AnyNode): Reference {
   const holder = evaluate(context, node.object);
   const key = keyOf(context, node.property, node.computed);
   return {
-    get: () => getMember(context.machine, holder, key),
-    set: (value) => setMember(context.machine, holder, key, value),
+    get: () => getMember(context.tracer, holder, key),
+    set: (value) => setMember(context.tracer, holder, key, value),
   };
 }
 
-function assign(context: Context, { operator, left, right }: NodeOf<'AssignmentExpression'>): Value {
+function assign(context: EvalContext, { operator, left, right }: NodeOf<'AssignmentExpression'>): JsValue {
   if (left.type === 'ArrayPattern' || left.type === 'ObjectPattern') {
     const value = evaluate(context, right);
     bind(context, left, value, assignVariable);
     return value;
   }
   const reference = referenceTo(context, left);
-  const store = (value: Value): Value => {
+  const store = (value: JsValue): JsValue => {
     reference.set(value);
     return value;
   };
@@ -159,11 +164,11 @@ function assign(context: Context, { operator, left, right }: NodeOf<'AssignmentE
   if (combining === '') return store(evaluate(context, right));
   if (['&&', '||', '??'].includes(combining))
     return shortCircuit(context, combining, reference.get(), () => store(evaluate(context, right)));
-  return store(binary(context.machine.formulas, combining, reference.get(), evaluate(context, right)));
+  return store(binary(context.tracer.formulas, combining, reference.get(), evaluate(context, right)));
 }
 
-function update(context: Context, { operator, argument, prefix }: NodeOf<'UpdateExpression'>): Value {
-  const { formulas } = context.machine;
+function update(context: EvalContext, { operator, argument, prefix }: NodeOf<'UpdateExpression'>): JsValue {
+  const { formulas } = context.tracer;
   const reference = referenceTo(context, argument);
   const before = toNumber(formulas, reference.get());
   const after = formulas.apply(operator[0], before, formulas.number(1));
@@ -171,46 +176,46 @@ function update(context: Context, { operator, argument, prefix }: NodeOf<'Update
   return prefix ? after : before;
 }
 
-export function keyOf(context: Context, key: AnyNode, computed: boolean): Value {
+export function keyOf(context: EvalContext, key: AnyNode, computed: boolean): JsValue {
   return key.type === 'Identifier' && !computed ? literal(key.name) : evaluate(context, key);
 }
 
-function isCutShort(value: Value, optional: boolean): boolean {
+function isCutShort(value: JsValue, optional: boolean): boolean {
   return value === CUT_SHORT || (optional && isNullish(value));
 }
 
-function member(context: Context, node: NodeOf<'MemberExpression'>, holder: Value): Value {
+function member(context: EvalContext, node: NodeOf<'MemberExpression'>, holder: JsValue): JsValue {
   if (isCutShort(holder, node.optional)) return CUT_SHORT;
-  const value = getMember(context.machine, holder, keyOf(context, node.property, node.computed));
+  const value = getMember(context.tracer, holder, keyOf(context, node.property, node.computed));
   const slip = slipIn(value);
   if (slip) slip.quote ??= context.text.slice(node.start, node.end);
   return value;
 }
 
-function evaluateCall(context: Context, node: NodeOf<'CallExpression'>): Value {
+function evaluateCall(context: EvalContext, node: NodeOf<'CallExpression'>): JsValue {
   const { callee } = node;
   const self = callee.type === 'MemberExpression' ? evaluate(context, callee.object) : undefined;
   const fn = self ? member(context, callee as NodeOf<'MemberExpression'>, self) : evaluate(context, callee);
   if (isCutShort(fn, node.optional)) return CUT_SHORT;
   const args = evaluateList(context, node.arguments);
   checkSize(args.length, LIMITS.unrolledTrips, 'arguments');
-  return call(context.machine, fn, args, self);
+  return call(context.tracer, fn, args, self);
 }
 
-function evaluateList(context: Context, nodes: readonly (AnyNode | null)[]): Value[] {
+function evaluateList(context: EvalContext, nodes: readonly (AnyNode | null)[]): JsValue[] {
   return nodes.flatMap((node) => {
     if (!node) refuse('has a hole', 'Give every element a value.');
     if (node.type !== 'SpreadElement') return [evaluate(context, node)];
-    return elementsOf(context.machine, evaluate(context, node.argument));
+    return elementsOf(context.tracer, evaluate(context, node.argument));
   });
 }
 
 function fieldsOf(
-  context: Context,
+  context: EvalContext,
   entry: NodeOf<'ObjectExpression'>['properties'][number],
-): [string, Value][] {
-  if (entry.type === 'SpreadElement') return entriesOf(context.machine, evaluate(context, entry.argument));
-  const name = keyName(context.machine, keyOf(context, entry.key, entry.computed));
+): [string, JsValue][] {
+  if (entry.type === 'SpreadElement') return entriesOf(context.tracer, evaluate(context, entry.argument));
+  const name = keyName(context.tracer, keyOf(context, entry.key, entry.computed));
   if (entry.kind !== 'init' || name === '__proto__')
     refuse('has an accessor or a prototype', 'Give it plain fields.');
   return [[name, evaluate(context, entry.value)]];

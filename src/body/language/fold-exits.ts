@@ -7,23 +7,18 @@
  *                                    and after the fold: if (taken === 1) return kept;
  */
 import type { DraftFold, Formula, Formulas } from './formula.ts';
-import type { Checkpoint, Exit, Fields, Machine, Target } from './machine.ts';
-import { type Definite, isFormula, type Option, toNumber, type Value } from './values.ts';
+import type { Checkpoint, Exit, Fields, JumpTarget, Tracer } from './tracer.ts';
+import { type Definite, isFormula, type JsValue, type Option, toNumber } from './values.ts';
 
 /**
  * Adds variables to `fold` for the jumps that its trip has made since `start`. The function returned makes those
- * jumps for good, once the machine has been set to the state after the fold.
+ * jumps for good, once the tracer has been set to the state after the fold.
  */
-export function carryExits(
-  machine: Machine,
-  start: Checkpoint,
-  fold: DraftFold,
-  counter: Formula,
-): () => void {
-  const { formulas } = machine;
-  const jumps: { target: Target; exit: Exit; when: Formula }[] = [];
+export function carryExits(tracer: Tracer, start: Checkpoint, fold: DraftFold, counter: Formula): () => void {
+  const { formulas } = tracer;
+  const jumps: { target: JumpTarget; exit: Exit; when: Formula }[] = [];
   for (const [target, earlier] of start.exits) {
-    const exit = machine.merge(target.exits.slice(earlier.length));
+    const exit = tracer.merge(target.exits.slice(earlier.length));
     if (exit) jumps.push({ target, exit, when: formulas.all(exit.path.slice(start.state.path.length)) });
   }
   if (jumps.length === 0) return () => {};
@@ -49,7 +44,7 @@ export function carryExits(
 
   return () =>
     jumps.forEach(({ target }, i) => {
-      const leaving = machine.split(formulas.not(formulas.apply('===', taken.folded, code(i))));
+      const leaving = tracer.split(formulas.not(formulas.apply('===', taken.folded, code(i))));
       if (leaving) target.exits.push({ ...kept[i], path: leaving.path });
     });
 }
@@ -78,7 +73,7 @@ function mapExit(exit: Exit, start: Checkpoint, replace: (formula: Formula) => F
     when: mapFormula(when),
     value: mapDefinite(value),
   });
-  const mapValue = (value: Value): Value =>
+  const mapValue = (value: JsValue): JsValue =>
     value.type === 'choice' ? { ...value, options: value.options.map(mapOption) } : mapDefinite(value);
   const mapFields = (fields: Fields): Fields =>
     new Map([...fields].map(([name, value]) => [name, mapValue(value)]));

@@ -24,22 +24,22 @@ import { LIMITS } from '../../nest/limits.ts';
 import { carryExits } from './fold-exits.ts';
 import type { DraftFold, Formula } from './formula.ts';
 import { guessStep, stepBetween, tripCount, valueAfterTrips } from './induction.ts';
-import type { Checkpoint, Frame, Machine, State, Target } from './machine.ts';
 import { Refusal } from './refusal.ts';
+import type { Checkpoint, Frame, JumpTarget, PathState, Tracer } from './tracer.ts';
 import { isFormula, isSame, toNumber } from './values.ts';
 
 /** Any of JavaScript's loops, as `while (conditions) trip()`. */
 export interface SourceLoop {
   /** Where a failed test and `break` go. */
-  readonly done: Target;
+  readonly done: JumpTarget;
   /** Evaluates the test, as conditions that must all hold. */
   conditions(): Formula[];
   trip(): void;
 }
 
-/** A trip that the machine has just run on the variables' actual values. */
+/** A trip that the tracer has just run on the variables' actual values. */
 export interface SampleTrip {
-  /** The machine as it was before the trip. */
+  /** The tracer as it was before the trip. */
   readonly start: Checkpoint;
   /** How many formulas the trip made. */
   readonly size: number;
@@ -67,50 +67,50 @@ interface Attempt {
 /** A loop is better unrolled when it has this few trips, and they make this few formulas in all. */
 const SHORT = { trips: 8, formulas: 256 };
 
-/** If the loop folds, replaces the sample trip by all that the test allows. If not, leaves the machine as it is. */
-export function foldTrips(machine: Machine, loop: SourceLoop, sample: SampleTrip): void {
-  const afterSample = machine.checkpoint();
+/** If the loop folds, replaces the sample trip by all that the test allows. If not, leaves the tracer as it is. */
+export function foldTrips(tracer: Tracer, loop: SourceLoop, sample: SampleTrip): void {
+  const afterSample = tracer.checkpoint();
   try {
-    if (iterateToFixedPoint(machine, loop, sample)) return;
+    if (iterateToFixedPoint(tracer, loop, sample)) return;
   } catch (error) {
     // Unrolling may yet succeed: a constant can do what a counter cannot, such as index a local array.
     if (!(error instanceof Refusal)) throw error;
   }
-  machine.rewind(afterSample);
+  tracer.rewind(afterSample);
 }
 
 /** Whether the loop folded. It ends: a correction adds a variable or takes a step away, and is never undone. */
-function iterateToFixedPoint(machine: Machine, loop: SourceLoop, sample: SampleTrip): boolean {
-  const variables = changedVariables(sample.start.state, machine.live);
+function iterateToFixedPoint(tracer: Tracer, loop: SourceLoop, sample: SampleTrip): boolean {
+  const variables = changedVariables(sample.start.state, tracer.live);
   if (!variables) return false;
   for (const variable of variables)
-    variable.step = guessStep(machine, variable.initial, valueIn(machine.live, variable));
+    variable.step = guessStep(tracer, variable.initial, valueIn(tracer.live, variable));
 
   for (;;) {
-    const attempt = openFold(machine, sample, variables);
-    const before = machine.checkpoint().state;
-    const changed = traceTrip(machine, loop, attempt) && changedVariables(before, machine.live);
+    const attempt = openFold(tracer, sample, variables);
+    const before = tracer.checkpoint().state;
+    const changed = traceTrip(tracer, loop, attempt) && changedVariables(before, tracer.live);
     if (!changed) return false;
-    if (correctGuess(machine, variables, changed, before)) continue;
-    closeFold(machine, attempt);
+    if (correctGuess(tracer, variables, changed, before)) continue;
+    closeFold(tracer, attempt);
     return true;
   }
 }
 
-/** Starts a fold, and puts the machine at the top of trip n. */
-function openFold(machine: Machine, sample: SampleTrip, variables: LoopVariable[]): Attempt {
-  const { formulas } = machine;
+/** Starts a fold, and puts the tracer at the top of trip n. */
+function openFold(tracer: Tracer, sample: SampleTrip, variables: LoopVariable[]): Attempt {
+  const { formulas } = tracer;
   const fold: DraftFold = { count: undefined, checks: [], closed: false, init: [], next: [] };
   const counter = formulas.counter(fold);
   const carried = variables.filter(({ step }) => step === undefined);
   fold.init.push(...carried.map(({ initial }) => toNumber(formulas, initial)));
   const attempt = { fold, counter, sample, variables, carried };
-  skipTrips(machine, attempt, counter, 'carried');
+  skipTrips(tracer, attempt, counter, 'carried');
   return attempt;
 }
 
 /** Finds the trip count and runs trip n. False if the loop is better unrolled, or no path finishes the trip. */
-function traceTrip(machine: Machine, loop: SourceLoop, { fold, counter, sample }: Attempt): boolean {
+function traceTrip(tracer: Tracer, loop: SourceLoop, { fold, counter, sample }: Attempt): boolean {
   const conditions = loop.conditions();
   const counts = conditions.map((condition) => tripCount(condition, counter));
   const count = Math.min(...counts);
@@ -119,9 +119,9 @@ function traceTrip(machine: Machine, loop: SourceLoop, { fold, counter, sample }
   for (const check of fold.checks) check();
   // The trip count accounts for the conditions on the counter. The others leave early, as a `break` does.
   const uncounted = conditions.filter((_, i) => counts[i] === Infinity);
-  machine.jumpUnless(machine.formulas.all(uncounted), loop.done);
-  if (machine.state) loop.trip();
-  return machine.state !== undefined;
+  tracer.jumpUnless(tracer.formulas.all(uncounted), loop.done);
+  if (tracer.state) loop.trip();
+  return tracer.state !== undefined;
 }
 
 function isWorthFolding(count: number, { size }: SampleTrip): boolean {
@@ -131,49 +131,49 @@ function isWorthFolding(count: number, { size }: SampleTrip): boolean {
 
 /** Adds the variables that the guess missed, and makes loop-carried those that left their step. True if any. */
 function correctGuess(
-  machine: Machine,
+  tracer: Tracer,
   variables: LoopVariable[],
   changed: readonly LoopVariable[],
-  before: State,
+  before: PathState,
 ): boolean {
   const missed = changed.filter((a) => !variables.some((b) => a.frame === b.frame && a.name === b.name));
   const demoted = variables.filter(
     (variable) =>
       variable.step !== undefined &&
-      variable.step !== stepBetween(machine, valueIn(before, variable), valueIn(machine.live, variable)),
+      variable.step !== stepBetween(tracer, valueIn(before, variable), valueIn(tracer.live, variable)),
   );
   for (const variable of demoted) variable.step = undefined;
   variables.push(...missed);
   return missed.length + demoted.length > 0;
 }
 
-/** Takes the traced trip as the fold's body, and puts the machine after the last trip. */
-function closeFold(machine: Machine, attempt: Attempt): void {
-  const { formulas } = machine;
+/** Takes the traced trip as the fold's body, and puts the tracer after the last trip. */
+function closeFold(tracer: Tracer, attempt: Attempt): void {
+  const { formulas } = tracer;
   const { fold, counter, sample, carried } = attempt;
-  fold.next.push(...carried.map((variable) => toNumber(formulas, valueIn(machine.live, variable))));
-  const takeExits = carryExits(machine, sample.start, fold, counter);
-  skipTrips(machine, attempt, formulas.number(fold.count as number), 'folded');
+  fold.next.push(...carried.map((variable) => toNumber(formulas, valueIn(tracer.live, variable))));
+  const takeExits = carryExits(tracer, sample.start, fold, counter);
+  skipTrips(tracer, attempt, formulas.number(fold.count as number), 'folded');
   takeExits();
   fold.closed = true;
 }
 
 /** Rewinds to the start of the loop, and gives each variable the value that it has after `trips` trips. */
-function skipTrips(machine: Machine, attempt: Attempt, trips: Formula, kind: 'carried' | 'folded'): void {
-  const { formulas } = machine;
-  machine.rewind(attempt.sample.start);
+function skipTrips(tracer: Tracer, attempt: Attempt, trips: Formula, kind: 'carried' | 'folded'): void {
+  const { formulas } = tracer;
+  tracer.rewind(attempt.sample.start);
   for (const variable of attempt.variables) {
     const { frame, name, initial, step } = variable;
     const value =
       step === undefined
         ? formulas.foldVariable(kind, attempt.fold, attempt.carried.indexOf(variable))
-        : valueAfterTrips(machine, initial, step, trips);
-    machine.write(frame, name, initial.type === 'boolean' ? formulas.apply('truthy', value) : value);
+        : valueAfterTrips(tracer, initial, step, trips);
+    tracer.write(frame, name, initial.type === 'boolean' ? formulas.apply('truthy', value) : value);
   }
 }
 
 /** Undefined if something changes that a fold cannot carry: all but a number or a boolean that stays one. */
-function changedVariables(before: State, after: State): LoopVariable[] | undefined {
+function changedVariables(before: PathState, after: PathState): LoopVariable[] | undefined {
   const changed: LoopVariable[] = [];
   for (const [frame, fields] of before.store) {
     const later = after.store.get(frame) ?? fields;
@@ -188,6 +188,6 @@ function changedVariables(before: State, after: State): LoopVariable[] | undefin
   return changed;
 }
 
-function valueIn({ store }: State, { frame, name }: LoopVariable): Formula {
+function valueIn({ store }: PathState, { frame, name }: LoopVariable): Formula {
   return store.get(frame)?.get(name) as Formula;
 }

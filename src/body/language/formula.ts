@@ -6,7 +6,7 @@
  */
 import { LIMITS } from '../../nest/limits.ts';
 import { MATH_FUNCTIONS, type MathFunction, OPERATORS } from '../math/index.ts';
-import type { Affine } from './affine.ts';
+import type { AffineIndex } from './affine.ts';
 import { checkSize } from './refusal.ts';
 
 /** A `Fold` of the expression graph while it is being traced. */
@@ -26,7 +26,7 @@ type Shape =
   | { readonly kind: 'constant'; readonly value: number }
   /** `index` says which scalar, which read of a captured number, which loop or which argument. */
   | { readonly kind: 'scalar' | 'captured' | 'position' | 'argument'; readonly index: number }
-  | { readonly kind: 'element'; readonly input: number; readonly row: readonly Affine[] }
+  | { readonly kind: 'element'; readonly input: number; readonly row: readonly AffineIndex[] }
   /** `op` is an operator, the name of a function of `Math`, `neg`, `truthy`, `select`, `and`, `or` or `not`. */
   | { readonly kind: 'apply'; readonly op: string; readonly args: readonly Formula[] }
   | { readonly kind: 'counter'; readonly fold: DraftFold }
@@ -122,7 +122,7 @@ export class Formulas {
     return this.#share(`${kind} ${index}`, { kind, index });
   }
 
-  element(input: number, row: readonly Affine[]): Formula {
+  element(input: number, row: readonly AffineIndex[]): Formula {
     const indices = row.map(({ constant, terms }) => [
       constant,
       ...[...terms].map(([leaf, by]) => `${by}*${leaf.id}`),

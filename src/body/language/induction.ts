@@ -1,36 +1,36 @@
 /** The arithmetic of induction variables: their steps, their closed forms, and the trip counts that they give. */
 import { addScaled, affineConstant, affineOf } from './affine.ts';
 import { constantOf, type Formula, operandsOf } from './formula.ts';
-import type { Machine } from './machine.ts';
+import type { Tracer } from './tracer.ts';
 
 /** The step that one trip suggests. Undefined unless the variable moved, from a whole number other than -0. */
-export function guessStep(machine: Machine, initial: Formula, afterTrip: Formula): number | undefined {
-  const start = machine.captures.ifPinned(initial);
+export function guessStep(tracer: Tracer, initial: Formula, afterTrip: Formula): number | undefined {
+  const start = tracer.captures.ifPinned(initial);
   if (!affineOf(start) || Object.is(constantOf(start), -0)) return undefined;
-  return stepBetween(machine, initial, afterTrip) || undefined;
+  return stepBetween(tracer, initial, afterTrip) || undefined;
 }
 
 /** `after - before`, where `after` was made from it by adding and subtracting whole constants. */
-export function stepBetween(machine: Machine, before: Formula, after: Formula): number | undefined {
+export function stepBetween(tracer: Tracer, before: Formula, after: Formula): number | undefined {
   if (after === before) return 0;
-  const [from, to] = [wholeConstant(machine, before), wholeConstant(machine, after)];
+  const [from, to] = [wholeConstant(tracer, before), wholeConstant(tracer, after)];
   if (from !== undefined && to !== undefined) return to - from;
   const added = operandsOf(after, '+');
   const [base, amount] = added ?? operandsOf(after, '-') ?? [];
-  const last = amount && wholeConstant(machine, amount);
+  const last = amount && wholeConstant(tracer, amount);
   if (last === undefined) return undefined;
-  const earlier = stepBetween(machine, before, base);
+  const earlier = stepBetween(tracer, before, base);
   return earlier === undefined ? undefined : earlier + (added ? last : -last);
 }
 
-function wholeConstant({ captures }: Machine, formula: Formula): number | undefined {
+function wholeConstant({ captures }: Tracer, formula: Formula): number | undefined {
   const affine = affineOf(captures.ifPinned(formula));
   return affine?.terms.size === 0 ? affine.constant : undefined;
 }
 
 /** `initial + step × trips` */
-export function valueAfterTrips(machine: Machine, initial: Formula, step: number, trips: Formula): Formula {
-  const { formulas, captures } = machine;
+export function valueAfterTrips(tracer: Tracer, initial: Formula, step: number, trips: Formula): Formula {
+  const { formulas, captures } = tracer;
   const start = captures.ifPinned(initial);
   const distance = formulas.apply('*', trips, formulas.number(Math.abs(step)));
   if (step > 0 && constantOf(start) === 0) return distance;

@@ -2,8 +2,8 @@
 import { LIMITS } from '../../nest/limits.ts';
 import { foldTrips, type SourceLoop } from './folding.ts';
 import { type Formula, operandsOf, SOURCES } from './formula.ts';
-import type { Machine, Target } from './machine.ts';
 import { checkSize, Oversize, refuse } from './refusal.ts';
+import type { JumpTarget, Tracer } from './tracer.ts';
 
 /**
  * Folding is tried after each of this many trips. The first is often unlike the rest, and has to be peeled: it may
@@ -13,23 +13,23 @@ const SAMPLE_TRIPS = 2;
 
 /** Ends with every path parked at `loop.done` or at an outer target. */
 export function repeat(
-  machine: Machine,
+  tracer: Tracer,
   { done, test, trip }: Omit<SourceLoop, 'conditions'> & { test(): Formula },
 ): void {
   const loop: SourceLoop = {
     done,
     trip,
-    conditions: () => conjuncts(test()).map((mask) => pinBound(machine, mask)),
+    conditions: () => conjuncts(test()).map((mask) => pinBound(tracer, mask)),
   };
   const waiting = done.exits.length;
   try {
-    for (let trips = 0; machine.state; trips++) {
+    for (let trips = 0; tracer.state; trips++) {
       checkSize(trips, LIMITS.unrolledTrips, 'trips in a loop that has to be unrolled');
-      const start = trips < SAMPLE_TRIPS ? machine.checkpoint() : undefined;
-      const size = machine.formulas.size;
-      machine.jumpUnless(machine.formulas.all(loop.conditions()), done);
-      if (machine.state) trip();
-      if (machine.state && start) foldTrips(machine, loop, { start, size: machine.formulas.size - size });
+      const start = trips < SAMPLE_TRIPS ? tracer.checkpoint() : undefined;
+      const size = tracer.formulas.size;
+      tracer.jumpUnless(tracer.formulas.all(loop.conditions()), done);
+      if (tracer.state) trip();
+      if (tracer.state && start) foldTrips(tracer, loop, { start, size: tracer.formulas.size - size });
     }
   } catch (error) {
     // A loop that could have ended on several trips, yet went on, has a test that depends on data.
@@ -43,25 +43,25 @@ export function repeat(
 
 /** `for (let index = start; index < end(); index++)` */
 export function countedLoop(
-  machine: Machine,
+  tracer: Tracer,
   start: number,
   end: () => number,
-  body: (index: Formula, done: Target) => void,
+  body: (index: Formula, done: JumpTarget) => void,
 ): void {
-  const { formulas } = machine;
-  const frame = machine.allocate({}, [['index', formulas.number(start)]]);
-  const index = (): Formula => machine.read(frame, 'index') as Formula;
-  machine.block((done) =>
-    repeat(machine, {
+  const { formulas } = tracer;
+  const frame = tracer.allocate({}, [['index', formulas.number(start)]]);
+  const index = (): Formula => tracer.read(frame, 'index') as Formula;
+  tracer.block((done) =>
+    repeat(tracer, {
       done,
       test: () => formulas.apply('<', index(), formulas.number(end())),
       trip() {
         body(index(), done);
-        if (machine.state) machine.write(frame, 'index', formulas.apply('+', index(), formulas.number(1)));
+        if (tracer.state) tracer.write(frame, 'index', formulas.apply('+', index(), formulas.number(1)));
       },
     }),
   );
-  machine.state?.store.delete(frame);
+  tracer.state?.store.delete(frame);
 }
 
 function conjuncts(mask: Formula): Formula[] {
@@ -71,6 +71,6 @@ function conjuncts(mask: Formula): Formula[] {
 }
 
 /** A condition that needs only counters and captured numbers is what bounds the loop. */
-function pinBound(machine: Machine, condition: Formula): Formula {
-  return condition.sources & SOURCES.position ? condition : machine.captures.pin(condition);
+function pinBound(tracer: Tracer, condition: Formula): Formula {
+  return condition.sources & SOURCES.position ? condition : tracer.captures.pin(condition);
 }

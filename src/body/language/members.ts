@@ -4,15 +4,16 @@ import { range } from '../../nest/lists.ts';
 import { call } from './calls.ts';
 import { constantOf, type Formula } from './formula.ts';
 import { LIST_METHODS } from './list-methods.ts';
-import type { Machine } from './machine.ts';
 import { checkSize, refuse, Slip } from './refusal.ts';
 import { indexRow, lengthOfRow } from './rows.ts';
 import { refuseEffect } from './scopes.ts';
+import type { Tracer } from './tracer.ts';
 import {
   ABSENT,
   type Definite,
   describeValue,
   isList,
+  type JsValue,
   literal,
   type Local,
   missing,
@@ -20,31 +21,30 @@ import {
   refuseUse,
   toNumber,
   UNDEFINED,
-  type Value,
 } from './values.ts';
 
-export function getMember(machine: Machine, holder: Value, key: Value): Value {
-  return machine.forEachCase(holder, (object) =>
-    machine.forEachCase(key, (name) =>
+export function getMember(tracer: Tracer, holder: JsValue, key: JsValue): JsValue {
+  return tracer.forEachCase(holder, (object) =>
+    tracer.forEachCase(key, (name) =>
       object.type === 'row' && name.type === 'number'
-        ? indexRow(machine, object, name)
-        : getNamed(machine, object, keyName(machine, name)),
+        ? indexRow(tracer, object, name)
+        : getNamed(tracer, object, keyName(tracer, name)),
     ),
   );
 }
 
-function getNamed(machine: Machine, object: Definite, name: string): Value {
+function getNamed(tracer: Tracer, object: Definite, name: string): JsValue {
   if (object.type === 'given') return object.field(name);
   if (object.type === 'captured') {
-    const { value, isGetter } = machine.captures.read('property', object.read, name);
-    return isGetter ? call(machine, value, [], object) : value;
+    const { value, isGetter } = tracer.captures.read('property', object.read, name);
+    return isGetter ? call(tracer, value, [], object) : value;
   }
-  if (object.type === 'row' && name === 'length') return machine.formulas.number(lengthOfRow(object));
+  if (object.type === 'row' && name === 'length') return tracer.formulas.number(lengthOfRow(object));
   if (object.type === 'row' && isIndex(name))
-    return indexRow(machine, object, machine.formulas.number(Number(name)));
+    return indexRow(tracer, object, tracer.formulas.number(Number(name)));
   if (isList(object) && Object.hasOwn(LIST_METHODS, name)) return { type: 'method', name };
   if (isOwnField(object, name))
-    return machine.forEachCase(machine.read(object, name), (value) => (value === ABSENT ? UNDEFINED : value));
+    return tracer.forEachCase(tracer.read(object, name), (value) => (value === ABSENT ? UNDEFINED : value));
   const problem = `reads '${name}' of ${describeValue(object)}`;
   if (object.type === 'number' && !(name in Number.prototype)) {
     const advice = "Check the spelling of names. An input is a row only if it has ':' in its index.";
@@ -59,16 +59,16 @@ function getNamed(machine: Machine, object: Definite, name: string): Value {
   );
 }
 
-export function setMember(machine: Machine, holder: Value, key: Value, value: Value): void {
-  machine.forEachCase(holder, (object) => {
+export function setMember(tracer: Tracer, holder: JsValue, key: JsValue, value: JsValue): void {
+  tracer.forEachCase(holder, (object) => {
     if (object.type !== 'object' && object.type !== 'array') refuseEffect(describeValue(object));
-    const name = keyName(machine, key);
-    const length = object.type === 'array' ? lengthOf(machine, object) : Infinity;
+    const name = keyName(tracer, key);
+    const length = object.type === 'array' ? lengthOf(tracer, object) : Infinity;
     if (!isOwnField(object, name) || (object.type === 'array' && !(Number(name) <= length)))
       refuse(`sets '${name}' of ${describeValue(object)}`, 'Set plain fields, and fill arrays in order.');
-    machine.write(object, name, value);
+    tracer.write(object, name, value);
     if (object.type === 'array' && Number(name) === length)
-      machine.write(object, 'length', machine.formulas.number(checkedLength(length + 1)));
+      tracer.write(object, 'length', tracer.formulas.number(checkedLength(length + 1)));
   });
 }
 
@@ -82,9 +82,9 @@ function isIndex(name: string): boolean {
   return /^(0|[1-9]\d*)$/.test(name);
 }
 
-export function keyName(machine: Machine, key: Value): string {
+export function keyName(tracer: Tracer, key: JsValue): string {
   if (key.type === 'literal') return String(key.value);
-  const index = key.type === 'number' ? constantOf(machine.captures.pin(key)) : undefined;
+  const index = key.type === 'number' ? constantOf(tracer.captures.pin(key)) : undefined;
   if (index !== undefined) return String(index);
   refuse(
     'has an index that is not known before the run',
@@ -92,11 +92,11 @@ export function keyName(machine: Machine, key: Value): string {
   );
 }
 
-export function makeArray(machine: Machine, elements: readonly Value[]): Local {
-  const length = machine.formulas.number(checkedLength(elements.length));
-  const fields = elements.map((element, i): [string, Value] => [String(i), element]);
-  machine.spend(elements.length);
-  return machine.allocate({ type: 'array' }, [...fields, ['length', length]]);
+export function makeArray(tracer: Tracer, elements: readonly JsValue[]): Local {
+  const length = tracer.formulas.number(checkedLength(elements.length));
+  const fields = elements.map((element, i): [string, JsValue] => [String(i), element]);
+  tracer.spend(elements.length);
+  return tracer.allocate({ type: 'array' }, [...fields, ['length', length]]);
 }
 
 function checkedLength(length: number): number {
@@ -104,37 +104,37 @@ function checkedLength(length: number): number {
   return length;
 }
 
-export function lengthOf(machine: Machine, list: Value): number {
-  const other = optionsOf(machine.formulas, list).find(({ value }) => !isList(value));
+export function lengthOf(tracer: Tracer, list: JsValue): number {
+  const other = optionsOf(tracer.formulas, list).find(({ value }) => !isList(value));
   if (other)
     refuseUse(
       list,
       `needs an array, but has ${describeValue(other.value)}`,
       "Give the input ':' in its index to get a row.",
     );
-  const length = toNumber(machine.formulas, getMember(machine, list, literal('length')));
+  const length = toNumber(tracer.formulas, getMember(tracer, list, literal('length')));
   return (
-    constantOf(machine.captures.pin(length)) ??
+    constantOf(tracer.captures.pin(length)) ??
     refuse('uses an array whose length depends on data', 'Give the array the same length on every path.')
   );
 }
 
-export function elementAt(machine: Machine, list: Value, index: Formula | number): Value {
-  return getMember(machine, list, typeof index === 'number' ? machine.formulas.number(index) : index);
+export function elementAt(tracer: Tracer, list: JsValue, index: Formula | number): JsValue {
+  return getMember(tracer, list, typeof index === 'number' ? tracer.formulas.number(index) : index);
 }
 
 /** The elements from `start` on, as spreading gives them. */
-export function elementsOf(machine: Machine, list: Value, start = 0): Value[] {
-  const count = checkedLength(lengthOf(machine, list) - start);
-  machine.spend(Math.max(count, 0));
-  return range(count).map((i) => elementAt(machine, list, start + i));
+export function elementsOf(tracer: Tracer, list: JsValue, start = 0): JsValue[] {
+  const count = checkedLength(lengthOf(tracer, list) - start);
+  tracer.spend(Math.max(count, 0));
+  return range(count).map((i) => elementAt(tracer, list, start + i));
 }
 
 /** The fields of an object that the function made, as spreading gives them. */
-export function entriesOf(machine: Machine, object: Value): [string, Value][] {
-  const entries = object.type === 'object' ? [...machine.fieldsOf(object)] : undefined;
-  const mayBeAbsent = (field: Value): boolean =>
-    optionsOf(machine.formulas, field).some(({ value }) => value === ABSENT);
+export function entriesOf(tracer: Tracer, object: JsValue): [string, JsValue][] {
+  const entries = object.type === 'object' ? [...tracer.fieldsOf(object)] : undefined;
+  const mayBeAbsent = (field: JsValue): boolean =>
+    optionsOf(tracer.formulas, field).some(({ value }) => value === ABSENT);
   if (entries && !entries.some(([, field]) => mayBeAbsent(field))) return entries;
   refuse('takes all the fields of an object', 'Name the fields one by one.');
 }

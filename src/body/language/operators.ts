@@ -1,7 +1,7 @@
 /** JavaScript's unary and binary operators, on values that have been evaluated. */
 import { type Formula, type Formulas, isArithmetic } from './formula.ts';
-import type { Machine } from './machine.ts';
 import { refuse } from './refusal.ts';
+import type { Tracer } from './tracer.ts';
 import {
   byCases,
   type Definite,
@@ -9,17 +9,17 @@ import {
   isFormula,
   isNullish,
   isSame,
+  type JsValue,
   literal,
   slipIn,
   toBoolean,
   toNumber,
   typeName,
   UNDEFINED,
-  type Value,
 } from './values.ts';
 
-export function unary(machine: Machine, operator: string, operand: Value): Value {
-  const { formulas } = machine;
+export function unary(tracer: Tracer, operator: string, operand: JsValue): JsValue {
+  const { formulas } = tracer;
   switch (operator) {
     case '+':
       return toNumber(formulas, operand);
@@ -32,14 +32,14 @@ export function unary(machine: Machine, operator: string, operand: Value): Value
     case 'void':
       return UNDEFINED;
     case 'typeof':
-      return machine.forEachCase(operand, (value) => literal(typeName(value)));
+      return tracer.forEachCase(operand, (value) => literal(typeName(value)));
     default:
       return refuseOperator(operator);
   }
 }
 
-export function binary(formulas: Formulas, operator: string, left: Value, right: Value): Formula {
-  const numeric = (op: string, a: Value, b: Value): Formula =>
+export function binary(formulas: Formulas, operator: string, left: JsValue, right: JsValue): Formula {
+  const numeric = (op: string, a: JsValue, b: JsValue): Formula =>
     formulas.apply(op, toNumber(formulas, a), toNumber(formulas, b));
   const equal = (strict: boolean): Formula => {
     // What is missing equals no number, as in `at.i === at.z`.

@@ -1,18 +1,18 @@
 /** Reads from `:` inputs. Generated code checks no index, so each one is proved here to lie inside its axis. */
-import { type Affine, affineOf } from './affine.ts';
+import { type AffineIndex, affineOf } from './affine.ts';
 import type { Formula } from './formula.ts';
-import type { Machine } from './machine.ts';
 import { refuse, Slip } from './refusal.ts';
-import { missing, type Row, type Value } from './values.ts';
+import type { Tracer } from './tracer.ts';
+import { type JsValue, missing, type RowValue } from './values.ts';
 
 const STAY_INSIDE = 'Keep the index inside the row.';
 
-export function lengthOfRow({ shape, indices }: Row): number {
+export function lengthOfRow({ shape, indices }: RowValue): number {
   return shape[indices.length];
 }
 
-export function indexRow(machine: Machine, row: Row, position: Formula): Value {
-  const index = affineOf(machine.captures.pin(position));
+export function indexRow(tracer: Tracer, row: RowValue, position: Formula): JsValue {
+  const index = affineOf(tracer.captures.pin(position));
   const kinds = new Set([...(index?.terms.keys() ?? [])].map(({ kind }) => kind));
   if (!index || kinds.size > 1) {
     refuse(
@@ -23,24 +23,24 @@ export function indexRow(machine: Machine, row: Row, position: Formula): Value {
   const length = lengthOfRow(row);
   if (index.terms.size === 0 && (index.constant < 0 || index.constant >= length))
     return missing(new Slip(readsOutside(index.constant, length), STAY_INSIDE, 'undefined'));
-  proveInside(machine, index, length);
+  proveInside(tracer, index, length);
   const indices = [...row.indices, index];
   if (indices.length < row.shape.length) return { ...row, indices };
   if (
     indices.some(({ terms }) => [...terms.keys()].some((leaf) => leaf.kind === 'counter' && leaf.fold.closed))
   )
     refuse('reads a row that a loop picked before it ended', 'Read the elements inside the loop.');
-  return machine.formulas.element(row.input, indices);
+  return tracer.formulas.element(row.input, indices);
 }
 
-function proveInside(machine: Machine, index: Affine, length: number): void {
+function proveInside(tracer: Tracer, index: AffineIndex, length: number): void {
   let [least, greatest] = [index.constant, index.constant];
   for (const [leaf, coefficient] of index.terms) {
     if (leaf.kind === 'counter' && leaf.fold.count === undefined) {
-      leaf.fold.checks.push(() => proveInside(machine, index, length));
+      leaf.fold.checks.push(() => proveInside(tracer, index, length));
       return;
     }
-    const extent = leaf.kind === 'position' ? machine.boundOf(leaf.index) : countOf(leaf);
+    const extent = leaf.kind === 'position' ? tracer.boundOf(leaf.index) : countOf(leaf);
     const reach = coefficient * Math.max(extent - 1, 0);
     if (reach < 0) least += reach;
     else greatest += reach;

@@ -3,28 +3,28 @@ import type { AnyNode } from 'acorn';
 import { evaluate, evaluateTest, refuseConstruct } from './expressions.ts';
 import type { Formula } from './formula.ts';
 import { countedLoop, repeat } from './loops.ts';
-import type { State, Target } from './machine.ts';
 import { elementAt, lengthOf } from './members.ts';
 import { binary } from './operators.ts';
 import { bind } from './patterns.ts';
 import { refuse } from './refusal.ts';
-import { assignVariable, type Context, initialise, visiting, withJumps, withScope } from './scopes.ts';
+import { assignVariable, type EvalContext, initialise, visiting, withJumps, withScope } from './scopes.ts';
 import { blockDeclarations, type NodeOf } from './syntax.ts';
-import { UNDEFINED, type Value } from './values.ts';
+import type { JumpTarget, PathState } from './tracer.ts';
+import { type JsValue, UNDEFINED } from './values.ts';
 
-export function executeAll(context: Context, statements: readonly AnyNode[]): void {
-  for (const statement of statements) if (context.machine.state) execute(context, statement);
+export function executeAll(context: EvalContext, statements: readonly AnyNode[]): void {
+  for (const statement of statements) if (context.tracer.state) execute(context, statement);
 }
 
 /** `labels` are those written in front of the statement. */
-function execute(context: Context, node: AnyNode, labels: readonly string[] = []): void {
+function execute(context: EvalContext, node: AnyNode, labels: readonly string[] = []): void {
   visiting(context, node, () => executeByType(context, node, labels));
 }
 
-function executeByType(context: Context, node: AnyNode, labels: readonly string[]): Value | void {
-  const { machine } = context;
-  const jump = (name: string, result?: Value): void =>
-    machine.jump(context.jumps.get(name) as Target, result);
+function executeByType(context: EvalContext, node: AnyNode, labels: readonly string[]): JsValue | void {
+  const { tracer } = context;
+  const jump = (name: string, result?: JsValue): void =>
+    tracer.jump(context.jumps.get(name) as JumpTarget, result);
   switch (node.type) {
     case 'EmptyStatement':
     case 'FunctionDeclaration':
@@ -36,7 +36,7 @@ function executeByType(context: Context, node: AnyNode, labels: readonly string[
     case 'BlockStatement':
       return withScope(context, blockDeclarations(node.body), (inner) => executeAll(inner, node.body));
     case 'IfStatement':
-      return machine.branch(
+      return tracer.branch(
         evaluateTest(context, node.test),
         () => execute(context, node.consequent),
         () => (node.alternate ? execute(context, node.alternate) : undefined),
@@ -49,7 +49,7 @@ function executeByType(context: Context, node: AnyNode, labels: readonly string[
       return jump(node.label ? `continue ${node.label.name}` : 'continue');
     case 'LabeledStatement': {
       const { name } = node.label;
-      return machine.block((end) =>
+      return tracer.block((end) =>
         execute(withJumps(context, [`break ${name}`], end), node.body, [...labels, name]),
       );
     }
@@ -72,7 +72,7 @@ function executeByType(context: Context, node: AnyNode, labels: readonly string[
   }
 }
 
-function declare(context: Context, node: NodeOf<'VariableDeclaration'>): void {
+function declare(context: EvalContext, node: NodeOf<'VariableDeclaration'>): void {
   for (const { id, init } of node.declarations) {
     if (init || node.kind !== 'var')
       bind(context, id, init ? evaluate(context, init) : UNDEFINED, storeFor(node));
@@ -85,15 +85,15 @@ function storeFor({ kind }: NodeOf<'VariableDeclaration'>): typeof initialise {
 }
 
 /** One trip of a loop's body, with `break` going to `done`. */
-function executeTrip(context: Context, body: AnyNode, labels: readonly string[], done: Target): void {
+function executeTrip(context: EvalContext, body: AnyNode, labels: readonly string[], done: JumpTarget): void {
   const continues = ['continue', ...labels.map((label) => `continue ${label}`)];
-  context.machine.block((next) =>
+  context.tracer.block((next) =>
     execute(withJumps(withJumps(context, ['break'], done), continues, next), body),
   );
 }
 
-function executeFor(context: Context, node: NodeOf<'ForStatement'>, labels: readonly string[]): void {
-  const { machine } = context;
+function executeFor(context: EvalContext, node: NodeOf<'ForStatement'>, labels: readonly string[]): void {
+  const { tracer } = context;
   const { init, test, update, body } = node;
   const isFreshEachTrip = [...blockDeclarations([init]).values()].includes('variable');
   let current = context;
@@ -106,46 +106,46 @@ function executeFor(context: Context, node: NodeOf<'ForStatement'>, labels: read
   if (init?.type === 'VariableDeclaration') execute(context, init);
   else if (init) evaluate(context, init);
   renewScope();
-  machine.block((done) =>
-    repeat(machine, {
+  tracer.block((done) =>
+    repeat(tracer, {
       done,
-      test: (): Formula => (test ? evaluateTest(current, test) : machine.formulas.true),
+      test: (): Formula => (test ? evaluateTest(current, test) : tracer.formulas.true),
       trip() {
         executeTrip(current, body, labels, done);
         renewScope();
-        if (update && machine.state) evaluate(current, update);
+        if (update && tracer.state) evaluate(current, update);
       },
     }),
   );
 }
 
 function executeWhile(
-  context: Context,
+  context: EvalContext,
   node: NodeOf<'WhileStatement' | 'DoWhileStatement'>,
   labels: readonly string[],
 ): void {
-  context.machine.block((done) => {
+  context.tracer.block((done) => {
     const trip = (): void => executeTrip(context, node.body, labels, done);
     if (node.type === 'DoWhileStatement') trip();
-    repeat(context.machine, { done, test: () => evaluateTest(context, node.test), trip });
+    repeat(context.tracer, { done, test: () => evaluateTest(context, node.test), trip });
   });
 }
 
 function executeForOf(
-  context: Context,
+  context: EvalContext,
   { left, right, body }: NodeOf<'ForOfStatement'>,
   labels: readonly string[],
 ): void {
-  const { machine } = context;
+  const { tracer } = context;
   const names = blockDeclarations([left]);
   const list = withScope(context, names, (inner) => evaluate(inner, right));
   countedLoop(
-    machine,
+    tracer,
     0,
-    () => lengthOf(machine, list),
+    () => lengthOf(tracer, list),
     (index, done) =>
       withScope(context, names, (inner) => {
-        const element = elementAt(machine, list, index);
+        const element = elementAt(tracer, list, index);
         if (left.type === 'VariableDeclaration')
           bind(inner, left.declarations[0].id, element, storeFor(left));
         else bind(inner, left, element, assignVariable);
@@ -155,23 +155,23 @@ function executeForOf(
 }
 
 /** First sorts the paths by the clause that they match, then runs the clauses, each falling into the next. */
-function executeSwitch(outer: Context, { discriminant, cases }: NodeOf<'SwitchStatement'>): void {
-  const { machine } = outer;
+function executeSwitch(outer: EvalContext, { discriminant, cases }: NodeOf<'SwitchStatement'>): void {
+  const { tracer } = outer;
   const subject = evaluate(outer, discriminant);
   withScope(outer, blockDeclarations(cases.flatMap((clause) => clause.consequent)), (context) =>
-    machine.block((end) => {
-      const entering = cases.map(({ test }): State | undefined => {
-        if (!test || !machine.state) return undefined;
-        return machine.split(binary(machine.formulas, '!==', subject, evaluate(context, test)));
+    tracer.block((end) => {
+      const entering = cases.map(({ test }): PathState | undefined => {
+        if (!test || !tracer.state) return undefined;
+        return tracer.split(binary(tracer.formulas, '!==', subject, evaluate(context, test)));
       });
       const unmatched = cases.findIndex(({ test }) => !test);
-      if (unmatched < 0) machine.jump(end);
-      else [entering[unmatched], machine.state] = [machine.state, undefined];
+      if (unmatched < 0) tracer.jump(end);
+      else [entering[unmatched], tracer.state] = [tracer.state, undefined];
       cases.forEach(({ consequent }, i) => {
-        const arriving = [machine.state, entering[i]].flatMap((state) =>
+        const arriving = [tracer.state, entering[i]].flatMap((state) =>
           state ? [{ ...state, result: UNDEFINED }] : [],
         );
-        machine.state = machine.merge(arriving);
+        tracer.state = tracer.merge(arriving);
         executeAll(withJumps(context, ['break'], end), consequent);
       });
     }),

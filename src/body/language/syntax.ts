@@ -14,7 +14,7 @@ export interface ParsedFunction {
 }
 
 /** Each declared name, and whether it may be assigned. */
-export type Declarations = Map<string, 'variable' | 'constant'>;
+export type DeclaredNames = Map<string, 'variable' | 'constant'>;
 
 const parsed = new BoundedCache<string, ParsedFunction>(256);
 
@@ -84,8 +84,8 @@ export function namesIn(pattern: Pattern | null): string[] {
 }
 
 /** The names that these statements declare for their own block. */
-export function blockDeclarations(statements: readonly (AnyNode | null | undefined)[]): Declarations {
-  const names: Declarations = new Map();
+export function blockDeclarations(statements: readonly (AnyNode | null | undefined)[]): DeclaredNames {
+  const names: DeclaredNames = new Map();
   for (const statement of statements) {
     if (statement?.type === 'ClassDeclaration' && statement.id) names.set(statement.id.name, 'variable');
     if (statement?.type !== 'VariableDeclaration' || statement.kind === 'var') continue;

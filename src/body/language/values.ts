@@ -1,35 +1,35 @@
 /** What an expression can stand for during compilation, and JavaScript's conversions between those things. */
-import type { Affine } from './affine.ts';
+import type { AffineIndex } from './affine.ts';
 import type { Formula, Formulas } from './formula.ts';
 import { Refusal, Slip } from './refusal.ts';
-import type { Context } from './scopes.ts';
+import type { EvalContext } from './scopes.ts';
 import { type Argument, argumentAsNumber, rowAsNumber, TAKE_AN_ELEMENT } from './slips.ts';
 import type { FunctionNode } from './syntax.ts';
 
-/** An object or array that the function made. It is only an identity: the machine's store holds its fields. */
+/** An object or array that the function made. It is only an identity: the tracer's store holds its fields. */
 export interface Local {
   readonly type: 'object' | 'array';
 }
 
 /** A `:` input, of which the first `indices.length` axes have been indexed. */
-export interface Row {
+export interface RowValue {
   readonly type: 'row';
   readonly input: number;
   readonly shape: readonly number[];
-  readonly indices: readonly Affine[];
+  readonly indices: readonly AffineIndex[];
 }
 
 /** The read-only objects that the nest passes in: the inputs' values, and the loops' positions. */
-export interface Given {
+export interface NestArgument {
   readonly type: 'given';
   readonly argument: Argument;
-  field(name: string): Value;
+  field(name: string): JsValue;
 }
 
 export interface Closure {
   readonly type: 'closure';
   readonly node: FunctionNode;
-  readonly context: Context;
+  readonly context: EvalContext;
 }
 
 /** Something from outside the function, known by the read that found it. */
@@ -60,12 +60,12 @@ export type Definite =
   | { readonly type: 'absent' }
   | { readonly type: 'method'; readonly name: string }
   | Local
-  | Row
-  | Given
+  | RowValue
+  | NestArgument
   | Closure
   | Captured;
 
-export type Value = Definite | Choice;
+export type JsValue = Definite | Choice;
 
 export const UNDEFINED: Definite = literal(undefined);
 export const ABSENT: Definite = { type: 'absent' };
@@ -78,28 +78,28 @@ export function missing(slip: Slip): Definite {
   return { type: 'literal', value: undefined, slip };
 }
 
-export function slipIn(value: Value): Slip | undefined {
+export function slipIn(value: JsValue): Slip | undefined {
   return value.type === 'literal' ? value.slip : undefined;
 }
 
 /** Refuses a use of `value`. If it is missing, that is the better explanation. */
-export function refuseUse(value: Value, problem: string, advice: string): never {
+export function refuseUse(value: JsValue, problem: string, advice: string): never {
   throw slipIn(value) ?? new Refusal(problem, advice);
 }
 
-export function isFormula(value: Value): value is Formula {
+export function isFormula(value: JsValue): value is Formula {
   return value.type === 'number' || value.type === 'boolean';
 }
 
-export function isNullish(value: Value): boolean {
+export function isNullish(value: JsValue): boolean {
   return value.type === 'literal' && typeof value.value !== 'string';
 }
 
-export function isUndefined(value: Value): boolean {
+export function isUndefined(value: JsValue): boolean {
   return value.type === 'literal' && value.value === undefined;
 }
 
-export function isSame(a: Value, b: Value): boolean {
+export function isSame(a: JsValue, b: JsValue): boolean {
   return a === b || (a.type === 'literal' && b.type === 'literal' && a.value === b.value);
 }
 
@@ -123,23 +123,23 @@ export function describeValue(value: Definite): string {
   return typeName(value) === 'object' ? 'an object' : `a ${typeName(value)}`;
 }
 
-export function optionsOf(formulas: Formulas, value: Value): readonly Option[] {
+export function optionsOf(formulas: Formulas, value: JsValue): readonly Option[] {
   return value.type === 'choice' ? value.options : [{ when: formulas.true, value }];
 }
 
-function oneOf(options: readonly Option[]): Value {
+function oneOf(options: readonly Option[]): JsValue {
   return options.length === 1 ? options[0].value : { type: 'choice', options };
 }
 
 /** `value`, where the options that fail `keep` are known not to apply. */
-export function narrow(value: Value, keep: (option: Option) => boolean): Value {
+export function narrow(value: JsValue, keep: (option: Option) => boolean): JsValue {
   if (value.type !== 'choice') return value;
   const kept = value.options.filter(keep);
   return kept.length === 0 || kept.length === value.options.length ? value : oneOf(kept);
 }
 
 /** `mask ? a : b` */
-export function choose(formulas: Formulas, mask: Formula, a: Value, b: Value): Value {
+export function choose(formulas: Formulas, mask: Formula, a: JsValue, b: JsValue): JsValue {
   if (isSame(a, b)) return a;
   const options: Option[] = [];
   const others = [...optionsOf(formulas, b)];
@@ -159,19 +159,19 @@ export function choose(formulas: Formulas, mask: Formula, a: Value, b: Value): V
 }
 
 /** The formula that `convert` gives for whichever option applies. */
-export function byCases(formulas: Formulas, value: Value, convert: (value: Definite) => Formula): Formula {
+export function byCases(formulas: Formulas, value: JsValue, convert: (value: Definite) => Formula): Formula {
   if (value.type !== 'choice') return convert(value);
   const converted = value.options.map((option) => convert(option.value));
   return converted.reduceRight((rest, formula, i) => formulas.select(value.options[i].when, formula, rest));
 }
 
 /** Whether the option that applies passes a test that needs no data. */
-export function whether(formulas: Formulas, value: Value, test: (value: Definite) => boolean): Formula {
+export function whether(formulas: Formulas, value: JsValue, test: (value: Definite) => boolean): Formula {
   return byCases(formulas, value, (option) => formulas.boolean(test(option)));
 }
 
 /** Only numbers and booleans convert: JavaScript would turn most else into NaN, which is likelier a slip. */
-export function toNumber(formulas: Formulas, value: Value): Formula {
+export function toNumber(formulas: Formulas, value: JsValue): Formula {
   return byCases(formulas, value, (option) => {
     if (isFormula(option))
       return option.type === 'number'
@@ -195,7 +195,7 @@ function whyNotANumber(value: Definite): Refusal {
   return new Refusal(problem, isList(value) ? TAKE_AN_ELEMENT : 'Give a number on every path.');
 }
 
-export function toBoolean(formulas: Formulas, value: Value): Formula {
+export function toBoolean(formulas: Formulas, value: JsValue): Formula {
   return byCases(formulas, value, (option) => {
     if (isFormula(option)) return option.type === 'boolean' ? option : formulas.apply('truthy', option);
     return formulas.boolean(option.type !== 'literal' || Boolean(option.value));

@@ -38,15 +38,15 @@ function onIntegers(entry: MathFunction): MathFunction {
 }
 
 /** A call of a function in these tables. `name` is its name in `Math`, `'fmod'` for `%`, or else the operator. */
-export interface Call {
+export interface MathCall {
   readonly name: string;
   readonly args: readonly Expr[];
 }
 
-const CALLS = new WeakMap<Expr, Call>();
+const CALLS = new WeakMap<Expr, MathCall>();
 
 /** The call that a node is the result of, for a target that lacks the bit primitives and has its own functions. */
-export function named(expr: Expr): Call | undefined {
+export function named(expr: Expr): MathCall | undefined {
   return CALLS.get(expr);
 }
 

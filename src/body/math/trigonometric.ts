@@ -37,7 +37,7 @@ const REDUCTION: Record<Precision, { turnBits: number; parts: number }> = {
 };
 
 /** `|x|` as a whole number of quarter turns and a rest of at most about π / 4. */
-interface Reduced {
+interface ReducedAngle {
   readonly sine: Expr;
   readonly cosine: Expr;
   /** A pattern that ends in the bits of the number of quarter turns. */
@@ -63,7 +63,7 @@ function subtractTurnsClosely(x: Expr, turns: Expr, parts: readonly number[]): E
   return add(rest, lost);
 }
 
-function reduce(x: Expr, format: Format, subtract = subtractTurns): Reduced {
+function reduce(x: Expr, format: Format, subtract = subtractTurns): ReducedAngle {
   const { turnBits, parts } = REDUCTION[format.precision];
   const magnitude = abs(x);
   const { whole, pattern } = roundProduct(magnitude, 2 / Math.PI, 0, format);

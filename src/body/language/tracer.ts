@@ -1,5 +1,5 @@
 /**
- * The abstract machine that runs a function on formulas instead of numbers.
+ * The tracer runs a function on formulas instead of numbers: symbolic execution, with merging.
  *
  * It follows every path. At a test that depends on data the state splits in two, and where paths meet again
  * each variable that differs becomes a select. `return`, `break`, `continue` and the end of a branch are all
@@ -10,42 +10,42 @@ import { sum } from '../../nest/lists.ts';
 import type { Captures } from './captures.ts';
 import type { Formula, Formulas } from './formula.ts';
 import { checkSize } from './refusal.ts';
-import { ABSENT, choose, type Definite, narrow, UNDEFINED, type Value } from './values.ts';
+import { ABSENT, choose, type Definite, type JsValue, narrow, UNDEFINED } from './values.ts';
 
 /** Whatever has named parts that can change: a scope, an object or an array. */
 export type Frame = object;
-export type Fields = ReadonlyMap<string, Value>;
+export type Fields = ReadonlyMap<string, JsValue>;
 
-export interface State {
+export interface PathState {
   /** The conditions that all hold exactly when execution comes this way. */
   readonly path: readonly Formula[];
   readonly store: Map<Frame, Fields>;
 }
 
-export interface Exit extends State {
-  readonly result: Value;
+export interface Exit extends PathState {
+  readonly result: JsValue;
 }
 
-export interface Target {
+export interface JumpTarget {
   exits: Exit[];
 }
 
 export interface Checkpoint {
-  readonly state: State;
-  readonly exits: ReadonlyMap<Target, readonly Exit[]>;
+  readonly state: PathState;
+  readonly exits: ReadonlyMap<JumpTarget, readonly Exit[]>;
 }
 
-/** Copying this many entries of a map costs about as much as one step of the interpreter. */
+/** Copying this many entries of a map costs about as much as one step of the tracer. */
 const ENTRIES_PER_STEP = 16;
 
-export class Machine {
+export class Tracer {
   readonly formulas: Formulas;
   readonly captures: Captures;
   /** A loop's bound. Asking makes the body depend on it. */
   readonly boundOf: (loop: number) => number;
   /** Undefined after a jump, while no path reaches the code at hand. */
-  state: State | undefined = { path: [], store: new Map() };
-  readonly #targets: Target[] = [];
+  state: PathState | undefined = { path: [], store: new Map() };
+  readonly #targets: JumpTarget[] = [];
   readonly #depths = { nesting: 0, calls: 0 };
   #steps = 0;
 
@@ -56,8 +56,8 @@ export class Machine {
   }
 
   /** The state, in code that some path reaches. */
-  get live(): State {
-    return this.state as State;
+  get live(): PathState {
+    return this.state as PathState;
   }
 
   spend(steps: number): void {
@@ -76,7 +76,7 @@ export class Machine {
     }
   }
 
-  allocate<T extends Frame>(frame: T, fields: Iterable<readonly [string, Value]>): T {
+  allocate<T extends Frame>(frame: T, fields: Iterable<readonly [string, JsValue]>): T {
     this.live.store.set(frame, new Map(fields));
     return frame;
   }
@@ -85,18 +85,18 @@ export class Machine {
     return this.live.store.get(frame) as Fields;
   }
 
-  read(frame: Frame, name: string): Value {
+  read(frame: Frame, name: string): JsValue {
     return narrow(this.fieldsOf(frame).get(name) ?? ABSENT, ({ when }) => this.#decide(when) !== false);
   }
 
-  write(frame: Frame, name: string, value: Value): void {
+  write(frame: Frame, name: string, value: JsValue): void {
     const fields = this.fieldsOf(frame);
     this.spend(fields.size / ENTRIES_PER_STEP);
     this.live.store.set(frame, new Map(fields).set(name, value));
   }
 
   /** Keeps the paths on which `mask` holds, and returns the state of the others. Either may be none. */
-  split(mask: Formula): State | undefined {
+  split(mask: Formula): PathState | undefined {
     const state = this.live;
     const decided = this.#decide(mask);
     if (decided === true) return undefined;
@@ -105,21 +105,21 @@ export class Machine {
     return decided === false ? state : { path: [...state.path, this.formulas.not(mask)], store: state.store };
   }
 
-  jump(target: Target, result: Value = UNDEFINED): void {
+  jump(target: JumpTarget, result: JsValue = UNDEFINED): void {
     if (this.state) target.exits.push({ path: this.state.path, store: this.state.store, result });
     this.state = undefined;
   }
 
-  jumpUnless(mask: Formula, target: Target, result: Value = UNDEFINED): void {
+  jumpUnless(mask: Formula, target: JumpTarget, result: JsValue = UNDEFINED): void {
     const others = this.split(mask);
     if (others) target.exits.push({ ...others, result });
   }
 
   /** Runs `body`, and resumes with all the paths that jumped to its target or reached its end. */
-  block(body: (target: Target) => void): Value {
+  block(body: (target: JumpTarget) => void): JsValue {
     const { path } = this.live;
     const waiting = this.#waiting();
-    const target: Target = { exits: [] };
+    const target: JumpTarget = { exits: [] };
     this.#targets.push(target);
     try {
       body(target);
@@ -134,7 +134,7 @@ export class Machine {
   }
 
   /** `mask ? then() : otherwise()` */
-  branch(mask: Formula, then: () => Value | void, otherwise: () => Value | void): Value {
+  branch(mask: Formula, then: () => JsValue | void, otherwise: () => JsValue | void): JsValue {
     const decided = this.#decide(mask);
     if (decided !== undefined) return (decided ? then() : otherwise()) ?? UNDEFINED;
     return this.block((end) => {
@@ -146,7 +146,7 @@ export class Machine {
   }
 
   /** Runs `use` on each thing that `value` may be, on the paths where it is that thing. */
-  forEachCase(value: Value, use: (value: Definite) => Value | void): Value {
+  forEachCase(value: JsValue, use: (value: Definite) => JsValue | void): JsValue {
     if (value.type !== 'choice') return use(value) ?? UNDEFINED;
     return this.block((end) => {
       value.options.forEach((option, i) => {
@@ -198,7 +198,7 @@ export class Machine {
   #mergeFields(mask: Formula, a: Fields, b: Fields): Fields {
     if (a === b) return a;
     this.spend((a.size + b.size) / ENTRIES_PER_STEP);
-    const merged = new Map<string, Value>();
+    const merged = new Map<string, JsValue>();
     for (const name of new Set([...a.keys(), ...b.keys()]))
       merged.set(name, choose(this.formulas, mask, a.get(name) ?? ABSENT, b.get(name) ?? ABSENT));
     return merged;
@@ -216,7 +216,7 @@ export class Machine {
     return sum(this.#targets.map(({ exits }) => exits.length));
   }
 
-  #copy(store: State['store']): State['store'] {
+  #copy(store: PathState['store']): PathState['store'] {
     this.spend(store.size / ENTRIES_PER_STEP);
     return new Map(store);
   }
