@@ -1,6 +1,6 @@
 /** An output's `counts`: a cheap way to learn that some reductions left the range of their precision. */
 import type { Precision } from './dtype.ts';
-import { describe, isRecord, NestError } from './errors.ts';
+import { describe, isRecord, refuseSpec } from './errors.ts';
 
 /** To each of these that is present, a run adds its number of such cells, judged before `finish`. */
 export interface RangeCounts {
@@ -31,7 +31,7 @@ export function parseCounts(counts: unknown, owner: string): Counting | undefine
       return { counts: counts as Counting['counts'], names };
   }
   const message = `${owner} has ${describe(counts)} as counts. Give { nonFinite: 0 }, { tiny: 0 } or both, for a run to add to.`;
-  throw new NestError('BAD_SPEC', message);
+  refuseSpec(message);
 }
 
 /** The definition of the counts, for one cell. */

@@ -27,6 +27,10 @@ export class NestError extends Error {
   }
 }
 
+export function refuseSpec(message: string): never {
+  throw new NestError('BAD_SPEC', message);
+}
+
 /** A short description of any value, for a message. It runs none of the value's own code. */
 export function describe(value: unknown): string {
   if (typeof value === 'string') return `'${value.length > 60 ? `${value.slice(0, 57)}...` : value}'`;

@@ -1,5 +1,5 @@
 /** Collects a spec's loops and their bounds while its arrays are read. */
-import { describe, NestError } from './errors.ts';
+import { describe, NestError, refuseSpec } from './errors.ts';
 import { isLoopName, parseIndex } from './index-syntax.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import type { Loop, Subscript, Term } from './nest.ts';
@@ -28,16 +28,10 @@ export class LoopTable {
   /** Records one entry of the spec's `loops`. */
   declare(name: string, bound: unknown): void {
     if (!isLoopName(name)) {
-      throw new NestError(
-        'BAD_SPEC',
-        `${describe(name)} cannot name a loop. Use letters, digits and underscores.`,
-      );
+      refuseSpec(`${describe(name)} cannot name a loop. Use letters, digits and underscores.`);
     }
     if (!Number.isSafeInteger(bound) || (bound as number) < 0) {
-      throw new NestError(
-        'BAD_SPEC',
-        `Loop '${name}' has bound ${describe(bound)}. Give a whole number, 0 or more.`,
-      );
+      refuseSpec(`Loop '${name}' has bound ${describe(bound)}. Give a whole number, 0 or more.`);
     }
     this.#bind(this.#loop(name), bound as number, "The spec's loops", -1);
   }

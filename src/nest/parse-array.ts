@@ -22,11 +22,15 @@ export function toView(array: unknown, owner: string): View {
   const stride = strideOf(array, shape, owner);
   const offset = array.offset ?? storageOffset(array) ?? defaultOffset(shape, stride);
   if (!Number.isSafeInteger(offset)) {
-    throw new NestError('BAD_ARRAY', `${owner} has offset ${describe(offset)}. Give a whole number.`);
+    refuseArray(owner, `has offset ${describe(offset)}. Give a whole number.`);
   }
   const view = { data, dtype, shape, stride, offset: offset as number };
   checkBounds(view, owner);
   return view;
+}
+
+function refuseArray(owner: string, problem: string): never {
+  throw new NestError('BAD_ARRAY', `${owner} ${problem}`);
 }
 
 function contentsOf(array: ArrayFields, owner: string): Pick<View, 'data' | 'dtype'> {
@@ -37,7 +41,7 @@ function contentsOf(array: ArrayFields, owner: string): Pick<View, 'data' | 'dty
     // As for a tensor that is disposed of, or on a GPU.
     throw new NestError('BAD_ARRAY', `${owner} has no data to read: ${(cause as Error).message}`, { cause });
   }
-  if (data === undefined) throw new NestError('BAD_ARRAY', `${owner} has no data. ${FORMS}`);
+  if (data === undefined) refuseArray(owner, `has no data. ${FORMS}`);
   if (data instanceof HalfStorage) return { data: data.bits, dtype: data.type };
   const dtype = labelledType(labelledType(checkData(data, owner), array.dtype, owner), array.type, owner);
   return { data: data as Data, dtype };
@@ -51,7 +55,7 @@ function strideOf(array: ArrayFields, shape: readonly number[], owner: string): 
   if (strides === undefined) return stridesFor(shape, stride, owner, 'stride');
   const given = stridesFor(shape, strides, owner, 'strides');
   if (stride === undefined || sameList(given, stridesFor(shape, stride, owner, 'stride'))) return given;
-  throw new NestError('BAD_ARRAY', `${owner} has both stride and strides, and they differ. Remove one.`);
+  refuseArray(owner, 'has both stride and strides, and they differ. Remove one.');
 }
 
 function stridesFor(shape: readonly number[], list: unknown, owner: string, field: string): number[] {
@@ -60,8 +64,7 @@ function stridesFor(shape: readonly number[], list: unknown, owner: string, fiel
   // @stdlib gives a 0-d array one stride, and TensorFlow.js leaves out the last.
   const usual = rowMajor(shape);
   if (field === 'strides' && sameList(given, shape.length === 0 ? [0] : usual.slice(0, -1))) return usual;
-  const message = `${owner} has ${shape.length} axes but ${given.length} strides. Give one stride for each axis.`;
-  throw new NestError('BAD_ARRAY', message);
+  refuseArray(owner, `has ${shape.length} axes but ${given.length} strides. Give one stride for each axis.`);
 }
 
 /** As npyjs, a .npy header, @stdlib and numpy say it. */
@@ -79,15 +82,12 @@ function checkData(data: unknown, owner: string): DType {
   if (dtype === 'array') checkElements(data as unknown[], owner);
   if (dtype !== undefined) return dtype;
   if (typedArrayClass(data) !== undefined) {
-    throw new NestError(
-      'BAD_ARRAY',
-      `${owner} holds BigInts. Convert it with Float64Array.from(data, Number).`,
-    );
+    refuseArray(owner, 'holds BigInts. Convert it with Float64Array.from(data, Number).');
   }
   if (isRecord(data) && 'get' in data) {
-    throw new NestError('BAD_ARRAY', `${owner} has get/set storage. Copy it into a typed array.`);
+    refuseArray(owner, 'has get/set storage. Copy it into a typed array.');
   }
-  throw new NestError('BAD_ARRAY', `${owner} is not an array of numbers: found ${describe(data)}. ${FORMS}`);
+  refuseArray(owner, `is not an array of numbers: found ${describe(data)}. ${FORMS}`);
 }
 
 /** Holes pass, so that `new Array(n)` can take a result; read as an input, a hole is NaN. */
@@ -97,18 +97,12 @@ function checkElements(data: readonly unknown[], owner: string): void {
   const advice = Array.isArray(data[position])
     ? 'Flatten nested arrays, and pass { data, shape }.'
     : 'Convert every element to a number.';
-  throw new NestError(
-    'BAD_ARRAY',
-    `${owner} holds ${describe(data[position])} at position ${position}. ${advice}`,
-  );
+  refuseArray(owner, `holds ${describe(data[position])} at position ${position}. ${advice}`);
 }
 
 function wholeNumbers(list: unknown, least: number, owner: string, field: string): number[] {
   if (!Array.isArray(list) && typedArrayClass(list) === undefined) {
-    throw new NestError(
-      'BAD_ARRAY',
-      `${owner} has ${describe(list)} as its ${field}. Give a list such as [2, 3].`,
-    );
+    refuseArray(owner, `has ${describe(list)} as its ${field}. Give a list such as [2, 3].`);
   }
   const entries = list as ArrayLike<number>;
   checkLimit(entries.length, LIMITS.axes, 'axes', 'Merge axes that are always used together.');
@@ -117,10 +111,7 @@ function wholeNumbers(list: unknown, least: number, owner: string, field: string
     const entry = entries[axis];
     if (!Number.isSafeInteger(entry) || entry < least) {
       const wanted = least === 0 ? 'a whole number, 0 or more' : 'a whole number';
-      throw new NestError(
-        'BAD_ARRAY',
-        `${owner} has ${field}[${axis}] = ${describe(entry)}. Give ${wanted}.`,
-      );
+      refuseArray(owner, `has ${field}[${axis}] = ${describe(entry)}. Give ${wanted}.`);
     }
     copy.push(entry);
   }

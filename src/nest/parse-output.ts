@@ -1,6 +1,6 @@
 /** Checks one entry of a spec's `outputs`. */
 import { type DType, ELEMENT_TYPES, isElementType, type Precision, realType } from './dtype.ts';
-import { checkFields, describe, isRecord, NestError } from './errors.ts';
+import { checkFields, describe, isRecord, NestError, refuseSpec } from './errors.ts';
 import { parseCounts } from './counts.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { product } from './lists.ts';
@@ -23,17 +23,14 @@ export function draftOutput(name: string, entry: unknown, table: LoopTable): Dra
   const owner = `Output '${name}'`;
   if (!isRecord(entry) || 'data' in entry) {
     const message = `${owner} is ${describe(entry)}. Write { index: 'i,j' }, adding into: array to fill your own.`;
-    throw new NestError('BAD_SPEC', message);
+    refuseSpec(message);
   }
   checkFields(entry, FIELDS, owner, 'BAD_SPEC');
   const { finish, accumulate = false } = entry;
   const reduction = parseReduction(entry.reduce ?? 'sum', owner);
   const into = parseInto(entry.into, reduction, owner);
   if (finish !== undefined && typeof finish !== 'function') {
-    throw new NestError(
-      'BAD_SPEC',
-      `${owner} has ${describe(finish)} as finish. Give (value, inputs) => number.`,
-    );
+    refuseSpec(`${owner} has ${describe(finish)} as finish. Give (value, inputs) => number.`);
   }
   checkAccumulate(accumulate, reduction, into[0] !== undefined, owner);
 
@@ -83,10 +80,7 @@ function parseReduction(reduce: unknown, owner: string): Reduction {
     if (fields === 'smallest' || fields === 'largest') {
       const count = reduce[fields] as number;
       if (!Number.isSafeInteger(count) || count < 1) {
-        throw new NestError(
-          'BAD_SPEC',
-          `${owner} has ${fields}: ${describe(count)}. Give a whole number, 1 or more.`,
-        );
+        refuseSpec(`${owner} has ${fields}: ${describe(count)}. Give a whole number, 1 or more.`);
       }
       checkLimit(count, LIMITS.ranked, `${fields} values`, 'Store all the values and sort them.');
       return { kind: fields, count };
@@ -97,8 +91,7 @@ function parseReduction(reduce: unknown, owner: string): Reduction {
     }
   }
   const names = Object.keys(REDUCTIONS).map((name) => `'${name}'`);
-  throw new NestError(
-    'BAD_SPEC',
+  refuseSpec(
     `${owner} cannot reduce with ${describe(reduce)}. Use ${names.join(', ')}, ` +
       '{ smallest: k }, { largest: k } or { init: number, combine: (a, b) => number }.',
   );
@@ -109,7 +102,7 @@ function parseInto(into: unknown, reduction: Reduction, owner: string): Result['
     return [into === undefined ? undefined : { array: into, view: toView(into, owner) }];
   if (into === undefined) return [undefined, undefined];
   if (!isRecord(into) || into.values === undefined || into.indices === undefined) {
-    throw new NestError('BAD_SPEC', `${owner} fills two arrays. Write into: { values, indices }.`);
+    refuseSpec(`${owner} fills two arrays. Write into: { values, indices }.`);
   }
   return [into.values, into.indices].map((array) => ({ array, view: toView(array, owner) }));
 }
@@ -121,30 +114,24 @@ function checkAccumulate(
   owner: string,
 ): asserts accumulate is boolean {
   if (typeof accumulate !== 'boolean') {
-    throw new NestError('BAD_SPEC', `${owner} has accumulate: ${describe(accumulate)}. Give true or false.`);
+    refuseSpec(`${owner} has accumulate: ${describe(accumulate)}. Give true or false.`);
   }
   if (accumulate && isPositional(reduction)) {
     const message = `${owner} cannot accumulate: ${reduction.kind} gives positions in this run alone. Remove accumulate.`;
-    throw new NestError('BAD_SPEC', message);
+    refuseSpec(message);
   }
   if (accumulate && !hasInto) {
-    throw new NestError('BAD_SPEC', `${owner} has nothing to accumulate into. Add into: array.`);
+    refuseSpec(`${owner} has nothing to accumulate into. Add into: array.`);
   }
 }
 
 function parseDType(dtype: unknown, ofInto: DType | undefined, owner: string): DType | undefined {
   if (dtype === undefined || dtype === (ofInto === 'binary16' ? 'float16' : ofInto)) return ofInto;
   if (dtype !== 'array' && !isElementType(dtype)) {
-    throw new NestError(
-      'BAD_SPEC',
-      `${owner} has dtype ${describe(dtype)}. Use ${ELEMENT_TYPES.join(', ')} or array.`,
-    );
+    refuseSpec(`${owner} has dtype ${describe(dtype)}. Use ${ELEMENT_TYPES.join(', ')} or array.`);
   }
   if (ofInto === undefined) return dtype;
-  throw new NestError(
-    'BAD_SPEC',
-    `${owner} has dtype '${dtype}', but its into array holds ${ofInto}. Remove dtype.`,
-  );
+  refuseSpec(`${owner} has dtype '${dtype}', but its into array holds ${ofInto}. Remove dtype.`);
 }
 
 /** The part of an `into` array's shape that the index describes. */

@@ -1,6 +1,6 @@
 /** Checks a spec and turns it into a `Nest`. Nothing is read from the arrays or written to them. */
 import type { DType, Precision } from './dtype.ts';
-import { checkFields, describe, isRecord, NestError } from './errors.ts';
+import { checkFields, describe, isRecord, NestError, refuseSpec } from './errors.ts';
 import { isHalf } from './half.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { product } from './lists.ts';
@@ -15,10 +15,7 @@ const FIELDS = ['inputs', 'outputs', 'loops'];
 
 export function parseSpec(spec: unknown, forcedPrecision?: Precision): Nest {
   if (!isRecord(spec)) {
-    throw new NestError(
-      'BAD_SPEC',
-      `The spec is ${describe(spec)}. Pass { inputs, outputs } first, then the callback.`,
-    );
+    refuseSpec(`The spec is ${describe(spec)}. Pass { inputs, outputs } first, then the callback.`);
   }
   checkFields(spec, FIELDS, 'The spec', 'BAD_SPEC');
   const table = new LoopTable();
@@ -58,16 +55,13 @@ export function parseSpec(spec: unknown, forcedPrecision?: Precision): Nest {
 export function checkCallback(fn: unknown): Callback {
   if (typeof fn === 'function') return fn as Callback;
   const message = `The callback is ${describe(fn)}. Pass a function after the spec, such as ({ a, b }) => a * b.`;
-  throw new NestError('BAD_SPEC', message);
+  refuseSpec(message);
 }
 
 function section(spec: Record<string, unknown>, field: string, example: string): Record<string, unknown> {
   const entries = spec[field] ?? {};
   if (isRecord(entries) && !(entries instanceof Map)) return entries;
-  throw new NestError(
-    'BAD_SPEC',
-    `The spec's ${field} is ${describe(entries)}. Write a plain object: ${example}.`,
-  );
+  refuseSpec(`The spec's ${field} is ${describe(entries)}. Write a plain object: ${example}.`);
 }
 
 function namesIn(entries: object, limit: number, what: string): string[] {
@@ -79,10 +73,7 @@ function namesIn(entries: object, limit: number, what: string): string[] {
     Object.getPrototypeOf(entries)?.index !== undefined ||
     entries instanceof Array
   ) {
-    throw new NestError(
-      'BAD_SPEC',
-      `One of the ${what} is named '__proto__', which JavaScript reserves. Rename it.`,
-    );
+    refuseSpec(`One of the ${what} is named '__proto__', which JavaScript reserves. Rename it.`);
   }
   return names;
 }
@@ -91,10 +82,10 @@ function parseInput(name: string, entry: unknown, table: LoopTable): Input {
   const owner = `Input '${name}'`;
   if (!Array.isArray(entry) || entry.length < 2 || entry.length > 3 || typeof entry[0] === 'number') {
     const message = `${owner} is ${describe(entry)}. Write [array, index], such as [A, 'i,k'], or a plain number.`;
-    throw new NestError('BAD_SPEC', message);
+    refuseSpec(message);
   }
   if (typeof entry[0] === 'string') {
-    throw new NestError('BAD_SPEC', `${owner} has its index first. Write [array, index].`);
+    refuseSpec(`${owner} has its index first. Write [array, index].`);
   }
   const view = toView(entry[0], owner);
   return {
@@ -111,10 +102,7 @@ function parsePad(options: unknown, owner: string): number | undefined {
     checkFields(options, ['pad'], owner, 'BAD_SPEC');
     if (options.pad === undefined || typeof options.pad === 'number') return options.pad;
   }
-  throw new NestError(
-    'BAD_SPEC',
-    `${owner} has ${describe(options)} after its index. Write { pad: number }.`,
-  );
+  refuseSpec(`${owner} has ${describe(options)} after its index. Write { pad: number }.`);
 }
 
 function checkReads({ name, view, subscripts, pad }: Input, bounds: readonly number[]): void {

@@ -1,6 +1,6 @@
 /** A parsed spec whose arrays and scalars can be replaced by name, run after run. */
 import type { Precision } from './dtype.ts';
-import { describe, isRecord, NestError } from './errors.ts';
+import { describe, isRecord, refuseSpec } from './errors.ts';
 import { sameList } from './lists.ts';
 import type { Nest } from './nest.ts';
 import { checkOutputsApart } from './overlap.ts';
@@ -37,33 +37,21 @@ export class Rebindable {
 
   #check(replacements: unknown): Entries {
     if (!isRecord(replacements)) {
-      throw new NestError(
-        'BAD_SPEC',
-        `A run was given ${describe(replacements)}. Pass arrays by name, as in { a: A }.`,
-      );
+      refuseSpec(`A run was given ${describe(replacements)}. Pass arrays by name, as in { a: A }.`);
     }
     const { inputs, outputs } = this.#spec;
     for (const name in replacements) {
       const [isInput, isOutput] = [Object.hasOwn(inputs, name), Object.hasOwn(outputs, name)];
       if (isInput && isOutput) {
-        throw new NestError(
-          'BAD_SPEC',
-          `'${name}' names both an input and an output. Rename one, to replace it in a run.`,
-        );
+        refuseSpec(`'${name}' names both an input and an output. Rename one, to replace it in a run.`);
       }
       if (!isInput && !isOutput) {
         const names = [...Object.keys(inputs), ...Object.keys(outputs)].join(', ');
-        throw new NestError(
-          'BAD_SPEC',
-          `The nest has no input or output named ${describe(name)}. Use ${names}.`,
-        );
+        refuseSpec(`The nest has no input or output named ${describe(name)}. Use ${names}.`);
       }
       const value = replacements[name];
       if (typeof inputs[name] === 'number' && value !== undefined && typeof value !== 'number') {
-        throw new NestError(
-          'BAD_SPEC',
-          `Input '${name}' is a scalar, but was given ${describe(value)}. Give a number.`,
-        );
+        refuseSpec(`Input '${name}' is a scalar, but was given ${describe(value)}. Give a number.`);
       }
     }
     return replacements;

@@ -2,12 +2,12 @@
  * The exponent as a function of the bounds (the paper's section 7). The dual's constraints do not involve β, so
  * the exponent is the least of Σ s + Σ ζ β over the dual's vertices: a concave, piecewise-linear function.
  */
-import { describe, isRecord } from '../nest/errors.ts';
+import { describe, isRecord, refuseSpec } from '../nest/errors.ts';
 import { cheapest, range, sameList, sum } from '../nest/lists.ts';
 import { snap, toFraction } from './fraction.ts';
 import { dualRows } from './lp.ts';
 import { dot, type Inequality, maximise, TOLERANCE } from './simplex.ts';
-import { type ArrayLoops, byName, type ByName, parseArrays, refuse } from './spec.ts';
+import { type ArrayLoops, byName, type ByName, parseArrays } from './spec.ts';
 import { vertices } from './vertices.ts';
 
 /** `constant + Σ beta[loop] × log_M (the loop's bound)` */
@@ -74,7 +74,7 @@ function inReadingOrder(a: Linear, b: Linear): number {
 /** For example `min(3/2, 1 + β_i, 1 + β_j, 1 + β_k, β_i + β_j + β_k)`. */
 export function formatClosedForm(pieces: readonly Piece[]): string {
   if (!Array.isArray(pieces) || pieces.length === 0 || pieces.findIndex((piece) => !isPiece(piece)) >= 0) {
-    refuse(`formatClosedForm was given ${describe(pieces)}. Give it the pieces that closedForm returns.`);
+    refuseSpec(`formatClosedForm was given ${describe(pieces)}. Give it the pieces that closedForm returns.`);
   }
   const texts = pieces.map(formatPiece);
   return texts.length === 1 ? texts[0] : `min(${texts.join(', ')})`;

@@ -1,20 +1,12 @@
 /** The paper's other questions about the LP: large bounds, chosen small ones, and all the optimal tiles. */
-import { describe, NestError } from '../nest/errors.ts';
+import { describe, NestError, refuseSpec } from '../nest/errors.ts';
 import { range, sum } from '../nest/lists.ts';
 import { smallLoops } from './bound.ts';
 import { logBounds, type LpSolution, primalRows, solveLp, UNBOUNDED } from './lp.ts';
 import { type Inequality, TOLERANCE } from './simplex.ts';
 import { type Certificate, certificate } from './solve.ts';
-import {
-  type ArrayLoops,
-  byName,
-  type ByName,
-  parseArrays,
-  parseTilingSpec,
-  positionsOf,
-  refuse,
-} from './spec.ts';
-import type { TilingSpec } from './spec.ts';
+import { byName, parseArrays, parseTilingSpec, positionsOf } from './spec.ts';
+import type { ArrayLoops, ByName, TilingSpec } from './spec.ts';
 import type { Supports } from './supports.ts';
 import { vertices } from './vertices.ts';
 
@@ -39,7 +31,7 @@ export function smallLoopExponent<Loop extends string, Name extends string>(
   const beta = logBounds(problem.bounds, M).map((value, loop) => {
     if (chosen.includes(loop)) return value;
     if (supports.some((support) => support.includes(loop))) return UNBOUNDED;
-    return refuse(
+    return refuseSpec(
       `No array uses loop ${describe(loops[loop])}, so only its bound limits a tile. List it as small.`,
     );
   });

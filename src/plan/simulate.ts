@@ -1,4 +1,5 @@
 /** Replays every access of a schedule through a cache. It shares no formula with the model or the bound. */
+import { refuseSpec } from '../nest/errors.ts';
 import { checkLimit, LIMITS } from '../nest/limits.ts';
 import { forEachPoint, product, range, roundUp } from '../nest/lists.ts';
 import { reachOf } from '../nest/nest.ts';
@@ -6,7 +7,7 @@ import { LruCache } from './lru.ts';
 import type { TilingProblem } from './model.ts';
 import { dot } from './simplex.ts';
 import type { Schedule } from './solve.ts';
-import { parseTilingSpec, positionsOf, record, refuse, type TilingSpec, wholeNumber } from './spec.ts';
+import { parseTilingSpec, positionsOf, record, type TilingSpec, wholeNumber } from './spec.ts';
 
 /** An element's address is `start + strides · point`. */
 interface Placement {
@@ -26,7 +27,7 @@ export function simulateCache<Loop extends string>(
 ): number {
   const { loops, problem, M, line, isEmpty } = parseTilingSpec(spec);
   if (line > M)
-    refuse(`A line of ${line} words does not fit in M = ${M}. Give a shorter line or a larger M.`);
+    refuseSpec(`A line of ${line} words does not fit in M = ${M}. Give a shorter line or a larger M.`);
   const [tile, order] =
     schedule === undefined ? [problem.bounds, range(loops.length)] : parse(schedule, loops);
   return isEmpty ? 0 : replay(problem, tile, order, M, line);
@@ -38,7 +39,7 @@ function parse(schedule: unknown, loops: readonly string[]): [tile: number[], or
   positionsOf([...sizes.keys()], loops, 'tile', 'loops');
   const order = positionsOf(fields.order, loops, 'order', 'loops');
   if (order.length !== loops.length || order.length !== (fields.order as unknown[]).length) {
-    refuse(`order must name each loop once. List ${loops.join(', ')}, outermost first.`);
+    refuseSpec(`order must name each loop once. List ${loops.join(', ')}, outermost first.`);
   }
   return [loops.map((name) => wholeNumber(sizes.get(name), 1, `tile.${name}`)), order];
 }

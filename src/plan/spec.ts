@@ -1,5 +1,5 @@
 /** The public description of a nest to plan, with loops and arrays known by name, and its checks. */
-import { checkFields, describe, isRecord, NestError } from '../nest/errors.ts';
+import { checkFields, describe, isRecord, NestError, refuseSpec } from '../nest/errors.ts';
 import { checkLimit, LIMITS } from '../nest/limits.ts';
 import { product } from '../nest/lists.ts';
 import type { ArrayModel, TilingProblem } from './model.ts';
@@ -61,7 +61,7 @@ export function parseTilingSpec(spec: unknown): NamedProblem & { M: number; line
   const { M, line = 1 } = spec as Record<string, unknown>;
   const least = Math.max(named.arrays.length, 2);
   if (typeof M !== 'number' || !(M >= least && M <= Number.MAX_SAFE_INTEGER)) {
-    refuse(
+    refuseSpec(
       `M is ${describe(M)}. Give the words of fast memory: ${least} or more, to hold one iteration's operands.`,
     );
   }
@@ -116,9 +116,9 @@ export function positionsOf(list: unknown, known: readonly string[], owner: stri
 
 function names(list: unknown, owner: string): string[] {
   const advice = "Give a list of names such as ['i', 'k'].";
-  if (!Array.isArray(list)) refuse(`${owner} is ${describe(list)}. ${advice}`);
+  if (!Array.isArray(list)) refuseSpec(`${owner} is ${describe(list)}. ${advice}`);
   const wrong = list.findIndex((name) => typeof name !== 'string');
-  if (wrong >= 0) refuse(`${owner} has ${describe(list[wrong])} at position ${wrong}. ${advice}`);
+  if (wrong >= 0) refuseSpec(`${owner} has ${describe(list[wrong])} at position ${wrong}. ${advice}`);
   return list;
 }
 
@@ -126,14 +126,10 @@ export function record(value: unknown, owner: string, example: string): Record<s
   const isPlain = isRecord(value) && !(Symbol.iterator in value);
   return isPlain
     ? value
-    : refuse(`${owner} cannot be ${describe(value)}. Write a plain object such as ${example}.`);
+    : refuseSpec(`${owner} cannot be ${describe(value)}. Write a plain object such as ${example}.`);
 }
 
 export function wholeNumber(value: unknown, least: number, owner: string): number {
   if (Number.isSafeInteger(value) && (value as number) >= least) return value as number;
-  return refuse(`${owner} is ${describe(value)}. Give a whole number, ${least} or more.`);
-}
-
-export function refuse(message: string): never {
-  throw new NestError('BAD_SPEC', message);
+  return refuseSpec(`${owner} is ${describe(value)}. Give a whole number, ${least} or more.`);
 }

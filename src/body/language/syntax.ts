@@ -112,32 +112,24 @@ export function hoistedNames(text: string, body: readonly AnyNode[]): string[] {
         refuse('is declared inside a block', 'Move it to the top of the function, or assign it to a const.'),
       );
     }
-    for (const inner of innerStatements(statement)) if (inner) statements.push(inner);
+    for (const inner of innerStatements(statement)) statements.push(inner);
   }
   return names;
 }
 
-function innerStatements(node: AnyNode): readonly (AnyNode | null | undefined)[] {
-  switch (node.type) {
-    case 'BlockStatement':
-      return node.body;
-    case 'IfStatement':
-      return [node.consequent, node.alternate];
-    case 'ForStatement':
-      return [node.init, node.body];
-    case 'ForOfStatement':
-    case 'ForInStatement':
-      return [node.left, node.body];
-    case 'WhileStatement':
-    case 'DoWhileStatement':
-    case 'LabeledStatement':
-    case 'WithStatement':
-      return [node.body];
-    case 'SwitchStatement':
-      return node.cases.flatMap((clause) => clause.consequent);
-    case 'TryStatement':
-      return [node.block, node.handler?.body, node.finalizer];
-    default:
-      return [];
-  }
+/** The statements directly inside one, through its `case` and `catch` clauses but not into a function. */
+function innerStatements(node: AnyNode): AnyNode[] {
+  if (node.type === 'FunctionDeclaration') return [];
+  return childNodes(node).flatMap((child) => {
+    if (child.type === 'SwitchCase' || child.type === 'CatchClause') return innerStatements(child);
+    return /(Statement|Declaration)$/.test(child.type) ? [child] : [];
+  });
+}
+
+export function childNodes(node: AnyNode): AnyNode[] {
+  return Object.values(node).flat().filter(isNode);
+}
+
+function isNode(value: unknown): value is AnyNode {
+  return typeof (value as Partial<AnyNode> | null)?.type === 'string';
 }

@@ -6,9 +6,9 @@
 import type { AnyNode, Pattern } from 'acorn';
 import { BoundedCache } from '../../nest/cache.ts';
 import { Refusal } from './refusal.ts';
-import { type NodeOf, type ParsedFunction, parseFunction } from './syntax.ts';
+import { childNodes, type NodeOf, type ParsedFunction, parseFunction } from './syntax.ts';
 
-/** A piece of syntax in its surroundings. */
+/** A node of syntax in its surroundings. */
 export interface Use {
   readonly node: AnyNode;
   readonly parent: Use | undefined;
@@ -90,8 +90,7 @@ class UseFinder implements Uses {
     // A map's iterator also visits the entries that are added on the way.
     for (const use of this.#places.set(fn as AnyNode, { node: fn as AnyNode, parent: undefined }).values()) {
       if (use.node.type === 'Identifier' && !isKey(use)) append(this.mentions, use.node.name, [use]);
-      for (const node of Object.values(use.node).flat().filter(isNode))
-        this.#places.set(node, { node, parent: use });
+      for (const node of childNodes(use.node)) this.#places.set(node, { node, parent: use });
     }
     const parameter = fn.params.at(place);
     this.direct = parameter
@@ -155,10 +154,6 @@ class UseFinder implements Uses {
   #placeOf(node: AnyNode): Use {
     return this.#places.get(node) as Use;
   }
-}
-
-function isNode(value: unknown): value is AnyNode {
-  return typeof (value as Partial<AnyNode> | null)?.type === 'string';
 }
 
 function isKey({ node, parent }: Use): boolean {
