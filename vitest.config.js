@@ -17,6 +17,7 @@ export default defineConfig({
     include: ['test/**/*.test.ts'],
     // These need more than `npm ci` installs; each has a script of its own.
     exclude: ['test/gpu/**', 'test/system/**'],
+    setupFiles: ['test/support/verify-programs.ts'],
     testTimeout: 120_000,
     maxWorkers: '100%',
   },

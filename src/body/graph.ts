@@ -7,48 +7,55 @@
 import type { Precision } from '../nest/dtype.ts';
 import type { Term } from '../nest/nest.ts';
 
+const UNARY = { operands: ['real'], result: 'real' } as const;
+const BINARY = { operands: ['real', 'real'], result: 'real' } as const;
+const TERNARY = { operands: ['real', 'real', 'real'], result: 'real' } as const;
+const SELECTION = { operands: ['mask', 'real', 'real'], result: 'real' } as const;
+const COMPARISON = { operands: ['real', 'real'], result: 'mask' } as const;
+const LOGIC = { operands: ['mask', 'mask'], result: 'mask' } as const;
+const NEGATION = { operands: ['mask'], result: 'mask' } as const;
+
 /**
  * The operations that every backend implements. All else is written in terms of these.
  * Arithmetic is IEEE 754, rounded once for each operation; only `mulAdd` may be fused.
  */
 export const PRIMITIVES = {
-  add: 'real',
-  sub: 'real',
-  mul: 'real',
-  div: 'real',
+  add: BINARY,
+  sub: BINARY,
+  mul: BINARY,
+  div: BINARY,
   /** `a * b + c`, fused where the machine can. */
-  mulAdd: 'real',
-  neg: 'real',
-  abs: 'real',
-  sqrt: 'real',
-  floor: 'real',
-  ceil: 'real',
-  trunc: 'real',
+  mulAdd: TERNARY,
+  neg: UNARY,
+  abs: UNARY,
+  sqrt: UNARY,
+  floor: UNARY,
+  ceil: UNARY,
+  trunc: UNARY,
   /** To the nearest whole number, ties to even. */
-  nearest: 'real',
-  /** To the nearest f32. */
-  fround: 'real',
+  nearest: UNARY,
+  /** To the nearest f32. No compiler may regroup sums across it. */
+  fround: UNARY,
   /** As `Math.min` and `Math.max`: NaN propagates, and -0 is below 0. */
-  min: 'real',
-  max: 'real',
+  min: BINARY,
+  max: BINARY,
   /** `a < b ? a : b` and `a > b ? a : b`: one instruction, where `min` and `max` take several. */
-  lesser: 'real',
-  greater: 'real',
-  /** `select(mask, a, b)`, where `a` and `b` are reals. */
-  select: 'real',
+  lesser: BINARY,
+  greater: BINARY,
+  select: SELECTION,
   /** On the bit patterns of reals, read as unsigned integers of the same width. */
-  bitAnd: 'real',
-  bitOr: 'real',
-  bitXor: 'real',
-  bitAdd: 'real',
-  bitSub: 'real',
-  lt: 'mask',
-  le: 'mask',
-  eq: 'mask',
-  ne: 'mask',
-  and: 'mask',
-  or: 'mask',
-  not: 'mask',
+  bitAnd: BINARY,
+  bitOr: BINARY,
+  bitXor: BINARY,
+  bitAdd: BINARY,
+  bitSub: BINARY,
+  lt: COMPARISON,
+  le: COMPARISON,
+  eq: COMPARISON,
+  ne: COMPARISON,
+  and: LOGIC,
+  or: LOGIC,
+  not: NEGATION,
 } as const;
 
 export type Primitive = keyof typeof PRIMITIVES;
@@ -139,5 +146,5 @@ export function nodesOf(roots: readonly Expr[]): Set<Expr> {
 }
 
 export function isMask(expr: Expr): boolean {
-  return expr.kind === 'apply' && PRIMITIVES[expr.op] === 'mask';
+  return expr.kind === 'apply' && PRIMITIVES[expr.op].result === 'mask';
 }

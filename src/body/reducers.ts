@@ -1,7 +1,9 @@
-/** The reducer table. A state is a few reals, and every operation on one is an expression graph. */
+/**
+ * The reducer table, which every backend shares. A state is a few numbers, its words, and every operation on one is
+ * an expression graph.
+ */
 import type { Precision } from '../nest/dtype.ts';
-import { product } from '../nest/lists.ts';
-import { type Nest, reducedLoops } from '../nest/nest.ts';
+import { type Nest, reducedLoops, type Reduction } from '../nest/nest.ts';
 import { abs, add, and, constant, eq, fusedAdd, ge, greater, gt, isNaN, le, lt } from './build.ts';
 import { max, min, mul, mulAdd, neg, not, or, select, sub } from './build.ts';
 import type { Body, Expr } from './graph.ts';
@@ -15,6 +17,8 @@ export interface Reducer {
   readonly key: string;
   /** The state of no contributions. */
   readonly init: readonly number[];
+  /** A word that holds a position is an `i32`. It may only be ordered by `lt`, and chosen by `select`. */
+  readonly types: readonly ('real' | 'i32')[];
   /** The state of one contribution. `position` counts along the reduced loops. */
   lift(value: Expr, position: Expr): State;
   /** Associative and commutative. */
@@ -30,57 +34,54 @@ export interface Reducer {
     /** One comparison that is true wherever `precedes` is. */
     mayPrecede(a: State, b: State): Expr;
   };
-  /** The same reduction, at more cost for each merge, and as accurate however many there are. */
+  /** The same reduction, carrying the rounding errors of its merges. */
+  readonly forLongSums?: Reducer;
+  /** The same again, at more cost for each merge, and as accurate however many there are. */
   readonly forManyMerges?: Reducer;
 }
 
-/** Past this many terms, the rounding errors of adding up f32 blocks would show. */
-const LONGEST_PLAIN_F32_SUM = 2 ** 15;
-
-export function reducerFor(nest: Nest, body: Body, output: number): Reducer {
-  const { reduction } = nest.outputs[output];
-  const reduced = reducedLoops(nest, nest.outputs[output]).map((loop) => nest.loops[loop].bound);
-  switch (reduction.kind) {
-    case 'sum': {
-      // Adding to -0 changes nothing, so an element-wise output keeps the sign of a zero.
-      if (reduced.length === 0) return monoid('copy', -0, (_, b) => b, add);
-      const isLong = body.precision === 'f32' && product(reduced) > LONGEST_PLAIN_F32_SUM;
-      const usual = isLong ? compensatedSum('compensated', twoSum) : monoid('sum', 0, fusedAdd);
-      return { ...usual, forManyMerges: compensatedSum('renormalised', renormalisedSum) };
-    }
-    case 'product':
-      return monoid('product', 1, mul);
-    case 'min':
-      return monoid('min', Infinity, min);
-    case 'max':
-      return monoid('max', -Infinity, max);
-    case 'logsumexp':
-      return { ...logSumExp(body.precision), forManyMerges: compensatedLogSumExp(body.precision) };
-    case 'argmin':
-      return position('argmin', Infinity, ge);
-    case 'argmax':
-      return position('argmax', -Infinity, le);
-    case 'smallest':
-      return ranked('smallest', reduction.count, ge, gt);
-    case 'largest':
-      return ranked('largest', reduction.count, le, lt);
-    case 'custom':
-      return custom(reduction.init, body.combines[output] as Expr);
-  }
+/** What an entry of the table may depend on. */
+interface ReducerRequest<Kind> {
+  readonly reduction: Reduction & { readonly kind: Kind };
+  readonly precision: Precision;
+  readonly reducesNoLoop: boolean;
+  readonly combine: Expr | undefined;
 }
 
-type Binary = (a: Expr, b: Expr) => Expr;
+export const REDUCERS: { [Kind in Reduction['kind']]: (request: ReducerRequest<Kind>) => Reducer } = {
+  // Adding to -0 changes nothing, so an element-wise output keeps the sign of a zero.
+  sum: ({ reducesNoLoop }) => (reducesNoLoop ? monoid('copy', -0, (_, b) => b, add) : sum()),
+  product: () => monoid('product', 1, mul),
+  min: () => monoid('min', Infinity, min),
+  max: () => monoid('max', -Infinity, max),
+  logsumexp: ({ precision }) => ({ ...logSumExp(precision), forManyMerges: compensatedLogSumExp(precision) }),
+  argmin: () => position('argmin', Infinity, ge),
+  argmax: () => position('argmax', -Infinity, le),
+  smallest: ({ reduction }) => ranked('smallest', reduction.count, ge, gt),
+  largest: ({ reduction }) => ranked('largest', reduction.count, le, lt),
+  custom: ({ reduction, combine }) => custom(reduction.init, combine as Expr),
+};
+
+export function reducerFor(nest: Nest, { precision, combines }: Body, output: number): Reducer {
+  const { reduction } = nest.outputs[output];
+  const entry = REDUCERS[reduction.kind] as (request: ReducerRequest<Reduction['kind']>) => Reducer;
+  const reducesNoLoop = reducedLoops(nest, nest.outputs[output]).length === 0;
+  return entry({ reduction, precision, reducesNoLoop, combine: combines[output] });
+}
+
+type Combiner = (a: Expr, b: Expr) => Expr;
 
 /** Fills in what most reducers share. */
-function reducer(entry: Pick<Reducer, 'key' | 'init' | 'lift' | 'merge'> & Partial<Reducer>): Reducer {
+export function reducer(entry: Pick<Reducer, 'key' | 'init' | 'lift' | 'merge'> & Partial<Reducer>): Reducer {
   return {
+    types: entry.init.map(() => 'real'),
     step: (state, value, at) => entry.merge(state, entry.lift(value, at)),
     results: (state) => [state[0]],
     ...entry,
   };
 }
 
-function monoid(key: string, identity: number, step: Binary, merge: Binary = step): Reducer {
+function monoid(key: string, identity: number, step: Combiner, merge: Combiner = step): Reducer {
   return reducer({
     key,
     init: [identity],
@@ -88,6 +89,12 @@ function monoid(key: string, identity: number, step: Binary, merge: Binary = ste
     merge: ([a], [b]) => [merge(a, b)],
     step: ([total], value) => [step(total, value)],
   });
+}
+
+function sum(): Reducer {
+  const forManyMerges = compensatedSum('renormalised', renormalisedSum);
+  const forLongSums = { ...compensatedSum('compensated', twoSum), forManyMerges };
+  return { ...monoid('sum', 0, fusedAdd), forLongSums, forManyMerges };
 }
 
 /** Adds two numbers that are each a total and its rounding error (Knuth's two-sum). */
@@ -174,16 +181,17 @@ function choose(mask: Expr, a: State, b: State): State {
 }
 
 /** Orders `[value, position]` states by `beats` on the values, then by position. */
-function orderBy(beats: Binary): (a: State, b: State) => Expr {
+function orderBy(beats: Combiner): (a: State, b: State) => Expr {
   return ([a, aAt], [b, bAt]) => or(beats(a, b), and(not(beats(b, a)), lt(aAt, bAt)));
 }
 
 /** The first position of the best value, or of a NaN. If every value is `worst`, position 0 is right as it stands. */
-function position(key: string, worst: number, noBetter: Binary): Reducer {
-  const beats: Binary = (a, b) => and(not(noBetter(a, b)), eq(b, b));
+function position(key: string, worst: number, noBetter: Combiner): Reducer {
+  const beats: Combiner = (a, b) => and(not(noBetter(a, b)), eq(b, b));
   return reducer({
     key,
     init: [worst, 0],
+    types: ['real', 'i32'],
     lift: (value, at) => [value, at],
     merge: (a, b) => choose(orderBy(beats)(a, b), a, b),
     step: (state, value, at) => choose(beats(value, state[0]), [value, at], state),
@@ -191,12 +199,16 @@ function position(key: string, worst: number, noBetter: Binary): Reducer {
   });
 }
 
+/** Loses every tie. */
+const NO_POSITION = 2 ** 31 - 1;
+
 /** NaN ranks last, and an empty place after that. */
-function ranked(key: string, count: number, noBetter: Binary, worse: Binary): Reducer {
+function ranked(key: string, count: number, noBetter: Combiner, worse: Combiner): Reducer {
   const precedes = orderBy((a, b) => and(not(noBetter(a, b)), eq(a, a)));
   return reducer({
     key: `${key} ${count}`,
-    init: [NaN, Infinity],
+    init: [NaN, NO_POSITION],
+    types: ['real', 'i32'],
     lift: (value, at) => [value, at],
     merge: (a, b) => choose(precedes(a, b), a, b),
     results: (state) => state,
@@ -206,7 +218,7 @@ function ranked(key: string, count: number, noBetter: Binary, worse: Binary): Re
 
 /** The second word says whether anything has been combined: `init` need not be an identity, so it is used once. */
 function custom(init: number, graph: Expr): Reducer {
-  const combine: Binary = (a, b) => substitute(graph, [a, b]);
+  const combine: Combiner = (a, b) => substitute(graph, [a, b]);
   const extend = (total: Expr, used: Expr, value: Expr): Expr =>
     select(eq(used, 0), value, combine(total, value));
   return reducer({

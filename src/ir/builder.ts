@@ -1,17 +1,51 @@
 /** Writes a loop program's procedures, statement by statement. */
-import { PRIMITIVES } from '../body/graph.ts';
-import { bufferOf, type Int, type Pointer, type Procedure, type Statement, type Type } from './program.ts';
-import type { Value, Variable, Vector } from './program.ts';
+import { type Primitive, PRIMITIVES } from '../body/graph.ts';
+import { type ElementType, type Precision, realType } from '../nest/dtype.ts';
+import {
+  bufferOf,
+  type Int,
+  type NumberType,
+  type Pointer,
+  type Procedure,
+  type Statement,
+} from './program.ts';
+import {
+  type Type,
+  typeOf,
+  type Value,
+  type Variable,
+  type Vector,
+  type VectorOperation,
+} from './program.ts';
+import type { VectorType } from './program.ts';
+
+/** The variable that can hold a kind of value. */
+export type VariableFor<Of extends Value> = Variable<
+  Of extends Int ? 'int' : Of extends Pointer ? 'pointer' : VectorType
+>;
+
+/** The type of the buffers that hold such numbers without conversion. */
+export function elementTypeFor(type: NumberType): ElementType {
+  return type === 'i32' ? 'int32' : realType(type);
+}
 
 /** What a procedure takes in one argument: an int, or a pointer into this buffer. */
 export type ArgumentType = 'int' | { readonly buffer: number };
 
+/** A variable's name shows its type. */
+const PREFIXES: Record<Type, string> = { int: 'n', pointer: 'p', f32: 'v', f64: 'v', i32: 'w', mask: 'm' };
+
 export class Builder {
+  readonly precision: Precision;
   readonly procedures: Procedure[] = [];
   /** The statement lists that are open, the procedure's own first. A loop joins its parent only once complete. */
   #open: Statement[][] = [];
   #atEntry = new Map<string, Variable>();
   #variables = 0;
+
+  constructor(precision: Precision) {
+    this.precision = precision;
+  }
 
   /** May be called while another procedure is being written. */
   procedure(name: string, types: readonly ArgumentType[], write: (args: Variable[]) => void): Procedure {
@@ -40,37 +74,46 @@ export class Builder {
   }
 
   /** Computes a value once, outside all of the procedure's loops. */
-  once(key: string, type: Type, value: Value): Variable {
-    if (!this.#atEntry.has(key))
-      this.#atEntry.set(
-        key,
-        this.hoisted(1, () => this.variable(type, value)),
-      );
-    return this.#atEntry.get(key) as Variable;
+  once<Of extends Value>(key: string, value: Of): VariableFor<Of> {
+    const variable = this.#atEntry.get(key) ?? this.hoisted(1, () => this.variable(value));
+    this.#atEntry.set(key, variable);
+    return variable as VariableFor<Of>;
   }
 
   /** Always a new variable, so it may be assigned to. */
-  variable(type: Type, value: Value): Variable {
+  variable<Of extends Value>(value: Of): VariableFor<Of> {
+    const type = typeOf(value);
     const variable = this.#fresh(type, type === 'pointer' ? bufferOf(value as Pointer) : undefined);
     this.add({ kind: 'let', variable, value });
-    return variable;
+    return variable as VariableFor<Of>;
   }
 
   int(value: Int): Int {
-    return typeof value === 'number' || value.kind === 'variable' ? value : this.variable('int', value);
+    return typeof value === 'number' || value.kind === 'variable' ? value : this.variable(value);
   }
 
   pointer(value: Pointer): Pointer {
-    return value.kind === 'variable' ? value : this.variable('pointer', value);
+    return value.kind === 'variable' ? value : this.variable(value);
   }
 
-  /** A vector or a mask, in a form that can be an operand. */
-  vector(value: Vector): Vector {
-    if (value.kind === 'variable' || value.kind === 'constant') return value;
-    return this.variable(
-      value.kind === 'apply' && PRIMITIVES[value.op] === 'mask' ? 'mask' : 'vector',
-      value,
-    );
+  /** The result of an operation, in a form that can be an operand. */
+  vector(operation: VectorOperation, type: VectorType = this.precision): Vector {
+    const value: Vector = { ...operation, type };
+    return operation.kind === 'constant' ? value : this.variable(value);
+  }
+
+  constant(value: number, type?: NumberType): Vector {
+    return this.vector({ kind: 'constant', value }, type);
+  }
+
+  apply(op: Primitive, ...args: readonly Vector[]): Vector {
+    const type = PRIMITIVES[op].result === 'mask' ? 'mask' : args[args.length - 1].type;
+    return this.vector({ kind: 'apply', op, args }, type);
+  }
+
+  /** Converts `i32`s, and leaves any other vector as it is. */
+  toReal(value: Vector): Vector {
+    return value.type === 'i32' ? this.vector({ kind: 'toReal', args: [value] }) : value;
   }
 
   add(statement: Statement): void {
@@ -125,7 +168,7 @@ export class Builder {
     return this.#open.pop() as Statement[];
   }
 
-  #fresh(type: Type, buffer?: number): Variable {
-    return { kind: 'variable', name: `${type[0]}${this.#variables++}`, type, buffer };
+  #fresh<Of extends Type>(type: Of, buffer?: number): Variable<Of> {
+    return { kind: 'variable', name: `${PREFIXES[type]}${this.#variables++}`, type, buffer };
   }
 }

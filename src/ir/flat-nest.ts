@@ -136,6 +136,10 @@ export function spanIn(axis: Pick<AxisForm, 'terms' | 'row'>, extents: readonly 
   return span;
 }
 
+export function loopsReducedBy({ reduced }: NestForm, { ownLoops }: FlatOutput): number[] {
+  return reduced.filter((loop) => !ownLoops.includes(loop));
+}
+
 /** Whether an output's state must stay in memory while the reduced loops run, and not in registers. */
 export function isResident(output: FlatOutput): boolean {
   return output.ownLoops.length > 0 || output.reducer.ranking !== undefined;

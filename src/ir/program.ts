@@ -1,10 +1,10 @@
 /**
- * The loop program: what lowering produces and what each CPU backend prints.
+ * The loop program: what lowering produces and what each backend prints. `verify.ts` checks the rules stated here.
  *
- * It has four types. An `int` is a signed integer as wide as an address. A `pointer` points into one buffer,
- * known statically, and moves in that buffer's elements; it may stray outside, but is never used there.
- * A `vector` has `lanes` reals of the program's precision, and a `mask` has `lanes` truth values.
- * A program holds only numbers and the names of operations, so no user's text can reach generated code.
+ * An `int` is a signed integer as wide as an address. A `pointer` points into one buffer, known statically, and
+ * moves in that buffer's elements; it may stray outside, but is never used there. Every other value is a vector of
+ * `lanes` elements: reals of the program's precision (`f32` or `f64`), `i32`s, or the truth values of a `mask`.
+ * A program holds only numbers and generated names, so no user's text can reach generated code.
  */
 import type { HostFunction, LibraryFunction, Primitive } from '../body/graph.ts';
 import type { ElementType, Precision } from '../nest/dtype.ts';
@@ -12,29 +12,48 @@ import type { ElementType, Precision } from '../nest/dtype.ts';
 export interface Program {
   readonly precision: Precision;
   readonly lanes: number;
-  /** The element type of each buffer. The last is scratch memory, aligned to 64 bytes. */
-  readonly buffers: readonly ElementType[];
-  /** A call is given this many doubles, which every procedure can read. */
-  readonly parameterCount: number;
+  readonly buffers: readonly ProgramBuffer[];
+  /** The numbers that a call is given, which every procedure can read. */
+  readonly parameters: readonly Parameter[];
   /** Each calls only earlier ones. The last is the entry, and has no arguments. */
   readonly procedures: readonly Procedure[];
+  /** On a GPU, the entry is run by workgroups of this many invocations. */
+  readonly workgroupSize?: number;
 }
 
-export interface Procedure {
-  /** Generated, unique, and a valid identifier in every target language. */
+/** Every name is generated, unique in the program, and a valid identifier in every target language. */
+interface Named {
   readonly name: string;
+}
+
+export interface ProgramBuffer extends Named {
+  readonly type: ElementType;
+  /**
+   * An input is never written. Scratch memory is aligned to 64 bytes, and lasts from one call of a run to the next.
+   * Each workgroup has its own copy of a workgroup buffer.
+   */
+  readonly space: 'input' | 'output' | 'scratch' | 'workgroup';
+  /** The elements of a workgroup buffer. A launch supplies the other buffers. */
+  readonly length?: number;
+}
+
+export interface Parameter extends Named {
+  readonly type: 'int' | Precision;
+}
+
+export interface Procedure extends Named {
   /** Ints and pointers. A procedure never assigns to them. */
   readonly arguments: readonly Variable[];
   readonly body: readonly Statement[];
 }
 
-export type Type = 'int' | 'pointer' | 'vector' | 'mask';
+export type NumberType = Precision | 'i32';
+export type VectorType = NumberType | 'mask';
+export type Type = 'int' | 'pointer' | VectorType;
 
-export interface Variable {
+export interface Variable<Of extends Type = Type> extends Named {
   readonly kind: 'variable';
-  /** Generated, unique in the program, and a valid identifier in every target language. */
-  readonly name: string;
-  readonly type: Type;
+  readonly type: Of;
   /** For a pointer, its buffer. */
   readonly buffer?: number;
 }
@@ -44,47 +63,54 @@ export type IntOperator = 'add' | 'sub' | 'mul' | 'div' | 'min' | 'max' | 'lt' |
 
 export type Int =
   | number
-  | Variable
-  /** A parameter that holds a whole number. */
+  | Variable<'int'>
   | { readonly kind: 'intParameter'; readonly index: number }
   | { readonly kind: 'int'; readonly op: IntOperator; readonly a: Int; readonly b: Int }
   /** 1 when any lane is set, else 0. */
-  | { readonly kind: 'any'; readonly mask: Vector };
+  | { readonly kind: 'any'; readonly mask: Vector }
+  /** On a GPU: the number of this workgroup, or of this invocation within it. */
+  | { readonly kind: 'id'; readonly of: 'workgroup' | 'invocation' };
 
 export type Pointer =
-  | Variable
+  | Variable<'pointer'>
   /** Element 0 of a buffer. */
   | { readonly kind: 'buffer'; readonly buffer: number }
   | { readonly kind: 'advance'; readonly from: Pointer; readonly by: Int };
 
+export type Vector = Variable<VectorType> | (VectorOperation & { readonly type: VectorType });
+
 /**
- * A vector or a mask. The vector operands of these nodes are always variables or constants, so a printer
- * may repeat one. No access needs more alignment than its element's.
+ * The vector operands of an operation are always variables or constants, so a printer may repeat one.
+ * No access needs more alignment than its element's.
  */
-export type Vector =
-  | Variable
-  /** The same in every lane. The value may be NaN, infinite or -0. */
+export type VectorOperation =
+  /** The same in every lane. A real may be NaN, infinite or -0. */
   | { readonly kind: 'constant'; readonly value: number }
   | { readonly kind: 'bits'; readonly pattern: bigint }
   | { readonly kind: 'realParameter'; readonly index: number }
   | { readonly kind: 'fromInt'; readonly value: Int }
   /** 0, 1, 2, ... */
   | { readonly kind: 'laneNumbers' }
-  /** One element of any type, converted, in every lane. */
+  /** One element in every lane. A real is converted from any type; an `i32` comes from an int32 buffer. */
   | { readonly kind: 'broadcast'; readonly from: Pointer }
   /**
-   * `lanes` adjacent elements of any type, converted. With `count`, from 1 to `lanes`, the buffer is of the
-   * program's precision, only that many elements are touched, and the other lanes are 0.
+   * `lanes` adjacent elements, converted likewise. With `count`, from 1 to `lanes`, the buffer is of the vector's own
+   * type, only that many elements are touched, and the other lanes are 0.
    */
   | { readonly kind: 'load'; readonly from: Pointer; readonly count?: Int }
-  /** Lane `i` is lane `lanes[i]` of `a` and `b` laid end to end. */
-  | { readonly kind: 'shuffle'; readonly a: Vector; readonly b: Vector; readonly lanes: readonly number[] }
-  /** These three mean what they do in the expression graph. */
+  /** Lane `i` is lane `lanes[i]` of the two operands laid end to end. */
+  | { readonly kind: 'shuffle'; readonly args: readonly Vector[]; readonly lanes: readonly number[] }
+  /** The nearest reals to some `i32`s. */
+  | { readonly kind: 'toReal'; readonly args: readonly Vector[] }
+  /** These three mean what they do in the expression graph. `INTEGER_PRIMITIVES` also apply to `i32`s. */
   | { readonly kind: 'apply'; readonly op: Primitive; readonly args: readonly Vector[] }
   | { readonly kind: 'shift'; readonly by: number; readonly args: readonly Vector[] }
   | { readonly kind: 'library'; readonly name: LibraryFunction; readonly args: readonly Vector[] }
-  /** Only on `js`, where a vector variable can hold any value. */
+  /** Only on `js`, where a real variable can hold any value. */
   | { readonly kind: 'host'; readonly callee: HostFunction; readonly args: readonly Vector[] };
+
+/** The result of `add` or `mul` must fit 32 bits in every lane that is used. */
+export const INTEGER_PRIMITIVES: readonly Primitive[] = ['add', 'mul', 'lt', 'select'];
 
 export type Value = Int | Pointer | Vector;
 
@@ -92,14 +118,14 @@ export type Statement =
   /** Declares a variable, visible to the end of the enclosing list. */
   | { readonly kind: 'let'; readonly variable: Variable; readonly value: Value }
   | { readonly kind: 'assign'; readonly variable: Variable; readonly value: Value }
-  /** To any type, converted as `copy` does. `count` is as for `load`. */
+  /** Reals go to any type, converted as `copy` does, and `i32`s to int32. `count` is as for `load`. */
   | { readonly kind: 'store'; readonly to: Pointer; readonly value: Vector; readonly count?: Int }
   /** One element between any two types, converted as `to[0] = from[0]` would on typed arrays. */
   | { readonly kind: 'copy'; readonly to: Pointer; readonly from: Pointer }
   /** Declares `counter`, and runs while `counter < end`. `end` and `step` are evaluated on every trip. */
   | {
       readonly kind: 'for';
-      readonly counter: Variable;
+      readonly counter: Variable<'int'>;
       readonly start: Int;
       readonly end: Int;
       readonly step: Int;
@@ -114,9 +140,37 @@ export type Statement =
     }
   | { readonly kind: 'call'; readonly procedure: Procedure; readonly args: readonly (Int | Pointer)[] }
   /** A hint, which may name any address and which a backend may drop. */
-  | { readonly kind: 'prefetch'; readonly at: Pointer };
+  | { readonly kind: 'prefetch'; readonly at: Pointer }
+  /** Every invocation of a workgroup must get here. Each then sees what the others stored in workgroup buffers. */
+  | { readonly kind: 'barrier' };
+
+export type StatementOf<Kind extends Statement['kind']> = Extract<Statement, { kind: Kind }>;
+
+export function typeOf(value: Value): Type {
+  if (typeof value === 'number') return 'int';
+  if ('type' in value) return value.type;
+  return value.kind === 'buffer' || value.kind === 'advance' ? 'pointer' : 'int';
+}
+
+export function isVector(value: Value): value is Vector {
+  return typeOf(value) !== 'int' && typeOf(value) !== 'pointer';
+}
 
 /** The buffer that a pointer points into. */
 export function bufferOf(pointer: Pointer): number {
   return pointer.kind === 'advance' ? bufferOf(pointer.from) : (pointer.buffer as number);
+}
+
+export function entryOf({ procedures }: Program): Procedure {
+  return procedures[procedures.length - 1];
+}
+
+/** The statements of a list and of all the lists inside it, each before its own. */
+export function statementsIn(list: readonly Statement[]): Statement[] {
+  return list.flatMap((statement) => {
+    if (statement.kind === 'for') return [statement, ...statementsIn(statement.body)];
+    if (statement.kind === 'if')
+      return [statement, ...statementsIn([...statement.then, ...statement.otherwise])];
+    return statement;
+  });
 }

@@ -1,74 +1,73 @@
-/** What every pass of the lowering shares: the code being written, the choices made, and the parameters. */
+/** What every part of a lowering shares: the code being written, and its parameters. */
+import { argument } from '../body/build.ts';
 import type { Expr } from '../body/graph.ts';
-import type { Call } from '../schedule/cpu/call.ts';
-import type { NestForm } from '../ir/flat-nest.ts';
-import type { Strategy } from '../schedule/cpu/strategy.ts';
 import { Builder } from '../ir/builder.ts';
-import { applyGraph } from './emit-graph.ts';
-import { advance } from '../ir/ints.ts';
-import type { Int, Pointer, Vector } from '../ir/program.ts';
+import type { Int, Parameter, Program, Vector } from '../ir/program.ts';
+import type { Precision } from '../nest/dtype.ts';
+import { GraphEmitter } from './emit-graph.ts';
 
-export type ParameterReader = (call: Call) => number;
+/**
+ * `Call` describes one call of the program. A part of the lowering declares a parameter where it uses it, with a
+ * function that reads its value from a call at launch time, so the code and its launcher cannot drift apart.
+ */
+export abstract class Context<Call> {
+  readonly code: Builder;
+  readonly #parameters: (Parameter & { read(call: Call): number })[] = [];
 
-export class Context {
-  readonly code = new Builder();
-  readonly nest: NestForm;
-  readonly strategy: Strategy;
-  /** How to compute each parameter. A pass declares a parameter where it uses it, so the two cannot drift apart. */
-  readonly readers: ParameterReader[] = [];
-  /** The parameters that change from run to run, by scalar slot and by operand. */
-  readonly scalarParameters = new Map<number, number>();
-  readonly baseParameters = new Map<number, number>();
-  readonly #names: string[] = [];
-
-  constructor(nest: NestForm, strategy: Strategy) {
-    this.nest = nest;
-    this.strategy = strategy;
+  constructor(precision: Precision) {
+    this.code = new Builder(precision);
   }
 
-  /** Operand `i` is in buffer `i`, and scratch memory comes after them. */
-  get scratchBuffer(): number {
-    return this.nest.operands.length;
+  /** One of the graph's numbers that are given at launch. */
+  abstract scalar(slot: number): Vector;
+
+  int(name: string, read: (call: Call) => number): Int {
+    return this.code.once(name, { kind: 'intParameter', index: this.declare(name, 'int', read) });
   }
 
-  int(name: string, read: ParameterReader): Int {
-    return this.code.once(name, 'int', { kind: 'intParameter', index: this.#declare(name, read) });
+  real(name: string, read: (call: Call) => number): Vector {
+    const type = this.code.precision;
+    return this.code.once(name, { kind: 'realParameter', type, index: this.declare(name, type, read) });
   }
 
-  real(name: string, read: ParameterReader): Vector {
-    return this.code.once(name, 'vector', { kind: 'realParameter', index: this.#declare(name, read) });
+  /** Emits a small graph on vectors that are already at hand. `build` is given a node for each of them. */
+  compute(lists: readonly (readonly Vector[])[], build: (...lists: Expr[][]) => readonly Expr[]): Vector[] {
+    const vectors = lists.flat();
+    let count = 0;
+    const roots = this.legalise(build(...lists.map((list) => list.map(() => argument(count++)))));
+    const emitter = new GraphEmitter(this.code, roots, [[]], {
+      variation: () => 0,
+      read: (leaf) =>
+        leaf.kind === 'argument' ? vectors[leaf.slot] : this.scalar((leaf as { slot: number }).slot),
+    });
+    return roots.map((root) => emitter.value(root, []));
   }
 
-  scalar(slot: number): Vector {
-    this.scalarParameters.set(
-      slot,
-      this.#declare(`scalar ${slot}`, () => NaN),
+  /** Equivalent graphs that the target computes rightly. */
+  legalise(roots: readonly Expr[]): readonly Expr[] {
+    return roots;
+  }
+
+  program(frame: Pick<Program, 'lanes' | 'buffers' | 'workgroupSize'>): Program {
+    const { precision, procedures } = this.code;
+    const parameters = this.#parameters.map(({ name, type }) => ({ name, type }));
+    return { ...frame, precision, parameters, procedures };
+  }
+
+  /** The program's parameters for some calls, one call after another. */
+  parametersFor(calls: readonly Call[]): Float64Array {
+    const count = this.#parameters.length;
+    const values = new Float64Array(calls.length * count);
+    calls.forEach((call, i) =>
+      this.#parameters.forEach(({ read }, j) => (values[i * count + j] = read(call))),
     );
-    return this.real(`scalar ${slot}`, () => NaN);
+    return values;
   }
 
-  /** Where an operand starts in its buffer. `read` leaves out the view's offset, which is added for each run. */
-  base(operand: number, read: ParameterReader): Int {
-    this.baseParameters.set(operand, this.#declare(`operand ${operand}`, read));
-    return this.int(`operand ${operand}`, read);
-  }
-
-  /** A place in this thread's scratch memory. */
-  scratch(name: string, offset: ParameterReader): Pointer {
-    const start = this.int(name, (call) => call.thread * call.scratch.words + offset(call));
-    return advance({ kind: 'buffer', buffer: this.scratchBuffer }, start);
-  }
-
-  /** Emits the graph that `build` makes from some lists of vectors. */
-  compute(states: readonly (readonly Vector[])[], build: (...states: Expr[][]) => readonly Expr[]): Vector[] {
-    return applyGraph(this.code, (slot) => this.scalar(slot), states, build);
-  }
-
-  #declare(name: string, read: ParameterReader): number {
-    if (!this.#names.includes(name)) {
-      this.#names.push(name);
-      this.readers.push(read);
-    }
-    return this.#names.indexOf(name);
+  /** The parameter's number. Equal names mean the same parameter. */
+  protected declare(words: string, type: Parameter['type'], read: (call: Call) => number): number {
+    const name = words.replaceAll(' ', '_');
+    const known = this.#parameters.findIndex((parameter) => parameter.name === name);
+    return known >= 0 ? known : this.#parameters.push({ name, type, read }) - 1;
   }
 }

@@ -1,51 +1,43 @@
 /**
- * Turns an expression graph into statements for a grid of cells.
+ * Turns an expression graph into statements for all the cells of a register tile.
  *
- * A node is emitted once for each row, column or cell that it varies along, and outside every fold that it does
+ * A node is emitted once for each value that it takes in the tile, and outside every fold that it does
  * not depend on. A fold becomes one loop that carries all the cells: it is unrolled and jammed.
  */
-import { argument } from '../body/build.ts';
 import { FoldNesting, type SlotNode } from '../body/folds.ts';
 import type { Expr, Fold } from '../body/graph.ts';
-import { range } from '../nest/lists.ts';
-import { BY_COLUMN, BY_ROW, variationOf } from '../schedule/variation.ts';
 import type { Builder } from '../ir/builder.ts';
-import type { Int, Variable, Vector } from '../ir/program.ts';
+import type { Int, Variable, Vector, VectorType } from '../ir/program.ts';
+import { variationOf } from '../schedule/variation.ts';
 
-export interface Cell {
-  readonly row: number;
-  readonly column: number;
-}
-
-export const ONLY_CELL: Cell = { row: 0, column: 0 };
-
-export function cellsOf(rows: number, columns: number): Cell[] {
-  return range(rows).flatMap((row) => range(columns).map((column) => ({ row, column })));
-}
+/** A cell's coordinate along each side of a register tile. */
+export type Coordinates = readonly number[];
 
 /** Gives meaning to the graph's inputs, scalars, positions and arguments. */
-export interface Leaves {
+export interface Leaves<Cell> {
+  /** Has bit `s` set if the leaf varies along side `s`. */
   variation(leaf: Expr): number;
+  /** Gives a variable or a constant. */
   read(leaf: Expr, cell: Cell, tripOf: (fold: Fold) => Int): Vector;
 }
 
 /** The graph's own scope, or the body of one fold. */
-interface Scope {
+interface FoldScope {
   readonly fold?: Fold;
   readonly trip: Int;
   readonly depth: number;
   readonly values: Map<Expr, Map<string, Vector>>;
 }
 
-export class GraphEmitter {
+export class GraphEmitter<Cell extends Coordinates> {
   readonly #code: Builder;
   readonly #cells: readonly Cell[];
-  readonly #leaves: Leaves;
+  readonly #leaves: Leaves<Cell>;
   readonly #variation: Map<Expr, number>;
   readonly #nesting: FoldNesting;
-  #scopes: Scope[];
+  #scopes: FoldScope[];
 
-  constructor(code: Builder, roots: readonly Expr[], cells: readonly Cell[], leaves: Leaves) {
+  constructor(code: Builder, roots: readonly Expr[], cells: readonly Cell[], leaves: Leaves<Cell>) {
     this.#code = code;
     this.#cells = cells;
     this.#leaves = leaves;
@@ -63,50 +55,60 @@ export class GraphEmitter {
 
     const scopes = this.#scopes;
     this.#scopes = scopes.slice(0, level + 1);
-    const value = this.#code.hoisted(scope.depth, () => this.#code.vector(this.#compute(node, cell)));
+    const value = this.#code.hoisted(scope.depth, () => this.#compute(node, cell));
     this.#scopes = scopes;
     this.#remember(scope, node, cell, value);
     return value;
   }
 
   #compute(node: Expr, cell: Cell): Vector {
-    const tripOf = (fold: Fold): Int => (this.#scopes.find((scope) => scope.fold === fold) as Scope).trip;
-    if ('args' in node) return { ...node, args: node.args.map((arg) => this.value(arg, cell)) };
-    if (node.kind === 'constant' || node.kind === 'bits') return node;
-    if (node.kind === 'counter') return { kind: 'fromInt', value: tripOf(node.fold) };
+    const tripOf = (fold: Fold): Int => (this.#scopes.find((scope) => scope.fold === fold) as FoldScope).trip;
+    if ('args' in node) return this.#operate(node, cell);
+    if (node.kind === 'constant' || node.kind === 'bits') return this.#code.vector(node);
+    if (node.kind === 'counter') return this.#code.vector({ kind: 'fromInt', value: tripOf(node.fold) });
     if (node.kind !== 'folded') return this.#leaves.read(node, cell, tripOf);
     this.#emitFold(node.fold);
     return this.value(node, cell);
   }
 
+  /** A graph's numbers are reals. Positions stay `i32`s for as long as they are only ordered and chosen between. */
+  #operate(node: Extract<Expr, { args: unknown }>, cell: Cell): Vector {
+    const code = this.#code;
+    const given = node.args.map((arg) => this.value(arg, cell));
+    const isExact = node.kind === 'apply' && (node.op === 'lt' || node.op === 'select');
+    const keepsIntegers = isExact && given.every(({ type }) => type !== code.precision);
+    const args = keepsIntegers ? given : given.map((arg) => code.toReal(arg));
+    return node.kind === 'apply' ? code.apply(node.op, ...args) : code.vector({ ...node, args });
+  }
+
   #emitFold(fold: Fold): void {
     const code = this.#code;
     const uses = this.#nesting.usesOf(fold);
-    const running = new Map<string, { slot: number; cell: Cell; variable: Variable }>();
-    const runningFor = (use: SlotNode, cell: Cell): Variable => {
+    const running = new Map<string, { slot: number; cell: Cell; variable: Variable<VectorType> }>();
+    const runningFor = (use: SlotNode, cell: Cell): Variable<VectorType> => {
       const key = `${use.slot} ${this.#copyOf(use, cell)}`;
       if (!running.has(key)) {
-        const variable = code.variable('vector', this.value(fold.init[use.slot], cell));
+        const variable = code.variable(code.toReal(this.value(fold.init[use.slot], cell)));
         running.set(key, { slot: use.slot, cell, variable });
       }
-      return running.get(key)?.variable as Variable;
+      return running.get(key)?.variable as Variable<VectorType>;
     };
     const outer = this.#scopes[this.#scopes.length - 1];
     for (const cell of this.#cells) for (const use of uses) runningFor(use, cell);
 
     code.loop(0, fold.count, 1, (trip) => {
-      const scope: Scope = { fold, trip, depth: code.depth, values: new Map() };
+      const scope: FoldScope = { fold, trip, depth: code.depth, values: new Map() };
       this.#scopes.push(scope);
       // Slots change together, so each is read before any is assigned.
       const before = new Map(
-        [...running.values()].map(({ variable }) => [variable, code.variable('vector', variable)]),
+        [...running.values()].map(({ variable }) => [variable, code.variable(variable)]),
       );
       for (const use of uses.filter(({ kind }) => kind === 'carried')) {
         for (const cell of this.#cells)
           this.#remember(scope, use, cell, before.get(runningFor(use, cell)) as Vector);
       }
       for (const { slot, cell, variable } of running.values())
-        code.assign(variable, this.value(fold.next[slot], cell));
+        code.assign(variable, code.toReal(this.value(fold.next[slot], cell)));
       this.#scopes.pop();
     });
 
@@ -116,30 +118,13 @@ export class GraphEmitter {
   }
 
   /** Cells with the same key share one copy of the node. */
-  #copyOf(node: Expr, { row, column }: Cell): string {
+  #copyOf(node: Expr, cell: Cell): string {
     const variation = this.#variation.get(node) as number;
-    return `${variation & BY_ROW ? row : 0} ${variation & BY_COLUMN ? column : 0}`;
+    return cell.filter((_, side) => variation & (1 << side)).join();
   }
 
-  #remember(scope: Scope, node: Expr, cell: Cell, value: Vector): void {
+  #remember(scope: FoldScope, node: Expr, cell: Cell, value: Vector): void {
     const copies = scope.values.get(node) ?? new Map<string, Vector>();
     scope.values.set(node, copies.set(this.#copyOf(node, cell), value));
   }
-}
-
-/** Emits a small graph on vectors that are already at hand. `scalar` reads the numbers given at launch. */
-export function applyGraph(
-  code: Builder,
-  scalar: (slot: number) => Vector,
-  states: readonly (readonly Vector[])[],
-  build: (...states: Expr[][]) => readonly Expr[],
-): Vector[] {
-  const vectors = states.flat();
-  let slots = 0;
-  const roots = build(...states.map((state) => state.map(() => argument(slots++))));
-  const emitter = new GraphEmitter(code, roots, [ONLY_CELL], {
-    variation: () => 0,
-    read: (leaf) => (leaf.kind === 'argument' ? vectors[leaf.slot] : scalar((leaf as { slot: number }).slot)),
-  });
-  return roots.map((root) => emitter.value(root, ONLY_CELL));
 }

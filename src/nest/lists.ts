@@ -53,3 +53,8 @@ export function forEachPoint(extents: readonly number[], visit: (point: readonly
     return false;
   });
 }
+
+/** The number of points of a box along some of its loops. */
+export function volume(box: readonly number[], loops: readonly number[]): number {
+  return product(loops.map((loop) => box[loop]));
+}

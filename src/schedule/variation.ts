@@ -1,13 +1,11 @@
 /** Finds which sides of the register tile each node varies along. A node is computed once for each value it takes. */
 import { childrenOf, type Expr, nodesOf } from '../body/graph.ts';
 import { type CounterForm, type NestForm, operandKey, type OperandForm, usesLoop } from '../ir/flat-nest.ts';
-import type { RegisterTile } from './cpu/strategy.ts';
 
+/** A variation has a bit for each side. A CPU's register tile has two: its rows, then its columns. */
 export const BY_ROW = 1;
 export const BY_COLUMN = 2;
 export const BY_CELL = BY_ROW | BY_COLUMN;
-
-type Sides = Pick<RegisterTile, 'rowLoop' | 'columnLoop'>;
 
 export function variationOf(roots: readonly Expr[], ofLeaf: (leaf: Expr) => number): Map<Expr, number> {
   const variation = new Map<Expr, number>();
@@ -38,9 +36,14 @@ export function variationOf(roots: readonly Expr[], ofLeaf: (leaf: Expr) => numb
 }
 
 /** The variation of a leaf that reads an operand or a position. Any other leaf is the same for every cell. */
-export function leafVariation(nest: NestForm, sides: Sides, role: 'body' | 'finish', leaf: Expr): number {
+export function leafVariation(
+  nest: NestForm,
+  sides: readonly number[],
+  role: 'body' | 'finish',
+  leaf: Expr,
+): number {
   const along = (uses: (loop: number) => boolean): number =>
-    (uses(sides.rowLoop) ? BY_ROW : 0) | (uses(sides.columnLoop) ? BY_COLUMN : 0);
+    sides.reduce((bits, loop, side) => (uses(loop) ? bits | (1 << side) : bits), 0);
   if (leaf.kind === 'input')
     return along((loop) => usesLoop(nest.operands[operandOf(nest, role, leaf)], loop));
   if (leaf.kind === 'position')

@@ -12,6 +12,7 @@ const project = (name, env = {}) => ({
     // gpu.js refuses what this file covers.
     exclude: name === 'webgpu' ? [] : ['indices.test.ts'],
     env: { NODE_PATH: here('node_modules'), GPU_UNDER_TEST: name, ...env },
+    setupFiles: [here('../support/verify-programs.ts')],
     testTimeout: 600_000,
   },
 });

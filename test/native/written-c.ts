@@ -10,7 +10,7 @@ export function programOf(body, { buffers = 1, parameterCount = 1, includes = []
     ...includes.map((header) => `#include <${header}>`),
     `void nestile_entry(const double *parameters, void *const *buffers) { ${body} }`,
   ].join('\n');
-  return { source, buffers: Array(buffers).fill('int32'), parameterCount };
+  return { source, buffers: Array(buffers).fill('int32'), parameters: Array(parameterCount) };
 }
 
 /** Call `i` adds `amount` to cell `i`. */

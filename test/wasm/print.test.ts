@@ -170,7 +170,7 @@ describe.each(PRECISIONS)('vectors of $precision', ({ precision, lanes, type, ro
   it('shuffles', () => {
     const picks = [2 * lanes - 1, 0, lanes, 1].slice(0, lanes);
     const data = array(type, range(2 * lanes));
-    const shuffled = (a, b) => [store(at(0), { kind: 'shuffle', a, b, lanes: picks })];
+    const shuffled = (a, b) => [store(at(0), { kind: 'shuffle', args: [a, b], lanes: picks })];
     run(precision, [data], using([load(at(0)), load(at(0, lanes))], shuffled));
     expect([...data.subarray(0, lanes)]).toEqual(picks);
   });

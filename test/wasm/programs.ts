@@ -40,7 +40,13 @@ export function array(type, values) {
 
 export function programOf(precision, buffers, body, parameterCount = 0, earlier = []) {
   const procedures = [...earlier, { name: 'main', arguments: [], body }];
-  return { precision, lanes: precision === 'f32' ? 4 : 2, buffers, parameterCount, procedures };
+  return {
+    precision,
+    lanes: precision === 'f32' ? 4 : 2,
+    buffers: buffers.map((type) => ({ type })),
+    parameters: Array(parameterCount),
+    procedures,
+  };
 }
 
 /** A launch with one call for each row of parameters. */

@@ -35,7 +35,7 @@ function load(program: Program, nest: Nest): Kernel {
   const source = printJs(program, nameDeclarations(nest), hostPrinter(nest));
   const nameOf = ({ name }: { name: string }): string => name;
   const names = { value: valueNames(nest), loop: nest.loops.map(nameOf), output: nest.outputs.map(nameOf) };
-  return kernelOf(source, compileFunction(source, ['names'])(names) as Entry, program.parameterCount);
+  return kernelOf(source, compileFunction(source, ['names'])(names) as Entry, program.parameters.length);
 }
 
 /** Apart from `load`, so that a cached kernel cannot keep a nest's arrays alive. */

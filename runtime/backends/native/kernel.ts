@@ -6,7 +6,7 @@ import type { Kernel, Launch } from '../backend.ts';
 import { koffi, type ForeignFunction, type Library } from '../../host/koffi.ts';
 import type { Pool } from './pool.ts';
 
-type Signature = Pick<Program, 'buffers' | 'parameterCount'>;
+type Signature = Pick<Program, 'buffers' | 'parameters'>;
 
 /** What other threads are using by address alone, and the collector must therefore keep. */
 const inFlight = new Set<unknown>();
@@ -24,7 +24,7 @@ export class NativeKernel implements Kernel {
   constructor(source: string, signature: Signature, library: Library, pool: Pool) {
     this.source = source;
     this.#pool = pool;
-    this.#parameterCount = signature.parameterCount;
+    this.#parameterCount = signature.parameters.length;
     this.#entry = library.func('void nestile_entry(void *, void *)');
     this.#entryAddress = library.symbol('nestile_entry');
     this.#addresses = new BigUint64Array(signature.buffers.length);

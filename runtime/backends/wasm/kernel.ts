@@ -48,7 +48,7 @@ class WasmKernel implements Kernel {
   }
 
   launch(launch: Launch): void {
-    const frames = writeFrames(launch, this.#program.parameterCount);
+    const frames = writeFrames(launch, this.#program.parameters.length);
     try {
       const entry = (this.#entry ??= instantiate(this.#module, sharedMemory()));
       if (frames.count === 1) entry(frameAddress(frames, 0));
@@ -61,7 +61,7 @@ class WasmKernel implements Kernel {
   }
 
   async launchAsync(launch: Launch): Promise<void> {
-    const frames = writeFrames(launch, this.#program.parameterCount);
+    const frames = writeFrames(launch, this.#program.parameters.length);
     const buffers = [...launch.buffers];
     inFlight.add(buffers);
     try {

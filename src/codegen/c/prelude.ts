@@ -42,7 +42,7 @@ export function prelude({ lanes, precision, buffers }: Program): string {
     vectors.bytes === 64 ? maskRegisters(vectors) : MASK_VECTORS,
     `#if defined(__x86_64__)\n${x86(vectors)}\n#elif defined(__aarch64__)\n${neon(vectors)}\n#endif`,
     PORTABLE,
-    ...[...new Set(buffers)].map((type) => conversions(type, vectors)),
+    ...[...new Set(buffers.map(({ type }) => type))].map((type) => conversions(type, vectors)),
     '',
   ].join('\n');
 }

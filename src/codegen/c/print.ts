@@ -1,128 +1,101 @@
 /** Prints a loop program as C. The helpers that it calls are in the prelude. */
-import {
-  bufferOf,
-  type Int,
-  type IntOperator,
-  type Pointer,
-  type Procedure,
-  type Program,
-} from '../../ir/program.ts';
-import type { Statement, Value, Variable, Vector } from '../../ir/program.ts';
-import { realType } from '../../nest/dtype.ts';
+import { bufferOf, entryOf, type IntOperator, type Pointer, type Procedure } from '../../ir/program.ts';
+import type { Program, Value, Variable, Vector } from '../../ir/program.ts';
+import { type ElementType, realType } from '../../nest/dtype.ts';
+import { ARITHMETIC, call, calls, COMPARISONS, type Effect, infix } from '../source.ts';
+import { SourcePrinter, type Template, unprintable } from '../source.ts';
 import { C_TYPES, prelude } from './prelude.ts';
 
-const INFIX: Partial<Record<IntOperator, string>> = {
-  add: '+',
-  sub: '-',
-  mul: '*',
-  div: '/',
-  lt: '<',
-  le: '<=',
-  eq: '==',
-  and: '&',
-  or: '|',
+const INT_OPERATORS: Record<IntOperator, Template> = {
+  ...ARITHMETIC,
+  ...COMPARISONS,
+  ...calls('index_', 'min', 'max'),
+  and: infix('&'),
+  or: infix('|'),
 };
 
+const VALUE_TYPES = { int: 'index_t', f32: 'vec', f64: 'vec', i32: 'ivec', mask: 'mask' };
+
 export function printC(program: Program): string {
-  const printer = new Printer(program);
-  const entry = program.procedures[program.procedures.length - 1];
-  const count = Math.max(program.parameterCount, 1);
+  const printer = new CPrinter(program);
+  const { parameters } = program;
   return [
     prelude(program),
-    `typedef struct { const double *reals; void *const *buffers; index_t ints[${count}]; } frame;\n`,
+    `typedef struct { const double *reals; void *const *buffers; index_t ints[${parameters.length || 1}]; } frame;\n`,
     ...program.procedures.map((procedure) => printer.procedure(procedure)),
     '__attribute__((visibility("default")))',
     'void nestile_entry(const double *parameters, void *const *buffers) {',
     '  frame f;',
     '  f.reals = parameters;',
     '  f.buffers = buffers;',
-    ...[...printer.intParameters].map((index) => `  f.ints[${index}] = (index_t)parameters[${index}];`),
-    `  ${entry.name}(&f);`,
+    ...parameters.flatMap(({ name, type }, i) =>
+      type === 'int' ? `  f.ints[${i}] = (index_t)parameters[${i}]; /* ${name} */` : [],
+    ),
+    `  ${entryOf(program).name}(&f);`,
     '}\n',
   ].join('\n');
 }
 
-class Printer {
-  readonly intParameters = new Set<number>();
+class CPrinter extends SourcePrinter {
   readonly #program: Program;
 
   constructor(program: Program) {
+    super();
     this.#program = program;
   }
 
-  /** Procedures stay apart, so that each inner kernel has the registers to itself. */
+  /** Procedures stay apart, so that each micro-kernel has the registers to itself. */
   procedure({ name, arguments: args, body }: Procedure): string {
-    const parameters = ['const frame *restrict f', ...args.map((arg) => this.#declare(arg))].join(', ');
-    return [
-      `static __attribute__((noinline)) void ${name}(${parameters}) {`,
-      ...this.#block(body),
-      '}\n',
-    ].join('\n');
+    const head = call(name)('const frame *restrict f', ...args.map((arg) => this.declare(arg)));
+    return [`static __attribute__((noinline)) void ${head} {`, ...this.block(body), '}\n'].join('\n');
   }
 
-  #block(statements: readonly Statement[]): string[] {
-    return statements.flatMap((statement) => this.#statement(statement)).map((line) => `  ${line}`);
+  protected declare(variable: Variable): string {
+    const { type, name } = variable;
+    if (type !== 'pointer') return `${VALUE_TYPES[type]} ${name}`;
+    return `${C_TYPES[this.#elementType(variable as Pointer)]} *${name}`;
   }
 
-  #statement(statement: Statement): string[] {
-    const print = (value: Value): string => this.#value(value);
+  protected effect(statement: Effect): string {
     switch (statement.kind) {
-      case 'let':
-        return [`${this.#declare(statement.variable)} = ${print(statement.value)};`];
-      case 'assign':
-        return [`${statement.variable.name} = ${print(statement.value)};`];
       case 'store': {
         const { to, value, count } = statement;
-        return [
-          count === undefined
-            ? `store${this.#suffix(to)}(${this.#list(to, value)});`
-            : `store_some(${this.#list(to, value, count)});`,
-        ];
+        if (count !== undefined) return this.#call('store_some', to, value, count);
+        return this.#call(`store${this.#conversion(to)}`, to, value);
       }
-      case 'copy':
-        return [`*(${print(statement.to)}) = to_${this.#typeOf(statement.to)}(*(${print(statement.from)}));`];
-      case 'for': {
-        const { counter, start, end, step, body } = statement;
-        const head = `${this.#declare(counter)} = ${print(start)}; ${counter.name} < ${print(end)}; ${counter.name} += ${print(step)}`;
-        return [`for (${head}) {`, ...this.#block(body), '}'];
-      }
-      case 'if': {
-        const otherwise =
-          statement.otherwise.length > 0 ? ['} else {', ...this.#block(statement.otherwise)] : [];
-        return [`if (${print(statement.condition)}) {`, ...this.#block(statement.then), ...otherwise, '}'];
+      case 'copy': {
+        const [to, from] = this.values(statement.to, statement.from);
+        return `*(${to}) = to_${this.#elementType(statement.to)}(*(${from}))`;
       }
       case 'call':
-        return [`${statement.procedure.name}(${['f', ...statement.args.map(print)].join(', ')});`];
+        return call(statement.procedure.name)('f', ...this.values(...statement.args));
       case 'prefetch':
-        return [`__builtin_prefetch(${print(statement.at)});`];
+        return this.#call('__builtin_prefetch', statement.at);
+      case 'barrier':
+        return unprintable(statement, 'C');
     }
   }
 
-  #value(value: Value): string {
+  protected value(value: Value): string {
     if (typeof value === 'number') return String(value);
     switch (value.kind) {
       case 'variable':
         return value.name;
       case 'intParameter':
-        this.intParameters.add(value.index);
         return `f->ints[${value.index}]`;
       case 'int':
-        return this.#int(value);
+        return INT_OPERATORS[value.op](...this.values(value.a, value.b));
       case 'any':
-        return `any(${this.#value(value.mask)})`;
+        return this.#call('any', value.mask);
       case 'buffer':
-        return `(${C_TYPES[this.#typeOf(value)]} *)f->buffers[${value.buffer}]`;
+        return `(${C_TYPES[this.#elementType(value)]} *)f->buffers[${value.buffer}]`;
       case 'advance':
-        return `${this.#value(value.from)} + ${this.#value(value.by)}`;
+        return this.values(value.from, value.by).join(' + ');
+      case 'id':
+        return unprintable(value, 'C');
       default:
         return this.#vector(value);
     }
-  }
-
-  #int({ op, a, b }: Extract<Int, { kind: 'int' }>): string {
-    return INFIX[op]
-      ? `(${this.#value(a)} ${INFIX[op]} ${this.#value(b)})`
-      : `index_${op}(${this.#list(a, b)})`;
   }
 
   #vector(value: Exclude<Vector, Variable>): string {
@@ -134,44 +107,44 @@ class Printer {
       case 'realParameter':
         return `splat(f->reals[${value.index}])`;
       case 'fromInt':
-        return `splat(${this.#value(value.value)})`;
+        return this.#call('splat', value.value);
       case 'laneNumbers':
         return 'LANE_NUMBERS';
       case 'broadcast':
-        return `splat(*(${this.#value(value.from)}))`;
+        return `splat(*(${this.value(value.from)}))`;
       case 'load':
-        if (value.count !== undefined) return `load_some(${this.#list(value.from, value.count)})`;
-        return `load${this.#suffix(value.from)}(${this.#value(value.from)})`;
+        if (value.count !== undefined) return this.#call('load_some', value.from, value.count);
+        return this.#call(`load${this.#conversion(value.from)}`, value.from);
       case 'shuffle':
-        return `SHUFFLE(${this.#list(value.a, value.b, ...value.lanes)})`;
+        return this.#call('SHUFFLE', ...value.args, ...value.lanes);
+      case 'toReal':
+        return `__builtin_convertvector(${this.value(value.args[0])}, vec)`;
       case 'apply':
-        return `v_${value.op}(${this.#list(...value.args)})`;
+        return this.#call(`v_${value.op}`, ...value.args);
       case 'shift':
-        return `(vec)((bits)${this.#value(value.args[0])} ${value.by < 0 ? '>>' : '<<'} ${Math.abs(value.by)})`;
+        return `(vec)((bits)${this.value(value.args[0])} ${value.by < 0 ? '>>' : '<<'} ${Math.abs(value.by)})`;
       case 'library':
-        return `LIBRARY${value.args.length - 2}(__builtin_${value.name}, ${this.#list(...value.args)})`;
+        return call(`LIBRARY${value.args.length - 2}`)(
+          `__builtin_${value.name}`,
+          ...this.values(...value.args),
+        );
       case 'host':
-        throw new Error('Only the js backend can call JavaScript.');
+        return unprintable(value, 'C');
     }
   }
 
-  #list(...values: readonly Value[]): string {
-    return values.map((value) => this.#value(value)).join(', ');
-  }
-
-  #declare(variable: Variable): string {
-    if (variable.type === 'pointer') return `${C_TYPES[this.#typeOf(variable)]} *${variable.name}`;
-    return `${{ int: 'index_t', vector: 'vec', mask: 'mask' }[variable.type]} ${variable.name}`;
+  #call(name: string, ...args: readonly Value[]): string {
+    return call(name)(...this.values(...args));
   }
 
   /** Names the helper that converts, for a buffer that is not of the program's precision. */
-  #suffix(pointer: Pointer): string {
-    const type = this.#typeOf(pointer);
+  #conversion(pointer: Pointer): string {
+    const type = this.#elementType(pointer);
     return type === realType(this.#program.precision) ? '' : `_${type}`;
   }
 
-  #typeOf(pointer: Pointer): keyof typeof C_TYPES {
-    return this.#program.buffers[bufferOf(pointer)];
+  #elementType(pointer: Pointer): ElementType {
+    return this.#program.buffers[bufferOf(pointer)].type;
   }
 }
 

@@ -5,32 +5,18 @@
  * reach the callback through that argument, as computed keys, so the text holds none of them.
  */
 import type { HostFunction, Primitive } from '../../body/graph.ts';
-import { bufferOf, type IntOperator, type Pointer, type Procedure, type Program } from '../../ir/program.ts';
-import type { Statement, Value, Variable, Vector } from '../../ir/program.ts';
-import { range } from '../../nest/lists.ts';
+import { bufferOf, entryOf, type Int, type IntOperator, type Pointer } from '../../ir/program.ts';
+import type { Procedure, Program, Value, Variable, Vector } from '../../ir/program.ts';
+import { ARITHMETIC, call, calls, COMPARISONS, type Effect, infix } from '../source.ts';
+import { SourcePrinter, type Template, unprintable } from '../source.ts';
 
-type Template = (...args: string[]) => string;
-
-const infix =
-  (symbol: string): Template =>
-  (a, b) =>
-    `(${a} ${symbol} ${b})`;
-const math =
-  (name: string): Template =>
-  (...args) =>
-    `Math.${name}(${args.join(', ')})`;
-const onBits =
-  (symbol: string): Template =>
-  (a, b) =>
-    `fromBits(toBits(${a}) ${symbol} toBits(${b}))`;
+function onBits(symbol: string): Template {
+  return (a, b) => `fromBits(toBits(${a}) ${symbol} toBits(${b}))`;
+}
 
 const INT_OPERATORS: Record<IntOperator, Template> = {
-  add: infix('+'),
-  sub: infix('-'),
-  mul: infix('*'),
-
-  min: math('min'),
-  max: math('max'),
+  ...ARITHMETIC,
+  ...calls('Math.', 'min', 'max'),
   and: infix('&'),
   or: infix('|'),
   div: (a, b) => `Math.floor(${a} / ${b})`,
@@ -40,25 +26,14 @@ const INT_OPERATORS: Record<IntOperator, Template> = {
 };
 
 const PRIMITIVES: Record<Primitive, Template> = {
-  add: infix('+'),
-  sub: infix('-'),
-  mul: infix('*'),
-  div: infix('/'),
-  abs: math('abs'),
-  sqrt: math('sqrt'),
-  floor: math('floor'),
-  ceil: math('ceil'),
-  trunc: math('trunc'),
-  fround: math('fround'),
-  min: math('min'),
-  max: math('max'),
+  ...ARITHMETIC,
+  ...COMPARISONS,
+  ...calls('Math.', 'abs', 'sqrt', 'floor', 'ceil', 'trunc', 'fround', 'min', 'max'),
   bitAnd: onBits('&'),
   bitOr: onBits('|'),
   bitXor: onBits('^'),
   bitAdd: onBits('+'),
   bitSub: onBits('-'),
-  lt: infix('<'),
-  le: infix('<='),
   eq: infix('==='),
   ne: infix('!=='),
   and: infix('&&'),
@@ -82,75 +57,50 @@ const fromBits = (x) => ((word[0] = x), real[0]);`;
 export type HostPrinter = (callee: HostFunction, args: readonly string[]) => string;
 
 export function printJs(program: Program, declarations: readonly string[], printHost: HostPrinter): string {
-  const printer = new Printer(program, printHost);
-  const entry = program.procedures[program.procedures.length - 1];
-  return [
-    PRELUDE,
-    ...declarations,
-    ...program.procedures.map((procedure) => printer.procedure(procedure)),
-    `return ${entry.name};\n`,
-  ].join('\n');
+  const printer = new JsPrinter(program, printHost);
+  const procedures = program.procedures.map((procedure) => printer.procedure(procedure));
+  return [PRELUDE, ...declarations, ...procedures, `return ${entryOf(program).name};\n`].join('\n');
 }
 
-class Printer {
+class JsPrinter extends SourcePrinter {
   readonly #printHost: HostPrinter;
-  /** What every procedure is passed: the parameters, the user's functions, and the buffers. */
-  readonly #frame: readonly string[];
+  readonly #buffers: readonly string[];
 
-  constructor(program: Program, printHost: HostPrinter) {
+  constructor({ buffers }: Program, printHost: HostPrinter) {
+    super();
     this.#printHost = printHost;
-    this.#frame = [
-      'parameters',
-      'callback',
-      'host',
-      ...range(program.buffers.length).map((buffer) => `b${buffer}`),
-    ];
+    this.#buffers = buffers.map(({ name }) => name);
   }
 
   procedure({ name, arguments: args, body }: Procedure): string {
-    const parameters = [...this.#frame, ...args.map((arg) => arg.name)].join(', ');
-    return [`function ${name}(${parameters}) {`, ...this.#block(body), '}'].join('\n');
+    const names = args.map((arg) => arg.name);
+    return [`function ${this.#signature(name, names)} {`, ...this.block(body), '}'].join('\n');
   }
 
-  #block(statements: readonly Statement[]): string[] {
-    return statements.flatMap((statement) => this.#statement(statement)).map((line) => `  ${line}`);
+  protected declare({ name }: Variable): string {
+    return `let ${name}`;
   }
 
-  #statement(statement: Statement): string[] {
-    const print = (value: Value): string => this.#value(value);
+  protected override condition(value: Int): string {
+    return `${this.value(value)} !== 0`;
+  }
+
+  protected effect(statement: Effect): string | undefined {
     switch (statement.kind) {
-      case 'let':
-        return [`let ${statement.variable.name} = ${print(statement.value)};`];
-      case 'assign':
-        return [`${statement.variable.name} = ${print(statement.value)};`];
       case 'store':
-        return [`${this.#element(statement.to)} = ${print(statement.value)};`];
+        return `${this.#element(statement.to)} = ${this.value(statement.value)}`;
       case 'copy':
-        return [`${this.#element(statement.to)} = ${this.#element(statement.from)};`];
-      case 'for': {
-        const { name } = statement.counter;
-        const [start, end, step] = [statement.start, statement.end, statement.step].map(print);
-        return [
-          `for (let ${name} = ${start}; ${name} < ${end}; ${name} += ${step}) {`,
-          ...this.#block(statement.body),
-          '}',
-        ];
-      }
-      case 'if': {
-        const lines = [`if (${print(statement.condition)} !== 0) {`, ...this.#block(statement.then)];
-        return statement.otherwise.length > 0
-          ? [...lines, '} else {', ...this.#block(statement.otherwise), '}']
-          : [...lines, '}'];
-      }
+        return `${this.#element(statement.to)} = ${this.#element(statement.from)}`;
       case 'call':
-        return [`${statement.procedure.name}(${[...this.#frame, ...statement.args.map(print)].join(', ')});`];
-
+        return this.#signature(statement.procedure.name, this.values(...statement.args));
       case 'prefetch':
-        return [];
+        return undefined;
+      case 'barrier':
+        return unprintable(statement, 'JavaScript');
     }
   }
 
-  #value(value: Value): string {
+  protected value(value: Value): string {
     if (typeof value === 'number') return literal(value);
     switch (value.kind) {
       case 'variable':
@@ -158,20 +108,22 @@ class Printer {
       case 'intParameter':
         return `int(parameters[${value.index}])`;
       case 'int':
-        return INT_OPERATORS[value.op](this.#value(value.a), this.#value(value.b));
+        return INT_OPERATORS[value.op](...this.values(value.a, value.b));
       case 'any':
-        return `+${this.#value(value.mask)}`;
+        return `+${this.value(value.mask)}`;
       case 'buffer':
         return '0';
       case 'advance':
-        return `${this.#value(value.from)} + ${this.#value(value.by)}`;
+        return this.values(value.from, value.by).join(' + ');
+      case 'id':
+        return unprintable(value, 'JavaScript');
       default:
-        return this.#real(value);
+        return this.#lane(value);
     }
   }
 
-  #real(value: Exclude<Vector, Variable>): string {
-    const args = 'args' in value ? value.args.map((arg) => this.#value(arg)) : [];
+  #lane(value: Exclude<Vector, Variable>): string {
+    const args = 'args' in value ? this.values(...value.args) : [];
     switch (value.kind) {
       case 'constant':
         return literal(value.value);
@@ -180,28 +132,36 @@ class Printer {
       case 'realParameter':
         return `parameters[${value.index}]`;
       case 'fromInt':
-        return `(${this.#value(value.value)})`;
+        return `(${this.value(value.value)})`;
       case 'broadcast':
       case 'load':
         return `+${this.#element(value.from)}`;
+      case 'toReal':
+        return args[0];
       case 'apply':
         return PRIMITIVES[value.op](...args);
       case 'shift':
         return `fromBits(toBits(${args[0]}) << ${value.by}n)`;
       case 'library': {
         const [where, otherwise, ...operands] = args;
-        return `(${where} ? ${(value.name === 'fmod' ? infix('%') : math(value.name))(...operands)} : ${otherwise})`;
+        const spell = value.name === 'fmod' ? infix('%') : call(`Math.${value.name}`);
+        return PRIMITIVES.select(where, spell(...operands), otherwise);
       }
       case 'host':
         return this.#printHost(value.callee, args);
       case 'laneNumbers':
       case 'shuffle':
-        throw new Error('A program with one lane moves nothing between lanes.');
+        return unprintable(value, 'JavaScript');
     }
   }
 
+  /** Every procedure is passed the parameters, the user's functions and the buffers. */
+  #signature(name: string, args: readonly string[]): string {
+    return call(name)('parameters', 'callback', 'host', ...this.#buffers, ...args);
+  }
+
   #element(pointer: Pointer): string {
-    return `b${bufferOf(pointer)}[${this.#value(pointer)}]`;
+    return `${this.#buffers[bufferOf(pointer)]}[${this.value(pointer)}]`;
   }
 }
 

@@ -21,7 +21,7 @@ export function keepOrder(body: readonly Statement[]): Code {
   const ownVariables = new Set<string>();
   for (const statement of body) {
     if (statement.kind === 'let') ownVariables.add(statement.variable.name);
-    if (statement.kind !== 'assign' || statement.variable.type !== 'vector') continue;
+    if (statement.kind !== 'assign' || ['int', 'pointer', 'mask'].includes(statement.variable.type)) continue;
     if (!ownVariables.has(statement.variable.name)) accumulators.add(statement.variable.name);
   }
   if (accumulators.size < FEWEST_ACCUMULATORS) return [];

@@ -28,6 +28,7 @@ import {
   type ValueType,
   when,
 } from './code.ts';
+import { unprintable } from '../source.ts';
 import type { Dialect } from './dialect.ts';
 import { type FrameGlobals, LOWEST_ADDRESS } from './frame.ts';
 import { keepOrder } from './keep-order.ts';
@@ -110,6 +111,8 @@ class ProcedurePrinter {
 
       case 'prefetch':
         return [];
+      case 'barrier':
+        return unprintable(statement, 'WebAssembly');
     }
   }
 
@@ -158,7 +161,12 @@ class ProcedurePrinter {
         return value.count === undefined ? loadVector(from, dialect) : this.#loadSome(from, value.count);
       }
       case 'shuffle':
-        return shuffle(this.#value(value.a), this.#value(value.b), value.lanes, dialect.laneBytes);
+        return shuffle(
+          this.#value(value.args[0]),
+          this.#value(value.args[1]),
+          value.lanes,
+          dialect.laneBytes,
+        );
       case 'apply':
         return primitive(value.op, this.#values(value.args), dialect);
       case 'shift':
@@ -166,8 +174,10 @@ class ProcedurePrinter {
       case 'library':
         library.add(value.name);
         return libraryCall(value.name, this.#values(value.args), this.#spare('v128'));
+      case 'toReal':
       case 'host':
-        throw new Error('only the js backend calls functions of the user');
+      case 'id':
+        return unprintable(value, 'WebAssembly');
     }
   }
 
@@ -179,7 +189,7 @@ class ProcedurePrinter {
 
   /** The sum wraps, so negative steps and addresses above 2 GiB need no care. */
   #advance(from: Pointer, by: Int): Code {
-    const width = bytesPerElement(this.#context.program.buffers[bufferOf(from)]);
+    const width = bytesPerElement(this.#context.program.buffers[bufferOf(from)].type);
     const bytes: Code =
       typeof by === 'number' ? i32(by * width) : [this.#value(by), i32(Math.log2(width)), 'i32.shl'];
     return [this.#value(from), bytes, 'i32.add'];
@@ -190,7 +200,7 @@ class ProcedurePrinter {
    * must not have strayed below 0: it cannot have, if the offset is no more than the lowest address in use.
    */
   #place(pointer: Pointer): Place {
-    const type = this.#context.program.buffers[bufferOf(pointer)];
+    const type = this.#context.program.buffers[bufferOf(pointer)].type;
     const [rest, elements] = splitConstant(pointer);
     const offset = elements * bytesPerElement(type);
     if (offset >= 0 && offset <= LOWEST_ADDRESS) return { type, base: this.#value(rest), offset };

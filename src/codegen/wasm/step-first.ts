@@ -9,7 +9,7 @@ import type { Int, Statement, Variable } from '../../ir/program.ts';
 export type Loop = Extract<Statement, { kind: 'for' }>;
 
 interface Step {
-  readonly pointer: Variable;
+  readonly pointer: Variable<'pointer'>;
   readonly by: Int;
 }
 
@@ -36,7 +36,7 @@ function asStep(statement: Statement): Step | undefined {
   if (statement.kind !== 'assign') return undefined;
   const { variable, value } = statement;
   if (typeof value === 'number' || value.kind !== 'advance' || value.from !== variable) return undefined;
-  return { pointer: variable, by: value.by };
+  return { pointer: value.from as Variable<'pointer'>, by: value.by };
 }
 
 function taken({ pointer, by }: Step): Statement {

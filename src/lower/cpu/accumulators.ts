@@ -2,7 +2,7 @@
 import { select } from '../../body/build.ts';
 import type { Reducer } from '../../body/reducers.ts';
 import { stateShape, type StateShape } from '../../schedule/cpu/accumulator-layout.ts';
-import type { Context } from '../context.ts';
+import type { CpuContext } from './context.ts';
 import { advance, minus, plus, times } from '../../ir/ints.ts';
 import type { Int, Pointer, Vector } from '../../ir/program.ts';
 import { groupCount, stateOffset } from './induction.ts';
@@ -13,10 +13,10 @@ export type Words = readonly Vector[];
 export class States {
   readonly shape: StateShape;
   readonly reducer: Reducer;
-  readonly #context: Context;
+  readonly #context: CpuContext;
   readonly #index: number;
 
-  constructor(context: Context, index: number) {
+  constructor(context: CpuContext, index: number) {
     const output = context.nest.outputs[index];
     this.shape = stateShape(output, context.strategy);
     this.reducer = output.reducer;
@@ -25,7 +25,7 @@ export class States {
   }
 
   get identity(): Words {
-    return this.reducer.init.map((value) => ({ kind: 'constant', value }));
+    return this.reducer.init.map((value) => this.#context.code.constant(value));
   }
 
   load(at: Pointer, count?: Int): Words {
@@ -91,7 +91,7 @@ export class States {
       context.compute([newcomer, other], (a, b) => [precedes(a, b)])[0];
 
     const rise = (): void => {
-      const end = code.variable('int', count - 1);
+      const end = code.variable(count - 1);
       code.loop(0, end, 1, (passed) => {
         const here = code.pointer(entry(minus(count - 1, passed)));
         const above = this.load(advance(here, -this.shape.entryStride));

@@ -3,14 +3,14 @@
 import { range } from '../../nest/lists.ts';
 import { usesLoop } from '../../ir/flat-nest.ts';
 import { stepOf } from '../../schedule/cpu/strategy.ts';
-import type { Context } from '../context.ts';
+import type { CpuContext } from './context.ts';
 import { advance, all, atMost, equal, least, minus, overRoundingUp, plus, times } from '../../ir/ints.ts';
 import { packProcedure } from './pack.ts';
 import type { Int, Procedure } from '../../ir/program.ts';
 import { mergeCount, slotStep, sweepProcedure } from './macro-kernel.ts';
 import type { Block } from './induction.ts';
 
-export function entryProcedure(context: Context): Procedure {
+export function entryProcedure(context: CpuContext): Procedure {
   const { code, nest, strategy } = context;
   const loops = range(nest.parallel.length + nest.reduced.length);
   const sweep = sweepProcedure(context);
@@ -39,10 +39,7 @@ export function entryProcedure(context: Context): Procedure {
             ...ends,
           ),
         );
-        const slot = code.variable(
-          'pointer',
-          context.scratch('slots', (call) => call.scratch.slots),
-        );
+        const slot = code.variable(context.scratch('slots', (call) => call.scratch.slots));
 
         cut(context, layer, strategy.blockOrder, 'block', (block) => {
           code.when(equal(mergeCount(context), 0), () => packers.forEach((pack) => pack(block)));
@@ -56,7 +53,7 @@ export function entryProcedure(context: Context): Procedure {
 
 /** Cuts `whole` along each loop of `order` into pieces of the call's `outer` or `block` sizes. */
 function cut(
-  context: Context,
+  context: CpuContext,
   whole: Block,
   order: readonly number[],
   by: 'outer' | 'block',
@@ -76,7 +73,7 @@ function cut(
   code.nested(order, whole, open, inside);
 }
 
-function slotWordsOf(context: Context, { extents }: Block): Int {
+function slotWordsOf(context: CpuContext, { extents }: Block): Int {
   const tiles = context.nest.parallel.map((loop) =>
     overRoundingUp(extents[loop], stepOf(context.strategy, loop)),
   );
@@ -84,11 +81,11 @@ function slotWordsOf(context: Context, { extents }: Block): Int {
 }
 
 /** Packs an operand only when its block is not the one already packed, so any order of blocks gets its reuse. */
-function whenMoved(context: Context, index: number, pack: Procedure): (block: Block) => void {
+function whenMoved(context: CpuContext, index: number, pack: Procedure): (block: Block) => void {
   const { code, nest } = context;
   const support = [...nest.parallel, ...nest.reduced].filter((loop) => usesLoop(nest.operands[index], loop));
-  const isPacked = code.variable('int', 0);
-  const packedAt = support.map(() => code.variable('int', 0));
+  const isPacked = code.variable(0);
+  const packedAt = support.map(() => code.variable(0));
   return ({ origin, extents }) => {
     const isCurrent = all(isPacked, ...support.map((loop, i) => equal(packedAt[i], origin[loop])));
     code.when(equal(isCurrent, 0), () => {

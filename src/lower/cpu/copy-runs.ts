@@ -1,7 +1,7 @@
 /** The inner loops of packing. Each reads only the elements that it is asked for. */
 import { realType } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
-import type { Context } from '../context.ts';
+import type { CpuContext } from './context.ts';
 import { advance, below, least, minus, over, plus, times } from '../../ir/ints.ts';
 import { bufferOf, type Int, type Pointer, type Vector } from '../../ir/program.ts';
 import { transpose, unzip } from './shuffles.ts';
@@ -17,7 +17,7 @@ export interface Run {
 /** Short runs of known length are copied without a loop. */
 const MOST_UNROLLED_VECTORS = 8;
 
-export function copyRun(context: Context, run: Run): void {
+export function copyRun(context: CpuContext, run: Run): void {
   const { code, nest, strategy } = context;
   const { from, to, stride, length } = run;
   const { lanes } = strategy;
@@ -44,7 +44,7 @@ export function copyRun(context: Context, run: Run): void {
     const rest = code.int(minus(length, whole));
     const reach = code.int(minus(times(rest, 2), 1));
     const low = load(times(whole, 2), least(reach, lanes));
-    const high = code.variable('vector', low);
+    const high = code.variable(low);
     code.when(below(lanes, reach), () =>
       code.assign(high, load(plus(times(whole, 2), lanes), minus(reach, lanes))),
     );
@@ -58,7 +58,7 @@ export function copyRun(context: Context, run: Run): void {
  * `count` is at least one vector, and the pack has room for the runs rounded up to whole vectors.
  */
 export function transposeRuns(
-  context: Context,
+  context: CpuContext,
   { from, to, stride, length }: Run,
   count: Int,
   pitch: Int,
@@ -83,7 +83,7 @@ export function transposeRuns(
 }
 
 /** Visits the start of each whole vector in `length` elements, and returns how many elements they cover. */
-function eachVector({ code, strategy: { lanes } }: Context, length: Int, visit: (at: Int) => void): Int {
+function eachVector({ code, strategy: { lanes } }: CpuContext, length: Int, visit: (at: Int) => void): Int {
   const whole = code.int(times(over(length, lanes), lanes));
   if (typeof whole === 'number' && whole <= MOST_UNROLLED_VECTORS * lanes)
     range(whole / lanes).forEach((i) => visit(i * lanes));

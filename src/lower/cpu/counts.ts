@@ -8,7 +8,7 @@ import { type CountName, TINY } from '../../nest/counts.ts';
 import type { Precision } from '../../nest/dtype.ts';
 import { countOffset } from '../../schedule/cpu/call.ts';
 import type { FlatOutput } from '../../ir/flat-nest.ts';
-import type { Context } from '../context.ts';
+import type { CpuContext } from './context.ts';
 import { some } from '../../ir/ints.ts';
 import { lanesBelow } from './lanes.ts';
 import type { Int, Vector } from '../../ir/program.ts';
@@ -48,7 +48,7 @@ export interface Reduced {
 
 /** `eachGroup` visits all the values, and may be asked to do so twice. */
 export function countCells(
-  context: Context,
+  context: CpuContext,
   output: FlatOutput,
   eachGroup: (visit: (group: readonly Reduced[]) => void) => void,
 ): void {
@@ -60,9 +60,7 @@ export function countCells(
   const test = (name: CountName, value: Vector): Vector =>
     context.compute([[value]], ([x]) => [CONDITIONS[name].holds(narrowed(x), precision)])[0];
 
-  const screens = names.map((name) =>
-    code.variable('vector', { kind: 'constant', value: CONDITIONS[name].start }),
-  );
+  const screens = names.map((name) => code.variable(code.constant(CONDITIONS[name].start)));
   eachGroup((group) =>
     context
       .compute([screens, group.map(({ value }) => value)], (before, values) =>

@@ -4,10 +4,10 @@
  */
 import { range } from '../../nest/lists.ts';
 import { columnWidth, lanesAreCells, loadsInPlace, pieceSizes } from '../../schedule/cpu/strategy.ts';
-import type { Context } from '../context.ts';
+import type { CpuContext } from './context.ts';
 import { finishesInRegisters } from './finish.ts';
 import { atMost, least, minus, overRoundingUp } from '../../ir/ints.ts';
-import type { Int, Procedure } from '../../ir/program.ts';
+import type { Int, Pointer, Procedure } from '../../ir/program.ts';
 import { tileProcedure } from './micro-kernel.ts';
 import type { Tracks } from './induction.ts';
 
@@ -16,11 +16,11 @@ export class Pieces {
   /** Whether a last vector's spare lanes would lie outside a user's array, so that it needs a kernel of its own. */
   readonly needCare: boolean;
   readonly finishInRegisters: boolean;
-  readonly #context: Context;
+  readonly #context: CpuContext;
   readonly #tracks: Tracks;
   readonly #written = new Map<string, Procedure>();
 
-  constructor(context: Context, tracks: Tracks) {
+  constructor(context: CpuContext, tracks: Tracks) {
     this.needCare = lanesAreCells(context.strategy) && loadsInPlace(context.nest, context.strategy);
     this.finishInRegisters = finishesInRegisters(context);
     this.#context = context;
@@ -39,7 +39,7 @@ export class Pieces {
 }
 
 /** Takes a site, the slot, whether this is the first block, the real rows and column positions, and the extents. */
-export function edgeProcedure(context: Context, tracks: Tracks, pieces: Pieces): Procedure {
+export function edgeProcedure(context: CpuContext, tracks: Tracks, pieces: Pieces): Procedure {
   const { code, strategy } = context;
   const unit = columnWidth(strategy);
   const ints = range(3 + strategy.innerOrder.length).map(() => 'int' as const);
@@ -52,7 +52,7 @@ export function edgeProcedure(context: Context, tracks: Tracks, pieces: Pieces):
     visit: (at: Int, size: number) => void,
   ): void {
     if (sizes.length === 1) return visit(0, 1);
-    const step = code.variable('int', 0);
+    const step = code.variable(0);
     code.loop(0, length, step, (at) => {
       const left = code.int(overRoundingUp(minus(length, at), width));
       const choose = ([size, ...smaller]: readonly number[]): void => {
@@ -67,10 +67,10 @@ export function edgeProcedure(context: Context, tracks: Tracks, pieces: Pieces):
   }
 
   return code.procedure('edge', [...tracks.types, { buffer: context.scratchBuffer }, ...ints], (args) => {
-    const [slot, isFirst, height, width, ...extents] = args.slice(tracks.all.length);
+    const [slot, isFirst, height, width, ...extents] = args.slice(tracks.all.length) as [Pointer, ...Int[]];
     cover(height, pieceSizes(strategy.rows), 1, (row, rows) =>
       cover(width, pieceSizes(strategy.columns), unit, (column, columns) => {
-        const site = tracks.moved(tracks.siteOf(args), [
+        const site = tracks.moved(tracks.siteOf(args as Int[]), [
           [strategy.rowLoop, row],
           [strategy.columnLoop, column],
         ]);

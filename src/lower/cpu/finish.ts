@@ -6,8 +6,8 @@ import { range } from '../../nest/lists.ts';
 import { type FlatOutput, isResident, usesLoop } from '../../ir/flat-nest.ts';
 import { lanesAreCells, movesAsVectors } from '../../schedule/cpu/strategy.ts';
 import { BY_CELL, counterOf, leafVariation, operandOf } from '../../schedule/variation.ts';
-import type { Context } from '../context.ts';
-import { type Cell, GraphEmitter, ONLY_CELL } from '../emit-graph.ts';
+import type { CpuContext } from './context.ts';
+import { GraphEmitter } from '../emit-graph.ts';
 import { countCells } from './counts.ts';
 import { advance, least, minus, times } from '../../ir/ints.ts';
 import { type LaneRun, readLanes, trackAt, writeLanes } from './lanes.ts';
@@ -19,7 +19,7 @@ import { counterVector, type Site, stateOffset, type Tracks } from './induction.
 const LARGEST_UNROLLED_FINISH = 16;
 
 /** Whether a whole register tile can go straight to the user's arrays, without a trip through its slot. */
-export function finishesInRegisters({ nest, strategy }: Context): boolean {
+export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
   const { columnLoop, lanes } = strategy;
   const isSimple = nest.operands.every(
     (operand) =>
@@ -34,6 +34,8 @@ export function finishesInRegisters({ nest, strategy }: Context): boolean {
   return lanesAreCells(strategy) && isSimple && isShort;
 }
 
+export type Cell = readonly [row: number, column: number];
+
 /** Some cells to finish. Lanes run along `loop`, and `countIn` says how many of a ragged column's are real. */
 export interface Finishing {
   readonly site: Site;
@@ -46,7 +48,7 @@ export interface Finishing {
 
 /** `walk` visits the cells of one register tile, and may be asked to do so several times. */
 export function finishCells(
-  context: Context,
+  context: CpuContext,
   tracks: Tracks,
   output: FlatOutput,
   walk: (visit: (finishing: Finishing) => void) => void,
@@ -54,16 +56,14 @@ export function finishCells(
   countCells(context, output, (visit) =>
     walk((finishing) => {
       const { reducedOf } = cellWriter(context, tracks, output, finishing);
-      visit(
-        finishing.cells.map((cell) => ({ value: reducedOf(cell), count: finishing.countIn(cell.column) })),
-      );
+      visit(finishing.cells.map((cell) => ({ value: reducedOf(cell), count: finishing.countIn(cell[1]) })));
     }),
   );
   walk((finishing) => finishing.cells.forEach(cellWriter(context, tracks, output, finishing).store));
 }
 
 function cellWriter(
-  context: Context,
+  context: CpuContext,
   tracks: Tracks,
   output: FlatOutput,
   finishing: Finishing,
@@ -73,7 +73,7 @@ function cellWriter(
   const results = range(nest.operands.length).filter(
     (i) => nest.operands[i].role === 'result' && nest.operands[i].source === output.source,
   );
-  const runAt = (operand: number, { row, column }: Cell, offset: Int): LaneRun => ({
+  const runAt = (operand: number, [row, column]: Cell, offset: Int): LaneRun => ({
     operand,
     site,
     steps: [
@@ -87,7 +87,10 @@ function cellWriter(
 
   const { reduced, stored } = resultGraphs(output);
   const emitter = new GraphEmitter(code, [reduced, ...stored], cells, {
-    variation: (leaf) => (leaf.kind === 'argument' ? BY_CELL : leafVariation(nest, strategy, 'finish', leaf)),
+    variation: (leaf) =>
+      leaf.kind === 'argument'
+        ? BY_CELL
+        : leafVariation(nest, [strategy.rowLoop, strategy.columnLoop], 'finish', leaf),
     read(leaf, cell, tripOf) {
       if (leaf.kind === 'input') {
         const operand = operandOf(nest, 'finish', leaf);
@@ -131,15 +134,15 @@ function resultGraphs({ reducer, accumulate, finish }: FlatOutput): { reduced: E
 }
 
 /** Finishes a register tile from its slot. Takes a site, the slot, and how many rows and column positions are real. */
-export function finishProcedure(context: Context, tracks: Tracks): Procedure {
+export function finishProcedure(context: CpuContext, tracks: Tracks): Procedure {
   const { code, nest, strategy } = context;
   const types = [...tracks.types, { buffer: context.scratchBuffer }, 'int', 'int'] as const;
   return code.procedure('finish', types, (args) => {
-    const [slot, rows, width] = args.slice(tracks.all.length);
+    const [slot, rows, width] = args.slice(tracks.all.length) as [Pointer, Int, Int];
     nest.outputs.forEach((output, index) => {
       const states = new States(context, index);
       const own = tracks.states[index];
-      const start = new Map(tracks.siteOf(args)).set(own, stateOffset(context, index));
+      const start = new Map(tracks.siteOf(args as Int[])).set(own, stateOffset(context, index));
       // A resident output keeps a vector for each column, even where the lanes are not cells of that column.
       const lanesAlong = isResident(output) ? strategy.vectorLoop : strategy.columnLoop;
       const extentOf = (loop: number): Int => {
@@ -169,7 +172,7 @@ export function finishProcedure(context: Context, tracks: Tracks): Procedure {
           states.eachEntry((offset, rank) => {
             const words = states.load(advance(state, offset));
             const countIn = (): Int | undefined => (strategy.lanes > 1 ? count : undefined);
-            visit({ site, cells: [ONLY_CELL], loop: lanesAlong, rank, countIn, stateOf: () => words });
+            visit({ site, cells: [[0, 0]], loop: lanesAlong, rank, countIn, stateOf: () => words });
           }),
         ),
       );
@@ -182,7 +185,7 @@ interface Place {
   readonly count: Int;
 }
 
-function gatherInFirstLane(context: Context, states: States, state: Pointer): void {
+function gatherInFirstLane(context: CpuContext, states: States, state: Pointer): void {
   const { code, strategy } = context;
   const [isFirst] = context.compute([[code.vector({ kind: 'laneNumbers' })]], ([lane]) => [eq(lane, 0)]);
   code.loop(1, strategy.lanes, 1, (lane) =>

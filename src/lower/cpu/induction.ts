@@ -18,7 +18,7 @@ import { weightOf } from '../../ir/normalise.ts';
 import type { PackAxis, PackLayout } from '../../schedule/cpu/pack-layout.ts';
 import { groupCounts, slotWords, stateShape } from '../../schedule/cpu/accumulator-layout.ts';
 import type { ArgumentType } from '../../ir/builder.ts';
-import type { Context } from '../context.ts';
+import type { CpuContext } from './context.ts';
 import { advance, minus, plus, times } from '../../ir/ints.ts';
 import type { Int, Pointer, Vector } from '../../ir/program.ts';
 
@@ -54,9 +54,9 @@ export class Tracks {
   /** For each operand of a `finish`, the position along each of its guarded axes. */
   readonly guards: readonly (readonly (Track | undefined)[])[];
   readonly all: readonly Track[];
-  readonly #context: Context;
+  readonly #context: CpuContext;
 
-  constructor(context: Context) {
+  constructor(context: CpuContext) {
     const { nest, strategy } = context;
     this.#context = context;
     this.operands = strategy.packs.map((pack, i) =>
@@ -119,7 +119,7 @@ export function shifted(track: Track, site: Site, by: Int): Int | Pointer {
 }
 
 /** The loops along which a track follows the box. What `finish` touches is seen whole along the reduced ones. */
-function followedLoops({ nest }: Context, inBody: boolean): readonly number[] {
+function followedLoops({ nest }: CpuContext, inBody: boolean): readonly number[] {
   return inBody ? [...nest.parallel, ...nest.reduced] : nest.parallel;
 }
 
@@ -132,7 +132,7 @@ function offsetAt(block: Block, loops: readonly number[], stride: (loop: number)
 }
 
 /** An operand where the user put it. */
-export function sourceTrack(context: Context, index: number): OperandTrack {
+export function sourceTrack(context: CpuContext, index: number): OperandTrack {
   const operand = context.nest.operands[index];
   const inBody = operand.role === 'body';
   const loops = followedLoops(context, inBody);
@@ -158,7 +158,7 @@ export function sourceTrack(context: Context, index: number): OperandTrack {
 }
 
 /** An operand's position along one of its axes. */
-export function guardTrack(context: Context, index: number, axis: number): Track {
+export function guardTrack(context: CpuContext, index: number, axis: number): Track {
   const operand = context.nest.operands[index];
   const inBody = operand.role === 'body';
   const loops = followedLoops(context, inBody);
@@ -170,24 +170,29 @@ export function guardTrack(context: Context, index: number, axis: number): Track
 }
 
 /** The first position past a guarded axis. Guarded reads never get as far as the cap, which suits 32-bit ints. */
-export function guardLimit(context: Context, index: number, axis: number): Int {
+export function guardLimit(context: CpuContext, index: number, axis: number): Int {
   return context.int(`limit ${index} ${axis}`, (call) =>
     Math.min(call.nest.operands[index].axes[axis].size, 2 ** 30),
   );
 }
 
-export function packStart(context: Context, index: number): Pointer {
+export function packStart(context: CpuContext, index: number): Pointer {
   return context.scratch(`pack ${index}`, (call) => call.scratch.packs[index].offset);
 }
 
-export function packStride(context: Context, index: number, { axes, panel }: PackLayout, axis: number): Int {
+export function packStride(
+  context: CpuContext,
+  index: number,
+  { axes, panel }: PackLayout,
+  axis: number,
+): Int {
   if (axis === axes.length - 1) return 1;
   if (axis === axes.length - 2 && panel) return panel;
   return context.int(`pack ${index} axis ${axis}`, (call) => call.scratch.packs[index].strides[axis]);
 }
 
 /** From one panel to the next, divided by their width. */
-export function panelPitch(context: Context, index: number, width: number): Int {
+export function panelPitch(context: CpuContext, index: number, width: number): Int {
   return context.int(`pack ${index} panel`, (call) => call.scratch.packs[index].panelStride / width);
 }
 
@@ -207,7 +212,7 @@ export function spanOf({ terms, row }: Pick<PackAxis, 'terms' | 'row'>, extents:
   );
 }
 
-function packedTrack(context: Context, index: number, layout: PackLayout): OperandTrack {
+function packedTrack(context: CpuContext, index: number, layout: PackLayout): OperandTrack {
   const { axes, panel } = layout;
   const along = (weight: (axis: PackAxis) => Int): Int =>
     plus(
@@ -234,7 +239,7 @@ function packedTrack(context: Context, index: number, layout: PackLayout): Opera
 }
 
 /** Counts from the box's origin, whose own value may be too large for an int and is added as a real. */
-function counterTrack(context: Context, index: number): Track {
+function counterTrack(context: CpuContext, index: number): Track {
   const { loops, role } = context.nest.counters[index];
   const inBody = role !== 'finish';
   const stride = (loop: number): Int => {
@@ -251,7 +256,7 @@ function counterTrack(context: Context, index: number): Track {
 }
 
 /** A counter's value in each lane, given its track's value in the first and how that grows from lane to lane. */
-export function counterVector(context: Context, index: number, value: Int, laneStride: Int): Vector {
+export function counterVector(context: CpuContext, index: number, value: Int, laneStride: Int): Vector {
   const { code, nest, strategy } = context;
   const loops = followedLoops(context, nest.counters[index].role !== 'finish');
   const origin = context.real(`counter ${index}`, (call) =>
@@ -263,13 +268,13 @@ export function counterVector(context: Context, index: number, value: Int, laneS
   return context.compute([ramp, parts], ([lane, stride], [a, b]) => [add(mulAdd(lane, stride, a), b)])[0];
 }
 
-export function stateOffset(context: Context, index: number): Int {
+export function stateOffset(context: CpuContext, index: number): Int {
   const { nest, strategy } = context;
   if (index === 0) return 0;
   return context.int(`state ${index}`, (call) => slotWords(nest, strategy, call.nest.bounds, index));
 }
 
-export function groupCount(context: Context, index: number): Int {
+export function groupCount(context: CpuContext, index: number): Int {
   const output = context.nest.outputs[index];
   if (output.ownLoops.length === 0) return 1;
   return context.int(`groups ${index}`, (call) =>
@@ -277,7 +282,7 @@ export function groupCount(context: Context, index: number): Int {
   );
 }
 
-function stateTrack(context: Context, output: FlatOutput, index: number): Track {
+function stateTrack(context: CpuContext, output: FlatOutput, index: number): Track {
   const { strategy } = context;
   const { ownLoops } = output;
   const { rowStride, columnStride, groupStride } = stateShape(output, strategy);

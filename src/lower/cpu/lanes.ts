@@ -2,7 +2,7 @@
 import { lt } from '../../body/build.ts';
 import { isGuarded, knownStride, usesLoop } from '../../ir/flat-nest.ts';
 import { movesAsVectors } from '../../schedule/cpu/strategy.ts';
-import type { Context } from '../context.ts';
+import type { CpuContext } from './context.ts';
 import { advance, all, atMost, below, equal, plus, times } from '../../ir/ints.ts';
 import type { Int, Pointer, Vector } from '../../ir/program.ts';
 import { guardLimit, shifted, type Site, type Track, type Tracks } from './induction.ts';
@@ -18,24 +18,24 @@ export interface LaneRun {
   readonly count: Int | undefined;
 }
 
-export function readLanes(context: Context, tracks: Tracks, run: LaneRun): Vector {
+export function readLanes(context: CpuContext, tracks: Tracks, run: LaneRun): Vector {
   const { code, nest, strategy } = context;
   const operand = nest.operands[run.operand];
   const from = pointerTo(tracks, run, 0);
   if (!isGuarded(operand) && (strategy.lanes === 1 || !usesLoop(operand, run.loop)))
-    return { kind: 'broadcast', from };
-  if (movesAsVectors(nest, operand, run.loop)) return { kind: 'load', from, count: run.count };
+    return code.vector({ kind: 'broadcast', from });
+  if (movesAsVectors(nest, operand, run.loop)) return code.vector({ kind: 'load', from, count: run.count });
 
-  const value = code.variable('vector', { kind: 'constant', value: 0 });
+  const value = code.variable(code.constant(0));
   code.when(
     convertsWhole(context, run),
-    () => code.assign(value, { kind: 'load', from }),
+    () => code.assign(value, code.vector({ kind: 'load', from })),
     () => code.assign(value, gather(context, tracks, run)),
   );
   return value;
 }
 
-export function writeLanes(context: Context, tracks: Tracks, run: LaneRun, value: Vector): void {
+export function writeLanes(context: CpuContext, tracks: Tracks, run: LaneRun, value: Vector): void {
   const { code, nest, strategy } = context;
   const to = pointerTo(tracks, run, 0);
   if (strategy.lanes === 1 || movesAsVectors(nest, nest.operands[run.operand], run.loop))
@@ -48,19 +48,22 @@ export function writeLanes(context: Context, tracks: Tracks, run: LaneRun, value
 }
 
 /** The mask of the first `count` lanes. */
-export function lanesBelow(context: Context, count: Int): Vector {
+export function lanesBelow(context: CpuContext, count: Int): Vector {
   const { code } = context;
   const operands = [code.vector({ kind: 'laneNumbers' }), code.vector({ kind: 'fromInt', value: count })];
   return context.compute([operands], ([lane, limit]) => [lt(lane, limit)])[0];
 }
 
 /** Whether the run is a whole vector of adjacent elements, which can be converted together. */
-function convertsWhole({ nest, strategy }: Context, { operand, loop, count = strategy.lanes }: LaneRun): Int {
+function convertsWhole(
+  { nest, strategy }: CpuContext,
+  { operand, loop, count = strategy.lanes }: LaneRun,
+): Int {
   const isAdjacent = knownStride(nest.operands[operand], loop) === 1 && !isGuarded(nest.operands[operand]);
   return isAdjacent ? equal(count, strategy.lanes) : 0;
 }
 
-function gather(context: Context, tracks: Tracks, run: LaneRun): Vector {
+function gather(context: CpuContext, tracks: Tracks, run: LaneRun): Vector {
   const { code, strategy } = context;
   const staging = stagingVector(context);
   code.store(
@@ -77,10 +80,10 @@ function gather(context: Context, tracks: Tracks, run: LaneRun): Vector {
       code.add({ kind: 'copy', to: advance(staging, lane), from: pointerTo(tracks, run, lane) }),
     );
   });
-  return { kind: 'load', from: staging };
+  return code.vector({ kind: 'load', from: staging });
 }
 
-function scatter(context: Context, tracks: Tracks, run: LaneRun, value: Vector): void {
+function scatter(context: CpuContext, tracks: Tracks, run: LaneRun, value: Vector): void {
   const { code, strategy } = context;
   const staging = stagingVector(context);
   code.store(staging, value);
@@ -89,7 +92,7 @@ function scatter(context: Context, tracks: Tracks, run: LaneRun, value: Vector):
   );
 }
 
-function stagingVector(context: Context): Pointer {
+function stagingVector(context: CpuContext): Pointer {
   return context.scratch('staging', () => 0);
 }
 

@@ -16,8 +16,8 @@ import type { Call } from '../../schedule/cpu/call.ts';
 import type { NestForm } from '../../ir/flat-nest.ts';
 import type { Strategy } from '../../schedule/cpu/strategy.ts';
 import { entryProcedure } from './blocks.ts';
-import { Context } from '../context.ts';
-import type { Program } from '../../ir/program.ts';
+import { CpuContext } from './context.ts';
+import type { Program, ProgramBuffer } from '../../ir/program.ts';
 
 export interface Lowered {
   readonly program: Program;
@@ -28,27 +28,21 @@ export interface Lowered {
 }
 
 export function lower(nest: NestForm, strategy: Strategy): Lowered {
-  const context = new Context(nest, strategy);
+  const context = new CpuContext(nest, strategy);
   entryProcedure(context);
-  const { readers, scalarParameters, baseParameters } = context;
+  const { scalarParameters, baseParameters } = context;
+  const operands = nest.operands.map(({ role, type }, i): ProgramBuffer => {
+    const space = role === 'result' ? 'output' : 'input';
+    return { name: `${space}${i}`, type, space };
+  });
+  const scratch: ProgramBuffer = { name: 'scratch', type: realType(nest.precision), space: 'scratch' };
+  const program = context.program({ lanes: strategy.lanes, buffers: [...operands, scratch] });
   return {
-    program: {
-      precision: nest.precision,
-      lanes: strategy.lanes,
-      buffers: [...nest.operands.map((operand) => operand.type), realType(nest.precision)],
-      parameterCount: readers.length,
-      procedures: context.code.procedures,
-    },
-    parametersFor(calls) {
-      const parameters = new Float64Array(calls.length * readers.length);
-      calls.forEach((call, i) =>
-        readers.forEach((read, j) => (parameters[i * readers.length + j] = read(call))),
-      );
-      return parameters;
-    },
+    program,
+    parametersFor: (calls) => context.parametersFor(calls),
     withNumbers(bare, offsets, scalars) {
       const parameters = bare.slice();
-      for (let call = 0; call < parameters.length; call += readers.length) {
+      for (let call = 0; call < parameters.length; call += program.parameters.length) {
         baseParameters.forEach((index, operand) => (parameters[call + index] += offsets[operand]));
         scalarParameters.forEach((index, slot) => (parameters[call + index] = scalars[slot]));
       }

@@ -2,7 +2,7 @@
 import { range } from '../../nest/lists.ts';
 import { isResident } from '../../ir/flat-nest.ts';
 import { columnWidth, segmentOf, stepOf } from '../../schedule/cpu/strategy.ts';
-import type { Context } from '../context.ts';
+import type { CpuContext } from './context.ts';
 import { edgeProcedure, Pieces } from './edges.ts';
 import { finishProcedure } from './finish.ts';
 import { advance, all, atMost, below, equal, least, minus, times } from '../../ir/ints.ts';
@@ -33,7 +33,7 @@ interface Callees {
 }
 
 /** Takes the first slot, whether the block starts its reductions and whether it ends them, then the block. */
-export function sweepProcedure(context: Context): Procedure {
+export function sweepProcedure(context: CpuContext): Procedure {
   const { code, nest } = context;
   const tracks = new Tracks(context);
   const pieces = new Pieces(context, tracks);
@@ -45,9 +45,9 @@ export function sweepProcedure(context: Context): Procedure {
   const ints = range(2 + 2 * (nest.parallel.length + nest.reduced.length)).map(() => 'int' as const);
 
   return code.procedure('sweep', [{ buffer: context.scratchBuffer }, ...ints], (args) => {
-    const [firstSlot, isFirst, isLast, ...rest] = args;
+    const [firstSlot, isFirst, isLast, ...rest] = args as [Pointer, ...Int[]];
     const block = blockOf(rest);
-    const slot = code.variable('pointer', firstSlot);
+    const slot = code.variable(firstSlot);
     const depths = context.strategy.innerOrder.map((loop) => block.extents[loop]);
     eachTile(context, tracks, block, (tile) => {
       const visit = { ...tile, slot, isFirst, isLast, depths };
@@ -63,7 +63,7 @@ export function sweepProcedure(context: Context): Procedure {
   });
 }
 
-function eachTile(context: Context, tracks: Tracks, block: Block, visit: (tile: Tile) => void): void {
+function eachTile(context: CpuContext, tracks: Tracks, block: Block, visit: (tile: Tile) => void): void {
   const { code, strategy } = context;
   const open = (loop: number, outer: Tile, next: (tile: Tile) => void): void => {
     const step = stepOf(strategy, loop);
@@ -81,7 +81,12 @@ function eachTile(context: Context, tracks: Tracks, block: Block, visit: (tile: 
 }
 
 /** A segment is merged into the slot as a block is, so a deep block loses no accuracy. */
-function eachSegment(context: Context, tracks: Tracks, whole: Visit, visit: (segment: Visit) => void): void {
+function eachSegment(
+  context: CpuContext,
+  tracks: Tracks,
+  whole: Visit,
+  visit: (segment: Visit) => void,
+): void {
   const { code, strategy } = context;
   const open = (loop: number, outer: Visit, next: (segment: Visit) => void): void => {
     const depth = strategy.innerOrder.indexOf(loop);
@@ -102,7 +107,7 @@ function eachSegment(context: Context, tracks: Tracks, whole: Visit, visit: (seg
 }
 
 /** A tile with all its rows and columns goes straight to its kernel, even if its last vector is ragged. */
-function compute(context: Context, callees: Callees, visit: Visit): void {
+function compute(context: CpuContext, callees: Callees, visit: Visit): void {
   const { code, nest, strategy } = context;
   const { pieces, edge } = callees;
   const { site, height, width, slot, isFirst, isLast, depths } = visit;
@@ -127,21 +132,21 @@ function compute(context: Context, callees: Callees, visit: Visit): void {
   );
 }
 
-function finishFromSlot({ code }: Context, { finish }: Callees, visit: Visit): void {
+function finishFromSlot({ code }: CpuContext, { finish }: Callees, visit: Visit): void {
   code.when(visit.isLast, () =>
     code.call(finish, ...visit.site.values(), visit.slot, visit.height, visit.width),
   );
 }
 
-export function slotStep(context: Context): Int {
+export function slotStep(context: CpuContext): Int {
   return context.int('slot step', (call) => call.scratch.slotStep);
 }
 
-export function mergeCount(context: Context): Int {
+export function mergeCount(context: CpuContext): Int {
   return context.strategy.merges ? context.int('merge count', (call) => call.mergeCount) : 0;
 }
 
-function clearResidents(context: Context, slot: Pointer): void {
+function clearResidents(context: CpuContext, slot: Pointer): void {
   context.nest.outputs.forEach((output, index) => {
     if (!isResident(output)) return;
     const states = new States(context, index);
@@ -152,7 +157,7 @@ function clearResidents(context: Context, slot: Pointer): void {
 }
 
 /** Threads are merged in their own order, so the bits do not depend on which finished first. */
-function mergeThreads(context: Context, slot: Pointer): void {
+function mergeThreads(context: CpuContext, slot: Pointer): void {
   const { code, nest } = context;
   const threadWords = context.int('thread words', (call) => call.scratch.words);
   code.loop(1, mergeCount(context), 1, (thread) => {

@@ -14,12 +14,12 @@ import { iterationOf, type Iteration } from '../../schedule/cpu/steps.ts';
 import { columnWidth, lanesAreCells } from '../../schedule/cpu/strategy.ts';
 import { wordBytes } from '../../schedule/cpu/tiling-model.ts';
 import { counterOf, operandOf } from '../../schedule/variation.ts';
-import type { Context } from '../context.ts';
-import { type Cell, cellsOf, GraphEmitter } from '../emit-graph.ts';
-import { finishCells, type Finishing } from './finish.ts';
+import type { CpuContext } from './context.ts';
+import { GraphEmitter } from '../emit-graph.ts';
+import { type Cell, finishCells, type Finishing } from './finish.ts';
 import { advance, all, below, equal, minus, over, plus, times } from '../../ir/ints.ts';
 import { lanesBelow } from './lanes.ts';
-import type { Int, Pointer, Procedure, Variable, Vector } from '../../ir/program.ts';
+import type { Int, Pointer, Procedure, Variable, Vector, VectorType } from '../../ir/program.ts';
 import { foldLanes } from './shuffles.ts';
 import { States, type Words } from './accumulators.ts';
 import { counterVector, shifted, type Site, type Track, type Tracks } from './induction.ts';
@@ -34,7 +34,7 @@ export interface Piece {
   readonly finishes: boolean;
 }
 
-export function tileProcedure(context: Context, tracks: Tracks, piece: Piece): Procedure {
+export function tileProcedure(context: CpuContext, tracks: Tracks, piece: Piece): Procedure {
   const ints = range(3 + context.strategy.innerOrder.length).map(() => 'int' as const);
   const name = `tile${piece.rows}x${piece.columns}${piece.ragged ? 'ragged' : ''}`;
   return context.code.procedure(name, [...tracks.types, { buffer: context.scratchBuffer }, ...ints], (args) =>
@@ -43,7 +43,7 @@ export function tileProcedure(context: Context, tracks: Tracks, piece: Piece): P
 }
 
 class TileWriter {
-  readonly #context: Context;
+  readonly #context: CpuContext;
   readonly #tracks: Tracks;
   readonly #piece: Piece;
   readonly #site: Site;
@@ -57,22 +57,24 @@ class TileWriter {
   readonly #cells: readonly Cell[];
   readonly #states: readonly States[];
   /** By output, cell and word. */
-  readonly #accumulators: readonly Map<Cell, Variable[]>[];
+  readonly #accumulators: readonly Map<Cell, Variable<VectorType>[]>[];
 
-  constructor(context: Context, tracks: Tracks, piece: Piece, args: readonly Variable[]) {
+  constructor(context: CpuContext, tracks: Tracks, piece: Piece, args: readonly Variable[]) {
     this.#context = context;
     this.#tracks = tracks;
     this.#piece = piece;
-    this.#site = tracks.siteOf(args);
+    this.#site = tracks.siteOf(args as Int[]);
     [this.#slot, this.#isFirst, this.#finishNow, this.#lastLanes, ...this.#extents] = args.slice(
       tracks.all.length,
-    );
+    ) as [Pointer, ...Int[]];
     this.#iteration = iterationOf(context.nest);
-    this.#cells = cellsOf(piece.rows, piece.columns);
+    this.#cells = range(piece.rows).flatMap((row) =>
+      range(piece.columns).map((column): Cell => [row, column]),
+    );
     this.#states = context.nest.outputs.map((_, index) => new States(context, index));
     this.#accumulators = this.#iteration.steps.map(({ before }, index) => {
-      const start = (): Variable[] =>
-        before.map((_, word) => context.code.variable('vector', this.#states[index].identity[word]));
+      const start = (): Variable<VectorType>[] =>
+        before.map((_, word) => context.code.variable(this.#states[index].identity[word]));
       return new Map(this.#cells.map((cell) => [cell, start()]));
     });
   }
@@ -105,7 +107,7 @@ class TileWriter {
     if (!isWhole || !lanesAreCells(strategy) || nest.reduced.length === 0 || nest.outputs.some(isResident))
       return;
     const lineStarts = this.#cells.filter(
-      ({ column }) => (column * strategy.lanes * wordBytes(nest)) % LINE_BYTES === 0,
+      ([, column]) => (column * strategy.lanes * wordBytes(nest)) % LINE_BYTES === 0,
     );
     code.when(equal(all(this.#isFirst, this.#finishNow), 0), () => {
       for (const index of range(nest.outputs.length)) {
@@ -123,8 +125,7 @@ class TileWriter {
     const step = loop === strategy.vectorLoop ? strategy.lanes : 1;
     const moving = this.#tracks.all.filter((track) => track.inBody && track.stride(loop) !== 0);
     const site = new Map(outer);
-    for (const track of moving)
-      site.set(track, code.variable(track.type === 'int' ? 'int' : 'pointer', outer.get(track) as Int));
+    for (const track of moving) site.set(track, code.variable(outer.get(track) as Int));
 
     const extent = this.#extents[depth];
     const whole = code.int(times(over(extent, step), step));
@@ -156,7 +157,7 @@ class TileWriter {
         const values = after.map((word) => emitter.value(word, cell));
         if (isResident(output))
           return states.absorb(code.pointer(this.#stateAt(index, site, cell)), values, real);
-        const accumulators = this.#accumulators[index].get(cell) as Variable[];
+        const accumulators = this.#accumulators[index].get(cell) as Variable<VectorType>[];
         const kept = real ? states.choose(real, values, accumulators) : values;
         accumulators.forEach(
           (accumulator, word) => after[word] !== before[word] && code.assign(accumulator, kept[word]),
@@ -166,7 +167,7 @@ class TileWriter {
   }
 
   #read(leaf: Expr, site: Site, cell: Cell, count: Int | undefined, tripOf: (fold: Fold) => Int): Vector {
-    const { nest, strategy } = this.#context;
+    const { code, nest, strategy } = this.#context;
     if (leaf.kind === 'scalar') return this.#context.scalar(leaf.slot);
     if (leaf.kind === 'position') return this.#count(counterOf(nest, 'body', leaf.loop), site, cell);
     if (leaf.kind === 'input') {
@@ -174,19 +175,19 @@ class TileWriter {
       const start = this.#valueAt(this.#tracks.operands[operand], site, cell) as Pointer;
       const from = advance(start, this.#tracks.rowOffset(operand, leaf, tripOf));
       if (strategy.lanes === 1 || !usesLoop(nest.operands[operand], strategy.vectorLoop))
-        return { kind: 'broadcast', from };
-      const isRagged = this.#piece.ragged && cell.column === this.#piece.columns - 1;
-      return {
+        return code.vector({ kind: 'broadcast', from });
+      const isRagged = this.#piece.ragged && cell[1] === this.#piece.columns - 1;
+      return code.vector({
         kind: 'load',
         from,
         count: strategy.packs[operand] ? undefined : isRagged ? this.#lastLanes : count,
-      };
+      });
     }
     const { steps } = this.#iteration;
     const index = steps.findIndex(({ before, position }) => leaf === position || before.includes(leaf));
     if (leaf === steps[index].position)
       return this.#count(counterOf(nest, 'reducer', steps[index].output.source), site, cell);
-    return (this.#accumulators[index].get(cell) as Variable[])[steps[index].before.indexOf(leaf)];
+    return (this.#accumulators[index].get(cell) as Variable<VectorType>[])[steps[index].before.indexOf(leaf)];
   }
 
   #count(counter: number, site: Site, cell: Cell): Vector {
@@ -200,19 +201,20 @@ class TileWriter {
   }
 
   /** The vectors that go to an output's part of the slot, where lanes are always cells. */
-  #spills(index: number): { states: States; at: Pointer; words: Variable[]; count?: number }[] {
+  #spills(index: number): { states: States; at: Pointer; words: Variable<VectorType>[]; count?: number }[] {
     const { code, strategy } = this.#context;
     const states = this.#states[index];
-    const accumulatorsOf = (cell: Cell): Variable[] => this.#accumulators[index].get(cell) as Variable[];
+    const accumulatorsOf = (cell: Cell): Variable<VectorType>[] =>
+      this.#accumulators[index].get(cell) as Variable<VectorType>[];
     const at = (cell: Cell): Pointer => this.#stateAt(index, this.#site, cell);
     if (lanesAreCells(strategy))
       return this.#cells.map((cell) => ({ states, at: at(cell), words: accumulatorsOf(cell) }));
 
     return this.#cells
-      .filter(({ column }) => column % strategy.lanes === 0)
+      .filter(([, column]) => column % strategy.lanes === 0)
       .map((first) => {
         const group = this.#cells
-          .filter(({ row, column }) => row === first.row && column >= first.column)
+          .filter(([row, column]) => row === first[0] && column >= first[1])
           .slice(0, strategy.lanes);
         const folded = foldLanes(code, strategy.lanes, group.map(accumulatorsOf), (a: Words, b: Words) =>
           states.merge(a, b),
@@ -220,7 +222,7 @@ class TileWriter {
         // The row's later pieces, if it has any, keep their states in the lanes beyond.
         const count =
           this.#piece.columns < strategy.columns && group.length < strategy.lanes ? group.length : undefined;
-        return { states, at: at(first), words: folded.map((word) => code.variable('vector', word)), count };
+        return { states, at: at(first), words: folded.map((word) => code.variable(word)), count };
       });
   }
 
@@ -233,7 +235,7 @@ class TileWriter {
       rank: 0,
       countIn: (column) =>
         strategy.lanes > 1 && column === this.#piece.columns - 1 ? this.#lastLanes : undefined,
-      stateOf: (cell) => this.#accumulators[index].get(cell) as Variable[],
+      stateOf: (cell) => this.#accumulators[index].get(cell) as Variable<VectorType>[],
     };
     finishCells(this.#context, this.#tracks, nest.outputs[index], (visit) => visit(finishing));
   }
@@ -242,7 +244,7 @@ class TileWriter {
     return advance(this.#slot, this.#valueAt(this.#tracks.states[index], site, cell) as Int);
   }
 
-  #valueAt(track: Track, site: Site, { row, column }: Cell): Int | Pointer {
+  #valueAt(track: Track, site: Site, [row, column]: Cell): Int | Pointer {
     const { strategy } = this.#context;
     const rowOffset = row === 0 ? 0 : times(row, track.stride(strategy.rowLoop));
     const columnOffset =

@@ -6,7 +6,7 @@ import { realType } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
 import type { PackAxis, PackLayout } from '../../schedule/cpu/pack-layout.ts';
 import { coalesce, type Dimension } from './coalesce.ts';
-import type { Context } from '../context.ts';
+import type { CpuContext } from './context.ts';
 import { copyRun, type Run, transposeRuns } from './copy-runs.ts';
 import {
   advance,
@@ -43,11 +43,11 @@ interface Cursor {
 }
 
 /** Takes a block's origin and then its extents, as `blockOf` reads them. */
-export function packProcedure(context: Context, index: number, layout: PackLayout): Procedure {
+export function packProcedure(context: CpuContext, index: number, layout: PackLayout): Procedure {
   const loops = context.nest.parallel.length + context.nest.reduced.length;
   const types = range(2 * loops).map(() => 'int' as const);
   return context.code.procedure(`pack${index}`, types, (args) =>
-    new Packer(context, index, layout, blockOf(args)).write(),
+    new Packer(context, index, layout, blockOf(args as Int[])).write(),
   );
 }
 
@@ -56,7 +56,7 @@ export function blockOf(args: readonly Int[]): Block {
 }
 
 class Packer {
-  readonly #context: Context;
+  readonly #context: CpuContext;
   readonly #index: number;
   readonly #layout: PackLayout;
   readonly #block: Block;
@@ -65,7 +65,7 @@ class Packer {
   /** The layout's last axis. */
   readonly #run: number;
 
-  constructor(context: Context, index: number, layout: PackLayout, block: Block) {
+  constructor(context: CpuContext, index: number, layout: PackLayout, block: Block) {
     const { axes } = context.nest.operands[index];
     this.#context = context;
     this.#index = index;

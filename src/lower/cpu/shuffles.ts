@@ -5,7 +5,10 @@ import type { Vector } from '../../ir/program.ts';
 
 /** The even lanes of `a` and then of `b`, or the odd ones. */
 export function unzip(code: Builder, lanes: number, a: Vector, b: Vector, parity: 0 | 1): Vector {
-  return code.vector({ kind: 'shuffle', a, b, lanes: range(lanes).map((lane) => 2 * lane + parity) });
+  return code.vector(
+    { kind: 'shuffle', args: [a, b], lanes: range(lanes).map((lane) => 2 * lane + parity) },
+    a.type,
+  );
 }
 
 /** Transposes a square of vectors by swapping ever smaller blocks across the diagonal. */
@@ -16,7 +19,11 @@ export function transpose(code: Builder, rows: readonly Vector[]): Vector[] {
     const before = square;
     square = before.map((_, row) => {
       const picks = range(lanes).map((lane) => (lane & block ? lanes : 0) + (lane & ~block) + (row & block));
-      return code.vector({ kind: 'shuffle', a: before[row & ~block], b: before[row | block], lanes: picks });
+      return code.vector({
+        kind: 'shuffle',
+        args: [before[row & ~block], before[row | block]],
+        lanes: picks,
+      });
     });
   }
   return square;

@@ -1,11 +1,11 @@
 /** Decides how a nest runs on a CPU: its inner kernel, its split among threads, and each thread's blocks. */
-import { cheapest, product, sameList } from '../../nest/lists.ts';
+import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
 import { footprint } from '../../plan/model.ts';
 import { BlockModel } from './block-model.ts';
 import type { Blocking } from './call.ts';
 import { chooseBlocks } from './choose-blocks.ts';
 import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
-import { type FlatNest, type FlatOutput, isResident } from '../../ir/flat-nest.ts';
+import { type FlatNest, type FlatOutput, isResident, loopsReducedBy } from '../../ir/flat-nest.ts';
 import { type Memories, sourceOf } from './memories.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import { LONGEST_CHAIN, segmentOf, type Strategy } from './strategy.ts';
@@ -14,6 +14,8 @@ import { tilingProblem, wordBytes } from './tiling-model.ts';
 
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
 const WORTH_COMPARING = 6e6;
+/** Past this many terms, the rounding errors of adding up f32 blocks would show. */
+const LONGEST_PLAIN_F32_SUM = 2 ** 15;
 
 export interface Resources {
   readonly target: Target;
@@ -38,26 +40,40 @@ export interface Schedule {
   readonly cycles: number;
 }
 
-export function scheduleNest(nest: FlatNest, resources: Resources): Schedule {
+export function scheduleNest(given: FlatNest, resources: Resources): Schedule {
+  const isLong = (output: FlatOutput): boolean =>
+    given.precision === 'f32' && termsOf(given, output) > LONGEST_PLAIN_F32_SUM;
+  const nest = withVariant(given, 'forLongSums', isLong);
   const schedule = fastestSchedule(nest, resources);
+  const careful = withVariant(nest, 'forManyMerges', (output) => hasManyMerges(schedule, output));
+  return careful === nest ? schedule : fastestSchedule(careful, resources);
+}
+
+/** Gives the outputs that need it a more accurate reducer. If none does, this is the nest itself. */
+function withVariant(
+  nest: FlatNest,
+  variant: 'forLongSums' | 'forManyMerges',
+  needs: (output: FlatOutput) => boolean,
+): FlatNest {
   const outputs = nest.outputs.map((output) => {
-    const { forManyMerges } = output.reducer;
-    return forManyMerges && hasManyMerges(schedule, output) ? { ...output, reducer: forManyMerges } : output;
+    const reducer = output.reducer[variant];
+    return reducer && needs(output) ? { ...output, reducer } : output;
   });
-  const isUnchanged = outputs.every((output, i) => output === nest.outputs[i]);
-  return isUnchanged ? schedule : fastestSchedule({ ...nest, outputs }, resources);
+  return outputs.every((output, i) => output === nest.outputs[i]) ? nest : { ...nest, outputs };
+}
+
+function termsOf(nest: FlatNest, output: FlatOutput): number {
+  return volume(nest.bounds, loopsReducedBy(nest, output));
 }
 
 /** Whether merging a cell's partial results is itself a long sum. */
 function hasManyMerges({ nest, strategy, blocking, memories }: Schedule, output: FlatOutput): boolean {
-  const reduced = nest.reduced.filter((loop) => !output.ownLoops.includes(loop));
   // A resident state merges every term, whatever the blocks, so it pays only once the errors are a long sum too.
-  const terms = product(reduced.map((loop) => nest.bounds[loop]));
-  if (isResident(output)) return nest.precision === 'f32' && terms > LONGEST_CHAIN ** 2;
+  if (isResident(output)) return nest.precision === 'f32' && termsOf(nest, output) > LONGEST_CHAIN ** 2;
   // The planner's own blocks are deep, but a user's need not be.
   if (memories.tile === undefined && memories.M === undefined) return false;
   const segment = segmentOf(strategy, blocking.block);
-  return product(reduced.map((loop) => Math.ceil(nest.bounds[loop] / segment[loop]))) > LONGEST_CHAIN;
+  return product(nest.reduced.map((loop) => Math.ceil(nest.bounds[loop] / segment[loop]))) > LONGEST_CHAIN;
 }
 
 function fastestSchedule(nest: FlatNest, resources: Resources): Schedule {

@@ -40,6 +40,6 @@ export function iterationOf(nest: NestForm): Iteration {
     steps,
     roots: [...nest.effects, ...steps.flatMap((step) => step.after)],
     variationOfLeaf: (sides, leaf) =>
-      accumulators.has(leaf) ? BY_CELL : leafVariation(nest, sides, 'body', leaf),
+      accumulators.has(leaf) ? BY_CELL : leafVariation(nest, [sides.rowLoop, sides.columnLoop], 'body', leaf),
   };
 }

@@ -67,7 +67,8 @@ export function standaloneBackend(build, print, folder) {
   };
 }
 
-function encode({ parameterCount }, { buffers, calls, parameters }) {
+function encode(program, { buffers, calls, parameters }) {
+  const parameterCount = program.parameters.length;
   const alignmentOf = (data, i) => (i === buffers.length - 1 ? 64 : data.BYTES_PER_ELEMENT);
   const parts = [
     Float64Array.of(calls, parameterCount, buffers.length),
