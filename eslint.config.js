@@ -20,7 +20,8 @@ export default defineConfig(
   { ignores: ['dist', 'coverage', '**/node_modules'] },
   js.configs.recommended,
   typescript.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  // A task is a generator even where it has nothing to wait for.
+  { languageOptions: { globals: globals.node }, rules: { 'require-yield': 'off' } },
   {
     files: ['**/*.ts'],
     ignores: ['test/**'],

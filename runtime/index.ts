@@ -13,8 +13,12 @@ export type {
   Ranking,
   Reduce,
 } from '../src/nest/spec.ts';
-export type { CompiledNest, LevelPlan, NestPlan } from './api/types.ts';
+export type { LevelPlan, NestPlan } from '../src/schedule/cpu/report.ts';
+export type { CompiledNest } from './api/compiled-nest.ts';
 export { asNdarray, compileNest, runNest, runNestAsync, runUntiled } from './api/entry.ts';
-export type { AsyncRunOptions, BackendName, RunOptions, Supervision } from './api/options.ts';
+export type { AsyncRunOptions } from './api/options.ts';
+export type { BackendName } from './backends/backend.ts';
+export type { RunOptions } from './compile/options.ts';
+export type { Supervision } from './run/job.ts';
 export { zeros } from './api/zeros.ts';
 export { detectMachine, type Machine } from './api/machine.ts';

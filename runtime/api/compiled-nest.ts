@@ -1,85 +1,98 @@
 /** What `compileNest` returns. */
-import type { Callback } from '../../src/nest/nest.ts';
+import type { Callback, Nest } from '../../src/nest/nest.ts';
 import type { Rebindable } from '../../src/nest/rebind.ts';
-import { presentResults } from '../../src/nest/results.ts';
-import type { NestPlan } from './types.ts';
-import { type Engine, engineFor, engineForAsync, refuseSynchronousGpu } from '../compile/engine.ts';
+import type { InputSpecs, NestResults, Replacements } from '../../src/nest/spec.ts';
+import type { NestPlan } from '../../src/schedule/cpu/report.ts';
+import type { BackendName } from '../backends/backend.ts';
+import type { RunOptions } from '../compile/options.ts';
+import { select } from '../compile/select.ts';
+import { runSelected, type Selection } from '../compile/selection.ts';
+import { perform, performAsync, type Task, whenAwaited } from '../host/task.ts';
+import type { Results, Supervision } from '../run/job.ts';
 import { explain } from './explain.ts';
-import { createJob } from '../run/job.ts';
-import { type BackendName, checkSupervision, type RunOptions } from './options.ts';
-import { capturedBy, runSupervised } from './supervise.ts';
+import { checkSupervision, checkSynchronous } from './options.ts';
+
+export interface CompiledNest<Inputs extends InputSpecs = InputSpecs, Outputs = Record<string, unknown>> {
+  /** `arrays` replaces inputs, scalars or `into` arrays by name, for this run only. */
+  run(arrays?: Replacements<Inputs, Outputs>): NestResults<Outputs>;
+  runAsync(arrays?: Replacements<Inputs, Outputs>, options?: Supervision): Promise<NestResults<Outputs>>;
+  readonly backend: BackendName;
+  /** Why the callback is called and not compiled; `undefined` when it compiles. */
+  readonly fallback: string | undefined;
+  readonly plan: NestPlan;
+  /** The plan in words. */
+  explain(): string;
+  /** The generated code. */
+  readonly source: string;
+  /** Releases what the nest keeps on a GPU. A nest on the CPU keeps nothing. */
+  dispose(): void;
+}
 
 export class CompiledRunner {
   readonly #spec: Rebindable;
   readonly #callback: Callback;
   readonly #options: RunOptions;
   /** For the spec's own layout. It is replaced when a helper that the callback calls has changed. */
-  #engine: Engine;
+  #selection: Selection;
 
   constructor(spec: Rebindable, callback: Callback, options: RunOptions) {
     this.#spec = spec;
     this.#callback = callback;
     this.#options = options;
-    this.#engine = engineFor(spec.nest, callback, options, true);
+    this.#selection = perform(select(spec.nest, callback, options, true));
   }
 
   get backend(): BackendName {
-    return this.#engine.backend;
+    return this.#selection.executable.backend;
   }
 
   get fallback(): string | undefined {
-    return this.#engine.analysis?.fallback;
+    return this.#selection.analysis?.fallback;
   }
 
   get plan(): NestPlan {
-    return this.#engine.describe(this.#spec.nest).plan;
+    return this.#selection.executable.describe(this.#spec.nest).plan;
   }
 
   get source(): string {
-    return this.#engine.source();
+    return this.#selection.executable.source;
   }
 
   // These are bound, so that they can be taken from the object and passed around.
-  readonly run = (arrays?: unknown): Record<string, unknown> => {
-    refuseSynchronousGpu(this.#options.backend);
-    const { nest, sameLayout } = this.#spec.with(arrays);
-    const current = sameLayout ? this.#capturedNow() : undefined;
-    const engine = current
-      ? this.#engine
-      : this.#adopt(engineFor(nest, this.#callback, this.#options, true), sameLayout);
-    const job = createJob(nest, this.#callback, current ?? capturedBy(engine));
-    engine.run(job);
-    return presentResults(nest, job.results);
+  readonly run = (arrays?: unknown): Results => {
+    checkSynchronous(this.#options);
+    return perform(this.#run(arrays));
   };
 
-  readonly runAsync = async (arrays?: unknown, options?: unknown): Promise<Record<string, unknown>> => {
-    const supervision = checkSupervision(options);
+  readonly runAsync = async (arrays?: unknown, options?: unknown): Promise<Results> =>
+    performAsync(this.#run(arrays, checkSupervision(options)));
+
+  readonly explain = (): string => explain(this.#selection, this.#spec.nest);
+
+  readonly dispose = (): void => this.#selection.executable.dispose();
+
+  #run(arrays: unknown, supervision?: Supervision): Task<Results> {
     const { nest, sameLayout } = this.#spec.with(arrays);
-    const current = sameLayout ? this.#capturedNow() : undefined;
-    if (current) return runSupervised(this.#engine, nest, this.#callback, current, supervision);
-    const engine = this.#adopt(await engineForAsync(nest, this.#callback, this.#options, true), sameLayout);
-    try {
-      return await runSupervised(engine, nest, this.#callback, capturedBy(engine), supervision);
-    } finally {
-      if (!sameLayout) engine.dispose();
-    }
-  };
-
-  readonly explain = (): string => explain(this.#engine.describe(this.#spec.nest));
-
-  readonly dispose = (): void => this.#engine.dispose();
-
-  /** Undefined when the compiled body no longer matches the callback. */
-  #capturedNow(): readonly number[] | undefined {
-    const { analysis } = this.#engine;
-    return analysis?.body ? analysis.captured() : [];
+    const { analysis } = this.#selection;
+    const captured = sameLayout && (analysis?.body ? analysis.captured() : []);
+    return captured
+      ? runSelected(this.#selection, nest, this.#callback, supervision, captured)
+      : this.#recompileAndRun(nest, sameLayout, supervision);
   }
 
-  #adopt(engine: Engine, sameLayout: boolean): Engine {
+  *#recompileAndRun(nest: Nest, sameLayout: boolean, supervision: Supervision | undefined): Task<Results> {
+    // Awaited as a whole, so that the arrays are read after `runAsync` has returned, whatever is cached.
+    const selection = yield* whenAwaited(select(nest, this.#callback, this.#options, true), (start) =>
+      start(),
+    );
     if (sameLayout) {
-      this.#engine.dispose();
-      this.#engine = engine;
+      this.dispose();
+      this.#selection = selection;
     }
-    return engine;
+    try {
+      return yield* runSelected(selection, nest, this.#callback, supervision);
+    } finally {
+      if (!sameLayout) selection.executable.dispose();
+    }
   }
 }

@@ -5,22 +5,21 @@ import { toNdarray } from '../../src/nest/ndarrays.ts';
 import { toView } from '../../src/nest/parse-array.ts';
 import { checkCallback, parseSpec } from '../../src/nest/parse.ts';
 import { Rebindable } from '../../src/nest/rebind.ts';
-import { presentResults } from '../../src/nest/results.ts';
 import type { InputSpecs, NestArray, NestCallback, NestResults, NestSpec } from '../../src/nest/spec.ts';
 import { evaluateUntiled } from '../../src/nest/untiled.ts';
-import type { CompiledNest } from './types.ts';
 import { SlipCheck } from '../compile/callbacks/slip-check.ts';
-import { CompiledRunner } from './compiled-nest.ts';
-import { engineFor, engineForAsync, refuseSynchronousGpu } from '../compile/engine.ts';
-import { createJob } from '../run/job.ts';
+import type { RunOptions } from '../compile/options.ts';
+import { select } from '../compile/select.ts';
+import { runSelected } from '../compile/selection.ts';
+import { perform, performAsync } from '../host/task.ts';
+import { type CompiledNest, CompiledRunner } from './compiled-nest.ts';
 import {
   type AsyncRunOptions,
   checkAsyncRunOptions,
   checkRunOptions,
+  checkSynchronous,
   checkTileNames,
-  type RunOptions,
 } from './options.ts';
-import { capturedBy, runSupervised, unlessAborted } from './supervise.ts';
 
 /** Plans, compiles and runs a nest, and returns its outputs by name. Plans and kernels are cached. */
 export function runNest<const Inputs extends InputSpecs, const Outputs = object>(
@@ -29,14 +28,12 @@ export function runNest<const Inputs extends InputSpecs, const Outputs = object>
   options?: RunOptions,
 ): NestResults<Outputs> {
   const settings = checkRunOptions(options);
-  refuseSynchronousGpu(settings.backend);
+  checkSynchronous(settings);
   const nest = parseSpec(spec, settings.precision);
   const callback = checkCallback(fn);
   checkTileNames(settings, nest);
-  const engine = engineFor(nest, callback, settings, false);
-  const job = createJob(nest, callback, capturedBy(engine));
-  engine.run(job);
-  return presentResults(nest, job.results) as NestResults<Outputs>;
+  const selection = perform(select(nest, callback, settings, false));
+  return perform(runSelected(selection, nest, callback)) as NestResults<Outputs>;
 }
 
 /** `runNest` without blocking the event loop. Leave the arrays alone until it settles. */
@@ -49,15 +46,25 @@ export async function runNestAsync<const Inputs extends InputSpecs, const Output
   const nest = parseSpec(spec, settings.precision);
   const callback = checkCallback(fn);
   checkTileNames(settings, nest);
-  const engine = await unlessAborted(() => engineForAsync(nest, callback, settings, false), signal);
+  const selection = await unlessAborted(() => performAsync(select(nest, callback, settings, false)), signal);
   try {
-    return (await runSupervised(engine, nest, callback, capturedBy(engine), {
-      signal,
-      onProgress,
-    })) as NestResults<Outputs>;
+    const results = await performAsync(runSelected(selection, nest, callback, { signal, onProgress }));
+    return results as NestResults<Outputs>;
   } finally {
-    engine.dispose();
+    selection.executable.dispose();
   }
+}
+
+/** Settles as `work` does, or as soon as the signal fires. The work goes on, so a compiled kernel is still cached. */
+function unlessAborted<T>(work: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    const abort = (): void => reject(signal?.reason);
+    signal?.addEventListener('abort', abort, { once: true });
+    work()
+      .then(resolve, reject)
+      .finally(() => signal?.removeEventListener('abort', abort));
+  });
 }
 
 /** Plans and compiles now, on the fastest backend unless one is named, for a nest that will run many times. */

@@ -1,20 +1,13 @@
 /** A plan in words. */
-import type { Diagnosis, NestPlan } from '../../src/schedule/cpu/report.ts';
-import type { BackendName } from './options.ts';
+import type { Nest } from '../../src/nest/nest.ts';
+import type { Selection } from '../compile/selection.ts';
 
-export interface Explained {
-  readonly backend: BackendName;
-  /** Why that backend, as a sentence. */
-  readonly reason: string;
-  readonly plan: NestPlan;
-  readonly notes: readonly string[];
-}
-
-export function explain({ backend, reason, plan, notes }: Explained): string {
+export function explain({ executable, reason }: Selection, nest: Nest): string {
+  const { plan, notes } = executable.describe(nest);
   const vector = plan.vectorLoop === undefined ? 'none' : `${plan.vectorLoop}, ${plan.lanes} lanes`;
   const cuts = Object.entries(plan.split).filter(([, parts]) => parts > 1);
   const facts = [
-    ['backend', `${backend}, in ${plan.precision}. ${reason}`],
+    ['backend', `${executable.backend}, in ${plan.precision}. ${reason}`],
     ['loops', sizes(plan.loops)],
     ['vector loop', vector],
     ['register tile', sizes(plan.registerTile)],
@@ -32,19 +25,6 @@ export function explain({ backend, reason, plan, notes }: Explained): string {
     ]),
   ];
   return [table(facts), `${table(levels)}\nSizes are in words.`, notes.join('\n')].join('\n\n').trimEnd();
-}
-
-export function describeDiagnosis({ smallLoops, computeCycles, memoryCycles }: Diagnosis): string[] {
-  const [limit, longer, shorter, other] =
-    computeCycles >= memoryCycles
-      ? ['compute', computeCycles, memoryCycles, 'memory traffic']
-      : ['memory', memoryCycles, computeCycles, 'arithmetic'];
-  return [
-    smallLoops.length > 0
-      ? `Small bounds: ${smallLoops.join(', ')}. These limit the tile, and so raise the traffic for each iteration.`
-      : 'Small bounds: none. The classical tile fits every loop.',
-    `Limited by ${limit}: the model puts the ${other} at ${Math.round((100 * shorter) / (longer || 1))}% of that time.`,
-  ];
 }
 
 function sizes(byLoop: Readonly<Record<string, number>>): string {

@@ -1,12 +1,11 @@
 /** What nestile knows about this machine, for people to read. */
 import { NestError } from '../../src/nest/errors.ts';
-import type { Backend } from '../backends/backend.ts';
+import type { Backend, BackendName } from '../backends/backend.ts';
 import { gpuBackendStatus } from '../backends/gpu/index.ts';
-import { nativeBackend } from '../backends/native/index.ts';
-import type { BackendName } from './options.ts';
-import { wasmBackend } from '../backends/wasm/index.ts';
+import { CPU_BACKENDS } from '../compile/select.ts';
 import type { CacheSizes, CacheSource } from '../host/cache-reports.ts';
 import { detectedCaches } from '../host/caches.ts';
+import { perform } from '../host/task.ts';
 import { threadCount, type ThreadSource } from '../host/threads.ts';
 
 export interface Machine {
@@ -27,10 +26,8 @@ export function detectMachine(): Machine {
   const { sizes, sources } = detectedCaches();
   const { threads, source } = threadCount();
   const gpu = gpuBackendStatus();
-  const obstacles: [BackendName, string | undefined][] = [
-    ['native', cpuObstacle(nativeBackend)],
-    ['wasm', cpuObstacle(wasmBackend)],
-    ['js', undefined],
+  const obstacles: (readonly [BackendName, string | undefined])[] = [
+    ...Object.values(CPU_BACKENDS).map((backend) => [backend.name, cpuObstacle(backend)] as const),
     ['gpu.js', gpu['gpu.js'].remedy],
     ['webgpu', gpu.webgpu.remedy],
   ];
@@ -45,7 +42,7 @@ export function detectMachine(): Machine {
 
 function cpuObstacle(backend: Backend): string | undefined {
   try {
-    backend.target();
+    perform(backend.target());
     return undefined;
   } catch (error) {
     if (error instanceof NestError) return error.message;

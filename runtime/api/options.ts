@@ -1,38 +1,10 @@
-/** The run options, and their checks. */
-import type { Precision } from '../../src/nest/dtype.ts';
+/** Checks the options that a user gives. */
 import { checkFields, describe, isRecord, NestError } from '../../src/nest/errors.ts';
 import { checkLimit, LIMITS } from '../../src/nest/limits.ts';
 import type { Nest } from '../../src/nest/nest.ts';
-import type { CpuBackendName } from '../backends/backend.ts';
-
-export type GpuBackendName = 'gpu.js' | 'webgpu';
-export type BackendName = CpuBackendName | GpuBackendName;
-
-export interface RunOptions {
-  /** A named backend runs or throws. The GPU backends run only asynchronously. */
-  readonly backend?: BackendName | 'auto';
-  /** The default is the available parallelism, or fewer for a small nest. */
-  readonly threads?: number;
-  /** Plan for one fast memory of this many words, as in the paper. */
-  readonly M?: number;
-  /** Cache sizes in bytes, in place of the detected ones. */
-  readonly cache?: { readonly l1?: number; readonly l2?: number; readonly l3?: number };
-  /** Block sizes by loop, in place of the planner's. `false` turns cache blocking off. */
-  readonly tile?: Readonly<Record<string, number>> | false;
-  readonly precision?: Precision;
-  /**
-   * Inputs that a compiled nest uploads to its GPU once, and again only when they are replaced by another array.
-   * Changes to their elements go unseen until `dispose()`. A CPU backend reads every input on every run.
-   */
-  readonly resident?: readonly string[];
-}
-
-export interface Supervision {
-  /** Stops the run within a few tiles, and rejects with the signal's reason. */
-  readonly signal?: AbortSignal;
-  /** Called with the fraction done, ending with 1. */
-  readonly onProgress?: (fraction: number) => void;
-}
+import { isGpu } from '../backends/backend.ts';
+import type { RunOptions } from '../compile/options.ts';
+import type { Supervision } from '../run/job.ts';
 
 export type AsyncRunOptions = RunOptions & Supervision;
 
@@ -94,7 +66,11 @@ export function checkSupervision(options: unknown = {}): Supervision {
   if (onProgress !== undefined && typeof onProgress !== 'function') {
     refuse(`Option onProgress is ${describe(onProgress)}. Give a function.`);
   }
-  return record;
+  return { signal, onProgress } as Supervision;
+}
+
+export function checkSynchronous({ backend }: RunOptions): void {
+  if (isGpu(backend)) refuse(`Backend '${backend}' runs only asynchronously. Use runNestAsync or runAsync.`);
 }
 
 /** A key of `tile` is a loop, or loops that run as one, named as `plan.tile` names them. */

@@ -4,21 +4,25 @@ import type { Data, ElementType, TypedArray } from '../../src/nest/dtype.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
 import type { Target } from '../../src/schedule/cpu/target.ts';
+import type { Task } from '../host/task.ts';
 
 export type CpuBackendName = 'native' | 'wasm' | 'js';
+export type GpuBackendName = 'gpu.js' | 'webgpu';
+export type BackendName = CpuBackendName | GpuBackendName;
+
+export function isGpu(name: string | undefined): name is GpuBackendName {
+  return name === 'gpu.js' || name === 'webgpu';
+}
 
 export interface Backend {
   readonly name: CpuBackendName;
   /** Finds out, once, whether the backend works here. If not, throws `BACKEND_UNAVAILABLE` with the way to enable it. */
-  target(): Target;
-  /** The same, without blocking the event loop. */
-  targetAsync(): Promise<Target>;
+  target(): Task<Target>;
   /**
    * Prints and compiles, or throws `BACKEND_FAILED`. Callers cache the kernel, and drop it when it falls out of use.
    * Only `js` looks at the nest, for the names that its callback expects.
    */
-  load(program: Program, nest: Nest): Kernel;
-  loadAsync(program: Program, nest: Nest): Promise<Kernel>;
+  load(program: Program, nest: Nest): Task<Kernel>;
   /**
    * Whether kernels can use this array where it is; if not, its blocks are copied to and from `borrow`ed memory.
    * During an asynchronous launch the user's code runs, so only memory that cannot be detached or shrunk will do.

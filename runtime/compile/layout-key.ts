@@ -1,7 +1,7 @@
 /** A text that is equal for two calls exactly when one executable serves both. Data and offsets are not in it. */
 import type { Nest, Subscript } from '../../src/nest/nest.ts';
 import type { View } from '../../src/nest/view.ts';
-import type { RunOptions } from '../api/options.ts';
+import type { RunOptions } from './options.ts';
 
 export function layoutKey({ loops, inputs, scalars, outputs, precision }: Nest, options: RunOptions): string {
   let key: string = precision;

@@ -17,7 +17,7 @@ const HABITUAL_INSPECTIONS = 3;
 const WORK_PER_ELEMENT = 16;
 const WORK_PER_CALL = 4096;
 
-export class WorkAccount {
+export class TieringCounter {
   readonly #perCall: number;
   #total = 0;
   #inspectionsInARow = 0;
@@ -39,7 +39,7 @@ export class WorkAccount {
   }
 
   /** Counts a call, and lists the backends that it is worth trying for it, fastest first. */
-  charge(): CpuBackendName[] {
+  countCall(): CpuBackendName[] {
     this.#total += this.#perCall;
     const inspectingCostsMore =
       this.#inspectionsInARow >= HABITUAL_INSPECTIONS && this.#perCall < REPAYS_INSPECTING;

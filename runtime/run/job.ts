@@ -1,21 +1,20 @@
 /** One run's data: the arrays it reads and writes, and the numbers it is given. */
-import {
-  allocate,
-  bytesPerElement,
-  type ElementType,
-  elementTypeOf,
-  type TypedArray,
-  typedView,
-} from '../../src/nest/dtype.ts';
+import { allocate, elementTypeOf } from '../../src/nest/dtype.ts';
 import { isHalf } from '../../src/nest/half.ts';
 import { sameList } from '../../src/nest/lists.ts';
 import { isBareLoop } from '../../src/nest/loop-table.ts';
 import type { Callback, Input, Nest, Subscript } from '../../src/nest/nest.ts';
 import { spansMeet } from '../../src/nest/overlap.ts';
-import { resultViews } from '../../src/nest/results.ts';
+import { presentResults, resultViews } from '../../src/nest/results.ts';
 import { checkBounds, isInBounds, spanOf, type View } from '../../src/nest/view.ts';
+import { allocateUncleared } from '../host/buffers.ts';
 
-const WORTH_NOT_CLEARING = 2 ** 14;
+export interface Supervision {
+  /** Stops the run within a few tiles, and rejects with the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** Called with the fraction done, ending with 1. */
+  readonly onProgress?: (fraction: number) => void;
+}
 
 export interface Job {
   /** No input overlaps an output in a way that could change what is read. */
@@ -24,28 +23,50 @@ export interface Job {
   /** The nest's scalars, then the captured numbers. */
   readonly scalars: readonly number[];
   readonly results: readonly (readonly View[])[];
+  /** Present exactly when the run is asynchronous. */
+  readonly supervision: Supervision | undefined;
+  /** Whether such a run, if it can get no other thread, shares this one with the event loop, a chunk at a time. */
+  readonly mayBlock: boolean;
 }
 
-export function createJob(nest: Nest, callback: Callback, captured: readonly number[]): Job {
+/** The outputs by name. */
+export type Results = Record<string, unknown>;
+
+export function createJob(
+  nest: Nest,
+  callback: Callback,
+  captured: readonly number[],
+  supervision: Supervision | undefined,
+  mayBlock: boolean,
+): Job {
+  supervision?.signal?.throwIfAborted();
   checkArrays(nest);
   const scalars =
     nest.scalars.length === 0 ? captured : [...nest.scalars.map(({ value }) => value), ...captured];
-  return { nest: withInputsReadFirst(nest), callback, scalars, results: resultViews(nest, allocateResult) };
+  const unshared = withInputsReadFirst(nest);
+  return {
+    nest: unshared,
+    callback,
+    scalars,
+    results: resultViews(nest, allocateUncleared),
+    supervision,
+    mayBlock,
+  };
 }
 
-/** Clearing a large result can take as long as computing it, and every element is about to be written. */
-function allocateResult(type: ElementType, length: number): TypedArray {
-  const bytes = length * bytesPerElement(type);
-  if (bytes < WORTH_NOT_CLEARING) return allocate(type, length);
-  try {
-    return typedView(type, Buffer.allocUnsafeSlow(bytes).buffer, 0, length);
-  } catch {
-    return allocate(type, length);
-  }
+export function resultsOf({ nest, results }: Job): Results {
+  return presentResults(nest, results);
+}
+
+/** Throws if an asynchronous run must stop, now that other code has had its turn. */
+export function checkpoint({ nest, supervision }: Job): void {
+  if (!supervision) return;
+  supervision.signal?.throwIfAborted();
+  checkArrays(nest);
 }
 
 /** Buffers can be detached or shrunk whenever the user's code runs, so this follows every such time. */
-export function checkArrays({ inputs, outputs }: Nest): void {
+function checkArrays({ inputs, outputs }: Nest): void {
   for (const { name, view } of inputs) if (!isInBounds(view)) checkBounds(view, `Input '${name}'`);
   for (const { name, results } of outputs) {
     for (const { into } of results)

@@ -6,13 +6,13 @@ import { reachOf, valueAt } from '../../src/nest/nest.ts';
 import { rowMajor, type View } from '../../src/nest/view.ts';
 import type { FlatNest, Operand } from '../../src/ir/flat-nest.ts';
 import { type Box, boxSeenBy } from '../../src/schedule/chunk.ts';
+import { copyRun } from '../host/buffers.ts';
 
 /** Shorter runs are quicker to copy element by element than to make a subarray for. */
 const SHORTEST_BULK_COPY = 48;
-const SHORTEST_FILL = 2048;
 
-/** A box of elements, and how far each side of a copy moves along one of its axes. */
-interface Dimension {
+/** One axis of a box of elements, and how far each side of a copy moves along it. */
+interface CopyDimension {
   readonly count: number;
   readonly from: number;
   readonly to: number;
@@ -31,8 +31,8 @@ export class StagingBuffer {
   readonly operand: Operand;
   readonly #starts: readonly number[];
   /** From the array to the copy, innermost first. */
-  readonly #dimensions: readonly Dimension[];
-  /** From the view's own offset to the window's first element. */
+  readonly #dimensions: readonly CopyDimension[];
+  /** From the view's own offset to the first staged element. */
   readonly #offset: number;
 
   /** The copy is dense, unless it is laid out as an array of `shape`, so that all chunks have the same strides. */
@@ -59,9 +59,9 @@ export class StagingBuffer {
     };
   }
 
-  /** Whether two windows of one operand hold the same elements. */
+  /** Whether two buffers of one operand hold the same elements. */
   sameAs(other: StagingBuffer | undefined): boolean {
-    const counts = (window: StagingBuffer): number[] => window.#dimensions.map(({ count }) => count);
+    const counts = (buffer: StagingBuffer): number[] => buffer.#dimensions.map(({ count }) => count);
     return (
       other !== undefined && sameList(this.#starts, other.#starts) && sameList(counts(this), counts(other))
     );
@@ -80,7 +80,7 @@ export class StagingBuffer {
 }
 
 /** Joins each dimension that continues the one before it. There is always at least one. */
-function merged(dimensions: readonly Dimension[]): Dimension[] {
+function merged(dimensions: readonly CopyDimension[]): CopyDimension[] {
   const joined = [{ count: 1, from: 1, to: 1 }];
   for (const next of dimensions.filter(({ count }) => count !== 1)) {
     const last = joined[joined.length - 1];
@@ -96,7 +96,7 @@ function copyBox(
   transfer: Transfer,
   at: number,
   place: number,
-  dimensions: readonly Dimension[],
+  dimensions: readonly CopyDimension[],
   axis: number,
 ): void {
   const { source, target, convert } = transfer;
@@ -116,13 +116,4 @@ function copyBox(
   } else {
     for (let i = 0; i < count; i++) target[place + i * to] = source[at + i * from];
   }
-}
-
-function copyRun(source: TypedArray, at: number, target: TypedArray, place: number, count: number): void {
-  const width = source.BYTES_PER_ELEMENT;
-  if (count * width < SHORTEST_FILL || width !== target.BYTES_PER_ELEMENT)
-    return target.set(source.subarray(at, at + count), place);
-  // On shared memory V8's `set` copies a word or even a byte at a time, while `fill` with one long value is a memcpy.
-  const bytes = new Uint8Array(source.buffer, source.byteOffset + at * width, count * width);
-  Buffer.from(target.buffer, target.byteOffset + place * width, bytes.length).fill(bytes);
 }

@@ -1,11 +1,14 @@
 import { afterEach, expect, it, vi } from 'vitest';
 import { compileNest, NestError, runNest } from '../../runtime/index.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
-import { dispatch } from '../../runtime/compile/dispatch.ts';
+import { select } from '../../runtime/compile/select.ts';
 import { nativeBackend } from '../../runtime/backends/native/index.ts';
+import { perform } from '../../runtime/host/task.ts';
 import { filled, listOf, multiply, productSpec } from '../support/arrays.ts';
 
 afterEach(() => vi.restoreAllMocks());
+
+const autoBackend = (nest, fn) => perform(select(nest, fn, {}, false)).executable.backend;
 
 it.each([{}, { M: 12 }, { tile: { i: 2, j: 5, k: 3 } }, { threads: 7 }])(
   'calls an impure callback once for each iteration, with %j',
@@ -68,11 +71,7 @@ it('warns once about a large nest that falls back, and never about a small one',
 it('moves auto up a backend as repeated work repays it', () => {
   const backendsFor = (n, calls) => {
     const nest = parseSpec(productSpec(filled([n, n], 1), filled([n, n], 1)));
-    return [
-      ...new Set(
-        Array.from({ length: calls }, () => dispatch(nest, multiply, {}, false).executable.backend.name),
-      ),
-    ];
+    return [...new Set(Array.from({ length: calls }, () => autoBackend(nest, multiply)))];
   };
   expect(backendsFor(4, 10)).toEqual(['js']);
   expect(backendsFor(48, 3000)).toEqual(['js', 'wasm', 'native']);
@@ -85,7 +84,7 @@ it.each([
   ['a lasting failure once', 'out of order', 702, 1, 'wasm'],
 ])('auto tries native after %s', (_, message, n, attempts, afterwards) => {
   const nest = parseSpec(productSpec(filled([n, n], 1), filled([n, n], 1)));
-  const backend = () => dispatch(nest, multiply, {}, false).executable.backend.name;
+  const backend = () => autoBackend(nest, multiply);
   const target = vi.spyOn(nativeBackend, 'target').mockImplementation(() => {
     throw new NestError('BACKEND_UNAVAILABLE', message);
   });
@@ -97,9 +96,6 @@ it.each([
 
 it('keeps a tiny nest on js when each call would have to read captured variables', () => {
   const nest = parseSpec(productSpec(filled([9, 9], 1), filled([9, 9], 1)));
-  const backends = Array.from(
-    { length: 400 },
-    (_, scale) => dispatch(nest, ({ a, b }) => scale * a * b, {}, false).executable.backend.name,
-  );
+  const backends = Array.from({ length: 400 }, (_, scale) => autoBackend(nest, ({ a, b }) => scale * a * b));
   expect(backends.filter((name) => name !== 'js')).toHaveLength(3);
 });

@@ -1,8 +1,9 @@
 /** The native backend with kernels written directly in C, so that these tests do not depend on the printer. */
-import { createNativeBackend } from '../../runtime/backends/native/native-backend.ts';
+import { createNativeBackend } from '../../runtime/backends/native/index.ts';
+import { driven } from '../support/driven.ts';
 
 export function backendWith(env = {}) {
-  return createNativeBackend((program) => program.source, { ...process.env, ...env });
+  return driven(createNativeBackend((program) => program.source, { ...process.env, ...env }));
 }
 
 export function programOf(body, { buffers = 1, parameterCount = 1, includes = [] } = {}) {

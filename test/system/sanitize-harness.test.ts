@@ -5,6 +5,7 @@ import { expect, it } from 'vitest';
 import { LINK_FLAGS } from '../../runtime/backends/native/flags.ts';
 import { POOL_SOURCE } from '../../runtime/backends/native/pool-source.ts';
 import { numberedCalls, programOf } from '../native/written-c.ts';
+import { driven } from '../support/driven.ts';
 import { scratchFolders } from '../support/scratch.ts';
 import { BUILDS, compileWith, RACE_CHECKED, runWith } from './sanitize/builds.ts';
 import { standaloneBackend } from './sanitize/standalone-backend.ts';
@@ -12,7 +13,7 @@ import { standaloneBackend } from './sanitize/standalone-backend.ts';
 const newFolder = scratchFolders();
 const LAUNCHES = process.env.SANITIZE_NESTS ? 50_000 : 2000;
 
-const backendFor = (build) => standaloneBackend(build, ({ source }) => source, newFolder());
+const backendFor = (build) => driven(standaloneBackend(build, ({ source }) => source, newFolder()));
 
 it.each(RACE_CHECKED)('the pool has no race: $name', (build) => {
   const executable = join(newFolder(), 'stress');

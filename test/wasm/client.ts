@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { parentPort, Worker } from 'node:worker_threads';
 import { range } from '../../src/nest/lists.ts';
-import { wasmBackend } from '../../runtime/backends/wasm/index.ts';
+import { wasmBackend } from './backend.ts';
 import { zeros } from '../../runtime/api/zeros.ts';
 import { counting, launchOf } from './programs.ts';
 

@@ -4,7 +4,7 @@ import { PRIMITIVES } from '../../src/body/graph.ts';
 import { allocate, ELEMENT_TYPES } from '../../src/nest/dtype.ts';
 import { range } from '../../src/nest/lists.ts';
 import { features } from '../../runtime/backends/wasm/features.ts';
-import { wasmBackend } from '../../runtime/backends/wasm/index.ts';
+import { wasmBackend } from './backend.ts';
 import { LOWEST_ADDRESS } from '../../src/codegen/wasm/frame.ts';
 import {
   advance,

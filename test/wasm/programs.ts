@@ -1,6 +1,6 @@
 /** Builds small loop programs by hand, and runs them on the wasm backend. */
 import { dtypeOf } from '../../src/nest/dtype.ts';
-import { wasmBackend } from '../../runtime/backends/wasm/index.ts';
+import { wasmBackend } from './backend.ts';
 import { zeros } from '../../runtime/api/zeros.ts';
 
 export const PRECISIONS = [

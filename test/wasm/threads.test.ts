@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { range } from '../../src/nest/lists.ts';
-import { wasmBackend } from '../../runtime/backends/wasm/index.ts';
+import { wasmBackend } from './backend.ts';
 import { zeros } from '../../runtime/api/zeros.ts';
 import {
   apply,

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { ELEMENT_TYPES } from '../../src/nest/dtype.ts';
-import { wasmBackend } from '../../runtime/backends/wasm/index.ts';
+import { wasmBackend } from './backend.ts';
 import { zeros } from '../../runtime/api/zeros.ts';
 import { counting, launchOf } from './programs.ts';
 

@@ -5,7 +5,8 @@ import type { DType } from '../../../src/nest/dtype.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import { isBareLoop } from '../../../src/nest/loop-table.ts';
 import { boundsOf, type Input, isPositional, type Nest, reducedLoops } from '../../../src/nest/nest.ts';
-import type { GpuBackendName, RunOptions } from '../../api/options.ts';
+import type { GpuBackendName } from '../backend.ts';
+import type { RunOptions } from '../../compile/options.ts';
 import { rootsOf, volume } from './layout.ts';
 
 const FOLDS = ['sum', 'product', 'min', 'max'];

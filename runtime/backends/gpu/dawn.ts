@@ -1,6 +1,6 @@
 /** The `webgpu` package, which is Dawn, and the little of WebGPU's interface that both backends use. */
 import { NestError } from '../../../src/nest/errors.ts';
-import type { GpuBackendName } from '../../api/options.ts';
+import type { GpuBackendName } from '../backend.ts';
 import { loadPeer } from './peers.ts';
 
 export interface Gpu {

@@ -2,7 +2,7 @@
 import { product, range, sum } from '../../../src/nest/lists.ts';
 import { lowerBound } from '../../../src/plan/bound.ts';
 import { footprint } from '../../../src/plan/model.ts';
-import type { LevelPlan, NestPlan } from '../../api/types.ts';
+import type { LevelPlan, NestPlan } from '../../../src/schedule/cpu/report.ts';
 import { type Kernels, PHASES } from './device.ts';
 import { volume } from './layout.ts';
 import { type Schedule, type Stage, stageTraffic } from './schedule.ts';

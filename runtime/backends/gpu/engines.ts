@@ -1,5 +1,5 @@
 /** The two backends. The packages behind them load on the first run. */
-import type { GpuBackendName } from '../../api/options.ts';
+import type { GpuBackendName } from '../backend.ts';
 import type { DeviceLimits, Engine } from './device.ts';
 import { openGpuJs } from './gpu-js/device.ts';
 import { printGpuJs } from './gpu-js/print.ts';

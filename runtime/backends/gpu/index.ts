@@ -2,8 +2,10 @@
 import type { Body } from '../../../src/body/graph.ts';
 import type { Nest } from '../../../src/nest/nest.ts';
 import type { View } from '../../../src/nest/view.ts';
-import type { NestPlan } from '../../api/types.ts';
-import type { GpuBackendName, RunOptions, Supervision } from '../../api/options.ts';
+import type { NestPlan } from '../../../src/schedule/cpu/report.ts';
+import type { GpuBackendName } from '../backend.ts';
+import type { RunOptions } from '../../compile/options.ts';
+import type { Supervision } from '../../run/job.ts';
 import { checkCovered } from './coverage.ts';
 import { DeviceNest } from './device-nest.ts';
 import { ENGINES } from './engines.ts';

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { NestError } from '../../../src/nest/errors.ts';
 import { checkDescriptors, isShortage, TRY_AGAIN } from '../../host/failures.ts';
-import type { GpuBackendName } from '../../api/options.ts';
+import type { GpuBackendName } from '../backend.ts';
 
 /**
  * As in package.json's peerDependencies. Before 0.6.2, webgpu needs glibc 2.38 on Linux, and on Windows compiles

@@ -8,7 +8,7 @@ import type { Nest } from '../../../src/nest/nest.ts';
 import { type ArrayModel, blockWords, footprint, type TilingProblem } from '../../../src/plan/model.ts';
 import { searchTile } from '../../../src/plan/search.ts';
 import { tileCounts } from '../../../src/plan/traffic.ts';
-import type { RunOptions } from '../../api/options.ts';
+import type { RunOptions } from '../../compile/options.ts';
 import { type Block, blockOf } from './block.ts';
 import type { DeviceLimits } from './device.ts';
 import { longestTrip } from './folds.ts';

@@ -1,7 +1,7 @@
 /** Runs a schedule on one device: for each stage and each chunk of its cells, start, reduce in passes, and finish. */
 import { forEachPoint, range, sum } from '../../../src/nest/lists.ts';
 import { isPositional } from '../../../src/nest/nest.ts';
-import type { Supervision } from '../../api/options.ts';
+import type { Supervision } from '../../run/job.ts';
 import { type Arrays, BankStore, checkArrays } from './banks.ts';
 import {
   type Call,

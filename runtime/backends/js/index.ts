@@ -5,6 +5,7 @@ import type { Program } from '../../../src/ir/program.ts';
 import { allocate, type Data } from '../../../src/nest/dtype.ts';
 import type { Callback, Nest } from '../../../src/nest/nest.ts';
 import type { Target } from '../../../src/schedule/cpu/target.ts';
+import type { Task } from '../../host/task.ts';
 import type { Backend, Kernel, Launch } from '../backend.ts';
 import { HostFunctions } from './host-functions.ts';
 import { hostPrinter, nameDeclarations, valueNames } from './host.ts';
@@ -14,7 +15,12 @@ const TARGET: Target = { vectorBytes: 0, registers: 16, fusedMultiplyAdd: false 
 /** How long an asynchronous run may hold the event loop. */
 const TURN_MS = 2;
 
-type Entry = (parameters: Float64Array, callback: Callback, host: HostFunctions, ...buffers: Data[]) => void;
+type JsEntry = (
+  parameters: Float64Array,
+  callback: Callback,
+  host: HostFunctions,
+  ...buffers: Data[]
+) => void;
 
 let turnStart = 0;
 /** An asynchronous run has many launches, which share their buffers and what is known of the functions. */
@@ -22,24 +28,24 @@ const hosts = new WeakMap<Launch['buffers'], HostFunctions>();
 
 export const jsBackend: Backend = {
   name: 'js',
-  target: () => TARGET,
-  targetAsync: async () => TARGET,
+  *target() {
+    return TARGET;
+  },
   load,
-  loadAsync: async (program, nest) => load(program, nest),
   reaches: () => true,
   borrow: allocate,
   giveBack: () => {},
 };
 
-function load(program: Program, nest: Nest): Kernel {
+function* load(program: Program, nest: Nest): Task<Kernel> {
   const source = printJs(program, nameDeclarations(nest), hostPrinter(nest));
   const nameOf = ({ name }: { name: string }): string => name;
   const names = { value: valueNames(nest), loop: nest.loops.map(nameOf), output: nest.outputs.map(nameOf) };
-  return kernelOf(source, compileFunction(source, ['names'])(names) as Entry, program.parameters.length);
+  return kernelOf(source, compileFunction(source, ['names'])(names) as JsEntry, program.parameters.length);
 }
 
 /** Apart from `load`, so that a cached kernel cannot keep a nest's arrays alive. */
-function kernelOf(source: string, entry: Entry, parameterCount: number): Kernel {
+function kernelOf(source: string, entry: JsEntry, parameterCount: number): Kernel {
   function launch({ buffers, calls, parameters, nest, callback }: Launch): void {
     const host = hosts.get(buffers) ?? new HostFunctions(nest, callback);
     for (let call = 0; call < calls; call++)

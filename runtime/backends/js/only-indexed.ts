@@ -1,7 +1,7 @@
 /** Proves, from the sources of a nest's functions and of their helpers, that a `:` input is only ever indexed. */
 import { indexesOnly, type Use, type Uses, usesOf } from '../../../src/body/language/uses.ts';
 import type { Callback, Nest } from '../../../src/nest/nest.ts';
-import { Snapshot, sourceOf } from '../../compile/callbacks/observer.ts';
+import { Snapshot, sourceOf } from '../../host/reflection/observer.ts';
 
 /** This also ends a recursion. */
 const DEEPEST_HELPER = 4;

@@ -4,9 +4,10 @@ import { delimiter, dirname, join, resolve } from 'node:path';
 import { describe, NestError } from '../../../src/nest/errors.ts';
 import { isShortage } from '../../host/failures.ts';
 import { cpuIdentity } from '../../host/cpu.ts';
+import { runCommand } from '../../host/subprocess.ts';
+import type { Task } from '../../host/task.ts';
 import { attempt } from '../../host/system.ts';
 import { codeFlags, LIBRARY_FLAGS, LINK_FLAGS } from './flags.ts';
-import type { Task } from './task.ts';
 
 export interface Compiler {
   /** The program, the arguments that `CC` gives it, and the flags. */
@@ -87,12 +88,12 @@ function timeLimit(setting: string | undefined): number {
 /** Throws a `NestError` when the compiler is at fault, and a plain error when the folder or a shortage is. */
 export function* compile(compiler: Compiler, sourceFile: string, libraryFile: string): Task<void> {
   yield* checkInstalled(compiler);
-  const { status, complaint } = yield {
+  const { status, complaint } = yield* runCommand({
     words: [...compiler.words, '-o', libraryFile, sourceFile, ...LINK_FLAGS],
     // Intermediate files go beside the library, so a killed compiler leaves none elsewhere.
     env: { ...compiler.env, TMPDIR: dirname(libraryFile), LC_ALL: 'C' },
     seconds: compiler.seconds,
-  };
+  });
   if (status === 'succeeded') return;
   const quoted = complaint.slice(0, QUOTED_CHARACTERS).trimEnd();
   if (isShortage(complaint)) throw new Error(quoted, { cause: complaint });
@@ -108,7 +109,7 @@ export function* compile(compiler: Compiler, sourceFile: string, libraryFile: st
 /** Without the command line tools, running one of Apple's stubs opens a dialog that offers to install them. */
 function* checkInstalled({ xcodeSelect, env, seconds }: Compiler): Task<void> {
   if (!xcodeSelect) return;
-  const { status, complaint } = yield { words: [xcodeSelect, '--print-path'], env, seconds };
+  const { status, complaint } = yield* runCommand({ words: [xcodeSelect, '--print-path'], env, seconds });
   if (status === 'succeeded') return;
   if (status === 'did not start') throw new Error(complaint);
   const message =

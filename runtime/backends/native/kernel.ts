@@ -4,16 +4,16 @@ import type { Data } from '../../../src/nest/dtype.ts';
 import { range } from '../../../src/nest/lists.ts';
 import type { Kernel, Launch } from '../backend.ts';
 import { koffi, type ForeignFunction, type Library } from '../../host/koffi.ts';
-import type { Pool } from './pool.ts';
+import type { NativePool } from './pool.ts';
 
-type Signature = Pick<Program, 'buffers' | 'parameters'>;
+type KernelSignature = Pick<Program, 'buffers' | 'parameters'>;
 
 /** What other threads are using by address alone, and the collector must therefore keep. */
 const inFlight = new Set<unknown>();
 
 export class NativeKernel implements Kernel {
   readonly source: string;
-  readonly #pool: Pool;
+  readonly #pool: NativePool;
   readonly #parameterCount: number;
   /** Also keeps the library loaded. */
   readonly #entry: ForeignFunction;
@@ -21,7 +21,7 @@ export class NativeKernel implements Kernel {
   /** Filling a table is quicker than having koffi convert a list, and unlike separate arguments has no limit. */
   readonly #addresses: BigUint64Array;
 
-  constructor(source: string, signature: Signature, library: Library, pool: Pool) {
+  constructor(source: string, signature: KernelSignature, library: Library, pool: NativePool) {
     this.source = source;
     this.#pool = pool;
     this.#parameterCount = signature.parameters.length;

@@ -3,15 +3,16 @@ import { constants } from 'node:os';
 import { promisify } from 'node:util';
 import { NoThread } from '../backend.ts';
 import { Backoff, isShortage } from '../../host/failures.ts';
+import { warn } from '../../host/diagnostics.ts';
+import { perform, performAsync, shared, type Task } from '../../host/task.ts';
 import { availableThreads } from '../../host/threads.ts';
 import { systemFunction, type ForeignFunction, type Library } from '../../host/koffi.ts';
 import { POOL_SOURCE } from './pool-source.ts';
-import { perform, performAsync, type Task } from './task.ts';
 import type { Toolchain } from './toolchain.ts';
-import { Turns } from './semaphore.ts';
+import { Semaphore } from './semaphore.ts';
 
 /** The first arguments of `nestile_run`. */
-export type Job = readonly [
+export type PoolJob = readonly [
   entry: bigint,
   parameters: Float64Array,
   parameterCount: number,
@@ -19,21 +20,20 @@ export type Job = readonly [
   calls: number,
 ];
 
-export class Pool {
-  readonly #toolchain: Toolchain;
-  readonly #turns = new Turns(asynchronousLaunchesAtOnce());
+export class NativePool {
+  readonly #load: () => Task<ForeignFunction>;
+  readonly #launches = new Semaphore(asynchronousLaunchesAtOnce());
   #run: ForeignFunction | undefined;
-  #loading: Promise<ForeignFunction> | undefined;
   #hasFailed = false;
   /** Present while the failure is one that may pass. */
   #retries: Backoff | undefined;
 
   constructor(toolchain: Toolchain) {
-    this.#toolchain = toolchain;
+    this.#load = shared(() => toolchain.load(POOL_SOURCE, bindPool));
   }
 
   /** Returns false, with nothing done, if the pool cannot be built. */
-  tryToRun(job: Job): boolean {
+  tryToRun(job: PoolJob): boolean {
     if (!this.#run && (!this.#hasFailed || this.#retries?.isDue())) this.#prepare();
     return this.#run?.(...job, availableThreads(), true) ?? false;
   }
@@ -43,8 +43,7 @@ export class Pool {
       this.#run = perform(this.#load());
     } catch (error) {
       const message = `Native kernels run on one thread, because the thread pool did not build. ${(error as Error).message}`;
-      if (!this.#hasFailed)
-        process.emitWarning(message, { type: 'NestileWarning', code: 'NESTILE_ONE_THREAD' });
+      if (!this.#hasFailed) warn('NESTILE_ONE_THREAD', message);
       this.#hasFailed = true;
       this.#retries = isShortage(error) ? (this.#retries ?? new Backoff()) : undefined;
     }
@@ -52,25 +51,19 @@ export class Pool {
 
   /** Throws `BACKEND_FAILED`. */
   async prepareAsync(): Promise<ForeignFunction> {
-    if (this.#run) return this.#run;
-    this.#loading ??= performAsync(this.#load()).finally(() => (this.#loading = undefined));
-    return (this.#run = await this.#loading);
+    return (this.#run ??= await performAsync(this.#load()));
   }
 
   /** The thread that koffi lends only waits: its stack of 128 KiB is too small to trust with a kernel. */
-  async runAsync(job: Job): Promise<void> {
+  async runAsync(job: PoolJob): Promise<void> {
     const prepared = await this.prepareAsync().catch((cause: Error) => {
       throw new NoThread(cause.message, { cause });
     });
     const run = promisify(prepared.async);
-    if (await this.#turns.take(() => run(...job, availableThreads(), false))) return;
+    if (await this.#launches.run(() => run(...job, availableThreads(), false))) return;
     const message =
       "The system refused to start a thread. Raise the process's limit on threads, or use runNest.";
     throw new NoThread(message);
-  }
-
-  #load(): Task<ForeignFunction> {
-    return this.#toolchain.load(POOL_SOURCE, bindPool);
   }
 }
 

@@ -1,7 +1,7 @@
 /** Asks the compiler what it builds for. The answer is a library, so it also proves that code links and loads. */
 import type { Target } from '../../../src/schedule/cpu/target.ts';
 import { NestError } from '../../../src/nest/errors.ts';
-import type { Task } from './task.ts';
+import type { Task } from '../../host/task.ts';
 import type { Toolchain } from './toolchain.ts';
 
 export const PROBE_SOURCE = `

@@ -7,7 +7,7 @@ import { compile, findCompiler, type Compiler } from './compiler.ts';
 import { createDraft, discard, entryName, findLibrary, libraryIn, publish, sourceIn } from './disk-cache.ts';
 import { cacheFolders, disposableFolder, openPrivateFolder, UnsafeFolder } from './folders.ts';
 import { koffi, type Library } from '../../host/koffi.ts';
-import type { Task } from './task.ts';
+import type { Task } from '../../host/task.ts';
 
 /** Takes what it needs from a library that has just been loaded from `path`. */
 export type Binder<Bound> = (library: Library, path: string) => Bound;

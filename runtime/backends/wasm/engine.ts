@@ -1,5 +1,6 @@
 /** The engine's WebAssembly interface. TypeScript declares it only for browsers, so here is the part in use. */
 import { MAXIMUM_PAGES } from '../../../src/codegen/wasm/frame.ts';
+import type { Wait } from '../../host/task.ts';
 
 export type CompiledModule = object;
 
@@ -25,12 +26,8 @@ export function createMemory(): Memory {
   return new WebAssembly.Memory({ initial: 0, maximum: MAXIMUM_PAGES, shared: true });
 }
 
-export function compile(bytes: Uint8Array): CompiledModule {
-  return new WebAssembly.Module(bytes);
-}
-
-export function compileAsync(bytes: Uint8Array): Promise<CompiledModule> {
-  return WebAssembly.compile(bytes);
+export function compile(bytes: Uint8Array): Wait<CompiledModule> {
+  return { sync: () => new WebAssembly.Module(bytes), async: () => WebAssembly.compile(bytes) };
 }
 
 /** An instance keeps a call's parameters in its globals, so each thread needs its own. */

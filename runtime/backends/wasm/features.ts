@@ -4,6 +4,7 @@ import { NestError } from '../../../src/nest/errors.ts';
 import { assemble } from '../../../src/codegen/wasm/assemble.ts';
 import { access, type Code, get, VECTOR_BYTES } from '../../../src/codegen/wasm/code.ts';
 import { dialectOf, type Features } from '../../../src/codegen/wasm/dialect.ts';
+import type { Task } from '../../host/task.ts';
 import { compile, instantiate } from './engine.ts';
 import { borrow, giveBack, sharedMemory } from './memory.ts';
 import { primitive, realConstant } from '../../../src/codegen/wasm/select-arithmetic.ts';
@@ -20,7 +21,8 @@ export function features(): Features {
   return (found ??= probe());
 }
 
-export function target(): Target {
+/** The probes take about a millisecond, so even an asynchronous run blocks for them. */
+export function* target(): Task<Target> {
   return { vectorBytes: VECTOR_BYTES, registers: REGISTERS, fusedMultiplyAdd: features().relaxed };
 }
 
@@ -53,7 +55,7 @@ function roundingError(candidate: Features): number {
     primitive('mulAdd', operands, dialect),
   );
   const run = { name: 'probe', parameters: new Map([['to', 'i32'] as const]), locals: new Map(), body };
-  const module = compile(assemble({ imports: [], globals: new Map(), functions: [run] }));
+  const module = compile(assemble({ imports: [], globals: new Map(), functions: [run] })).sync();
   const result = borrow('float64', dialect.lanes);
   try {
     instantiate(module, sharedMemory())(result.byteOffset);

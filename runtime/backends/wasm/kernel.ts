@@ -1,9 +1,10 @@
 /** A compiled program, and its launcher. */
 import type { Program } from '../../../src/ir/program.ts';
 import { NestError } from '../../../src/nest/errors.ts';
+import { type Task, waitFor } from '../../host/task.ts';
 import type { Kernel, Launch } from '../backend.ts';
 import { assemble } from '../../../src/codegen/wasm/assemble.ts';
-import { compile, compileAsync, type CompiledModule, type Entry, instantiate } from './engine.ts';
+import { compile, type CompiledModule, type Entry, instantiate } from './engine.ts';
 import { features } from './features.ts';
 import { frameAddress, writeFrames } from './frame.ts';
 import { listing } from '../../../src/codegen/wasm/listing.ts';
@@ -16,17 +17,9 @@ let pool: Pool | undefined;
 /** Workers know buffers only by address, so this keeps them from being collected and reused meanwhile. */
 const inFlight = new Set<Launch['buffers']>();
 
-export function load(program: Program): Kernel {
+export function* load(program: Program): Task<Kernel> {
   try {
-    return new WasmKernel(program, compile(assemble(printModule(program, features()))));
-  } catch (cause) {
-    throw failure('compile', cause);
-  }
-}
-
-export async function loadAsync(program: Program): Promise<Kernel> {
-  try {
-    return new WasmKernel(program, await compileAsync(assemble(printModule(program, features()))));
+    return new WasmKernel(program, yield* waitFor(compile(assemble(printModule(program, features())))));
   } catch (cause) {
     throw failure('compile', cause);
   }

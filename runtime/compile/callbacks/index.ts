@@ -8,27 +8,29 @@ import { type Observation, observe } from '../../../src/body/language/captures.t
 import { type Compilation, compileBody, functionsOf } from '../../../src/body/language/compile.ts';
 import { BoundedCache } from '../../../src/nest/cache.ts';
 import type { Callback, Nest } from '../../../src/nest/nest.ts';
-import { Snapshot } from './observer.ts';
+import { Snapshot } from '../../host/reflection/observer.ts';
 import { identify, isSameSignature, loopSignature, type Signature, signatureOf } from './signature.ts';
 
-export type CompiledCallbacks =
-  | {
-      readonly body: Body;
-      readonly fallback?: undefined;
-      readonly isSlip?: undefined;
-      /** The captured numbers as `compileCallbacks` found them: a run that starts at once need not look again. */
-      readonly found: readonly number[];
-      /** The captured numbers now, for the scalar slots after the nest's. Undefined if the body is out of date. */
-      captured(): readonly number[] | undefined;
-    }
-  | { readonly body?: undefined; readonly fallback: string; readonly isSlip?: boolean };
+export type Analysis = CompiledAnalysis | Fallback;
+
+export interface CompiledAnalysis {
+  readonly body: Body;
+  readonly fallback?: undefined;
+  readonly isSlip?: undefined;
+  /** The captured numbers as `compileCallbacks` found them: a run that starts at once need not look again. */
+  readonly found: readonly number[];
+  /** The captured numbers now, which follow the nest's scalars. Undefined if the body is out of date. */
+  captured(): readonly number[] | undefined;
+}
+
+type Fallback = { readonly body?: undefined; readonly fallback: string; readonly isSlip?: boolean };
 
 /** One compilation of a source, and when it applies. */
 interface Variant extends Omit<Compilation, 'observations'> {
   readonly signature: Signature;
   readonly loops: Signature;
   /** The answer for every call, where the functions take nothing from outside. */
-  readonly closed: CompiledCallbacks | undefined;
+  readonly closed: Analysis | undefined;
 }
 
 const VARIANTS_PER_SOURCE = 32;
@@ -38,7 +40,7 @@ const NO_NUMBERS: readonly number[] = [];
 const variantsBySource = new BoundedCache<string, Variant[]>(256);
 const bodies = new BoundedCache<string, Body>(256);
 
-export function compileCallbacks(nest: Nest, fn: Callback): CompiledCallbacks {
+export function compileCallbacks(nest: Nest, fn: Callback): Analysis {
   const source = identify(fn);
   const variants = variantsBySource.get(source) ?? variantsBySource.set(source, []);
   const signature = signatureOf(nest);
@@ -82,11 +84,7 @@ function sharedBody(body: Body): Body {
   return bodies.obtain(key, () => ({ ...body, key }));
 }
 
-function reuse(
-  variant: Variant,
-  functions: readonly object[],
-  snapshot: Snapshot,
-): CompiledCallbacks | undefined {
+function reuse(variant: Variant, functions: readonly object[], snapshot: Snapshot): Analysis | undefined {
   const observations = repeatReads(variant, functions, snapshot);
   return observations && present(variant, functions, observations);
 }
@@ -95,7 +93,7 @@ function present(
   variant: Variant,
   functions: readonly object[],
   observations: readonly Observation[],
-): CompiledCallbacks {
+): Analysis {
   if (typeof variant.outcome === 'string') return { fallback: variant.outcome, isSlip: variant.isSlip };
   const numbersIn = (seen: readonly Observation[]): number[] =>
     variant.capturedReads.map((read) => seen[read].detail as number);

@@ -1,8 +1,8 @@
 /** All that compiling a callback takes from its nest, as a flat list that is quick to build and to compare. */
 import type { Compilation } from '../../../src/body/language/compile.ts';
 import type { Nest, Subscript } from '../../../src/nest/nest.ts';
-import { sourceOf } from './observer.ts';
-import { builtinName } from './realms.ts';
+import { sourceOf } from '../../host/reflection/observer.ts';
+import { builtinName } from '../../host/reflection/realms.ts';
 
 export type Signature = readonly (string | number)[];
 

@@ -19,8 +19,8 @@ import {
 import { type Use, usesOf } from '../../../src/body/language/uses.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import { type Callback, iterationsOf, type Nest, rowShape } from '../../../src/nest/nest.ts';
-import { analyse } from '../analysis.ts';
-import { sourceOf } from './observer.ts';
+import { analyse } from './analysis.ts';
+import { sourceOf } from '../../host/reflection/observer.ts';
 
 interface Call {
   readonly nest: Nest;

@@ -13,12 +13,13 @@ import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 const CYCLES_PER_SENT_BYTE = 1;
 
 export class LaunchPlan {
+  readonly nest: FlatNest;
+  readonly limits: ChunkLimits;
   readonly chunkCount: number;
   /** The extents of every chunk that is not at an edge. */
   readonly chunk: readonly number[];
   readonly scratch: ScratchLayout;
   readonly threads: number;
-  readonly #nest: FlatNest;
   readonly #parts: readonly number[];
   readonly #granules: readonly number[];
   readonly #blocking: Blocking;
@@ -28,7 +29,8 @@ export class LaunchPlan {
   constructor(schedule: Schedule, limits: ChunkLimits) {
     const { nest, strategy, chosen } = schedule;
     const order = [...strategy.blockOrder, ...strategy.innerOrder];
-    this.#nest = nest;
+    this.nest = nest;
+    this.limits = limits;
     this.#order = order.toReversed();
     this.#granules = cutGranules(nest, strategy);
     this.chunk = chunkFor(schedule, limits, order);
@@ -55,7 +57,7 @@ export class LaunchPlan {
   }
 
   chunkAt(index: number): Chunk {
-    const { bounds, reduced } = this.#nest;
+    const { bounds, reduced } = this.nest;
     const counts = bounds.map((bound, loop) => Math.ceil(bound / this.chunk[loop]));
     const origin = digitsOf(index, counts, this.#order).map((digit, loop) => digit * this.chunk[loop]);
     const extents = bounds.map((bound, loop) => Math.min(this.chunk[loop], bound - origin[loop]));

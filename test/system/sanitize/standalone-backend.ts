@@ -31,7 +31,7 @@ export function standaloneBackend(build, print, folder) {
     compile('driver.o', `#include "${join(import.meta.dirname, 'driver.c')}"`, ['-c']),
   ];
 
-  function load(program) {
+  function* load(program) {
     const source = print(program);
     const executable = compile(`kernel-${counts.programs++}`, source, [...objects, ...LINK_FLAGS]);
     function launch(request) {
@@ -51,10 +51,10 @@ export function standaloneBackend(build, print, folder) {
   return {
     counts,
     name: 'native',
-    target: () => target,
-    targetAsync: async () => target,
+    *target() {
+      return target;
+    },
     load,
-    loadAsync: async (program) => load(program),
     reaches: (data, asynchronously) => (asynchronously ? borrowed.has(data) : isElementType(dtypeOf(data))),
     borrow(type, length) {
       const data = allocate(type, length);

@@ -1,12 +1,9 @@
 /** Compiles a nest's functions to graphs, or says why they must be called instead. */
-import { NestError } from '../../src/nest/errors.ts';
-import { product } from '../../src/nest/lists.ts';
-import { type Callback, isPositional, type Nest, reducedLoops } from '../../src/nest/nest.ts';
-import { compileCallbacks, type CompiledCallbacks } from './callbacks/index.ts';
-import type { BackendName } from '../api/options.ts';
-
-export type Analysis = CompiledCallbacks;
-export type CompiledAnalysis = Extract<Analysis, { found: unknown }>;
+import { NestError } from '../../../src/nest/errors.ts';
+import { product } from '../../../src/nest/lists.ts';
+import { type Callback, isPositional, type Nest, reducedLoops } from '../../../src/nest/nest.ts';
+import type { BackendName } from '../../backends/backend.ts';
+import { type Analysis, compileCallbacks, type CompiledAnalysis } from './index.ts';
 
 const VISITOR: Analysis = {
   fallback: 'The nest has no outputs, so its callback is a visitor, called for its effects.',

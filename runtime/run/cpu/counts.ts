@@ -1,11 +1,11 @@
 /** Brings the outputs' counts from the threads' scratch memory to the user's objects. */
-import type { Counting, CountName } from '../../src/nest/counts.ts';
-import type { Data } from '../../src/nest/dtype.ts';
-import { range } from '../../src/nest/lists.ts';
-import type { Nest } from '../../src/nest/nest.ts';
-import { countOffset } from '../../src/schedule/cpu/call.ts';
-import type { LaunchPlan } from '../../src/schedule/cpu/launch-plan.ts';
-import type { Schedule } from '../../src/schedule/cpu/schedule.ts';
+import type { Counting, CountName } from '../../../src/nest/counts.ts';
+import type { Data } from '../../../src/nest/dtype.ts';
+import { range } from '../../../src/nest/lists.ts';
+import type { Nest } from '../../../src/nest/nest.ts';
+import { countOffset } from '../../../src/schedule/cpu/call.ts';
+import type { LaunchPlan } from '../../../src/schedule/cpu/launch-plan.ts';
+import type { Schedule } from '../../../src/schedule/cpu/schedule.ts';
 
 /** The words of scratch memory that hold one thread's share of one count. */
 export interface CountPlace {

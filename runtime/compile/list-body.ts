@@ -1,17 +1,6 @@
-/** With `NESTILE_DEBUG` set, prints each compiler stage to standard error as it is reached. */
-import { inspect } from 'node:util';
+/** A body as text, for `NESTILE_DEBUG`: one line for each node. */
 import { childrenOf, type Body, type Expr, nodesOf } from '../../src/body/graph.ts';
 
-export function debugStage(name: string, show: () => unknown): void {
-  const setting = process.env.NESTILE_DEBUG;
-  if (!setting || setting === '0') return;
-  const shown = show();
-  const text =
-    typeof shown === 'string' ? shown : inspect(shown, { depth: 6, breakLength: 120, maxArrayLength: 32 });
-  process.stderr.write(`== nestile: ${name} ==\n${text}\n`);
-}
-
-/** One line for each node. */
 export function listBody({ contributions, finishes, combines }: Body): string {
   const roots = Object.entries({ contribution: contributions, finish: finishes, combine: combines }).flatMap(
     ([role, list]) => list.flatMap((node, output) => (node ? [{ label: `${role} ${output}`, node }] : [])),

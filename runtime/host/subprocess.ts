@@ -1,33 +1,25 @@
-/** Work that runs other programs, written once as a generator and driven either blocking or not. */
+/** Runs another program, with a limit on its time. */
 import { spawn, spawnSync, type SpawnOptions } from 'node:child_process';
+import { attempt } from './system.ts';
+import { type Task, waitFor } from './task.ts';
 
-export interface Command {
+interface Command {
   /** The program and its arguments. No shell sees them. */
   readonly words: readonly string[];
   readonly env: NodeJS.ProcessEnv;
   readonly seconds: number;
 }
 
-export interface Outcome {
+interface CommandOutcome {
   readonly status: 'succeeded' | 'failed' | 'timed out' | 'did not start';
   /** The standard error, or why the program did not start. */
   readonly complaint: string;
 }
 
-export type Task<Result> = Generator<Command, Result, Outcome>;
-
 const LONGEST_COMPLAINT = 2 ** 20;
 
-export function perform<Result>(task: Task<Result>): Result {
-  let step = task.next();
-  while (!step.done) step = task.next(run(step.value));
-  return step.value;
-}
-
-export async function performAsync<Result>(task: Task<Result>): Promise<Result> {
-  let step = task.next();
-  while (!step.done) step = task.next(await runAsync(step.value).catch(failedToStart));
-  return step.value;
+export function runCommand(command: Command): Task<CommandOutcome> {
+  return waitFor({ sync: () => run(command), async: () => runAsync(command).catch(failedToStart) });
 }
 
 /** A detached child leads a process group, so that its own children can be killed with it. */
@@ -35,7 +27,7 @@ function spawnOptions(env: NodeJS.ProcessEnv): SpawnOptions {
   return { env, detached: true, stdio: ['ignore', 'ignore', 'pipe'] };
 }
 
-function run({ words: [program, ...args], env, seconds }: Command): Outcome {
+function run({ words: [program, ...args], env, seconds }: Command): CommandOutcome {
   try {
     const { pid, status, stderr, error } = spawnSync(program, args, {
       ...spawnOptions(env),
@@ -52,7 +44,7 @@ function run({ words: [program, ...args], env, seconds }: Command): Outcome {
   }
 }
 
-function runAsync({ words: [program, ...args], env, seconds }: Command): Promise<Outcome> {
+function runAsync({ words: [program, ...args], env, seconds }: Command): Promise<CommandOutcome> {
   return new Promise((resolve, reject) => {
     const child = spawn(program, args, spawnOptions(env));
     const timer = setTimeout(() => {
@@ -72,22 +64,18 @@ function runAsync({ words: [program, ...args], env, seconds }: Command): Promise
   });
 }
 
-const TIMED_OUT: Outcome = { status: 'timed out', complaint: '' };
+const TIMED_OUT: CommandOutcome = { status: 'timed out', complaint: '' };
 
-function exited(status: number | null, complaint: string): Outcome {
+function exited(status: number | null, complaint: string): CommandOutcome {
   return { status: status === 0 ? 'succeeded' : 'failed', complaint };
 }
 
-function failedToStart(error: unknown): Outcome {
+function failedToStart(error: unknown): CommandOutcome {
   return { status: 'did not start', complaint: (error as Error).message };
 }
 
 function killGroup(leader: number | undefined): void {
   // A child that never started has no id, or 0, which would name our own group.
-  if (!leader) return;
-  try {
-    process.kill(-leader, 'SIGKILL');
-  } catch {
-    // The whole group has ended already.
-  }
+  // Killing fails if the whole group has ended already.
+  if (leader) attempt(() => process.kill(-leader, 'SIGKILL'));
 }

@@ -1,0 +1,70 @@
+/** Compiles a nest for a CPU backend: normalise, schedule, lower, then print and load. */
+import type { Body } from '../../src/body/graph.ts';
+import { type FlatNest, formKey } from '../../src/ir/flat-nest.ts';
+import { normalise } from '../../src/ir/normalise.ts';
+import { lower } from '../../src/lower/cpu/lower.ts';
+import { BoundedCache } from '../../src/nest/cache.ts';
+import type { Nest } from '../../src/nest/nest.ts';
+import type { Memories } from '../../src/schedule/cpu/memories.ts';
+import { scheduleNest } from '../../src/schedule/cpu/schedule.ts';
+import type { Backend } from '../backends/backend.ts';
+import { cacheSizes } from '../host/caches.ts';
+import { debugStage } from '../host/diagnostics.ts';
+import type { Task } from '../host/task.ts';
+import { availableThreads } from '../host/threads.ts';
+import { CpuExecutable } from '../run/cpu/executable.ts';
+import type { LoadedProgram } from '../run/cpu/execution.ts';
+import type { Executable } from '../run/executable.ts';
+import { listBody } from './list-body.ts';
+import type { RunOptions } from './options.ts';
+
+/** For each backend, by form and strategy, so that nests of many sizes share one. */
+const programs: Partial<Record<Backend['name'], BoundedCache<string, LoadedProgram>>> = {};
+const MOST_PROGRAMS = 256;
+
+export function* compileForCpu(
+  backend: Backend,
+  nest: Nest,
+  body: Body,
+  options: RunOptions,
+): Task<Executable> {
+  const target = yield* backend.target();
+  debugStage('body', () => listBody(body));
+
+  const flat = normalise(nest, body, Object.keys(options.tile || {}));
+  debugStage('normalised nest', () => ({
+    ...flat,
+    outputs: flat.outputs.map(({ reducer }) => reducer.key),
+    effects: flat.effects.length,
+  }));
+
+  const schedule = scheduleNest(flat, {
+    target,
+    memories: memoriesFor(flat, options),
+    threads: backend.name === 'js' ? 1 : (options.threads ?? availableThreads()),
+    threadsAreALimit: options.threads === undefined,
+  });
+  const { strategy, blocking, parts } = schedule;
+  debugStage('schedule', () => ({ strategy, ...blocking, parts }));
+
+  const cache = (programs[backend.name] ??= new BoundedCache(MOST_PROGRAMS));
+  const key = `${body.key} ${formKey(schedule.nest)} ${JSON.stringify(strategy)}`;
+  let loaded = cache.get(key);
+  if (!loaded) {
+    const lowered = lower(schedule.nest, strategy);
+    const kernel = yield* backend.load(lowered.program, nest);
+    debugStage(`${backend.name} code`, () => kernel.source);
+    loaded = cache.set(key, { backend, target, lowered, kernel });
+  }
+  return new CpuExecutable(schedule, loaded);
+}
+
+function memoriesFor({ names }: FlatNest, { cache = {}, M, tile }: RunOptions): Memories {
+  const detected = cacheSizes();
+  const sizes = { l1: cache.l1 ?? detected.l1, l2: cache.l2 ?? detected.l2, l3: cache.l3 ?? detected.l3, M };
+  if (tile === false) return { ...sizes, tile: names.map(() => Infinity) };
+  return {
+    ...sizes,
+    tile: tile && names.map((name) => (Object.hasOwn(tile, name) ? tile[name] : undefined)),
+  };
+}

@@ -1,0 +1,22 @@
+/** What a user may decide in place of the compiler. */
+import type { Precision } from '../../src/nest/dtype.ts';
+import type { BackendName } from '../backends/backend.ts';
+
+export interface RunOptions {
+  /** A named backend runs or throws. The GPU backends run only asynchronously. */
+  readonly backend?: BackendName | 'auto';
+  /** The default is the available parallelism, or fewer for a small nest. */
+  readonly threads?: number;
+  /** Plan for one fast memory of this many words, as in the paper. */
+  readonly M?: number;
+  /** Cache sizes in bytes, in place of the detected ones. */
+  readonly cache?: { readonly l1?: number; readonly l2?: number; readonly l3?: number };
+  /** Block sizes by loop, in place of the planner's. `false` turns cache blocking off. */
+  readonly tile?: Readonly<Record<string, number>> | false;
+  readonly precision?: Precision;
+  /**
+   * Inputs that a compiled nest uploads to its GPU once, and again only when they are replaced by another array.
+   * Changes to their elements go unseen until `dispose()`. A CPU backend reads every input on every run.
+   */
+  readonly resident?: readonly string[];
+}

@@ -1,0 +1,146 @@
+/** Chooses the backend for a call, and finds or compiles its executable. */
+import { BoundedCache } from '../../src/nest/cache.ts';
+import { NestError } from '../../src/nest/errors.ts';
+import type { Callback, Nest } from '../../src/nest/nest.ts';
+import { type Backend, type CpuBackendName, isGpu } from '../backends/backend.ts';
+import { callingBody } from '../backends/js/host.ts';
+import { jsBackend } from '../backends/js/index.ts';
+import { nativeBackend } from '../backends/native/index.ts';
+import { wasmBackend } from '../backends/wasm/index.ts';
+import { warn } from '../host/diagnostics.ts';
+import { Backoff, isShortage } from '../host/failures.ts';
+import { inspectionCount } from '../host/reflection/inspector.ts';
+import { sourceOf } from '../host/reflection/observer.ts';
+import type { Task } from '../host/task.ts';
+import type { Executable } from '../run/executable.ts';
+import { analyse, requireBody } from './callbacks/analysis.ts';
+import type { Analysis } from './callbacks/index.ts';
+import { SlipCheck } from './callbacks/slip-check.ts';
+import { compileForCpu } from './cpu.ts';
+import { compileForGpu } from './gpu.ts';
+import { layoutKey } from './layout-key.ts';
+import type { RunOptions } from './options.ts';
+import type { Selection } from './selection.ts';
+import { TieringCounter } from './tiering-counter.ts';
+
+/** Fastest first. */
+export const CPU_BACKENDS: Readonly<Record<CpuBackendName, Backend>> = {
+  native: nativeBackend,
+  wasm: wasmBackend,
+  js: jsBackend,
+};
+
+const FASTEST_FIRST = Object.keys(CPU_BACKENDS) as CpuBackendName[];
+const ASKED_FOR = 'It was asked for.';
+
+/** What is known about calls with one layout and one callback source. */
+interface History {
+  readonly counter: TieringCounter;
+  readonly slips: SlipCheck;
+  readonly attempts: Partial<Record<CpuBackendName, Attempt>>;
+}
+
+interface Attempt {
+  readonly bodyKey: string | undefined;
+  /** A refusal is remembered, so that `auto` does not ask again. */
+  readonly outcome: Executable | NestError;
+  /** Present for a refusal that may pass. */
+  readonly retries?: Backoff;
+}
+
+const histories = new BoundedCache<string, History>(1024);
+const warned = new BoundedCache<string, true>(256);
+
+/** With `eagerly`, `auto` takes the fastest backend whatever the work so far. */
+export function* select(
+  nest: Nest,
+  callback: Callback,
+  options: RunOptions,
+  eagerly: boolean,
+): Task<Selection> {
+  const named = options.backend === 'auto' ? undefined : options.backend;
+  const isNamed = named !== undefined;
+  if (isGpu(named)) {
+    const analysis = analyse(nest, callback, true);
+    requireBody(analysis, named);
+    const executable = compileForGpu(named, nest, analysis.body, options);
+    return { executable, analysis, slips: undefined, isNamed, reason: ASKED_FOR };
+  }
+
+  const source = sourceOf(callback);
+  const key = layoutKey(nest, options) + source;
+  const { counter, slips, attempts } =
+    histories.get(key) ??
+    histories.set(key, { counter: new TieringCounter(nest), slips: new SlipCheck(), attempts: {} });
+  const wanted = named ? [named] : eagerly ? FASTEST_FIRST : counter.countCall();
+  const analysis = wanted[0] === 'js' ? undefined : analyseForCpu(counter, nest, callback, named);
+  const fallback = analysis?.fallback;
+
+  let reason = named ? ASKED_FOR : 'It is the fastest that works here.';
+  if (fallback !== undefined) reason = `The callback is called, not compiled. ${fallback}`;
+  // What the same source passed before counts for nothing if it has since captured a faulty helper.
+  const check = analysis?.isSlip ? new SlipCheck() : slips;
+  let refusal: NestError | undefined;
+  for (const name of fallback === undefined ? wanted : (['js'] as const)) {
+    const body = name === 'js' ? undefined : analysis?.body;
+    const bodyKey = body?.key;
+    let last = attempts[name]?.bodyKey === bodyKey ? attempts[name] : undefined;
+    if (!last || isWorthRetrying(last, isNamed, eagerly)) {
+      try {
+        const outcome = yield* compileForCpu(
+          CPU_BACKENDS[name],
+          nest,
+          body ?? callingBody(nest, source),
+          options,
+        );
+        last = attempts[name] = { bodyKey, outcome };
+      } catch (error) {
+        if (!isRefusal(error)) throw error;
+        const retries = isShortage(error) ? (last?.retries ?? new Backoff()) : undefined;
+        last = attempts[name] = { bodyKey, outcome: error, retries };
+      }
+    }
+    const { outcome } = last;
+    if (!(outcome instanceof NestError))
+      return { executable: outcome, analysis, slips: body ? undefined : check, isNamed, reason };
+    refusal = outcome;
+    reason += ` ${refusal.message}`;
+  }
+  throw refusal;
+}
+
+function isRefusal(error: unknown): error is NestError {
+  return (
+    error instanceof NestError && (error.code === 'BACKEND_UNAVAILABLE' || error.code === 'BACKEND_FAILED')
+  );
+}
+
+function isWorthRetrying({ outcome, retries }: Attempt, isNamed: boolean, eagerly: boolean): boolean {
+  if (!(outcome instanceof NestError)) return false;
+  return isNamed || (retries !== undefined && (eagerly || retries.isDue()));
+}
+
+function analyseForCpu(
+  counter: TieringCounter,
+  nest: Nest,
+  callback: Callback,
+  named?: CpuBackendName,
+): Analysis {
+  const before = inspectionCount();
+  const analysis = analyse(nest, callback);
+  counter.noteAnalysis(inspectionCount() > before);
+  if (named) requireBody(analysis, named);
+  const { fallback, isSlip } = analysis;
+  if (
+    fallback !== undefined &&
+    !isSlip &&
+    nest.outputs.length > 0 &&
+    counter.isLarge &&
+    !warned.get(fallback)
+  ) {
+    warned.set(fallback, true);
+    const message = `The callback runs as plain JavaScript, which is far slower than compiled code. ${fallback}`;
+    warn('NESTILE_FALLBACK', message);
+  }
+  return analysis;
+}

@@ -1,0 +1,16 @@
+/** What the library says beside its results: warnings, and the compiler's stages. */
+import { inspect } from 'node:util';
+
+export function warn(code: `NESTILE_${string}`, message: string): void {
+  process.emitWarning(message, { type: 'NestileWarning', code });
+}
+
+/** With `NESTILE_DEBUG` set, prints a stage to standard error. */
+export function debugStage(name: string, show: () => unknown): void {
+  const setting = process.env.NESTILE_DEBUG;
+  if (!setting || setting === '0') return;
+  const shown = show();
+  const text =
+    typeof shown === 'string' ? shown : inspect(shown, { depth: 6, breakLength: 120, maxArrayLength: 32 });
+  process.stderr.write(`== nestile: ${name} ==\n${text}\n`);
+}

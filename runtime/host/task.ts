@@ -1,0 +1,61 @@
+/**
+ * Work that may have to wait is written once, as a generator that yields each wait. `perform` drives it by
+ * blocking, and `performAsync` by awaiting. Between two waits a task runs without a break under either.
+ */
+
+/** The two ways to wait for one thing. What `sync` throws, or `async` rejects with, is thrown in the task. */
+export interface Wait<Result> {
+  sync(): Result;
+  async(): Promise<Result>;
+}
+
+export type Task<Result> = Generator<Wait<unknown>, Result, unknown>;
+
+/** `yield* waitFor(wait)` is `yield wait` with the type of its result. */
+export function* waitFor<Result>(wait: Wait<Result>): Task<Result> {
+  return (yield wait) as Result;
+}
+
+export function perform<Result>(task: Task<Result>): Result {
+  let step = task.next();
+  while (!step.done) step = resumeAfter(step.value, task);
+  return step.value;
+}
+
+function resumeAfter<Result>(wait: Wait<unknown>, task: Task<Result>): ReturnType<typeof task.next> {
+  let result: unknown;
+  try {
+    result = wait.sync();
+  } catch (error) {
+    return task.throw(error);
+  }
+  return task.next(result);
+}
+
+export async function performAsync<Result>(task: Task<Result>): Promise<Result> {
+  let step = task.next();
+  while (!step.done) step = await step.value.async().then(task.next.bind(task), task.throw.bind(task));
+  return step.value;
+}
+
+/** A whole task as one wait. `around` decides when it starts and what is awaited, unless the driver blocks. */
+export function whenAwaited<Result>(
+  task: Task<Result>,
+  around: (start: () => Promise<Result>) => Promise<Result>,
+): Task<Result> {
+  return waitFor({ sync: () => perform(task), async: () => around(() => performAsync(task)) });
+}
+
+/** Those who await the task while it is in progress share its outcome. One who blocks cannot, and performs it anew. */
+export function shared<Result>(create: () => Task<Result>): () => Task<Result> {
+  let pending: Promise<Result> | undefined;
+  return () => whenAwaited(create(), (start) => (pending ??= start().finally(() => (pending = undefined))));
+}
+
+/** For a wait that only an asynchronous run meets. */
+export function awaitOnly<Result>(start: () => Promise<Result>): Task<Result> {
+  const sync = (): never => {
+    throw new Error('this task can only be awaited');
+  };
+  return waitFor({ sync, async: start });
+}

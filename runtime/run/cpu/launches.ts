@@ -1,0 +1,65 @@
+/** Turns a launch plan into each chunk's launch arguments. Nothing here refers to the user's data. */
+import type { Lowered } from '../../../src/lower/cpu/lower.ts';
+import { sameList } from '../../../src/nest/lists.ts';
+import type { Chunk } from '../../../src/schedule/chunk.ts';
+import type { ChunkLimits } from '../../../src/schedule/cpu/chunks.ts';
+import { LaunchPlan } from '../../../src/schedule/cpu/launch-plan.ts';
+import type { Schedule } from '../../../src/schedule/cpu/schedule.ts';
+import type { Launch } from '../../backends/backend.ts';
+import { StagingBuffer } from '../staging.ts';
+import { type CountPlace, countPlaces } from './counts.ts';
+
+interface ChunkLayout {
+  readonly chunk: Chunk;
+  /** For each operand. */
+  readonly staging: readonly (StagingBuffer | undefined)[];
+  /** The chunk's launches, without a run's own offsets and scalars. */
+  readonly templates: readonly Pick<Launch, 'calls' | 'parameters'>[];
+}
+
+interface LaunchArguments extends ChunkLayout {
+  readonly index: number;
+  readonly offsets: readonly number[];
+  readonly scalars: readonly number[];
+  readonly launches: ChunkLayout['templates'];
+}
+
+export class Launches extends LaunchPlan {
+  readonly counts: readonly CountPlace[];
+  readonly #lowered: Lowered;
+  /** A repeated run of a single chunk needs no others. */
+  #latest: LaunchArguments | undefined;
+
+  constructor(schedule: Schedule, limits: ChunkLimits, lowered: Lowered) {
+    super(schedule, limits);
+    this.counts = countPlaces(schedule, this);
+    this.#lowered = lowered;
+  }
+
+  argumentsFor(index: number, offsets: readonly number[], scalars: readonly number[]): LaunchArguments {
+    const known = this.#latest?.index === index ? this.#latest : undefined;
+    if (known && sameList(offsets, known.offsets) && scalars.every((x, i) => Object.is(x, known.scalars[i])))
+      return known;
+    const { chunk, staging, templates } = known ?? this.#layOut(index);
+    // Fresh parameters each time, since an asynchronous launch may still be reading the last.
+    const launches = templates.map(({ calls, parameters }) => ({
+      calls,
+      parameters: this.#lowered.withNumbers(parameters, offsets, scalars),
+    }));
+    return (this.#latest = { index, chunk, staging, templates, launches, offsets, scalars });
+  }
+
+  #layOut(index: number): ChunkLayout {
+    const { nest, limits } = this;
+    const chunk = this.chunkAt(index);
+    const staging = nest.operands.map((operand, i) =>
+      limits.staged[i] ? new StagingBuffer(nest, operand, chunk) : undefined,
+    );
+    const operands = nest.operands.map((operand, i) => staging[i]?.operand ?? operand);
+    const templates = this.launchesOf(chunk, { ...nest, operands }).map((calls) => ({
+      calls: calls.length,
+      parameters: this.#lowered.parametersFor(calls),
+    }));
+    return { chunk, staging, templates };
+  }
+}
