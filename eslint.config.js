@@ -1,20 +1,71 @@
+import { isBuiltin } from 'node:module';
+import { dirname, relative, resolve, sep } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const forbid = (files, regex, message) => ({
-  files,
-  rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
-});
+/**
+ * A layer imports only from itself and from those before it, so there are no cycles. A file belongs to the
+ * longest path that holds it. With `*`, each sub-folder is a layer, and they do not import each other.
+ */
+const LAYERS = [
+  ['src/nest'],
+  ['src/plan'],
+  ['src/body', 'src/body/math', 'src/body/reducers.ts', 'src/body/language'],
+  ['src/ir'],
+  ['src/schedule', 'src/schedule/*'],
+  ['src/lower', 'src/lower/*'],
+  ['src/codegen', 'src/codegen/*'],
+  ['runtime/host', 'runtime/host/*'],
+  ['runtime/backends', 'runtime/backends/*'],
+  ['runtime/run', 'runtime/run/*'],
+  ['runtime/compile/*', 'runtime/compile'],
+  ['runtime/api', 'runtime/index.ts'],
+].flat();
 
-/** A folder of `src` is pure, and imports only from the stages before it. */
-const stage = (name, later) =>
-  forbid(
-    [`src/${name}/**`],
-    `^node:|^(\\.\\./)+(${[...later, 'runtime', 'kernels', 'cli'].join('|')})/`,
-    `src/${name} does no I/O and imports only from earlier stages.`,
-  );
+/** Earlier layers that a folder must do without. */
+const SKIPPED = {
+  'src/body': ['src/plan'],
+  'src/codegen': ['src/plan', 'src/schedule', 'src/lower'],
+};
+
+const isIn = (path, folder) => `${path}/`.startsWith(`${folder}/`);
+const fromRoot = (path) => relative(import.meta.dirname, path).replaceAll(sep, '/');
+
+function layerOf(path) {
+  const holders = LAYERS.flatMap((layer, rank) => {
+    const name = new RegExp(`^${layer.replace('*', '[^/]+(?=/)')}(?=/|$)`).exec(path)?.[0];
+    return name ? [{ name, rank }] : [];
+  });
+  return holders.sort((a, b) => b.name.length - a.name.length)[0];
+}
+
+function mayImport(file, specifier) {
+  if (!specifier.startsWith('.'))
+    return !isIn(specifier, 'nestile') && !(isIn(file, 'src') && isBuiltin(specifier));
+  const target = fromRoot(resolve(import.meta.dirname, dirname(file), specifier));
+  const [from, to] = [layerOf(file), layerOf(target)];
+  const skipped = Object.keys(SKIPPED).flatMap((folder) => (isIn(file, folder) ? SKIPPED[folder] : []));
+  if (!from || !to || skipped.some((folder) => isIn(target, folder))) return false;
+  return to.name === from.name || to.rank < from.rank;
+}
+
+const layers = {
+  create(context) {
+    const file = fromRoot(context.filename);
+    const check = ({ source }) => {
+      const specifier = source?.value ?? source?.quasis?.[0].value.cooked;
+      if (!specifier || mayImport(file, specifier)) return;
+      const message = `${dirname(file)} may not import ${specifier}. See LAYERS in eslint.config.js; src also does no I/O.`;
+      context.report({ node: source, message });
+    };
+    return {
+      'ImportDeclaration, ImportExpression, TSImportType, ExportAllDeclaration, ExportNamedDeclaration':
+        check,
+    };
+  },
+};
 
 export default defineConfig(
   { ignores: ['dist', 'coverage', '**/node_modules'] },
@@ -27,15 +78,26 @@ export default defineConfig(
     ignores: ['test/**'],
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
-  stage('nest', ['plan', 'body', 'schedule', 'lower']),
-  stage('plan', ['body', 'schedule', 'lower']),
-  stage('body', ['plan', 'schedule', 'lower']),
-  stage('schedule', ['lower']),
-  stage('lower', []),
-  forbid(['runtime/**'], '^(\\.\\./)+(kernels|cli)/', 'The runtime imports only from src.'),
-  forbid(
-    ['kernels/**', 'cli/**', 'bench/**', 'examples/**'],
-    '^(\\.\\./)+(src/(?!plan/index\\.ts$)|runtime/(?!index\\.ts$))',
-    'Use the public entry points.',
-  ),
+  {
+    files: ['src/**', 'runtime/**'],
+    ignores: ['runtime/backends/gpu/**'],
+    plugins: { nestile: { rules: { layers } } },
+    rules: { 'nestile/layers': 'error' },
+  },
+  {
+    files: ['kernels/**', 'cli/**', 'bench/**', 'examples/**'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              regex: '^(\\.\\./)+(src/(?!plan/index\\.ts$)|runtime/(?!index\\.ts$))',
+              message: 'Use the public entry points.',
+            },
+          ],
+        },
+      ],
+    },
+  },
 );
