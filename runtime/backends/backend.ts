@@ -65,3 +65,11 @@ export class NoThread extends NestError {
     super('BACKEND_FAILED', message, options);
   }
 }
+
+const inFlight = new Set<unknown>();
+
+/** Other threads know what they use by its address alone, so the collector must keep it until they are done. */
+export function keepAlive(used: readonly unknown[], launched: Promise<void>): Promise<void> {
+  inFlight.add(used);
+  return launched.finally(() => inFlight.delete(used));
+}

@@ -1,6 +1,7 @@
 /** What each operating system says about the data caches. A figure may be missing or absurd. */
 import { parseCpuList } from './cpu-list.ts';
 import type { Host } from './system.ts';
+import { windowsCaches } from './windows.ts';
 
 /** In bytes. */
 export interface CacheSizes {
@@ -14,7 +15,7 @@ export type CacheReport = { -readonly [Figure in keyof CacheSizes]?: number };
 /** `cim` is the public name for what Windows reports. */
 export type CacheSource = 'sysfs' | 'getconf' | 'sysctl' | 'cim' | 'default';
 
-export interface Reporter {
+interface Reporter {
   readonly source: CacheSource;
   report(host: Host): CacheReport;
 }
@@ -26,7 +27,7 @@ export const REPORTERS: Partial<Record<NodeJS.Platform, readonly Reporter[]>> = 
     { source: 'getconf', report: fromGetconf },
   ],
   darwin: [{ source: 'sysctl', report: fromSysctl }],
-  win32: [{ source: 'cim', report: fromWindows }],
+  win32: [{ source: 'cim', report: (host) => host.ask(windowsCaches) ?? {} }],
 };
 
 const CPU = '/sys/devices/system/cpu/cpu0';
@@ -80,19 +81,6 @@ function fromSysctl(host: Host): CacheReport {
     l3: (fastest('l3cachesize') ?? 0) / (fastest('physicalcpu') ?? 1),
     line: figure('hw.cachelinesize'),
   };
-}
-
-/** The first core's part of each of its caches. */
-function fromWindows(host: Host): CacheReport {
-  const report: CacheReport = {};
-  const { cores = [], dataCaches = [] } = host.topology() ?? {};
-  for (const { mask, level, line, size } of dataCaches) {
-    const sharers = cores.filter((core) => (core & mask) !== 0n);
-    if (!sharers.includes(cores[0]) || !(level === 1 || level === 2 || level === 3)) continue;
-    report[`l${level}`] = size / sharers.length;
-    if (level === 1) report.line = line;
-  }
-  return report;
 }
 
 /** Looks up lines of the forms `name 123` and `name: 123`. */

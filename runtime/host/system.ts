@@ -2,7 +2,6 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { isShortage } from './failures.ts';
-import { type Topology, windowsTopology } from './windows.ts';
 
 export interface Host {
   readonly platform: NodeJS.Platform;
@@ -10,8 +9,8 @@ export interface Host {
   read(path: string): string | undefined;
   /** A program's output. */
   run(program: string, args: readonly string[]): string | undefined;
-  /** Only Windows answers this. */
-  topology(): Topology | undefined;
+  /** Any other question, which throws if it has no answer. */
+  ask<Answer>(question: () => Answer): Answer | undefined;
 }
 
 const PATIENCE_MS = 5000;
@@ -51,7 +50,7 @@ function thisHost(failures: unknown[]): Host {
           killSignal: 'SIGKILL',
         }),
       ),
-    topology: () => ask(windowsTopology),
+    ask,
   };
 }
 

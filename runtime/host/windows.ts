@@ -1,19 +1,7 @@
 /** Asks Windows how its cores and caches are laid out. */
 import { range } from '../../src/nest/lists.ts';
+import type { CacheReport } from './cache-reports.ts';
 import { koffi } from './koffi.ts';
-
-/** Each core and cache has a mask of the logical CPUs that use it. */
-export interface Topology {
-  readonly cores: readonly bigint[];
-  readonly dataCaches: readonly DataCache[];
-}
-
-interface DataCache {
-  readonly mask: bigint;
-  readonly level: number;
-  readonly line: number;
-  readonly size: number;
-}
 
 /** From winnt.h. */
 const RELATION = { core: 0, cache: 2 };
@@ -22,31 +10,38 @@ const CACHE_TYPE = { unified: 0, data: 2 };
 /** The call describes at most 64 logical CPUs, each with a few records of at most 32 bytes. */
 const MOST_BYTES = 2 ** 15;
 
-/** Throws if koffi does not load. */
-export function windowsTopology(): Topology | undefined {
+/** The first core's part of each of its caches. Throws if koffi does not load. */
+export function windowsCaches(): CacheReport {
   const getInformation = koffi()
     .load('kernel32.dll')
     .func('int __stdcall GetLogicalProcessorInformation(void *records, void *bytes)');
   const records = Buffer.alloc(MOST_BYTES);
   const bytes = Uint32Array.of(MOST_BYTES);
-  if (!getInformation(records, bytes)) return undefined;
-  return parseRecords(records.subarray(0, bytes[0]), process.arch === 'ia32' ? 4 : 8);
+  if (!getInformation(records, bytes)) return {};
+
+  const all = splitRecords(records.subarray(0, bytes[0]), process.arch === 'ia32' ? 4 : 8);
+  const cores = all.filter(({ relation }) => relation === RELATION.core);
+  const report: CacheReport = {};
+  for (const { mask, relation, details } of all) {
+    if (relation !== RELATION.cache || !Object.values(CACHE_TYPE).includes(details.readUInt32LE(8))) continue;
+    const level = details[0];
+    const sharers = cores.filter((core) => (core.mask & mask) !== 0n);
+    if (!sharers.includes(cores[0]) || !(level === 1 || level === 2 || level === 3)) continue;
+    report[`l${level}`] = details.readUInt32LE(4) / sharers.length;
+    if (level === 1) report.line = details.readUInt16LE(2);
+  }
+  return report;
 }
 
-/** A SYSTEM_LOGICAL_PROCESSOR_INFORMATION is a word of mask, a word of relation, and 16 bytes of details. */
-function parseRecords(bytes: Buffer, word: 4 | 8): Topology {
+/**
+ * A SYSTEM_LOGICAL_PROCESSOR_INFORMATION is a word with a mask of the logical CPUs that it concerns, a word of
+ * relation, and 16 bytes of details.
+ */
+function splitRecords(bytes: Buffer, word: 4 | 8): { mask: bigint; relation: number; details: Buffer }[] {
   const stride = 2 * word + 16;
-  const cores: bigint[] = [];
-  const dataCaches: DataCache[] = [];
-  for (const index of range(bytes.length / stride)) {
+  return range(bytes.length / stride).map((index) => {
     const record = bytes.subarray(index * stride);
     const mask = BigInt.asUintN(8 * word, record.readBigUInt64LE());
-    const relation = record.readUInt32LE(word);
-    const cache = record.subarray(2 * word);
-    if (relation === RELATION.core) cores.push(mask);
-    if (relation === RELATION.cache && Object.values(CACHE_TYPE).includes(cache.readUInt32LE(8))) {
-      dataCaches.push({ mask, level: cache[0], line: cache.readUInt16LE(2), size: cache.readUInt32LE(4) });
-    }
-  }
-  return { cores, dataCaches };
+    return { mask, relation: record.readUInt32LE(word), details: record.subarray(2 * word) };
+  });
 }

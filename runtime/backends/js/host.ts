@@ -17,7 +17,7 @@ export function valueNames(nest: Nest): string[] {
 function valuesSeenByFinish(nest: Nest, output: number): number[] {
   return [
     ...inputsSeenByFinish(nest, nest.outputs[output]),
-    ...nest.scalars.map((_, slot) => nest.inputs.length + slot),
+    ...nest.scalars.map((_, scalar) => nest.inputs.length + scalar),
   ];
 }
 

@@ -7,7 +7,7 @@ import type { Backend } from '../backend.ts';
 import { isShortage } from '../../host/failures.ts';
 import { shared, type Task, whenAwaited } from '../../host/task.ts';
 import { availableThreads } from '../../host/threads.ts';
-import { NativeKernel } from './kernel.ts';
+import { bindKernel } from './kernel.ts';
 import { borrow, expectWrites, giveBack, reaches } from './memory.ts';
 import { NativePool } from './pool.ts';
 import { probeTarget } from './probe.ts';
@@ -45,7 +45,7 @@ export function createNativeBackend(print: (program: Program) => string, env: No
     *load(program) {
       const { toolchain, pool } = yield* tools();
       const source = print(program);
-      const loading = toolchain.load(source, (library) => new NativeKernel(source, program, library, pool));
+      const loading = toolchain.load(source, (library) => bindKernel(source, program, library, pool));
       return yield* whenAwaited(loading, async (start) => {
         compilations ??= new Semaphore(availableThreads());
         // Every asynchronous launch needs the pool. If that fails now, the caller can still choose another backend.

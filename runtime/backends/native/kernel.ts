@@ -2,54 +2,32 @@
 import type { Program } from '../../../src/ir/program.ts';
 import type { Data } from '../../../src/nest/dtype.ts';
 import { range } from '../../../src/nest/lists.ts';
-import type { Kernel, Launch } from '../backend.ts';
-import { koffi, type ForeignFunction, type Library } from '../../host/koffi.ts';
+import { keepAlive, type Kernel } from '../backend.ts';
+import { koffi, type Library } from '../../host/koffi.ts';
 import type { NativePool } from './pool.ts';
 
-type KernelSignature = Pick<Program, 'buffers' | 'parameters'>;
-
-/** What other threads are using by address alone, and the collector must therefore keep. */
-const inFlight = new Set<unknown>();
-
-export class NativeKernel implements Kernel {
-  readonly source: string;
-  readonly #pool: NativePool;
-  readonly #parameterCount: number;
+export function bindKernel(source: string, program: Program, library: Library, pool: NativePool): Kernel {
+  const parameterCount = program.parameters.length;
   /** Also keeps the library loaded. */
-  readonly #entry: ForeignFunction;
-  readonly #entryAddress: bigint;
+  const entry = library.func('void nestile_entry(void *, void *)');
+  const entryAddress = library.symbol('nestile_entry');
   /** Filling a table is quicker than having koffi convert a list, and unlike separate arguments has no limit. */
-  readonly #addresses: BigUint64Array;
-
-  constructor(source: string, signature: KernelSignature, library: Library, pool: NativePool) {
-    this.source = source;
-    this.#pool = pool;
-    this.#parameterCount = signature.parameters.length;
-    this.#entry = library.func('void nestile_entry(void *, void *)');
-    this.#entryAddress = library.symbol('nestile_entry');
-    this.#addresses = new BigUint64Array(signature.buffers.length);
-  }
-
-  launch({ buffers, calls, parameters }: Launch): void {
-    const addresses = writeAddresses(buffers, this.#addresses);
-    if (calls === 1) this.#entry(parameters, addresses);
-    else if (!this.#pool.tryToRun([this.#entryAddress, parameters, this.#parameterCount, addresses, calls])) {
-      for (const call of range(calls))
-        this.#entry(parameters.subarray(call * this.#parameterCount), addresses);
-    }
-  }
-
-  async launchAsync({ buffers, calls, parameters }: Launch): Promise<void> {
-    const addresses = writeAddresses(buffers, new BigUint64Array(buffers.length));
-    const job = [this.#entryAddress, parameters.slice(), this.#parameterCount, addresses, calls] as const;
-    const used = [this, job, ...buffers];
-    inFlight.add(used);
-    try {
-      await this.#pool.runAsync(job);
-    } finally {
-      inFlight.delete(used);
-    }
-  }
+  const table = new BigUint64Array(program.buffers.length);
+  return {
+    source,
+    launch({ buffers, calls, parameters }) {
+      const addresses = writeAddresses(buffers, table);
+      if (calls === 1) entry(parameters, addresses);
+      else if (!pool.tryToRun([entryAddress, parameters, parameterCount, addresses, calls])) {
+        for (const call of range(calls)) entry(parameters.subarray(call * parameterCount), addresses);
+      }
+    },
+    async launchAsync({ buffers, calls, parameters }) {
+      const addresses = writeAddresses(buffers, new BigUint64Array(buffers.length));
+      const job = [entryAddress, parameters.slice(), parameterCount, addresses, calls] as const;
+      await keepAlive([entry, job, ...buffers], pool.runAsync(job));
+    },
+  };
 }
 
 /** Taking an array's address moves it out of the collected heap, if it was there, so the address stays true. */

@@ -14,7 +14,7 @@ import { roundUp } from '../../../src/nest/lists.ts';
 import { availableThreads } from '../../host/threads.ts';
 import { koffi, systemFunction, type ForeignFunction } from '../../host/koffi.ts';
 
-interface Block {
+interface Allocation {
   readonly buffer: ArrayBuffer;
   /** The first aligned byte, and how many follow. */
   readonly start: number;
@@ -24,16 +24,16 @@ interface Block {
 }
 
 const CACHE_LINE = 64;
-const SMALLEST_BLOCK = 4096;
+const SMALLEST_CAPACITY = 4096;
 const HUGE_PAGE = 2 ** 21;
 /** A packed block of this size fills the first-level TLB, and on scattered pages it collides with itself in L2. */
 const WORTH_HUGE_PAGES = process.platform === 'linux' ? 2 ** 18 : Infinity;
 const MADV_HUGEPAGE = 14;
-const MOST_IDLE_BLOCKS = 32;
+const MOST_IDLE = 32;
 
-const blockOf = new WeakMap<ArrayBufferLike, Block>();
+const allocationOf = new WeakMap<ArrayBufferLike, Allocation>();
 /** The most recently used is last. */
-const idle: Block[] = [];
+const idle: Allocation[] = [];
 let idleBytes = 0;
 let madvise: ForeignFunction | undefined;
 
@@ -42,17 +42,17 @@ export function reaches(data: Data, asynchronously: boolean): boolean {
   if (!asynchronously) return true;
   // The built-in getter, which a subclass cannot falsify.
   const buffer: ArrayBufferLike = Reflect.get(Int8Array.prototype, 'buffer', data);
-  return isSharedArrayBuffer(buffer) || blockOf.has(buffer);
+  return isSharedArrayBuffer(buffer) || allocationOf.has(buffer);
 }
 
 export function borrow(type: ElementType, length: number): TypedArray {
   const capacity = capacityFor(length * bytesPerElement(type));
   try {
-    const block = takeIdle(capacity) ?? createBlock(capacity);
-    if (block.loan?.type !== type || block.loan.data.length !== length) {
-      block.loan = { type, data: typedView(type, block.buffer, block.start, length) };
+    const allocation = takeIdle(capacity) ?? createAllocation(capacity);
+    if (allocation.loan?.type !== type || allocation.loan.data.length !== length) {
+      allocation.loan = { type, data: typedView(type, allocation.buffer, allocation.start, length) };
     }
-    return block.loan.data;
+    return allocation.loan.data;
   } catch (cause) {
     if (cause instanceof NestError) throw cause;
     const message = `There is no working memory for ${length} elements of ${type}. Run the nest in smaller parts.`;
@@ -61,12 +61,12 @@ export function borrow(type: ElementType, length: number): TypedArray {
 }
 
 export function giveBack(data: TypedArray): void {
-  const block = blockOf.get(data.buffer);
-  if (!block || block.capacity > mostIdleBytes() || idle.includes(block)) return;
-  idle.push(block);
-  idleBytes += block.capacity;
-  while (idle.length > MOST_IDLE_BLOCKS || idleBytes > mostIdleBytes())
-    idleBytes -= (idle.shift() as Block).capacity;
+  const allocation = allocationOf.get(data.buffer);
+  if (!allocation || allocation.capacity > mostIdleBytes() || idle.includes(allocation)) return;
+  idle.push(allocation);
+  idleBytes += allocation.capacity;
+  while (idle.length > MOST_IDLE || idleBytes > mostIdleBytes())
+    idleBytes -= (idle.shift() as Allocation).capacity;
 }
 
 /** Room for every thread's packed blocks. */
@@ -74,14 +74,14 @@ export function mostIdleBytes(): number {
   return Math.max(availableThreads(), 4) * 16 * 2 ** 20;
 }
 
-/** Sizes are rounded to a few classes, so that nests of similar shape share blocks. */
+/** Sizes are rounded to a few classes, so that nests of similar shape share allocations. */
 function capacityFor(bytes: number): number {
-  let capacity = bytes < WORTH_HUGE_PAGES ? SMALLEST_BLOCK : HUGE_PAGE;
+  let capacity = bytes < WORTH_HUGE_PAGES ? SMALLEST_CAPACITY : HUGE_PAGE;
   while (capacity < bytes) capacity *= 2;
   return capacity > HUGE_PAGE && capacity > mostIdleBytes() ? roundUp(bytes, HUGE_PAGE) : capacity;
 }
 
-function takeIdle(capacity: number): Block | undefined {
+function takeIdle(capacity: number): Allocation | undefined {
   let at = idle.length - 1;
   while (at >= 0 && idle[at].capacity !== capacity) at--;
   if (at < 0) return undefined;
@@ -89,16 +89,16 @@ function takeIdle(capacity: number): Block | undefined {
   return at === idle.length - 1 ? idle.pop() : idle.splice(at, 1)[0];
 }
 
-function createBlock(capacity: number): Block {
+function createAllocation(capacity: number): Allocation {
   const huge = capacity > WORTH_HUGE_PAGES;
   const alignment = huge ? HUGE_PAGE : CACHE_LINE;
   const buffer = new ArrayBuffer(capacity + alignment);
   const address = koffi().address(buffer);
   const start = Number(-address & BigInt(alignment - 1));
   if (huge) adviseHugePages(address + BigInt(start), capacity);
-  const block = { buffer, start, capacity };
-  blockOf.set(buffer, block);
-  return block;
+  const allocation = { buffer, start, capacity };
+  allocationOf.set(buffer, allocation);
+  return allocation;
 }
 
 /** A fault for every 4 KiB of a large new result can cost more than computing it. */

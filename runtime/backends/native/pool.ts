@@ -12,7 +12,7 @@ import type { Toolchain } from './toolchain.ts';
 import { Semaphore } from './semaphore.ts';
 
 /** The first arguments of `nestile_run`. */
-export type PoolJob = readonly [
+type PoolJob = readonly [
   entry: bigint,
   parameters: Float64Array,
   parameterCount: number,

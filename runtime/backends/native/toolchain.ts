@@ -9,9 +9,6 @@ import { cacheFolders, disposableFolder, openPrivateFolder, UnsafeFolder } from 
 import { koffi, type Library } from '../../host/koffi.ts';
 import type { Task } from '../../host/task.ts';
 
-/** Takes what it needs from a library that has just been loaded from `path`. */
-export type Binder<Bound> = (library: Library, path: string) => Bound;
-
 export class Toolchain {
   readonly #compiler: Compiler;
   #folders: readonly string[];
@@ -24,8 +21,11 @@ export class Toolchain {
     koffi();
   }
 
-  /** Throws `BACKEND_FAILED`. A folder that is unsafe, read-only, full or `noexec` gives way to the next. */
-  *load<Bound>(source: string, bind: Binder<Bound>): Task<Bound> {
+  /**
+   * `bind` takes what it needs from the library. Throws `BACKEND_FAILED`. A folder that is unsafe, read-only, full
+   * or `noexec` gives way to the next.
+   */
+  *load<Bound>(source: string, bind: (library: Library, path: string) => Bound): Task<Bound> {
     const faults = new Map<string, Error>();
     const disposable = disposableFolder(this.#compiler.env);
     for (const folder of [...this.#folders, disposable]) {

@@ -12,13 +12,13 @@ export interface Frames {
 }
 
 export function writeFrames({ buffers, calls, parameters }: Launch, parameterCount: number): Frames {
-  const slots = buffers.length + parameterCount;
-  const memory = borrow('float64', calls * slots);
-  for (let index = 0, slot = 0; index < calls; index++) {
-    for (const buffer of buffers) memory[slot++] = (buffer as TypedArray).byteOffset;
-    for (let i = 0; i < parameterCount; i++) memory[slot++] = parameters[index * parameterCount + i];
+  const words = buffers.length + parameterCount;
+  const memory = borrow('float64', calls * words);
+  for (let index = 0, at = 0; index < calls; index++) {
+    for (const buffer of buffers) memory[at++] = (buffer as TypedArray).byteOffset;
+    for (let i = 0; i < parameterCount; i++) memory[at++] = parameters[index * parameterCount + i];
   }
-  return { memory, count: calls, bytesEach: slots * SLOT_BYTES };
+  return { memory, count: calls, bytesEach: words * SLOT_BYTES };
 }
 
 export function frameAddress({ memory, bytesEach }: Frames, index: number): number {

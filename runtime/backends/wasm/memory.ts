@@ -14,7 +14,7 @@ import { NestError } from '../../../src/nest/errors.ts';
 import { Backoff } from '../../host/failures.ts';
 import { LOWEST_ADDRESS, MAXIMUM_PAGES } from '../../../src/codegen/wasm/frame.ts';
 import { Allocator, footprintOf } from './allocator.ts';
-import { createMemory, type Memory, PAGE_BYTES } from './engine.ts';
+import { createMemory, type WasmMemory, PAGE_BYTES } from './engine.ts';
 
 const LIMIT = MAXIMUM_PAGES * PAGE_BYTES;
 
@@ -25,9 +25,9 @@ const LONGEST_KEPT = 2 ** 30;
 
 const allocator = new Allocator(LOWEST_ADDRESS, LIMIT);
 /** The objects through which the memory is seen. Each spans all of it, as it was when the object was made. */
-const windows = new WeakSet<ArrayBufferLike>();
+const aliases = new WeakSet<ArrayBufferLike>();
 
-let memory: Memory | NestError | undefined;
+let memory: WasmMemory | NestError | undefined;
 const retries = new Backoff();
 let whole: SharedArrayBuffer | undefined;
 /** From here up the memory has never been handed out, so it holds zeros and takes no physical pages. */
@@ -35,7 +35,7 @@ let untouched = LOWEST_ADDRESS;
 let allowance: number | undefined;
 
 /** Throws `BACKEND_UNAVAILABLE`. Address space can come back, when another of the process's memories is collected. */
-export function sharedMemory(): Memory {
+export function sharedMemory(): WasmMemory {
   if (!memory || memory instanceof NestError) memory = tryToCreate();
   if (memory instanceof NestError) throw memory;
   return memory;
@@ -47,7 +47,7 @@ function hasMemory(): boolean {
   return !(memory instanceof NestError);
 }
 
-function tryToCreate(): Memory | NestError {
+function tryToCreate(): WasmMemory | NestError {
   try {
     return createMemory();
   } catch (cause) {
@@ -60,7 +60,7 @@ function tryToCreate(): Memory | NestError {
 }
 
 export function reaches(data: Data): boolean {
-  return !Array.isArray(data) && windows.has(data.buffer);
+  return !Array.isArray(data) && aliases.has(data.buffer);
 }
 
 export function borrow(type: ElementType, length: number): TypedArray {
@@ -95,13 +95,13 @@ export function keptZeros(type: ElementType, length: number): TypedArray | undef
   const address = reserve(bytes, KEPT_LIMIT);
   if (address === undefined) return undefined;
   // A clone is a new object over the same memory, and every view made from this array will hold on to it.
-  const window = structuredClone(whole as SharedArrayBuffer);
-  windows.add(window);
-  collected.register(window, { address, bytes });
+  const alias = structuredClone(whole as SharedArrayBuffer);
+  aliases.add(alias);
+  collected.register(alias, { address, bytes });
   keptBytes += footprintOf(bytes);
-  if (bytes >= PAGE_BYTES) ballast.set(window, Buffer.allocUnsafeSlow(Math.min(bytes, 2 ** 28)));
-  if (address < firstClean) new Uint8Array(window, address, Math.min(bytes, firstClean - address)).fill(0);
-  return typedView(type, window, address, length);
+  if (bytes >= PAGE_BYTES) ballast.set(alias, Buffer.allocUnsafeSlow(Math.min(bytes, 2 ** 28)));
+  if (address < firstClean) new Uint8Array(alias, address, Math.min(bytes, firstClean - address)).fill(0);
+  return typedView(type, alias, address, length);
 }
 
 /**
@@ -137,6 +137,6 @@ function growTo(end: number): boolean {
     return false;
   }
   whole = grown.buffer;
-  windows.add(whole);
+  aliases.add(whole);
   return true;
 }

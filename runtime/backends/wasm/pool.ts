@@ -3,28 +3,28 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { cheapest, range } from '../../../src/nest/lists.ts';
 import { NoThread } from '../backend.ts';
 import { availableThreads } from '../../host/threads.ts';
-import type { CompiledModule, Entry } from './engine.ts';
+import type { CompiledModule, WasmEntry } from './engine.ts';
 import { frameAddress, type Frames } from './frame.ts';
 import { BOARD, SPIN_MS } from './protocol.ts';
 import { controlWords, PoolWorker } from './worker.ts';
 
-/** Workers keep this many modules, in numbered slots that are reused in turn. */
-const SLOTS = 64;
+/** Workers keep this many modules, under ids that are reused in turn. */
+const MOST_MODULES = 64;
 /** Each worker costs megabytes. Beyond this many, or the cores that the process may use, threads take several calls each. */
 const OVERSUBSCRIBED = 8;
 
-export class Pool {
+export class WasmPool {
   readonly #board = controlWords();
   readonly #modules: CompiledModule[] = [];
-  #nextSlot = 0;
+  #nextId = 0;
   #workers: PoolWorker[] = [];
   #cannotStart: NodeJS.ErrnoException | undefined;
 
   /** The caller claims calls as the workers do, so it finishes alone if they are busy or have not started. */
-  run(module: CompiledModule, runHere: Entry, frames: Frames): void {
+  run(module: CompiledModule, runHere: WasmEntry, frames: Frames): void {
     const board = this.#board;
     while (this.#growToward(frames.count - 1));
-    board[BOARD.slot] = this.#slotOf(module);
+    board[BOARD.moduleId] = this.#idOf(module);
     board[BOARD.calls] = frames.count;
     board[BOARD.firstFrame] = frameAddress(frames, 0);
     board[BOARD.frameBytes] = frames.bytesEach;
@@ -58,9 +58,9 @@ export class Pool {
         { cause },
       );
     }
-    const slot = this.#slotOf(module);
+    const id = this.#idOf(module);
     const calls = range(frames.count).map((index) =>
-      cheapest(this.#workers, ({ backlog }) => backlog).call(slot, frameAddress(frames, index)),
+      cheapest(this.#workers, ({ backlog }) => backlog).call(id, frameAddress(frames, index)),
     );
     const failure = (await Promise.all(calls)).find((answer) => answer !== null);
     if (failure !== undefined) throw new Error(failure);
@@ -74,14 +74,14 @@ export class Pool {
   }
 
   /** Any worker may claim a call, so all of them are sent a module before it is used. */
-  #slotOf(module: CompiledModule): number {
+  #idOf(module: CompiledModule): number {
     const known = this.#modules.indexOf(module);
     if (known >= 0) return known;
-    const slot = this.#nextSlot;
-    this.#nextSlot = (slot + 1) % SLOTS;
-    this.#modules[slot] = module;
-    for (const worker of this.#workers) worker.post({ slot, module });
-    return slot;
+    const id = this.#nextId;
+    this.#nextId = (id + 1) % MOST_MODULES;
+    this.#modules[id] = module;
+    for (const worker of this.#workers) worker.post({ id, module });
+    return id;
   }
 
   /** Starts at most one worker, and tells whether another should follow. */
@@ -102,7 +102,7 @@ export class Pool {
     const worker = new PoolWorker(this.#board, availableThreads() > 1 ? SPIN_MS : 0, (gone) => {
       this.#workers = this.#workers.filter((other) => other !== gone);
     });
-    this.#modules.forEach((module, slot) => worker.post({ slot, module }));
+    this.#modules.forEach((module, id) => worker.post({ id, module }));
     return worker;
   }
 }

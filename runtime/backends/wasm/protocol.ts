@@ -1,7 +1,14 @@
 /** What the pool and its workers share: the layout of their control words, and the workers' code. */
 
 /** The board describes the synchronous launch in progress. Taking 1 from `unclaimed` claims a call. */
-export const BOARD = { unclaimed: 0, calls: 1, slot: 2, firstFrame: 3, frameBytes: 4, failed: 5 } as const;
+export const BOARD = {
+  unclaimed: 0,
+  calls: 1,
+  moduleId: 2,
+  firstFrame: 3,
+  frameBytes: 4,
+  failed: 5,
+} as const;
 
 /**
  * Each worker has two words of its own. `bell` changes when there may be something to do. `helping` is 1 from
@@ -9,8 +16,8 @@ export const BOARD = { unclaimed: 0, calls: 1, slot: 2, firstFrame: 3, frameByte
  */
 export const SIGNAL = { bell: 0, helping: 1 } as const;
 
-/** Mail to a worker: a module for one of its slots, or one call of an asynchronous launch. */
-export type Mail = { slot: number; module: object } | { slot: number; frame: number };
+/** Mail to a worker: a module and its id, or one call of an asynchronous launch. */
+export type Mail = { id: number; module: object } | { id: number; frame: number };
 
 /** A worker answers its asynchronous calls in order, each with what went wrong or with `null`. */
 export type Answer = string | null;
@@ -28,9 +35,9 @@ const queue = [];
 
 function readMail() {
   for (let mail; (mail = receiveMessageOnPort(mailbox)); ) {
-    const { slot, module, frame } = mail.message;
-    if (module) kernels[slot] = { module, run: undefined };
-    else if (frame !== undefined) queue.push({ kernel: kernels[slot], frame });
+    const { id, module, frame } = mail.message;
+    if (module) kernels[id] = { module, run: undefined };
+    else if (frame !== undefined) queue.push({ kernel: kernels[id], frame });
   }
 }
 
@@ -51,7 +58,7 @@ function help() {
     readMail();
     const index = board[${BOARD.calls}] - left;
     const frame = board[${BOARD.firstFrame}] + index * board[${BOARD.frameBytes}];
-    if (attempt(kernels[board[${BOARD.slot}]], frame) !== null) Atomics.store(board, ${BOARD.failed}, 1);
+    if (attempt(kernels[board[${BOARD.moduleId}]], frame) !== null) Atomics.store(board, ${BOARD.failed}, 1);
   }
   Atomics.store(signals, ${SIGNAL.helping}, 0);
   Atomics.notify(signals, ${SIGNAL.helping});

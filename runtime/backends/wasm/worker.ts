@@ -63,8 +63,8 @@ export class PoolWorker {
   }
 
   /** Runs one call, and keeps the process alive until it is answered. */
-  call(slot: number, frame: number): Promise<Answer> {
-    this.post({ slot, frame });
+  call(id: number, frame: number): Promise<Answer> {
+    this.post({ id, frame });
     this.#thread.ref();
     return new Promise((resolve) => this.#waiting.push(resolve));
   }

@@ -9,7 +9,7 @@ import { type Compilation, compileBody, functionsOf } from '../../../src/body/la
 import { BoundedCache } from '../../../src/nest/cache.ts';
 import type { Callback, Nest } from '../../../src/nest/nest.ts';
 import { Snapshot } from '../../host/reflection/observer.ts';
-import { identify, isSameSignature, loopSignature, type Signature, signatureOf } from './signature.ts';
+import { identify, isSameSignature, loopSignature, type NestSignature, signatureOf } from './signature.ts';
 
 export type Analysis = CompiledAnalysis | Fallback;
 
@@ -27,8 +27,8 @@ type Fallback = { readonly body?: undefined; readonly fallback: string; readonly
 
 /** One compilation of a source, and when it applies. */
 interface Variant extends Omit<Compilation, 'observations'> {
-  readonly signature: Signature;
-  readonly loops: Signature;
+  readonly signature: NestSignature;
+  readonly loops: NestSignature;
   /** The answer for every call, where the functions take nothing from outside. */
   readonly closed: Analysis | undefined;
 }
@@ -62,7 +62,11 @@ export function compileCallbacks(nest: Nest, fn: Callback): Analysis {
   return variant.closed ?? present(variant, functionsOf(nest, fn), observations);
 }
 
-function remember(compilation: Omit<Compilation, 'observations'>, signature: Signature, nest: Nest): Variant {
+function remember(
+  compilation: Omit<Compilation, 'observations'>,
+  signature: NestSignature,
+  nest: Nest,
+): Variant {
   const outcome =
     typeof compilation.outcome === 'string' ? compilation.outcome : sharedBody(compilation.outcome);
   const isClosed = compilation.guards.every(({ via, kind }) => via === 'root' && kind !== 'unreadable');
@@ -85,7 +89,7 @@ function sharedBody(body: Body): Body {
 }
 
 function reuse(variant: Variant, functions: readonly object[], snapshot: Snapshot): Analysis | undefined {
-  const observations = repeatReads(variant, functions, snapshot);
+  const observations = checkGuards(variant, functions, snapshot);
   return observations && present(variant, functions, observations);
 }
 
@@ -101,14 +105,14 @@ function present(
     body: variant.outcome,
     found: numbersIn(observations),
     captured() {
-      const seen = repeatReads(variant, functions, new Snapshot());
+      const seen = checkGuards(variant, functions, new Snapshot());
       return seen && numbersIn(seen);
     },
   };
 }
 
 /** What the variant's reads find now, or undefined if that is not what it was compiled for. */
-function repeatReads(
+function checkGuards(
   { guards }: Variant,
   functions: readonly object[],
   snapshot: Snapshot,

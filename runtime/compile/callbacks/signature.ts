@@ -4,7 +4,7 @@ import type { Nest, Subscript } from '../../../src/nest/nest.ts';
 import { sourceOf } from '../../host/reflection/observer.ts';
 import { builtinName } from '../../host/reflection/realms.ts';
 
-export type Signature = readonly (string | number)[];
+export type NestSignature = readonly (string | number)[];
 
 /** Built-ins of one name share a source, and so do all bound functions, which never compile. */
 export function identify(fn: object): string {
@@ -12,7 +12,7 @@ export function identify(fn: object): string {
 }
 
 /** Names are strings and all else between them is a number, so two different nests cannot give one list. */
-export function signatureOf({ precision, inputs, scalars, outputs }: Nest): Signature {
+export function signatureOf({ precision, inputs, scalars, outputs }: Nest): NestSignature {
   const signature: (string | number)[] = [precision, inputs.length, scalars.length];
   for (const { name, subscripts, view } of inputs) {
     signature.push(name);
@@ -34,14 +34,14 @@ export function signatureOf({ precision, inputs, scalars, outputs }: Nest): Sign
   return signature;
 }
 
-export function loopSignature({ loops }: Nest, usesLoops: Compilation['usesLoops']): Signature {
+export function loopSignature({ loops }: Nest, usesLoops: Compilation['usesLoops']): NestSignature {
   const signature: (string | number)[] = [];
   if (usesLoops === 'no') return signature;
   for (const { name, bound } of loops) signature.push(name, usesLoops === 'bounds' ? bound : 0);
   return signature;
 }
 
-export function isSameSignature(a: Signature, b: Signature): boolean {
+export function isSameSignature(a: NestSignature, b: NestSignature): boolean {
   return a.length === b.length && a.every((item, i) => item === b[i]);
 }
 

@@ -22,7 +22,7 @@ import { type Callback, iterationsOf, type Nest, rowShape } from '../../../src/n
 import { analyse } from './analysis.ts';
 import { sourceOf } from '../../host/reflection/observer.ts';
 
-interface Call {
+interface Functions {
   readonly nest: Nest;
   readonly callback: Callback;
 }
@@ -48,7 +48,7 @@ export class SlipCheck {
   #passed: Readings | undefined;
 
   /** Throws `BAD_RESULT`, or gives the functions to call. */
-  guard<Given extends Call>(call: Given): Given {
+  guard<Given extends Functions>(call: Given): Given {
     const { nest, callback } = call;
     if (iterationsOf(nest) === 0) return call;
     const sources = functionsOf(nest, callback).map(sourceOf);
@@ -58,7 +58,7 @@ export class SlipCheck {
   }
 }
 
-function check({ nest, callback }: Call, sources: readonly string[]): Readings {
+function check({ nest, callback }: Functions, sources: readonly string[]): Readings {
   const values = read(nest, 'the callback', callback, valuesArgument(nest));
   const positions = read(nest, 'the callback', callback, positionsArgument(nest));
   const finishes = nest.outputs.map(
@@ -107,7 +107,7 @@ function trapWith(message: string): object {
   };
 }
 
-function withTraps<Given extends Call>(call: Given, { values, positions, finishes }: Readings): Given {
+function withTraps<Given extends Functions>(call: Given, { values, positions, finishes }: Readings): Given {
   if (!values.traps && !positions.traps && !finishes.some((reading) => reading?.traps)) return call;
   const { nest, callback } = call;
   const outputs = nest.outputs.map((output, i): typeof output => {

@@ -14,7 +14,7 @@ export interface ScopeSnapshot {
 }
 
 /** Values cross between this module and the inspector through a tray that both can reach. */
-interface Connection {
+interface InspectorConnection {
   readonly session: Session;
   readonly tray: { item?: unknown };
   readonly trayId: string | undefined;
@@ -23,7 +23,7 @@ interface Connection {
 const GROUP = 'nestile';
 
 /** Null once connecting has failed. */
-let connection: Connection | null | undefined;
+let connection: InspectorConnection | null | undefined;
 
 let inspections = 0;
 
@@ -47,7 +47,7 @@ export function scopesOf(fn: object): ArrayLike<ScopeSnapshot> | string {
   }
 }
 
-function connect(): Connection | null {
+function connect(): InspectorConnection | null {
   // The inspector evaluates in the main context, which under Jest is not the one that this module runs in.
   const mainGlobal: object = runInThisContext('globalThis');
   const name = '__nestileTray';
@@ -71,7 +71,7 @@ function connect(): Connection | null {
 }
 
 function fetchScopes(
-  { session, tray, trayId }: Connection,
+  { session, tray, trayId }: InspectorConnection,
   fn: object,
 ): ArrayLike<ScopeSnapshot> | undefined {
   const onTray = (functionDeclaration: string, args: Runtime.CallArgument[]): Runtime.RemoteObject => {

@@ -41,24 +41,25 @@ export function* execute(
     for (let index = 0; index < plan.chunkCount; index++) {
       checkpoint(job);
       const { chunk, staging, launches } = plan.argumentsFor(index, offsets, job.scalars);
-      staging.forEach((buffer, i) => {
-        if (!buffer || !isRead(buffer.operand, chunk, job) || buffer.sameAs(held[i])) return;
+      for (let i = 0; i < staging.length; i++) {
+        const buffer = staging[i];
+        if (!buffer || !isRead(buffer.operand, chunk, job) || buffer.sameAs(held[i])) continue;
         buffer.copyIn(views[i], buffers[i] as TypedArray);
         held[i] = buffer;
-      });
+      }
 
       for (const { calls, parameters } of launches) {
         const launch = { buffers, calls, parameters, nest, callback };
-        // Yielding would add a tenth to the time of a tiny nest.
-        if (launchAsync) yield* awaitOnly(() => launchAsync(launch));
+        // A blocking launch is not a wait: suspending for it would add a tenth to the time of a tiny nest.
+        if (launchAsync) yield* launchAsync(launch);
         else kernel.launch(launch);
       }
 
       checkpoint(job);
       if (chunk.last) {
-        staging.forEach((buffer, i) => {
-          if (buffer?.operand.role === 'result') buffer.copyOut(buffers[i] as TypedArray, views[i]);
-        });
+        for (let i = 0; i < staging.length; i++) {
+          if (staging[i]?.operand.role === 'result') staging[i]?.copyOut(buffers[i] as TypedArray, views[i]);
+        }
         collectCounts(plan.counts, buffers[views.length], nest);
       }
       supervision?.onProgress?.((index + 1) / plan.chunkCount);
@@ -95,16 +96,16 @@ function isRead({ role, source }: Operand, { last }: Chunk, { nest }: Job): bool
   return role === 'body' || (last && (role === 'finish' || nest.outputs[source].accumulate));
 }
 
-function launcherOf(kernel: Kernel, mayBlock: boolean): (launch: Launch) => Promise<void> {
+function launcherOf(kernel: Kernel, mayBlock: boolean): (launch: Launch) => Task<void> {
   let hasThreads = true;
-  return async (launch) => {
+  return function* (launch) {
     try {
-      if (hasThreads) return await kernel.launchAsync(launch);
+      if (hasThreads) return yield* awaitOnly(() => kernel.launchAsync(launch));
     } catch (error) {
       if (!mayBlock || !(error instanceof NoThread)) throw error;
       hasThreads = false;
     }
-    await nextTurn();
+    yield* awaitOnly(() => nextTurn());
     kernel.launch(launch);
   };
 }
