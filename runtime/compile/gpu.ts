@@ -21,7 +21,7 @@ export function compileForGpu(
       return gpu.source;
     },
     *run(job) {
-      yield* awaitOnly(() => gpu.run(job.nest, job.results, job.scalars, job.supervision ?? {}));
+      yield awaitOnly(() => gpu.run(job.nest, job.results, job.scalars, job.supervision ?? {}));
       return resultsOf(job);
     },
     describe: () => gpu,

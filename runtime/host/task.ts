@@ -53,9 +53,9 @@ export function shared<Result>(create: () => Task<Result>): () => Task<Result> {
 }
 
 /** For a wait that only an asynchronous run meets. */
-export function awaitOnly<Result>(start: () => Promise<Result>): Task<Result> {
+export function awaitOnly<Result>(start: () => Promise<Result>): Wait<Result> {
   const sync = (): never => {
     throw new Error('this task can only be awaited');
   };
-  return waitFor({ sync, async: start });
+  return { sync, async: start };
 }

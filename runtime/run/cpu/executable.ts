@@ -1,14 +1,23 @@
 /** A nest of one layout, scheduled and compiled for one CPU backend. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Lowered } from '../../../src/lower/cpu/lower.ts';
 import { isHalf } from '../../../src/nest/half.ts';
 import type { Nest } from '../../../src/nest/nest.ts';
 import type { View } from '../../../src/nest/view.ts';
 import { diagnose, type Diagnosis, reportPlan } from '../../../src/schedule/cpu/report.ts';
 import type { Schedule } from '../../../src/schedule/cpu/schedule.ts';
-import type { CpuBackendName } from '../../backends/backend.ts';
-import type { Task } from '../../host/task.ts';
+import type { Target } from '../../../src/schedule/cpu/target.ts';
+import {
+  type Backend,
+  type CpuBackendName,
+  type Kernel,
+  type Launch,
+  NoThread,
+} from '../../backends/backend.ts';
+import { awaitOnly, type Task, type Wait } from '../../host/task.ts';
 import type { Description, Executable } from '../executable.ts';
-import { type Job, type Results, resultsOf } from '../job.ts';
-import { execute, type LoadedProgram } from './execution.ts';
+import { checkpoint, type Job, type Results, resultsOf } from '../job.ts';
+import { RunBuffers } from './buffers.ts';
 import { Launches } from './launches.ts';
 
 /** How much a chunk copies, in L3 caches. The event loop waits for the copies of an asynchronous run. */
@@ -19,6 +28,14 @@ const STAGED_CACHES = { sync: 2, async: 0.75 };
  */
 const CYCLES_BETWEEN_PAUSES = { native: 3e7, wasm: 3e7, js: 2e4 };
 const MOST_PLANS = 8;
+
+/** A loop program, and the kernel that a backend made of it. */
+export interface LoadedProgram {
+  readonly backend: Backend;
+  readonly target: Target;
+  readonly lowered: Lowered;
+  readonly kernel: Kernel;
+}
 
 export class CpuExecutable implements Executable {
   readonly backend: CpuBackendName;
@@ -37,13 +54,38 @@ export class CpuExecutable implements Executable {
     return this.#loaded.kernel.source;
   }
 
-  run(job: Job): Task<Results> {
-    const { operands, outputs, effects } = this.#schedule.nest;
-    if (outputs.length + effects.length === 0) return finishEmpty(job);
-    const views = operands.map(({ role, source, part }) =>
-      role === 'result' ? job.results[source][part] : job.nest.inputs[source].view,
-    );
-    return execute(this.#loaded, this.#planFor(views, job.supervision !== undefined), job, views);
+  *run(job: Job): Task<Results> {
+    const { nest, callback, supervision } = job;
+    const views = this.#viewsOf(job);
+    if (!views) {
+      supervision?.onProgress?.(1);
+      return resultsOf(job);
+    }
+    const { backend, kernel } = this.#loaded;
+    const plan = this.#planFor(views, supervision !== undefined);
+    const launchAsync = supervision && launcherOf(kernel, job.mayBlock);
+    const buffers = new RunBuffers(backend, views);
+    try {
+      buffers.borrow(plan, nest);
+      for (let chunk = 0; chunk < plan.chunkCount; chunk++) {
+        checkpoint(job);
+        const args = plan.argumentsFor(chunk, views, job.scalars);
+        buffers.copyIn(args, nest);
+        for (let i = 0; i < args.launches.length; i++) {
+          const { calls, parameters } = args.launches[i];
+          const launch = { buffers: buffers.list, calls, parameters, nest, callback };
+          // A blocking launch is not a wait: suspending for it would add a tenth to the time of a tiny nest.
+          if (launchAsync) yield launchAsync(launch);
+          else kernel.launch(launch);
+        }
+        checkpoint(job);
+        buffers.copyOut(args, plan, nest);
+        supervision?.onProgress?.((chunk + 1) / plan.chunkCount);
+      }
+    } finally {
+      buffers.giveBack();
+    }
+    return resultsOf(job);
   }
 
   describe(nest: Nest): Description {
@@ -52,6 +94,15 @@ export class CpuExecutable implements Executable {
   }
 
   dispose(): void {}
+
+  /** Each operand's array, or nothing when the nest has no cell to fill and no iteration to visit. */
+  #viewsOf({ nest, results }: Job): View[] | undefined {
+    const { operands, outputs, effects } = this.#schedule.nest;
+    if (outputs.length + effects.length === 0) return undefined;
+    return operands.map(({ role, source, part }) =>
+      role === 'result' ? results[source][part] : nest.inputs[source].view,
+    );
+  }
 
   #planFor(views: readonly View[], isAsync: boolean): Launches {
     const { backend, lowered } = this.#loaded;
@@ -69,10 +120,19 @@ export class CpuExecutable implements Executable {
   }
 }
 
-/** For a nest with no cell to fill and no iteration to visit. */
-function* finishEmpty(job: Job): Task<Results> {
-  job.supervision?.onProgress?.(1);
-  return resultsOf(job);
+function launcherOf(kernel: Kernel, mayBlock: boolean): (launch: Launch) => Wait<void> {
+  let hasThreads = true;
+  return (launch) =>
+    awaitOnly(async () => {
+      try {
+        if (hasThreads) return await kernel.launchAsync(launch);
+      } catch (error) {
+        if (!mayBlock || !(error instanceof NoThread)) throw error;
+        hasThreads = false;
+      }
+      await nextTurn();
+      kernel.launch(launch);
+    });
 }
 
 function notesOn({ smallLoops, computeCycles, memoryCycles }: Diagnosis): string[] {

@@ -1,6 +1,7 @@
 /** Turns a launch plan into each chunk's launch arguments. Nothing here refers to the user's data. */
 import type { Lowered } from '../../../src/lower/cpu/lower.ts';
 import { sameList } from '../../../src/nest/lists.ts';
+import type { View } from '../../../src/nest/view.ts';
 import type { Chunk } from '../../../src/schedule/chunk.ts';
 import type { ChunkLimits } from '../../../src/schedule/cpu/chunks.ts';
 import { LaunchPlan } from '../../../src/schedule/cpu/launch-plan.ts';
@@ -9,7 +10,7 @@ import type { Launch } from '../../backends/backend.ts';
 import { StagingBuffer } from '../staging.ts';
 import { type CountPlace, countPlaces } from './counts.ts';
 
-interface ChunkLayout {
+export interface ChunkLayout {
   readonly chunk: Chunk;
   /** For each operand. */
   readonly staging: readonly (StagingBuffer | undefined)[];
@@ -36,7 +37,8 @@ export class Launches extends LaunchPlan {
     this.#lowered = lowered;
   }
 
-  argumentsFor(index: number, offsets: readonly number[], scalars: readonly number[]): LaunchArguments {
+  argumentsFor(index: number, views: readonly View[], scalars: readonly number[]): LaunchArguments {
+    const offsets = views.map(({ offset }, i) => (this.limits.staged[i] ? 0 : offset));
     const known = this.#latest?.index === index ? this.#latest : undefined;
     if (known && sameList(offsets, known.offsets) && scalars.every((x, i) => Object.is(x, known.scalars[i])))
       return known;
