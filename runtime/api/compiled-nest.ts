@@ -82,9 +82,8 @@ export class CompiledRunner {
 
   *#recompileAndRun(nest: Nest, sameLayout: boolean, supervision: Supervision | undefined): Task<Results> {
     // Awaited as a whole, so that the arrays are read after `runAsync` has returned, whatever is cached.
-    const selection = yield* whenAwaited(select(nest, this.#callback, this.#options, true), (start) =>
-      start(),
-    );
+    const selecting = select(nest, this.#callback, this.#options, true);
+    const selection = yield* whenAwaited(selecting, (start) => start());
     if (sameLayout) {
       this.dispose();
       this.#selection = selection;

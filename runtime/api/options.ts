@@ -12,14 +12,14 @@ const RUN_FIELDS = ['backend', 'threads', 'M', 'cache', 'tile', 'precision', 're
 const SUPERVISION_FIELDS = ['signal', 'onProgress'];
 const BACKENDS = ['auto', 'native', 'wasm', 'js', 'gpu.js', 'webgpu'];
 
-export function checkRunOptions(options: unknown = {}, alsoKnown: readonly string[] = []): RunOptions {
+export function checkRunOptions(options: unknown = {}, known: readonly string[] = RUN_FIELDS): RunOptions {
   const record = asRecord(options, 'The options', '{ threads: 1 }');
   for (const field of SUPERVISION_FIELDS) {
-    if (record[field] !== undefined && !alsoKnown.includes(field)) {
+    if (record[field] !== undefined && !known.includes(field)) {
       refuse(`Only an asynchronous run takes ${field}. Pass it to runNestAsync or runAsync.`);
     }
   }
-  checkFields(record, [...RUN_FIELDS, ...alsoKnown], 'The options object', 'BAD_OPTION');
+  checkFields(record, known, 'The options object', 'BAD_OPTION');
   const { backend, threads, M, cache, tile, precision, resident } = record;
   checkChoice(backend, BACKENDS, 'backend');
   checkChoice(precision, ['f32', 'f64'], 'precision');
@@ -51,7 +51,7 @@ export function checkRunOptions(options: unknown = {}, alsoKnown: readonly strin
 }
 
 export function checkAsyncRunOptions(options: unknown): AsyncRunOptions {
-  const checked: AsyncRunOptions = checkRunOptions(options, SUPERVISION_FIELDS);
+  const checked: AsyncRunOptions = checkRunOptions(options, [...RUN_FIELDS, ...SUPERVISION_FIELDS]);
   checkSupervision({ signal: checked.signal, onProgress: checked.onProgress });
   return checked;
 }

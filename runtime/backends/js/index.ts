@@ -49,7 +49,7 @@ function kernelOf(source: string, entry: JsEntry, parameterCount: number): Kerne
   function launch({ buffers, calls, parameters, nest, callback }: Launch): void {
     const host = hosts.get(buffers) ?? new HostFunctions(nest, callback);
     for (let call = 0; call < calls; call++)
-      entry(parameters.subarray(call * parameterCount), callback, host, ...buffers);
+      entry(call === 0 ? parameters : parameters.subarray(call * parameterCount), callback, host, ...buffers);
     host.releaseRows();
   }
   return {

@@ -26,6 +26,7 @@ export const nativeBackend = createNativeBackend(printC, process.env);
 export function createNativeBackend(print: (program: Program) => string, env: NodeJS.ProcessEnv): Backend {
   const search = shared(() => findTools(env));
   let found: Tools | NestError | undefined;
+  let compilations: Semaphore | undefined;
 
   /** A refusal is remembered too, so that a broken compiler is tried only once. One for a shortage is not. */
   function* tools(): Task<Tools> {
@@ -36,7 +37,6 @@ export function createNativeBackend(print: (program: Program) => string, env: No
     return found;
   }
 
-  let compilations: Semaphore | undefined;
   return {
     name: 'native',
     *target() {

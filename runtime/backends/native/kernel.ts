@@ -3,7 +3,8 @@ import type { Program } from '../../../src/ir/program.ts';
 import type { Data } from '../../../src/nest/dtype.ts';
 import { range } from '../../../src/nest/lists.ts';
 import { keepAlive, type Kernel } from '../backend.ts';
-import { koffi, type Library } from '../../host/koffi.ts';
+import type { Library } from '../../host/koffi.ts';
+import { addressOf } from './memory.ts';
 import type { NativePool } from './pool.ts';
 
 export function bindKernel(source: string, program: Program, library: Library, pool: NativePool): Kernel {
@@ -30,9 +31,7 @@ export function bindKernel(source: string, program: Program, library: Library, p
   };
 }
 
-/** Taking an array's address moves it out of the collected heap, if it was there, so the address stays true. */
 function writeAddresses(buffers: readonly Data[], addresses: BigUint64Array): BigUint64Array {
-  const { address } = koffi();
-  for (let i = 0; i < buffers.length; i++) addresses[i] = address(buffers[i]);
+  for (let i = 0; i < buffers.length; i++) addresses[i] = addressOf(buffers[i]);
   return addresses;
 }

@@ -16,8 +16,9 @@ import { koffi, systemFunction, type ForeignFunction } from '../../host/koffi.ts
 
 interface Allocation {
   readonly buffer: ArrayBuffer;
-  /** The first aligned byte, and how many follow. */
+  /** The first aligned byte, its address, and how many bytes follow. */
   readonly start: number;
+  readonly address: bigint;
   readonly capacity: number;
   /** The last loan. A repeated launch asks for the same again, and a new view would cost more than the rest. */
   loan?: { readonly type: ElementType; readonly data: TypedArray };
@@ -31,7 +32,8 @@ const WORTH_HUGE_PAGES = process.platform === 'linux' ? 2 ** 18 : Infinity;
 const MADV_HUGEPAGE = 14;
 const MOST_IDLE = 32;
 
-const allocationOf = new WeakMap<ArrayBufferLike, Allocation>();
+/** By its buffer, and by each loan: asking a loan for its buffer or its address takes far longer than this. */
+const allocationOf = new WeakMap<ArrayBufferLike | Data, Allocation>();
 /** The most recently used is last. */
 const idle: Allocation[] = [];
 let idleBytes = 0;
@@ -45,12 +47,18 @@ export function reaches(data: Data, asynchronously: boolean): boolean {
   return isSharedArrayBuffer(buffer) || allocationOf.has(buffer);
 }
 
+/** Taking an array's address moves it out of the collected heap, if it was there, so the address stays true. */
+export function addressOf(data: Data): bigint {
+  return allocationOf.get(data)?.address ?? koffi().address(data);
+}
+
 export function borrow(type: ElementType, length: number): TypedArray {
   const capacity = capacityFor(length * bytesPerElement(type));
   try {
     const allocation = takeIdle(capacity) ?? createAllocation(capacity);
     if (allocation.loan?.type !== type || allocation.loan.data.length !== length) {
       allocation.loan = { type, data: typedView(type, allocation.buffer, allocation.start, length) };
+      allocationOf.set(allocation.loan.data, allocation);
     }
     return allocation.loan.data;
   } catch (cause) {
@@ -61,12 +69,12 @@ export function borrow(type: ElementType, length: number): TypedArray {
 }
 
 export function giveBack(data: TypedArray): void {
-  const allocation = allocationOf.get(data.buffer);
-  if (!allocation || allocation.capacity > mostIdleBytes() || idle.includes(allocation)) return;
+  const allocation = allocationOf.get(data);
+  const mostBytes = mostIdleBytes();
+  if (!allocation || allocation.capacity > mostBytes || idle.includes(allocation)) return;
   idle.push(allocation);
   idleBytes += allocation.capacity;
-  while (idle.length > MOST_IDLE || idleBytes > mostIdleBytes())
-    idleBytes -= (idle.shift() as Allocation).capacity;
+  while (idle.length > MOST_IDLE || idleBytes > mostBytes) idleBytes -= (idle.shift() as Allocation).capacity;
 }
 
 /** Room for every thread's packed blocks. */
@@ -95,8 +103,8 @@ function createAllocation(capacity: number): Allocation {
   const buffer = new ArrayBuffer(capacity + alignment);
   const address = koffi().address(buffer);
   const start = Number(-address & BigInt(alignment - 1));
-  if (huge) adviseHugePages(address + BigInt(start), capacity);
-  const allocation = { buffer, start, capacity };
+  const allocation = { buffer, start, address: address + BigInt(start), capacity };
+  if (huge) adviseHugePages(allocation.address, capacity);
   allocationOf.set(buffer, allocation);
   return allocation;
 }

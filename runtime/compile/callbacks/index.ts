@@ -30,11 +30,10 @@ interface Variant extends Omit<Compilation, 'observations'> {
   readonly signature: NestSignature;
   readonly loops: NestSignature;
   /** The answer for every call, where the functions take nothing from outside. */
-  readonly closed: Analysis | undefined;
+  closed?: Analysis;
 }
 
 const VARIANTS_PER_SOURCE = 32;
-const NO_NUMBERS: readonly number[] = [];
 
 /** The latest used comes first. */
 const variantsBySource = new BoundedCache<string, Variant[]>(256);
@@ -49,37 +48,24 @@ export function compileCallbacks(nest: Nest, fn: Callback): Analysis {
     const variant = variants[i];
     if (!isSameSignature(variant.signature, signature)) continue;
     if (!isSameSignature(variant.loops, loopSignature(nest, variant.usesLoops))) continue;
-    const compiled = variant.closed ?? reuse(variant, functionsOf(nest, fn), snapshot);
-    if (!compiled) continue;
+    const analysis = variant.closed ?? reuse(variant, functionsOf(nest, fn), snapshot);
+    if (!analysis) continue;
     if (i > 0) variants.unshift(...variants.splice(i, 1));
-    return compiled;
+    return analysis;
   }
 
-  const { observations, ...compilation } = compileBody(nest, fn, snapshot);
-  const variant = remember(compilation, signature, nest);
+  const { observations, outcome, ...compilation } = compileBody(nest, fn, snapshot);
+  const variant: Variant = {
+    ...compilation,
+    outcome: typeof outcome === 'string' ? outcome : sharedBody(outcome),
+    signature,
+    loops: loopSignature(nest, compilation.usesLoops),
+  };
+  const isClosed = variant.guards.every(({ via, kind }) => via === 'root' && kind !== 'unreadable');
+  if (isClosed) variant.closed = present({ ...variant, guards: [] }, [], []);
   variants.unshift(variant);
   variants.splice(VARIANTS_PER_SOURCE);
   return variant.closed ?? present(variant, functionsOf(nest, fn), observations);
-}
-
-function remember(
-  compilation: Omit<Compilation, 'observations'>,
-  signature: NestSignature,
-  nest: Nest,
-): Variant {
-  const outcome =
-    typeof compilation.outcome === 'string' ? compilation.outcome : sharedBody(compilation.outcome);
-  const isClosed = compilation.guards.every(({ via, kind }) => via === 'root' && kind !== 'unreadable');
-  const closed =
-    typeof outcome === 'string'
-      ? { fallback: outcome, isSlip: compilation.isSlip }
-      : { body: outcome, found: NO_NUMBERS, captured: noNumbers };
-  const loops = loopSignature(nest, compilation.usesLoops);
-  return { ...compilation, outcome, signature, loops, closed: isClosed ? closed : undefined };
-}
-
-function noNumbers(): readonly number[] {
-  return NO_NUMBERS;
 }
 
 /** Equal graphs give one object, whose key is short enough to be part of other keys. */
@@ -101,14 +87,13 @@ function present(
   if (typeof variant.outcome === 'string') return { fallback: variant.outcome, isSlip: variant.isSlip };
   const numbersIn = (seen: readonly Observation[]): number[] =>
     variant.capturedReads.map((read) => seen[read].detail as number);
-  return {
-    body: variant.outcome,
-    found: numbersIn(observations),
-    captured() {
-      const seen = checkGuards(variant, functions, new Snapshot());
-      return seen && numbersIn(seen);
-    },
+  const found = numbersIn(observations);
+  const captured = (): number[] | undefined => {
+    if (variant.guards.length === 0) return found;
+    const seen = checkGuards(variant, functions, new Snapshot());
+    return seen && numbersIn(seen);
   };
+  return { body: variant.outcome, found, captured };
 }
 
 /** What the variant's reads find now, or undefined if that is not what it was compiled for. */

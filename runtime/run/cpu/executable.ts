@@ -106,11 +106,12 @@ export class CpuExecutable implements Executable {
 
   #planFor(views: readonly View[], isAsync: boolean): Launches {
     const { backend, lowered } = this.#loaded;
-    const staged = views.map(({ data, dtype }) => isHalf(dtype) || !backend.reaches(data, isAsync));
-    for (const known of this.#plans) {
-      if (known.isAsync === isAsync && staged.every((copied, i) => copied === known.plan.limits.staged[i]))
-        return known.plan;
+    const isStaged = ({ data, dtype }: View): boolean => isHalf(dtype) || !backend.reaches(data, isAsync);
+    for (const { plan, isAsync: wasAsync } of this.#plans) {
+      if (wasAsync === isAsync && views.every((view, i) => isStaged(view) === plan.limits.staged[i]))
+        return plan;
     }
+    const staged = views.map(isStaged);
     const stagedBytes = this.#schedule.memories.l3 * (isAsync ? STAGED_CACHES.async : STAGED_CACHES.sync);
     const cycles = isAsync ? CYCLES_BETWEEN_PAUSES[backend.name] : Infinity;
     const plan = new Launches(this.#schedule, { staged, stagedBytes, cycles }, lowered);

@@ -1,6 +1,5 @@
 /** Turns a launch plan into each chunk's launch arguments. Nothing here refers to the user's data. */
 import type { Lowered } from '../../../src/lower/cpu/lower.ts';
-import { sameList } from '../../../src/nest/lists.ts';
 import type { View } from '../../../src/nest/view.ts';
 import type { Chunk } from '../../../src/schedule/chunk.ts';
 import type { ChunkLimits } from '../../../src/schedule/cpu/chunks.ts';
@@ -38,10 +37,13 @@ export class Launches extends LaunchPlan {
   }
 
   argumentsFor(index: number, views: readonly View[], scalars: readonly number[]): LaunchArguments {
-    const offsets = views.map(({ offset }, i) => (this.limits.staged[i] ? 0 : offset));
+    const offsetOf = ({ offset }: View, operand: number): number =>
+      this.limits.staged[operand] ? 0 : offset;
     const known = this.#latest?.index === index ? this.#latest : undefined;
-    if (known && sameList(offsets, known.offsets) && scalars.every((x, i) => Object.is(x, known.scalars[i])))
+    const hasSameOffsets = known?.offsets.every((offset, i) => offset === offsetOf(views[i], i));
+    if (known && hasSameOffsets && scalars.every((value, i) => Object.is(value, known.scalars[i])))
       return known;
+    const offsets = views.map(offsetOf);
     const { chunk, staging, templates } = known ?? this.#layOut(index);
     // Fresh parameters each time, since an asynchronous launch may still be reading the last.
     const launches = templates.map(({ calls, parameters }) => ({
