@@ -37,10 +37,10 @@ const ASKED_FOR = 'It was asked for.';
 interface History {
   readonly counter: TieringCounter;
   readonly slips: SlipCheck;
-  readonly attempts: Partial<Record<CpuBackendName, Attempt>>;
+  readonly attempts: Partial<Record<CpuBackendName, CompileAttempt>>;
 }
 
-interface Attempt {
+interface CompileAttempt {
   readonly bodyKey: string | undefined;
   /** A refusal is remembered, so that `auto` does not ask again. */
   readonly outcome: Executable | NestError;
@@ -115,7 +115,7 @@ function isRefusal(error: unknown): error is NestError {
   );
 }
 
-function isWorthRetrying({ outcome, retries }: Attempt, isNamed: boolean, eagerly: boolean): boolean {
+function isWorthRetrying({ outcome, retries }: CompileAttempt, isNamed: boolean, eagerly: boolean): boolean {
   if (!(outcome instanceof NestError)) return false;
   return isNamed || (retries !== undefined && (eagerly || retries.isDue()));
 }
