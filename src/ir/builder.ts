@@ -1,23 +1,8 @@
 /** Writes a loop program's procedures, statement by statement. */
 import { type Primitive, PRIMITIVES } from '../body/graph.ts';
 import { type ElementType, type Precision, realType } from '../nest/dtype.ts';
-import {
-  bufferOf,
-  type Int,
-  type NumberType,
-  type Pointer,
-  type Procedure,
-  type Statement,
-} from './program.ts';
-import {
-  type Type,
-  typeOf,
-  type Value,
-  type Variable,
-  type Vector,
-  type VectorOperation,
-} from './program.ts';
-import type { VectorType } from './program.ts';
+import { bufferOf, type Int, type NumberType, type Pointer, type Procedure, typeOf } from './program.ts';
+import type { Statement, Type, Value, Variable, Vector, VectorOperation, VectorType } from './program.ts';
 
 /** The variable that can hold a kind of value. */
 export type VariableFor<Of extends Value> = Variable<
@@ -32,7 +17,21 @@ export function elementTypeFor(type: NumberType): ElementType {
 /** What a procedure takes in one argument: an int, or a pointer into this buffer. */
 export type ArgumentType = 'int' | { readonly buffer: number };
 
-/** A variable's name shows its type. */
+type TypeFor<Given> = Given extends Int ? 'int' : Exclude<ArgumentType, 'int'>;
+
+/** The type of each of a procedure's arguments, by name. A name may stand for a list of them. */
+export type ArgumentTypes<Args> = {
+  readonly [Name in keyof Args]: Args[Name] extends readonly (infer Item)[]
+    ? readonly TypeFor<Item>[]
+    : TypeFor<Args[Name]>;
+};
+
+/** A procedure that takes `Args`: a record of ints, pointers and lists of them. */
+export interface Callee<Args> extends Procedure {
+  inOrder(args: Args): (Int | Pointer)[];
+}
+
+/** A variable's name shows its type, unless it is an argument. */
 const PREFIXES: Record<Type, string> = { int: 'n', pointer: 'p', f32: 'v', f64: 'v', i32: 'w', mask: 'm' };
 
 export class Builder {
@@ -48,15 +47,22 @@ export class Builder {
   }
 
   /** May be called while another procedure is being written. */
-  procedure(name: string, types: readonly ArgumentType[], write: (args: Variable[]) => void): Procedure {
-    const args = types.map((type) =>
-      type === 'int' ? this.#fresh('int') : this.#fresh('pointer', type.buffer),
+  procedure<Args>(name: string, types: ArgumentTypes<Args>, write: (args: Args) => void): Callee<Args> {
+    const entries = Object.entries<ArgumentType | readonly ArgumentType[]>(types);
+    const declare = (name: string, type: ArgumentType): Variable =>
+      type === 'int' ? this.#fresh('int', undefined, name) : this.#fresh('pointer', type.buffer, name);
+    const declared = entries.map(([name, type]) =>
+      type === 'int' || 'buffer' in type ? declare(name, type) : type.map((item) => declare(name, item)),
     );
+    const args = Object.fromEntries(entries.map(([name], i) => [name, declared[i]])) as Args;
+    const inOrder = (given: Args): (Int | Pointer)[] =>
+      entries.flatMap(([name]) => given[name as keyof Args] as Int | Pointer);
+
     const [open, atEntry] = [this.#open, this.#atEntry];
     [this.#open, this.#atEntry] = [[], new Map()];
     const body = this.#collect(() => write(args));
     [this.#open, this.#atEntry] = [open, atEntry];
-    const procedure = { name, arguments: args, body };
+    const procedure = { name, arguments: declared.flat(), body, inOrder };
     this.procedures.push(procedure);
     return procedure;
   }
@@ -128,8 +134,8 @@ export class Builder {
     this.add({ kind: 'store', to, value, count });
   }
 
-  call(procedure: Procedure, ...args: readonly (Int | Pointer)[]): void {
-    this.add({ kind: 'call', procedure, args });
+  call<Args>(procedure: Callee<Args>, args: NoInfer<Args>): void {
+    this.add({ kind: 'call', procedure, args: procedure.inOrder(args) });
   }
 
   /** A loop that is known to make one trip is written as straight code. */
@@ -168,7 +174,7 @@ export class Builder {
     return this.#open.pop() as Statement[];
   }
 
-  #fresh<Of extends Type>(type: Of, buffer?: number): Variable<Of> {
-    return { kind: 'variable', name: `${PREFIXES[type]}${this.#variables++}`, type, buffer };
+  #fresh<Of extends Type>(type: Of, buffer?: number, prefix = PREFIXES[type]): Variable<Of> {
+    return { kind: 'variable', name: `${prefix}${this.#variables++}`, type, buffer };
   }
 }

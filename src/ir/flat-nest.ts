@@ -8,10 +8,19 @@ import type { Expr } from '../body/graph.ts';
 import type { Reducer } from '../body/reducers.ts';
 import type { ElementType, Precision } from '../nest/dtype.ts';
 import type { CountName } from '../nest/counts.ts';
-import type { Term } from '../nest/nest.ts';
 
-export interface AxisForm {
-  readonly terms: readonly Term[];
+/** A place in one list. A plain number may be given as one, but a place in any other list may not. */
+export type PlaceIn<List extends string> = number & { readonly list?: List };
+
+/** A loop as the user wrote it, and a loop that is left once those are dropped and fused. */
+export type NestLoop = PlaceIn<'the loops of a Nest'>;
+export type FlatLoop = PlaceIn<'the loops of a FlatNest'>;
+export type NestOutput = PlaceIn<'the outputs of a Nest'>;
+export type OperandAxis = PlaceIn<'the axes of an Operand'>;
+
+/** Axes, operands and counters are over flat loops, except on their way through `normalise`. */
+export interface AxisForm<Over extends number = FlatLoop> {
+  readonly terms: readonly { readonly loop: Over; readonly coefficient: number }[];
   /** Whether some positions are outside the array, and read as its pad. */
   readonly guarded: boolean;
   /** Whether the stride is 1. At most one axis of an operand says so. */
@@ -20,14 +29,14 @@ export interface AxisForm {
   readonly row?: { readonly index: number; readonly first: number; readonly length: number };
 }
 
-export interface Axis extends AxisForm {
+export interface Axis<Over extends number = FlatLoop> extends AxisForm<Over> {
   readonly constant: number;
   readonly size: number;
   readonly stride: number;
 }
 
 /** One use of an array: read by the body, read by a `finish`, or written. */
-export interface OperandForm {
+export interface OperandForm<Over extends number = FlatLoop> {
   readonly role: 'body' | 'finish' | 'result';
   /** A position in `nest.inputs`; for a result, in `nest.outputs`, with `part` among that output's arrays. */
   readonly source: number;
@@ -36,32 +45,32 @@ export interface OperandForm {
   readonly key: string;
   readonly type: ElementType;
   /** In memory order, with the contiguous one last. */
-  readonly axes: readonly AxisForm[];
+  readonly axes: readonly AxisForm<Over>[];
 }
 
-export interface Operand extends OperandForm {
-  readonly axes: readonly Axis[];
+export interface Operand<Over extends number = FlatLoop> extends OperandForm<Over> {
+  readonly axes: readonly Axis<Over>[];
   /** The element where every axis is at 0, counted from the view's own offset. */
   readonly offset: number;
   readonly pad: number;
 }
 
 /** A number that is linear in the loops: a loop's position, or the position along an output's reduced loops. */
-export interface CounterForm {
+export interface CounterForm<Over extends number = FlatLoop> {
   /** Who reads it: the body or a `finish` reads a loop's position, and a reducer its output's. */
   readonly role: 'body' | 'finish' | 'reducer';
-  /** A position in the original nest's loops; for a reducer, in its outputs. */
-  readonly source: number;
-  readonly loops: readonly number[];
+  /** The loop that is read; for a reducer, its output. */
+  readonly source: NestLoop | NestOutput;
+  readonly loops: readonly Over[];
 }
 
-export interface Counter extends CounterForm {
+export interface Counter<Over extends number = FlatLoop> extends CounterForm<Over> {
   /** One for each of `loops`. */
   readonly weights: readonly number[];
 }
 
 export interface FlatOutput {
-  readonly source: number;
+  readonly source: NestOutput;
   readonly reducer: Reducer;
   /** Absent when the nest has no iterations. */
   readonly contribution: Expr | undefined;
@@ -70,15 +79,15 @@ export interface FlatOutput {
   /** The counts to keep, and the precision whose range they are about. */
   readonly counted: { readonly names: readonly CountName[]; readonly precision: Precision };
   /** The loops of its index that some other output reduces. */
-  readonly ownLoops: readonly number[];
+  readonly ownLoops: readonly FlatLoop[];
 }
 
 export interface NestForm {
   readonly precision: Precision;
   /** The loops that every output has, so that different positions never share a cell. There are at least two. */
-  readonly parallel: readonly number[];
+  readonly parallel: readonly FlatLoop[];
   /** The loops that some output reduces. */
-  readonly reduced: readonly number[];
+  readonly reduced: readonly FlatLoop[];
   readonly operands: readonly OperandForm[];
   readonly counters: readonly CounterForm[];
   readonly outputs: readonly FlatOutput[];
@@ -102,16 +111,19 @@ export function operandKey(role: OperandForm['role'], { input, row }: InputNode)
   return `${role} ${input} ${JSON.stringify(picks)}`;
 }
 
-export function coefficientOf({ terms }: { readonly terms: readonly Term[] }, loop: number): number {
+export function coefficientOf<Over extends number>(
+  { terms }: Pick<AxisForm<Over>, 'terms'>,
+  loop: NoInfer<Over>,
+): number {
   return terms.find((term) => term.loop === loop)?.coefficient ?? 0;
 }
 
-export function usesLoop(operand: OperandForm, loop: number): boolean {
+export function usesLoop(operand: OperandForm, loop: FlatLoop): boolean {
   return operand.axes.some((axis) => coefficientOf(axis, loop) !== 0);
 }
 
 /** How far an operand moves for one step of a loop, when its form alone says. */
-export function knownStride(operand: OperandForm, loop: number): number | undefined {
+export function knownStride(operand: OperandForm, loop: FlatLoop): number | undefined {
   let stride = 0;
   for (const axis of operand.axes) {
     const coefficient = coefficientOf(axis, loop);
@@ -121,7 +133,10 @@ export function knownStride(operand: OperandForm, loop: number): number | undefi
   return stride;
 }
 
-export function strideAlong(operand: Pick<Operand, 'axes'>, loop: number): number {
+export function strideAlong<Over extends number>(
+  operand: Pick<Operand<Over>, 'axes'>,
+  loop: NoInfer<Over>,
+): number {
   return operand.axes.reduce((stride, axis) => stride + coefficientOf(axis, loop) * axis.stride, 0);
 }
 
@@ -130,14 +145,19 @@ export function isGuarded(operand: OperandForm): boolean {
 }
 
 /** How many positions of an axis lie between the first and the last that a box touches. */
-export function spanIn(axis: Pick<AxisForm, 'terms' | 'row'>, extents: readonly number[]): number {
+export function spanIn(axis: Pick<AxisForm<number>, 'terms' | 'row'>, extents: readonly number[]): number {
   let span = axis.row?.length ?? 1;
   for (const { loop, coefficient } of axis.terms) span += Math.abs(coefficient) * (extents[loop] - 1);
   return span;
 }
 
-export function loopsReducedBy({ reduced }: NestForm, { ownLoops }: FlatOutput): number[] {
+export function loopsReducedBy({ reduced }: NestForm, { ownLoops }: FlatOutput): FlatLoop[] {
   return reduced.filter((loop) => !ownLoops.includes(loop));
+}
+
+/** The loops whose positions in a box move an operand or a counter. Finishing sees the reduced ones whole. */
+export function loopsFollowedBy(nest: NestForm, { role }: OperandForm | CounterForm): readonly FlatLoop[] {
+  return role === 'body' || role === 'reducer' ? [...nest.parallel, ...nest.reduced] : nest.parallel;
 }
 
 /** Whether an output's state must stay in memory while the reduced loops run, and not in registers. */
@@ -146,15 +166,8 @@ export function isResident(output: FlatOutput): boolean {
 }
 
 /** Equal for two nests with equal bodies exactly when their forms are equal. */
-export function formKey({
-  precision,
-  parallel,
-  reduced,
-  operands,
-  counters,
-  outputs,
-  effects,
-}: NestForm): string {
+export function formKey(nest: NestForm): string {
+  const { precision, parallel, reduced, operands, counters, outputs, effects } = nest;
   return JSON.stringify([
     precision,
     parallel,

@@ -7,17 +7,21 @@ import { reducerFor } from '../body/reducers.ts';
 import { range } from '../nest/lists.ts';
 import { boundsOf, isPositional, type Nest, reducedLoops, supportOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
-import { coefficientOf, type Counter, type FlatNest, type Operand, strideAlong } from './flat-nest.ts';
+import { coefficientOf, strideAlong } from './flat-nest.ts';
+import type { Counter, FlatLoop, FlatNest, NestLoop, NestOutput, Operand } from './flat-nest.ts';
 import { inputOperands, isPlain, plainAxis, resultOperands, inMemoryOrder } from './operands.ts';
+
+/** The user's loops that become one flat loop, outermost first. */
+type LoopGroup = readonly NestLoop[];
 
 /** The loops named in `keepApart` are never fused. */
 export function normalise(nest: Nest, body: Body, keepApart: readonly string[] = []): FlatNest {
   const given = boundsOf(nest);
   const isEmpty = given.includes(0);
-  const sources = range(nest.outputs.length).filter((o) =>
+  const sources: NestOutput[] = range(nest.outputs.length).filter((o) =>
     supportOf(nest.outputs[o]).every((loop) => given[loop] > 0),
   );
-  const supports = sources.map((source) => supportOf(nest.outputs[source]));
+  const supports: NestLoop[][] = sources.map((source) => supportOf(nest.outputs[source]));
 
   const evaluated = isEmpty ? [] : body.contributions;
   const finishes = sources.flatMap((source) => body.finishes[source] ?? []);
@@ -44,12 +48,12 @@ export function normalise(nest: Nest, body: Body, keepApart: readonly string[] =
       counters.every((counter) => weightOf(counter, outer) === weightOf(counter, inner) * given[inner])
     );
   });
-  const isParallel = (group: readonly number[]): boolean =>
+  const isParallel = (group: LoopGroup): boolean =>
     supports.every((s) => group.every((loop) => s.includes(loop)));
   while (groups.filter(isParallel).length < 2) groups.push([]);
 
   const bounds = groups.map((group) => group.reduce((bound, loop) => bound * given[loop], 1));
-  const loops = range(groups.length);
+  const loops: FlatLoop[] = range(groups.length);
   const reduced = loops.filter((loop) => !isParallel(groups[loop]));
   return {
     precision: body.precision,
@@ -72,15 +76,15 @@ export function normalise(nest: Nest, body: Body, keepApart: readonly string[] =
   };
 }
 
-function loopCounters(nest: Nest, role: 'body' | 'finish', roots: readonly Expr[]): Counter[] {
+function loopCounters(nest: Nest, role: 'body' | 'finish', roots: readonly Expr[]): Counter<NestLoop>[] {
   const read = [...nodesOf(roots)].flatMap((node) => (node.kind === 'position' ? [node.loop] : []));
   return range(nest.loops.length)
     .filter((loop) => read.includes(loop))
     .map((loop) => ({ role, source: loop, loops: [loop], weights: [1] }));
 }
 
-function reducerCounters(nest: Nest): Counter[] {
-  return nest.outputs.flatMap((output, source): Counter[] => {
+function reducerCounters(nest: Nest): Counter<NestLoop>[] {
+  return nest.outputs.flatMap((output, source): Counter<NestLoop>[] => {
     if (!isPositional(output.reduction)) return [];
     const loops = reducedLoops(nest, output);
     return [
@@ -89,12 +93,20 @@ function reducerCounters(nest: Nest): Counter[] {
   });
 }
 
-export function weightOf({ loops, weights }: Counter, loop: number): number {
+export function weightOf<Over extends number>(
+  { loops, weights }: Counter<Over>,
+  loop: NoInfer<Over>,
+): number {
   return weights[loops.indexOf(loop)] ?? 0;
 }
 
 /** Whether a step of `outer` moves an operand just as far as a whole run of `inner`. */
-function continues(operand: Operand, outer: number, inner: number, innerBound: number): boolean {
+function continues(
+  operand: Operand<NestLoop>,
+  outer: NestLoop,
+  inner: NestLoop,
+  innerBound: number,
+): boolean {
   const usesEither = operand.axes.filter(
     (axis) => coefficientOf(axis, outer) !== 0 || coefficientOf(axis, inner) !== 0,
   );
@@ -103,8 +115,10 @@ function continues(operand: Operand, outer: number, inner: number, innerBound: n
   );
 }
 
-/** Chains loops into groups, each listed outermost first. */
-function fuse(loops: readonly number[], canFuse: (outer: number, inner: number) => boolean): number[][] {
+function fuse(
+  loops: readonly NestLoop[],
+  canFuse: (outer: NestLoop, inner: NestLoop) => boolean,
+): LoopGroup[] {
   const groups = loops.map((loop) => [loop]);
   for (const group of groups) {
     while (group.length > 0) {
@@ -119,21 +133,18 @@ function fuse(loops: readonly number[], canFuse: (outer: number, inner: number) 
 }
 
 /** A fused loop steps as its innermost member did. */
-function groupLedBy(groups: readonly (readonly number[])[], loop: number): number {
+function groupLedBy(groups: readonly LoopGroup[], loop: NestLoop): FlatLoop {
   return groups.findIndex((group) => group.at(-1) === loop);
 }
 
 function renumberOperand(
-  operand: Operand,
-  groups: readonly (readonly number[])[],
+  operand: Operand<NestLoop>,
+  groups: readonly LoopGroup[],
   bounds: readonly number[],
 ): Operand {
   let { offset } = operand;
   const axes = operand.axes.flatMap((axis) => {
-    const terms = axis.terms.map(({ loop, coefficient }) => ({
-      loop: groupLedBy(groups, loop),
-      coefficient,
-    }));
+    const terms = axis.terms.map((term) => ({ ...term, loop: groupLedBy(groups, term.loop) }));
     if (!isPlain(axis)) return [{ ...axis, terms }];
     offset += axis.constant * axis.stride;
     const [{ loop }] = terms;
@@ -142,7 +153,7 @@ function renumberOperand(
   return { ...operand, axes, offset };
 }
 
-function renumberCounter(counter: Counter, groups: readonly (readonly number[])[]): Counter {
+function renumberCounter(counter: Counter<NestLoop>, groups: readonly LoopGroup[]): Counter {
   const kept = counter.loops.filter((loop) => groupLedBy(groups, loop) >= 0);
   return {
     ...counter,

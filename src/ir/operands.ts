@@ -2,12 +2,17 @@
 import { type Expr, nodesOf } from '../body/graph.ts';
 import { elementTypeOf } from '../nest/dtype.ts';
 import { cheapest } from '../nest/lists.ts';
-import { type Affine, boundsOf, type Nest, reachOf } from '../nest/nest.ts';
+import { boundsOf, type Nest, reachOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
-import { type Axis, type InputNode, type Operand, operandKey, spanIn } from './flat-nest.ts';
+import { operandKey, spanIn } from './flat-nest.ts';
+import type { Axis, InputNode, NestLoop, NestOutput, Operand } from './flat-nest.ts';
 
 /** The operands that some graphs read. */
-export function inputOperands(nest: Nest, role: 'body' | 'finish', roots: readonly Expr[]): Operand[] {
+export function inputOperands(
+  nest: Nest,
+  role: 'body' | 'finish',
+  roots: readonly Expr[],
+): Operand<NestLoop>[] {
   const reads = new Map<string, InputNode[]>();
   for (const node of nodesOf(roots)) {
     if (node.kind !== 'input') continue;
@@ -22,32 +27,25 @@ export function inputOperands(nest: Nest, role: 'body' | 'finish', roots: readon
     const { view, subscripts, pad = 0 } = nest.inputs[source];
     let rows = 0;
     const axes = subscripts.map((subscript, axis) => {
-      const place = subscript.kind === 'row' ? rowPlace(nodes, rows++) : subscript;
-      return makeAxis(place, view.shape[axis], view.stride[axis], bounds);
+      const index = subscript.kind === 'row' ? rowIndex(nodes, rows++) : subscript;
+      return makeAxis(index, view.shape[axis], view.stride[axis], bounds);
     });
     return { role, source, part: 0, key, type: elementTypeOf(view.dtype), pad, ...simplify(axes, bounds) };
   });
 }
 
-export function resultOperands(nest: Nest, source: number): Operand[] {
+export function resultOperands(nest: Nest, source: NestOutput): Operand<NestLoop>[] {
   const bounds = boundsOf(nest);
   const { subscripts, results } = nest.outputs[source];
   return results.map(({ dtype, shape, into }, part) => {
     const stride = into?.view.stride ?? rowMajor(shape);
     const axes = shape.map((length, axis) => {
-      const place = subscripts[axis] ?? { terms: [], constant: 0, row: { index: 0, first: 0, length } };
-      return makeAxis(place, length, stride[axis], bounds);
+      const index = subscripts[axis] ?? { terms: [], constant: 0, row: { index: 0, first: 0, length } };
+      return makeAxis(index, length, stride[axis], bounds);
     });
     const key = `result ${source} ${part}`;
-    return {
-      role: 'result',
-      source,
-      part,
-      key,
-      type: elementTypeOf(dtype),
-      pad: 0,
-      ...simplify(axes, bounds),
-    };
+    const type = elementTypeOf(dtype);
+    return { role: 'result', source, part, key, type, pad: 0, ...simplify(axes, bounds) };
   });
 }
 
@@ -65,18 +63,18 @@ export function inMemoryOrder(operand: Operand, bounds: readonly number[]): Oper
 }
 
 /** The usual axis: one loop, and all of it inside the array. */
-export function isPlain({ terms, guarded }: Axis): boolean {
+export function isPlain({ terms, guarded }: Axis<number>): boolean {
   return !guarded && terms.length === 1 && terms[0].coefficient === 1;
 }
 
-export function plainAxis(loop: number, size: number, stride: number): Axis {
+export function plainAxis<Over extends number>(loop: Over, size: number, stride: number): Axis<Over> {
   return { terms: [{ loop, coefficient: 1 }], constant: 0, size, stride, guarded: false, contiguous: false };
 }
 
-type Place = Pick<Affine, 'terms' | 'constant'> & Pick<Axis, 'row'>;
+type AxisIndex = Pick<Axis<NestLoop>, 'terms' | 'constant' | 'row'>;
 
 /** A `:` axis is affine when loop positions index it. Otherwise it is the stretch that the reads cover. */
-function rowPlace(nodes: readonly InputNode[], index: number): Place {
+function rowIndex(nodes: readonly InputNode[], index: number): AxisIndex {
   const { positions, constant } = nodes[0].row[index];
   if (positions.length > 0) return { terms: positions, constant };
   let first = Infinity;
@@ -94,19 +92,22 @@ function rowPlace(nodes: readonly InputNode[], index: number): Place {
 }
 
 function makeAxis(
-  { terms: allTerms, constant, row }: Place,
+  { terms: allTerms, constant, row }: AxisIndex,
   size: number,
   stride: number,
   bounds: readonly number[],
-): Axis {
+): Axis<NestLoop> {
   const terms = allTerms.filter(({ loop }) => bounds[loop] > 1);
   const [least, greatest] = reachOf({ terms, constant }, bounds);
   return { terms, constant, row, size, stride, guarded: least < 0 || greatest >= size, contiguous: false };
 }
 
 /** Turns what it can into one plain axis for each loop: diagonals merge, and constants join the offset. */
-function simplify(given: readonly Axis[], bounds: readonly number[]): Pick<Operand, 'axes' | 'offset'> {
-  const axes: Axis[] = [];
+function simplify(
+  given: readonly Axis<NestLoop>[],
+  bounds: readonly number[],
+): Pick<Operand<NestLoop>, 'axes' | 'offset'> {
+  const axes: Axis<NestLoop>[] = [];
   const strides = bounds.map(() => 0);
   let offset = 0;
   for (const axis of given) {
@@ -122,11 +123,11 @@ function simplify(given: readonly Axis[], bounds: readonly number[]): Pick<Opera
 }
 
 /** Whether different positions of an axis's loops reach the same element, as in a convolution. */
-export function hasHalo({ terms }: Pick<Axis, 'terms'>, bounds: readonly number[]): boolean {
+export function hasHalo({ terms }: Pick<Axis<number>, 'terms'>, bounds: readonly number[]): boolean {
   return spanIn({ terms }, bounds) < terms.reduce((count, { loop }) => count * bounds[loop], 1);
 }
 
 /** Kept as it is, because packing has a vector path for a step of 2. */
-function takesEveryOther({ terms, stride }: Axis): boolean {
+function takesEveryOther({ terms, stride }: Axis<NestLoop>): boolean {
   return stride === 1 && terms.length === 1 && terms[0].coefficient === 2;
 }

@@ -60,6 +60,6 @@ export function operandOf(
   return nest.operands.findIndex((operand) => operand.key === key);
 }
 
-export function counterOf(nest: NestForm, role: CounterForm['role'], source: number): number {
+export function counterOf(nest: NestForm, role: CounterForm['role'], source: CounterForm['source']): number {
   return nest.counters.findIndex((counter) => counter.role === role && counter.source === source);
 }

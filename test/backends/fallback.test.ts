@@ -31,6 +31,15 @@ it.each([{}, { M: 12 }, { tile: { i: 2, j: 5, k: 3 } }, { threads: 7 }])(
   },
 );
 
+it("lets no buffer's name hide the names that js passes to a callback", () => {
+  const spec = { loops: { i: 2 }, outputs: { x: { index: 'i' }, y: { index: 'i' } } };
+  const { source } = compileNest(spec, (_, { i }) => ({ x: i, y: -i }), { backend: 'js' });
+  const constants = [...source.matchAll(/^const (\w+) =/gm)].map(([, name]) => name);
+  const parameters = [...source.matchAll(/^function \w+\((.*)\)/gm)].flatMap(([, list]) => list.split(', '));
+  expect(constants).toContain('output1');
+  expect(parameters.filter((name) => constants.includes(name))).toEqual([]);
+});
+
 it('calls a visitor in tile order', () => {
   const visits = [];
   expect(

@@ -2,6 +2,7 @@
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { printC } from '../../src/codegen/c/print.ts';
 import { range } from '../../src/nest/lists.ts';
+import { describeIntegerVectors } from '../support/integer-vectors.ts';
 import { firstDifference, numbersOf, randomNest } from '../support/random-nest.ts';
 import { scratchFolders } from '../support/scratch.ts';
 import { awkwardNest } from './sanitize/awkward-nest.ts';
@@ -37,6 +38,8 @@ describe.each(BUILDS.map((build, number) => [build.name, build, number]))('%s', 
     const reference = randomNest(seed);
     expect(firstDifference(actual, nestile.runUntiled(reference.spec, reference.fn))).toBeUndefined();
   });
+
+  describeIntegerVectors(() => backend);
 
   it.each(['float32', 'float64'])('computes as JavaScript does on awkward values of %s', (dtype) => {
     const { spec, fn } = awkwardNest(dtype);

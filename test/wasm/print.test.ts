@@ -1,5 +1,7 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { evaluate } from '../support/evaluate.ts';
+import { describeIntegerVectors } from '../support/integer-vectors.ts';
+import { wasmBackend as backend } from '../../runtime/backends/wasm/index.ts';
 import { PRIMITIVES } from '../../src/body/graph.ts';
 import { allocate, ELEMENT_TYPES } from '../../src/nest/dtype.ts';
 import { range } from '../../src/nest/lists.ts';
@@ -216,6 +218,8 @@ describe.each(PRECISIONS)('vectors of $precision', ({ precision, lanes, type, ro
     }
   });
 });
+
+describeIntegerVectors(() => backend);
 
 describe('statements', () => {
   const put = (position, value) => store(at(0, position), { kind: 'fromInt', value }, 1);

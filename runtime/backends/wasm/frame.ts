@@ -1,5 +1,5 @@
 /** Writes the frames from which a module's calls take their arguments. */
-import { SLOT_BYTES } from '../../../src/codegen/wasm/frame.ts';
+import { WORD_BYTES } from '../../../src/codegen/wasm/frame.ts';
 import type { TypedArray } from '../../../src/nest/dtype.ts';
 import type { Launch } from '../backend.ts';
 import { borrow } from './memory.ts';
@@ -18,7 +18,7 @@ export function writeFrames({ buffers, calls, parameters }: Launch, parameterCou
     for (const buffer of buffers) memory[at++] = (buffer as TypedArray).byteOffset;
     for (let i = 0; i < parameterCount; i++) memory[at++] = parameters[index * parameterCount + i];
   }
-  return { memory, count: calls, bytesEach: words * SLOT_BYTES };
+  return { memory, count: calls, bytesEach: words * WORD_BYTES };
 }
 
 export function frameAddress({ memory, bytesEach }: Frames, index: number): number {

@@ -10,7 +10,7 @@ const VISITOR: Analysis = {
 };
 const EXACT_IN_F32 = 2 ** 24;
 
-/** A GPU keeps a reducer's positions as integers, so it needs no help to count them. */
+/** A GPU stores a reducer's positions as integers, so it needs no help to count them. */
 export function analyse(nest: Nest, callback: Callback, onGpu = false): Analysis {
   if (nest.outputs.length === 0) return VISITOR;
   return compileCallbacks(!onGpu && countsPastF32(nest) ? { ...nest, precision: 'f64' } : nest, callback);
@@ -23,7 +23,7 @@ export function requireBody(analysis: Analysis, backend: BackendName): asserts a
   throw new NestError('NOT_COMPILABLE', message);
 }
 
-/** Reducers keep positions as reals, which must hold them exactly. */
+/** A CPU finishes and stores a reducer's position as a real, which must hold it exactly. */
 function countsPastF32(nest: Nest): boolean {
   return nest.outputs.some(
     (output) =>

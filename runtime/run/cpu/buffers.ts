@@ -1,5 +1,6 @@
 /** The memory that one run's launches use: the user's arrays, borrowed copies of those that are staged, and scratch. */
-import { type Data, type ElementType, realType, type TypedArray } from '../../../src/nest/dtype.ts';
+import type { Program } from '../../../src/ir/program.ts';
+import type { Data, ElementType, TypedArray } from '../../../src/nest/dtype.ts';
 import type { Nest } from '../../../src/nest/nest.ts';
 import type { View } from '../../../src/nest/view.ts';
 import { stagedLength } from '../../../src/schedule/chunk.ts';
@@ -25,10 +26,11 @@ export class RunBuffers {
   }
 
   /** Whether or not this succeeds, `giveBack` must follow. */
-  borrow(plan: Launches, { outputs }: Nest): void {
+  borrow({ buffers }: Program, plan: Launches, { outputs }: Nest): void {
     const { nest, limits } = plan;
     const scratch = nest.operands.length;
-    this.#borrow(scratch, realType(nest.precision), plan.threads * plan.scratch.words);
+    for (let i = scratch; i < buffers.length; i++)
+      this.#borrow(i, buffers[i].type, plan.threads * plan.scratch.buffers[i - scratch].length);
     clearCounts(plan.counts, this.list[scratch]);
     for (let i = 0; i < scratch; i++) {
       const { role, source, part, type } = nest.operands[i];
@@ -40,7 +42,8 @@ export class RunBuffers {
   }
 
   giveBack(): void {
-    for (const data of this.#borrowed) this.#backend.giveBack(data);
+    // Last first, so that a repeated run gets each of its buffers again.
+    for (let i = this.#borrowed.length - 1; i >= 0; i--) this.#backend.giveBack(this.#borrowed[i]);
   }
 
   /** Copies in what a chunk reads. */

@@ -5,7 +5,7 @@ import { range } from '../../../src/nest/lists.ts';
 import type { Nest } from '../../../src/nest/nest.ts';
 import { countOffset } from '../../../src/schedule/cpu/call.ts';
 import type { LaunchPlan } from '../../../src/schedule/cpu/launch-plan.ts';
-import type { Schedule } from '../../../src/schedule/cpu/schedule.ts';
+import type { CpuSchedule } from '../../../src/schedule/cpu/schedule.ts';
 
 /** The words of scratch memory that hold one thread's share of one count. */
 export interface CountPlace {
@@ -15,11 +15,11 @@ export interface CountPlace {
   readonly end: number;
 }
 
-export function countPlaces({ nest, strategy }: Schedule, { threads, scratch }: LaunchPlan): CountPlace[] {
+export function countPlaces({ nest, strategy }: CpuSchedule, { threads, scratch }: LaunchPlan): CountPlace[] {
   return nest.outputs.flatMap((output) =>
     output.counted.names.flatMap((name) =>
       range(threads).map((thread) => {
-        const start = thread * scratch.words + countOffset(nest, output, name);
+        const start = thread * scratch.buffers[0].length + countOffset(nest, output, name);
         return { output: output.source, name, start, end: start + strategy.lanes };
       }),
     ),

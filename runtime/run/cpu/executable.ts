@@ -5,7 +5,7 @@ import { isHalf } from '../../../src/nest/half.ts';
 import type { Nest } from '../../../src/nest/nest.ts';
 import type { View } from '../../../src/nest/view.ts';
 import { diagnose, type Diagnosis, reportPlan } from '../../../src/schedule/cpu/report.ts';
-import type { Schedule } from '../../../src/schedule/cpu/schedule.ts';
+import type { CpuSchedule } from '../../../src/schedule/cpu/schedule.ts';
 import type { Target } from '../../../src/schedule/cpu/target.ts';
 import {
   type Backend,
@@ -39,12 +39,12 @@ export interface LoadedProgram {
 
 export class CpuExecutable implements Executable {
   readonly backend: CpuBackendName;
-  readonly #schedule: Schedule;
+  readonly #schedule: CpuSchedule;
   readonly #loaded: LoadedProgram;
   /** The latest comes first. */
   readonly #plans: { readonly isAsync: boolean; readonly plan: Launches }[] = [];
 
-  constructor(schedule: Schedule, loaded: LoadedProgram) {
+  constructor(schedule: CpuSchedule, loaded: LoadedProgram) {
     this.backend = loaded.backend.name;
     this.#schedule = schedule;
     this.#loaded = loaded;
@@ -66,7 +66,7 @@ export class CpuExecutable implements Executable {
     const launchAsync = supervision && launcherOf(kernel, job.mayBlock);
     const buffers = new RunBuffers(backend, views);
     try {
-      buffers.borrow(plan, nest);
+      buffers.borrow(this.#loaded.lowered.program, plan, nest);
       for (let chunk = 0; chunk < plan.chunkCount; chunk++) {
         checkpoint(job);
         const args = plan.argumentsFor(chunk, views, job.scalars);

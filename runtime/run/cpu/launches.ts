@@ -4,7 +4,7 @@ import type { View } from '../../../src/nest/view.ts';
 import type { Chunk } from '../../../src/schedule/chunk.ts';
 import type { ChunkLimits } from '../../../src/schedule/cpu/chunks.ts';
 import { LaunchPlan } from '../../../src/schedule/cpu/launch-plan.ts';
-import type { Schedule } from '../../../src/schedule/cpu/schedule.ts';
+import type { CpuSchedule } from '../../../src/schedule/cpu/schedule.ts';
 import type { Launch } from '../../backends/backend.ts';
 import { StagingBuffer } from '../staging.ts';
 import { type CountPlace, countPlaces } from './counts.ts';
@@ -30,7 +30,7 @@ export class Launches extends LaunchPlan {
   /** A repeated run of a single chunk needs no others. */
   #latest: LaunchArguments | undefined;
 
-  constructor(schedule: Schedule, limits: ChunkLimits, lowered: Lowered) {
+  constructor(schedule: CpuSchedule, limits: ChunkLimits, lowered: Lowered) {
     super(schedule, limits);
     this.counts = countPlaces(schedule, this);
     this.#lowered = lowered;

@@ -31,17 +31,14 @@ interface Vectors {
 
 export function prelude({ lanes, precision, buffers }: Program): string {
   const real = realType(precision);
-  const vectors: Vectors = {
-    lanes,
-    real,
-    width: 8 * bytesPerElement(real),
-    bytes: lanes * bytesPerElement(real),
-  };
+  const laneBytes = bytesPerElement(real);
+  const vectors: Vectors = { lanes, real, width: 8 * laneBytes, bytes: lanes * laneBytes };
   return [
     types(vectors),
     vectors.bytes === 64 ? maskRegisters(vectors) : MASK_VECTORS,
     `#if defined(__x86_64__)\n${x86(vectors)}\n#elif defined(__aarch64__)\n${neon(vectors)}\n#endif`,
     PORTABLE,
+    INTEGERS,
     ...[...new Set(buffers.map(({ type }) => type))].map((type) => conversions(type, vectors)),
     '',
   ].join('\n');
@@ -52,17 +49,22 @@ function types({ lanes, real, width, bytes }: Vectors): string {
   return `#define LANES ${lanes}
 #define INLINE static inline __attribute__((always_inline, unused))
 #define EACH_LANE for (int lane = 0; lane < LANES; lane++)
-#define LANE_NUMBERS ((vec)${each((lane) => lane)})
+#define LANE_NUMBERS ${each((lane) => lane)}
 typedef __PTRDIFF_TYPE__ index_t;
 typedef ${C_TYPES[real]} real;
 typedef real vec __attribute__((vector_size(${bytes})));
 typedef real unaligned __attribute__((vector_size(${bytes}), aligned(1)));
 typedef __UINT${width}_TYPE__ word;
 typedef word bits __attribute__((vector_size(${bytes})));
+/* An i32 has a lane as wide as a real's, so that the two share masks, selects and shuffles. */
+typedef __INT${width}_TYPE__ ivec __attribute__((vector_size(${bytes})));
+typedef __INT32_TYPE__ i32;
+typedef i32 i32s __attribute__((vector_size(4 * LANES), aligned(1)));
 INLINE index_t index_min(index_t a, index_t b) { return a < b ? a : b; }
 INLINE index_t index_max(index_t a, index_t b) { return a > b ? a : b; }
 INLINE vec splat(real x) { return (vec)${each(() => 'x')}; }
 INLINE vec splat_bits(word x) { return (vec)(bits)${each(() => 'x')}; }
+INLINE ivec i_splat(__INT${width}_TYPE__ x) { return (ivec)${each(() => 'x')}; }
 INLINE vec load(const real *p) { return *(const unaligned *)p; }
 INLINE void store(real *p, vec v) { *(unaligned *)p = v; }
 #define BITWISE(a, op, b) ((vec)((bits)(a) op (bits)(b)))
@@ -72,7 +74,8 @@ INLINE void store(real *p, vec v) { *(unaligned *)p = v; }
 const MASK_VECTORS = `typedef bits mask;
 #define COMPARE(name, op, predicate) INLINE mask v_##name(vec a, vec b) { return (mask)(a op b); }
 #define IS_SET(m, lane) ((m)[lane] != 0)
-INLINE vec v_select(mask m, vec a, vec b) { return (vec)((m & (bits)a) | (~m & (bits)b)); }`;
+INLINE vec v_select(mask m, vec a, vec b) { return (vec)((m & (bits)a) | (~m & (bits)b)); }
+INLINE mask i_lt(ivec a, ivec b) { return (mask)(a < b); }`;
 
 /** AVX-512 keeps masks in registers of their own. */
 function maskRegisters({ lanes, real }: Vectors): string {
@@ -82,7 +85,9 @@ function maskRegisters({ lanes, real }: Vectors): string {
   mask m; __asm__("vcmp${p} $" #predicate ", %2, %1, %0" : "=k"(m) : "v"(a), "v"(b)); return m; }
 #define IS_SET(m, lane) ((m) >> (lane) & 1)
 INLINE vec v_select(mask m, vec a, vec b) {
-  vec r; __asm__("vblendm${p} %1, %2, %0%{%3%}" : "=v"(r) : "v"(a), "v"(b), "Yk"(m)); return r; }`;
+  vec r; __asm__("vblendm${p} %1, %2, %0%{%3%}" : "=v"(r) : "v"(a), "v"(b), "Yk"(m)); return r; }
+INLINE mask i_lt(ivec a, ivec b) {
+  mask m; __asm__("vpcmpgt${real === 'float32' ? 'd' : 'q'} %1, %2, %0" : "=k"(m) : "v"(a), "v"(b)); return m; }`;
 }
 
 function x86({ lanes, real, bytes }: Vectors): string {
@@ -112,6 +117,10 @@ function x86({ lanes, real, bytes }: Vectors): string {
     bytes === 64
       ? '#define any(m) ((m) != 0)'
       : `#define any(m) ({ int r_; __asm__("${v}movmsk${p} %1, %0" : "=r"(r_) : "x"(m)); r_ != 0; })`,
+    // GCC would widen each half of the vector by itself.
+    real === 'float64' && bytes > 16
+      ? `#define i_load(p) ({ ivec r_; __asm__("vpmovsxdq %1, %0" : "=${register}"(r_) : "m"(*(const i32s *)(p))); r_; })`
+      : '',
     bytes === 16 ? '' : maskedAccess(p, lanes, bytes),
   ].join('\n');
 }
@@ -229,6 +238,18 @@ INLINE long long wrap(double x) {
   return x - x == 0 ? (long long)__builtin_fmod(x, 0x1p32) : 0;
 }`;
 
+/** Arithmetic is unsigned, since spare lanes may overflow. */
+const INTEGERS = `#define i_add(a, b) ((ivec)BITWISE(a, +, b))
+#define i_mul(a, b) ((ivec)BITWISE(a, *, b))
+#define i_select(m, a, b) ((ivec)v_select(m, (vec)(a), (vec)(b)))
+INLINE vec to_real(ivec v) { return __builtin_convertvector(__builtin_convertvector(v, i32s), vec); }
+#ifndef i_load
+INLINE ivec i_load(const i32 *p) { return __builtin_convertvector(*(const i32s *)p, ivec); }
+#endif
+INLINE void i_store(i32 *p, ivec v) { *(i32s *)p = __builtin_convertvector(v, i32s); }
+INLINE ivec i_load_some(const i32 *p, index_t n) { ivec v = {0}; EACH_LANE if (lane < n) v[lane] = p[lane]; return v; }
+INLINE void i_store_some(i32 *p, ivec v, index_t n) { EACH_LANE if (lane < n) p[lane] = v[lane]; }`;
+
 /** `to_<type>` converts as a typed-array store does; `load_<type>` and `store_<type>` convert whole vectors. */
 function conversions(type: ElementType, { lanes, real }: Vectors): string {
   const c = C_TYPES[type];
@@ -239,9 +260,9 @@ function conversions(type: ElementType, { lanes, real }: Vectors): string {
   const vectorOf = (element: string): string =>
     `${element} __attribute__((vector_size(${lanes} * sizeof(${element}))))`;
   // Compilers convert narrow integers lane by lane unless they are first widened to 32 bits.
-  const wide = bytesPerElement(type) < 4 ? `__builtin_convertvector(v, ${vectorOf(C_TYPES.int32)})` : 'v';
+  const wide = bytesPerElement(type) < 4 ? '__builtin_convertvector(v, i32s)' : 'v';
   const isFloat = type.startsWith('float');
-  const whole = isFloat ? 'v' : `__builtin_convertvector(v, ${vectorOf(C_TYPES.int32)})`;
+  const whole = isFloat ? 'v' : '__builtin_convertvector(v, i32s)';
   let toRange = isFloat
     ? ''
     : `\n  if (any(v_not(v_lt(v_abs(v), splat(0x1p31))))) { EACH_LANE p[lane] = to_${type}(v[lane]); return; }`;

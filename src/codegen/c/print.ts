@@ -1,6 +1,6 @@
 /** Prints a loop program as C. The helpers that it calls are in the prelude. */
-import { bufferOf, entryOf, type IntOperator, type Pointer, type Procedure } from '../../ir/program.ts';
-import type { Program, Value, Variable, Vector } from '../../ir/program.ts';
+import { bufferOf, entryOf, type Int, type IntOperator, type Pointer } from '../../ir/program.ts';
+import type { Procedure, Program, Value, Variable, Vector } from '../../ir/program.ts';
 import { type ElementType, realType } from '../../nest/dtype.ts';
 import { ARITHMETIC, call, calls, COMPARISONS, type Effect, infix } from '../source.ts';
 import { SourcePrinter, type Template, unprintable } from '../source.ts';
@@ -60,8 +60,7 @@ class CPrinter extends SourcePrinter {
     switch (statement.kind) {
       case 'store': {
         const { to, value, count } = statement;
-        if (count !== undefined) return this.#call('store_some', to, value, count);
-        return this.#call(`store${this.#conversion(to)}`, to, value);
+        return this.#call(this.#accessor('store', to, value, count), to, value, count);
       }
       case 'copy': {
         const [to, from] = this.values(statement.to, statement.from);
@@ -99,28 +98,28 @@ class CPrinter extends SourcePrinter {
   }
 
   #vector(value: Exclude<Vector, Variable>): string {
+    const splat = value.type === 'i32' ? 'i_splat' : 'splat';
     switch (value.kind) {
       case 'constant':
-        return `splat(${literal(value.value)})`;
+        return `${splat}(${value.type === 'i32' ? value.value : literal(value.value)})`;
       case 'bits':
         return `splat_bits(0x${value.pattern.toString(16)}u)`;
       case 'realParameter':
         return `splat(f->reals[${value.index}])`;
       case 'fromInt':
-        return this.#call('splat', value.value);
+        return this.#call(splat, value.value);
       case 'laneNumbers':
-        return 'LANE_NUMBERS';
+        return `(${VALUE_TYPES[value.type]})LANE_NUMBERS`;
       case 'broadcast':
-        return `splat(*(${this.value(value.from)}))`;
+        return `${splat}(*(${this.value(value.from)}))`;
       case 'load':
-        if (value.count !== undefined) return this.#call('load_some', value.from, value.count);
-        return this.#call(`load${this.#conversion(value.from)}`, value.from);
+        return this.#call(this.#accessor('load', value.from, value, value.count), value.from, value.count);
       case 'shuffle':
         return this.#call('SHUFFLE', ...value.args, ...value.lanes);
       case 'toReal':
-        return `__builtin_convertvector(${this.value(value.args[0])}, vec)`;
+        return this.#call('to_real', ...value.args);
       case 'apply':
-        return this.#call(`v_${value.op}`, ...value.args);
+        return this.#call(`${value.args.at(-1)?.type === 'i32' ? 'i' : 'v'}_${value.op}`, ...value.args);
       case 'shift':
         return `(vec)((bits)${this.value(value.args[0])} ${value.by < 0 ? '>>' : '<<'} ${Math.abs(value.by)})`;
       case 'library':
@@ -133,14 +132,16 @@ class CPrinter extends SourcePrinter {
     }
   }
 
-  #call(name: string, ...args: readonly Value[]): string {
-    return call(name)(...this.values(...args));
+  #call(name: string, ...args: readonly (Value | undefined)[]): string {
+    return call(name)(...this.values(...args.filter((arg) => arg !== undefined)));
   }
 
-  /** Names the helper that converts, for a buffer that is not of the program's precision. */
-  #conversion(pointer: Pointer): string {
-    const type = this.#elementType(pointer);
-    return type === realType(this.#program.precision) ? '' : `_${type}`;
+  /** Names the helper for a load or a store. One for a buffer that is not of the vector's own type converts. */
+  #accessor(verb: 'load' | 'store', at: Pointer, { type }: Vector, count: Int | undefined): string {
+    const name = count === undefined ? verb : `${verb}_some`;
+    if (type === 'i32') return `i_${name}`;
+    const held = this.#elementType(at);
+    return held === realType(this.#program.precision) ? name : `${name}_${held}`;
   }
 
   #elementType(pointer: Pointer): ElementType {

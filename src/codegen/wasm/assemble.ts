@@ -1,13 +1,6 @@
 /** Writes a module in WebAssembly's binary format. */
-import {
-  type Code,
-  forEachInstruction,
-  type FunctionCode,
-  type Global,
-  type Instruction,
-  type ModuleCode,
-  type Signature,
-} from './code.ts';
+import { forEachInstruction } from './code.ts';
+import type { Code, FunctionCode, FunctionHeading, Global, Instruction, ModuleCode } from './code.ts';
 import { MAXIMUM_PAGES } from './frame.ts';
 import { encodingOf } from './opcodes.ts';
 
@@ -62,7 +55,7 @@ export function assemble({ imports, globals, functions }: ModuleCode): Uint8Arra
   );
 }
 
-function functionType({ parameters, result }: Signature): Bytes {
+function functionType({ parameters, result }: FunctionHeading): Bytes {
   const parameterTypes = [...parameters.values()].map((type) => [TYPE[type]]);
   return join([TYPE.function], list(parameterTypes), list(result ? [[TYPE[result]]] : []));
 }

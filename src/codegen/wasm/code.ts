@@ -22,13 +22,13 @@ export type Code = Opcode | Instruction | readonly Code[];
 /** Names and their types, in order. */
 export type Declarations = ReadonlyMap<string, ValueType>;
 
-export interface Signature {
+export interface FunctionHeading {
   readonly name: string;
   readonly parameters: Declarations;
   readonly result?: ValueType;
 }
 
-export interface FunctionCode extends Signature {
+export interface FunctionCode extends FunctionHeading {
   readonly locals: Declarations;
   readonly body: Code;
 }
@@ -41,7 +41,7 @@ export interface Global {
 
 /** A module that imports the shared memory, and exports its last function as `run`. */
 export interface ModuleCode {
-  readonly imports: readonly (Signature & { readonly from: string })[];
+  readonly imports: readonly (FunctionHeading & { readonly from: string })[];
   readonly globals: ReadonlyMap<string, Global>;
   readonly functions: readonly FunctionCode[];
 }

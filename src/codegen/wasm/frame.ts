@@ -2,17 +2,17 @@
  * How a call gets its arguments. Its frame is a row of doubles in memory: the address of each buffer, then the
  * program's parameters. The exported function converts them into globals, which every procedure can read.
  */
-import type { Program } from '../../ir/program.ts';
+import { entryOf, type Program } from '../../ir/program.ts';
 import { access, call, type Code, type FunctionCode, get, type Global } from './code.ts';
 
-export const SLOT_BYTES = 8;
+export const WORD_BYTES = 8;
 
 /** The size of the one memory that every module imports. */
 export const MAXIMUM_PAGES = 2 ** 16;
 /** Nothing lives below this, which lets the printer fold offsets up to it. Untouched pages cost nothing. */
 export const LOWEST_ADDRESS = 2 ** 20;
 
-/** Declares a global for each slot that a program reads, and gives its name. */
+/** Declares a global for each word that a program reads, and gives its name. */
 export class FrameGlobals {
   readonly declared = new Map<string, Global>();
   readonly #program: Program;
@@ -36,15 +36,14 @@ export class FrameGlobals {
 
   /** The exported function: it sets the globals declared so far, and calls the program's entry. */
   entry(): FunctionCode {
-    const { procedures } = this.#program;
-    const body = [this.#setters, call(procedures[procedures.length - 1].name)];
+    const body = [this.#setters, call(entryOf(this.#program).name)];
     return { name: 'run.frame', parameters: new Map([['frame', 'i32']]), locals: new Map(), body };
   }
 
-  #declare(name: string, slot: number, type: keyof typeof FROM_DOUBLE): string {
+  #declare(name: string, word: number, type: keyof typeof FROM_DOUBLE): string {
     if (this.declared.has(name)) return name;
     this.declared.set(name, { type, mutable: true, initial: { op: `${type}.const`, value: 0 } });
-    const value = access('f64.load', { base: get('frame'), offset: slot * SLOT_BYTES });
+    const value = access('f64.load', { base: get('frame'), offset: word * WORD_BYTES });
     this.#setters.push(value, FROM_DOUBLE[type], { op: 'global.set', name });
     return name;
   }

@@ -1,13 +1,6 @@
 /** Writes a module in WebAssembly's text format, for people to read. */
-import {
-  type Code,
-  forEachInstruction,
-  type FunctionCode,
-  type Global,
-  type Instruction,
-  type ModuleCode,
-  type Signature,
-} from './code.ts';
+import { forEachInstruction } from './code.ts';
+import type { Code, FunctionCode, FunctionHeading, Global, Instruction, ModuleCode } from './code.ts';
 import { MAXIMUM_PAGES } from './frame.ts';
 
 /** A line ends after each of these, so that it holds one statement, operands first. */
@@ -28,7 +21,7 @@ function globalLine([name, { type, mutable, initial }]: [string, Global]): strin
   return `(global $${name} ${mutable ? `(mut ${type})` : type} (${spelling(initial)}))`;
 }
 
-function heading({ name, parameters, result }: Signature): string {
+function heading({ name, parameters, result }: FunctionHeading): string {
   const declared = [...parameters].map(([parameter, type]) => ` (param $${parameter} ${type})`);
   return `func $${name}${declared.join('')}${result ? ` (result ${result})` : ''}`;
 }

@@ -1,42 +1,21 @@
 /** Prints one procedure of the loop program as a function. Ints and pointers are i32; a pointer counts bytes. */
 import type { LibraryFunction } from '../../body/graph.ts';
-import {
-  bufferOf,
-  type Int,
-  type IntOperator,
-  type Pointer,
-  type Procedure,
-  type Program,
-  type Statement,
-  type Value,
-  type Variable,
-} from '../../ir/program.ts';
+import { bufferOf, type Int, type IntOperator, type Pointer, type Procedure } from '../../ir/program.ts';
+import type { Program, Statement, StatementOf, Value, Variable, Vector } from '../../ir/program.ts';
 import { bytesPerElement } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
-import {
-  access,
-  type Address,
-  call,
-  type Code,
-  doWhile,
-  type FunctionCode,
-  get,
-  i32,
-  past,
-  set,
-  tee,
-  type ValueType,
-  when,
-} from './code.ts';
 import { unprintable } from '../source.ts';
+import { access, call, doWhile, get, i32, past, set, tee, when } from './code.ts';
+import type { Address, Code, FunctionCode, ValueType } from './code.ts';
 import type { Dialect } from './dialect.ts';
 import { type FrameGlobals, LOWEST_ADDRESS } from './frame.ts';
 import { keepOrder } from './keep-order.ts';
 import { libraryCall } from './library.ts';
 import type { Opcode } from './opcodes.ts';
-import { broadcast, copy, loadVector, type Place, storeVector } from './select-access.ts';
+import { broadcast, copy, loadVector, storeVector, type TypedAddress } from './select-access.ts';
 import { bitsConstant, primitive, realConstant, shift, shuffle } from './select-arithmetic.ts';
-import { type Loop, stepFirst } from './step-first.ts';
+import { intConstant, intPrimitive, narrowed, toReal, widened } from './select-integers.ts';
+import { stepFirst } from './step-first.ts';
 
 /** What the procedures of a program have in common. Printing one adds what it uses to the last two. */
 export interface ModuleContext {
@@ -51,7 +30,6 @@ const INT_OPCODES: Record<Exclude<IntOperator, 'min' | 'max'>, Opcode> = {
   sub: 'i32.sub',
   mul: 'i32.mul',
   div: 'i32.div_u',
-
   lt: 'i32.lt_s',
   le: 'i32.le_s',
   eq: 'i32.eq',
@@ -66,13 +44,11 @@ export function printProcedure(procedure: Procedure, context: ModuleContext): Fu
 /** The printer's own names have a dot, which no name in a program has. */
 class ProcedurePrinter {
   readonly #context: ModuleContext;
-  readonly #dialect: Dialect;
   readonly #locals = new Map<string, ValueType>();
   readonly #prologue: Code[] = [];
 
   constructor(context: ModuleContext) {
     this.#context = context;
-    this.#dialect = context.dialect;
   }
 
   print(procedure: Procedure): FunctionCode {
@@ -93,8 +69,14 @@ class ProcedurePrinter {
         return [this.#value(statement.value), set(statement.variable.name)];
       case 'store': {
         const [to, value] = [this.#place(statement.to), this.#value(statement.value)];
+        if (statement.value.type === 'i32')
+          return this.#storeSome(
+            to,
+            narrowed(value, this.#context.dialect),
+            statement.count ?? this.#context.dialect.lanes,
+          );
         if (statement.count !== undefined) return this.#storeSome(to, value, statement.count);
-        return storeVector(to, value, this.#dialect, () => this.#spare('f64'));
+        return storeVector(to, value, this.#context.dialect, () => this.#spare('f64'));
       }
       case 'copy':
         return copy(this.#place(statement.to), this.#place(statement.from), () => this.#spare('f64'));
@@ -108,7 +90,6 @@ class ProcedurePrinter {
       }
       case 'call':
         return [this.#values(statement.args), call(statement.procedure.name)];
-
       case 'prefetch':
         return [];
       case 'barrier':
@@ -117,7 +98,7 @@ class ProcedurePrinter {
   }
 
   /** Testing at the bottom leaves one branch to a trip. */
-  #loop({ counter, start, end, step, body }: Loop): Code {
+  #loop({ counter, start, end, step, body }: StatementOf<'for'>): Code {
     const goesOn: Code = [tee(this.#declare(counter)), this.#value(end), 'i32.lt_s'];
     const next: Code = [get(counter.name), this.#value(step), 'i32.add'];
     return when([this.#value(start), goesOn], doWhile(this.#statements(body), [next, goesOn]));
@@ -129,8 +110,7 @@ class ProcedurePrinter {
 
   #value(value: Value): Code {
     if (typeof value === 'number') return i32(value);
-    const dialect = this.#dialect;
-    const { globals, library } = this.#context;
+    const { globals } = this.#context;
     switch (value.kind) {
       case 'variable':
         return get(value.name);
@@ -144,39 +124,50 @@ class ProcedurePrinter {
         return this.#readOnce(globals.buffer(value.buffer), 'i32');
       case 'advance':
         return this.#advance(value.from, value.by);
+      case 'id':
+        return unprintable(value, 'WebAssembly');
+      default:
+        return this.#vector(value);
+    }
+  }
+
+  #vector(value: Exclude<Vector, Variable>): Code {
+    const { dialect, globals, library } = this.#context;
+    const isInteger = value.type === 'i32';
+    const constant = isInteger ? intConstant : realConstant;
+    const args = 'args' in value ? this.#values(value.args) : [];
+    switch (value.kind) {
       case 'constant':
-        return realConstant(() => value.value, dialect);
+        return constant(() => value.value, dialect);
       case 'bits':
         return bitsConstant(value.pattern, dialect);
       case 'laneNumbers':
-        return realConstant((lane) => lane, dialect);
+        return constant((lane) => lane, dialect);
       case 'realParameter':
         return this.#readOnce(globals.real(value.index), 'v128');
       case 'fromInt':
+        if (isInteger) return [this.#value(value.value), 'i32x4.splat'];
         return [this.#value(value.value), `${dialect.real}.convert_i32_s`, `${dialect.reals}.splat`];
       case 'broadcast':
+        if (isInteger) return access('v128.load32_splat', this.#place(value.from));
         return broadcast(this.#place(value.from), dialect);
       case 'load': {
         const from = this.#place(value.from);
+        if (isInteger) return widened(this.#loadSome(from, value.count ?? dialect.lanes), dialect);
         return value.count === undefined ? loadVector(from, dialect) : this.#loadSome(from, value.count);
       }
       case 'shuffle':
-        return shuffle(
-          this.#value(value.args[0]),
-          this.#value(value.args[1]),
-          value.lanes,
-          dialect.laneBytes,
-        );
+        return shuffle(args[0], args[1], value.lanes, dialect.laneBytes);
+      case 'toReal':
+        return toReal(args[0], dialect);
       case 'apply':
-        return primitive(value.op, this.#values(value.args), dialect);
+        return (value.args.at(-1)?.type === 'i32' ? intPrimitive : primitive)(value.op, args, dialect);
       case 'shift':
-        return shift(this.#value(value.args[0]), value.by, dialect);
+        return shift(args[0], value.by, dialect);
       case 'library':
         library.add(value.name);
-        return libraryCall(value.name, this.#values(value.args), this.#spare('v128'));
-      case 'toReal':
+        return libraryCall(value.name, args, this.#spare('v128'));
       case 'host':
-      case 'id':
         return unprintable(value, 'WebAssembly');
     }
   }
@@ -199,7 +190,7 @@ class ProcedurePrinter {
    * Moves a pointer's constant steps into the access. An access adds its offset without wrapping, so the base
    * must not have strayed below 0: it cannot have, if the offset is no more than the lowest address in use.
    */
-  #place(pointer: Pointer): Place {
+  #place(pointer: Pointer): TypedAddress {
     const type = this.#context.program.buffers[bufferOf(pointer)].type;
     const [rest, elements] = splitConstant(pointer);
     const offset = elements * bytesPerElement(type);
@@ -207,40 +198,43 @@ class ProcedurePrinter {
     return { type, base: this.#value(pointer), offset: 0 };
   }
 
-  #loadSome(from: Address, count: Int): Code {
-    const { laneBits } = this.#dialect;
+  /** Loads `count` elements as they are, side by side. A whole vector's may fill only half of a v128. */
+  #loadSome(from: TypedAddress, count: Int): Code {
+    const bits = bitsOf(from);
+    const whole = bits * this.#context.dialect.lanes === 128 ? 'v128.load' : 'v128.load64_zero';
     const vector = this.#spare('v128');
     const loadLane = (at: Address, lane: number): Code => [
       lane === 0
-        ? access(`v128.load${laneBits}_zero`, at)
-        : access(`v128.load${laneBits}_lane`, at, get(vector), lane),
+        ? access(`v128.load${bits}_zero`, at)
+        : access(`v128.load${bits}_lane`, at, get(vector), lane),
       set(vector),
     ];
-    const loadAll = (at: Address): Code => [access('v128.load', at), set(vector)];
-    return [this.#firstLanes(from, count, loadAll, loadLane), get(vector)];
+    return [this.#firstLanes(from, count, (at) => [access(whole, at), set(vector)], loadLane), get(vector)];
   }
 
-  #storeSome(to: Address, value: Code, count: Int): Code {
+  #storeSome(to: TypedAddress, value: Code, count: Int): Code {
+    const bits = bitsOf(to);
+    const isFull = bits * this.#context.dialect.lanes === 128;
     return this.#firstLanes(
       to,
       count,
-      (at) => access('v128.store', at, value),
-      (at, lane) => access(`v128.store${this.#dialect.laneBits}_lane`, at, value, lane),
+      (at) => (isFull ? access('v128.store', at, value) : access('v128.store64_lane', at, value, 0)),
+      (at, lane) => access(`v128.store${bits}_lane`, at, value, lane),
     );
   }
 
   /** There is no masked access, so fewer lanes than all are touched one at a time. */
   #firstLanes(
-    { base, offset }: Address,
+    { type, base, offset }: TypedAddress,
     count: Int,
     all: (at: Address) => Code,
     one: (at: Address, lane: number) => Code,
   ): Code {
-    const { lanes, laneBytes } = this.#dialect;
+    const { lanes } = this.#context.dialect;
     if (count === lanes) return all({ base, offset });
     const address = this.#spare('i32');
     const start = { base: get(address), offset };
-    const touch = (lane: number): Code => one(past(start, lane * laneBytes), lane);
+    const touch = (lane: number): Code => one(past(start, lane * bytesPerElement(type)), lane);
     if (typeof count === 'number') return [base, set(address), range(count).map(touch)];
     const counted = this.#spare('i32');
     const has = (lane: number): Code => [get(counted), i32(lane), 'i32.gt_s'];
@@ -252,7 +246,7 @@ class ProcedurePrinter {
   #readOnce(name: string, type: 'i32' | 'v128'): Code {
     if (!this.#locals.has(name)) {
       this.#locals.set(name, type);
-      const widen: Code = type === 'v128' ? `${this.#dialect.reals}.splat` : [];
+      const widen: Code = type === 'v128' ? `${this.#context.dialect.reals}.splat` : [];
       this.#prologue.push({ op: 'global.get', name }, widen, set(name));
     }
     return get(name);
@@ -268,6 +262,10 @@ class ProcedurePrinter {
     this.#locals.set(name, type);
     return name;
   }
+}
+
+function bitsOf({ type }: TypedAddress): 32 | 64 {
+  return type === 'float64' ? 64 : 32;
 }
 
 /** A pointer as another one, and a constant number of elements past it. */

@@ -7,7 +7,7 @@ import type { Opcode } from './opcodes.ts';
 import { shuffle } from './select-arithmetic.ts';
 
 /** An element of memory. */
-export interface Place extends Address {
+export interface TypedAddress extends Address {
   readonly type: ElementType;
 }
 
@@ -31,20 +31,20 @@ const SCALARS: Record<ElementType, ScalarAccess> = {
 };
 
 /** One element as a real. */
-function loadReal(from: Place, real: Precision): Code {
+function loadReal(from: TypedAddress, real: Precision): Code {
   const { load, as } = SCALARS[from.type];
   const element = access(load, from);
   if (as === 's' || as === 'u') return [element, `${real}.convert_i32_${signToConvert(from.type)}`];
   return as === real ? element : [element, real === 'f32' ? 'f32.demote_f64' : 'f64.promote_f32'];
 }
 
-export function broadcast(from: Place, { real, reals, element, laneBits }: Dialect): Code {
+export function broadcast(from: TypedAddress, { real, reals, element, laneBits }: Dialect): Code {
   if (from.type === element) return access(`v128.load${laneBits}_splat`, from);
   return [loadReal(from, real), `${reals}.splat`];
 }
 
 /** A whole vector, converted. It touches no byte beyond its own elements. */
-export function loadVector(from: Place, { real, element, lanes }: Dialect): Code {
+export function loadVector(from: TypedAddress, { real, element, lanes }: Dialect): Code {
   const { as } = SCALARS[from.type];
   if (from.type === element) return access('v128.load', from);
   if (as === 'f32') return [access('v128.load64_zero', from), 'f64x2.promote_low_f32x4'];
@@ -58,7 +58,7 @@ export function loadVector(from: Place, { real, element, lanes }: Dialect): Code
 }
 
 /** `lanes` integers, widened to the low lanes of an i32x4. */
-function loadIntegers(from: Place, sign: 's' | 'u', lanes: 2 | 4): Code {
+function loadIntegers(from: TypedAddress, sign: 's' | 'u', lanes: 2 | 4): Code {
   const width = bytesPerElement(from.type);
   if (width === 4) return access(lanes === 4 ? 'v128.load' : 'v128.load64_zero', from);
   if (width === 2 && lanes === 4) return access(`v128.load16x4_${sign}`, from);
@@ -72,13 +72,13 @@ function signToConvert(type: ElementType): 's' | 'u' {
 }
 
 /** `to[0] = from[0]`, as on typed arrays. `spare` provides an f64 local. */
-export function copy(to: Place, from: Place, spare: () => string): Code {
+export function copy(to: TypedAddress, from: TypedAddress, spare: () => string): Code {
   return access(SCALARS[to.type].store, to, loadAs(to.type, from, spare));
 }
 
 /** A whole vector, converted. `value` is cheap to repeat. */
 export function storeVector(
-  to: Place,
+  to: TypedAddress,
   value: Code,
   { real, reals, element, lanes }: Dialect,
   spare: () => string,
@@ -98,7 +98,7 @@ export function storeVector(
   });
 }
 
-function loadAs(type: ElementType, from: Place, spare: () => string): Code {
+function loadAs(type: ElementType, from: TypedAddress, spare: () => string): Code {
   const wanted = SCALARS[type].as;
   if (wanted === 'f32' || wanted === 'f64') return loadReal(from, wanted);
   const { load, as } = SCALARS[from.type];

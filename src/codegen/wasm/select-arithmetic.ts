@@ -3,6 +3,7 @@ import type { Primitive } from '../../body/graph.ts';
 import { range } from '../../nest/lists.ts';
 import { type Code, i32 } from './code.ts';
 import type { Dialect } from './dialect.ts';
+import type { Opcode } from './opcodes.ts';
 
 export function primitive(op: Primitive, args: readonly Code[], dialect: Dialect): Code {
   return (dialect.x64 ? shorterOnX64(op, args, dialect) : undefined) ?? portable(op, args, dialect);
@@ -14,20 +15,13 @@ export function primitive(op: Primitive, args: readonly Code[], dialect: Dialect
  */
 function shorterOnX64(op: Primitive, [a, b]: readonly Code[], dialect: Dialect): Code | undefined {
   const { reals, laneBits } = dialect;
-  const bothWays = (choice: 'pmin' | 'pmax'): Code => [
-    a,
-    b,
-    `${reals}.${choice}`,
-    b,
-    a,
-    `${reals}.${choice}`,
-  ];
+  const bothWays = (choice: Opcode): Code => [a, b, choice, b, a, choice];
   const sign = 1n << BigInt(laneBits - 1);
   switch (op) {
     case 'min':
-      return [bothWays('pmin'), 'v128.or'];
+      return [bothWays(`${reals}.pmin`), 'v128.or'];
     case 'max':
-      return [bothWays('pmax'), 'v128.and', bothWays('pmax'), `${reals}.ne`, 'v128.or'];
+      return [bothWays(`${reals}.pmax`), 'v128.and', bothWays(`${reals}.pmax`), `${reals}.ne`, 'v128.or'];
     // V8 would build these masks at every use.
     case 'abs':
       return [a, bitsConstant(sign - 1n, dialect), 'v128.and'];
@@ -91,6 +85,6 @@ export function bitsConstant(pattern: bigint, { real, lanes }: Dialect): Code {
   return constant(new Uint32Array(lanes).fill(Number(BigInt.asUintN(32, pattern))));
 }
 
-function constant({ buffer }: ArrayBufferView): Code {
+export function constant({ buffer }: ArrayBufferView): Code {
   return { op: 'v128.const', bytes: [...new Uint8Array(buffer)] };
 }

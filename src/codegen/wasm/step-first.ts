@@ -2,21 +2,21 @@
  * Moves the steps of a loop's pointers from the end of its body to the start.
  *
  * V8 spends an instruction on widening each pointer that comes round the loop, but none on one that has just been
- * added to. In the inner kernel of a product that is worth a tenth, on a core that is shared with another thread.
+ * added to. In the micro-kernel of a product that is worth a tenth, on a core that is shared with another thread.
  */
-import type { Int, Statement, Variable } from '../../ir/program.ts';
+import { type Int, type Statement, type StatementOf, statementsIn, type Variable } from '../../ir/program.ts';
 
-export type Loop = Extract<Statement, { kind: 'for' }>;
+type ForLoop = StatementOf<'for'>;
 
-interface Step {
+interface PointerStep {
   readonly pointer: Variable<'pointer'>;
   readonly by: Int;
 }
 
 /** An equivalent of the loop: its pointers start one step back, and take their last step after it. */
-export function stepFirst(loop: Loop): { before: Statement[]; loop: Loop; after: Statement[] } {
-  const changing = new Set(variablesSetBy(loop));
-  const steps: Step[] = [];
+export function stepFirst(loop: ForLoop): { before: Statement[]; loop: ForLoop; after: Statement[] } {
+  const changing = new Set(statementsIn([loop]).map(nameSetBy));
+  const steps: PointerStep[] = [];
   const body = [...loop.body];
   for (let i = body.length - 1; i >= 0; i--) {
     const step = asStep(body[i]);
@@ -32,14 +32,14 @@ export function stepFirst(loop: Loop): { before: Statement[]; loop: Loop; after:
   };
 }
 
-function asStep(statement: Statement): Step | undefined {
+function asStep(statement: Statement): PointerStep | undefined {
   if (statement.kind !== 'assign') return undefined;
   const { variable, value } = statement;
   if (typeof value === 'number' || value.kind !== 'advance' || value.from !== variable) return undefined;
   return { pointer: value.from as Variable<'pointer'>, by: value.by };
 }
 
-function taken({ pointer, by }: Step): Statement {
+function taken({ pointer, by }: PointerStep): Statement {
   return { kind: 'assign', variable: pointer, value: { kind: 'advance', from: pointer, by } };
 }
 
@@ -48,14 +48,13 @@ function assignsAnInt(statement: Statement): boolean {
   return statement.kind === 'assign' && statement.variable.type === 'int';
 }
 
-function isFixed(value: Int, changing: ReadonlySet<string>): boolean {
+function isFixed(value: Int, changing: ReadonlySet<string | undefined>): boolean {
   if (typeof value === 'number' || value.kind === 'intParameter') return true;
   if (value.kind === 'int') return isFixed(value.a, changing) && isFixed(value.b, changing);
   return value.kind === 'variable' && !changing.has(value.name);
 }
 
-function variablesSetBy(statement: Statement): string[] {
-  if (statement.kind === 'for') return [statement.counter.name, ...statement.body.flatMap(variablesSetBy)];
-  if (statement.kind === 'if') return [...statement.then, ...statement.otherwise].flatMap(variablesSetBy);
-  return statement.kind === 'let' || statement.kind === 'assign' ? [statement.variable.name] : [];
+function nameSetBy(statement: Statement): string | undefined {
+  if (statement.kind === 'for') return statement.counter.name;
+  return 'variable' in statement ? statement.variable.name : undefined;
 }

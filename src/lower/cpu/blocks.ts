@@ -1,97 +1,89 @@
 /** The kernel's entry: the loops over blocks, and the packing that each block needs. */
-
+import { type FlatLoop, usesLoop } from '../../ir/flat-nest.ts';
+import { advance, all, atMost, equal, least, minus, overRoundingUp, plus, times } from '../../ir/ints.ts';
+import type { Int, Procedure } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
-import { usesLoop } from '../../ir/flat-nest.ts';
 import { stepOf } from '../../schedule/cpu/strategy.ts';
 import type { CpuContext } from './context.ts';
-import { advance, all, atMost, equal, least, minus, overRoundingUp, plus, times } from '../../ir/ints.ts';
+import type { CacheBlock, PackVariable } from './induction.ts';
+import { macroKernel, mergeCount } from './macro-kernel.ts';
 import { packProcedure } from './pack.ts';
-import type { Int, Procedure } from '../../ir/program.ts';
-import { mergeCount, slotStep, sweepProcedure } from './macro-kernel.ts';
-import type { Block } from './induction.ts';
 
 export function entryProcedure(context: CpuContext): Procedure {
-  const { code, nest, strategy } = context;
+  const { code, nest, strategy, variables, scratchBuffers } = context;
   const loops = range(nest.parallel.length + nest.reduced.length);
-  const sweep = sweepProcedure(context);
+  const kernel = macroKernel(context);
 
-  return code.procedure('run', [], () => {
-    const extents = loops.map((loop) => context.int(`extent ${loop}`, (call) => call.extents[loop]));
-    const packers = strategy.packs.flatMap((layout, index) =>
-      layout ? [whenMoved(context, index, packProcedure(context, index, layout))] : [],
-    );
+  return code.procedure('run', {}, () => {
+    const box = {
+      origin: loops.map(() => 0),
+      extents: loops.map((loop) => context.parameter('extent', loop)),
+    };
+    const packs = variables.operands.filter((variable) => variable.kind === 'pack');
+    const packers = packs.map((pack) => packWhenMoved(context, pack));
 
-    cut(context, { origin: loops.map(() => 0), extents }, strategy.blockOrder, 'outer', (cells) =>
-      cut(context, cells, strategy.innerOrder, 'block', (layer) => {
-        const starts = nest.reduced.map((loop) => equal(layer.origin[loop], 0));
-        const ends = nest.reduced.map((loop) =>
-          atMost(extents[loop], plus(layer.origin[loop], layer.extents[loop])),
+    cut(context, box, strategy.blockOrder, 'outer', (outerTile) =>
+      cut(context, outerTile, strategy.innerOrder, 'block', (reductionBlock) => {
+        const { origin, extents } = reductionBlock;
+        const starts = nest.reduced.map((loop) => equal(origin[loop], 0));
+        const ends = nest.reduced.map((loop) => atMost(box.extents[loop], plus(origin[loop], extents[loop])));
+        const isFirst = code.int(all(context.parameter('first'), ...starts));
+        const isLast = code.int(all(context.parameter('last'), ...ends));
+        const accumulator = scratchBuffers.map((_, buffer) =>
+          code.variable(context.scratch(context.parameter('accumulatorStart', buffer), buffer)),
         );
-        const isFirst = code.int(
-          all(
-            context.int('first', (call) => Number(call.first)),
-            ...starts,
-          ),
-        );
-        const isLast = code.int(
-          all(
-            context.int('last', (call) => Number(call.last)),
-            ...ends,
-          ),
-        );
-        const slot = code.variable(context.scratch('slots', (call) => call.scratch.slots));
 
-        cut(context, layer, strategy.blockOrder, 'block', (block) => {
+        cut(context, reductionBlock, strategy.blockOrder, 'block', (block) => {
           code.when(equal(mergeCount(context), 0), () => packers.forEach((pack) => pack(block)));
-          code.call(sweep, slot, isFirst, isLast, ...block.origin, ...block.extents);
-          code.assign(slot, advance(slot, slotWordsOf(context, block)));
+          code.call(kernel, { ...block, accumulator, isFirst, isLast });
+          for (const part of accumulator) code.assign(part, advance(part, accumulatorsOf(context, block)));
         });
       }),
     );
   });
 }
 
-/** Cuts `whole` along each loop of `order` into pieces of the call's `outer` or `block` sizes. */
+/** Cuts `whole` along each loop of `order` into parts of the call's `outer` or `block` sizes. */
 function cut(
   context: CpuContext,
-  whole: Block,
-  order: readonly number[],
+  whole: CacheBlock,
+  order: readonly FlatLoop[],
   by: 'outer' | 'block',
-  inside: (piece: Block) => void,
+  inside: (part: CacheBlock) => void,
 ): void {
   const { code } = context;
-  const open = (loop: number, { origin, extents }: Block, next: (piece: Block) => void): void => {
-    const size = context.int(`${by} ${loop}`, (call) => call[by][loop]);
+  const open = (loop: FlatLoop, { origin, extents }: CacheBlock, next: typeof inside): void => {
+    const size = context.parameter(by, loop);
     const end = code.int(plus(origin[loop], extents[loop]));
-    code.loop(origin[loop], end, size, (at) =>
-      next({
-        origin: origin.with(loop, at),
-        extents: extents.with(loop, code.int(least(size, minus(end, at)))),
-      }),
-    );
+    code.loop(origin[loop], end, size, (at) => {
+      const extent = code.int(least(size, minus(end, at)));
+      next({ origin: origin.with(loop, at), extents: extents.with(loop, extent) });
+    });
   };
   code.nested(order, whole, open, inside);
 }
 
-function slotWordsOf(context: CpuContext, { extents }: Block): Int {
-  const tiles = context.nest.parallel.map((loop) =>
-    overRoundingUp(extents[loop], stepOf(context.strategy, loop)),
-  );
-  return times(...tiles, slotStep(context));
+/** How far the accumulators of a block's register tiles reach. */
+function accumulatorsOf(context: CpuContext, { extents }: CacheBlock): Int {
+  const { nest, strategy } = context;
+  const tiles = nest.parallel.map((loop) => overRoundingUp(extents[loop], stepOf(strategy, loop)));
+  return times(...tiles, context.parameter('accumulatorStep'));
 }
 
 /** Packs an operand only when its block is not the one already packed, so any order of blocks gets its reuse. */
-function whenMoved(context: CpuContext, index: number, pack: Procedure): (block: Block) => void {
+function packWhenMoved(context: CpuContext, variable: PackVariable): (block: CacheBlock) => void {
   const { code, nest } = context;
-  const support = [...nest.parallel, ...nest.reduced].filter((loop) => usesLoop(nest.operands[index], loop));
+  const pack = packProcedure(context, variable);
+  const operand = nest.operands[variable.operand];
+  const support = [...nest.parallel, ...nest.reduced].filter((loop) => usesLoop(operand, loop));
   const isPacked = code.variable(0);
   const packedAt = support.map(() => code.variable(0));
-  return ({ origin, extents }) => {
-    const isCurrent = all(isPacked, ...support.map((loop, i) => equal(packedAt[i], origin[loop])));
+  return (block) => {
+    const isCurrent = all(isPacked, ...support.map((loop, i) => equal(packedAt[i], block.origin[loop])));
     code.when(equal(isCurrent, 0), () => {
-      code.call(pack, ...origin, ...extents);
+      code.call(pack, block);
       code.assign(isPacked, 1);
-      support.forEach((loop, i) => code.assign(packedAt[i], origin[loop]));
+      support.forEach((loop, i) => code.assign(packedAt[i], block.origin[loop]));
     });
   };
 }

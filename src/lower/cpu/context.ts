@@ -1,45 +1,62 @@
-/** The context of a CPU's lowering: the nest's form, the choices made for it, and the threads' scratch memory. */
+/** The context of a CPU's lowering: the nest's form, the choices made for it, and the program's buffers. */
 import type { NestForm } from '../../ir/flat-nest.ts';
 import { advance } from '../../ir/ints.ts';
-import type { Int, Pointer, Vector } from '../../ir/program.ts';
-import type { Call } from '../../schedule/cpu/call.ts';
+import type { Int, Pointer, Program, ProgramBuffer, Vector } from '../../ir/program.ts';
+import { realType } from '../../nest/dtype.ts';
 import type { Strategy } from '../../schedule/cpu/strategy.ts';
 import { Context } from '../context.ts';
+import { type InductionVariables, inductionVariables } from './induction.ts';
+import { type ParameterName, PARAMETERS, type ScheduledCall, type Which } from './parameters.ts';
 
-export class CpuContext extends Context<Call> {
+export class CpuContext extends Context<ScheduledCall> {
   readonly nest: NestForm;
   readonly strategy: Strategy;
-  /** The parameters that change from run to run, by scalar and by operand. */
-  readonly scalarParameters = new Map<number, number>();
-  readonly baseParameters = new Map<number, number>();
+  readonly variables: InductionVariables;
+  /** Operand `i` is in buffer `i`. Scratch memory comes next: reals, and then positions if any reducer has them. */
+  readonly buffers: ProgramBuffer[];
+  readonly scratchBuffers: readonly { readonly buffer: number }[];
 
   constructor(nest: NestForm, strategy: Strategy) {
     super(nest.precision);
     this.nest = nest;
     this.strategy = strategy;
+    this.variables = inductionVariables(nest, strategy);
+    this.buffers = nest.operands.map(({ role, type }, i) => {
+      return { name: `array${i}`, type, space: role === 'result' ? 'output' : 'input' };
+    });
+    this.buffers.push({ name: 'scratch', type: realType(nest.precision), space: 'scratch' });
+    if (nest.outputs.some(({ reducer }) => reducer.types.includes('i32')))
+      this.buffers.push({ name: 'positions', type: 'int32', space: 'scratch' });
+    this.scratchBuffers = this.buffers.flatMap(({ space }, buffer) =>
+      space === 'scratch' ? { buffer } : [],
+    );
   }
 
-  /** Operand `i` is in buffer `i`, and scratch memory comes after them. */
-  get scratchBuffer(): number {
-    return this.nest.operands.length;
+  parameter<Name extends ParameterName>(name: Name, ...which: Which<Name>): Int {
+    return this.int([name, ...which].join('_'), readerOf(name, which));
   }
 
-  scalar(slot: number): Vector {
-    const name = `scalar ${slot}`;
-    const filledInLater = (): number => NaN;
-    this.scalarParameters.set(slot, this.declare(name, this.nest.precision, filledInLater));
-    return this.real(name, filledInLater);
+  realParameter<Name extends ParameterName>(name: Name, ...which: Which<Name>): Vector {
+    return this.real([name, ...which].join('_'), readerOf(name, which));
   }
 
-  /** Where an operand starts in its buffer. `read` leaves out the view's offset, which is added for each run. */
-  base(operand: number, read: (call: Call) => number): Int {
-    this.baseParameters.set(operand, this.declare(`operand ${operand}`, 'int', read));
-    return this.int(`operand ${operand}`, read);
+  scalar(index: number): Vector {
+    return this.realParameter('scalar', index);
   }
 
-  /** A place in this thread's scratch memory. */
-  scratch(name: string, offset: (call: Call) => number): Pointer {
-    const start = this.int(name, (call) => call.thread * call.scratch.words + offset(call));
-    return advance({ kind: 'buffer', buffer: this.scratchBuffer }, start);
+  /** A place in one of the scratch buffers; by default, among the reals. */
+  scratch(offset: Int, buffer = 0): Pointer {
+    return advance({ kind: 'buffer', ...this.scratchBuffers[buffer] }, offset);
   }
+}
+
+/** The place among a program's parameters of each operand's origin, or of each scalar, that it uses. */
+export function placesOf({ parameters }: Program, wanted: 'arrayOrigin' | 'scalar'): Map<number, number> {
+  const labels = parameters.map(({ name }) => name.split('_'));
+  return new Map(labels.flatMap(([name, which], place) => (name === wanted ? [[Number(which), place]] : [])));
+}
+
+function readerOf(name: ParameterName, which: readonly unknown[]): (call: ScheduledCall) => number {
+  const read = PARAMETERS[name] as (call: ScheduledCall, ...which: unknown[]) => number;
+  return (call) => read(call, ...which);
 }

@@ -82,11 +82,11 @@ export function transposeRuns(
   });
 }
 
-/** Visits the start of each whole vector in `length` elements, and returns how many elements they cover. */
-function eachVector({ code, strategy: { lanes } }: CpuContext, length: Int, visit: (at: Int) => void): Int {
+/** Loops over the start of each whole vector in `length` elements, and returns how many elements they cover. */
+function eachVector({ code, strategy: { lanes } }: CpuContext, length: Int, inside: (at: Int) => void): Int {
   const whole = code.int(times(over(length, lanes), lanes));
   if (typeof whole === 'number' && whole <= MOST_UNROLLED_VECTORS * lanes)
-    range(whole / lanes).forEach((i) => visit(i * lanes));
-  else code.loop(0, whole, lanes, visit);
+    range(whole / lanes).forEach((i) => inside(i * lanes));
+  else code.loop(0, whole, lanes, inside);
   return whole;
 }

@@ -46,11 +46,11 @@ export interface Reduced {
   readonly count: Int | undefined;
 }
 
-/** `eachGroup` visits all the values, and may be asked to do so twice. */
+/** `eachGroup` goes through all the values, and may be asked to do so twice. */
 export function countCells(
   context: CpuContext,
   output: FlatOutput,
-  eachGroup: (visit: (group: readonly Reduced[]) => void) => void,
+  eachGroup: (inside: (group: readonly Reduced[]) => void) => void,
 ): void {
   const { code, nest } = context;
   const { names, precision } = output.counted;
@@ -71,11 +71,10 @@ export function countCells(
 
   const countExactly = (group: readonly Reduced[]): void => {
     for (const name of names) {
-      const offset = countOffset(nest, output, name);
-      const at = context.scratch(`count ${offset}`, () => offset);
+      const at = context.scratch(context.parameter('scratchStart', countOffset(nest, output, name)));
       let total: Vector = code.vector({ kind: 'load', from: at });
       for (const { value, count } of group) {
-        const real = count === undefined ? [] : [lanesBelow(context, count)];
+        const real = count === undefined ? [] : [lanesBelow(code, count)];
         [total] = context.compute([[total, test(name, value), ...real]], ([before, holds, isReal]) => [
           add(before, select(isReal ? and(isReal, holds) : holds, 1, 0)),
         ]);

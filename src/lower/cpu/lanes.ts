@@ -1,27 +1,55 @@
-/** Moves one vector to or from a user's array, whatever its type, stride and padding. */
-import { lt } from '../../body/build.ts';
-import { isGuarded, knownStride, usesLoop } from '../../ir/flat-nest.ts';
+/** Makes the lanes of one vector: from a counter, or to and from a user's array of any type, stride and padding. */
+import type { Builder } from '../../ir/builder.ts';
+import { type FlatLoop, isGuarded, knownStride, usesLoop } from '../../ir/flat-nest.ts';
+import { advance, all, equal } from '../../ir/ints.ts';
+import type { Int, NumberType, Pointer, Vector } from '../../ir/program.ts';
 import { movesAsVectors } from '../../schedule/cpu/strategy.ts';
 import type { CpuContext } from './context.ts';
-import { advance, all, atMost, below, equal, plus, times } from '../../ir/ints.ts';
-import type { Int, Pointer, Vector } from '../../ir/program.ts';
-import { guardLimit, shifted, type Site, type Track, type Tracks } from './induction.ts';
+import { type Cursor, elementAt, intAt, type Moves } from './cursor.ts';
+import { isInside, strideOf } from './induction.ts';
 
-/** The elements of an operand along `loop`, starting `steps` from a site and then `offset` elements further. */
+/** The mask of the first `count` lanes. */
+export function lanesBelow(code: Builder, count: Int): Vector {
+  return code.apply(
+    'lt',
+    code.vector({ kind: 'laneNumbers' }),
+    code.vector({ kind: 'fromInt', value: count }),
+  );
+}
+
+/** A counter along `loop`, given its induction variable in the first lane. A reducer's is an `i32`. */
+export function counterLanes(context: CpuContext, counter: number, first: Int, loop: FlatLoop): Vector {
+  const { code, nest, strategy, variables } = context;
+  const type: NumberType = nest.counters[counter].role === 'reducer' ? 'i32' : nest.precision;
+  const splat = (value: Int): Vector => code.vector({ kind: 'fromInt', value }, type);
+  const lanes = (): Vector => code.vector({ kind: 'laneNumbers' }, type);
+  const stride = strategy.lanes === 1 ? 0 : strideOf(context, variables.counters[counter], loop);
+  const value = splat(first);
+  if (type === 'i32')
+    return stride === 0 ? value : code.apply('add', code.apply('mul', lanes(), splat(stride)), value);
+  const origin = context.realParameter('counterOrigin', counter);
+  return code.apply(
+    'add',
+    stride === 0 ? origin : code.apply('mulAdd', lanes(), splat(stride), origin),
+    value,
+  );
+}
+
+/** The elements of an operand along `loop`, starting `moves` from a cursor and then `offset` elements further. */
 export interface LaneRun {
   readonly operand: number;
-  readonly site: Site;
-  readonly steps: readonly (readonly [loop: number, by: number])[];
+  readonly cursor: Cursor;
+  readonly moves: Moves;
   readonly offset: Int;
-  readonly loop: number;
+  readonly loop: FlatLoop;
   /** Absent when every lane is real. */
   readonly count: Int | undefined;
 }
 
-export function readLanes(context: CpuContext, tracks: Tracks, run: LaneRun): Vector {
+export function readLanes(context: CpuContext, run: LaneRun): Vector {
   const { code, nest, strategy } = context;
   const operand = nest.operands[run.operand];
-  const from = pointerTo(tracks, run, 0);
+  const from = pointerTo(context, run, 0);
   if (!isGuarded(operand) && (strategy.lanes === 1 || !usesLoop(operand, run.loop)))
     return code.vector({ kind: 'broadcast', from });
   if (movesAsVectors(nest, operand, run.loop)) return code.vector({ kind: 'load', from, count: run.count });
@@ -30,79 +58,64 @@ export function readLanes(context: CpuContext, tracks: Tracks, run: LaneRun): Ve
   code.when(
     convertsWhole(context, run),
     () => code.assign(value, code.vector({ kind: 'load', from })),
-    () => code.assign(value, gather(context, tracks, run)),
+    () => code.assign(value, gather(context, run)),
   );
   return value;
 }
 
-export function writeLanes(context: CpuContext, tracks: Tracks, run: LaneRun, value: Vector): void {
+export function writeLanes(context: CpuContext, run: LaneRun, value: Vector): void {
   const { code, nest, strategy } = context;
-  const to = pointerTo(tracks, run, 0);
+  const to = pointerTo(context, run, 0);
   if (strategy.lanes === 1 || movesAsVectors(nest, nest.operands[run.operand], run.loop))
     return code.store(to, value, run.count);
   code.when(
     convertsWhole(context, run),
     () => code.store(to, value),
-    () => scatter(context, tracks, run, value),
+    () => scatter(context, run, value),
   );
-}
-
-/** The mask of the first `count` lanes. */
-export function lanesBelow(context: CpuContext, count: Int): Vector {
-  const { code } = context;
-  const operands = [code.vector({ kind: 'laneNumbers' }), code.vector({ kind: 'fromInt', value: count })];
-  return context.compute([operands], ([lane, limit]) => [lt(lane, limit)])[0];
 }
 
 /** Whether the run is a whole vector of adjacent elements, which can be converted together. */
-function convertsWhole(
-  { nest, strategy }: CpuContext,
-  { operand, loop, count = strategy.lanes }: LaneRun,
-): Int {
+function convertsWhole({ nest, strategy: { lanes } }: CpuContext, { operand, loop, count }: LaneRun): Int {
   const isAdjacent = knownStride(nest.operands[operand], loop) === 1 && !isGuarded(nest.operands[operand]);
-  return isAdjacent ? equal(count, strategy.lanes) : 0;
+  return isAdjacent ? equal(count ?? lanes, lanes) : 0;
 }
 
-function gather(context: CpuContext, tracks: Tracks, run: LaneRun): Vector {
-  const { code, strategy } = context;
-  const staging = stagingVector(context);
-  code.store(
-    staging,
-    context.real(`pad ${run.operand}`, (call) => call.nest.operands[run.operand].pad),
-  );
+function gather(context: CpuContext, run: LaneRun): Vector {
+  const { code, strategy, variables } = context;
+  const staging = staged(context, context.realParameter('pad', run.operand));
   code.loop(0, run.count ?? strategy.lanes, 1, (lane) => {
-    const inside = tracks.guards[run.operand].flatMap((guard, axis) => {
-      if (!guard) return [];
-      const position = code.int(trackAt(guard, run, lane) as Int);
-      return [atMost(0, position), below(position, guardLimit(context, run.operand, axis))];
+    const tests = variables.guards.map((guard, i) => {
+      if (guard.operand !== run.operand) return 1;
+      const position = intAt(context, run.cursor, 'guards', i, [...run.moves, [run.loop, lane]]);
+      return isInside(context, guard, code.int(position));
     });
-    code.when(all(...inside), () =>
-      code.add({ kind: 'copy', to: advance(staging, lane), from: pointerTo(tracks, run, lane) }),
+    code.when(all(...tests), () =>
+      code.add({ kind: 'copy', to: advance(staging, lane), from: pointerTo(context, run, lane) }),
     );
   });
   return code.vector({ kind: 'load', from: staging });
 }
 
-function scatter(context: CpuContext, tracks: Tracks, run: LaneRun, value: Vector): void {
+function scatter(context: CpuContext, run: LaneRun, value: Vector): void {
   const { code, strategy } = context;
-  const staging = stagingVector(context);
-  code.store(staging, value);
+  const staging = staged(context, value);
   code.loop(0, run.count ?? strategy.lanes, 1, (lane) =>
-    code.add({ kind: 'copy', to: pointerTo(tracks, run, lane), from: advance(staging, lane) }),
+    code.add({ kind: 'copy', to: pointerTo(context, run, lane), from: advance(staging, lane) }),
   );
 }
 
-function stagingVector(context: CpuContext): Pointer {
-  return context.scratch('staging', () => 0);
+/** Puts a vector at the start of scratch memory, where its lanes can be reached one by one. */
+function staged(context: CpuContext, value: Vector): Pointer {
+  const staging = context.scratch(context.parameter('scratchStart', 0));
+  context.code.store(staging, value);
+  return staging;
 }
 
-export function trackAt(track: Track, { site, steps, loop }: LaneRun, lane: Int): Int | Pointer {
-  const moves = [...steps, [loop, lane] as const].map(([along, by]) =>
-    by === 0 ? 0 : times(by, track.stride(along)),
-  );
-  return shifted(track, site, plus(...moves));
-}
-
-function pointerTo(tracks: Tracks, run: LaneRun, lane: Int): Pointer {
-  return advance(trackAt(tracks.operands[run.operand], run, lane) as Pointer, run.offset);
+function pointerTo(
+  context: CpuContext,
+  { operand, cursor, moves, offset, loop }: LaneRun,
+  lane: Int,
+): Pointer {
+  return advance(elementAt(context, cursor, operand, [...moves, [loop, lane]]), offset);
 }

@@ -5,24 +5,25 @@
  *       for each block of the reduced loops
  *         for each block of the parallel loops
  *           pack the inputs whose blocks have moved       pack.ts
- *           for each register tile                        sweep.ts, edges.ts
- *             for each position of the reduced loops      register-tile.ts
- *               the body and the reducers' steps          emit-graph.ts
- *             merge into the tile's slot                  states.ts
+ *           for each register tile                        macro-kernel.ts, edges.ts
+ *             for each position of the reduced loops      micro-kernel.ts
+ *               the body and the reducers' steps          ../emit-graph.ts
+ *             merge into the tile's accumulator           accumulators.ts
  *             after the last block, finish and store      finish.ts
+ *
+ * Each loop moves a cursor (cursor.ts) of induction variables (induction.ts). Sizes are parameters (parameters.ts).
  */
-import { realType } from '../../nest/dtype.ts';
-import type { Call } from '../../schedule/cpu/call.ts';
 import type { NestForm } from '../../ir/flat-nest.ts';
+import type { Program } from '../../ir/program.ts';
+import type { KernelCall } from '../../schedule/cpu/call.ts';
 import type { Strategy } from '../../schedule/cpu/strategy.ts';
 import { entryProcedure } from './blocks.ts';
-import { CpuContext } from './context.ts';
-import type { Program, ProgramBuffer } from '../../ir/program.ts';
+import { CpuContext, placesOf } from './context.ts';
 
 export interface Lowered {
   readonly program: Program;
   /** The program's parameters for some calls, one call after another. */
-  parametersFor(calls: readonly Call[]): Float64Array;
+  parametersFor(calls: readonly KernelCall[]): Float64Array;
   /** A copy of those with a run's own numbers put in: each operand's offset, and the scalars. */
   withNumbers(parameters: Float64Array, offsets: readonly number[], scalars: readonly number[]): Float64Array;
 }
@@ -30,21 +31,16 @@ export interface Lowered {
 export function lower(nest: NestForm, strategy: Strategy): Lowered {
   const context = new CpuContext(nest, strategy);
   entryProcedure(context);
-  const { scalarParameters, baseParameters } = context;
-  const operands = nest.operands.map(({ role, type }, i): ProgramBuffer => {
-    const space = role === 'result' ? 'output' : 'input';
-    return { name: `${space}${i}`, type, space };
-  });
-  const scratch: ProgramBuffer = { name: 'scratch', type: realType(nest.precision), space: 'scratch' };
-  const program = context.program({ lanes: strategy.lanes, buffers: [...operands, scratch] });
+  const program = context.program({ lanes: strategy.lanes, buffers: context.buffers });
+  const [originPlaces, scalarPlaces] = [placesOf(program, 'arrayOrigin'), placesOf(program, 'scalar')];
   return {
     program,
-    parametersFor: (calls) => context.parametersFor(calls),
+    parametersFor: (calls) => context.parametersFor(calls.map((call) => ({ ...call, strategy }))),
     withNumbers(bare, offsets, scalars) {
       const parameters = bare.slice();
       for (let call = 0; call < parameters.length; call += program.parameters.length) {
-        baseParameters.forEach((index, operand) => (parameters[call + index] += offsets[operand]));
-        scalarParameters.forEach((index, slot) => (parameters[call + index] = scalars[slot]));
+        originPlaces.forEach((place, operand) => (parameters[call + place] += offsets[operand]));
+        scalarPlaces.forEach((place, scalar) => (parameters[call + place] = scalars[scalar]));
       }
       return parameters;
     },

@@ -1,153 +1,175 @@
 /**
- * The inner kernel: runs one block of the reduced loops for a tile of cells, with their states in registers.
+ * The micro-kernel: runs one block of the reduced loops for a tile of cells, with their states in registers.
  *
- * It takes a site, the tile's slot, then these ints: whether this is the reduction's first block, whether to
- * finish the cells from registers, how many lanes of the last column are real,  and each reduced loop's extent.
- * Accumulators start at the identity and are merged into the slot afterwards, so long sums are blocked. The slot
- * is read only after the first block, and a user's array is never read or written past its real lanes.
+ * The registers start at the identity and are merged into the tile's accumulator afterwards, so long sums are blocked.
+ * The accumulator is read only after the first block, and a user's array is never touched past its real lanes.
  */
 import type { Expr, Fold } from '../../body/graph.ts';
-import { range } from '../../nest/lists.ts';
+import type { ArgumentTypes, Callee } from '../../ir/builder.ts';
 import { isResident, usesLoop } from '../../ir/flat-nest.ts';
+import { advance, all, below, equal, minus, over, times } from '../../ir/ints.ts';
+import type { Int, Variable, Vector, VectorType } from '../../ir/program.ts';
+import { range } from '../../nest/lists.ts';
 import { LINE_BYTES } from '../../schedule/cpu/memories.ts';
 import { iterationOf, type Iteration } from '../../schedule/cpu/steps.ts';
-import { columnWidth, lanesAreCells } from '../../schedule/cpu/strategy.ts';
+import { lanesAreCells, loadsInPlace } from '../../schedule/cpu/strategy.ts';
 import { wordBytes } from '../../schedule/cpu/tiling-model.ts';
 import { counterOf, operandOf } from '../../schedule/variation.ts';
-import type { CpuContext } from './context.ts';
 import { GraphEmitter } from '../emit-graph.ts';
-import { type Cell, finishCells, type Finishing } from './finish.ts';
-import { advance, all, below, equal, minus, over, plus, times } from '../../ir/ints.ts';
-import { lanesBelow } from './lanes.ts';
-import type { Int, Pointer, Procedure, Variable, Vector, VectorType } from '../../ir/program.ts';
+import { type AccumulatorPointer, held, past, States } from './accumulators.ts';
+import type { CpuContext } from './context.ts';
+import { type Cursor, cursorTypes, elementAt, intAt, rowOffset, stepThrough } from './cursor.ts';
+import { type Cell, finishCells, finishesInRegisters, type Finishing, movesTo } from './finish.ts';
+import { counterLanes, lanesBelow } from './lanes.ts';
 import { foldLanes } from './shuffles.ts';
-import { States, type Words } from './accumulators.ts';
-import { counterVector, shifted, type Site, type Track, type Tracks } from './induction.ts';
 
-/** The whole register tile, or a piece that helps to cover a ragged edge. */
-export interface Piece {
+/** One block of a tile's reduction, from its first iteration. */
+export interface TileReduction extends Cursor {
+  readonly accumulator: AccumulatorPointer;
+  /** Whether it is the first block, so that the accumulator holds nothing yet. */
+  readonly isFirst: Int;
+  /** Its extent along each reduced loop, outermost first. */
+  readonly depths: readonly Int[];
+}
+
+interface MicroKernelArguments extends TileReduction {
+  /** Whether to finish the cells from registers, if this kernel can. */
+  readonly finishNow: Int;
+  /** How many lanes of the last column are real. */
+  readonly lastLanes: Int;
+}
+
+/** The whole register tile, or a smaller one for an edge kernel. */
+interface TileShape {
   readonly rows: number;
   readonly columns: number;
   /** Whether its last column may have lanes that lie outside a user's array. */
   readonly ragged: boolean;
-  /** Whether it can finish its cells from registers. */
-  readonly finishes: boolean;
 }
 
-export function tileProcedure(context: CpuContext, tracks: Tracks, piece: Piece): Procedure {
-  const ints = range(3 + context.strategy.innerOrder.length).map(() => 'int' as const);
-  const name = `tile${piece.rows}x${piece.columns}${piece.ragged ? 'ragged' : ''}`;
-  return context.code.procedure(name, [...tracks.types, { buffer: context.scratchBuffer }, ...ints], (args) =>
-    new TileWriter(context, tracks, piece, args).write(),
-  );
+export type MicroKernels = (shape: TileShape) => Callee<MicroKernelArguments>;
+
+export function reductionTypes(context: CpuContext): ArgumentTypes<TileReduction> {
+  const depths = context.strategy.innerOrder.map(() => 'int' as const);
+  return { ...cursorTypes(context), accumulator: context.scratchBuffers, isFirst: 'int', depths };
 }
 
-class TileWriter {
+/** Whether a last vector's spare lanes would lie outside a user's array, so that it needs a kernel of its own. */
+export function hasRaggedKernels({ nest, strategy }: CpuContext): boolean {
+  return lanesAreCells(strategy) && loadsInPlace(nest, strategy);
+}
+
+/** Writes each kernel when it is first asked for. */
+export function microKernels(context: CpuContext): MicroKernels {
+  const { code, strategy } = context;
+  const types = { ...reductionTypes(context), finishNow: 'int', lastLanes: 'int' } as const;
+  const written: Record<string, Callee<MicroKernelArguments>> = {};
+  return (shape) => {
+    const { rows, columns, ragged } = shape;
+    const isWhole = rows === strategy.rows && columns === strategy.columns;
+    const name = `${isWhole ? 'micro' : 'edge'}Kernel${rows}x${columns}${ragged ? 'ragged' : ''}`;
+    return (written[name] ??= code.procedure(name, types, (args: MicroKernelArguments) =>
+      new MicroKernelWriter(context, shape, args).write(isWhole),
+    ));
+  };
+}
+
+/** The words of one state, in registers. */
+type Registers = readonly Variable<VectorType>[];
+
+/** Registers on their way to an accumulator. With `count`, only that many lanes go. */
+interface Spill {
+  readonly states: States;
+  readonly at: AccumulatorPointer;
+  readonly words: Registers;
+  readonly count?: number;
+}
+
+class MicroKernelWriter {
   readonly #context: CpuContext;
-  readonly #tracks: Tracks;
-  readonly #piece: Piece;
-  readonly #site: Site;
-  readonly #slot: Pointer;
-  readonly #isFirst: Int;
-  readonly #finishNow: Int;
-  readonly #lastLanes: Int;
-
-  readonly #extents: readonly Int[];
+  readonly #shape: TileShape;
+  readonly #args: MicroKernelArguments;
   readonly #iteration: Iteration;
   readonly #cells: readonly Cell[];
   readonly #states: readonly States[];
-  /** By output, cell and word. */
-  readonly #accumulators: readonly Map<Cell, Variable<VectorType>[]>[];
+  /** By output, row and column. */
+  readonly #registers: readonly Registers[][][];
 
-  constructor(context: CpuContext, tracks: Tracks, piece: Piece, args: readonly Variable[]) {
+  constructor(context: CpuContext, shape: TileShape, args: MicroKernelArguments) {
+    const [rows, columns] = [range(shape.rows), range(shape.columns)];
     this.#context = context;
-    this.#tracks = tracks;
-    this.#piece = piece;
-    this.#site = tracks.siteOf(args as Int[]);
-    [this.#slot, this.#isFirst, this.#finishNow, this.#lastLanes, ...this.#extents] = args.slice(
-      tracks.all.length,
-    ) as [Pointer, ...Int[]];
+    this.#shape = shape;
+    this.#args = args;
     this.#iteration = iterationOf(context.nest);
-    this.#cells = range(piece.rows).flatMap((row) =>
-      range(piece.columns).map((column): Cell => [row, column]),
-    );
-    this.#states = context.nest.outputs.map((_, index) => new States(context, index));
-    this.#accumulators = this.#iteration.steps.map(({ before }, index) => {
-      const start = (): Variable<VectorType>[] =>
-        before.map((_, word) => context.code.variable(this.#states[index].identity[word]));
-      return new Map(this.#cells.map((cell) => [cell, start()]));
+    this.#cells = rows.flatMap((row) => columns.map((column): Cell => [row, column]));
+    this.#states = context.nest.outputs.map((_, output) => new States(context, output));
+    this.#registers = this.#iteration.steps.map(({ before }, output) => {
+      const { identity } = this.#states[output];
+      return rows.map(() =>
+        columns.map(() => before.map((_, word) => context.code.variable(identity[word]))),
+      );
     });
   }
 
-  write(): void {
+  write(isWhole: boolean): void {
     const { code, nest, strategy } = this.#context;
-    this.#prefetchSlot();
-    this.#reduce(0, this.#site);
-    const inRegisters = range(nest.outputs.length).filter((index) => !isResident(nest.outputs[index]));
-    const spills = inRegisters.flatMap((index) => this.#spills(index));
+    const { isFirst, finishNow } = this.#args;
+    if (isWhole) this.#prefetchAccumulator();
+    this.#reduce(0, this.#args);
+    const inRegisters = range(nest.outputs.length).filter((output) => !isResident(nest.outputs[output]));
+    const spills = inRegisters.flatMap((output) => this.#spills(output));
 
-    code.when(strategy.innerOrder.length > 0 ? equal(this.#isFirst, 0) : 0, () => {
+    code.when(strategy.innerOrder.length > 0 ? equal(isFirst, 0) : 0, () => {
       for (const { states, at, words, count } of spills) {
-        states
-          .merge(states.load(at, count), words)
-          .forEach((merged, word) => code.assign(words[word], merged));
+        const merged = states.merge(states.load(at, count), words);
+        words.forEach((register, word) => code.assign(register, merged[word]));
       }
     });
     code.when(
-      this.#piece.finishes ? this.#finishNow : 0,
-      () => inRegisters.forEach((index) => this.#finish(index)),
+      isWhole && finishesInRegisters(this.#context) ? finishNow : 0,
+      () => inRegisters.forEach((output) => this.#finish(output)),
       () => spills.forEach(({ states, at, words, count }) => states.store(at, words, count)),
     );
   }
 
-  /** A slot that has waited out a whole layer of blocks is far away, and has this block's time to arrive in. */
-  #prefetchSlot(): void {
+  /** An accumulator that has waited out a whole reduction block is far away, and has this call's time to arrive in. */
+  #prefetchAccumulator(): void {
     const { code, nest, strategy } = this.#context;
-    const isWhole = this.#cells.length === strategy.rows * strategy.columns;
-    if (!isWhole || !lanesAreCells(strategy) || nest.reduced.length === 0 || nest.outputs.some(isResident))
-      return;
+    if (!lanesAreCells(strategy) || nest.reduced.length === 0 || nest.outputs.some(isResident)) return;
     const lineStarts = this.#cells.filter(
       ([, column]) => (column * strategy.lanes * wordBytes(nest)) % LINE_BYTES === 0,
     );
-    code.when(equal(all(this.#isFirst, this.#finishNow), 0), () => {
-      for (const index of range(nest.outputs.length)) {
-        for (const cell of lineStarts)
-          code.add({ kind: 'prefetch', at: this.#stateAt(index, this.#site, cell) });
+    code.when(equal(all(this.#args.isFirst, this.#args.finishNow), 0), () => {
+      for (const output of range(nest.outputs.length)) {
+        for (const cell of lineStarts) code.add({ kind: 'prefetch', at: this.#stateAt(output, cell)[0] });
       }
     });
   }
 
-  /** Opens the reduced loops from `depth` inward. Tracks step from trip to trip, so the loops hold no multiplies. */
-  #reduce(depth: number, outer: Site): void {
+  /** Opens the reduced loops from `depth` inward. */
+  #reduce(depth: number, outer: Cursor): void {
     const { code, strategy } = this.#context;
     if (depth === strategy.innerOrder.length) return this.#iterate(outer, undefined);
     const loop = strategy.innerOrder[depth];
     const step = loop === strategy.vectorLoop ? strategy.lanes : 1;
-    const moving = this.#tracks.all.filter((track) => track.inBody && track.stride(loop) !== 0);
-    const site = new Map(outer);
-    for (const track of moving) site.set(track, code.variable(outer.get(track) as Int));
-
-    const extent = this.#extents[depth];
-    const whole = code.int(times(over(extent, step), step));
-    code.loop(0, whole, step, () => {
-      this.#reduce(depth + 1, site);
-      for (const track of moving)
-        code.assign(site.get(track) as Variable, shifted(track, site, times(step, track.stride(loop))));
-    });
+    const extent = this.#args.depths[depth];
+    const length = code.int(times(over(extent, step), step));
+    const end = stepThrough(this.#context, outer, { loop, length, step }, (at) =>
+      this.#reduce(depth + 1, at),
+    );
     // A reduced vector loop is the innermost, so its ragged end is one more iteration.
-    if (step > 1) code.when(below(whole, extent), () => this.#iterate(site, code.int(minus(extent, whole))));
+    if (step > 1) code.when(below(length, extent), () => this.#iterate(end, code.int(minus(extent, length))));
   }
 
   /** One iteration of every cell. With `count`, only that many lanes of a reduced vector loop are real. */
-  #iterate(site: Site, count: Int | undefined): void {
+  #iterate(cursor: Cursor, count: Int | undefined): void {
     const { code, nest, strategy } = this.#context;
     const { steps, roots, variationOfLeaf } = this.#iteration;
     const emitter = new GraphEmitter(code, roots, this.#cells, {
       variation: (leaf) => variationOfLeaf(strategy, leaf),
-      read: (leaf, cell, tripOf) => this.#read(leaf, site, cell, count, tripOf),
+      read: (leaf, cell, tripOf) => this.#read(leaf, cursor, cell, count, tripOf),
     });
-
-    const real = count === undefined ? undefined : lanesBelow(this.#context, count);
+    const real = count === undefined ? undefined : lanesBelow(code, count);
 
     for (const cell of this.#cells) {
       for (const effect of nest.effects) emitter.value(effect, cell);
@@ -156,99 +178,87 @@ class TileWriter {
         const states = this.#states[index];
         const values = after.map((word) => emitter.value(word, cell));
         if (isResident(output))
-          return states.absorb(code.pointer(this.#stateAt(index, site, cell)), values, real);
-        const accumulators = this.#accumulators[index].get(cell) as Variable<VectorType>[];
-        const kept = real ? states.choose(real, values, accumulators) : values;
-        accumulators.forEach(
-          (accumulator, word) => after[word] !== before[word] && code.assign(accumulator, kept[word]),
+          return states.absorb(held(code, this.#stateAt(index, cell, cursor)), values, real);
+        const registers = this.#registersOf(index, cell);
+        const kept = real ? states.choose(real, values, registers) : values;
+        registers.forEach(
+          (register, word) => after[word] !== before[word] && code.assign(register, kept[word]),
         );
       });
     }
   }
 
-  #read(leaf: Expr, site: Site, cell: Cell, count: Int | undefined, tripOf: (fold: Fold) => Int): Vector {
-    const { code, nest, strategy } = this.#context;
-    if (leaf.kind === 'scalar') return this.#context.scalar(leaf.slot);
-    if (leaf.kind === 'position') return this.#count(counterOf(nest, 'body', leaf.loop), site, cell);
+  #read(leaf: Expr, cursor: Cursor, cell: Cell, count: Int | undefined, tripOf: (fold: Fold) => Int): Vector {
+    const context = this.#context;
+    const { code, nest, strategy } = context;
+    const moves = movesTo(strategy, cell);
+    const counted = (counter: number): Vector =>
+      counterLanes(context, counter, intAt(context, cursor, 'counters', counter, moves), strategy.vectorLoop);
+    if (leaf.kind === 'scalar') return context.scalar(leaf.slot);
+    if (leaf.kind === 'position') return counted(counterOf(nest, 'body', leaf.loop));
     if (leaf.kind === 'input') {
       const operand = operandOf(nest, 'body', leaf);
-      const start = this.#valueAt(this.#tracks.operands[operand], site, cell) as Pointer;
-      const from = advance(start, this.#tracks.rowOffset(operand, leaf, tripOf));
+      const from = advance(
+        elementAt(context, cursor, operand, moves),
+        rowOffset(context, operand, leaf, tripOf),
+      );
       if (strategy.lanes === 1 || !usesLoop(nest.operands[operand], strategy.vectorLoop))
         return code.vector({ kind: 'broadcast', from });
-      const isRagged = this.#piece.ragged && cell[1] === this.#piece.columns - 1;
-      return code.vector({
-        kind: 'load',
-        from,
-        count: strategy.packs[operand] ? undefined : isRagged ? this.#lastLanes : count,
-      });
+      // A pack has room for whole vectors.
+      if (strategy.packs[operand]) return code.vector({ kind: 'load', from });
+      const isRagged = this.#shape.ragged && cell[1] === this.#shape.columns - 1;
+      return code.vector({ kind: 'load', from, count: isRagged ? this.#args.lastLanes : count });
     }
     const { steps } = this.#iteration;
     const index = steps.findIndex(({ before, position }) => leaf === position || before.includes(leaf));
-    if (leaf === steps[index].position)
-      return this.#count(counterOf(nest, 'reducer', steps[index].output.source), site, cell);
-    return (this.#accumulators[index].get(cell) as Variable<VectorType>[])[steps[index].before.indexOf(leaf)];
+    const { output, before, position } = steps[index];
+    if (leaf === position) return counted(counterOf(nest, 'reducer', output.source));
+    return this.#registersOf(index, cell)[before.indexOf(leaf)];
   }
 
-  #count(counter: number, site: Site, cell: Cell): Vector {
-    const track = this.#tracks.counters[counter];
-    return counterVector(
-      this.#context,
-      counter,
-      this.#valueAt(track, site, cell) as Int,
-      track.stride(this.#context.strategy.vectorLoop),
-    );
-  }
-
-  /** The vectors that go to an output's part of the slot, where lanes are always cells. */
-  #spills(index: number): { states: States; at: Pointer; words: Variable<VectorType>[]; count?: number }[] {
+  /** The vectors that go to an output's part of the accumulator, where lanes are always cells. */
+  #spills(output: number): Spill[] {
     const { code, strategy } = this.#context;
-    const states = this.#states[index];
-    const accumulatorsOf = (cell: Cell): Variable<VectorType>[] =>
-      this.#accumulators[index].get(cell) as Variable<VectorType>[];
-    const at = (cell: Cell): Pointer => this.#stateAt(index, this.#site, cell);
+    const { lanes } = strategy;
+    const states = this.#states[output];
+    const spill = (cell: Cell, words: Registers): Spill => ({
+      states,
+      at: this.#stateAt(output, cell),
+      words,
+    });
     if (lanesAreCells(strategy))
-      return this.#cells.map((cell) => ({ states, at: at(cell), words: accumulatorsOf(cell) }));
+      return this.#cells.map((cell) => spill(cell, this.#registersOf(output, cell)));
 
-    return this.#cells
-      .filter(([, column]) => column % strategy.lanes === 0)
-      .map((first) => {
-        const group = this.#cells
-          .filter(([row, column]) => row === first[0] && column >= first[1])
-          .slice(0, strategy.lanes);
-        const folded = foldLanes(code, strategy.lanes, group.map(accumulatorsOf), (a: Words, b: Words) =>
-          states.merge(a, b),
-        );
-        // The row's later pieces, if it has any, keep their states in the lanes beyond.
-        const count =
-          this.#piece.columns < strategy.columns && group.length < strategy.lanes ? group.length : undefined;
-        return { states, at: at(first), words: folded.map((word) => code.variable(word)), count };
-      });
+    const firsts = this.#cells.filter(([, column]) => column % lanes === 0);
+    return firsts.map(([row, column]) => {
+      const group = this.#registers[output][row].slice(column, column + lanes);
+      const folded = foldLanes(code, lanes, group, (a, b) => states.merge(a, b));
+      const words = folded.map((word) => code.variable(word));
+      // The row's later edge kernels, if it has any, keep their states in the lanes beyond.
+      const isShort = this.#shape.columns < strategy.columns && group.length < lanes;
+      return { ...spill([row, column], words), count: isShort ? group.length : undefined };
+    });
   }
 
-  #finish(index: number): void {
+  #finish(output: number): void {
     const { nest, strategy } = this.#context;
     const finishing: Finishing = {
-      site: this.#site,
+      cursor: this.#args,
       cells: this.#cells,
       loop: strategy.columnLoop,
       rank: 0,
-      countIn: (column) =>
-        strategy.lanes > 1 && column === this.#piece.columns - 1 ? this.#lastLanes : undefined,
-      stateOf: (cell) => this.#accumulators[index].get(cell) as Variable<VectorType>[],
+      lastLanes: this.#args.lastLanes,
+      stateOf: (cell) => this.#registersOf(output, cell),
     };
-    finishCells(this.#context, this.#tracks, nest.outputs[index], (visit) => visit(finishing));
+    finishCells(this.#context, nest.outputs[output], (inside) => inside(finishing));
   }
 
-  #stateAt(index: number, site: Site, cell: Cell): Pointer {
-    return advance(this.#slot, this.#valueAt(this.#tracks.states[index], site, cell) as Int);
+  #registersOf(output: number, [row, column]: Cell): Registers {
+    return this.#registers[output][row][column];
   }
 
-  #valueAt(track: Track, site: Site, [row, column]: Cell): Int | Pointer {
-    const { strategy } = this.#context;
-    const rowOffset = row === 0 ? 0 : times(row, track.stride(strategy.rowLoop));
-    const columnOffset =
-      column === 0 ? 0 : times(column * columnWidth(strategy), track.stride(strategy.columnLoop));
-    return shifted(track, site, plus(rowOffset, columnOffset));
+  #stateAt(output: number, cell: Cell, cursor: Cursor = this.#args): AccumulatorPointer {
+    const moves = movesTo(this.#context.strategy, cell);
+    return past(this.#args.accumulator, intAt(this.#context, cursor, 'states', output, moves));
   }
 }

@@ -1,12 +1,13 @@
 /**
- * Where partial results wait between blocks of a reduction. Each register tile has a slot in scratch memory,
+ * Where partial results wait between blocks of a reduction. Each register tile has an accumulator in scratch memory,
  * in the nest's precision, so the user's array is written once and nothing is rounded on the way.
  *
- * An output's part of a slot is `[group][entry][word][row][column]`. Only a ranked output has more than one
- * entry, and only an output with loops of its own has more than one group.
+ * An output's part of an accumulator is `[group][entry][word][row][column]`. Only a ranked output has more than one
+ * entry, and only an output with loops of its own has more than one group. Words that are positions lie in a buffer
+ * of their own with the same layout, so one offset finds a state in both.
  */
+import { type FlatNest, type FlatOutput, isResident } from '../../ir/flat-nest.ts';
 import { product, roundUp, sum } from '../../nest/lists.ts';
-import { type FlatNest, type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.ts';
 import { columnWidth, type RegisterTile, stepOf } from './strategy.ts';
 
 export interface StateShape {
@@ -14,23 +15,26 @@ export interface StateShape {
   readonly columnStride: number;
   readonly rowStride: number;
   readonly wordStride: number;
+  /** From the start of an entry to each word, in the buffer of that word's type. */
+  readonly wordOffsets: readonly number[];
   readonly entryStride: number;
+  readonly entries: number;
   readonly groupStride: number;
 }
 
 export function stateShape(output: FlatOutput, tile: RegisterTile): StateShape {
+  const { types, ranking } = output.reducer;
   // Lanes that hold partial results are folded as they leave registers; resident ones stay apart until the end.
   const columnStride = isResident(output) ? tile.lanes / columnWidth(tile) : 1;
   const rowStride = roundUp(tile.columns * columnWidth(tile) * columnStride, tile.lanes);
   const wordStride = rowStride * tile.rows;
-  const entryStride = wordStride * output.reducer.init.length;
-  return {
-    columnStride,
-    rowStride,
-    wordStride,
-    entryStride,
-    groupStride: entryStride * (output.reducer.ranking?.count ?? 1),
-  };
+  const wordOffsets = types.map(
+    (type, word) => wordStride * types.slice(0, word).filter((earlier) => earlier === type).length,
+  );
+  const entryStride = Math.max(...wordOffsets) + wordStride;
+  const entries = ranking?.count ?? 1;
+  const groupStride = entryStride * entries;
+  return { columnStride, rowStride, wordStride, wordOffsets, entryStride, entries, groupStride };
 }
 
 /** The number of groups along each of an output's own loops. */
@@ -38,23 +42,23 @@ export function groupCounts(output: FlatOutput, tile: RegisterTile, bounds: read
   return output.ownLoops.map((loop) => Math.ceil(bounds[loop] / (loop === tile.vectorLoop ? tile.lanes : 1)));
 }
 
-/** The words of a slot that the first `outputs` outputs take; by default, the whole slot. */
-export function slotWords(
-  nest: NestForm,
-  tile: RegisterTile,
-  bounds: readonly number[],
-  outputs = nest.outputs.length,
-): number {
-  const parts = nest.outputs.slice(0, outputs);
-  return sum(
-    parts.map((output) => stateShape(output, tile).groupStride * product(groupCounts(output, tile, bounds))),
-  );
+/** How far the states of some outputs reach in each buffer; by default, of all. */
+export function accumulatorLength(nest: FlatNest, tile: RegisterTile, outputs = nest.outputs): number {
+  const groups = (output: FlatOutput): number => product(groupCounts(output, tile, nest.bounds));
+  return sum(outputs.map((output) => stateShape(output, tile).groupStride * groups(output)));
+}
+
+/** The words that one accumulator holds, in both buffers together. */
+export function accumulatorWords(nest: FlatNest, tile: RegisterTile): number {
+  const wordsOf = (output: FlatOutput): number => {
+    const { wordOffsets, wordStride, entries } = stateShape(output, tile);
+    return wordOffsets.length * wordStride * entries * product(groupCounts(output, tile, nest.bounds));
+  };
+  return sum(nest.outputs.map(wordsOf));
 }
 
 /** The words that keep the reductions of a box of cells. */
 export function stateWords(nest: FlatNest, tile: RegisterTile, box: readonly number[]): number {
-  return (
-    slotWords(nest, tile, nest.bounds) *
-    product(nest.parallel.map((loop) => Math.ceil(box[loop] / stepOf(tile, loop))))
-  );
+  const tiles = nest.parallel.map((loop) => Math.ceil(box[loop] / stepOf(tile, loop)));
+  return accumulatorWords(nest, tile) * product(tiles);
 }

@@ -1,6 +1,6 @@
 /**
- * The traffic model, priced in cycles: what a choice of blocks costs beyond the arithmetic. A search asks for
- * hundreds of prices, so whatever does not depend on the block is worked out once.
+ * The traffic model, in cycles: what a choice of blocks costs beyond the arithmetic. A search asks for
+ * hundreds of costs, so whatever does not depend on the block is worked out once.
  */
 import { bytesPerElement } from '../../nest/dtype.ts';
 import { product, range } from '../../nest/lists.ts';
@@ -9,9 +9,9 @@ import type { Blocking } from './call.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { type FlatNest, type Operand, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
 import { type Memories, PAGE_BYTES, type Source, sourceOf, STREAMS, USABLE } from './memories.ts';
-import { slotWords } from './accumulator-layout.ts';
-import { type InnerKernel, stepOf } from './strategy.ts';
-import { runLength, sweepsOf, sweepWords, tilingProblem, wordBytes } from './tiling-model.ts';
+import { accumulatorWords } from './accumulator-layout.ts';
+import { type MicroKernel, stepOf } from './strategy.ts';
+import { runLength, passesOf, passWords, tilingProblem, wordBytes } from './tiling-model.ts';
 
 const BLOCK_START = 300;
 /** For each run that is packed, and for each start of the innermost loop. */
@@ -34,18 +34,18 @@ interface OperandModel {
 }
 
 /** An operand's figures for one block. */
-interface OperandPrice {
+interface OperandCost {
   readonly words: number;
-  readonly sweepWords: number;
+  readonly passWords: number;
   readonly cyclesPerWord: number;
   readonly crowding: number;
 }
 
 export class BlockModel {
   readonly nest: FlatNest;
-  readonly kernel: InnerKernel;
+  readonly kernel: MicroKernel;
   readonly problem: TilingProblem;
-  readonly sweepOrder: readonly number[];
+  readonly tileOrder: readonly number[];
   readonly #memories: Memories;
   readonly #operands: readonly OperandModel[];
   /** Each is the parallel loops that some input does not use, with the order that puts them innermost. */
@@ -53,8 +53,8 @@ export class BlockModel {
   readonly #steps: readonly number[];
   readonly #isReduced: readonly boolean[];
   readonly #wordBytes: number;
-  readonly #slotBytes: number;
-  readonly #cyclesPerLayer: number;
+  readonly #accumulatorBytes: number;
+  readonly #cyclesPerReductionBlock: number;
 
   /** `bounds` is one thread's share of the nest. */
   constructor(nest: FlatNest, chosen: ChosenKernel, bounds: readonly number[], memories: Memories) {
@@ -62,13 +62,13 @@ export class BlockModel {
     this.nest = nest;
     this.kernel = kernel;
     this.problem = tilingProblem(nest, bounds);
-    this.sweepOrder = sweepOrderOf(nest, kernel);
+    this.tileOrder = tileOrderOf(nest, kernel);
     this.#memories = memories;
     this.#steps = bounds.map((_, loop) => stepOf(kernel, loop));
     this.#isReduced = bounds.map((_, loop) => nest.reduced.includes(loop));
     this.#wordBytes = wordBytes(nest);
-    this.#slotBytes = slotWords(nest, kernel, nest.bounds) * this.#wordBytes;
-    this.#cyclesPerLayer = (chosen.cyclesPerLayer * product(bounds)) / product(nest.bounds);
+    this.#accumulatorBytes = accumulatorWords(nest, kernel) * this.#wordBytes;
+    this.#cyclesPerReductionBlock = (chosen.cyclesPerReductionBlock * product(bounds)) / product(nest.bounds);
     this.#operands = nest.operands.map((operand, i) => ({
       operand,
       array: this.problem.arrays[i],
@@ -77,12 +77,12 @@ export class BlockModel {
       packRate: kernel.packs[i] && chosen.packRates[i],
     }));
     const spared = this.#operands.flatMap(({ operand, uses }) =>
-      operand.role === 'body' ? [this.sweepOrder.filter((loop) => !uses[loop])] : [],
+      operand.role === 'body' ? [this.tileOrder.filter((loop) => !uses[loop])] : [],
     );
     this.#options = [...new Map([[], ...spared].map((inner) => [inner.join(), inner])).values()].map(
       (inner) => ({
         inner,
-        order: [...this.sweepOrder.filter((loop) => !inner.includes(loop)), ...inner],
+        order: [...this.tileOrder.filter((loop) => !inner.includes(loop)), ...inner],
       }),
     );
   }
@@ -99,10 +99,10 @@ export class BlockModel {
     const { columnLoop } = this.kernel;
     // A single row is a small part of what a tile loads, and may as well come from L2.
     if (this.kernel.rows === 1 || this.problem.bounds[columnLoop] <= this.#steps[columnLoop]) return 0;
-    const visit = this.#visit(block);
+    const microTile = this.#microTile(block);
     let words = 0;
     for (const { operand, array, uses } of this.#operands)
-      if (operand.role === 'body' && !uses[columnLoop]) words += blockWords(array, visit);
+      if (operand.role === 'body' && !uses[columnLoop]) words += blockWords(array, microTile);
     return words;
   }
 
@@ -113,31 +113,34 @@ export class BlockModel {
         model.operand.role === 'body' &&
         model.packRate === undefined &&
         model.uses[this.kernel.vectorLoop] &&
-        this.#runs(model, this.#visit(block)) > STREAMS,
+        this.#runs(model, this.#microTile(block)) > STREAMS,
     );
   }
 
   /** Either the cells stay while their reductions run, or one input's block stays while the cells go by. */
   arrange(block: readonly number[]): Arrangement {
     const { bounds } = this.problem;
-    const visit = this.#visit(block);
-    const prices = this.#operands.map((model) => this.#price(model, block, visit));
+    const microTile = this.#microTile(block);
+    const costs = this.#operands.map((model) => this.#cost(model, block, microTile));
     const innermost = this.kernel.innerOrder.at(-1);
-    let [blocks, layers, loopStarts] = [1, 1, innermost === undefined ? 0 : 1];
+    let [blocks, reductionBlocks, loopStarts] = [1, 1, innermost === undefined ? 0 : 1];
     for (let loop = 0; loop < bounds.length; loop++) {
       const count = Math.ceil(bounds[loop] / block[loop]);
       blocks *= count;
-      if (this.#isReduced[loop]) layers *= count;
+      if (this.#isReduced[loop]) reductionBlocks *= count;
       loopStarts *= loop === innermost ? count : bounds[loop] / this.#steps[loop];
     }
-    const overhead = blocks * BLOCK_START + layers * this.#cyclesPerLayer + loopStarts * RUN_START;
+    const overhead =
+      blocks * BLOCK_START + reductionBlocks * this.#cyclesPerReductionBlock + loopStarts * RUN_START;
 
     let best: Arrangement | undefined;
     for (const { inner, order } of this.#options) {
       if (best && inner.every((loop) => block[loop] >= bounds[loop])) continue;
-      const blocking = { block, outer: layers > 1 ? this.#outerTile(block, inner) : bounds };
+      const blocking = { block, outer: reductionBlocks > 1 ? this.#outerTile(block, inner) : bounds };
       const cycles =
-        overhead + this.#trafficCycles(blocking, order, prices, blocks) + this.#stateCycles(blocking, layers);
+        overhead +
+        this.#trafficCycles(blocking, order, costs, blocks) +
+        this.#stateCycles(blocking, reductionBlocks);
       if (!best || cycles < best.cycles) best = { block, outer: blocking.outer, blockOrder: order, cycles };
     }
     return best as Arrangement;
@@ -159,17 +162,17 @@ export class BlockModel {
   #trafficCycles(
     blocking: Blocking,
     blockOrder: readonly number[],
-    prices: readonly OperandPrice[],
+    costs: readonly OperandCost[],
     blocks: number,
   ): number {
     const { l2, l3 } = this.#memories;
     const order = { innerOrder: this.kernel.innerOrder, blockOrder };
     let [cycles, moved, occupied] = [0, 0, 0];
-    for (let i = 0; i < prices.length; i++) {
+    for (let i = 0; i < costs.length; i++) {
       const { operand, uses, packRate } = this.#operands[i];
-      const { words, sweepWords, cyclesPerWord, crowding } = prices[i];
+      const { words, passWords, cyclesPerWord, crowding } = costs[i];
       const traffic =
-        sweepWords * (operand.role === 'body' ? sweepsOf(uses, this.problem.bounds, order, blocking) : 1);
+        passWords * (operand.role === 'body' ? passesOf(uses, this.problem.bounds, order, blocking) : 1);
       cycles += traffic * cyclesPerWord;
       moved += traffic;
       // A block that changes each time shares the cache with the one before it, and a packed one with its source.
@@ -181,20 +184,20 @@ export class BlockModel {
   }
 
   /** States that do not fit in L1 go out and come back between the blocks of a reduction. */
-  #stateCycles({ outer }: Blocking, layers: number): number {
-    const bytes = layers > 1 ? this.#stateBytes(outer) : 0;
+  #stateCycles({ outer }: Blocking, reductionBlocks: number): number {
+    const bytes = reductionBlocks > 1 ? this.#stateBytes(outer) : 0;
     if (bytes <= USABLE.l1 * this.#memories.l1) return 0;
     const { perByte } = sourceOf(bytes, this.#memories);
-    return (layers - 1) * this.#stateBytes(this.problem.bounds) * 2 * perByte;
+    return (reductionBlocks - 1) * this.#stateBytes(this.problem.bounds) * 2 * perByte;
   }
 
   #stateBytes(box: readonly number[]): number {
-    let bytes = this.#slotBytes;
+    let bytes = this.#accumulatorBytes;
     for (const loop of this.nest.parallel) bytes *= Math.ceil(box[loop] / this.#steps[loop]);
     return bytes;
   }
 
-  #price(model: OperandModel, block: readonly number[], visit: readonly number[]): OperandPrice {
+  #cost(model: OperandModel, block: readonly number[], microTile: readonly number[]): OperandCost {
     const { operand, array, source, packRate } = model;
     const runWords = (tile: readonly number[]): number =>
       (runLength(operand, tile) * bytesPerElement(operand.type)) / this.#wordBytes;
@@ -203,13 +206,13 @@ export class BlockModel {
     let cyclesPerWord = perWord + (source.perRun + RUN_START) / run + (packRate ?? 0);
     if (packRate === undefined) {
       // The prefetcher loses a run if too many others are touched before the kernel comes back to it.
-      const followed = this.#runs(model, visit) > STREAMS ? runWords(visit) : run;
+      const followed = this.#runs(model, microTile) > STREAMS ? runWords(microTile) : run;
       cyclesPerWord = HIDDEN * perWord + (source.perRun / 2) * (1 / run + 1 / followed);
     }
     const crowding = operand.role === 'body' && packRate === undefined ? crowdingOf(operand, block) : 1;
     return {
       words: blockWords(array, block),
-      sweepWords: sweepWords(array, this.problem.bounds, block),
+      passWords: passWords(array, this.problem.bounds, block),
       cyclesPerWord,
       crowding,
     };
@@ -222,11 +225,11 @@ export class BlockModel {
     );
   }
 
-  /** The iterations of one call of the inner kernel. */
-  #visit(block: readonly number[]): number[] {
-    const visit = block.slice();
-    for (const loop of this.nest.parallel) visit[loop] = Math.min(block[loop], this.#steps[loop]);
-    return visit;
+  /** The iterations of one call of the micro-kernel. */
+  #microTile(block: readonly number[]): number[] {
+    const microTile = block.slice();
+    for (const loop of this.nest.parallel) microTile[loop] = Math.min(block[loop], this.#steps[loop]);
+    return microTile;
   }
 }
 
@@ -244,7 +247,7 @@ function crowdingOf(operand: Operand, block: readonly number[]): number {
 }
 
 /** The parallel loops in the order that walks the largest array through memory, with the columns innermost. */
-function sweepOrderOf(nest: FlatNest, kernel: InnerKernel): number[] {
+function tileOrderOf(nest: FlatNest, kernel: MicroKernel): number[] {
   const { arrays, bounds } = tilingProblem(nest);
   const largestFirst = range(arrays.length).sort(
     (a, b) => blockWords(arrays[b], bounds) - blockWords(arrays[a], bounds),

@@ -3,7 +3,7 @@ import { cheapest, roundUp, sameList } from '../../nest/lists.ts';
 import { footprint } from '../../plan/model.ts';
 import { searchTile } from '../../plan/search.ts';
 import type { Arrangement, BlockModel } from './block-model.ts';
-import { isResident, knownStride } from '../../ir/flat-nest.ts';
+import { type FlatLoop, isResident, knownStride } from '../../ir/flat-nest.ts';
 import { type Memories, STREAMS, USABLE } from './memories.ts';
 import { LONGEST_CHAIN, stepOf } from './strategy.ts';
 import { wordBytes } from './tiling-model.ts';
@@ -16,10 +16,10 @@ export function chooseBlocks(model: BlockModel, memories: Memories): Arrangement
     best = cheapest([best, model.arrange(blockFor(model, memories, STREAMS))], ({ cycles }) => cycles);
   }
   // Where the order makes no difference, the usual one lets more nests share a kernel.
-  const cutLoops = (order: readonly number[]): number[] =>
+  const cutLoops = (order: readonly FlatLoop[]): FlatLoop[] =>
     order.filter((loop) => best.block[loop] < bounds[loop]);
-  return sameList(cutLoops(best.blockOrder), cutLoops(model.sweepOrder))
-    ? { ...best, blockOrder: model.sweepOrder }
+  return sameList(cutLoops(best.blockOrder), cutLoops(model.tileOrder))
+    ? { ...best, blockOrder: model.tileOrder }
     : best;
 }
 
@@ -55,7 +55,7 @@ function blockFor(model: BlockModel, { l1, l2, M, tile = [] }: Memories, longest
 /** Whole register tiles, and whole vectors along what is packed. Only a strict capacity may break up the first. */
 function granulesFor({ nest, kernel, problem }: BlockModel, capacity: number, isStrict: boolean): number[] {
   const steps = problem.bounds.map((bound, loop) => Math.min(stepOf(kernel, loop), bound));
-  const isPackedAlong = (loop: number): boolean =>
+  const isPackedAlong = (loop: FlatLoop): boolean =>
     nest.operands.some((operand, i) => kernel.packs[i] && knownStride(operand, loop) === 1);
   const vectors = steps.map((step, loop) =>
     step === 1 && isPackedAlong(loop) ? Math.min(kernel.lanes, problem.bounds[loop]) : step,

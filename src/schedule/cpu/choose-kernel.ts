@@ -1,19 +1,13 @@
-/** Chooses the vector loop, the register tile and what to pack, by pricing the likely candidates. */
+/** Chooses the vector loop, the register tile and what to pack, by estimating the cost of the likely candidates. */
 import { cheapest, sum } from '../../nest/lists.ts';
-import {
-  type FlatNest,
-  isResident,
-  knownStride,
-  type Operand,
-  strideAlong,
-  usesLoop,
-} from '../../ir/flat-nest.ts';
-import { type IterationPrice, overTile, priceIteration, registersNeeded } from './iteration-cost.ts';
-import { type KernelPrice, priceKernel } from './kernel-cost.ts';
+import { isResident, knownStride, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
+import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
+import { type IterationCost, overTile, iterationCost, registersNeeded } from './iteration-cost.ts';
+import { type KernelCost, kernelCost } from './kernel-cost.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import { layOutPack } from './pack-layout.ts';
 import { iterationOf } from './steps.ts';
-import type { InnerKernel, RegisterTile } from './strategy.ts';
+import type { MicroKernel, RegisterTile } from './strategy.ts';
 import type { Target } from './target.ts';
 import { wordBytes } from './tiling-model.ts';
 
@@ -26,16 +20,16 @@ const MOST_UNROLLED_NODES = 120;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
 const NOVELTY = 1.04;
 const SHORTLIST = 4;
-/** In order of preference, where the prices are near. */
+/** In order of preference, where the costs are near. */
 const COLUMN_COUNTS = [4, 3, 2, 1, 6, 8];
 
-export interface ChosenKernel extends KernelPrice {
-  readonly kernel: InnerKernel;
+export interface ChosenKernel extends KernelCost {
+  readonly kernel: MicroKernel;
 }
 
-interface Candidate extends KernelPrice {
+interface Candidate extends KernelCost {
   readonly tile: RegisterTile;
-  readonly innerOrder: readonly number[];
+  readonly innerOrder: readonly FlatLoop[];
   readonly novel: boolean;
 }
 
@@ -68,11 +62,11 @@ function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
     );
 
   return sides.flatMap((side) => {
-    const price = priceIteration(nest, iteration, side);
+    const cost = iterationCost(nest, iteration, side);
     return [side.columnLoop, ...reducedVectorLoops].flatMap((vectorLoop) => {
       const innerOrder = orderReducedLoops(nest, vectorLoop);
-      return tileShapes(nest, target, price, { ...side, vectorLoop }).map(({ tile, novel }) => ({
-        ...priceKernel(nest, target, price, tile, innerOrder),
+      return tileShapes(nest, target, cost, { ...side, vectorLoop }).map(({ tile, novel }) => ({
+        ...kernelCost(nest, target, cost, tile, innerOrder),
         tile,
         innerOrder,
         novel,
@@ -89,13 +83,13 @@ function adopt(nest: FlatNest, candidate: Candidate): ChosenKernel {
   return { ...candidate, kernel: { ...tile, innerOrder, packs } };
 }
 
-function isContiguous(nest: FlatNest, loop: number): boolean {
+function isContiguous(nest: FlatNest, loop: FlatLoop): boolean {
   return nest.operands.some((operand) => knownStride(operand, loop) === 1);
 }
 
 /** Loops along which some array is contiguous, then the longest. */
-function promising(nest: FlatNest, loops: readonly number[]): number[] {
-  const contiguity = (loop: number): number => Number(isContiguous(nest, loop));
+function promising(nest: FlatNest, loops: readonly FlatLoop[]): FlatLoop[] {
+  const contiguity = (loop: FlatLoop): number => Number(isContiguous(nest, loop));
   return loops
     .toSorted((a, b) => contiguity(b) - contiguity(a) || nest.bounds[b] - nest.bounds[a])
     .slice(0, MOST_CANDIDATE_LOOPS);
@@ -105,13 +99,13 @@ function promising(nest: FlatNest, loops: readonly number[]): number[] {
 function tileShapes(
   nest: FlatNest,
   target: Target,
-  price: IterationPrice,
+  cost: IterationCost,
   loops: Omit<RegisterTile, 'rows' | 'columns'>,
 ): { tile: RegisterTile; novel: boolean }[] {
   const spare = target.registers - (target.fusedMultiplyAdd ? 0 : 1);
   const fits = (rows: number, columns: number): boolean =>
-    registersNeeded(price, rows, columns) <= spare &&
-    overTile(price.nodes, rows, columns) <= MOST_UNROLLED_NODES;
+    registersNeeded(cost, rows, columns) <= spare &&
+    overTile(cost.nodes, rows, columns) <= MOST_UNROLLED_NODES;
   const height = nest.bounds[loops.rowLoop];
   const width = Math.ceil(
     nest.bounds[loops.columnLoop] / (loops.vectorLoop === loops.columnLoop ? loops.lanes : 1),
@@ -133,7 +127,7 @@ function tileShapes(
 }
 
 /** The order in which an arg reduction in registers must see the reduced loops: its step keeps the first of a tie. */
-function requiredOrder(nest: FlatNest): number[] | undefined {
+function requiredOrder(nest: FlatNest): FlatLoop[] | undefined {
   const counter = nest.counters.find(
     ({ role, source }) =>
       role === 'reducer' && nest.outputs.some((output) => output.source === source && !isResident(output)),
@@ -141,16 +135,17 @@ function requiredOrder(nest: FlatNest): number[] | undefined {
   return counter && nest.reduced.toSorted((a, b) => weightOf(counter, b) - weightOf(counter, a));
 }
 
-function mayBeInnermost(nest: FlatNest, loop: number): boolean {
+function mayBeInnermost(nest: FlatNest, loop: FlatLoop): boolean {
   return (requiredOrder(nest)?.at(-1) ?? loop) === loop;
 }
 
 /** A reduced vector loop goes innermost; else a loop long enough to repay starting it, with the shortest strides. */
-function orderReducedLoops(nest: FlatNest, vectorLoop: number): number[] {
-  const length = (loop: number): number => (loop === vectorLoop ? Infinity : Math.min(nest.bounds[loop], 16));
+function orderReducedLoops(nest: FlatNest, vectorLoop: FlatLoop): FlatLoop[] {
+  const length = (loop: FlatLoop): number =>
+    loop === vectorLoop ? Infinity : Math.min(nest.bounds[loop], 16);
   // A vector uses a whole cache line wherever it lies, and a single element only if the next trips use the rest.
   const weight = (operand: Operand): number => (usesLoop(operand, vectorLoop) ? 0.1 : 1);
-  const spread = (loop: number): number =>
+  const spread = (loop: FlatLoop): number =>
     sum(nest.operands.map((operand) => weight(operand) * Math.log1p(Math.abs(strideAlong(operand, loop)))));
   const bySpread = nest.reduced.toSorted((a, b) => spread(b) - spread(a));
   const innermost = cheapest(bySpread.toReversed(), (loop) => -length(loop));

@@ -6,7 +6,7 @@ import { traffic } from '../../plan/traffic.ts';
 import { stagedLength } from '../chunk.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import { USABLE } from './memories.ts';
-import type { Schedule } from './schedule.ts';
+import type { CpuSchedule } from './schedule.ts';
 import { stateWords } from './accumulator-layout.ts';
 import { stepOf } from './strategy.ts';
 import { runLength, tilingProblem, wordBytes } from './tiling-model.ts';
@@ -32,7 +32,7 @@ export function stagedBytes(nest: FlatNest, { staged }: ChunkLimits, extents: re
   );
 }
 
-export function chunkFor(schedule: Schedule, limits: ChunkLimits, order: readonly number[]): number[] {
+export function chunkFor(schedule: CpuSchedule, limits: ChunkLimits, order: readonly number[]): number[] {
   const { nest, strategy, memories, threads } = schedule;
   const longest = nest.bounds.map((bound) => Math.min(bound, LONGEST_EXTENT));
   const steps = nest.bounds.map((bound, loop) => Math.min(stepOf(strategy, loop), bound));

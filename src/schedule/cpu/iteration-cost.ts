@@ -1,5 +1,5 @@
 /**
- * What one iteration of a register tile asks of the processor: arithmetic, loads and registers. Prices are in
+ * What one iteration of a register tile asks of the processor: arithmetic, loads and registers. Costs are in
  * cycles of a core with two vector pipes. They only rank choices, so they need not be exact.
  */
 import { TRUE } from '../../body/build.ts';
@@ -20,7 +20,7 @@ const NODES_IN_A_CALL = 7;
 const RESIDENT_UPDATE = 4;
 
 /** Lists are indexed by variation: what is the same for the whole tile, for a row, for a column, or for no two cells. */
-export interface IterationPrice {
+export interface IterationCost {
   readonly arithmetic: readonly number[];
   readonly nodes: readonly number[];
   /** Values that must stay in registers. */
@@ -30,15 +30,15 @@ export interface IterationPrice {
   readonly chain: number;
 }
 
-export function priceIteration(
+export function iterationCost(
   nest: NestForm,
   iteration: Iteration,
   tile: Pick<RegisterTile, 'rowLoop' | 'columnLoop' | 'lanes'>,
-): IterationPrice {
+): IterationCost {
   const variations = variationOf(iteration.roots, (leaf) => iteration.variationOfLeaf(tile, leaf));
   const nesting = new FoldNesting(iteration.roots);
   const [arithmetic, nodes, held] = range(3).map(() => [0, 0, 0, 0]);
-  const reads: IterationPrice['reads'][number][] = [];
+  const reads: IterationCost['reads'][number][] = [];
   const shared = new Set<Expr>();
   let chain = nest.reduced.length > 0 ? 1 : 0;
 
@@ -80,7 +80,7 @@ export function overTile(byVariation: readonly number[], rows: number, columns: 
 }
 
 /** Cells are computed a row at a time, so a row's values come and go while the columns' stay. */
-export function registersNeeded({ held, nodes }: IterationPrice, rows: number, columns: number): number {
+export function registersNeeded({ held, nodes }: IterationCost, rows: number, columns: number): number {
   const temporaries = Math.min(Math.ceil(Math.log2(Math.max(nodes[BY_CELL], 1))), 4);
   return (
     held[BY_CELL] * rows * columns + held[BY_COLUMN] * (rows > 1 ? columns : 1) + held[BY_ROW] + temporaries

@@ -1,10 +1,10 @@
 /** Estimates the cycles that a whole nest takes with one register tile, leaving out the wait for memory. */
 import { product, sum } from '../../nest/lists.ts';
-import { type FlatNest, type Operand, usesLoop } from '../../ir/flat-nest.ts';
-import { copies, type IterationPrice, overTile } from './iteration-cost.ts';
+import { type FlatLoop, type FlatNest, type Operand, usesLoop } from '../../ir/flat-nest.ts';
+import { copies, type IterationCost, overTile } from './iteration-cost.ts';
 import { LINE_BYTES } from './memories.ts';
-import { LOOP_START, OperandPricer } from './operand-cost.ts';
-import { columnWidth, lanesAreCells, pieceSizes, type RegisterTile, stepOf } from './strategy.ts';
+import { LOOP_START, OperandCostModel } from './operand-cost.ts';
+import { columnWidth, lanesAreCells, edgeKernelSizes, type RegisterTile, stepOf } from './strategy.ts';
 import type { Target } from './target.ts';
 
 /** Of a multiply-add: a trip takes at least this long, however few accumulators it has. */
@@ -22,25 +22,25 @@ const LOAD_FROM_L2 = 1.6;
 /** The usual length of a block of the reduction. */
 const TYPICAL_DEPTH = 512;
 
-export interface KernelPrice {
+export interface KernelCost {
   readonly cycles: number;
   /** The part of `cycles` that no choice of blocks changes. */
   readonly arithmeticCycles: number;
   /** What each block of the reduction adds, over the whole nest. */
-  readonly cyclesPerLayer: number;
+  readonly cyclesPerReductionBlock: number;
   /** For each operand, whether packing it is needed or repays itself. */
   readonly packed: readonly boolean[];
   /** For each operand, the cycles that packing one element takes. */
   readonly packRates: readonly number[];
 }
 
-export function priceKernel(
+export function kernelCost(
   nest: FlatNest,
   target: Target,
-  price: IterationPrice,
+  cost: IterationCost,
   tile: RegisterTile,
-  innerOrder: readonly number[],
-): KernelPrice {
+  innerOrder: readonly FlatLoop[],
+): KernelCost {
   const { rowLoop, columnLoop } = tile;
   const steps = nest.bounds.map((bound, loop) => Math.ceil(bound / stepOf(tile, loop)));
   const depth = product(nest.reduced.map((loop) => steps[loop]));
@@ -53,39 +53,39 @@ export function priceKernel(
   const width = Math.ceil(nest.bounds[columnLoop] / columnWidth(tile));
 
   let computing = 0;
-  let cyclesPerLayer = 0;
-  for (const [rows, down] of piecesOf(nest.bounds[rowLoop], tile.rows)) {
-    for (const [columns, across] of piecesOf(width, tile.columns)) {
+  let cyclesPerReductionBlock = 0;
+  for (const [rows, down] of kernelsCovering(nest.bounds[rowLoop], tile.rows)) {
+    for (const [columns, across] of kernelsCovering(width, tile.columns)) {
       const count = planes * down * across;
       const folding = lanesAreCells(tile) ? 0 : FOLD_STEP * rows * (columns + Math.log2(tile.lanes));
       const isEdge = rows < tile.rows || columns < tile.columns;
-      computing += count * depth * (tripCycles(price, loads, tile, rows, columns) + starting);
-      cyclesPerLayer += count * (TILE_START * (isEdge ? 2 : 1) + rows * columns + folding);
+      computing += count * depth * (tripCycles(cost, loads, tile, rows, columns) + starting);
+      cyclesPerReductionBlock += count * (TILE_START * (isEdge ? 2 : 1) + rows * columns + folding);
     }
   }
 
-  const pricer = new OperandPricer(nest, target, tile, innerOrder, steps);
+  const operandCosts = new OperandCostModel(nest, target, tile, innerOrder, steps);
   const handling = nest.operands.map((operand, i) =>
-    pricer.price(operand, sum(price.reads.map((read) => (read.operand === i ? read.trips : 0)))),
+    operandCosts.cost(operand, sum(cost.reads.map((read) => (read.operand === i ? read.trips : 0)))),
   );
-  const layers = Math.ceil(depth / TYPICAL_DEPTH);
+  const reductionBlocks = Math.ceil(depth / TYPICAL_DEPTH);
   return {
-    cycles: computing + cyclesPerLayer * layers + sum(handling.map(({ cycles }) => cycles)),
+    cycles: computing + cyclesPerReductionBlock * reductionBlocks + sum(handling.map(({ cycles }) => cycles)),
     arithmeticCycles: computing + sum(handling.map(({ packed, cycles }) => (packed ? 0 : cycles))),
-    cyclesPerLayer,
+    cyclesPerReductionBlock,
     packed: handling.map(({ packed }) => packed),
     packRates: handling.map(({ packRate }) => packRate),
   };
 }
 
-/** The sizes of the pieces that cover `length` units, each with how many there are. */
-function piecesOf(length: number, full: number): [size: number, count: number][] {
-  const pieces: [number, number][] = [];
-  for (const size of pieceSizes(full)) {
-    if (length >= size) pieces.push([size, Math.floor(length / size)]);
+/** The sizes of the kernels that cover `length` units, each with how many there are. */
+function kernelsCovering(length: number, full: number): [size: number, count: number][] {
+  const kernels: [number, number][] = [];
+  for (const size of edgeKernelSizes(full)) {
+    if (length >= size) kernels.push([size, Math.floor(length / size)]);
     length %= size;
   }
-  return pieces;
+  return kernels;
 }
 
 /** What one load of an operand costs, by how near to hand its cache line is. */
@@ -93,7 +93,7 @@ function loadCycles(
   operand: Operand,
   target: Target,
   tile: RegisterTile,
-  innermost: number | undefined,
+  innermost: FlatLoop | undefined,
 ): number {
   if (tile.lanes === 1) return LOAD_FROM_L1;
   if (usesLoop(operand, tile.vectorLoop)) {
@@ -109,24 +109,24 @@ function loadCycles(
   return hasHalo && !sharesLines ? LOAD_FROM_L2 : LOAD_FROM_L1;
 }
 
-/** One trip of the innermost loop, for a piece of the register tile. */
+/** One trip of the innermost loop, for the register tile or an edge of it. */
 function tripCycles(
-  price: IterationPrice,
+  cost: IterationCost,
   loads: readonly number[],
   tile: RegisterTile,
   rows: number,
   columns: number,
 ): number {
-  const arithmetic = overTile(price.arithmetic, rows, columns);
+  const arithmetic = overTile(cost.arithmetic, rows, columns);
   const loading = sum(
-    price.reads.map(
+    cost.reads.map(
       ({ operand, variation, trips }) => trips * copies(variation, rows, columns) * loads[operand],
     ),
   );
   // The two overlap, and less well the nearer they are to equal.
   const busy = Math.sqrt(Math.hypot(arithmetic * arithmetic, loading * loading));
   return (
-    Math.max(busy * (lanesAreCells(tile) ? 1 : TWO_VECTOR_DRAG), LATENCY * price.chain) +
-    LOOP_TRIP * price.chain
+    Math.max(busy * (lanesAreCells(tile) ? 1 : TWO_VECTOR_DRAG), LATENCY * cost.chain) +
+    LOOP_TRIP * cost.chain
   );
 }

@@ -4,9 +4,9 @@
  */
 import { product, range } from '../../nest/lists.ts';
 import type { Chunk } from '../chunk.ts';
-import { type Blocking, type Call, layOutScratch, type ScratchLayout } from './call.ts';
+import { type Blocking, type KernelCall, layOutScratch, type ScratchLayout } from './call.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
-import type { Schedule } from './schedule.ts';
+import type { CpuSchedule } from './schedule.ts';
 import { chunkFor, type ChunkLimits, stagedBytes } from './chunks.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 
@@ -26,7 +26,7 @@ export class LaunchPlan {
   /** The loops over chunks, innermost first. */
   readonly #order: readonly number[];
 
-  constructor(schedule: Schedule, limits: ChunkLimits) {
+  constructor(schedule: CpuSchedule, limits: ChunkLimits) {
     const { nest, strategy, chosen } = schedule;
     const order = [...strategy.blockOrder, ...strategy.innerOrder];
     this.nest = nest;
@@ -70,11 +70,11 @@ export class LaunchPlan {
   }
 
   /** A chunk's launches, each a list of independent calls. `nest` says where the operands are for this chunk. */
-  launchesOf(chunk: Chunk, nest: FlatNest): Call[][] {
+  launchesOf(chunk: Chunk, nest: FlatNest): KernelCall[][] {
     const parts = this.#parts;
     const share = shareOf(chunk.extents, parts, this.#granules);
     const sharers = product(nest.reduced.map((loop) => parts[loop]));
-    const calls = range(this.threads).map((thread): Call => {
+    const calls = range(this.threads).map((thread): KernelCall => {
       // Threads that share cells have consecutive numbers.
       const offsets = digitsOf(thread, parts, this.#order).map((digit, loop) => digit * share[loop]);
       return {
@@ -89,7 +89,7 @@ export class LaunchPlan {
         mergeCount: 0,
       };
     });
-    const hasWork = (call: Call): boolean => call.extents.every((extent) => extent > 0);
+    const hasWork = (call: KernelCall): boolean => call.extents.every((extent) => extent > 0);
     if (sharers === 1 || !chunk.last) return [calls.filter(hasWork)];
 
     const merges = calls
@@ -106,7 +106,7 @@ export class LaunchPlan {
 }
 
 /** A copy is made in the calling thread's cache. Sending it to another core can cost more than that core saves. */
-function threadsFor({ nest, chosen, threads, threadsAreALimit }: Schedule, limits: ChunkLimits): number {
+function threadsFor({ nest, chosen, threads, threadsAreALimit }: CpuSchedule, limits: ChunkLimits): number {
   const copied = stagedBytes(nest, limits, nest.bounds);
   return threadsAreALimit && copied > 0
     ? threadsWorth(chosen.arithmeticCycles - copied * CYCLES_PER_SENT_BYTE, threads)

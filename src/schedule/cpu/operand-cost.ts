@@ -61,7 +61,7 @@ export interface Handling {
   readonly packRate: number;
 }
 
-export class OperandPricer {
+export class OperandCostModel {
   readonly #nest: FlatNest;
   readonly #target: Target;
   readonly #tile: RegisterTile;
@@ -84,7 +84,7 @@ export class OperandPricer {
   }
 
   /** The cheaper way to handle an operand that each iteration reads `reads` times. */
-  price(operand: Operand, reads: number): Handling {
+  cost(operand: Operand, reads: number): Handling {
     if (operand.role !== 'body') return { packed: false, cycles: this.#finishing(operand), packRate: 0 };
     const { bounds } = this.#nest;
     const packRate = this.#packRate(operand);

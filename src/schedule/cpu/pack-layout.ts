@@ -4,9 +4,12 @@
  */
 import { range, roundUp } from '../../nest/lists.ts';
 import type { Term } from '../../nest/nest.ts';
-import { type AxisForm, coefficientOf, type Operand, spanIn, usesLoop } from '../../ir/flat-nest.ts';
+import { coefficientOf, spanIn, usesLoop } from '../../ir/flat-nest.ts';
+import type { AxisForm, FlatLoop, Operand, PlaceIn } from '../../ir/flat-nest.ts';
 import { hasHalo } from '../../ir/operands.ts';
 import { lanesAreCells, type RegisterTile, stepOf } from './strategy.ts';
+
+export type PackAxisNumber = PlaceIn<'the axes of a PackLayout'>;
 
 export interface PackAxis extends Pick<AxisForm, 'terms' | 'row'> {
   /** How far each of the operand's axes moves for one step along this one. */
@@ -23,7 +26,7 @@ export interface PackLayout {
 export function layOutPack(
   operand: Operand,
   tile: RegisterTile,
-  innerOrder: readonly number[],
+  innerOrder: readonly FlatLoop[],
   bounds: readonly number[],
 ): PackLayout {
   const axes = packAxes(operand, tile.vectorLoop, bounds);
@@ -62,8 +65,8 @@ export function layOutPack(
 export function runLoopOf(
   operand: Operand,
   tile: RegisterTile,
-  innerOrder: readonly number[],
-): number | undefined {
+  innerOrder: readonly FlatLoop[],
+): FlatLoop | undefined {
   if (usesLoop(operand, tile.vectorLoop)) return tile.vectorLoop;
   const read = [tile.rows > 1 ? tile.rowLoop : -1, ...innerOrder.toReversed()];
   const source = operand.axes.at(-1);
@@ -72,7 +75,7 @@ export function runLoopOf(
 }
 
 /** One axis for each row and halo, and one for each loop that moves the operand in any other way. */
-function packAxes(operand: Operand, vectorLoop: number, bounds: readonly number[]): PackAxis[] {
+function packAxes(operand: Operand, vectorLoop: FlatLoop, bounds: readonly number[]): PackAxis[] {
   // Lanes must be adjacent, so the vector loop stays in a halo only if that is all it does, one position a step.
   const vectorSteps = operand.axes
     .map((axis) => coefficientOf(axis, vectorLoop))
@@ -99,8 +102,8 @@ function packAxes(operand: Operand, vectorLoop: number, bounds: readonly number[
 export interface PackSizes {
   /** One for each axis. */
   readonly strides: readonly number[];
-  /** From one panel to the next. */
-  readonly panelStride: number;
+  /** From one panel to the next, divided by their width. */
+  readonly panelPitch: number;
   readonly words: number;
 }
 
@@ -111,7 +114,8 @@ export function packSizes({ axes, panel }: PackLayout, block: readonly number[],
   let words = panel ?? paddedRun(run, lanes);
   for (let axis = axes.length - 2; axis >= 0; words *= spans[axis--]) strides[axis] = words;
   // A ragged vector at the end of the last run is loaded whole.
-  return { strides, panelStride: words, words: words * (panel ? Math.ceil(run / panel) : 1) + lanes };
+  const panels = panel ? Math.ceil(run / panel) : 1;
+  return { strides, panelPitch: words / (panel ?? 1), words: words * panels + lanes };
 }
 
 /** Whole vectors, and never a multiple of 256 words: runs that far apart would compete for a few cache sets. */

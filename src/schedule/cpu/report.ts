@@ -7,7 +7,7 @@ import { blockWords, footprint, type TilingProblem } from '../../plan/model.ts';
 import type { Blocking } from './call.ts';
 import { type FlatNest, isGuarded, usesLoop } from '../../ir/flat-nest.ts';
 import { sourceOf } from './memories.ts';
-import type { Schedule } from './schedule.ts';
+import type { CpuSchedule } from './schedule.ts';
 import { stepOf, type Strategy } from './strategy.ts';
 import type { Target } from './target.ts';
 import { blockTraffic, tilingProblem, wordBytes } from './tiling-model.ts';
@@ -54,7 +54,7 @@ export interface Diagnosis {
   readonly memoryCycles: number;
 }
 
-export function reportPlan(given: Nest, schedule: Schedule, target: Target): NestPlan {
+export function reportPlan(given: Nest, schedule: CpuSchedule, target: Target): NestPlan {
   const { nest, strategy, blocking, parts } = schedule;
   const namesOf = (loops: readonly number[]): string[] =>
     loops.map((loop) => nest.names[loop]).filter((name) => name !== '');
@@ -79,7 +79,7 @@ export function reportPlan(given: Nest, schedule: Schedule, target: Target): Nes
   };
 }
 
-export function diagnose(schedule: Schedule, plan: NestPlan): Diagnosis {
+export function diagnose(schedule: CpuSchedule, plan: NestPlan): Diagnosis {
   const { nest, memories, chosen } = schedule;
   const capacity = memories.M ?? memories.l2 / wordBytes(nest);
   return {
@@ -100,7 +100,7 @@ function byName({ names }: FlatNest, sizes: readonly number[]): Record<string, n
   );
 }
 
-function registerTile({ strategy, blocking }: Schedule): number[] {
+function registerTile({ strategy, blocking }: CpuSchedule): number[] {
   return blocking.block.map((size, loop) => Math.min(size, stepOf(strategy, loop)));
 }
 
@@ -112,11 +112,11 @@ function iterated(nest: FlatNest): TilingProblem {
   });
 }
 
-function levelsOf(schedule: Schedule, target: Target): LevelPlan[] {
+function levelsOf(schedule: CpuSchedule, target: Target): LevelPlan[] {
   const { nest, strategy, blocking, memories } = schedule;
   const { block, outer } = blocking;
   const problem = tilingProblem(nest);
-  const layers = product(nest.reduced.map((loop) => Math.ceil(nest.bounds[loop] / block[loop])));
+  const reductionBlocks = product(nest.reduced.map((loop) => Math.ceil(nest.bounds[loop] / block[loop])));
   const cellsStay = nest.parallel.every((loop) => outer[loop] <= block[loop]);
   const withDepth = (tile: readonly number[], depth: readonly number[]): number[] =>
     tile.map((size, loop) => (nest.reduced.includes(loop) ? depth[loop] : size));
@@ -155,8 +155,8 @@ function levelsOf(schedule: Schedule, target: Target): LevelPlan[] {
   });
 
   const step = registerTile(schedule);
-  const visit = withDepth(step, block);
-  const sweep = { innerOrder: strategy.innerOrder, blockOrder: strategy.sweepOrder };
+  const microTile = withDepth(step, block);
+  const macroKernel = { innerOrder: strategy.innerOrder, blockOrder: strategy.tileOrder };
   // Inputs pass through the registers one row of the tile at a time, and a `:` axis one element at a time.
   const held = sum(
     problem.arrays.map((array) =>
@@ -169,16 +169,16 @@ function levelsOf(schedule: Schedule, target: Target): LevelPlan[] {
     registerWords,
     step,
     held,
-    trafficOf(sweep, { block: step, outer: block }, layers, () => true),
+    trafficOf(macroKernel, { block: step, outer: block }, reductionBlocks, () => true),
   );
-  const blocks = trafficOf(strategy, blocking, cellsStay ? 1 : layers);
+  const blocks = trafficOf(strategy, blocking, cellsStay ? 1 : reductionBlocks);
   if (memories.M) return [registers, level('M', memories.M, block, footprint(problem, block), blocks)];
 
   // A row of register tiles keeps its own inputs in L1, and those of the columns stream past.
   const passesBy = (i: number): boolean =>
     nest.operands[i].role !== 'body' || usesLoop(nest.operands[i], strategy.columnLoop);
   const staying = sum(
-    range(nest.operands.length).map((i) => blockWords(problem.arrays[i], passesBy(i) ? step : visit)),
+    range(nest.operands.length).map((i) => blockWords(problem.arrays[i], passesBy(i) ? step : microTile)),
   );
   const words = (bytes: number): number => bytes / wordBytes(nest);
   const levels = [
@@ -186,22 +186,22 @@ function levelsOf(schedule: Schedule, target: Target): LevelPlan[] {
     level(
       'L1',
       words(memories.l1),
-      visit,
+      microTile,
       staying,
-      trafficOf(sweep, { block: visit, outer: block }, layers, passesBy),
+      trafficOf(macroKernel, { block: microTile, outer: block }, reductionBlocks, passesBy),
     ),
     level('L2', words(memories.l2), block, footprint(problem, block), blocks),
   ];
-  if (layers === 1 || cellsStay) return levels;
-  const layer = withDepth(outer, block);
+  if (reductionBlocks === 1 || cellsStay) return levels;
+  const l3Tile = withDepth(outer, block);
   return [
     ...levels,
     level(
       'L3',
       words(memories.l3),
-      layer,
-      footprint(problem, layer),
-      trafficOf(strategy, { block: layer, outer }, 1),
+      l3Tile,
+      footprint(problem, l3Tile),
+      trafficOf(strategy, { block: l3Tile, outer }, 1),
     ),
   ];
 }

@@ -1,4 +1,4 @@
-/** Decides how a nest runs on a CPU: its inner kernel, its split among threads, and each thread's blocks. */
+/** Decides how a nest runs on a CPU: its micro-kernel, its split among threads, and each thread's blocks. */
 import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
 import { footprint } from '../../plan/model.ts';
 import { BlockModel } from './block-model.ts';
@@ -19,14 +19,13 @@ const LONGEST_PLAIN_F32_SUM = 2 ** 15;
 
 export interface Resources {
   readonly target: Target;
-
   readonly memories: Memories;
   readonly threads: number;
   /** Whether a small nest may use fewer threads. */
   readonly threadsAreALimit: boolean;
 }
 
-export interface Schedule {
+export interface CpuSchedule {
   readonly nest: FlatNest;
   readonly chosen: ChosenKernel;
   readonly strategy: Strategy;
@@ -40,7 +39,7 @@ export interface Schedule {
   readonly cycles: number;
 }
 
-export function scheduleNest(given: FlatNest, resources: Resources): Schedule {
+export function scheduleNest(given: FlatNest, resources: Resources): CpuSchedule {
   const isLong = (output: FlatOutput): boolean =>
     given.precision === 'f32' && termsOf(given, output) > LONGEST_PLAIN_F32_SUM;
   const nest = withVariant(given, 'forLongSums', isLong);
@@ -67,7 +66,7 @@ function termsOf(nest: FlatNest, output: FlatOutput): number {
 }
 
 /** Whether merging a cell's partial results is itself a long sum. */
-function hasManyMerges({ nest, strategy, blocking, memories }: Schedule, output: FlatOutput): boolean {
+function hasManyMerges({ nest, strategy, blocking, memories }: CpuSchedule, output: FlatOutput): boolean {
   // A resident state merges every term, whatever the blocks, so it pays only once the errors are a long sum too.
   if (isResident(output)) return nest.precision === 'f32' && termsOf(nest, output) > LONGEST_CHAIN ** 2;
   // The planner's own blocks are deep, but a user's need not be.
@@ -76,7 +75,7 @@ function hasManyMerges({ nest, strategy, blocking, memories }: Schedule, output:
   return product(nest.reduced.map((loop) => Math.ceil(nest.bounds[loop] / segment[loop]))) > LONGEST_CHAIN;
 }
 
-function fastestSchedule(nest: FlatNest, resources: Resources): Schedule {
+function fastestSchedule(nest: FlatNest, resources: Resources): CpuSchedule {
   const [best, ...others] = shortlistKernels(nest, resources.target);
   const first = scheduleWith(nest, resources, best);
 
@@ -87,7 +86,7 @@ function fastestSchedule(nest: FlatNest, resources: Resources): Schedule {
   return cheapest([first, ...rivals], ({ cycles }) => cycles);
 }
 
-function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel): Schedule {
+function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel): CpuSchedule {
   const { memories, threadsAreALimit } = resources;
   const bytes = footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest);
   const work = Math.max(chosen.cycles, bytes * sourceOf(bytes, memories).perByte);
@@ -105,20 +104,11 @@ function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel
   const strategy = {
     ...chosen.kernel,
     blockOrder,
-    sweepOrder: model.sweepOrder,
+    tileOrder: model.tileOrder,
     merges: product(nest.reduced.map((loop) => parts[loop])) > 1,
     segmented: !sameList(segmentOf(chosen.kernel, block), block),
   };
   const cycles = chosen.arithmeticCycles + arrangement.cycles * product(parts);
-  return {
-    nest,
-    chosen,
-    strategy,
-    blocking: { block, outer },
-    memories,
-    threads,
-    threadsAreALimit,
-    parts,
-    cycles,
-  };
+  const blocking = { block, outer };
+  return { nest, chosen, strategy, blocking, memories, threads, threadsAreALimit, parts, cycles };
 }

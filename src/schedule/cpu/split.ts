@@ -6,7 +6,7 @@ import type { ChosenKernel } from './choose-kernel.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import { MAIN_MEMORY } from './memories.ts';
 import { stateWords } from './accumulator-layout.ts';
-import { type InnerKernel, stepOf } from './strategy.ts';
+import { type MicroKernel, stepOf } from './strategy.ts';
 import { runLength, tilingProblem, wordBytes } from './tiling-model.ts';
 
 /** Threads share a reduction only when each one's private states fit in this many bytes. */
@@ -21,7 +21,7 @@ export function threadsWorth(cycles: number, most: number): number {
 }
 
 /** Boxes are cut at multiples of these, so that only the last part has a ragged register tile. */
-export function cutGranules(nest: FlatNest, kernel: InnerKernel): number[] {
+export function cutGranules(nest: FlatNest, kernel: MicroKernel): number[] {
   return nest.bounds.map((_, loop) => (loop === kernel.vectorLoop ? kernel.lanes : stepOf(kernel, loop)));
 }
 

@@ -1,4 +1,4 @@
-/** One iteration as a graph: the body, followed by each reducer's step. Scheduling prices it; lowering emits it. */
+/** One iteration as a graph: the body, followed by each reducer's step. Scheduling estimates its cost; lowering emits it. */
 import { argument } from '../../body/build.ts';
 import type { Expr } from '../../body/graph.ts';
 import type { State } from '../../body/reducers.ts';
@@ -6,7 +6,7 @@ import { type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.t
 import type { RegisterTile } from './strategy.ts';
 import { BY_CELL, leafVariation } from '../variation.ts';
 
-export interface Step {
+export interface ReducerStep {
   readonly output: FlatOutput;
   /** The accumulators as the iteration starts. A resident output has none. */
   readonly before: State;
@@ -18,17 +18,17 @@ export interface Step {
 
 export interface Iteration {
   /** One for each output. */
-  readonly steps: readonly Step[];
+  readonly steps: readonly ReducerStep[];
   readonly roots: readonly Expr[];
   variationOfLeaf(sides: Pick<RegisterTile, 'rowLoop' | 'columnLoop'>, leaf: Expr): number;
 }
 
 export function iterationOf(nest: NestForm): Iteration {
-  let slots = 0;
-  const steps = nest.outputs.map((output): Step => {
+  let count = 0;
+  const steps = nest.outputs.map((output): ReducerStep => {
     const { reducer, contribution } = output;
-    const position = argument(slots++);
-    const before = isResident(output) ? [] : reducer.init.map(() => argument(slots++));
+    const position = argument(count++);
+    const before = isResident(output) ? [] : reducer.init.map(() => argument(count++));
     if (!contribution) return { output, before, after: before, position };
     const after = isResident(output)
       ? reducer.lift(contribution, position)

@@ -1,6 +1,13 @@
 /** The choices that shape generated code. Block sizes are not among them: those are parameters. */
 import { realType } from '../../nest/dtype.ts';
-import { isGuarded, knownStride, type NestForm, type OperandForm, usesLoop } from '../../ir/flat-nest.ts';
+import {
+  type FlatLoop,
+  isGuarded,
+  knownStride,
+  type NestForm,
+  type OperandForm,
+  usesLoop,
+} from '../../ir/flat-nest.ts';
 import type { PackLayout } from './pack-layout.ts';
 
 /**
@@ -11,24 +18,24 @@ import type { PackLayout } from './pack-layout.ts';
  */
 export interface RegisterTile {
   readonly lanes: number;
-  readonly vectorLoop: number;
-  readonly rowLoop: number;
+  readonly vectorLoop: FlatLoop;
+  readonly rowLoop: FlatLoop;
   readonly rows: number;
-  readonly columnLoop: number;
+  readonly columnLoop: FlatLoop;
   readonly columns: number;
 }
 
-export interface InnerKernel extends RegisterTile {
+export interface MicroKernel extends RegisterTile {
   /** The reduced loops, outermost first. */
-  readonly innerOrder: readonly number[];
+  readonly innerOrder: readonly FlatLoop[];
   /** For each operand, how its block is laid out when it is copied before use. */
   readonly packs: readonly (PackLayout | undefined)[];
 }
 
-export interface Strategy extends InnerKernel {
+export interface Strategy extends MicroKernel {
   /** The parallel loops, outermost first: over blocks, and over the register tiles of one block. */
-  readonly blockOrder: readonly number[];
-  readonly sweepOrder: readonly number[];
+  readonly blockOrder: readonly FlatLoop[];
+  readonly tileOrder: readonly FlatLoop[];
   /** Whether threads may share a reduction, so that the kernel must be able to merge their states. */
   readonly merges: boolean;
   /** Whether a block is too deep for one accumulator, so that a register tile takes it in segments. */
@@ -39,7 +46,7 @@ export interface Strategy extends InnerKernel {
 export const LONGEST_CHAIN = 1024;
 
 /** The first part of a block whose terms make one chain, taking the innermost loop first. */
-export function segmentOf(kernel: InnerKernel, block: readonly number[]): number[] {
+export function segmentOf(kernel: MicroKernel, block: readonly number[]): number[] {
   const segment = [...block];
   let room = LONGEST_CHAIN;
   for (const loop of kernel.innerOrder.toReversed()) {
@@ -60,27 +67,27 @@ export function columnWidth(tile: RegisterTile): number {
 }
 
 /** The positions of a loop that one step of the register tile covers. */
-export function stepOf(tile: RegisterTile, loop: number): number {
+export function stepOf(tile: RegisterTile, loop: FlatLoop): number {
   if (loop === tile.columnLoop) return tile.columns * columnWidth(tile);
   if (loop === tile.rowLoop) return tile.rows;
   return loop === tile.vectorLoop ? tile.lanes : 1;
 }
 
 /**
- * The sizes of the pieces that cover a ragged edge, largest first. Each size costs a copy of the body, so
+ * The sizes of the kernels that cover a ragged edge, largest first. Each size costs a copy of the body, so
  * above four they halve.
  */
-export function pieceSizes(full: number): number[] {
-  return full === 1 ? [1] : [full, ...pieceSizes(full > 4 ? Math.ceil(full / 2) : full - 1)];
+export function edgeKernelSizes(full: number): number[] {
+  return full === 1 ? [1] : [full, ...edgeKernelSizes(full > 4 ? Math.ceil(full / 2) : full - 1)];
 }
 
 /** Whether an operand's elements along a loop can be loaded or stored as vectors where they are. */
-export function movesAsVectors(nest: NestForm, operand: OperandForm, loop: number): boolean {
+export function movesAsVectors(nest: NestForm, operand: OperandForm, loop: FlatLoop): boolean {
   return knownStride(operand, loop) === 1 && operand.type === realType(nest.precision) && !isGuarded(operand);
 }
 
 /** Whether the body loads vectors from a user's array, so that a ragged last vector must be loaded with care. */
-export function loadsInPlace(nest: NestForm, kernel: InnerKernel): boolean {
+export function loadsInPlace(nest: NestForm, kernel: MicroKernel): boolean {
   return (
     kernel.lanes > 1 &&
     nest.operands.some(

@@ -35,31 +35,31 @@ export function blockTraffic(
   blocking: Blocking,
 ): number {
   const uses = bounds.map((_, loop) => usesLoop(nest.operands[index], loop));
-  return sweepsOf(uses, bounds, orders, blocking) * sweepWords(arrays[index], bounds, blocking.block);
+  return passesOf(uses, bounds, orders, blocking) * passWords(arrays[index], bounds, blocking.block);
 }
 
 /** How often an array comes in. Its block stays until a loop that it uses moves on, so only loops outside that one count. */
-export function sweepsOf(
+export function passesOf(
   uses: readonly boolean[],
   bounds: readonly number[],
   { innerOrder, blockOrder }: Orders,
   { block, outer }: Blocking,
 ): number {
   let outside = 1;
-  let sweeps = 1;
+  let passes = 1;
   for (let level = 0; level < 3; level++) {
     for (const loop of level === 1 ? innerOrder : blockOrder) {
       const tiles = Math.ceil(bounds[loop] / outer[loop]);
       const trips = level === 0 ? tiles : Math.ceil(bounds[loop] / block[loop]) / (level === 1 ? 1 : tiles);
       if (!uses[loop]) outside *= trips;
-      else if (trips > 1) sweeps = outside;
+      else if (trips > 1) passes = outside;
     }
   }
-  return sweeps;
+  return passes;
 }
 
 /** The words of all an array's blocks: its size, and more where halos overlap. */
-export function sweepWords(array: ArrayModel, bounds: readonly number[], block: readonly number[]): number {
+export function passWords(array: ArrayModel, bounds: readonly number[], block: readonly number[]): number {
   const hasHalos = array.axes.some((terms) => terms.length > 1);
   return hasHalos ? traffic({ bounds, arrays: [array] }, block, []) : blockWords(array, bounds);
 }

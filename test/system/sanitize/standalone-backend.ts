@@ -5,12 +5,14 @@ import { LINK_FLAGS } from '../../../runtime/backends/native/flags.ts';
 import { POOL_SOURCE } from '../../../runtime/backends/native/pool-source.ts';
 import { PROBE_SOURCE, targetFrom } from '../../../runtime/backends/native/probe.ts';
 import { allocate, dtypeOf, isElementType } from '../../../src/nest/dtype.ts';
+import { sum } from '../../../src/nest/lists.ts';
 import { compileWith, runWith } from './builds.ts';
 
 const PRINT_TARGET = `
 #include <stdio.h>
 int main(void) { printf("[%d, %d, %d]", nestile_target[0], nestile_target[1], nestile_target[2]); }`;
 
+const isScratch = (program, buffer) => program.buffers[buffer].space === 'scratch';
 const bytesOf = (data) => new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
 
 /** `counts` says how much has really gone through the driver. */
@@ -37,10 +39,10 @@ export function standaloneBackend(build, print, folder) {
     function launch(request) {
       const input = encode(program, request);
       const outputs = build.placements.map((placement) => runWith(build, [executable, placement], input));
-      // Scratch comes last, and is left out because it holds no result.
-      const arrays = outputs.map((output) =>
-        output.subarray(0, output.length - request.buffers.at(-1).byteLength),
-      );
+      // The scratch buffers come last, and are left out because they hold no result.
+      const scratch = request.buffers.filter((_, i) => isScratch(program, i));
+      const scratchBytes = sum(scratch.map((data) => data.byteLength));
+      const arrays = outputs.map((output) => output.subarray(0, output.length - scratchBytes));
       if (!arrays.every((bytes) => bytes.equals(arrays[0]))) throw new Error('Results depend on addresses.');
       copyChanges(outputs[0], request.buffers);
       counts.launches++;
@@ -69,7 +71,7 @@ export function standaloneBackend(build, print, folder) {
 
 function encode(program, { buffers, calls, parameters }) {
   const parameterCount = program.parameters.length;
-  const alignmentOf = (data, i) => (i === buffers.length - 1 ? 64 : data.BYTES_PER_ELEMENT);
+  const alignmentOf = (data, i) => (isScratch(program, i) ? 64 : data.BYTES_PER_ELEMENT);
   const parts = [
     Float64Array.of(calls, parameterCount, buffers.length),
     parameters.subarray(0, calls * parameterCount),

@@ -1,0 +1,159 @@
+/** A cursor is the value of every induction variable at one iteration, so each loop of a kernel moves a cursor. */
+import type { Fold } from '../../body/graph.ts';
+import type { ArgumentTypes, VariableFor } from '../../ir/builder.ts';
+import type { FlatLoop, InputNode } from '../../ir/flat-nest.ts';
+import { advance, least, minus, plus, times } from '../../ir/ints.ts';
+import type { Int, Pointer, Value, Variable } from '../../ir/program.ts';
+import type { CpuContext } from './context.ts';
+import { axisStrideOf, loopsMoving, startOf, strideOf } from './induction.ts';
+import type { CacheBlock, InductionVariable } from './induction.ts';
+
+/** The lists follow those of `context.variables`. */
+export interface Cursor {
+  readonly operands: readonly Pointer[];
+  readonly counters: readonly Int[];
+  readonly states: readonly Int[];
+  readonly guards: readonly Int[];
+}
+
+/** Some positions along some loops. */
+export type Moves = readonly (readonly [loop: FlatLoop, by: Int])[];
+
+export function cursorTypes({ variables, scratchBuffers }: CpuContext): ArgumentTypes<Cursor> {
+  const { operands, counters, states, guards } = variables;
+  return {
+    operands: operands.map(({ kind }, buffer) => (kind === 'pack' ? scratchBuffers[0] : { buffer })),
+    counters: counters.map(() => 'int'),
+    states: states.map(() => 'int'),
+    guards: guards.map(() => 'int'),
+  };
+}
+
+/** The cursor at a block's first iteration. */
+export function cursorAt(context: CpuContext, block: CacheBlock): Cursor {
+  const { counters, states, guards } = context.variables;
+  const zero: Cursor = {
+    operands: cursorTypes(context).operands.map(({ buffer }) => ({ kind: 'buffer', buffer })),
+    counters: counters.map(() => 0),
+    states: states.map(() => 0),
+    guards: guards.map(() => 0),
+  };
+  return moved(context, zero, (variable) => startOf(context, variable, block));
+}
+
+export function distance(context: CpuContext, variable: InductionVariable, moves: Moves): Int {
+  return plus(...moves.map(([loop, by]) => (by === 0 ? 0 : times(by, strideOf(context, variable, loop)))));
+}
+
+export function moved(context: CpuContext, cursor: Cursor, by: (variable: InductionVariable) => Int): Cursor {
+  const { code } = context;
+  return mapCursor(
+    context,
+    cursor,
+    (pointer, variable) => code.pointer(advance(pointer, by(variable))),
+    (int, variable) => code.int(plus(int, by(variable))),
+  );
+}
+
+/** A variable's stride in the reduction. What `finish` uses stays at the start of the reduced loops. */
+export function reductionStrideOf(context: CpuContext, variable: InductionVariable, loop: FlatLoop): Int {
+  return loopsMoving(context, variable).includes(loop) ? strideOf(context, variable, loop) : 0;
+}
+
+/** A loop that takes `length` positions, `step` at a time. */
+export interface StripLoop {
+  readonly loop: FlatLoop;
+  readonly length: Int;
+  readonly step: number;
+}
+
+/** Opens some loops, outermost first. `inside` also gets, by loop, how many positions of this step are real. */
+export function walk(
+  context: CpuContext,
+  start: Cursor,
+  loops: readonly StripLoop[],
+  stride: typeof strideOf,
+  inside: (cursor: Cursor, counts: Readonly<Record<FlatLoop, Int>>) => void,
+): void {
+  if (loops.length === 0) return inside(start, {});
+  const { code } = context;
+  const [{ loop, length, step }, ...inner] = loops;
+  code.loop(0, length, step, (at) => {
+    const count = step === 1 ? 1 : code.int(least(step, minus(length, at)));
+    const here = moved(context, start, (variable) => times(at, stride(context, variable, loop)));
+    walk(context, here, inner, stride, (cursor, counts) => inside(cursor, { ...counts, [loop]: count }));
+  });
+}
+
+/** Opens a reduced loop whose cursor steps from trip to trip, so that it holds no multiply. Gives the cursor after it. */
+export function stepThrough(
+  context: CpuContext,
+  start: Cursor,
+  { loop, length, step }: StripLoop,
+  inside: (cursor: Cursor) => void,
+): Cursor {
+  const { code } = context;
+  const next = new Map<Variable, Value>();
+  const stepping =
+    <Of extends Int | Pointer>(add: (value: Of | VariableFor<Of>, by: Int) => Value) =>
+    (value: Of, variable: InductionVariable): Of | VariableFor<Of> => {
+      const by = times(step, reductionStrideOf(context, variable, loop));
+      if (by === 0) return value;
+      const running = code.variable(value);
+      next.set(running, add(running, by));
+      return running;
+    };
+  const cursor = mapCursor(context, start, stepping<Pointer>(advance), stepping<Int>(plus));
+  code.loop(0, length, step, () => {
+    inside(cursor);
+    next.forEach((value, running) => code.assign(running, value));
+  });
+  return cursor;
+}
+
+/** An operand's element, some way from a cursor. */
+export function elementAt(context: CpuContext, cursor: Cursor, operand: number, moves: Moves): Pointer {
+  return advance(cursor.operands[operand], distance(context, context.variables.operands[operand], moves));
+}
+
+/** One of a cursor's ints, some way from it. */
+export function intAt(
+  context: CpuContext,
+  cursor: Cursor,
+  list: 'counters' | 'states' | 'guards',
+  index: number,
+  moves: Moves,
+): Int {
+  return plus(cursor[list][index], distance(context, context.variables[list][index], moves));
+}
+
+/** How far the element that a node reads is from the start of its row. */
+export function rowOffset(
+  context: CpuContext,
+  operand: number,
+  { row }: InputNode,
+  tripOf: (fold: Fold) => Int,
+): Int {
+  const offsets = context.nest.operands[operand].axes.map((form, axis) => {
+    if (!form.row) return 0;
+    const { constant, counters } = row[form.row.index];
+    const trips = counters.map(({ fold, coefficient }) => times(tripOf(fold), coefficient));
+    const stride = axisStrideOf(context, context.variables.operands[operand], axis);
+    return times(plus(constant - form.row.first, ...trips), stride);
+  });
+  return plus(...offsets);
+}
+
+function mapCursor(
+  { variables }: CpuContext,
+  { operands, counters, states, guards }: Cursor,
+  pointer: (value: Pointer, variable: InductionVariable) => Pointer,
+  int: (value: Int, variable: InductionVariable) => Int,
+): Cursor {
+  return {
+    operands: operands.map((value, i) => pointer(value, variables.operands[i])),
+    counters: counters.map((value, i) => int(value, variables.counters[i])),
+    states: states.map((value, i) => int(value, variables.states[i])),
+    guards: guards.map((value, i) => int(value, variables.guards[i])),
+  };
+}

@@ -1,0 +1,105 @@
+/** Walks a block of an operand and its pack together. `pack.ts` has an example. */
+import type { Builder } from '../../ir/builder.ts';
+import { advance, all, equal, minus, plus, times } from '../../ir/ints.ts';
+import type { Int, Pointer } from '../../ir/program.ts';
+import type { PackAxis } from '../../schedule/cpu/pack-layout.ts';
+import type { CpuContext } from './context.ts';
+import { axisStrideOf, guardsOf, leadOf, packStrideOf, startOf } from './induction.ts';
+import type { AxisGuard, CacheBlock, PackVariable } from './induction.ts';
+
+/** An axis of a pack, with its length in one block and what a step along it does to each side of the copy. */
+export interface CopyAxis extends PackAxis {
+  readonly span: Int;
+  readonly sourceStride: Int;
+  readonly packStride: Int;
+}
+
+export interface GuardPosition {
+  readonly guard: AxisGuard;
+  readonly position: Int;
+}
+
+/** One element, in the source and in the pack, with its position along each of the source's guarded axes. */
+export interface PackCursor {
+  readonly from: Pointer;
+  readonly to: Pointer;
+  readonly guards: readonly GuardPosition[];
+}
+
+export function copyAxes(context: CpuContext, pack: PackVariable, block: CacheBlock): CopyAxis[] {
+  const source = { kind: 'array', operand: pack.operand } as const;
+  const strideFor = (move: number, axis: number): Int =>
+    move === 0 ? 0 : times(move, axisStrideOf(context, source, axis));
+  return pack.layout.axes.map((axis) => ({
+    ...axis,
+    span: context.code.int(spanOf(axis, block)),
+    sourceStride: plus(...axis.moves.map(strideFor)),
+    packStride: packStrideOf(context, pack, axis),
+  }));
+}
+
+/** How many positions of an axis a block reaches across. */
+function spanOf({ terms, row }: PackAxis, { extents }: CacheBlock): Int {
+  if (terms.length === 1 && terms[0].coefficient === 1) return extents[terms[0].loop];
+  const reaches = terms.map(({ loop, coefficient }) => times(Math.abs(coefficient), minus(extents[loop], 1)));
+  return plus(row?.length ?? 1, ...reaches);
+}
+
+/** The pack's first element. In the source, that is before the block's origin along any axis that runs backwards. */
+export function firstElement(
+  context: CpuContext,
+  operand: number,
+  axes: readonly CopyAxis[],
+  block: CacheBlock,
+): PackCursor {
+  const { code, nest } = context;
+  let cursor: PackCursor = {
+    from: advance({ kind: 'buffer', buffer: operand }, startOf(context, { kind: 'array', operand }, block)),
+    to: context.scratch(context.parameter('packStart', operand)),
+    guards: guardsOf(nest, operand).map((guard) => ({ guard, position: startOf(context, guard, block) })),
+  };
+  for (const axis of axes)
+    cursor = along(code, cursor, { ...axis, packStride: 0 }, minus(0, leadOf(axis, block)));
+  return cursor;
+}
+
+export function along(code: Builder, { from, to, guards }: PackCursor, axis: CopyAxis, by: Int): PackCursor {
+  return {
+    from: code.pointer(advance(from, times(by, axis.sourceStride))),
+    to: code.pointer(advance(to, times(by, axis.packStride))),
+    guards: guards.map(({ guard, position }) => ({
+      guard,
+      position: code.int(plus(position, times(by, axis.moves[guard.axis]))),
+    })),
+  };
+}
+
+/** Opens a loop for each axis, outermost first. */
+export function eachAlong(
+  code: Builder,
+  axes: readonly CopyAxis[],
+  start: PackCursor,
+  inside: (cursor: PackCursor) => void,
+): void {
+  const open = (axis: CopyAxis, cursor: PackCursor, next: typeof inside): void =>
+    code.loop(0, axis.span, 1, (at) => next(along(code, cursor, axis, at)));
+  code.nested(axes, start, open, inside);
+}
+
+/**
+ * Lengthens `inner` by those of the axes around it that turn out, at run time, to continue it on both sides, so that
+ * short rows are walked as one long one. Each axis that is taken in is left with a span of 1.
+ */
+export function coalesce(code: Builder, outer: readonly CopyAxis[], inner: CopyAxis): [CopyAxis[], CopyAxis] {
+  let { span } = inner;
+  let joins: Int = 1;
+  const left = outer.toReversed().map((axis) => {
+    const continues = (side: 'sourceStride' | 'packStride'): Int =>
+      equal(axis[side], times(span, inner[side]));
+    joins = code.int(all(joins, continues('sourceStride'), continues('packStride')));
+    const taken = code.int(times(joins, minus(axis.span, 1)));
+    span = code.int(times(span, plus(taken, 1)));
+    return { ...axis, span: code.int(minus(axis.span, taken)) };
+  });
+  return [left.reverse(), { ...inner, span }];
+}

@@ -1,0 +1,100 @@
+/**
+ * The launch-time half of a kernel: every number that its code leaves open, and how to read it from a call.
+ *
+ * The rest of this folder runs at compile time and sees no sizes. It asks for a number by name, as in
+ * `context.parameter('extent', loop)`, and a program has only the parameters that were asked for.
+ */
+import { type FlatLoop, loopsFollowedBy, type OperandAxis, strideAlong } from '../../ir/flat-nest.ts';
+import { weightOf } from '../../ir/normalise.ts';
+import { product, sum } from '../../nest/lists.ts';
+import { valueAt } from '../../nest/nest.ts';
+import { boxSeenBy } from '../../schedule/chunk.ts';
+import { accumulatorLength, groupCounts, stateShape } from '../../schedule/cpu/accumulator-layout.ts';
+import type { KernelCall } from '../../schedule/cpu/call.ts';
+import type { PackAxisNumber } from '../../schedule/cpu/pack-layout.ts';
+import { segmentOf, type Strategy } from '../../schedule/cpu/strategy.ts';
+
+/** A call, with the choices that its kernel was generated for. */
+export interface ScheduledCall extends KernelCall {
+  readonly strategy: Strategy;
+}
+
+/** An origin is a value at the first iteration of the call's box. */
+export const PARAMETERS = {
+  // The box, and its blocks.
+  bound: (call, loop: FlatLoop) => call.nest.bounds[loop],
+  extent: (call, loop: FlatLoop) => call.extents[loop],
+  outer: (call, loop: FlatLoop) => call.outer[loop],
+  block: (call, loop: FlatLoop) => call.block[loop],
+  segment: (call, loop: FlatLoop) => segmentOf(call.strategy, call.block)[loop],
+  first: (call) => Number(call.first),
+  last: (call) => Number(call.last),
+  mergeCount: (call) => call.mergeCount,
+
+  // The user's numbers. A call does not know the scalars or the views' offsets: each run puts in its own.
+  scalar: (_call, _scalar: number) => NaN,
+  pad: (call, operand: number) => call.nest.operands[operand].pad,
+  arrayOrigin,
+  loopStride: (call, operand: number, loop: FlatLoop) => strideAlong(call.nest.operands[operand], loop),
+  axisStride: (call, operand: number, axis: OperandAxis) => call.nest.operands[operand].axes[axis].stride,
+  axisOrigin,
+  /** Guarded reads never get as far as the cap, which suits 32-bit ints. */
+  axisSize: (call, operand: number, axis: OperandAxis) =>
+    Math.min(call.nest.operands[operand].axes[axis].size, 2 ** 30),
+  counterOrigin,
+  counterStride: (call, counter: number, loop: FlatLoop) => weightOf(call.nest.counters[counter], loop),
+
+  // This thread's scratch memory. `buffer` counts the scratch buffers, and is 0 for the reals.
+  scratchStart,
+  threadStride: (call, buffer: number) => call.scratch.buffers[buffer].length,
+  packStart: (call, operand: number) => scratchStart(call, call.scratch.packs[operand].offset),
+  packStride: (call, operand: number, axis: PackAxisNumber) => call.scratch.packs[operand].strides[axis],
+  panelPitch: (call, operand: number) => call.scratch.packs[operand].panelPitch,
+  accumulatorStart: ({ thread, scratch: { buffers } }, buffer: number) =>
+    thread * buffers[buffer].length + buffers[buffer].accumulators,
+  accumulatorStep: (call) => call.scratch.accumulatorStep,
+
+  // An output's states, within an accumulator.
+  stateStart: ({ nest, strategy }, output: number) =>
+    accumulatorLength(nest, strategy, nest.outputs.slice(0, output)),
+  groups: ({ nest, strategy }, output: number) =>
+    product(groupCounts(nest.outputs[output], strategy, nest.bounds)),
+  groupOrigin: (call, output: number) =>
+    sum(
+      call.nest.outputs[output].ownLoops.map((loop) => call.origin[loop] * groupStride(call, output, loop)),
+    ),
+  groupStride,
+} satisfies Record<string, (call: ScheduledCall, ...which: never[]) => number>;
+
+export type ParameterName = keyof typeof PARAMETERS;
+
+/** What picks out one parameter among those of a name: its loop, its operand and so on. */
+export type Which<Name extends ParameterName> =
+  Parameters<(typeof PARAMETERS)[Name]> extends [unknown, ...infer Rest] ? Rest : never;
+
+function arrayOrigin(call: KernelCall, operand: number): number {
+  const { offset, axes } = call.nest.operands[operand];
+  return offset + sum(axes.map(({ stride }, axis) => axisOrigin(call, operand, axis) * stride));
+}
+
+function axisOrigin(call: KernelCall, index: number, axis: OperandAxis): number {
+  const operand = call.nest.operands[index];
+  return valueAt(operand.axes[axis], boxSeenBy(call.nest, operand, call).origin);
+}
+
+function counterOrigin({ nest, origin }: KernelCall, index: number): number {
+  const counter = nest.counters[index];
+  return sum(loopsFollowedBy(nest, counter).map((loop) => origin[loop] * weightOf(counter, loop)));
+}
+
+function scratchStart({ thread, scratch }: KernelCall, offset: number): number {
+  return thread * scratch.buffers[0].length + offset;
+}
+
+/** For one position of one of an output's own loops. */
+function groupStride({ nest, strategy }: ScheduledCall, index: number, loop: FlatLoop): number {
+  const output = nest.outputs[index];
+  const inner = groupCounts(output, strategy, nest.bounds).slice(output.ownLoops.indexOf(loop) + 1);
+  const positionsInGroup = loop === strategy.vectorLoop ? strategy.lanes : 1;
+  return (stateShape(output, strategy).groupStride * product(inner)) / positionsInGroup;
+}
