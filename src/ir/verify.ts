@@ -34,6 +34,9 @@ class Verifier {
 
   check(): void {
     const { name, arguments: args, body } = this.#procedure;
+    const { buffers, parameters, procedures } = this.#program;
+    if (this.#procedure === procedures[0])
+      [...buffers, ...parameters].forEach(({ name }) => this.#claim(name));
     this.#claim(name);
     this.#require(args.length === 0 || this.#procedure !== entryOf(this.#program), 'the entry has arguments');
     this.#require(!args.some((arg) => isVector(arg as Value)), 'an argument is a vector');
@@ -68,6 +71,7 @@ class Verifier {
         return this.#expect('pointer', statement.to, statement.from);
       case 'for':
         this.#expect('int', statement.start, statement.end, statement.step);
+        this.#require(statement.counter.type === 'int', `${statement.counter.type} is used as int`);
         return this.#block(statement.body, [statement.counter]);
       case 'if':
         this.#expect('int', statement.condition);
@@ -104,7 +108,8 @@ class Verifier {
       case 'int':
         return this.#expect('int', value.a, value.b);
       case 'any':
-        return this.#expect('mask', value.mask);
+        this.#expect('mask', value.mask);
+        return this.#operand(value.mask);
       case 'id':
         return this.#require(this.#program.workgroupSize, 'an id is outside a workgroup');
       case 'buffer':
@@ -172,6 +177,8 @@ class Verifier {
   #access(at: Pointer, { type }: Vector, count: Int | undefined): void {
     this.#expect('pointer', at);
     if (count !== undefined) this.#expect('int', count);
+    if (typeof count === 'number')
+      this.#require(count >= 1 && count <= this.#program.lanes, `an access touches ${count} lanes`);
     const held = this.#program.buffers[bufferOf(at)].type;
     const mayConvert = type !== 'i32' && count === undefined;
     const isAllowed = type !== 'mask' && (mayConvert || held === elementTypeFor(type));
@@ -208,6 +215,7 @@ class Verifier {
 
   #declare(variable: Variable, isMutable: boolean): void {
     this.#claim(variable.name);
+    if (variable.type === 'pointer') this.#value({ kind: 'buffer', buffer: bufferOf(variable as Pointer) });
     this.#visible.set(variable, isMutable);
   }
 
