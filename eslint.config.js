@@ -80,7 +80,6 @@ export default defineConfig(
   },
   {
     files: ['src/**', 'runtime/**'],
-    ignores: ['runtime/backends/gpu/**'],
     plugins: { nestile: { rules: { layers } } },
     rules: { 'nestile/layers': 'error' },
   },

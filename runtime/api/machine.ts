@@ -1,7 +1,8 @@
 /** What nestile knows about this machine, for people to read. */
 import { NestError } from '../../src/nest/errors.ts';
-import type { Backend, BackendName } from '../backends/backend.ts';
-import { gpuBackendStatus } from '../backends/gpu/index.ts';
+import type { BackendName } from '../backends/backend.ts';
+import { GPU_BACKENDS } from '../backends/gpu/index.ts';
+import { findPeer } from '../backends/gpu/peers.ts';
 import { CPU_BACKENDS } from '../compile/select.ts';
 import type { CacheSizes, CacheSource } from '../host/cache-reports.ts';
 import { detectedCaches } from '../host/caches.ts';
@@ -25,11 +26,9 @@ export interface Machine {
 export function detectMachine(): Machine {
   const { sizes, sources } = detectedCaches();
   const { threads, source } = threadCount();
-  const gpu = gpuBackendStatus();
   const obstacles: (readonly [BackendName, string | undefined])[] = [
-    ...Object.values(CPU_BACKENDS).map((backend) => [backend.name, cpuObstacle(backend)] as const),
-    ['gpu.js', gpu['gpu.js'].remedy],
-    ['webgpu', gpu.webgpu.remedy],
+    ...Object.values(CPU_BACKENDS).map((cpu) => [cpu.name, obstacleTo(() => perform(cpu.target()))] as const),
+    ...Object.values(GPU_BACKENDS).map(({ name }) => [name, obstacleTo(() => findPeer(name))] as const),
   ];
   return {
     cache: { ...sizes },
@@ -40,9 +39,9 @@ export function detectMachine(): Machine {
   };
 }
 
-function cpuObstacle(backend: Backend): string | undefined {
+function obstacleTo(attempt: () => unknown): string | undefined {
   try {
-    perform(backend.target());
+    attempt();
     return undefined;
   } catch (error) {
     if (error instanceof NestError) return error.message;

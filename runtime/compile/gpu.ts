@@ -1,30 +1,28 @@
-/** Compiles a nest for a GPU backend. */
+/** Takes a nest through the pipeline for a GPU: normalise and schedule each stage, lower, then print. */
 import type { Body } from '../../src/body/graph.ts';
+import { lowerStage, type Phase } from '../../src/lower/gpu/lower.ts';
 import type { Nest } from '../../src/nest/nest.ts';
-import type { GpuBackendName } from '../backends/backend.ts';
-import { prepareGpu } from '../backends/gpu/index.ts';
-import { awaitOnly } from '../host/task.ts';
+import { scheduleStages } from '../../src/schedule/gpu/schedule.ts';
+import type { Stage } from '../../src/schedule/gpu/stage.ts';
+import type { DeviceKernel, GpuBackend } from '../backends/gpu/device.ts';
 import type { Executable } from '../run/executable.ts';
-import { resultsOf } from '../run/job.ts';
+import { GpuExecutable } from '../run/gpu/executable.ts';
+import { checkCovered } from './gpu-coverage.ts';
 import type { RunOptions } from './options.ts';
 
-export function compileForGpu(
-  backend: GpuBackendName,
-  nest: Nest,
-  body: Body,
-  options: RunOptions,
-): Executable {
-  const gpu = prepareGpu(backend, nest, body, options);
-  return {
-    backend,
-    get source() {
-      return gpu.source;
-    },
-    *run(job) {
-      yield awaitOnly(() => gpu.run(job.nest, job.results, job.scalars, job.supervision ?? {}));
-      return resultsOf(job);
-    },
-    describe: () => gpu,
-    dispose: () => gpu.dispose(),
+/** No package is loaded until the first run. */
+export function compileForGpu(backend: GpuBackend, nest: Nest, body: Body, options: RunOptions): Executable {
+  checkCovered(backend.name, nest, body, options);
+  const settings = structuredClone(options);
+  const kernelFor = (stage: Stage, phase: Phase): DeviceKernel => {
+    const lowered = lowerStage(stage, phase);
+    return { ...lowered, source: backend.print(lowered.program) };
   };
+  return new GpuExecutable(backend, (limits) =>
+    scheduleStages(nest, body, settings, limits).map((stage) => ({
+      stage,
+      reduce: kernelFor(stage, 'reduce'),
+      finish: kernelFor(stage, 'finish'),
+    })),
+  );
 }

@@ -3,6 +3,7 @@ import { BoundedCache } from '../../src/nest/cache.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
 import { type Backend, type CpuBackendName, isGpu } from '../backends/backend.ts';
+import { GPU_BACKENDS } from '../backends/gpu/index.ts';
 import { callingBody } from '../backends/js/host.ts';
 import { jsBackend } from '../backends/js/index.ts';
 import { nativeBackend } from '../backends/native/index.ts';
@@ -63,7 +64,7 @@ export function* select(
   if (isGpu(named)) {
     const analysis = analyse(nest, callback, true);
     requireBody(analysis, named);
-    const executable = compileForGpu(named, nest, analysis.body, options);
+    const executable = compileForGpu(GPU_BACKENDS[named], nest, analysis.body, options);
     return { executable, analysis, slips: undefined, isNamed, reason: ASKED_FOR };
   }
 

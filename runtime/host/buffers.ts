@@ -4,6 +4,7 @@ import {
   bytesPerElement,
   type ElementType,
   type TypedArray,
+  typedArrayClass,
   typedView,
 } from '../../src/nest/dtype.ts';
 import { attempt } from './system.ts';
@@ -26,7 +27,7 @@ export function copyRun(
   count: number,
 ): void {
   const width = source.BYTES_PER_ELEMENT;
-  if (count * width < SHORTEST_FILL || width !== target.BYTES_PER_ELEMENT)
+  if (count * width < SHORTEST_FILL || typedArrayClass(source) !== typedArrayClass(target))
     return target.set(source.subarray(at, at + count), place);
   // On shared memory V8's `set` copies a word or even a byte at a time, while `fill` with one long value is a memcpy.
   const bytes = new Uint8Array(source.buffer, source.byteOffset + at * width, count * width);

@@ -1,11 +1,10 @@
 /** Copies the part of an array that a chunk touches to and from memory that a backend can reach. */
 import type { Data, TypedArray } from '../../src/nest/dtype.ts';
 import { codecOf } from '../../src/nest/half.ts';
-import { range, sameList, sum } from '../../src/nest/lists.ts';
-import { reachOf, valueAt } from '../../src/nest/nest.ts';
+import { range, sum } from '../../src/nest/lists.ts';
 import { rowMajor, type View } from '../../src/nest/view.ts';
 import type { FlatNest, Operand } from '../../src/ir/flat-nest.ts';
-import { type Box, boxSeenBy } from '../../src/schedule/chunk.ts';
+import { type Box, stagedRanges } from '../../src/schedule/chunk.ts';
 import { copyRun } from '../host/buffers.ts';
 
 /** Shorter runs are quicker to copy element by element than to make a subarray for. */
@@ -29,7 +28,6 @@ interface Transfer {
 export class StagingBuffer {
   /** The operand as the kernel finds it in the copy. */
   readonly operand: Operand;
-  readonly #starts: readonly number[];
   /** From the array to the copy, innermost first. */
   readonly #dimensions: readonly CopyDimension[];
   /** From the view's own offset to the first staged element. */
@@ -37,17 +35,11 @@ export class StagingBuffer {
 
   /** The copy is dense, unless it is laid out as an array of `shape`, so that all chunks have the same strides. */
   constructor(nest: FlatNest, operand: Operand, chunk: Box, shape?: readonly number[]) {
-    const { origin, extents } = boxSeenBy(nest, operand, chunk);
     const { axes } = operand;
-    const ranges = axes.map((axis) => {
-      const [least, greatest] = reachOf({ terms: axis.terms, constant: valueAt(axis, origin) }, extents);
-      const start = Math.max(least, 0);
-      return { start, count: Math.max(Math.min(greatest + (axis.row?.length ?? 1), axis.size) - start, 0) };
-    });
+    const ranges = stagedRanges(nest, operand, chunk);
     const order = range(axes.length).reverse();
     const strides = rowMajor((shape ?? ranges.map(({ count }) => count)).map((count) => Math.max(count, 1)));
 
-    this.#starts = ranges.map(({ start }) => start);
     this.#dimensions = merged(
       order.map((axis) => ({ count: ranges[axis].count, from: axes[axis].stride, to: strides[axis] })),
     );
@@ -59,12 +51,9 @@ export class StagingBuffer {
     };
   }
 
-  /** Whether two buffers of one operand hold the same elements. */
-  sameAs(other: StagingBuffer | undefined): boolean {
-    const counts = (buffer: StagingBuffer): number[] => buffer.#dimensions.map(({ count }) => count);
-    return (
-      other !== undefined && sameList(this.#starts, other.#starts) && sameList(counts(this), counts(other))
-    );
+  /** Equal for two buffers of one array that hold the same elements in the same places. */
+  get contents(): string {
+    return `${this.#offset} ${this.#dimensions.map(({ count, from, to }) => [count, from, to])}`;
   }
 
   copyIn(view: View, copy: TypedArray): void {

@@ -1,4 +1,5 @@
 /** How a graph's folds nest, which the graph itself leaves implicit. */
+import { sum } from '../nest/lists.ts';
 import { childrenOf, type Expr, type Fold, nodesOf } from './graph.ts';
 
 export type SlotNode = Extract<Expr, { kind: 'carried' | 'folded' }>;
@@ -33,4 +34,14 @@ export class FoldNesting {
     if (node.kind === 'folded') folds.delete(node.fold);
     return [...folds];
   }
+}
+
+/** One more than the loop trips that one evaluation makes, at most. */
+export function longestTrip(roots: readonly Expr[]): number {
+  const nesting = new FoldNesting(roots);
+  const results = new Map<Fold, Expr>();
+  for (const node of nodesOf(roots)) if (node.kind === 'folded') results.set(node.fold, node);
+  const trips = (fold: Fold): number =>
+    fold.count * Math.max(1, ...nesting.openIn(results.get(fold) as Expr).map(trips));
+  return 1 + sum([...results.keys()].map(trips));
 }

@@ -176,7 +176,7 @@ function alignPeaks(
   };
 }
 
-function choose(mask: Expr, a: State, b: State): State {
+export function choose(mask: Expr, a: State, b: State): State {
   return a.map((word, i) => select(mask, word, b[i]));
 }
 

@@ -1,7 +1,11 @@
+/** Copies of graphs, with some nodes replaced. */
 import type { Expr, Fold } from './graph.ts';
+import { MATH_CALLS } from './math-calls.ts';
 
-/** A copy of a graph in which `argument(slot)` is `args[slot]`: a call of `finish` or `combine`, inlined. */
-export function substitute(root: Expr, args: readonly Expr[]): Expr {
+/** Gives a node's replacement. `rebuild` copies a node, with each of its children replaced in turn. */
+export type Replacer = (node: Expr, rebuild: (node: Expr) => Expr) => Expr;
+
+export function rewrite(roots: readonly Expr[], replace: Replacer): Expr[] {
   const nodes = new Map<Expr, Expr>();
   const folds = new Map<Fold, Fold>();
 
@@ -16,9 +20,13 @@ export function substitute(root: Expr, args: readonly Expr[]): Expr {
   }
 
   function rebuild(node: Expr): Expr {
-    if (node.kind === 'argument') return args[node.slot];
     if ('fold' in node) return { ...node, fold: copyFold(node.fold) };
-    if ('args' in node) return { ...node, args: node.args.map(copyNode) } as Expr;
+    if ('args' in node) {
+      const copy = { ...node, args: node.args.map(copyNode) } as Expr;
+      const call = MATH_CALLS.get(node);
+      if (call) MATH_CALLS.set(copy, { name: call.name, args: call.args.map(copyNode) });
+      return copy;
+    }
     if (node.kind !== 'input') return node;
     const row = node.row.map((index) => ({
       ...index,
@@ -28,9 +36,14 @@ export function substitute(root: Expr, args: readonly Expr[]): Expr {
   }
 
   function copyNode(node: Expr): Expr {
-    if (!nodes.has(node)) nodes.set(node, rebuild(node));
+    if (!nodes.has(node)) nodes.set(node, replace(node, rebuild));
     return nodes.get(node) as Expr;
   }
 
-  return copyNode(root);
+  return roots.map(copyNode);
+}
+
+/** A copy of a graph in which `argument(slot)` is `args[slot]`: a call of `finish` or `combine`, inlined. */
+export function substitute(root: Expr, args: readonly Expr[]): Expr {
+  return rewrite([root], (node, rebuild) => (node.kind === 'argument' ? args[node.slot] : rebuild(node)))[0];
 }

@@ -1,6 +1,7 @@
 /** A chunk is a box of iterations that is launched at once. Arrays that a kernel cannot reach are copied for it. */
 import { type FlatNest, type Operand, spanIn } from '../ir/flat-nest.ts';
 import { product } from '../nest/lists.ts';
+import { reachOf, valueAt } from '../nest/nest.ts';
 
 export interface Box {
   readonly origin: readonly number[];
@@ -14,7 +15,7 @@ export interface Chunk extends Box {
 }
 
 /** The part of the iteration space that decides what an operand touches: `finish` sees the reduced loops whole. */
-export function boxSeenBy(nest: FlatNest, { role }: Operand, box: Box): Box {
+function boxSeenBy(nest: FlatNest, { role }: Operand, box: Box): Box {
   const isWhole = (loop: number): boolean => role !== 'body' && nest.reduced.includes(loop);
   return {
     origin: box.origin.map((position, loop) => (isWhole(loop) ? 0 : position)),
@@ -22,7 +23,21 @@ export function boxSeenBy(nest: FlatNest, { role }: Operand, box: Box): Box {
   };
 }
 
-/** The most positions along each axis of an operand that a chunk of these extents touches, gaps included. */
+/** The positions along each axis of an operand that a chunk touches, gaps included, and that lie inside the array. */
+export function stagedRanges(
+  nest: FlatNest,
+  operand: Operand,
+  chunk: Box,
+): { start: number; count: number }[] {
+  const { origin, extents } = boxSeenBy(nest, operand, chunk);
+  return operand.axes.map((axis) => {
+    const [least, greatest] = reachOf({ terms: axis.terms, constant: valueAt(axis, origin) }, extents);
+    const start = Math.max(least, 0);
+    return { start, count: Math.max(Math.min(greatest + (axis.row?.length ?? 1), axis.size) - start, 0) };
+  });
+}
+
+/** The most that those counts can be, for a chunk of these extents. */
 export function stagedShape(nest: FlatNest, operand: Operand, extents: readonly number[]): number[] {
   const seen = boxSeenBy(nest, operand, { origin: extents, extents });
   return operand.axes.map((axis) => Math.min(spanIn(axis, seen.extents), axis.size));

@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
-import { ENGINES } from '../../runtime/backends/gpu/engines.ts';
-import { volume } from '../../runtime/backends/gpu/layout.ts';
-import { schedule } from '../../runtime/backends/gpu/schedule.ts';
+import { GPU_BACKENDS } from '../../runtime/backends/gpu/index.ts';
+import { volume } from '../../src/nest/lists.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
+import { scheduleStages } from '../../src/schedule/gpu/schedule.ts';
 
 /** A sum's rounding error grows with the longest run of additions into one number: a pass's terms, or the passes. */
 function longestRun(backend, cells, length, tile) {
@@ -14,12 +14,11 @@ function longestRun(backend, cells, length, tile) {
   };
   const nest = parseSpec(spec, 'f32');
   const { body } = compileCallbacks(nest, ({ a }) => a);
-  const { stages, bounds, chunk } = schedule(nest, body, { tile }, ENGINES[backend].limits);
-  const [stage] = stages;
+  const [stage] = scheduleStages(nest, body, { tile }, GPU_BACKENDS[backend].limits);
   const termsPerStep = Math.ceil(
     volume(stage.tile, stage.reduced) / volume(stage.invocations, stage.reduced),
   );
-  const chunks = Math.ceil(volume(bounds, stage.reduced) / volume(chunk, stage.reduced));
+  const chunks = Math.ceil(volume(stage.nest.bounds, stage.reduced) / volume(stage.chunk, stage.reduced));
   return Math.max(termsPerStep * stage.stepsPerPass, stage.passes * chunks);
 }
 

@@ -1,14 +1,14 @@
 /** Tries the backend named on the command line twice, and prints what happened. With `starve`, first without descriptors. */
 import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
-import { ENGINES } from '../../runtime/backends/gpu/engines.ts';
+import { GPU_BACKENDS } from '../../runtime/backends/gpu/index.ts';
 import { detectMachine } from '../../runtime/index.ts';
 
 const [backend, starve] = process.argv.slice(2);
 
 async function attempt() {
   const { backends, unavailable } = detectMachine();
-  const opened = await ENGINES[backend].open().then(
+  const opened = await GPU_BACKENDS[backend].open().then(
     ({ name }) => name,
     ({ code, message }) => `${code}: ${message}`,
   );

@@ -1,6 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { gpuBackendStatus } from '../../runtime/backends/gpu/index.ts';
-import { compileNest, runNestAsync } from '../../runtime/index.ts';
+import { compileNest, detectMachine, runNestAsync } from '../../runtime/index.ts';
 
 const BACKENDS = ['webgpu', 'gpu.js'];
 
@@ -35,9 +34,11 @@ describe.each(BACKENDS)('%s', (backend) => {
     ["the bitwise operation '&'", vector(), ({ a }) => a & 1],
     ["the positions of loop 'i'", vector({}, [array(2 ** 24 + 2), 'i']), ({ a }, { i }) => a * i],
     ['would round the arithmetic', vector(), ({ a }, { i }) => a * Math.floor(i / 3 + 0.1)],
-    ["the logsumexp reduction of output 'r'", vector({ reduce: 'logsumexp' }), first],
-    ["the smallest reduction of output 'r'", vector({ reduce: { smallest: 2 } }), first],
-    ["the custom reduction of output 'r'", vector({ reduce: { init: 0, combine: (p, q) => p + q } }), first],
+    [
+      "the smallest reduction of output 'r', which keeps over 16",
+      vector({ reduce: { smallest: 17 } }, [dense(20), 'i']),
+      first,
+    ],
   ])('refuses by name: %s', (cause, spec, fn, options) => {
     const message = refusal(spec, fn, { ...options, backend });
     expect(message).toContain(`UNSUPPORTED: Backend '${backend}'`);
@@ -51,7 +52,8 @@ describe.each(BACKENDS)('%s', (backend) => {
 
   it('says what to install, and writes nothing', async () => {
     const into = Float32Array.of(7);
-    const { installed, remedy } = gpuBackendStatus()[backend];
+    const { backends, unavailable } = detectMachine();
+    const [installed, remedy] = [backends.includes(backend), unavailable[backend]];
     const error = await runNestAsync(vector({ index: '0', into }), first, { backend }).catch(
       (error) => error,
     );
@@ -101,6 +103,9 @@ describe('gpu.js', () => {
 
   it.each([
     ["the argmin reduction of output 'r'", vector({ reduce: 'argmin' }), first],
+    ["the logsumexp reduction of output 'r'", vector({ reduce: 'logsumexp' }), first],
+    ["the smallest reduction of output 'r'", vector({ reduce: { smallest: 2 } }), first],
+    ["the custom reduction of output 'r'", vector({ reduce: { init: 0, combine: (p, q) => p + q } }), first],
     ["the ':' row on axis 0 of input 'a'", vector({}, [dense(8), ':']), ({ a }) => a[0]],
     ["the affine index on axis 0 of input 'a'", { ...vector({}, [dense(8), '2*i']), loops: { i: 4 } }, first],
     ['loops of more than', vector(), chain],
@@ -134,8 +139,20 @@ describe('webgpu', () => {
     },
   );
 
+  it('fuses loops, as a CPU does', () => {
+    const spec = {
+      inputs: { a: [dense(2, 7, 7, 24), 'n,h,w,c'], b: [dense(40, 24), 'k,c'] },
+      outputs: { y: { index: 'n,h,w,k' } },
+    };
+    const { plan } = compileNest(spec, multiply, { backend: 'webgpu', tile: { 'n*h*w': 14 } });
+    expect(plan.loops).toEqual({ 'n*h*w': 98, c: 24, k: 40 });
+    expect(plan.tile['n*h*w']).toBe(14);
+  });
+
   it('refuses a row that no buffer holds', () => {
     const spec = vector({}, [array(2 ** 26), ':']);
-    expect(refusal(spec, ({ a }) => a[0], { backend: 'webgpu' })).toMatch(/^LIMIT_EXCEEDED.*Name a loop/);
+    expect(refusal(spec, ({ a }) => a[0] + a[a.length - 1], { backend: 'webgpu' })).toMatch(
+      /^LIMIT_EXCEEDED.*Name a loop/,
+    );
   });
 });

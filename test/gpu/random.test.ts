@@ -1,10 +1,11 @@
 import { expect, it } from 'vitest';
-import { DeviceNest } from '../../runtime/backends/gpu/device-nest.ts';
-import { ENGINES } from '../../runtime/backends/gpu/engines.ts';
+import { GPU_BACKENDS } from '../../runtime/backends/gpu/index.ts';
+import { compileForGpu } from '../../runtime/compile/gpu.ts';
+import { performAsync } from '../../runtime/host/task.ts';
+import { createJob } from '../../runtime/run/job.ts';
 import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
 import { runNestAsync, runUntiled } from '../../runtime/index.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
-import { presentResults, resultViews } from '../../src/nest/results.ts';
 import { firstDifference, randomNest } from '../support/random-nest.ts';
 import { backend, COVERED, multiply, productSpec } from './support.ts';
 
@@ -34,18 +35,18 @@ it.each(seeds(0, 60))('random nest %i agrees with runUntiled', (seed) =>
 
 /** The real device behind far smaller limits, so that small nests are cut into chunks and passes. */
 const SMALL = {
-  ...ENGINES[backend].limits,
+  ...GPU_BACKENDS[backend].limits,
   bufferWords: 300,
   sharedWords: 96,
   invocations: 8,
   iterationsPerPass: 200,
 };
 const uploads = [];
-const smallEngine = {
-  ...ENGINES[backend],
+const smallBackend = {
+  ...GPU_BACKENDS[backend],
   limits: SMALL,
   async open() {
-    const device = await ENGINES[backend].open();
+    const device = await GPU_BACKENDS[backend].open();
     const connect = (...args) => {
       const connection = device.connect(...args);
       const upload = connection.upload.bind(connection);
@@ -57,18 +58,9 @@ const smallEngine = {
 
 function compileSmall(spec, fn, options) {
   const nest = parseSpec(spec, 'f32');
-  const compiled = new DeviceNest(smallEngine, nest, compileCallbacks(nest, fn).body, options);
-  const run = async () => {
-    const views = resultViews(nest);
-    await compiled.run(
-      nest,
-      views,
-      nest.scalars.map(({ value }) => value),
-      {},
-    );
-    return presentResults(nest, views);
-  };
-  return { compiled, run };
+  const compiled = compileForGpu(smallBackend, nest, compileCallbacks(nest, fn).body, options);
+  const run = () => performAsync(compiled.run(createJob(nest, fn, [], {}, false)));
+  return { compiled, run, notes: () => compiled.describe(nest).notes };
 }
 
 it.each(seeds(100_000, 40))('random nest %i agrees on a small device', (seed) =>
@@ -84,9 +76,9 @@ it.each(seeds(100_000, 40))('random nest %i agrees on a small device', (seed) =>
 it('keeps every chunk of a resident input', async () => {
   const spec = productSpec(30, 31, 32);
   const expected = runUntiled(productSpec(30, 31, 32), multiply).c.data;
-  const { compiled, run } = compileSmall(spec, multiply, { resident: ['b'] });
+  const { compiled, run, notes } = compileSmall(spec, multiply, { resident: ['b'] });
   expect([...(await run()).c.data]).toEqual([...expected]);
-  expect(compiled.notes.join()).toContain('in chunks of');
+  expect(notes().join()).toContain('in chunks of');
   spec.inputs.b[0].data.fill(NaN);
   expect([...(await run()).c.data]).toEqual([...expected]);
   compiled.dispose();

@@ -9,7 +9,14 @@ export const backend = target === 'webgpu' ? 'webgpu' : 'gpu.js';
 
 /** What `randomNest` may use. */
 export const COVERED = {
-  reducers: ['sum', 'sum', 'product', 'min', 'max', ...(backend === 'webgpu' ? ['argmin', 'argmax'] : [])],
+  reducers: [
+    'sum',
+    'sum',
+    'product',
+    'min',
+    'max',
+    ...(backend === 'webgpu' ? ['argmin', 'argmax', 'logsumexp', 'smallest', 'largest', 'custom'] : []),
+  ],
   types: ['float32', 'int8', 'uint8', 'uint8_clamped', 'int16', 'uint16'],
   affine: backend === 'webgpu',
   rows: backend === 'webgpu',

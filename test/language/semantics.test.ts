@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { evaluate } from '../support/evaluate.ts';
 import { nodesOf } from '../../src/body/graph.ts';
-import { named } from '../../src/body/math/index.ts';
+import { MATH_CALLS } from '../../src/body/math-calls.ts';
 import { standardSpec } from './specs.ts';
 import { bodyOf, expectSameAsJavaScript, operationsOf } from './support.ts';
 
@@ -145,7 +145,7 @@ describe('the graph', () => {
 
   it('keeps each math function whole and known by name, for targets that have their own', () => {
     const body = bodyOf('({ a, b }) => Math.cosh(a) + Math.exp(a) + b - Math.sin(b)');
-    const names = [...nodesOf(body.contributions)].flatMap((node) => named(node)?.name ?? []);
+    const names = [...nodesOf(body.contributions)].flatMap((node) => MATH_CALLS.get(node)?.name ?? []);
     expect(names.sort()).toEqual(['cosh', 'exp', 'sin']);
   });
 

@@ -3,7 +3,8 @@ import { describe, expect, test } from 'vitest';
 import { argument, constant, mul } from '../../src/body/build.ts';
 import { evaluate, interpreter } from '../support/evaluate.ts';
 import { nodesOf } from '../../src/body/graph.ts';
-import { MATH_FUNCTIONS, named, OPERATORS } from '../../src/body/math/index.ts';
+import { MATH_FUNCTIONS, OPERATORS } from '../../src/body/math/index.ts';
+import { MATH_CALLS } from '../../src/body/math-calls.ts';
 import { range } from '../../src/nest/lists.ts';
 import { seededRandom } from '../support/random.ts';
 
@@ -146,7 +147,11 @@ test('chains of integer operators agree with JavaScript', () => {
 });
 
 test('a result remembers its call, unless it is one of the arguments', () => {
-  expect(named(built('exp', 'f32', [x]))).toEqual({ name: 'exp', args: [x] });
-  expect(['**', '%', '>>>'].map((name) => named(built(name, 'f64')).name)).toEqual(['pow', 'fmod', '>>>']);
-  expect(named(built('pow', 'f32', [x, constant(1)]))).toBeUndefined();
+  expect(MATH_CALLS.get(built('exp', 'f32', [x]))).toEqual({ name: 'exp', args: [x] });
+  expect(['**', '%', '>>>'].map((name) => MATH_CALLS.get(built(name, 'f64')).name)).toEqual([
+    'pow',
+    'fmod',
+    '>>>',
+  ]);
+  expect(MATH_CALLS.get(built('pow', 'f32', [x, constant(1)]))).toBeUndefined();
 });

@@ -1,56 +1,35 @@
-/** The two GPU backends. */
-import type { Body } from '../../../src/body/graph.ts';
-import type { Nest } from '../../../src/nest/nest.ts';
-import type { View } from '../../../src/nest/view.ts';
-import type { NestPlan } from '../../../src/schedule/cpu/report.ts';
+/** The two backends. The packages behind them load on the first run. */
+import { printGpuJs } from '../../../src/codegen/gpu-js/print.ts';
+import { printWgsl } from '../../../src/codegen/wgsl/print.ts';
+import type { DeviceLimits } from '../../../src/schedule/gpu/device-layout.ts';
 import type { GpuBackendName } from '../backend.ts';
-import type { RunOptions } from '../../compile/options.ts';
-import type { Supervision } from '../../run/job.ts';
-import { checkCovered } from './coverage.ts';
-import { DeviceNest } from './device-nest.ts';
-import { ENGINES } from './engines.ts';
-import { findPeer } from './peers.ts';
+import type { GpuBackend } from './device.ts';
+import { openGpuJs } from './gpu-js/device.ts';
+import { openWebGpu } from './webgpu/device.ts';
 
-export interface GpuNest {
-  readonly source: string;
-  readonly plan: NestPlan;
-  /** Extra lines for `explain()`, such as the adapter's name once it is known. */
-  readonly notes: readonly string[];
-  /**
-   * `nest` has the shapes, strides and types of the one prepared, but maybe other data and offsets. `results` are
-   * the views to fill, and `scalars` the values of the graph's scalar slots.
-   */
-  run(
-    nest: Nest,
-    results: readonly (readonly View[])[],
-    scalars: readonly number[],
-    supervision: Supervision,
-  ): Promise<void>;
-  dispose(): void;
-}
+/** What the WebGPU specification promises of every device. */
+const WEBGPU_LIMITS: DeviceLimits = {
+  hasWorkgroups: true,
+  sharedWords: 16384 / 4,
+  invocations: 256,
+  bufferWords: 2 ** 27 / 4,
+  iterationsPerPass: Infinity,
+};
 
-/** Refuses what the backend does not cover, and plans with default limits. The first run opens the device. */
-export function prepareGpu(backend: GpuBackendName, nest: Nest, body: Body, options: RunOptions): GpuNest {
-  checkCovered(backend, nest, body, options);
-  return new DeviceNest(ENGINES[backend], nest, body, options);
-}
+/** Its indices are f32, which counts exactly to 2^24, and in WebGL each of its words takes a texel of 16 bytes. */
+const GPU_JS_LIMITS: DeviceLimits = {
+  ...WEBGPU_LIMITS,
+  hasWorkgroups: false,
+  bufferWords: 2 ** 22,
+  iterationsPerPass: 2 ** 25,
+};
 
-/** `installed` means in a version that will do. If not, `remedy` says why, and what to do. */
-interface PackageStatus {
-  readonly installed: boolean;
-  readonly remedy?: string;
-}
-
-/** Looks for the packages without loading them. */
-export function gpuBackendStatus(): Record<GpuBackendName, PackageStatus> {
-  return { 'gpu.js': packageStatus('gpu.js'), webgpu: packageStatus('webgpu') };
-}
-
-function packageStatus(name: GpuBackendName): PackageStatus {
-  try {
-    findPeer(name);
-    return { installed: true };
-  } catch (error) {
-    return { installed: false, remedy: (error as Error).message };
-  }
-}
+export const GPU_BACKENDS: Readonly<Record<GpuBackendName, GpuBackend>> = {
+  'gpu.js': {
+    name: 'gpu.js',
+    limits: GPU_JS_LIMITS,
+    print: printGpuJs,
+    open: () => openGpuJs(GPU_JS_LIMITS),
+  },
+  webgpu: { name: 'webgpu', limits: WEBGPU_LIMITS, print: printWgsl, open: () => openWebGpu(WEBGPU_LIMITS) },
+};

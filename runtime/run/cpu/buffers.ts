@@ -52,7 +52,7 @@ export class RunBuffers {
       if (!buffer) return;
       const { role, source } = buffer.operand;
       const isRead = role === 'body' || (chunk.last && (role === 'finish' || outputs[source].accumulate));
-      if (!isRead || buffer.sameAs(this.#held[i])) return;
+      if (!isRead || (this.#held[i] && this.#held[i].contents === buffer.contents)) return;
       buffer.copyIn(this.#views[i], this.list[i] as TypedArray);
       this.#held[i] = buffer;
     });

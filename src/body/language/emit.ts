@@ -2,7 +2,8 @@
 import type { Precision } from '../../nest/dtype.ts';
 import * as build from '../build.ts';
 import type { Expr, Fold, RowIndex } from '../graph.ts';
-import { type MathFunction, named } from '../math/index.ts';
+import type { MathFunction } from '../math/index.ts';
+import { MATH_CALLS } from '../math-calls.ts';
 import type { AffineIndex } from './affine.ts';
 import { type DraftFold, EXPANSIONS, type FoldVariable, type Formula } from './formula.ts';
 import { SharedNodes } from './sharing.ts';
@@ -29,7 +30,7 @@ function operandsOf(expr: Expr, op: string): readonly Expr[] | undefined {
 
 /** The factors of a product that the user wrote. A math function that ends in one has to stay whole. */
 function factorsOf(expr: Expr): readonly Expr[] | undefined {
-  return named(expr) ? undefined : operandsOf(expr, 'mul');
+  return MATH_CALLS.has(expr) ? undefined : operandsOf(expr, 'mul');
 }
 
 function fusedAdd(a: Expr, b: Expr): Expr {

@@ -1,7 +1,7 @@
 /** Makes equal nodes of the expression graph one object, and writes each down once: that listing is a body's key. */
 import { LIMITS } from '../../nest/limits.ts';
 import type { Expr, Fold, RowIndex } from '../graph.ts';
-import { named } from '../math/index.ts';
+import { MATH_CALLS } from '../math-calls.ts';
 import { checkSize } from './refusal.ts';
 
 export class SharedNodes {
@@ -13,7 +13,7 @@ export class SharedNodes {
     const known = this.#entries.get(expr);
     if (known) return known.shared;
     const args = 'args' in expr ? expr.args.map((arg) => this.share(arg)) : [];
-    const text = `${named(expr)?.name ?? ''}:${this.#label(expr)}(${this.#ids(args)})`;
+    const text = `${MATH_CALLS.get(expr)?.name ?? ''}:${this.#label(expr)}(${this.#ids(args)})`;
     let shared = this.#byText.get(text);
     if (!shared) {
       // In place, and only with equal nodes: `named` knows the result of a math function by its identity.

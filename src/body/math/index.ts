@@ -5,6 +5,7 @@
 import type { Precision } from '../../nest/dtype.ts';
 import { abs, ceil, floor, fround, max, min, sqrt, trunc } from '../build.ts';
 import type { Expr } from '../graph.ts';
+import { MATH_CALLS } from '../math-calls.ts';
 import { f16round, hypot, pairwise, remainder, round, sign } from './arithmetic.ts';
 import { cosh, exp, expm1, sinh, tanh } from './exponential.ts';
 import type { Format } from './format.ts';
@@ -37,23 +38,10 @@ function onIntegers(entry: MathFunction): MathFunction {
   return { ...entry, needsF64: true };
 }
 
-/** A call of a function in these tables. `name` is its name in `Math`, `'fmod'` for `%`, or else the operator. */
-export interface MathCall {
-  readonly name: string;
-  readonly args: readonly Expr[];
-}
-
-const CALLS = new WeakMap<Expr, MathCall>();
-
-/** The call that a node is the result of, for a target that lacks the bit primitives and has its own functions. */
-export function named(expr: Expr): MathCall | undefined {
-  return CALLS.get(expr);
-}
-
 function recorded(name: string, entry: MathFunction): MathFunction {
   const build = (args: readonly Expr[], precision: Precision): Expr => {
     const result = entry.build(args, precision);
-    if (!args.includes(result)) CALLS.set(result, { name, args });
+    if (!args.includes(result)) MATH_CALLS.set(result, { name, args });
     return result;
   };
   return { ...entry, build };

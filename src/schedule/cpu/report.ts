@@ -94,7 +94,7 @@ export function diagnose(schedule: CpuSchedule, plan: NestPlan): Diagnosis {
   };
 }
 
-function byName({ names }: FlatNest, sizes: readonly number[]): Record<string, number> {
+export function byName({ names }: FlatNest, sizes: readonly number[]): Record<string, number> {
   return Object.fromEntries(
     names.map((name, loop) => [name, sizes[loop]] as const).filter(([name]) => name !== ''),
   );

@@ -1,5 +1,8 @@
 /** Runs kernels through gpu.js: in its WebGPU mode where there is an adapter, and otherwise in headless WebGL. */
 import { setImmediate } from 'node:timers/promises';
+import { argumentBuffers, BETWEEN_FUNCTIONS, SPECIAL_VALUES } from '../../../../src/codegen/gpu-js/print.ts';
+import type { GpuCall } from '../../../../src/lower/gpu/context.ts';
+import type { DeviceLimits } from '../../../../src/schedule/gpu/device-layout.ts';
 import { NestError } from '../../../../src/nest/errors.ts';
 import { isShortage } from '../../../host/failures.ts';
 import {
@@ -11,11 +14,8 @@ import {
   type GpuDevice,
   openDawn,
 } from '../dawn.ts';
-import type { Call, Connection, Device, DeviceLimits, DeviceMemory, Kernels, Phase } from '../device.ts';
-import { BANKS, volume } from '../layout.ts';
+import type { Device, DeviceConnection, DeviceKernel, DeviceMemory } from '../device.ts';
 import { loadPeer } from '../peers.ts';
-import type { Schedule } from '../schedule.ts';
-import { BETWEEN_FUNCTIONS, SPECIAL_VALUES } from './print.ts';
 
 interface GpuJs {
   readonly GPU: new (settings: { mode: string }) => Factory;
@@ -25,12 +25,12 @@ interface GpuJs {
 
 interface Factory {
   readonly context: WebGl;
-  createKernel(source: string, settings: object): Kernel;
+  createKernel(source: string, settings: object): GpuJsKernel;
 }
 
 type Arguments = readonly (Float32Array | Texture)[];
 
-interface Kernel {
+interface GpuJsKernel {
   (...args: Arguments): Texture | Promise<Texture>;
   destroy(): void;
 }
@@ -62,7 +62,7 @@ export async function openGpuJs(defaults: DeviceLimits): Promise<Device> {
     if (isShortage(error)) throw error;
     return webGlMode(library, defaults, error);
   });
-  return { ...mode, connect: (schedule, kernels) => new GpuJsConnection(mode, schedule, kernels) };
+  return { ...mode, connect: () => new GpuJsConnection(mode) };
 }
 
 async function webGpuMode({ GPU, WebGPUContext }: GpuJs, defaults: DeviceLimits): Promise<Mode> {
@@ -143,6 +143,7 @@ function webGlMode({ GPU, HeadlessGLKernel }: GpuJs, defaults: DeviceLimits, noW
 }
 
 const COPY = 'function (words) { return words[this.thread.x]; }';
+const ZEROS = 'function () { return 0; }';
 
 const SETTINGS = {
   precision: 'single',
@@ -155,43 +156,69 @@ const SETTINGS = {
   },
 };
 
-function createKernel(factory: Factory, source: string, threads: number): Kernel {
+function createKernel(factory: Factory, source: string, threads: number): GpuJsKernel {
   const functions = source.split(BETWEEN_FUNCTIONS);
   const main = functions.pop() as string;
   return factory.createKernel(main, { ...SETTINGS, functions, output: [threads] });
 }
 
-interface Memory extends DeviceMemory {
-  readonly texture: Texture;
+/** A kernel cannot write to a texture, only make a new one. */
+class TextureMemory implements DeviceMemory {
+  texture: Texture | undefined;
+
+  constructor(texture?: Texture) {
+    this.texture = texture;
+  }
+
+  release(): void {
+    this.texture?.delete();
+  }
 }
 
-class GpuJsConnection implements Connection<Memory> {
+class GpuJsConnection implements DeviceConnection<TextureMemory> {
   readonly #mode: Mode;
-  readonly #schedule: Schedule;
-  readonly #sources: readonly Kernels[];
-  readonly #kernels = new Map<string, Kernel>();
+  readonly #kernels = new Map<unknown, GpuJsKernel>();
 
-  constructor(mode: Mode, schedule: Schedule, sources: readonly Kernels[]) {
+  constructor(mode: Mode) {
     this.#mode = mode;
-    this.#schedule = schedule;
-    this.#sources = sources;
   }
 
-  upload(words: Float32Array): Promise<Memory> {
-    return this.#call(`copy ${words.length}`, COPY, words.length, [words]);
+  async allocate(): Promise<TextureMemory> {
+    return new TextureMemory();
   }
 
-  start(stage: number): Promise<Memory> {
-    return this.#run(stage, 'start', [Float32Array.from(SPECIAL_VALUES)]);
+  async upload(words: Float32Array): Promise<TextureMemory> {
+    return new TextureMemory(await this.#call(`copy ${words.length}`, COPY, words.length, [words]));
   }
 
-  reduce(stage: number, call: Call<Memory>): Promise<Memory> {
-    return this.#run(stage, 'reduce', argumentsOf(call));
+  download({ texture }: TextureMemory): Promise<Float32Array> {
+    return this.#mode.complete(() => (texture as Texture).toArray());
   }
 
-  async finish(stage: number, call: Call<Memory>): Promise<Float32Array> {
-    const { texture, release } = await this.#run(stage, 'finish', argumentsOf(call));
-    return this.#mode.complete(() => texture.toArray()).finally(release);
+  async launch(
+    kernel: DeviceKernel,
+    call: GpuCall,
+    memory: ReadonlyMap<string, TextureMemory>,
+  ): Promise<void> {
+    const { program, source, phase } = kernel;
+    const args: (Float32Array | Texture)[] = [
+      Float32Array.of(...SPECIAL_VALUES, ...kernel.parametersFor(call)),
+    ];
+    for (const { name, length } of argumentBuffers(program)) {
+      // A first pass ignores the partial results, but must be given a texture of their size.
+      args.push(
+        ((memory.get(name) as TextureMemory).texture ??= await this.#call(
+          `zeros ${length}`,
+          ZEROS,
+          length as number,
+          [],
+        )),
+      );
+    }
+    const result = await this.#call(kernel, source, program.workgroupSize as number, args);
+    const target = memory.get(phase === 'reduce' ? 'partials' : 'results') as TextureMemory;
+    target.release();
+    target.texture = result;
   }
 
   close(): void {
@@ -199,23 +226,12 @@ class GpuJsConnection implements Connection<Memory> {
     this.#kernels.clear();
   }
 
-  #run(stage: number, phase: Phase, args: Arguments): Promise<Memory> {
-    const { kept, partials } = this.#schedule.stages[stage];
-    const threads = volume(this.#schedule.chunk, kept) * (phase === 'finish' ? 1 : partials);
-    return this.#call(`${phase} ${stage}`, this.#sources[stage][phase], threads, args);
-  }
-
-  async #call(key: string, source: string, threads: number, args: Arguments): Promise<Memory> {
-    const texture = await this.#mode.complete(() => {
+  /** A kernel is compiled for the sizes of its result and its arguments, which `key` must tell apart. */
+  #call(key: unknown, source: string, threads: number, args: Arguments): Promise<Texture> {
+    return this.#mode.complete(() => {
       const kernel = this.#kernels.get(key) ?? createKernel(this.#mode.factory, source, threads);
       this.#kernels.set(key, kernel);
       return kernel(...args);
     });
-    return { texture, release: () => texture.delete() };
   }
-}
-
-function argumentsOf({ banks, partials, counts, scalars }: Call<Memory>): Arguments {
-  const launch = Float32Array.from([...SPECIAL_VALUES, ...counts, ...scalars]);
-  return [launch, ...BANKS.map((bank) => banks[bank].texture), partials.texture];
 }

@@ -1,8 +1,12 @@
 /** Cuts a kernel's workgroups into dispatches: long enough to hide the wait for each, and far short of a watchdog. */
-import { product, range, sum } from '../../../../src/nest/lists.ts';
-import { volume } from '../layout.ts';
-import type { Stage } from '../schedule.ts';
+import { longestTrip } from '../../../../src/body/folds.ts';
+import type { GpuCall } from '../../../../src/lower/gpu/context.ts';
+import type { LoweredKernel } from '../../../../src/lower/gpu/lower.ts';
+import { product, range, sum, volume } from '../../../../src/nest/lists.ts';
+import type { Stage } from '../../../../src/schedule/gpu/stage.ts';
 
+/** The iterations in a kernel's first dispatch, counting the trips of loops inside the callback. */
+const FIRST_DISPATCH = 2 ** 22;
 /** A dispatch that takes less than this may double. */
 const TARGET_MS = 25;
 /** A tenth of the time after which Windows resets a device. A busy event loop alone seldom adds this much. */
@@ -28,6 +32,19 @@ export class Pacer {
     else if (elapsed < TARGET_MS)
       this.groups = Math.max(this.groups, Math.round(2 * count * Math.min(load, 1)));
   }
+}
+
+export function firstPace({ phase, stage: { nest, tile, stepsPerPass } }: LoweredKernel): number {
+  if (phase === 'finish') return Infinity;
+  const trips = longestTrip(nest.outputs.flatMap(({ contribution }) => contribution ?? []));
+  return Math.ceil(FIRST_DISPATCH / (product(tile) * stepsPerPass * trips));
+}
+
+/** The fraction of a full pass's work that a workgroup does in one call. */
+export function loadOf({ phase, stage }: LoweredKernel, { pass, extents }: GpuCall, group: number): number {
+  return phase === 'finish'
+    ? 1
+    : termsInPass(stage, pass, extents, group) / termsInPass(stage, 0, stage.chunk, 0);
 }
 
 /** The terms that a workgroup adds to each of its cells in one pass over a chunk with these extents. */

@@ -2,38 +2,35 @@
  * How a stage runs. A workgroup owns one tile of the outputs and walks the tiles of the reduction, its steps. Where
  * there are too few cells to fill a device, the steps are dealt out among several workgroups, its parts.
  */
-import { type Body, type Expr, nodesOf } from '../../../src/body/graph.ts';
-import { cheapest, product, range, sum } from '../../../src/nest/lists.ts';
-import type { Nest } from '../../../src/nest/nest.ts';
-import { type ArrayModel, blockWords, footprint, type TilingProblem } from '../../../src/plan/model.ts';
-import { searchTile } from '../../../src/plan/search.ts';
-import { tileCounts } from '../../../src/plan/traffic.ts';
-import type { RunOptions } from '../../compile/options.ts';
-import { type Block, blockOf } from './block.ts';
-import type { DeviceLimits } from './device.ts';
-import { longestTrip } from './folds.ts';
-import {
-  groupModel,
-  inputsRead,
-  type Layout,
-  layOut,
-  operandModel,
-  type OutputGroup,
-  shrink,
-  type Upload,
-  volume,
-} from './layout.ts';
+import { longestTrip } from '../../body/folds.ts';
+import { type Expr, nodesOf } from '../../body/graph.ts';
+import type { FlatNest } from '../../ir/flat-nest.ts';
+import { cheapest, product, range, sum, volume } from '../../nest/lists.ts';
+import { type ArrayModel, blockWords, footprint, type TilingProblem } from '../../plan/model.ts';
+import { searchTile } from '../../plan/search.ts';
+import { tileCounts } from '../../plan/traffic.ts';
+import { tilingProblem } from '../cpu/tiling-model.ts';
+import { type DeviceLayout, type DeviceLimits, shrink, stateWords } from './device-layout.ts';
+import { fitBlocks, type WorkgroupBlock } from './workgroup-block.ts';
 
-export interface Schedule extends Layout {
-  readonly nest: Nest;
-  readonly body: Body;
-  readonly limits: DeviceLimits;
-  /** M, in words. */
-  readonly capacity: number;
-  readonly stages: readonly Stage[];
+export interface StageOptions {
+  readonly M?: number;
+  readonly tile?: Readonly<Record<string, number>> | false;
 }
 
-export interface Stage extends OutputGroup {
+interface UntiledStage extends DeviceLayout {
+  readonly nest: FlatNest;
+  /** Which of the user's outputs are the nest's. */
+  readonly outputs: readonly number[];
+  readonly limits: DeviceLimits;
+}
+
+export interface Stage extends UntiledStage {
+  /** The outputs' loops, from the slowest in memory to the fastest, and the other loops. */
+  readonly kept: readonly number[];
+  readonly reduced: readonly number[];
+  /** M, in words. */
+  readonly capacity: number;
   /** The stage as the planner saw it, with a chunk's bounds. */
   readonly problem: TilingProblem;
   readonly tile: readonly number[];
@@ -41,8 +38,7 @@ export interface Stage extends OutputGroup {
   readonly tiles: readonly number[];
   readonly invocations: readonly number[];
   readonly registers: readonly number[];
-  /** The blocks in workgroup memory. */
-  readonly staged: ReadonlyMap<Upload, Block>;
+  readonly blocks: readonly WorkgroupBlock[];
   readonly parts: number;
   /** How many partial results each cell has: its parts, times the invocations along the reduction. */
   readonly partials: number;
@@ -54,7 +50,7 @@ export interface Stage extends OutputGroup {
 /** The most terms that an invocation adds up in one pass. */
 const TERMS_PER_PASS = 1024;
 /** Passes add to a partial result one after another, so a long sum is divided to keep them near this many. */
-const PASSES_PER_SUM = 1024;
+export const PASSES_PER_SUM = 1024;
 /** Mesa's software rasteriser ends a shader's loops, in silence, after 65535 trips in all. */
 export const TRIPS_PER_PASS = 16384;
 /** Two warps: a smaller workgroup leaves lanes idle. */
@@ -72,57 +68,47 @@ const UNROLLED_NODES = 1024;
 const LINE_WORDS = 16;
 const REGISTER_SIDE = 4;
 
-export function schedule(nest: Nest, body: Body, options: RunOptions, limits: DeviceLimits): Schedule {
-  const { bufferWords, sharedWords, hasWorkgroups } = limits;
-  const layout = layOut(nest, body, {
-    bufferWords,
-    mostIterations: limits.iterationsPerPass * PASSES_PER_SUM,
-    sharesKernels: hasWorkgroups,
-    resident: options.resident ?? [],
-  });
+export function planStage(given: UntiledStage, options: StageOptions): Stage {
+  const { nest, chunk, allocations, limits } = given;
+  const { hasWorkgroups, sharedWords } = limits;
+  const { reduced } = nest;
+  const result = nest.operands.find(({ role }) => role === 'result');
+  const kept = result?.axes.flatMap(({ terms }) => terms.map(({ loop }) => loop)) ?? [];
   const capacity = Math.min(options.M ?? sharedWords, hasWorkgroups ? sharedWords : Infinity);
-  const shared = { ...layout, nest, body, limits, capacity };
-  return { ...shared, stages: layout.groups.map((group) => planStage({ ...shared, options }, group)) };
-}
+  const words = stateWords(nest);
 
-interface Context extends Omit<Schedule, 'stages'> {
-  readonly options: RunOptions;
-}
-
-function planStage(context: Context, group: OutputGroup): Stage {
-  const { body, chunk, capacity, options, limits } = context;
-  const { kept, reduced, slots } = group;
-  const roots = group.outputs.map((output) => body.contributions[output]);
-  const read = inputsRead(roots);
-  const uploads = context.uploads.filter(({ from, index }) => from === 'input' && read.includes(index));
   // A row that would crowd out the other blocks is read from device memory, and takes no part in the tiling.
-  const tiled = uploads.filter(({ operand }) => product(operand.row) <= Math.max(capacity / 8, 1));
-  const inputs = tiled.map(({ operand }) => operandModel(operand, chunk.length));
-  const problem = { bounds: chunk, arrays: [...inputs, groupModel(group)] };
+  const { arrays } = tilingProblem(nest);
+  const tiled = range(arrays.length).filter(
+    (i) => nest.operands[i].role === 'body' && arrays[i].words <= Math.max(capacity / 8, 1),
+  );
+  const inputs = tiled.map((i) => arrays[i]);
+  const states = { axes: kept.map((loop) => [{ loop, coefficient: 1 }]), words, weight: 1, isOutput: true };
+  const problem = { bounds: chunk, arrays: [...inputs, states] };
 
-  const mostRegisters = registerBudget(roots, slots);
+  const roots = nest.outputs.flatMap(({ contribution }) => contribution ?? []);
+  const mostRegisters = registerBudget(roots, words);
   const mostTerms = clamp(TRIPS_PER_PASS / longestTrip(roots), TERMS_PER_PASS);
-  const mostCells = limits.hasWorkgroups ? limits.invocations * mostRegisters : Infinity;
-  const planned = searchStageTile(problem, group, capacity, mostCells, mostTerms);
-  const tile = shrink(shrink(withUserTile(context, planned), kept, mostCells), reduced, mostTerms);
+  const mostCells = hasWorkgroups ? limits.invocations * mostRegisters : Infinity;
+  const planned = searchStageTile(problem, kept, reduced, capacity, mostCells, mostTerms);
+  const tile = shrink(shrink(withUserTile(given, options, planned), kept, mostCells), reduced, mostTerms);
 
-  const cells = volume(chunk, kept);
-  const mostPartials = clamp(limits.bufferWords / (cells * slots), MOST_PARTIALS);
-  const registers = limits.hasWorkgroups
+  const mostPartials = clamp(limits.bufferWords / (volume(chunk, kept) * words), MOST_PARTIALS);
+  const registers = hasWorkgroups
     ? registerTile(inputs, tile, kept, limits.invocations, mostRegisters)
     : tile.map(() => 1);
   const invocations = invocationsFor(tile, registers, kept);
-  if (limits.hasWorkgroups && reduced.length > 0) {
+  if (hasWorkgroups && reduced.length > 0) {
     const longest = cheapest(reduced, (loop) => -tile[loop]);
     const spare = Math.min(FULL_WORKGROUP, limits.invocations) / product(invocations);
     invocations[longest] = clamp(spare, Math.min(tile[longest], mostPartials));
   }
 
+  const staged = hasWorkgroups && options.tile !== false ? tiled.map((i) => allocations[i]) : [];
+  const blocks = fitBlocks(staged, tile, sharedWords);
   const tiles = tileCounts(problem, tile);
-  const staged =
-    limits.hasWorkgroups && options.tile !== false ? stageBlocks(tiled, tile, limits.sharedWords) : new Map();
-  const shape = { ...group, problem, tile, tiles, invocations, registers, staged };
-  return { ...shape, ...divideSteps(context, shape, mostPartials, mostTerms) };
+  const stage = { ...given, kept, reduced, capacity, problem, tile, tiles, invocations, registers, blocks };
+  return { ...stage, ...divideSteps(stage, mostPartials, mostTerms) };
 }
 
 /** The whole number from 1 to `most` that is nearest below `value`. */
@@ -130,13 +116,14 @@ function clamp(value: number, most: number): number {
   return Math.max(Math.min(Math.floor(value), most), 1);
 }
 
-function registerBudget(roots: readonly Expr[], slots: number): number {
-  return clamp(Math.min(ACCUMULATORS / slots, UNROLLED_NODES / nodesOf(roots).size), MOST_REGISTERS);
+function registerBudget(roots: readonly Expr[], words: number): number {
+  return clamp(Math.min(ACCUMULATORS / words, UNROLLED_NODES / nodesOf(roots).size), MOST_REGISTERS);
 }
 
 function searchStageTile(
   problem: TilingProblem,
-  { kept, reduced }: OutputGroup,
+  kept: readonly number[],
+  reduced: readonly number[],
   capacity: number,
   mostCells: number,
   mostTerms: number,
@@ -175,18 +162,23 @@ export function stageTraffic(
 }
 
 function withUserTile(
-  { nest, chunk, options, limits }: Context,
+  { nest, chunk, limits }: UntiledStage,
+  { tile = {} }: StageOptions,
   planned: readonly number[],
 ): readonly number[] {
-  const { tile = {} } = options;
   // Workgroups need a tile to share out the cells, even when nothing is staged.
   if (tile === false) return limits.hasWorkgroups ? planned : chunk;
   const sizes = [...planned];
   for (const [key, size] of Object.entries(tile)) {
-    // A key such as 'h*w' names loops that a CPU runs as one. The last takes its share first.
+    // Where the loops of a key such as 'h*w' do not run as one, the last takes its share first.
+    const members = key.split('*');
+    const isWithin = (loop: number): boolean =>
+      nest.names[loop].split('*').every((name) => members.includes(name));
+    const place = (loop: number): number => members.indexOf(nest.names[loop].split('*')[0]);
     let rest = size;
-    for (const name of key.split('*').reverse()) {
-      const loop = nest.loops.findIndex((each) => each.name === name);
+    for (const loop of range(chunk.length)
+      .filter(isWithin)
+      .sort((a, b) => place(b) - place(a))) {
       sizes[loop] = clamp(rest, chunk[loop]);
       rest /= sizes[loop];
     }
@@ -227,52 +219,23 @@ function registerTile(
   }
 }
 
-/** The planner's tile always fits. With a user's, the largest blocks may have to stay in device memory. */
-function stageBlocks(
-  uploads: readonly Upload[],
-  tile: readonly number[],
-  sharedWords: number,
-): Map<Upload, Block> {
-  const blocks = (skew: boolean): [Upload, Block][] =>
-    uploads.map((upload) => {
-      const axes = upload.block.dimensions.map(({ terms }) => terms);
-      return [upload, blockOf(axes, [...tile, ...upload.operand.row], skew)];
-    });
-  // WebGPU rounds each workgroup variable up to 16 bytes.
-  const fits = (entries: readonly [Upload, Block][]): boolean =>
-    sum(entries.map(([, { words }]) => 4 * Math.ceil(words / 4))) <= sharedWords;
-  const skewed = blocks(true);
-  if (fits(skewed)) return new Map(skewed);
-  const plain = blocks(false).sort(([, a], [, b]) => a.words - b.words);
-  while (!fits(plain)) plain.pop();
-  return new Map(plain);
-}
-
 type Division = Pick<Stage, 'parts' | 'partials' | 'passes' | 'stepsPerPass'>;
 
-function divideSteps(
-  { nest, bounds, chunk, limits }: Context,
-  stage: Omit<Stage, keyof Division>,
-  mostPartials: number,
-  mostTerms: number,
-): Division {
-  const { kept, reduced, tile, tiles, invocations } = stage;
+function divideSteps(stage: Omit<Stage, keyof Division>, mostPartials: number, mostTerms: number): Division {
+  const { nest, chunk, limits, kept, reduced, tile, tiles, invocations } = stage;
   const steps = volume(tiles, reduced);
-  const lanes = volume(invocations, reduced);
-  const termsPerStep = Math.ceil(volume(tile, reduced) / lanes);
+  const sharers = volume(invocations, reduced);
+  const termsPerStep = Math.ceil(volume(tile, reduced) / sharers);
   const wanted = Math.max(
     FULL_DEVICE / (volume(tiles, kept) * product(invocations)),
-    Math.ceil(volume(bounds, reduced) / (lanes * mostTerms * PASSES_PER_SUM)),
+    Math.ceil(volume(nest.bounds, reduced) / (sharers * mostTerms * PASSES_PER_SUM)),
   );
-  const parts = clamp(Math.min(wanted, mostPartials / lanes, (steps * termsPerStep) / TERMS_PER_PART), steps);
+  const parts = clamp(
+    Math.min(wanted, mostPartials / sharers, (steps * termsPerStep) / TERMS_PER_PART),
+    steps,
+  );
   const terms = Math.min(mostTerms, limits.iterationsPerPass / (volume(chunk, kept) * parts));
   const stepsPerPart = Math.ceil(steps / parts);
   const stepsPerPass = clamp(terms / termsPerStep, stepsPerPart);
-  const isEmpty = reduced.some((loop) => nest.loops[loop].bound === 0);
-  return {
-    parts,
-    partials: parts * lanes,
-    stepsPerPass,
-    passes: isEmpty ? 0 : Math.ceil(stepsPerPart / stepsPerPass),
-  };
+  return { parts, partials: parts * sharers, stepsPerPass, passes: Math.ceil(stepsPerPart / stepsPerPass) };
 }

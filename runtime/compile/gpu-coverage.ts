@@ -1,43 +1,63 @@
 /** What each GPU backend covers. All else is refused by name, before a package is loaded. */
-import { type Body, nodesOf } from '../../../src/body/graph.ts';
-import { MATH_FUNCTIONS, type MathFunction, named, OPERATORS } from '../../../src/body/math/index.ts';
-import type { DType } from '../../../src/nest/dtype.ts';
-import { NestError } from '../../../src/nest/errors.ts';
-import { isBareLoop } from '../../../src/nest/loop-table.ts';
-import { boundsOf, type Input, isPositional, type Nest, reducedLoops } from '../../../src/nest/nest.ts';
-import type { GpuBackendName } from '../backend.ts';
-import type { RunOptions } from '../../compile/options.ts';
-import { rootsOf, volume } from './layout.ts';
-
-const FOLDS = ['sum', 'product', 'min', 'max'];
-const REDUCTIONS: Record<GpuBackendName, readonly string[]> = {
-  'gpu.js': FOLDS,
-  webgpu: [...FOLDS, 'argmin', 'argmax'],
-};
+import { longestTrip } from '../../src/body/folds.ts';
+import { type Body, type Expr, nodesOf } from '../../src/body/graph.ts';
+import { MATH_FUNCTIONS, type MathFunction, OPERATORS } from '../../src/body/math/index.ts';
+import { MATH_CALLS } from '../../src/body/math-calls.ts';
+import { reducerFor } from '../../src/body/reducers.ts';
+import type { DType } from '../../src/nest/dtype.ts';
+import { NestError } from '../../src/nest/errors.ts';
+import { volume } from '../../src/nest/lists.ts';
+import { isBareLoop } from '../../src/nest/loop-table.ts';
+import { boundsOf, type Input, isPositional, type Nest, reducedLoops } from '../../src/nest/nest.ts';
+import { MOST_RANKED } from '../../src/schedule/gpu/register-reducer.ts';
+import { TRIPS_PER_PASS } from '../../src/schedule/gpu/stage.ts';
+import type { GpuBackendName } from '../backends/backend.ts';
+import type { RunOptions } from './options.ts';
 
 const USE_CPU = 'Use a CPU backend.';
-export const USE_WEBGPU = "Use backend 'webgpu' or a CPU backend.";
+const USE_WEBGPU = "Use backend 'webgpu' or a CPU backend.";
 
 /** The last whole number up to which f32 has no gaps. */
 const EXACT_IN_F32 = 2 ** 24;
 
-export function unsupported(backend: GpuBackendName, what: string, wayOut: string): NestError {
+function unsupported(backend: GpuBackendName, what: string, wayOut: string): NestError {
   return new NestError('UNSUPPORTED', `Backend '${backend}' does not cover ${what}. ${wayOut}`);
 }
 
 export function checkCovered(backend: GpuBackendName, nest: Nest, body: Body, options: RunOptions): void {
-  if (nest.outputs.length === 0) throw unsupported(backend, 'a visitor, which has no outputs', USE_CPU);
-  for (const { name, reduction, counting } of nest.outputs) {
+  nest.outputs.forEach(({ name, reduction, counting }, output) => {
     if (counting) throw unsupported(backend, `the counts of output '${name}'`, USE_CPU);
-    if (REDUCTIONS[backend].includes(reduction.kind)) continue;
-    const wayOut = REDUCTIONS.webgpu.includes(reduction.kind) ? USE_WEBGPU : USE_CPU;
-    throw unsupported(backend, `the ${reduction.kind} reduction of output '${name}'`, wayOut);
-  }
+    const { init, ranking } = reducerFor(nest, body, output);
+    const what = `the ${reduction.kind} reduction of output '${name}'`;
+    if (ranking && ranking.count > MOST_RANKED)
+      throw unsupported(backend, `${what}, which keeps over ${MOST_RANKED} values`, USE_CPU);
+    // A gpu.js thread returns one number, which must be the whole state.
+    if (backend === 'gpu.js' && init.length > 1) throw unsupported(backend, what, USE_WEBGPU);
+  });
   if (body.precision === 'f64') {
     const [cause, wayOut] = causeOfF64(nest, body, options);
     throw unsupported(backend, `f64, and ${cause}`, wayOut);
   }
-  if (backend === 'gpu.js') nest.inputs.forEach(checkProjective);
+  if (backend === 'gpu.js') checkGpuJs(nest, body);
+  checkResident(nest, options.resident ?? []);
+}
+
+function checkGpuJs({ inputs, outputs }: Nest, body: Body): void {
+  inputs.forEach(checkProjective);
+  if (outputs.some((_, output) => longestTrip(graphsOf(body, output)) > TRIPS_PER_PASS))
+    throw unsupported('gpu.js', `loops of more than ${TRIPS_PER_PASS} trips inside a callback`, USE_WEBGPU);
+}
+
+function graphsOf({ contributions, finishes, combines }: Body, output: number): Expr[] {
+  return [contributions[output], finishes[output] ?? [], combines[output] ?? []].flat();
+}
+
+function checkResident({ inputs }: Nest, resident: readonly string[]): void {
+  const names = inputs.map(({ name }) => name);
+  const unknown = resident.find((name) => !names.includes(name));
+  if (unknown === undefined) return;
+  const message = `Option resident names '${unknown}', which is not an input array. Choose from: ${names.join(', ')}.`;
+  throw new NestError('BAD_OPTION', message);
 }
 
 function causeOfF64(nest: Nest, body: Body, options: RunOptions): [cause: string, wayOut: string] {
@@ -61,9 +81,11 @@ function causeInArrays({ inputs, outputs }: Nest): string {
 
 /** Why a nest of f32 arrays has a body in f64. */
 function causeInBody(nest: Nest, body: Body): string {
-  const nodes = [...nodesOf(rootsOf(body))];
+  const nodes = [...nodesOf(nest.outputs.flatMap((_, output) => graphsOf(body, output)))];
   const functions: Record<string, MathFunction | undefined> = { ...MATH_FUNCTIONS, ...OPERATORS };
-  const bitwise = nodes.map((node) => named(node)?.name ?? '').find((name) => functions[name]?.needsF64);
+  const bitwise = nodes
+    .map((node) => MATH_CALLS.get(node)?.name ?? '')
+    .find((name) => functions[name]?.needsF64);
   if (bitwise) return `the bitwise operation '${bitwise}' needs it`;
 
   const beyond = 'go beyond 2^24, where f32 is not exact';

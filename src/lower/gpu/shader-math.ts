@@ -26,11 +26,9 @@ import {
   sub,
   toExpr,
   trunc,
-} from '../../../../src/body/build.ts';
-import type { Expr } from '../../../../src/body/graph.ts';
-import { polynomial } from '../../../../src/body/math/format.ts';
-import { named } from '../../../../src/body/math/index.ts';
-import { expansionOf, usesBits } from '../expression.ts';
+} from '../../body/build.ts';
+import type { Expr } from '../../body/graph.ts';
+import { polynomial } from '../../body/math/format.ts';
 
 type Case = readonly [condition: Expr, value: Operand];
 
@@ -210,7 +208,7 @@ function remainder(x: Expr, y: Expr): Expr {
   );
 }
 
-const FORMULAS: Record<string, (...args: Expr[]) => Expr> = {
+export const SHADER_MATH: Partial<Record<string, (...args: Expr[]) => Expr>> = {
   acos: (x) => atan2(otherSide(x), x),
   acosh,
   asin: (x) => atan2(x, otherSide(x)),
@@ -235,14 +233,3 @@ const FORMULAS: Record<string, (...args: Expr[]) => Expr> = {
   tan: (x) => div(periodic('sin', x), periodic('cos', x)),
   tanh,
 };
-
-const SUBSTITUTES = new WeakMap<Expr, Expr | undefined>();
-
-/** The graph to print in place of a `Math` function's own, if that needs bits. `x ** 2`, for one, does not. */
-export function withoutBits(node: Expr): Expr | undefined {
-  const call = named(node);
-  if (call && !SUBSTITUTES.has(node)) {
-    SUBSTITUTES.set(node, expansionOf(node).some(usesBits) ? FORMULAS[call.name]?.(...call.args) : undefined);
-  }
-  return SUBSTITUTES.get(node);
-}
