@@ -12,7 +12,7 @@ import typescript from 'typescript-eslint';
 const LAYERS = [
   ['src/nest'],
   ['src/plan'],
-  ['src/body', 'src/body/math', 'src/body/reducers.ts', 'src/body/language'],
+  ['src/body', 'src/body/math', 'src/body/reducers', 'src/body/language'],
   ['src/ir'],
   ['src/schedule', 'src/schedule/*'],
   ['src/lower', 'src/lower/*'],

@@ -1,13 +1,13 @@
 /** Constructors for the expression graph. A plain number stands for a constant. */
 import type { Expr, LibraryFunction, Primitive } from './graph.ts';
 
-export type Operand = Expr | number;
+export type ExprLike = Expr | number;
 
 export function constant(value: number): Expr {
   return { kind: 'constant', value };
 }
 
-export function toExpr(operand: Operand): Expr {
+export function toExpr(operand: ExprLike): Expr {
   return typeof operand === 'number' ? constant(operand) : operand;
 }
 
@@ -19,11 +19,11 @@ export function argument(slot: number): Expr {
   return { kind: 'argument', slot };
 }
 
-type Unary = (a: Operand) => Expr;
-type Binary = (a: Operand, b: Operand) => Expr;
-type Ternary = (a: Operand, b: Operand, c: Operand) => Expr;
+type Unary = (a: ExprLike) => Expr;
+type Binary = (a: ExprLike, b: ExprLike) => Expr;
+type Ternary = (a: ExprLike, b: ExprLike, c: ExprLike) => Expr;
 
-function primitive(op: Primitive): (...args: Operand[]) => Expr {
+function primitive(op: Primitive): (...args: ExprLike[]) => Expr {
   return (...args) => ({ kind: 'apply', op, args: args.map(toExpr) });
 }
 
@@ -64,20 +64,20 @@ export const isNaN: Unary = (a) => ne(a, a);
 
 export const TRUE: Expr = eq(0, 0);
 
-export function shiftLeft(a: Operand, by: number): Expr {
+export function shiftLeft(a: ExprLike, by: number): Expr {
   return { kind: 'shift', by, args: [toExpr(a)] };
 }
 
-export function shiftRight(a: Operand, by: number): Expr {
+export function shiftRight(a: ExprLike, by: number): Expr {
   return shiftLeft(a, -by);
 }
 
 /** `where ? name(...args) : otherwise`. Lanes outside `where` cost nothing, so it suits rare slow cases. */
 export function library(
   name: LibraryFunction,
-  args: Operand[],
+  args: ExprLike[],
   where: Expr = TRUE,
-  otherwise: Operand = 0,
+  otherwise: ExprLike = 0,
 ): Expr {
   return { kind: 'library', name, args: [where, otherwise, ...args].map(toExpr) };
 }

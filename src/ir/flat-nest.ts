@@ -5,7 +5,7 @@
  * the sizes, which reach that code as parameters. Lowering sees only forms, so one kernel serves every size.
  */
 import type { Expr } from '../body/graph.ts';
-import type { Reducer } from '../body/reducers.ts';
+import type { Reducer } from '../body/reducers/table.ts';
 import type { ElementType, Precision } from '../nest/dtype.ts';
 import type { CountName } from '../nest/counts.ts';
 

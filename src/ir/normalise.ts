@@ -3,7 +3,7 @@
  * convolution then is a three-loop nest, and nests that differ only in how they name their axes share a kernel.
  */
 import { type Body, type Expr, nodesOf } from '../body/graph.ts';
-import { reducerFor } from '../body/reducers.ts';
+import { reducerFor } from '../body/reducers/table.ts';
 import { range } from '../nest/lists.ts';
 import { boundsOf, isPositional, type Nest, reducedLoops, supportOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';

@@ -58,3 +58,13 @@ export function forEachPoint(extents: readonly number[], visit: (point: readonly
 export function volume(box: readonly number[], loops: readonly number[]): number {
   return product(loops.map((loop) => box[loop]));
 }
+
+/** A number in mixed radix, with the digits of `order` from the least significant up. */
+export function digitsOf(value: number, radices: readonly number[], order: readonly number[]): number[] {
+  const digits = radices.map(() => 0);
+  for (const place of order) {
+    digits[place] = value % radices[place];
+    value = Math.floor(value / radices[place]);
+  }
+  return digits;
+}

@@ -1,6 +1,6 @@
 /**
  * The reference definition of each reduction, in f64 and one contribution at a time. These share no arithmetic
- * with the compiled reducers (body/reducers.ts), so that each can check the other.
+ * with the compiled reducers (body/reducers), so that each can check the other.
  */
 
 /** The running reduction of one cell of an output. Contributions arrive in order of position. */

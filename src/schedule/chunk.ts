@@ -1,6 +1,6 @@
 /** A chunk is a box of iterations that is launched at once. Arrays that a kernel cannot reach are copied for it. */
-import { type FlatNest, type Operand, spanIn } from '../ir/flat-nest.ts';
-import { product } from '../nest/lists.ts';
+import { type FlatLoop, type FlatNest, type Operand, spanIn } from '../ir/flat-nest.ts';
+import { digitsOf, product } from '../nest/lists.ts';
 import { reachOf, valueAt } from '../nest/nest.ts';
 
 export interface Box {
@@ -14,8 +14,30 @@ export interface Chunk extends Box {
   readonly last: boolean;
 }
 
+export function chunkCounts({ bounds }: FlatNest, size: readonly number[]): number[] {
+  return bounds.map((bound, loop) => Math.ceil(bound / size[loop]));
+}
+
+/** Chunks of one `size` are numbered along the loops of `order`, the first of which moves fastest. */
+export function chunkAt(
+  nest: FlatNest,
+  size: readonly number[],
+  order: readonly FlatLoop[],
+  index: number,
+): Chunk {
+  const { bounds, reduced } = nest;
+  const origin = digitsOf(index, chunkCounts(nest, size), order).map((digit, loop) => digit * size[loop]);
+  const extents = bounds.map((bound, loop) => Math.min(size[loop], bound - origin[loop]));
+  return {
+    origin,
+    extents,
+    first: reduced.every((loop) => origin[loop] === 0),
+    last: reduced.every((loop) => origin[loop] + extents[loop] === bounds[loop]),
+  };
+}
+
 /** The part of the iteration space that decides what an operand touches: `finish` sees the reduced loops whole. */
-function boxSeenBy(nest: FlatNest, { role }: Operand, box: Box): Box {
+export function boxSeenBy(nest: FlatNest, { role }: Operand, box: Box): Box {
   const isWhole = (loop: number): boolean => role !== 'body' && nest.reduced.includes(loop);
   return {
     origin: box.origin.map((position, loop) => (isWhole(loop) ? 0 : position)),

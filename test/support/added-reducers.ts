@@ -1,6 +1,6 @@
 /** Adds reducers as a contributor would: one entry in the table, and one reference definition. */
 import { abs, max, min, sub } from '../../src/body/build.ts';
-import { reducer, REDUCERS } from '../../src/body/reducers.ts';
+import { reducer, REDUCERS } from '../../src/body/reducers/table.ts';
 import { foldCell, REDUCTIONS } from '../../src/nest/reductions.ts';
 
 /** The greatest magnitude, whose state is one word. */

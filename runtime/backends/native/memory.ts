@@ -14,7 +14,7 @@ import { roundUp } from '../../../src/nest/lists.ts';
 import { availableThreads } from '../../host/threads.ts';
 import { koffi, systemFunction, type ForeignFunction } from '../../host/koffi.ts';
 
-interface Allocation {
+interface AlignedAllocation {
   readonly buffer: ArrayBuffer;
   /** The first aligned byte, its address, and how many bytes follow. */
   readonly start: number;
@@ -33,9 +33,9 @@ const MADV_HUGEPAGE = 14;
 const MOST_IDLE = 32;
 
 /** By its buffer, and by each loan: asking a loan for its buffer or its address takes far longer than this. */
-const allocationOf = new WeakMap<ArrayBufferLike | Data, Allocation>();
+const allocationOf = new WeakMap<ArrayBufferLike | Data, AlignedAllocation>();
 /** The most recently used is last. */
-const idle: Allocation[] = [];
+const idle: AlignedAllocation[] = [];
 let idleBytes = 0;
 let madvise: ForeignFunction | undefined;
 
@@ -74,7 +74,8 @@ export function giveBack(data: TypedArray): void {
   if (!allocation || allocation.capacity > mostBytes || idle.includes(allocation)) return;
   idle.push(allocation);
   idleBytes += allocation.capacity;
-  while (idle.length > MOST_IDLE || idleBytes > mostBytes) idleBytes -= (idle.shift() as Allocation).capacity;
+  while (idle.length > MOST_IDLE || idleBytes > mostBytes)
+    idleBytes -= (idle.shift() as AlignedAllocation).capacity;
 }
 
 /** Room for every thread's packed blocks. */
@@ -89,7 +90,7 @@ function capacityFor(bytes: number): number {
   return capacity > HUGE_PAGE && capacity > mostIdleBytes() ? roundUp(bytes, HUGE_PAGE) : capacity;
 }
 
-function takeIdle(capacity: number): Allocation | undefined {
+function takeIdle(capacity: number): AlignedAllocation | undefined {
   let at = idle.length - 1;
   while (at >= 0 && idle[at].capacity !== capacity) at--;
   if (at < 0) return undefined;
@@ -97,7 +98,7 @@ function takeIdle(capacity: number): Allocation | undefined {
   return at === idle.length - 1 ? idle.pop() : idle.splice(at, 1)[0];
 }
 
-function createAllocation(capacity: number): Allocation {
+function createAllocation(capacity: number): AlignedAllocation {
   const huge = capacity > WORTH_HUGE_PAGES;
   const alignment = huge ? HUGE_PAGE : CACHE_LINE;
   const buffer = new ArrayBuffer(capacity + alignment);

@@ -8,7 +8,7 @@ import { awaitOnly, type Task } from '../../host/task.ts';
 import type { Description, Executable } from '../executable.ts';
 import { type Job, type Results, resultsOf } from '../job.ts';
 import { type DeviceQueue, queueOf } from './device-queue.ts';
-import { type CompiledStage, executeStages } from './execution.ts';
+import { type CompiledStage, GpuExecution } from './execution.ts';
 import { InputBuffers } from './input-buffers.ts';
 
 type StageCompiler = (limits: DeviceLimits) => readonly CompiledStage[];
@@ -48,7 +48,7 @@ export class GpuExecutable implements Executable {
   *run(job: Job): Task<Results> {
     const execute = async (): Promise<void> => {
       const inputs = this.#inputsOn(await this.#queue.open());
-      await executeStages(this.#stages, inputs, job);
+      await new GpuExecution(inputs, job).run(this.#stages);
     };
     yield awaitOnly(() => this.#queue.take(execute, job.supervision?.signal));
     job.supervision?.onProgress?.(1);

@@ -1,7 +1,7 @@
 /** The two floating-point formats, and the small constructions that the math functions share. */
 import type { Precision } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
-import type { Operand } from '../build.ts';
+import type { ExprLike } from '../build.ts';
 import {
   bitAnd,
   bitOr,
@@ -35,7 +35,7 @@ export const FORMATS: Record<Precision, Format> = {
 /** From this many terms on, waiting for each step of Horner's rule costs more than one extra product. */
 const LONG_POLYNOMIAL = 10;
 
-function horner(x: Expr, coefficients: readonly Operand[]): Expr {
+function horner(x: Expr, coefficients: readonly ExprLike[]): Expr {
   return coefficients.map(toExpr).reduceRight((higher, coefficient) => mulAdd(higher, x, coefficient));
 }
 
@@ -67,7 +67,7 @@ function signBit(x: Expr, { width }: Format): Expr {
 }
 
 /** `-value` where the sign bit of `sign` is set, and `value` elsewhere. */
-export function flipSign(value: Operand, sign: Expr, format: Format): Expr {
+export function flipSign(value: ExprLike, sign: Expr, format: Format): Expr {
   return bitXor(value, signBit(sign, format));
 }
 

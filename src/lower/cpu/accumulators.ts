@@ -1,5 +1,5 @@
 /** Reducer states in an accumulator: reading, writing, and merging into them where they lie. */
-import type { Reducer } from '../../body/reducers.ts';
+import type { Reducer } from '../../body/reducers/table.ts';
 import type { Builder } from '../../ir/builder.ts';
 import { isResident } from '../../ir/flat-nest.ts';
 import { advance, minus, plus, times } from '../../ir/ints.ts';

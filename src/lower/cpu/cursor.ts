@@ -4,6 +4,7 @@ import type { ArgumentTypes, VariableFor } from '../../ir/builder.ts';
 import type { FlatLoop, InputNode } from '../../ir/flat-nest.ts';
 import { advance, least, minus, plus, times } from '../../ir/ints.ts';
 import type { Int, Pointer, Value, Variable } from '../../ir/program.ts';
+import { placeInRow } from '../addressing.ts';
 import type { CpuContext } from './context.ts';
 import { axisStrideOf, loopsMoving, startOf, strideOf } from './induction.ts';
 import type { CacheBlock, InductionVariable } from './induction.ts';
@@ -131,16 +132,13 @@ export function intAt(
 export function rowOffset(
   context: CpuContext,
   operand: number,
-  { row }: InputNode,
+  node: InputNode,
   tripOf: (fold: Fold) => Int,
 ): Int {
-  const offsets = context.nest.operands[operand].axes.map((form, axis) => {
-    if (!form.row) return 0;
-    const { constant, counters } = row[form.row.index];
-    const trips = counters.map(({ fold, coefficient }) => times(tripOf(fold), coefficient));
-    const stride = axisStrideOf(context, context.variables.operands[operand], axis);
-    return times(plus(constant - form.row.first, ...trips), stride);
-  });
+  const variable = context.variables.operands[operand];
+  const offsets = context.nest.operands[operand].axes.map((form, axis) =>
+    form.row ? times(placeInRow(form, node, tripOf), axisStrideOf(context, variable, axis)) : 0,
+  );
   return plus(...offsets);
 }
 

@@ -9,11 +9,13 @@
 import type { ArgumentTypes } from '../../ir/builder.ts';
 import { coefficientOf, knownStride, loopsFollowedBy } from '../../ir/flat-nest.ts';
 import type { FlatLoop, NestForm, OperandAxis } from '../../ir/flat-nest.ts';
-import { all, atMost, below, minus, plus, times } from '../../ir/ints.ts';
+import { all, atMost, below, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import { stateShape } from '../../schedule/cpu/accumulator-layout.ts';
-import type { PackAxis, PackLayout } from '../../schedule/cpu/pack-layout.ts';
+import type { PackLayout } from '../../schedule/cpu/pack-layout.ts';
+import type { PackAxis } from '../../schedule/pack-axes.ts';
 import type { Strategy } from '../../schedule/cpu/strategy.ts';
+import { leadOf } from '../addressing.ts';
 import type { CpuContext } from './context.ts';
 
 /** A pointer to an operand's element: where the user put it, or in its packed block. */
@@ -81,7 +83,7 @@ export function loopsMoving({ nest }: CpuContext, variable: InductionVariable): 
 export function startOf(context: CpuContext, variable: InductionVariable, block: CacheBlock): Int {
   // A pack holds only the block at hand, wherever that is.
   if (variable.kind === 'pack') {
-    const lead = offsetInPack(context, variable, (axis) => leadOf(axis, block));
+    const lead = offsetInPack(context, variable, (axis) => leadOf(axis, block.extents));
     return plus(context.parameter('packStart', variable.operand), lead);
   }
   const loops = loopsMoving(context, variable);
@@ -164,13 +166,6 @@ export function packStrideOf(context: CpuContext, { operand, layout }: PackVaria
   if (axis === axes.at(-1)) return 1;
   if (axis === axes.at(-2) && panel) return panel;
   return context.parameter('packStride', operand, axes.indexOf(axis));
-}
-
-/** How many positions of an axis come before the block's origin: those reached by negative coefficients. */
-export function leadOf({ terms }: PackAxis, { extents }: CacheBlock): Int {
-  return plus(
-    ...terms.map(({ loop, coefficient }) => times(Math.max(-coefficient, 0), minus(extents[loop], 1))),
-  );
 }
 
 function offsetInPack(context: CpuContext, pack: PackVariable, stepsAlong: (axis: PackAxis) => Int): Int {

@@ -13,7 +13,7 @@ import { range } from '../../nest/lists.ts';
 import { LINE_BYTES } from '../../schedule/cpu/memories.ts';
 import { iterationOf, type Iteration } from '../../schedule/cpu/steps.ts';
 import { lanesAreCells, loadsInPlace } from '../../schedule/cpu/strategy.ts';
-import { wordBytes } from '../../schedule/cpu/tiling-model.ts';
+import { wordBytes } from '../../schedule/tiling-problem.ts';
 import { counterOf, operandOf } from '../../schedule/variation.ts';
 import { GraphEmitter } from '../emit-graph.ts';
 import { type AccumulatorPointer, held, past, States } from './accumulators.ts';

@@ -2,9 +2,10 @@
 import type { Builder } from '../../ir/builder.ts';
 import { advance, all, equal, minus, plus, times } from '../../ir/ints.ts';
 import type { Int, Pointer } from '../../ir/program.ts';
-import type { PackAxis } from '../../schedule/cpu/pack-layout.ts';
+import type { PackAxis } from '../../schedule/pack-axes.ts';
+import { leadOf } from '../addressing.ts';
 import type { CpuContext } from './context.ts';
-import { axisStrideOf, guardsOf, leadOf, packStrideOf, startOf } from './induction.ts';
+import { axisStrideOf, guardsOf, packStrideOf, startOf } from './induction.ts';
 import type { AxisGuard, CacheBlock, PackVariable } from './induction.ts';
 
 /** An axis of a pack, with its length in one block and what a step along it does to each side of the copy. */
@@ -59,7 +60,7 @@ export function firstElement(
     guards: guardsOf(nest, operand).map((guard) => ({ guard, position: startOf(context, guard, block) })),
   };
   for (const axis of axes)
-    cursor = along(code, cursor, { ...axis, packStride: 0 }, minus(0, leadOf(axis, block)));
+    cursor = along(code, cursor, { ...axis, packStride: 0 }, minus(0, leadOf(axis, block.extents)));
   return cursor;
 }
 

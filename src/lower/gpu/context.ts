@@ -1,14 +1,15 @@
 /** The context of one GPU kernel's lowering. Sizes are constants, except where they differ from chunk to chunk. */
 import type { Expr } from '../../body/graph.ts';
+import type { FlatLoop } from '../../ir/flat-nest.ts';
 import { advance, least, minus, over, times } from '../../ir/ints.ts';
 import type { Int, Pointer, ProgramBuffer, Vector } from '../../ir/program.ts';
-import type { Box } from '../../schedule/chunk.ts';
+import type { Chunk } from '../../schedule/chunk.ts';
 import type { Stage } from '../../schedule/gpu/stage.ts';
 import { Context } from '../context.ts';
 import { withBits, withoutBits } from './legalise.ts';
 
 /** One launch of a kernel, on one chunk. */
-export interface GpuCall extends Box {
+export interface GpuCall extends Chunk {
   readonly pass: number;
   readonly scalars: readonly number[];
 }
@@ -41,12 +42,12 @@ export class GpuContext extends Context<GpuCall> {
   }
 
   /** Where the chunk starts in the nest. */
-  origin(loop: number): Int {
+  origin(loop: FlatLoop): Int {
     return this.#isCut(loop) ? this.int(`origin ${loop}`, (call) => call.origin[loop]) : 0;
   }
 
   /** The length along `loop` of the tile at `corner`, which is less at a ragged edge. */
-  tileExtent(loop: number, corner: Positions): Int {
+  tileExtent(loop: FlatLoop, corner: Positions): Int {
     const { chunk, tile, reduced } = this.stage;
     // A kept loop runs over the whole of a last, short chunk. Only its real cells are copied out.
     const varies = this.#isCut(loop) && reduced.includes(loop);
@@ -70,7 +71,7 @@ export class GpuContext extends Context<GpuCall> {
   }
 
   /** The point with this number among those of a box along `loops`. It is at 0 along the other loops. */
-  pointAt(number: Int, loops: readonly number[], box: readonly Int[]): Positions {
+  pointAt(number: Int, loops: readonly FlatLoop[], box: readonly Int[]): Positions {
     const coordinates = this.unravel(
       number,
       loops.map((loop) => box[loop]),
@@ -78,7 +79,7 @@ export class GpuContext extends Context<GpuCall> {
     return box.map((_, loop) => coordinates[loops.indexOf(loop)] ?? 0);
   }
 
-  #isCut(loop: number): boolean {
+  #isCut(loop: FlatLoop): boolean {
     return this.stage.chunk[loop] < this.stage.nest.bounds[loop];
   }
 }

@@ -36,7 +36,7 @@ export function lowerStage(stage: Stage, phase: Phase): LoweredKernel {
   const context = new GpuContext(stage);
   const { code } = context;
   const { workgroups, workgroupSize } = gridOf(stage, phase);
-  code.procedure(phase, [], () => {
+  code.procedure(phase, {}, () => {
     if (phase === 'reduce') return writeReduce(context);
     const cells = volume(stage.chunk, stage.kept);
     const start = workgroups > 1 ? times({ kind: 'id', of: 'workgroup' }, workgroupSize) : 0;

@@ -4,13 +4,14 @@ import type { AxisForm, InputNode } from '../../ir/flat-nest.ts';
 import { all, atMost, below, least, minus, plus, times } from '../../ir/ints.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import type { Int, Pointer, Vector } from '../../ir/program.ts';
-import { product, sum } from '../../nest/lists.ts';
+import { product } from '../../nest/lists.ts';
 import { type Term, valueAt } from '../../nest/nest.ts';
 import { rowMajor } from '../../nest/view.ts';
 import { stagedRanges } from '../../schedule/chunk.ts';
 import { type Allocation, lengthOf } from '../../schedule/gpu/device-layout.ts';
 import type { WorkgroupBlock } from '../../schedule/gpu/workgroup-block.ts';
 import { counterOf, operandOf } from '../../schedule/variation.ts';
+import { leadOf, placeInRow } from '../addressing.ts';
 import type { GpuCall, GpuContext, Positions } from './context.ts';
 
 /** An iteration or a cell: the corner of its tile in the chunk, and its offsets in that tile. */
@@ -40,7 +41,7 @@ export function readLeaf(
     });
   const node = leaf as InputNode;
   const source = stage.allocations[operandOf(stage.nest, role, node)];
-  const inRow = ({ row }: Pick<AxisForm, 'row'>): Int => (row ? placeInRow(row, node, tripOf) : 0);
+  const inRow = (axis: Pick<AxisForm, 'row'>): Int => placeInRow(axis, node, tripOf);
   const block = stage.blocks.find((block) => block.source === source);
   if (!block) return load(context, source, coordinatesOf(context, source, inChunk(point), inRow));
   const coordinates = block.axes.map((axis) =>
@@ -148,19 +149,6 @@ function inBlock(context: GpuContext, block: WorkgroupBlock, at: readonly Int[])
     { name, type: 'float32', space: 'workgroup', length: block.words },
     dot(at, block.strides),
   );
-}
-
-function placeInRow(
-  { index, first }: NonNullable<AxisForm['row']>,
-  { row }: InputNode,
-  tripOf: (fold: Fold) => Int,
-): Int {
-  const { constant, counters } = row[index];
-  return plus(constant - first, ...counters.map(({ fold, coefficient }) => times(tripOf(fold), coefficient)));
-}
-
-function leadOf({ terms }: Pick<AxisForm, 'terms'>, tile: readonly number[]): number {
-  return sum(terms.map(({ loop, coefficient }) => Math.max(-coefficient, 0) * (tile[loop] - 1)));
 }
 
 function linear(terms: readonly Term[], positions: Positions): Int {

@@ -5,6 +5,7 @@
  * Cells are numbered tile after tile, with no gaps at ragged edges. Along each kept loop in turn, the tiles before
  * this one hold its corner times a cross-section: the tile's extents so far, and the chunk's from there on.
  */
+import type { FlatLoop } from '../../ir/flat-nest.ts';
 import { minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int, Pointer, Variable, Vector, VectorType } from '../../ir/program.ts';
 import { volume } from '../../nest/lists.ts';
@@ -94,7 +95,7 @@ export interface CellTile {
 /** `indexAlong` says which tile to take along a loop, given the cells so far passed and those in each further step. */
 export function findTile(
   context: GpuContext,
-  indexAlong: (loop: number, before: Int, cellsPerStep: Int) => Int,
+  indexAlong: (loop: FlatLoop, before: Int, cellsPerStep: Int) => Int,
 ): CellTile {
   const { code, stage } = context;
   const { chunk, kept, tile, tiles } = stage;

@@ -1,5 +1,5 @@
 /** The kernel that adds one pass to the partial results. */
-import { usesLoop } from '../../ir/flat-nest.ts';
+import { type FlatLoop, usesLoop } from '../../ir/flat-nest.ts';
 import { all, below, least, minus, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import { forEachPoint, volume } from '../../nest/lists.ts';
@@ -51,8 +51,7 @@ export function writeReduce(context: GpuContext): void {
     if (blocks.some(moves)) code.add({ kind: 'barrier' });
   });
 
-  const isLater = (call: GpuCall): number =>
-    Number(call.pass > 0 || reduced.some((loop) => call.origin[loop] > 0));
+  const isLater = (call: GpuCall): number => Number(call.pass > 0 || !call.first);
   const isOnlyLaunch = passes === 1 && volume(chunk, reduced) === volume(nest.bounds, reduced);
   own.cells.forEach(({ isReal, place }, cell) =>
     code.when(isReal, () => {
@@ -123,7 +122,7 @@ function eachTerm(
 ): void {
   const { code, stage } = context;
   const ends = new Map(stage.reduced.map((loop) => [loop, context.tileExtent(loop, corner)]));
-  const open = (loop: number, offsets: Positions, next: (offsets: Positions) => void): void =>
+  const open = (loop: FlatLoop, offsets: Positions, next: (offsets: Positions) => void): void =>
     code.loop(firstTerm[loop], ends.get(loop) as Int, stage.invocations[loop], (at) =>
       next(offsets.with(loop, at)),
     );

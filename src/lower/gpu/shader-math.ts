@@ -19,7 +19,7 @@ import {
   ne,
   neg,
   not,
-  type Operand,
+  type ExprLike,
   or,
   select,
   sqrt,
@@ -30,10 +30,10 @@ import {
 import type { Expr } from '../../body/graph.ts';
 import { polynomial } from '../../body/math/format.ts';
 
-type Case = readonly [condition: Expr, value: Operand];
+type Case = readonly [condition: Expr, value: ExprLike];
 
 /** The value of the first case that holds. */
-function cases(list: readonly Case[], otherwise: Operand): Expr {
+function cases(list: readonly Case[], otherwise: ExprLike): Expr {
   return list.reduceRight((rest, [condition, value]) => select(condition, value, rest), toExpr(otherwise));
 }
 

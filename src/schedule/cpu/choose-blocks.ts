@@ -6,7 +6,7 @@ import type { Arrangement, BlockModel } from './block-model.ts';
 import { type FlatLoop, isResident, knownStride } from '../../ir/flat-nest.ts';
 import { type Memories, STREAMS, USABLE } from './memories.ts';
 import { LONGEST_CHAIN, stepOf } from './strategy.ts';
-import { wordBytes } from './tiling-model.ts';
+import { wordBytes } from '../tiling-problem.ts';
 
 export function chooseBlocks(model: BlockModel, memories: Memories): Arrangement {
   const { bounds } = model.problem;

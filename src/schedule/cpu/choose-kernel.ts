@@ -9,7 +9,7 @@ import { layOutPack } from './pack-layout.ts';
 import { iterationOf } from './steps.ts';
 import type { MicroKernel, RegisterTile } from './strategy.ts';
 import type { Target } from './target.ts';
-import { wordBytes } from './tiling-model.ts';
+import { wordBytes } from '../tiling-problem.ts';
 
 /** A nest with many loops has few that are worth a place in the register tile. */
 const MOST_CANDIDATE_LOOPS = 6;

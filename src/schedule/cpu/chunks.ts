@@ -9,7 +9,8 @@ import { USABLE } from './memories.ts';
 import type { CpuSchedule } from './schedule.ts';
 import { stateWords } from './accumulator-layout.ts';
 import { stepOf } from './strategy.ts';
-import { runLength, tilingProblem, wordBytes } from './tiling-model.ts';
+import { runLength } from './block-traffic.ts';
+import { tilingProblem, wordBytes } from '../tiling-problem.ts';
 
 /** Starting to copy a run takes as long as copying this many elements. */
 const RUN_START_ELEMENTS = 200;

@@ -2,8 +2,8 @@
  * Lays a schedule out as launches. Usually the whole nest is one chunk. It is cut into several, run one after
  * another, when arrays must be copied through bounded memory or the run must pause for the event loop.
  */
-import { product, range } from '../../nest/lists.ts';
-import type { Chunk } from '../chunk.ts';
+import { digitsOf, product, range } from '../../nest/lists.ts';
+import { type Chunk, chunkAt, chunkCounts } from '../chunk.ts';
 import { type Blocking, type KernelCall, layOutScratch, type ScratchLayout } from './call.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import type { CpuSchedule } from './schedule.ts';
@@ -34,7 +34,7 @@ export class LaunchPlan {
     this.#order = order.toReversed();
     this.#granules = cutGranules(nest, strategy);
     this.chunk = chunkFor(schedule, limits, order);
-    this.chunkCount = product(nest.bounds.map((bound, loop) => Math.ceil(bound / this.chunk[loop])));
+    this.chunkCount = product(chunkCounts(nest, this.chunk));
     const threads = threadsFor(schedule, limits);
     const asScheduled = this.chunkCount === 1 && threads === schedule.threads;
     this.#parts = asScheduled ? schedule.parts : splitBox(nest, chosen, this.chunk, threads, strategy.merges);
@@ -57,16 +57,7 @@ export class LaunchPlan {
   }
 
   chunkAt(index: number): Chunk {
-    const { bounds, reduced } = this.nest;
-    const counts = bounds.map((bound, loop) => Math.ceil(bound / this.chunk[loop]));
-    const origin = digitsOf(index, counts, this.#order).map((digit, loop) => digit * this.chunk[loop]);
-    const extents = bounds.map((bound, loop) => Math.min(this.chunk[loop], bound - origin[loop]));
-    return {
-      origin,
-      extents,
-      first: reduced.every((loop) => origin[loop] === 0),
-      last: reduced.every((loop) => origin[loop] + extents[loop] === bounds[loop]),
-    };
+    return chunkAt(this.nest, this.chunk, this.#order, index);
   }
 
   /** A chunk's launches, each a list of independent calls. `nest` says where the operands are for this chunk. */
@@ -111,14 +102,4 @@ function threadsFor({ nest, chosen, threads, threadsAreALimit }: CpuSchedule, li
   return threadsAreALimit && copied > 0
     ? threadsWorth(chosen.arithmeticCycles - copied * CYCLES_PER_SENT_BYTE, threads)
     : threads;
-}
-
-/** A number in mixed radix, with the digits of `order` from the least significant up. */
-function digitsOf(value: number, radices: readonly number[], order: readonly number[]): number[] {
-  const digits = radices.map(() => 0);
-  for (const place of order) {
-    digits[place] = value % radices[place];
-    value = Math.floor(value / radices[place]);
-  }
-  return digits;
 }

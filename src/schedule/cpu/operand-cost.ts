@@ -14,7 +14,7 @@ import { PAGE_BYTES, STREAMS } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
 import { lanesAreCells, movesAsVectors, type RegisterTile, stepOf } from './strategy.ts';
 import type { Target } from './target.ts';
-import { runLength } from './tiling-model.ts';
+import { runLength } from './block-traffic.ts';
 
 export const LOOP_START = 4;
 

@@ -1,20 +1,11 @@
-/**
- * How a block of an input is laid out in scratch memory. An affine axis is copied once with its halo, not
- * once for each position of the filter.
- */
-import { range, roundUp } from '../../nest/lists.ts';
-import type { Term } from '../../nest/nest.ts';
+/** How a block of an input is laid out in scratch memory. */
+import { roundUp } from '../../nest/lists.ts';
 import { coefficientOf, spanIn, usesLoop } from '../../ir/flat-nest.ts';
-import type { AxisForm, FlatLoop, Operand, PlaceIn } from '../../ir/flat-nest.ts';
-import { hasHalo } from '../../ir/operands.ts';
+import type { FlatLoop, Operand, PlaceIn } from '../../ir/flat-nest.ts';
+import { type PackAxis, packAxes } from '../pack-axes.ts';
 import { lanesAreCells, type RegisterTile, stepOf } from './strategy.ts';
 
 export type PackAxisNumber = PlaceIn<'the axes of a PackLayout'>;
-
-export interface PackAxis extends Pick<AxisForm, 'terms' | 'row'> {
-  /** How far each of the operand's axes moves for one step along this one. */
-  readonly moves: readonly number[];
-}
 
 export interface PackLayout {
   /** Outermost first. The last, the run, is contiguous. */
@@ -29,7 +20,7 @@ export function layOutPack(
   innerOrder: readonly FlatLoop[],
   bounds: readonly number[],
 ): PackLayout {
-  const axes = packAxes(operand, tile.vectorLoop, bounds);
+  const axes = packAxes(operand, bounds, tile.vectorLoop);
   const sourceStride = ({ moves }: PackAxis): number =>
     Math.abs(operand.axes.reduce((stride, axis, i) => stride + axis.stride * moves[i], 0));
   axes.sort((a, b) => sourceStride(b) - sourceStride(a));
@@ -72,31 +63,6 @@ export function runLoopOf(
   const source = operand.axes.at(-1);
   if (!source || source.row || source.terms.some(({ loop }) => read.includes(loop))) return undefined;
   return read.find((loop) => usesLoop(operand, loop));
-}
-
-/** One axis for each row and halo, and one for each loop that moves the operand in any other way. */
-function packAxes(operand: Operand, vectorLoop: FlatLoop, bounds: readonly number[]): PackAxis[] {
-  // Lanes must be adjacent, so the vector loop stays in a halo only if that is all it does, one position a step.
-  const vectorSteps = operand.axes
-    .map((axis) => coefficientOf(axis, vectorLoop))
-    .filter((step) => step !== 0);
-  const mayJoinHalo = ({ loop }: Term): boolean => loop !== vectorLoop || vectorSteps.join() === '1';
-  const halos = operand.axes.map(({ terms }) => {
-    const halo = terms.filter(mayJoinHalo);
-    return hasHalo({ terms: halo }, bounds) ? halo : [];
-  });
-
-  const own = operand.axes.flatMap(({ row }, i): PackAxis[] =>
-    row || halos[i].length > 0 ? [{ terms: halos[i], row, moves: halos.map((_, j) => Number(i === j)) }] : [],
-  );
-  const ofLoops = range(bounds.length).flatMap((loop): PackAxis[] => {
-    const moves = operand.axes.map(
-      (axis, i) => coefficientOf(axis, loop) - coefficientOf({ terms: halos[i] }, loop),
-    );
-    return moves.some((move) => move !== 0) ? [{ terms: [{ loop, coefficient: 1 }], moves }] : [];
-  });
-  const axes = [...own, ...ofLoops];
-  return axes.length > 0 ? axes : [{ terms: [], moves: halos.map(() => 0) }];
 }
 
 export interface PackSizes {

@@ -1,49 +1,17 @@
 /** A schedule by the user's names, with each level's traffic beside the least that any schedule could have. */
-import type { Precision } from '../../nest/dtype.ts';
 import { product, range, sum } from '../../nest/lists.ts';
 import type { Nest } from '../../nest/nest.ts';
 import { lowerBound, smallLoops } from '../../plan/bound.ts';
 import { blockWords, footprint, type TilingProblem } from '../../plan/model.ts';
+import { byName, type LevelPlan, type NestPlan } from '../nest-plan.ts';
 import type { Blocking } from './call.ts';
 import { type FlatNest, isGuarded, usesLoop } from '../../ir/flat-nest.ts';
 import { sourceOf } from './memories.ts';
 import type { CpuSchedule } from './schedule.ts';
 import { stepOf, type Strategy } from './strategy.ts';
 import type { Target } from './target.ts';
-import { blockTraffic, tilingProblem, wordBytes } from './tiling-model.ts';
-
-/**
- * How a nest runs. Loops of length 1 are left out, and loops that run as one are named together: `'n*h*w'`.
- */
-export interface NestPlan {
-  readonly precision: Precision;
-  readonly loops: Readonly<Record<string, number>>;
-  /** The cache block: what the `tile` option replaces. */
-  readonly tile: Readonly<Record<string, number>>;
-  /** The loops over those blocks, outermost first. */
-  readonly order: readonly string[];
-  readonly vectorLoop: string | undefined;
-  readonly lanes: number;
-  readonly registerTile: Readonly<Record<string, number>>;
-  /** From the smallest memory to the largest. */
-  readonly levels: readonly LevelPlan[];
-  /** The inputs whose blocks are copied before they are used. */
-  readonly packed: readonly string[];
-  readonly threads: number;
-  /** Into how many parts each loop is cut among the threads. */
-  readonly split: Readonly<Record<string, number>>;
-}
-
-/** Sizes are in words of the nest's precision. */
-export interface LevelPlan {
-  readonly name: string;
-  readonly capacity: number;
-  readonly tile: Readonly<Record<string, number>>;
-  readonly footprint: number;
-  /** The words that this schedule brings into the level, and the words that every schedule must. */
-  readonly traffic: number;
-  readonly lowerBound: number;
-}
+import { blockTraffic } from './block-traffic.ts';
+import { tilingProblem, wordBytes } from '../tiling-problem.ts';
 
 /** What `explain()` says beyond the plan. */
 export interface Diagnosis {
@@ -92,12 +60,6 @@ export function diagnose(schedule: CpuSchedule, plan: NestPlan): Diagnosis {
       wordBytes(nest) *
       sourceOf(footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest), memories).perByte,
   };
-}
-
-export function byName({ names }: FlatNest, sizes: readonly number[]): Record<string, number> {
-  return Object.fromEntries(
-    names.map((name, loop) => [name, sizes[loop]] as const).filter(([name]) => name !== ''),
-  );
 }
 
 function registerTile({ strategy, blocking }: CpuSchedule): number[] {

@@ -10,7 +10,7 @@ import { type Memories, sourceOf } from './memories.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import { LONGEST_CHAIN, segmentOf, type Strategy } from './strategy.ts';
 import type { Target } from './target.ts';
-import { tilingProblem, wordBytes } from './tiling-model.ts';
+import { tilingProblem, wordBytes } from '../tiling-problem.ts';
 
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
 const WORTH_COMPARING = 6e6;

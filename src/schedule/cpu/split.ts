@@ -7,7 +7,8 @@ import type { FlatNest } from '../../ir/flat-nest.ts';
 import { MAIN_MEMORY } from './memories.ts';
 import { stateWords } from './accumulator-layout.ts';
 import { type MicroKernel, stepOf } from './strategy.ts';
-import { runLength, tilingProblem, wordBytes } from './tiling-model.ts';
+import { runLength } from './block-traffic.ts';
+import { tilingProblem, wordBytes } from '../tiling-problem.ts';
 
 /** Threads share a reduction only when each one's private states fit in this many bytes. */
 const MOST_PRIVATE_STATE = 2 ** 20;

@@ -1,7 +1,7 @@
 /** One iteration as a graph: the body, followed by each reducer's step. Scheduling estimates its cost; lowering emits it. */
 import { argument } from '../../body/build.ts';
 import type { Expr } from '../../body/graph.ts';
-import type { State } from '../../body/reducers.ts';
+import type { State } from '../../body/reducers/table.ts';
 import { type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.ts';
 import type { RegisterTile } from './strategy.ts';
 import { BY_CELL, leafVariation } from '../variation.ts';

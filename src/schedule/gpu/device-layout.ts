@@ -2,13 +2,12 @@
  * What a device holds. The iteration space is cut into chunks whose arrays fit the device's buffers; nearly always
  * there is one. Each operand's part of a chunk is staged densely, as f32 or as int32 positions.
  */
-import { type FlatNest, type Operand } from '../../ir/flat-nest.ts';
+import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
 import { checkLimit } from '../../nest/limits.ts';
 import { cheapest, product, sum, volume } from '../../nest/lists.ts';
 import { searchTile } from '../../plan/search.ts';
-import { tileCounts } from '../../plan/traffic.ts';
-import { stagedLength, stagedShape } from '../chunk.ts';
-import { tilingProblem } from '../cpu/tiling-model.ts';
+import { chunkCounts, stagedLength, stagedShape } from '../chunk.ts';
+import { tilingProblem } from '../tiling-problem.ts';
 
 export interface DeviceLimits {
   /**
@@ -44,7 +43,7 @@ export interface DeviceLayout {
   readonly allocations: readonly Allocation[];
 }
 
-/** Each is at least one round trip to the device, and a run lists them all. */
+/** Each is at least one round trip to the device. */
 const MOST_CHUNKS = 2 ** 20;
 
 /** `mostIterations` bounds a chunk's cells times the whole length of their reduction. */
@@ -69,11 +68,10 @@ export function layOut(
     'Name a loop for the longest row.',
   );
 
-  const problem = tilingProblem(nest);
   // A kernel counts a chunk's steps in the same numbers as it counts addresses.
-  const fitting = shrink(searchTile(problem, bufferWords, { words }), reduced, bufferWords);
+  const fitting = shrink(searchTile(tilingProblem(nest), bufferWords, { words }), reduced, bufferWords);
   const chunk = shrink(fitting, parallel, Math.max(mostIterations / volume(bounds, reduced), 1));
-  checkLimit(product(tileCounts(problem, chunk)), MOST_CHUNKS, 'chunks for a GPU', 'Run the nest in parts.');
+  checkLimit(product(chunkCounts(nest, chunk)), MOST_CHUNKS, 'chunks for a GPU', 'Run the nest in parts.');
 
   const allocations: Allocation[] = [];
   const allocate = (operand: Operand, buffer: OperandBuffer): void => {
@@ -95,7 +93,7 @@ export function stateWords({ outputs }: FlatNest): number {
 }
 
 /** Halves the longest of `loops` until their volume is at most `most`. */
-export function shrink(box: readonly number[], loops: readonly number[], most: number): number[] {
+export function shrink(box: readonly number[], loops: readonly FlatLoop[], most: number): number[] {
   const smaller = [...box];
   while (volume(smaller, loops) > most) {
     const longest = cheapest(loops, (loop) => -smaller[loop]);

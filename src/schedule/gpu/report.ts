@@ -3,7 +3,7 @@ import { product, sum, volume } from '../../nest/lists.ts';
 import type { Nest } from '../../nest/nest.ts';
 import { lowerBound } from '../../plan/bound.ts';
 import { footprint } from '../../plan/model.ts';
-import { byName, type LevelPlan, type NestPlan } from '../cpu/report.ts';
+import { byName, type LevelPlan, type NestPlan } from '../nest-plan.ts';
 import { type Stage, stageTraffic } from './stage.ts';
 
 /** The plan of one stage. `describeStages` covers them all. */

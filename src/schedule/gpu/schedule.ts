@@ -5,7 +5,7 @@ import { normalise } from '../../ir/normalise.ts';
 import { range } from '../../nest/lists.ts';
 import { holdsValues, type Nest, supportOf } from '../../nest/nest.ts';
 import { type DeviceLimits, layOut, type OperandBuffer } from './device-layout.ts';
-import { inRegisters } from './register-reducer.ts';
+import { inRegisters } from '../../body/reducers/in-registers.ts';
 import { PASSES_PER_SUM, planStage, type Stage, type StageOptions } from './stage.ts';
 
 export interface GpuOptions extends StageOptions {

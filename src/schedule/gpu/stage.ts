@@ -4,12 +4,12 @@
  */
 import { longestTrip } from '../../body/folds.ts';
 import { type Expr, nodesOf } from '../../body/graph.ts';
-import type { FlatNest } from '../../ir/flat-nest.ts';
+import type { FlatLoop, FlatNest } from '../../ir/flat-nest.ts';
 import { cheapest, product, range, sum, volume } from '../../nest/lists.ts';
 import { type ArrayModel, blockWords, footprint, type TilingProblem } from '../../plan/model.ts';
 import { searchTile } from '../../plan/search.ts';
 import { tileCounts } from '../../plan/traffic.ts';
-import { tilingProblem } from '../cpu/tiling-model.ts';
+import { tilingProblem } from '../tiling-problem.ts';
 import { type DeviceLayout, type DeviceLimits, shrink, stateWords } from './device-layout.ts';
 import { fitBlocks, type WorkgroupBlock } from './workgroup-block.ts';
 
@@ -27,8 +27,8 @@ interface UntiledStage extends DeviceLayout {
 
 export interface Stage extends UntiledStage {
   /** The outputs' loops, from the slowest in memory to the fastest, and the other loops. */
-  readonly kept: readonly number[];
-  readonly reduced: readonly number[];
+  readonly kept: readonly FlatLoop[];
+  readonly reduced: readonly FlatLoop[];
   /** M, in words. */
   readonly capacity: number;
   /** The stage as the planner saw it, with a chunk's bounds. */
@@ -122,8 +122,8 @@ function registerBudget(roots: readonly Expr[], words: number): number {
 
 function searchStageTile(
   problem: TilingProblem,
-  kept: readonly number[],
-  reduced: readonly number[],
+  kept: readonly FlatLoop[],
+  reduced: readonly FlatLoop[],
   capacity: number,
   mostCells: number,
   mostTerms: number,
@@ -150,7 +150,7 @@ function searchStageTile(
  */
 export function stageTraffic(
   problem: TilingProblem,
-  kept: readonly number[],
+  kept: readonly FlatLoop[],
   tile: readonly number[],
 ): number {
   const counts = tileCounts(problem, tile);
@@ -172,9 +172,9 @@ function withUserTile(
   for (const [key, size] of Object.entries(tile)) {
     // Where the loops of a key such as 'h*w' do not run as one, the last takes its share first.
     const members = key.split('*');
-    const isWithin = (loop: number): boolean =>
+    const isWithin = (loop: FlatLoop): boolean =>
       nest.names[loop].split('*').every((name) => members.includes(name));
-    const place = (loop: number): number => members.indexOf(nest.names[loop].split('*')[0]);
+    const place = (loop: FlatLoop): number => members.indexOf(nest.names[loop].split('*')[0]);
     let rest = size;
     for (const loop of range(chunk.length)
       .filter(isWithin)
@@ -189,7 +189,7 @@ function withUserTile(
 function invocationsFor(
   tile: readonly number[],
   registers: readonly number[],
-  kept: readonly number[],
+  kept: readonly FlatLoop[],
 ): number[] {
   return tile.map((size, loop) => (kept.includes(loop) ? Math.ceil(size / registers[loop]) : 1));
 }
@@ -198,7 +198,7 @@ function invocationsFor(
 function registerTile(
   inputs: readonly ArrayModel[],
   tile: readonly number[],
-  kept: readonly number[],
+  kept: readonly FlatLoop[],
   mostInvocations: number,
   mostRegisters: number,
 ): number[] {

@@ -2,7 +2,7 @@
 import { spanIn } from '../../ir/flat-nest.ts';
 import { product, sum } from '../../nest/lists.ts';
 import { rowMajor } from '../../nest/view.ts';
-import { type PackAxis, packAxes } from '../cpu/pack-layout.ts';
+import { type PackAxis, packAxes } from '../pack-axes.ts';
 import type { Allocation } from './device-layout.ts';
 
 export interface WorkgroupBlock {
@@ -35,7 +35,7 @@ function blockOf(source: Allocation, tile: readonly number[], skew: boolean): Wo
   const sourceStrides = rowMajor(source.shape);
   const distance = ({ moves }: PackAxis): number =>
     Math.abs(sum(moves.map((move, i) => move * sourceStrides[i])));
-  const axes = packAxes(source.operand, -1, tile)
+  const axes = packAxes(source.operand, tile)
     .filter((axis) => spanIn(axis, tile) > 1)
     .sort((a, b) => distance(b) - distance(a));
   const spans = axes.map((axis) => spanIn(axis, tile));

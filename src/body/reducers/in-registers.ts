@@ -1,6 +1,6 @@
 /** Fits a reducer of the shared table to an invocation, which keeps whole states in registers. */
-import { constant } from '../../body/build.ts';
-import { choose, type Reducer, type State } from '../../body/reducers.ts';
+import { constant } from '../build.ts';
+import { choose, type Reducer, type State } from './table.ts';
 import { range } from '../../nest/lists.ts';
 
 /** Merging two ranked lists takes code that grows with the square of their length. */

@@ -2,13 +2,13 @@
  * The reducer table, which every backend shares. A state is a few numbers, its words, and every operation on one is
  * an expression graph.
  */
-import type { Precision } from '../nest/dtype.ts';
-import { type Nest, reducedLoops, type Reduction } from '../nest/nest.ts';
-import { abs, add, and, constant, eq, fusedAdd, ge, greater, gt, isNaN, le, lt } from './build.ts';
-import { max, min, mul, mulAdd, neg, not, or, select, sub } from './build.ts';
-import type { Body, Expr } from './graph.ts';
-import { MATH_FUNCTIONS } from './math/index.ts';
-import { substitute } from './substitute.ts';
+import type { Precision } from '../../nest/dtype.ts';
+import { type Nest, reducedLoops, type Reduction } from '../../nest/nest.ts';
+import { abs, add, and, constant, eq, fusedAdd, ge, greater, gt, isNaN, le, lt } from '../build.ts';
+import { max, min, mul, mulAdd, neg, not, or, select, sub } from '../build.ts';
+import type { Body, Expr } from '../graph.ts';
+import { MATH_FUNCTIONS } from '../math/index.ts';
+import { substitute } from '../substitute.ts';
 
 export type State = readonly Expr[];
 

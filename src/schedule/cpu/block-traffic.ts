@@ -1,28 +1,9 @@
-/** A flat nest in the planner's terms, and the traffic of the kernel's two levels of block loops. */
-import { bytesPerElement, realType } from '../../nest/dtype.ts';
-import { product } from '../../nest/lists.ts';
+/** The traffic of the kernel's two levels of block loops. */
 import { type ArrayModel, blockWords, type TilingProblem } from '../../plan/model.ts';
 import { traffic } from '../../plan/traffic.ts';
 import type { Blocking } from './call.ts';
 import { type FlatNest, type Operand, spanIn, usesLoop } from '../../ir/flat-nest.ts';
 import type { Strategy } from './strategy.ts';
-
-export function wordBytes(nest: Pick<FlatNest, 'precision'>): number {
-  return bytesPerElement(realType(nest.precision));
-}
-
-/** The arrays follow `nest.operands`. */
-export function tilingProblem(nest: FlatNest, bounds: readonly number[] = nest.bounds): TilingProblem {
-  const arrays = nest.operands.map((operand): ArrayModel => ({
-    axes: operand.axes.filter(({ terms }) => terms.length > 0).map(({ terms }) => terms),
-    words:
-      (bytesPerElement(operand.type) / wordBytes(nest)) *
-      product(operand.axes.map(({ row }) => row?.length ?? 1)),
-    weight: 1,
-    isOutput: operand.role === 'result',
-  }));
-  return { bounds, arrays };
-}
 
 type Orders = Pick<Strategy, 'innerOrder' | 'blockOrder'>;
 

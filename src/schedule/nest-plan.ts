@@ -1,0 +1,42 @@
+/** A schedule as users see it, on a CPU or a GPU. */
+import type { FlatNest } from '../ir/flat-nest.ts';
+import type { Precision } from '../nest/dtype.ts';
+
+/**
+ * How a nest runs. Loops of length 1 are left out, and loops that run as one are named together: `'n*h*w'`.
+ */
+export interface NestPlan {
+  readonly precision: Precision;
+  readonly loops: Readonly<Record<string, number>>;
+  /** The cache block: what the `tile` option replaces. */
+  readonly tile: Readonly<Record<string, number>>;
+  /** The loops over those blocks, outermost first. */
+  readonly order: readonly string[];
+  readonly vectorLoop: string | undefined;
+  readonly lanes: number;
+  readonly registerTile: Readonly<Record<string, number>>;
+  /** From the smallest memory to the largest. */
+  readonly levels: readonly LevelPlan[];
+  /** The inputs whose blocks are copied before they are used. */
+  readonly packed: readonly string[];
+  readonly threads: number;
+  /** Into how many parts each loop is cut among the threads. */
+  readonly split: Readonly<Record<string, number>>;
+}
+
+/** Sizes are in words of the nest's precision. */
+export interface LevelPlan {
+  readonly name: string;
+  readonly capacity: number;
+  readonly tile: Readonly<Record<string, number>>;
+  readonly footprint: number;
+  /** The words that this schedule brings into the level, and the words that every schedule must. */
+  readonly traffic: number;
+  readonly lowerBound: number;
+}
+
+export function byName({ names }: FlatNest, sizes: readonly number[]): Record<string, number> {
+  return Object.fromEntries(
+    names.map((name, loop) => [name, sizes[loop]] as const).filter(([name]) => name !== ''),
+  );
+}

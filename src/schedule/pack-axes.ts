@@ -1,0 +1,38 @@
+/**
+ * The axes of a block of an input, once it is packed: in a CPU's scratch memory, or in a workgroup's. An affine axis
+ * is copied once with its halo, not once for each position of the filter.
+ */
+import { type AxisForm, coefficientOf, type FlatLoop, type Operand } from '../ir/flat-nest.ts';
+import { hasHalo } from '../ir/operands.ts';
+import { range } from '../nest/lists.ts';
+import type { Term } from '../nest/nest.ts';
+
+export interface PackAxis extends Pick<AxisForm, 'terms' | 'row'> {
+  /** How far each of the operand's axes moves for one step along this one. */
+  readonly moves: readonly number[];
+}
+
+/** One axis for each row and halo, and one for each loop that moves the operand in any other way. */
+export function packAxes(operand: Operand, bounds: readonly number[], vectorLoop: FlatLoop = -1): PackAxis[] {
+  // Lanes must be adjacent, so the vector loop stays in a halo only if that is all it does, one position a step.
+  const vectorSteps = operand.axes
+    .map((axis) => coefficientOf(axis, vectorLoop))
+    .filter((step) => step !== 0);
+  const mayJoinHalo = ({ loop }: Term): boolean => loop !== vectorLoop || vectorSteps.join() === '1';
+  const halos = operand.axes.map(({ terms }) => {
+    const halo = terms.filter(mayJoinHalo);
+    return hasHalo({ terms: halo }, bounds) ? halo : [];
+  });
+
+  const own = operand.axes.flatMap(({ row }, i): PackAxis[] =>
+    row || halos[i].length > 0 ? [{ terms: halos[i], row, moves: halos.map((_, j) => Number(i === j)) }] : [],
+  );
+  const ofLoops = range(bounds.length).flatMap((loop): PackAxis[] => {
+    const moves = operand.axes.map(
+      (axis, i) => coefficientOf(axis, loop) - coefficientOf({ terms: halos[i] }, loop),
+    );
+    return moves.some((move) => move !== 0) ? [{ terms: [{ loop, coefficient: 1 }], moves }] : [];
+  });
+  const axes = [...own, ...ofLoops];
+  return axes.length > 0 ? axes : [{ terms: [], moves: halos.map(() => 0) }];
+}
