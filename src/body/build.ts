@@ -15,8 +15,8 @@ export function bits(pattern: bigint): Expr {
   return { kind: 'bits', pattern };
 }
 
-export function argument(slot: number): Expr {
-  return { kind: 'argument', slot };
+export function argument(index: number): Expr {
+  return { kind: 'argument', index };
 }
 
 type Unary = (a: ExprLike) => Expr;

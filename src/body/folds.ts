@@ -2,10 +2,10 @@
 import { sum } from '../nest/lists.ts';
 import { childrenOf, type Expr, type Fold, nodesOf } from './graph.ts';
 
-export type SlotNode = Extract<Expr, { kind: 'carried' | 'folded' }>;
+export type CarriedNode = Extract<Expr, { kind: 'carried' | 'folded' }>;
 
 export class FoldNesting {
-  readonly #uses = new Map<Fold, SlotNode[]>();
+  readonly #uses = new Map<Fold, CarriedNode[]>();
   readonly #open = new Map<Expr, readonly Fold[]>();
 
   constructor(roots: readonly Expr[]) {
@@ -15,8 +15,8 @@ export class FoldNesting {
     }
   }
 
-  /** The nodes that read a fold's slots. A slot that none reads is dead. */
-  usesOf(fold: Fold): readonly SlotNode[] {
+  /** The nodes that read a fold's carried values. A value that none reads is dead. */
+  usesOf(fold: Fold): readonly CarriedNode[] {
     return this.#uses.get(fold) ?? [];
   }
 

@@ -75,7 +75,7 @@ export type LibraryFunction =
   | 'pow'
   | 'fmod';
 
-/** A counted loop. Slot `s` starts as `init[s]` and becomes `next[s]` on each of `count` trips, `count` ≥ 1. */
+/** A counted loop. Carried value `i` starts as `init[i]` and becomes `next[i]` on each of `count` trips, `count` ≥ 1. */
 export interface Fold {
   readonly count: number;
   readonly init: readonly Expr[];
@@ -97,20 +97,20 @@ export type Expr =
   /** The current element of `nest.inputs[input]`; `row` has an entry for each of its `:` axes. */
   | { readonly kind: 'input'; readonly input: number; readonly row: readonly RowIndex[] }
   /** A number given at launch: the nest's scalars, then the captured numbers. */
-  | { readonly kind: 'scalar'; readonly slot: number }
+  | { readonly kind: 'scalar'; readonly index: number }
   | { readonly kind: 'position'; readonly loop: number }
   /** Supplied by whoever evaluates the graph: the value given to `finish`, or the two given to `combine`. */
-  | { readonly kind: 'argument'; readonly slot: number }
+  | { readonly kind: 'argument'; readonly index: number }
   | { readonly kind: 'apply'; readonly op: Primitive; readonly args: readonly Expr[] }
   /** A logical shift of the bit pattern: left when `by` is positive, right when it is negative. */
   | { readonly kind: 'shift'; readonly by: number; readonly args: readonly [Expr] }
   /** `args` are a mask, the value for lanes outside it, and the function's one or two arguments. */
   | { readonly kind: 'library'; readonly name: LibraryFunction; readonly args: readonly Expr[] }
-  /** Inside a fold: the trip's number, from 0, and a slot's value as the trip starts. */
+  /** Inside a fold: the trip's number, from 0, and a carried value as the trip starts. */
   | { readonly kind: 'counter'; readonly fold: Fold }
-  | { readonly kind: 'carried'; readonly fold: Fold; readonly slot: number }
-  /** A slot's value after the last trip. Slots hold reals. */
-  | { readonly kind: 'folded'; readonly fold: Fold; readonly slot: number }
+  | { readonly kind: 'carried'; readonly fold: Fold; readonly index: number }
+  /** A carried value after the last trip. Such values are reals. */
+  | { readonly kind: 'folded'; readonly fold: Fold; readonly index: number }
   /** Only on `js`: a call to a function that the launcher supplies. Its result may be any value. */
   | { readonly kind: 'host'; readonly callee: HostFunction; readonly args: readonly Expr[] };
 
@@ -134,7 +134,7 @@ export interface Body {
 /** The nodes that a node's value is computed from. */
 export function childrenOf(expr: Expr): readonly Expr[] {
   if (expr.kind === 'folded' || expr.kind === 'carried')
-    return [expr.fold.init[expr.slot], expr.fold.next[expr.slot]];
+    return [expr.fold.init[expr.index], expr.fold.next[expr.index]];
   return 'args' in expr ? expr.args : [];
 }
 

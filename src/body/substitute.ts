@@ -43,7 +43,7 @@ export function rewrite(roots: readonly Expr[], replace: Replacer): Expr[] {
   return roots.map(copyNode);
 }
 
-/** A copy of a graph in which `argument(slot)` is `args[slot]`: a call of `finish` or `combine`, inlined. */
+/** A copy of a graph in which `argument(index)` is `args[index]`: a call of `finish` or `combine`, inlined. */
 export function substitute(root: Expr, args: readonly Expr[]): Expr {
-  return rewrite([root], (node, rebuild) => (node.kind === 'argument' ? args[node.slot] : rebuild(node)))[0];
+  return rewrite([root], (node, rebuild) => (node.kind === 'argument' ? args[node.index] : rebuild(node)))[0];
 }

@@ -19,7 +19,7 @@ export abstract class Context<Call> {
   }
 
   /** One of the graph's numbers that are given at launch. */
-  abstract scalar(slot: number): Vector;
+  abstract scalar(index: number): Vector;
 
   int(name: string, read: (call: Call) => number): Int {
     return this.code.once(name, { kind: 'intParameter', index: this.declare(name, 'int', read) });
@@ -38,7 +38,7 @@ export abstract class Context<Call> {
     const emitter = new GraphEmitter(this.code, roots, [[]], {
       variation: () => 0,
       read: (leaf) =>
-        leaf.kind === 'argument' ? vectors[leaf.slot] : this.scalar((leaf as { slot: number }).slot),
+        leaf.kind === 'argument' ? vectors[leaf.index] : this.scalar((leaf as { index: number }).index),
     });
     return roots.map((root) => emitter.value(root, []));
   }

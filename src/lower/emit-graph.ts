@@ -4,7 +4,7 @@
  * A node is emitted once for each value that it takes in the tile, and outside every fold that it does
  * not depend on. A fold becomes one loop that carries all the cells: it is unrolled and jammed.
  */
-import { FoldNesting, type SlotNode } from '../body/folds.ts';
+import { FoldNesting, type CarriedNode } from '../body/folds.ts';
 import type { Expr, Fold } from '../body/graph.ts';
 import type { Builder } from '../ir/builder.ts';
 import type { Int, Variable, Vector, VectorType } from '../ir/program.ts';
@@ -84,12 +84,12 @@ export class GraphEmitter<Cell extends Coordinates> {
   #emitFold(fold: Fold): void {
     const code = this.#code;
     const uses = this.#nesting.usesOf(fold);
-    const running = new Map<string, { slot: number; cell: Cell; variable: Variable<VectorType> }>();
-    const runningFor = (use: SlotNode, cell: Cell): Variable<VectorType> => {
-      const key = `${use.slot} ${this.#copyOf(use, cell)}`;
+    const running = new Map<string, { index: number; cell: Cell; variable: Variable<VectorType> }>();
+    const runningFor = (use: CarriedNode, cell: Cell): Variable<VectorType> => {
+      const key = `${use.index} ${this.#copyOf(use, cell)}`;
       if (!running.has(key)) {
-        const variable = code.variable(code.toReal(this.value(fold.init[use.slot], cell)));
-        running.set(key, { slot: use.slot, cell, variable });
+        const variable = code.variable(code.toReal(this.value(fold.init[use.index], cell)));
+        running.set(key, { index: use.index, cell, variable });
       }
       return running.get(key)?.variable as Variable<VectorType>;
     };
@@ -99,7 +99,7 @@ export class GraphEmitter<Cell extends Coordinates> {
     code.loop(0, fold.count, 1, (trip) => {
       const scope: FoldScope = { fold, trip, depth: code.depth, values: new Map() };
       this.#scopes.push(scope);
-      // Slots change together, so each is read before any is assigned.
+      // Carried values change together, so each is read before any is assigned.
       const before = new Map(
         [...running.values()].map(({ variable }) => [variable, code.variable(variable)]),
       );
@@ -107,8 +107,8 @@ export class GraphEmitter<Cell extends Coordinates> {
         for (const cell of this.#cells)
           this.#remember(scope, use, cell, before.get(runningFor(use, cell)) as Vector);
       }
-      for (const { slot, cell, variable } of running.values())
-        code.assign(variable, code.toReal(this.value(fold.next[slot], cell)));
+      for (const { index, cell, variable } of running.values())
+        code.assign(variable, code.toReal(this.value(fold.next[index], cell)));
       this.#scopes.pop();
     });
 

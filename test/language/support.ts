@@ -40,8 +40,8 @@ export function interpretNest(nest, { body, captured }) {
     const run = interpreter(expr, body.precision);
     return (values, at, args) =>
       run((node, positions) => {
-        if (node.kind === 'scalar') return scalars[node.slot];
-        if (node.kind === 'argument') return args[node.slot];
+        if (node.kind === 'scalar') return scalars[node.index];
+        if (node.kind === 'argument') return args[node.index];
         if (node.kind === 'position') return at[nest.loops[node.loop].name];
         const element = positions.reduce(
           (row, position) => row[position],

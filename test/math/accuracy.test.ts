@@ -12,7 +12,7 @@ describe.each(['f32', 'f64'])('in %s', (precision) => {
     const samples = samplesFor(testCase, precision);
     for (const fused of [false, true]) {
       const run = interpreter(expr, precision, { fused });
-      const results = samples.map(({ args }) => run(({ slot }) => args[slot]));
+      const results = samples.map(({ args }) => run(({ index }) => args[index]));
       expectAccurate(results, samples, testCase, precision, fused ? 'fused' : 'unfused');
     }
   });

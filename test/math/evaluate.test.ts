@@ -12,10 +12,10 @@ function foldOf(count, init, body) {
   fold.next.push(
     ...body(
       { kind: 'counter', fold },
-      init.map((_, slot) => ({ kind: 'carried', fold, slot })),
+      init.map((_, index) => ({ kind: 'carried', fold, index })),
     ),
   );
-  return init.map((_, slot) => ({ kind: 'folded', fold, slot }));
+  return init.map((_, index) => ({ kind: 'folded', fold, index }));
 }
 
 describe('primitives', () => {

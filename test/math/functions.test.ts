@@ -14,7 +14,7 @@ const built = (name, precision, args = [x, y]) =>
 
 function callable(expr, precision, fused = false) {
   const run = interpreter(expr, precision, { fused });
-  return (...args) => run(({ slot }) => args[slot]);
+  return (...args) => run(({ index }) => args[index]);
 }
 
 test('the table has every function of Math but random, with its arity', () => {

@@ -176,9 +176,9 @@ class Machine {
       case 'counter':
         return this.#loop(node.fold).counter;
       case 'carried':
-        return this.#loop(node.fold).carried[node.slot];
+        return this.#loop(node.fold).carried[node.index];
       case 'folded':
-        return (this.#results.get(node.fold) ?? this.#fold(node.fold))[node.slot];
+        return (this.#results.get(node.fold) ?? this.#fold(node.fold))[node.index];
       case 'host':
         throw new Error('Only the js backend can call JavaScript.');
     }
@@ -252,9 +252,9 @@ class Machine {
     this.#stepsWithin(outside).push(() => {
       for (let trip = 0; trip < fold.count; trip++) {
         loop.counter.real[0] = trip;
-        loop.carried.forEach((cell, slot) => copy(cell, trip === 0 ? init[slot] : results[slot]));
+        loop.carried.forEach((cell, index) => copy(cell, trip === 0 ? init[index] : results[index]));
         for (const step of loop.steps) step();
-        results.forEach((cell, slot) => copy(cell, next[slot]));
+        results.forEach((cell, index) => copy(cell, next[index]));
       }
     });
     this.#results.set(fold, results);

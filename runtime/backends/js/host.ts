@@ -33,7 +33,7 @@ export function callingBody(nest: Nest, source: string): Body {
         supportOf(given).map((loop) => positions[loop]),
       );
     }),
-    ...nest.scalars.map((_, slot): Expr => ({ kind: 'scalar', slot })),
+    ...nest.scalars.map((_, index): Expr => ({ kind: 'scalar', index })),
   ];
   const returned = host('callback', 0, [...values, ...positions]);
   const { outputs } = nest;

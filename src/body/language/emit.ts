@@ -98,9 +98,9 @@ export class Emitter {
         return build.constant(formula.value);
       case 'scalar':
       case 'argument':
-        return { kind: formula.kind, slot: formula.index };
+        return { kind: formula.kind, index: formula.index };
       case 'captured':
-        return { kind: 'scalar', slot: this.#scalarCount + this.capturedReads.push(formula.index) - 1 };
+        return { kind: 'scalar', index: this.#scalarCount + this.capturedReads.push(formula.index) - 1 };
       case 'position':
         return { kind: 'position', loop: formula.index };
       case 'element':
@@ -113,7 +113,7 @@ export class Emitter {
         return { kind: 'counter', fold: this.#fold(formula.fold).fold };
       case 'carried':
       case 'folded':
-        return { kind: formula.kind, fold: this.#fold(formula.fold).fold, slot: this.#use(formula) };
+        return { kind: formula.kind, fold: this.#fold(formula.fold).fold, index: this.#use(formula) };
       case 'apply': {
         const { op } = formula;
         const args = formula.args.map((arg) => this.#expr(arg));

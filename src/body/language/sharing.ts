@@ -63,7 +63,7 @@ export class SharedNodes {
         return `counter${this.#foldId(expr.fold)}`;
       case 'carried':
       case 'folded':
-        return `${expr.kind}${this.#foldId(expr.fold)}.${expr.slot}`;
+        return `${expr.kind}${this.#foldId(expr.fold)}.${expr.index}`;
       default:
         return Object.values({ ...expr, args: '' }).join(':');
     }

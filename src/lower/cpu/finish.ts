@@ -98,9 +98,9 @@ function cellWriter(
         const first = intAt(context, cursor, 'counters', counter, movesTo(strategy, cell));
         return counterLanes(context, counter, first, loop);
       }
-      const { slot } = leaf as Extract<Expr, { kind: 'scalar' | 'argument' }>;
-      if (leaf.kind === 'scalar') return context.scalar(slot);
-      return stateOf(cell)[slot] ?? readLanes(context, runAt(results[0], cell, 0));
+      const { index } = leaf as Extract<Expr, { kind: 'scalar' | 'argument' }>;
+      if (leaf.kind === 'scalar') return context.scalar(index);
+      return stateOf(cell)[index] ?? readLanes(context, runAt(results[0], cell, 0));
     },
   });
   const realOf = (root: Expr, cell: Cell): Vector => code.toReal(emitter.value(root, cell));

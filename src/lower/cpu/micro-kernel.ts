@@ -194,7 +194,7 @@ class MicroKernelWriter {
     const moves = movesTo(strategy, cell);
     const counted = (counter: number): Vector =>
       counterLanes(context, counter, intAt(context, cursor, 'counters', counter, moves), strategy.vectorLoop);
-    if (leaf.kind === 'scalar') return context.scalar(leaf.slot);
+    if (leaf.kind === 'scalar') return context.scalar(leaf.index);
     if (leaf.kind === 'position') return counted(counterOf(nest, 'body', leaf.loop));
     if (leaf.kind === 'input') {
       const operand = operandOf(nest, 'body', leaf);

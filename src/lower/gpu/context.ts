@@ -26,8 +26,8 @@ export class GpuContext extends Context<GpuCall> {
     this.stage = stage;
   }
 
-  scalar(slot: number): Vector {
-    return this.real(`scalar ${slot}`, (call) => call.scalars[slot]);
+  scalar(index: number): Vector {
+    return this.real(`scalar ${index}`, (call) => call.scalars[index]);
   }
 
   override legalise(roots: readonly Expr[]): Expr[] {

@@ -33,7 +33,7 @@ export function readLeaf(
   tripOf: (fold: Fold) => Int,
 ): Vector {
   const { code, stage } = context;
-  if (leaf.kind === 'scalar') return context.scalar(leaf.slot);
+  if (leaf.kind === 'scalar') return context.scalar(leaf.index);
   if (leaf.kind === 'position')
     return code.vector({
       kind: 'fromInt',
