@@ -2,6 +2,7 @@
 import type { Body } from '../../src/body/graph.ts';
 import { type FlatNest, formKey } from '../../src/ir/flat-nest.ts';
 import { normalise } from '../../src/ir/normalise.ts';
+import { verify } from '../../src/ir/verify.ts';
 import { lower } from '../../src/lower/cpu/lower.ts';
 import { BoundedCache } from '../../src/nest/cache.ts';
 import type { Nest } from '../../src/nest/nest.ts';
@@ -9,7 +10,7 @@ import type { Memories } from '../../src/schedule/cpu/memories.ts';
 import { scheduleNest } from '../../src/schedule/cpu/schedule.ts';
 import type { Backend } from '../backends/backend.ts';
 import { cacheSizes } from '../host/caches.ts';
-import { debugStage } from '../host/diagnostics.ts';
+import { debugStage, isDebugging } from '../host/diagnostics.ts';
 import type { Task } from '../host/task.ts';
 import { availableThreads } from '../host/threads.ts';
 import { CpuExecutable, type LoadedProgram } from '../run/cpu/executable.ts';
@@ -51,6 +52,7 @@ export function* compileForCpu(
   let loaded = cache.get(key);
   if (!loaded) {
     const lowered = lower(schedule.nest, strategy);
+    if (isDebugging()) verify(lowered.program);
     const kernel = yield* backend.load(lowered.program, nest);
     debugStage(`${backend.name} code`, () => kernel.source);
     loaded = cache.set(key, { backend, target, lowered, kernel });

@@ -5,10 +5,13 @@ export function warn(code: `NESTILE_${string}`, message: string): void {
   process.emitWarning(message, { type: 'NestileWarning', code });
 }
 
+export function isDebugging(): boolean {
+  return !['', '0'].includes(process.env.NESTILE_DEBUG ?? '');
+}
+
 /** With `NESTILE_DEBUG` set, prints a stage to standard error. */
 export function debugStage(name: string, show: () => unknown): void {
-  const setting = process.env.NESTILE_DEBUG;
-  if (!setting || setting === '0') return;
+  if (!isDebugging()) return;
   const shown = show();
   const text =
     typeof shown === 'string' ? shown : inspect(shown, { depth: 6, breakLength: 120, maxArrayLength: 32 });

@@ -2,7 +2,7 @@
 import { type FlatLoop, usesLoop } from '../../ir/flat-nest.ts';
 import { all, below, least, minus, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
-import { forEachPoint, volume } from '../../nest/lists.ts';
+import { forEachPoint, range, volume } from '../../nest/lists.ts';
 import type { WorkgroupBlock } from '../../schedule/gpu/workgroup-block.ts';
 import { counterOf, leafVariation } from '../../schedule/variation.ts';
 import { type Coordinates, GraphEmitter } from '../emit-graph.ts';
@@ -78,23 +78,27 @@ function assignInWorkgroup(context: GpuContext): Assignment {
   ]);
   const firstCell = context.pointAt(number, kept, invocations);
 
-  const cells: RegisterCell[] = [];
-  forEachPoint(registers, (point) => {
-    const tests: Int[] = [];
-    const offsets = point.map((register, loop) => {
+  const sides = registers.map((count, loop) =>
+    range(count).map((register) => {
       const offset = code.int(plus(firstCell[loop], register * invocations[loop]));
       const extent = cellTile.extents[loop];
-      if (!kept.includes(loop) || (extent === tile[loop] && (register + 1) * invocations[loop] <= extent))
-        return offset;
-      tests.push(below(offset, extent));
-      return code.int(least(offset, minus(extent, 1)));
-    });
+      const isInside =
+        !kept.includes(loop) || (extent === tile[loop] && (register + 1) * invocations[loop] <= extent);
+      return isInside
+        ? { offset, isReal: 1 }
+        : { offset: code.int(least(offset, minus(extent, 1))), isReal: below(offset, extent) };
+    }),
+  );
+  const cells: RegisterCell[] = [];
+  forEachPoint(registers, (point) => {
+    const offsets = point.map((register, loop) => sides[loop][register].offset);
+    const isReal = all(...point.map((register, loop) => sides[loop][register].isReal));
     const place = placeOf(
       context,
       plus(times(part, sharers), sharer),
       numberOfCell(context, cellTile, offsets),
     );
-    cells.push({ coordinates: kept.map((loop) => point[loop]), offsets, isReal: all(...tests), place });
+    cells.push({ coordinates: kept.map((loop) => point[loop]), offsets, isReal, place });
   });
   return { corner: cellTile.corner, cells, part, firstTerm: context.pointAt(sharer, reduced, invocations) };
 }
