@@ -81,10 +81,8 @@ function rowIndex(nodes: readonly InputNode[], index: number): AxisIndex {
   let last = -Infinity;
   for (const { constant, counters } of nodes.map((node) => node.row[index])) {
     const terms = counters.map(({ coefficient }, loop) => ({ loop, coefficient }));
-    const [least, greatest] = reachOf(
-      { terms, constant },
-      counters.map(({ fold }) => fold.count),
-    );
+    const trips = counters.map(({ fold }) => fold.count);
+    const [least, greatest] = reachOf({ terms, constant }, trips);
     first = Math.min(first, least);
     last = Math.max(last, greatest);
   }

@@ -2,7 +2,7 @@
 import type { FlatNest } from '../ir/flat-nest.ts';
 import { bytesPerElement, realType } from '../nest/dtype.ts';
 import { product } from '../nest/lists.ts';
-import type { ArrayModel, TilingProblem } from '../plan/model.ts';
+import { type ArrayModel, footprint, type TilingProblem } from '../plan/model.ts';
 
 export function wordBytes(nest: Pick<FlatNest, 'precision'>): number {
   return bytesPerElement(realType(nest.precision));
@@ -19,4 +19,9 @@ export function tilingProblem(nest: FlatNest, bounds: readonly number[] = nest.b
     isOutput: operand.role === 'result',
   }));
   return { bounds, arrays };
+}
+
+/** The size of all the operands together. */
+export function totalBytes(nest: FlatNest): number {
+  return footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest);
 }

@@ -6,7 +6,7 @@
  * comes before any arithmetic, the registers overflow, and the loop runs at half speed. Storing the accumulators in
  * order, just after the loop, makes the walk meet the last one first. The stores are never executed.
  */
-import type { Statement } from '../../ir/program.ts';
+import type { Statement, Variable } from '../../ir/program.ts';
 import { access, type Code, get, i32, when } from './code.ts';
 
 /** With fewer, the registers hold a trip's loads in any order. */
@@ -17,15 +17,13 @@ const NOWHERE = { base: i32(0), offset: 0 };
 
 /** The code to follow a loop with this body. */
 export function keepOrder(body: readonly Statement[]): Code {
-  const accumulators = new Set<string>();
-  const ownVariables = new Set<string>();
-  for (const statement of body) {
-    if (statement.kind === 'let') ownVariables.add(statement.variable.name);
-    if (statement.kind !== 'assign' || ['int', 'pointer', 'mask'].includes(statement.variable.type)) continue;
-    if (!ownVariables.has(statement.variable.name)) accumulators.add(statement.variable.name);
-  }
+  const variablesOf = (kind: 'let' | 'assign'): Variable[] =>
+    body.flatMap((statement) => (statement.kind === kind ? statement.variable : []));
+  const own = new Set(variablesOf('let'));
+  const assigned = variablesOf('assign').filter(({ type }) => !['int', 'pointer', 'mask'].includes(type));
+  const accumulators = new Set(assigned.filter((variable) => !own.has(variable)));
   if (accumulators.size < FEWEST_ACCUMULATORS) return [];
-  const stores = [...accumulators].map((name) => access('v128.store', NOWHERE, get(name)));
+  const stores = [...accumulators].map(({ name }) => access('v128.store', NOWHERE, get(name)));
   // The walk takes a branch's second arm first.
   return when([access('i32.load', NOWHERE), i32(0), 'i32.eq'], [], stores);
 }

@@ -37,59 +37,41 @@ const INT_OPCODES: Record<Exclude<IntOperator, 'min' | 'max'>, Opcode> = {
   or: 'i32.or',
 };
 
-export function printProcedure(procedure: Procedure, context: ModuleContext): FunctionCode {
-  return new ProcedurePrinter(context).print(procedure);
-}
-
 /** The printer's own names have a dot, which no name in a program has. */
-class ProcedurePrinter {
-  readonly #context: ModuleContext;
-  readonly #locals = new Map<string, ValueType>();
-  readonly #prologue: Code[] = [];
+export function printProcedure(procedure: Procedure, context: ModuleContext): FunctionCode {
+  const { program, dialect, globals, library } = context;
+  const { lanes } = dialect;
+  const parameters = new Map(procedure.arguments.map(({ name }) => [name, 'i32'] as const));
+  const locals = new Map<string, ValueType>();
+  const prologue: Code[] = [];
+  return { name: procedure.name, parameters, locals, body: [prologue, procedure.body.map(printStatement)] };
 
-  constructor(context: ModuleContext) {
-    this.#context = context;
-  }
-
-  print(procedure: Procedure): FunctionCode {
-    const parameters = new Map(procedure.arguments.map(({ name }) => [name, 'i32'] as const));
-    const body = this.#statements(procedure.body);
-    return { name: procedure.name, parameters, locals: this.#locals, body: [this.#prologue, body] };
-  }
-
-  #statements(statements: readonly Statement[]): Code {
-    return statements.map((statement) => this.#statement(statement));
-  }
-
-  #statement(statement: Statement): Code {
+  function printStatement(statement: Statement): Code {
     switch (statement.kind) {
       case 'let':
-        return [this.#value(statement.value), set(this.#declare(statement.variable))];
+        return [printValue(statement.value), set(declare(statement.variable))];
       case 'assign':
-        return [this.#value(statement.value), set(statement.variable.name)];
+        return [printValue(statement.value), set(statement.variable.name)];
       case 'store': {
-        const [to, value] = [this.#place(statement.to), this.#value(statement.value)];
+        const [to, value] = [addressOf(statement.to), printValue(statement.value)];
         if (statement.value.type === 'i32')
-          return this.#storeSome(
-            to,
-            narrowed(value, this.#context.dialect),
-            statement.count ?? this.#context.dialect.lanes,
-          );
-        if (statement.count !== undefined) return this.#storeSome(to, value, statement.count);
-        return storeVector(to, value, this.#context.dialect, () => this.#spare('f64'));
+          return storeSome(to, narrowed(value, dialect), statement.count ?? lanes);
+        if (statement.count !== undefined) return storeSome(to, value, statement.count);
+        return storeVector(to, value, dialect, () => spare('f64'));
       }
       case 'copy':
-        return copy(this.#place(statement.to), this.#place(statement.from), () => this.#spare('f64'));
+        return copy(addressOf(statement.to), addressOf(statement.from), () => spare('f64'));
       case 'for': {
         const { before, loop, after } = stepFirst(statement);
-        return [this.#statements(before), this.#loop(loop), keepOrder(loop.body), this.#statements(after)];
+        return [before.map(printStatement), printLoop(loop), keepOrder(loop.body), after.map(printStatement)];
       }
       case 'if': {
-        const otherwise = statement.otherwise.length > 0 ? this.#statements(statement.otherwise) : undefined;
-        return when(this.#value(statement.condition), this.#statements(statement.then), otherwise);
+        const otherwise =
+          statement.otherwise.length > 0 ? statement.otherwise.map(printStatement) : undefined;
+        return when(printValue(statement.condition), statement.then.map(printStatement), otherwise);
       }
       case 'call':
-        return [this.#values(statement.args), call(statement.procedure.name)];
+        return [statement.args.map(printValue), call(statement.procedure.name)];
       case 'prefetch':
         return [];
       case 'barrier':
@@ -98,44 +80,38 @@ class ProcedurePrinter {
   }
 
   /** Testing at the bottom leaves one branch to a trip. */
-  #loop({ counter, start, end, step, body }: StatementOf<'for'>): Code {
-    const goesOn: Code = [tee(this.#declare(counter)), this.#value(end), 'i32.lt_s'];
-    const next: Code = [get(counter.name), this.#value(step), 'i32.add'];
-    return when([this.#value(start), goesOn], doWhile(this.#statements(body), [next, goesOn]));
+  function printLoop({ counter, start, end, step, body }: StatementOf<'for'>): Code {
+    const goesOn: Code = [tee(declare(counter)), printValue(end), 'i32.lt_s'];
+    const next: Code = [get(counter.name), printValue(step), 'i32.add'];
+    return when([printValue(start), goesOn], doWhile(body.map(printStatement), [next, goesOn]));
   }
 
-  #values(values: readonly Value[]): Code[] {
-    return values.map((value) => this.#value(value));
-  }
-
-  #value(value: Value): Code {
+  function printValue(value: Value): Code {
     if (typeof value === 'number') return i32(value);
-    const { globals } = this.#context;
     switch (value.kind) {
       case 'variable':
         return get(value.name);
       case 'intParameter':
-        return this.#readOnce(globals.int(value.index), 'i32');
+        return readOnce(globals.int(value.index), 'i32');
       case 'int':
-        return this.#arithmetic(value.op, this.#value(value.a), this.#value(value.b));
+        return arithmetic(value.op, printValue(value.a), printValue(value.b));
       case 'any':
-        return [this.#value(value.mask), 'v128.any_true'];
+        return [printValue(value.mask), 'v128.any_true'];
       case 'buffer':
-        return this.#readOnce(globals.buffer(value.buffer), 'i32');
+        return readOnce(globals.buffer(value.buffer), 'i32');
       case 'advance':
-        return this.#advance(value.from, value.by);
+        return advanced(value.from, value.by);
       case 'id':
         return unprintable(value, 'WebAssembly');
       default:
-        return this.#vector(value);
+        return printVector(value);
     }
   }
 
-  #vector(value: Exclude<Vector, Variable>): Code {
-    const { dialect, globals, library } = this.#context;
+  function printVector(value: Exclude<Vector, Variable>): Code {
     const isInteger = value.type === 'i32';
     const constant = isInteger ? intConstant : realConstant;
-    const args = 'args' in value ? this.#values(value.args) : [];
+    const args = 'args' in value ? value.args.map(printValue) : [];
     switch (value.kind) {
       case 'constant':
         return constant(() => value.value, dialect);
@@ -144,17 +120,17 @@ class ProcedurePrinter {
       case 'laneNumbers':
         return constant((lane) => lane, dialect);
       case 'realParameter':
-        return this.#readOnce(globals.real(value.index), 'v128');
+        return readOnce(globals.real(value.index), 'v128');
       case 'fromInt':
-        if (isInteger) return [this.#value(value.value), 'i32x4.splat'];
-        return [this.#value(value.value), `${dialect.real}.convert_i32_s`, `${dialect.reals}.splat`];
+        if (isInteger) return [printValue(value.value), 'i32x4.splat'];
+        return [printValue(value.value), `${dialect.real}.convert_i32_s`, `${dialect.reals}.splat`];
       case 'broadcast':
-        if (isInteger) return access('v128.load32_splat', this.#place(value.from));
-        return broadcast(this.#place(value.from), dialect);
+        if (isInteger) return access('v128.load32_splat', addressOf(value.from));
+        return broadcast(addressOf(value.from), dialect);
       case 'load': {
-        const from = this.#place(value.from);
-        if (isInteger) return widened(this.#loadSome(from, value.count ?? dialect.lanes), dialect);
-        return value.count === undefined ? loadVector(from, dialect) : this.#loadSome(from, value.count);
+        const from = addressOf(value.from);
+        if (isInteger) return widened(loadSome(from, value.count ?? lanes), dialect);
+        return value.count === undefined ? loadVector(from, dialect) : loadSome(from, value.count);
       }
       case 'shuffle':
         return shuffle(args[0], args[1], value.lanes, dialect.laneBytes);
@@ -166,56 +142,56 @@ class ProcedurePrinter {
         return shift(args[0], value.by, dialect);
       case 'library':
         library.add(value.name);
-        return libraryCall(value.name, args, this.#spare('v128'));
+        return libraryCall(value.name, args, spare('v128'));
       case 'host':
         return unprintable(value, 'WebAssembly');
     }
   }
 
-  #arithmetic(op: IntOperator, a: Code, b: Code): Code {
+  function arithmetic(op: IntOperator, a: Code, b: Code): Code {
     if (op !== 'min' && op !== 'max') return [a, b, INT_OPCODES[op]];
-    const [x, y] = [this.#spare('i32'), this.#spare('i32')];
+    const [x, y] = [spare('i32'), spare('i32')];
     return [a, tee(x), b, tee(y), get(x), get(y), op === 'min' ? 'i32.lt_s' : 'i32.gt_s', 'select'];
   }
 
   /** The sum wraps, so negative steps and addresses above 2 GiB need no care. */
-  #advance(from: Pointer, by: Int): Code {
-    const width = bytesPerElement(this.#context.program.buffers[bufferOf(from)].type);
+  function advanced(from: Pointer, by: Int): Code {
+    const width = bytesPerElement(program.buffers[bufferOf(from)].type);
     const bytes: Code =
-      typeof by === 'number' ? i32(by * width) : [this.#value(by), i32(Math.log2(width)), 'i32.shl'];
-    return [this.#value(from), bytes, 'i32.add'];
+      typeof by === 'number' ? i32(by * width) : [printValue(by), i32(Math.log2(width)), 'i32.shl'];
+    return [printValue(from), bytes, 'i32.add'];
   }
 
   /**
    * Moves a pointer's constant steps into the access. An access adds its offset without wrapping, so the base
    * must not have strayed below 0: it cannot have, if the offset is no more than the lowest address in use.
    */
-  #place(pointer: Pointer): TypedAddress {
-    const type = this.#context.program.buffers[bufferOf(pointer)].type;
+  function addressOf(pointer: Pointer): TypedAddress {
+    const type = program.buffers[bufferOf(pointer)].type;
     const [rest, elements] = splitConstant(pointer);
     const offset = elements * bytesPerElement(type);
-    if (offset >= 0 && offset <= LOWEST_ADDRESS) return { type, base: this.#value(rest), offset };
-    return { type, base: this.#value(pointer), offset: 0 };
+    if (offset >= 0 && offset <= LOWEST_ADDRESS) return { type, base: printValue(rest), offset };
+    return { type, base: printValue(pointer), offset: 0 };
   }
 
   /** Loads `count` elements as they are, side by side. A whole vector's may fill only half of a v128. */
-  #loadSome(from: TypedAddress, count: Int): Code {
-    const bits = bitsOf(from);
-    const whole = bits * this.#context.dialect.lanes === 128 ? 'v128.load' : 'v128.load64_zero';
-    const vector = this.#spare('v128');
+  function loadSome(from: TypedAddress, count: Int): Code {
+    const bits = from.type === 'float64' ? 64 : 32;
+    const whole = bits * lanes === 128 ? 'v128.load' : 'v128.load64_zero';
+    const vector = spare('v128');
     const loadLane = (at: Address, lane: number): Code => [
       lane === 0
         ? access(`v128.load${bits}_zero`, at)
         : access(`v128.load${bits}_lane`, at, get(vector), lane),
       set(vector),
     ];
-    return [this.#firstLanes(from, count, (at) => [access(whole, at), set(vector)], loadLane), get(vector)];
+    return [firstLanes(from, count, (at) => [access(whole, at), set(vector)], loadLane), get(vector)];
   }
 
-  #storeSome(to: TypedAddress, value: Code, count: Int): Code {
-    const bits = bitsOf(to);
-    const isFull = bits * this.#context.dialect.lanes === 128;
-    return this.#firstLanes(
+  function storeSome(to: TypedAddress, value: Code, count: Int): Code {
+    const bits = to.type === 'float64' ? 64 : 32;
+    const isFull = bits * lanes === 128;
+    return firstLanes(
       to,
       count,
       (at) => (isFull ? access('v128.store', at, value) : access('v128.store64_lane', at, value, 0)),
@@ -224,48 +200,43 @@ class ProcedurePrinter {
   }
 
   /** There is no masked access, so fewer lanes than all are touched one at a time. */
-  #firstLanes(
+  function firstLanes(
     { type, base, offset }: TypedAddress,
     count: Int,
     all: (at: Address) => Code,
     one: (at: Address, lane: number) => Code,
   ): Code {
-    const { lanes } = this.#context.dialect;
     if (count === lanes) return all({ base, offset });
-    const address = this.#spare('i32');
+    const address = spare('i32');
     const start = { base: get(address), offset };
     const touch = (lane: number): Code => one(past(start, lane * bytesPerElement(type)), lane);
     if (typeof count === 'number') return [base, set(address), range(count).map(touch)];
-    const counted = this.#spare('i32');
+    const counted = spare('i32');
     const has = (lane: number): Code => [get(counted), i32(lane), 'i32.gt_s'];
     const some = range(lanes - 1).map((lane) => (lane === 0 ? touch(0) : when(has(lane), touch(lane))));
-    return [base, set(address), this.#value(count), set(counted), when(has(lanes - 1), all(start), some)];
+    return [base, set(address), printValue(count), set(counted), when(has(lanes - 1), all(start), some)];
   }
 
   /** V8 does not move the read of a mutable global out of a loop, so the prologue copies it to a local. */
-  #readOnce(name: string, type: 'i32' | 'v128'): Code {
-    if (!this.#locals.has(name)) {
-      this.#locals.set(name, type);
-      const widen: Code = type === 'v128' ? `${this.#context.dialect.reals}.splat` : [];
-      this.#prologue.push({ op: 'global.get', name }, widen, set(name));
+  function readOnce(name: string, type: 'i32' | 'v128'): Code {
+    if (!locals.has(name)) {
+      locals.set(name, type);
+      const widen: Code = type === 'v128' ? `${dialect.reals}.splat` : [];
+      prologue.push({ op: 'global.get', name }, widen, set(name));
     }
     return get(name);
   }
 
-  #declare({ name, type }: Variable): string {
-    this.#locals.set(name, type === 'int' || type === 'pointer' ? 'i32' : 'v128');
+  function declare({ name, type }: Variable): string {
+    locals.set(name, type === 'int' || type === 'pointer' ? 'i32' : 'v128');
     return name;
   }
 
-  #spare(type: ValueType): string {
-    const name = `t.${this.#locals.size}`;
-    this.#locals.set(name, type);
+  function spare(type: ValueType): string {
+    const name = `t.${locals.size}`;
+    locals.set(name, type);
     return name;
   }
-}
-
-function bitsOf({ type }: TypedAddress): 32 | 64 {
-  return type === 'float64' ? 64 : 32;
 }
 
 /** A pointer as another one, and a constant number of elements past it. */

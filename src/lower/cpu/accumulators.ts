@@ -27,9 +27,7 @@ export function clearResidents(context: CpuContext, accumulator: AccumulatorPoin
   context.nest.outputs.forEach((output, index) => {
     if (!isResident(output)) return;
     const states = new States(context, index);
-    states.eachState((state) =>
-      states.eachEntry((entry) => states.store(past(accumulator, state, entry), states.identity)),
-    );
+    states.everyEntry((state, entry) => states.store(past(accumulator, state, entry), states.identity));
   });
 }
 
@@ -42,9 +40,7 @@ export function mergeThreads(context: CpuContext, own: AccumulatorPointer, threa
     );
     nest.outputs.forEach((_, output) => {
       const states = new States(context, output);
-      states.eachState((state) =>
-        states.eachEntry((entry) => states.absorb(past(own, state), states.load(past(other, state, entry)))),
-      );
+      states.everyEntry((at, entry) => states.absorb(past(own, at), states.load(past(other, at, entry))));
     });
   });
 }
@@ -104,16 +100,17 @@ export class States {
     this.#context.code.loop(0, entries, 1, (rank) => inside(times(rank, entryStride), rank));
   }
 
-  /** Loops over the offsets of all the states that this output has in an accumulator. */
-  eachState(inside: (offset: Int) => void): void {
+  /** Loops over each entry of all the states that this output has in an accumulator. */
+  everyEntry(inside: (state: Int, entry: Int) => void): void {
     const [context, output] = [this.#context, this.#output];
     const { code, nest, strategy } = context;
     const { groupStride, wordStride } = this.#shape;
     const groups = nest.outputs[output].ownLoops.length > 0 ? context.parameter('groups', output) : 1;
     code.loop(0, groups, 1, (group) =>
-      code.loop(0, wordStride, strategy.lanes, (cell) =>
-        inside(code.int(plus(stateStart(context, output), times(group, groupStride), cell))),
-      ),
+      code.loop(0, wordStride, strategy.lanes, (cell) => {
+        const state = code.int(plus(stateStart(context, output), times(group, groupStride), cell));
+        this.eachEntry((entry) => inside(state, entry));
+      }),
     );
   }
 

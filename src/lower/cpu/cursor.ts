@@ -86,7 +86,7 @@ export function walk(
   });
 }
 
-/** Opens a reduced loop whose cursor steps from trip to trip, so that it holds no multiply. Gives the cursor after it. */
+/** Opens a reduced loop whose cursor steps on each trip, so it holds no multiply. Gives the cursor after it. */
 export function stepThrough(
   context: CpuContext,
   start: Cursor,

@@ -13,7 +13,7 @@ import { GraphEmitter } from '../emit-graph.ts';
 import { type AccumulatorPointer, held, past, States, type Words } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
 import { countCells, type Reduced } from './counts.ts';
-import { type Cursor, cursorTypes, intAt, type Moves, rowOffset, walk } from './cursor.ts';
+import { type Cursor, cursorTypes, type Moves, rowOffset, walk } from './cursor.ts';
 import { axisStrideOf, stateStart, strideOf } from './induction.ts';
 import { counterLanes, type LaneRun, readLanes, writeLanes } from './lanes.ts';
 
@@ -95,8 +95,7 @@ function cellWriter(
       }
       if (leaf.kind === 'position') {
         const counter = counterOf(nest, 'finish', leaf.loop);
-        const first = intAt(context, cursor, 'counters', counter, movesTo(strategy, cell));
-        return counterLanes(context, counter, first, loop);
+        return counterLanes(context, cursor, counter, movesTo(strategy, cell), loop);
       }
       const { index } = leaf as Extract<Expr, { kind: 'scalar' | 'argument' }>;
       if (leaf.kind === 'scalar') return context.scalar(index);

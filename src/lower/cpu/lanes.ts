@@ -2,7 +2,7 @@
 import type { Builder } from '../../ir/builder.ts';
 import { type FlatLoop, isGuarded, knownStride, usesLoop } from '../../ir/flat-nest.ts';
 import { advance, all, equal } from '../../ir/ints.ts';
-import type { Int, NumberType, Pointer, Vector } from '../../ir/program.ts';
+import type { Int, Pointer, Vector } from '../../ir/program.ts';
 import { movesAsVectors } from '../../schedule/cpu/strategy.ts';
 import type { CpuContext } from './context.ts';
 import { type Cursor, elementAt, intAt, type Moves } from './cursor.ts';
@@ -10,29 +10,29 @@ import { isInside, strideOf } from './induction.ts';
 
 /** The mask of the first `count` lanes. */
 export function lanesBelow(code: Builder, count: Int): Vector {
-  return code.apply(
-    'lt',
-    code.vector({ kind: 'laneNumbers' }),
-    code.vector({ kind: 'fromInt', value: count }),
-  );
+  const lanes = code.vector({ kind: 'laneNumbers' });
+  return code.apply('lt', lanes, code.vector({ kind: 'fromInt', value: count }));
 }
 
-/** A counter along `loop`, given its induction variable in the first lane. A reducer's is an `i32`. */
-export function counterLanes(context: CpuContext, counter: number, first: Int, loop: FlatLoop): Vector {
+/** A counter along `loop`, starting `moves` from a cursor. A reducer's is an `i32`. */
+export function counterLanes(
+  context: CpuContext,
+  at: Cursor,
+  counter: number,
+  moves: Moves,
+  loop: FlatLoop,
+): Vector {
   const { code, nest, strategy, variables } = context;
-  const type: NumberType = nest.counters[counter].role === 'reducer' ? 'i32' : nest.precision;
+  const type = nest.counters[counter].role === 'reducer' ? 'i32' : nest.precision;
   const splat = (value: Int): Vector => code.vector({ kind: 'fromInt', value }, type);
   const lanes = (): Vector => code.vector({ kind: 'laneNumbers' }, type);
   const stride = strategy.lanes === 1 ? 0 : strideOf(context, variables.counters[counter], loop);
-  const value = splat(first);
+  const value = splat(intAt(context, at, 'counters', counter, moves));
   if (type === 'i32')
     return stride === 0 ? value : code.apply('add', code.apply('mul', lanes(), splat(stride)), value);
   const origin = context.realParameter('counterOrigin', counter);
-  return code.apply(
-    'add',
-    stride === 0 ? origin : code.apply('mulAdd', lanes(), splat(stride), origin),
-    value,
-  );
+  const start = stride === 0 ? origin : code.apply('mulAdd', lanes(), splat(stride), origin);
+  return code.apply('add', start, value);
 }
 
 /** The elements of an operand along `loop`, starting `moves` from a cursor and then `offset` elements further. */
@@ -112,10 +112,6 @@ function staged(context: CpuContext, value: Vector): Pointer {
   return staging;
 }
 
-function pointerTo(
-  context: CpuContext,
-  { operand, cursor, moves, offset, loop }: LaneRun,
-  lane: Int,
-): Pointer {
-  return advance(elementAt(context, cursor, operand, [...moves, [loop, lane]]), offset);
+function pointerTo(context: CpuContext, run: LaneRun, lane: Int): Pointer {
+  return advance(elementAt(context, run.cursor, run.operand, [...run.moves, [run.loop, lane]]), run.offset);
 }

@@ -13,12 +13,14 @@
  *
  * Each loop moves a cursor (cursor.ts) of induction variables (induction.ts). Sizes are parameters (parameters.ts).
  */
+import { elementTypeFor } from '../../ir/builder.ts';
 import type { NestForm } from '../../ir/flat-nest.ts';
-import type { Program } from '../../ir/program.ts';
+import type { Program, ProgramBuffer } from '../../ir/program.ts';
 import type { KernelCall } from '../../schedule/cpu/call.ts';
 import type { Strategy } from '../../schedule/cpu/strategy.ts';
 import { entryProcedure } from './blocks.ts';
-import { CpuContext, placesOf } from './context.ts';
+import { CpuContext } from './context.ts';
+import { placesOf } from './parameters.ts';
 
 export interface Lowered {
   readonly program: Program;
@@ -31,7 +33,12 @@ export interface Lowered {
 export function lower(nest: NestForm, strategy: Strategy): Lowered {
   const context = new CpuContext(nest, strategy);
   entryProcedure(context);
-  const program = context.program({ lanes: strategy.lanes, buffers: context.buffers });
+  const buffers = nest.operands.map(({ role, type }, i): ProgramBuffer => {
+    return { name: `array${i}`, type, space: role === 'result' ? 'output' : 'input' };
+  });
+  for (const { type } of context.scratchBuffers)
+    buffers.push({ name: `scratch_${type}`, type: elementTypeFor(type), space: 'scratch' });
+  const program = context.program({ lanes: strategy.lanes, buffers });
   const [originPlaces, scalarPlaces] = [placesOf(program, 'arrayOrigin'), placesOf(program, 'scalar')];
   return {
     program,

@@ -23,108 +23,107 @@ import { blockTypes, type CacheBlock, isInside, type PackVariable } from './indu
 import { along, coalesce, copyAxes, eachAlong, firstElement } from './pack-cursor.ts';
 import type { CopyAxis, GuardPosition, PackCursor } from './pack-cursor.ts';
 
-/** One block's copy. */
-interface Packing {
-  readonly operand: number;
-  readonly start: PackCursor;
-  /** The axes around the run, outermost first. */
-  readonly outer: readonly CopyAxis[];
-  readonly run: CopyAxis;
-  /** The width of the panels that the run is cut into, if it is. */
-  readonly panel: number | undefined;
-}
-
 export function packProcedure(context: CpuContext, pack: PackVariable): Callee<CacheBlock> {
-  const { code } = context;
-  const { operand, layout } = pack;
-  return code.procedure(`pack${operand}`, blockTypes(context), (block: CacheBlock) => {
-    const axes = copyAxes(context, pack, block);
-    const start = firstElement(context, operand, axes, block);
-    // The source is walked in its own order: it is the side that comes from far away.
-    const placeInSource = ({ moves }: CopyAxis): number => moves.findIndex((move) => move !== 0);
-    const outer = axes.slice(0, -1).sort((a, b) => placeInSource(a) - placeInSource(b));
-    const packing = { operand, start, outer, run: axes[axes.length - 1], panel: layout.panel };
-
-    const across = axes.slice(0, -1).find((axis) => axis.sourceStride === 1);
-    if (movesAGuard(packing.run, start.guards)) copyAcrossEdges(context, packing);
-    else if (across && canTranspose(context, packing, across)) copyTransposed(context, packing, across);
-    else eachAlong(code, outer, start, (cursor) => copyWhole(context, packing, cursor));
-  });
+  const write = (block: CacheBlock): void => copyBlock(context, pack, block);
+  return context.code.procedure(`pack${pack.operand}`, blockTypes(context), write);
 }
 
-/** For a run that is wholly inside the array or wholly outside. */
-function copyWhole(context: CpuContext, packing: Packing, cursor: PackCursor): void {
-  const { code } = context;
-  const { panel } = packing;
-  const copyPanel = (start: PackCursor, length: Int): void => {
-    const copy = (count: Int) => (): void => copyRun(context, runFrom(start, packing, count));
-    // A full panel has a known length, so its copy can be unrolled.
-    code.when(panel ? atMost(panel, length) : 0, copy(panel ?? 0), copy(length));
-  };
-  code.when(
-    areInside(context, cursor.guards),
-    () => eachPanel(context, packing, cursor, copyPanel),
-    () => eachPanel(context, packing, cursor, (start, length) => pad(context, packing, start, length)),
-  );
-}
+function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): void {
+  const { code, nest, strategy } = context;
+  const { lanes } = strategy;
+  const { panel } = pack.layout;
+  const axes = copyAxes(context, pack, block);
+  const start = firstElement(context, pack.operand, axes, block);
+  const run = axes[axes.length - 1];
+  // The source is walked in its own order: it is the side that comes from far away.
+  const placeInSource = ({ moves }: CopyAxis): number => moves.findIndex((move) => move !== 0);
+  const outer = axes.slice(0, -1).sort((a, b) => placeInSource(a) - placeInSource(b));
+  // A run has room for whole vectors, unless it is a panel of rows.
+  const hasRoom = (panel ?? 0) % lanes === 0;
 
-/** Whether vectors can be read along `across`, which is contiguous in the source, and written along the run. */
-function canTranspose(
-  { nest, strategy: { lanes } }: CpuContext,
-  packing: Packing,
-  across: CopyAxis,
-): boolean {
-  const hasWholeVectors =
-    lanes > 1 && (packing.panel ?? 0) % lanes === 0 && (across.row?.length ?? lanes) >= lanes;
-  const isReal = nest.operands[packing.operand].type === realType(nest.precision);
-  return hasWholeVectors && isReal && !movesAGuard(across, packing.start.guards);
-}
+  const contiguous = axes.find((axis) => axis !== run && axis.sourceStride === 1);
+  if (movesAGuard(run, start.guards)) copyAcrossEdges();
+  else if (contiguous && canTranspose(contiguous)) copyTransposed(contiguous);
+  else eachAlong(code, outer, start, copyWhole);
 
-function copyTransposed(context: CpuContext, packing: Packing, contiguous: CopyAxis): void {
-  const { code, strategy } = context;
-  const { start } = packing;
-  const others = packing.outer.filter((axis) => axis !== contiguous);
-  const [outer, across] = start.guards.length > 0 ? [others, contiguous] : coalesce(code, others, contiguous);
-  const transposePanel = (corner: PackCursor, length: Int): void =>
-    transposeRuns(context, runFrom(corner, packing, length), across.span, across.packStride);
-  eachAlong(code, outer, start, (cursor) =>
+  /** For a run that is wholly inside the array or wholly outside. */
+  function copyWhole(cursor: PackCursor): void {
+    const copyPanel = (corner: PackCursor, length: Int): void => {
+      const copy = (count: Int) => (): void => copyRun(context, runFrom(corner, count));
+      // A full panel has a known length, so its copy can be unrolled.
+      code.when(panel ? atMost(panel, length) : 0, copy(panel ?? 0), copy(length));
+    };
     code.when(
-      all(atMost(strategy.lanes, across.span), areInside(context, cursor.guards)),
-      () => eachPanel(context, packing, cursor, transposePanel),
-      () => eachAlong(code, [across], cursor, (at) => copyWhole(context, packing, at)),
-    ),
-  );
-}
+      areInside(context, cursor.guards),
+      () => eachPanel(cursor, copyPanel),
+      () => eachPanel(cursor, pad),
+    );
+  }
 
-/** For runs that cross the array's edges. Where they do is worked out once for all the runs that it is the same for. */
-function copyAcrossEdges(context: CpuContext, packing: Packing): void {
-  const { code } = context;
-  const { start, outer, run } = packing;
-  const isCrossed = ({ guard }: GuardPosition): boolean => run.moves[guard.axis] !== 0;
-  const shifting = outer.filter((axis) => movesAGuard(axis, start.guards.filter(isCrossed)));
-  const rest = outer.filter((axis) => !shifting.includes(axis));
-  eachAlong(code, shifting, start, (shifted) =>
-    eachPanel(context, packing, shifted, (corner, length) => {
-      const [skip, end] = insidePart(context, run, corner.guards.filter(isCrossed), length);
-      const count = code.int(minus(end, skip));
-      eachAlong(code, rest, corner, (cursor) => {
-        const uncrossed = cursor.guards.filter((guard) => !isCrossed(guard));
-        const copies = code.int(all(below(0, count), areInside(context, uncrossed)));
-        code.when(some(below(count, length), equal(copies, 0)), () => pad(context, packing, cursor, length));
-        code.when(copies, () => copyRun(context, runFrom(along(code, cursor, run, skip), packing, count)));
-      });
-    }),
-  );
+  /** Whether whole vectors can be read along `across` and written along the run. */
+  function canTranspose(across: CopyAxis): boolean {
+    const isShort = (across.row?.length ?? Infinity) < lanes;
+    const isReal = nest.operands[pack.operand].type === realType(nest.precision);
+    return lanes > 1 && hasRoom && isReal && !isShort && !movesAGuard(across, start.guards);
+  }
+
+  function copyTransposed(axis: CopyAxis): void {
+    const others = outer.filter((other) => other !== axis);
+    const [around, across] = start.guards.length > 0 ? [others, axis] : coalesce(code, others, axis);
+    const transposePanel = (corner: PackCursor, length: Int): void =>
+      transposeRuns(context, runFrom(corner, length), across.span, across.packStride);
+    eachAlong(code, around, start, (cursor) =>
+      code.when(
+        all(atMost(lanes, across.span), areInside(context, cursor.guards)),
+        () => eachPanel(cursor, transposePanel),
+        () => eachAlong(code, [across], cursor, copyWhole),
+      ),
+    );
+  }
+
+  /** For runs that cross the array's edges. Where they do is worked out once for all the runs that it is the same for. */
+  function copyAcrossEdges(): void {
+    const isCrossed = (guard: GuardPosition): boolean => movesAGuard(run, [guard]);
+    const shifting = outer.filter((axis) => movesAGuard(axis, start.guards.filter(isCrossed)));
+    const rest = outer.filter((axis) => !shifting.includes(axis));
+    eachAlong(code, shifting, start, (shifted) =>
+      eachPanel(shifted, (corner, length) => {
+        const [skip, end] = insidePart(context, { ...run, span: length }, corner.guards.filter(isCrossed));
+        const count = code.int(minus(end, skip));
+        eachAlong(code, rest, corner, (cursor) => {
+          const uncrossed = cursor.guards.filter((guard) => !isCrossed(guard));
+          const copies = code.int(all(below(0, count), areInside(context, uncrossed)));
+          code.when(some(below(count, length), equal(copies, 0)), () => pad(cursor, length));
+          code.when(copies, () => copyRun(context, runFrom(along(code, cursor, run, skip), count)));
+        });
+      }),
+    );
+  }
+
+  function pad({ to }: PackCursor, length: Int): void {
+    const value = context.realParameter('pad', pack.operand);
+    code.loop(0, length, lanes, (at) =>
+      code.store(advance(to, at), value, hasRoom ? undefined : least(lanes, minus(length, at))),
+    );
+  }
+
+  /** Loops over each panel's part of a run. Without panels, the whole run is the one part. */
+  function eachPanel(cursor: PackCursor, inside: (corner: PackCursor, length: Int) => void): void {
+    if (!panel) return inside(cursor, run.span);
+    const panels = { ...run, packStride: context.parameter('panelPitch', pack.operand) };
+    code.loop(0, run.span, panel, (at) =>
+      inside(along(code, cursor, panels, at), code.int(least(panel, minus(run.span, at)))),
+    );
+  }
+
+  function runFrom({ from, to }: PackCursor, length: Int): Run {
+    return { from, to, stride: run.sourceStride, length };
+  }
 }
 
 /** The first step of a run that is inside the array, and the first after that which is not. */
-function insidePart(
-  context: CpuContext,
-  run: CopyAxis,
-  guards: readonly GuardPosition[],
-  length: Int,
-): Int[] {
-  let [from, to]: Int[] = [0, length];
+function insidePart(context: CpuContext, run: CopyAxis, guards: readonly GuardPosition[]): [Int, Int] {
+  let [from, to]: Int[] = [0, run.span];
   for (const { guard, position } of guards) {
     const move = run.moves[guard.axis];
     const size = context.parameter('axisSize', guard.operand, guard.axis);
@@ -134,36 +133,6 @@ function insidePart(
     [from, to] = [greatest(from, stepsTo(0)), least(to, stepsTo(size))];
   }
   return [context.code.int(from), context.code.int(to)];
-}
-
-function pad(context: CpuContext, { operand, panel }: Packing, { to }: PackCursor, length: Int): void {
-  const { code } = context;
-  const { lanes } = context.strategy;
-  const value = context.realParameter('pad', operand);
-  // A run has room for whole vectors, unless it is a panel of rows.
-  const hasRoom = (panel ?? 0) % lanes === 0;
-  code.loop(0, length, lanes, (at) =>
-    code.store(advance(to, at), value, hasRoom ? undefined : least(lanes, minus(length, at))),
-  );
-}
-
-/** Loops over each panel's part of a run. Without panels, the whole run is the one part. */
-function eachPanel(
-  context: CpuContext,
-  { operand, run, panel }: Packing,
-  cursor: PackCursor,
-  inside: (start: PackCursor, length: Int) => void,
-): void {
-  const { code } = context;
-  if (!panel) return inside(cursor, run.span);
-  const panels = { ...run, packStride: context.parameter('panelPitch', operand) };
-  code.loop(0, run.span, panel, (at) =>
-    inside(along(code, cursor, panels, at), code.int(least(panel, minus(run.span, at)))),
-  );
-}
-
-function runFrom({ from, to }: PackCursor, { run }: Packing, length: Int): Run {
-  return { from, to, stride: run.sourceStride, length };
 }
 
 function movesAGuard({ moves }: CopyAxis, guards: readonly GuardPosition[]): boolean {

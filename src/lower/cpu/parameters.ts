@@ -6,6 +6,7 @@
  */
 import { type FlatLoop, loopsFollowedBy, type OperandAxis, strideAlong } from '../../ir/flat-nest.ts';
 import { weightOf } from '../../ir/normalise.ts';
+import type { Program } from '../../ir/program.ts';
 import { product, sum } from '../../nest/lists.ts';
 import { valueAt } from '../../nest/nest.ts';
 import { boxSeenBy } from '../../schedule/chunk.ts';
@@ -19,8 +20,12 @@ export interface ScheduledCall extends KernelCall {
   readonly strategy: Strategy;
 }
 
+type Reader<Picks extends unknown[] = []> = (call: ScheduledCall, ...which: Picks) => number;
+
+const unknownYet: Reader<[scalar: number]> = () => NaN;
+
 /** An origin is a value at the first iteration of the call's box. */
-export const PARAMETERS = {
+const PARAMETERS = {
   // The box, and its blocks.
   bound: (call, loop: FlatLoop) => call.nest.bounds[loop],
   extent: (call, loop: FlatLoop) => call.extents[loop],
@@ -32,7 +37,7 @@ export const PARAMETERS = {
   mergeCount: (call) => call.mergeCount,
 
   // The user's numbers. A call does not know the scalars or the views' offsets: each run puts in its own.
-  scalar: (_call, _scalar: number) => NaN,
+  scalar: unknownYet,
   pad: (call, operand: number) => call.nest.operands[operand].pad,
   arrayOrigin,
   loopStride: (call, operand: number, loop: FlatLoop) => strideAlong(call.nest.operands[operand], loop),
@@ -59,18 +64,27 @@ export const PARAMETERS = {
     accumulatorLength(nest, strategy, nest.outputs.slice(0, output)),
   groups: ({ nest, strategy }, output: number) =>
     product(groupCounts(nest.outputs[output], strategy, nest.bounds)),
-  groupOrigin: (call, output: number) =>
-    sum(
-      call.nest.outputs[output].ownLoops.map((loop) => call.origin[loop] * groupStride(call, output, loop)),
-    ),
+  groupOrigin,
   groupStride,
-} satisfies Record<string, (call: ScheduledCall, ...which: never[]) => number>;
+} satisfies Record<string, Reader<never[]>>;
 
 export type ParameterName = keyof typeof PARAMETERS;
 
 /** What picks out one parameter among those of a name: its loop, its operand and so on. */
 export type Which<Name extends ParameterName> =
   Parameters<(typeof PARAMETERS)[Name]> extends [unknown, ...infer Rest] ? Rest : never;
+
+/** A parameter's name in the program, such as `loopStride_0_2`, and its reader. */
+export function declaration(name: ParameterName, which: readonly unknown[]): [string, Reader] {
+  const read = PARAMETERS[name] as Reader<unknown[]>;
+  return [[name, ...which].join('_'), (call) => read(call, ...which)];
+}
+
+/** The place among a program's parameters of each operand's origin, or of each scalar, that it uses. */
+export function placesOf({ parameters }: Program, wanted: 'arrayOrigin' | 'scalar'): Map<number, number> {
+  const labels = parameters.map(({ name }) => name.split('_'));
+  return new Map(labels.flatMap(([name, which], place) => (name === wanted ? [[Number(which), place]] : [])));
+}
 
 function arrayOrigin(call: KernelCall, operand: number): number {
   const { offset, axes } = call.nest.operands[operand];
@@ -89,6 +103,11 @@ function counterOrigin({ nest, origin }: KernelCall, index: number): number {
 
 function scratchStart({ thread, scratch }: KernelCall, offset: number): number {
   return thread * scratch.buffers[0].length + offset;
+}
+
+function groupOrigin(call: ScheduledCall, output: number): number {
+  const { ownLoops } = call.nest.outputs[output];
+  return sum(ownLoops.map((loop) => call.origin[loop] * groupStride(call, output, loop)));
 }
 
 /** For one position of one of an output's own loops. */

@@ -11,7 +11,7 @@ import { type FlatNest, type Operand, strideAlong, usesLoop } from '../../ir/fla
 import { type Memories, PAGE_BYTES, type Source, sourceOf, STREAMS, USABLE } from './memories.ts';
 import { accumulatorWords } from './accumulator-layout.ts';
 import { type MicroKernel, stepOf } from './strategy.ts';
-import { runLength, passesOf, passWords } from './block-traffic.ts';
+import { passesOf, passWords, runLength } from './block-traffic.ts';
 import { tilingProblem, wordBytes } from '../tiling-problem.ts';
 
 const BLOCK_START = 300;

@@ -1,29 +1,15 @@
 /** The traffic of the kernel's two levels of block loops. */
-import { type ArrayModel, blockWords, type TilingProblem } from '../../plan/model.ts';
+import { type ArrayModel, blockWords } from '../../plan/model.ts';
 import { traffic } from '../../plan/traffic.ts';
 import type { Blocking } from './call.ts';
-import { type FlatNest, type Operand, spanIn, usesLoop } from '../../ir/flat-nest.ts';
+import { type Operand, spanIn } from '../../ir/flat-nest.ts';
 import type { Strategy } from './strategy.ts';
-
-type Orders = Pick<Strategy, 'innerOrder' | 'blockOrder'>;
-
-/** The words of one array that come into a cache that holds one block of it. */
-export function blockTraffic(
-  nest: FlatNest,
-  { bounds, arrays }: TilingProblem,
-  index: number,
-  orders: Orders,
-  blocking: Blocking,
-): number {
-  const uses = bounds.map((_, loop) => usesLoop(nest.operands[index], loop));
-  return passesOf(uses, bounds, orders, blocking) * passWords(arrays[index], bounds, blocking.block);
-}
 
 /** How often an array comes in. Its block stays until a loop that it uses moves on, so only loops outside that one count. */
 export function passesOf(
   uses: readonly boolean[],
   bounds: readonly number[],
-  { innerOrder, blockOrder }: Orders,
+  { innerOrder, blockOrder }: Pick<Strategy, 'innerOrder' | 'blockOrder'>,
   { block, outer }: Blocking,
 ): number {
   let outside = 1;

@@ -1,8 +1,8 @@
-/** Chooses the vector loop, the register tile and what to pack, by estimating the cost of the likely candidates. */
+/** Chooses the vector loop, the register tile and what to pack, by the costs of the likely candidates. */
 import { cheapest, sum } from '../../nest/lists.ts';
 import { isResident, knownStride, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
-import { type IterationCost, overTile, iterationCost, registersNeeded } from './iteration-cost.ts';
+import { type IterationCost, iterationCost, overTile, registersNeeded } from './iteration-cost.ts';
 import { type KernelCost, kernelCost } from './kernel-cost.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import { layOutPack } from './pack-layout.ts';

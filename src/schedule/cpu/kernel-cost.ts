@@ -4,7 +4,7 @@ import { type FlatLoop, type FlatNest, type Operand, usesLoop } from '../../ir/f
 import { copies, type IterationCost, overTile } from './iteration-cost.ts';
 import { LINE_BYTES } from './memories.ts';
 import { LOOP_START, OperandCostModel } from './operand-cost.ts';
-import { columnWidth, lanesAreCells, edgeKernelSizes, type RegisterTile, stepOf } from './strategy.ts';
+import { columnWidth, edgeKernelSizes, lanesAreCells, type RegisterTile, stepOf } from './strategy.ts';
 import type { Target } from './target.ts';
 
 /** Of a multiply-add: a trip takes at least this long, however few accumulators it has. */

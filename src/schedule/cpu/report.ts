@@ -5,13 +5,13 @@ import { lowerBound, smallLoops } from '../../plan/bound.ts';
 import { blockWords, footprint, type TilingProblem } from '../../plan/model.ts';
 import { byName, type LevelPlan, type NestPlan } from '../nest-plan.ts';
 import type { Blocking } from './call.ts';
-import { type FlatNest, isGuarded, usesLoop } from '../../ir/flat-nest.ts';
+import { type FlatLoop, type FlatNest, isGuarded, usesLoop } from '../../ir/flat-nest.ts';
 import { sourceOf } from './memories.ts';
 import type { CpuSchedule } from './schedule.ts';
 import { stepOf, type Strategy } from './strategy.ts';
 import type { Target } from './target.ts';
-import { blockTraffic } from './block-traffic.ts';
-import { tilingProblem, wordBytes } from '../tiling-problem.ts';
+import { passesOf, passWords } from './block-traffic.ts';
+import { tilingProblem, totalBytes, wordBytes } from '../tiling-problem.ts';
 
 /** What `explain()` says beyond the plan. */
 export interface Diagnosis {
@@ -24,24 +24,21 @@ export interface Diagnosis {
 
 export function reportPlan(given: Nest, schedule: CpuSchedule, target: Target): NestPlan {
   const { nest, strategy, blocking, parts } = schedule;
-  const namesOf = (loops: readonly number[]): string[] =>
-    loops.map((loop) => nest.names[loop]).filter((name) => name !== '');
-  const cellsStay = nest.parallel.every((loop) => blocking.outer[loop] <= blocking.block[loop]);
+  const packed = nest.operands.filter((_, i) => strategy.packs[i]);
   const { blockOrder, innerOrder } = strategy;
   return {
     precision: nest.precision,
     loops: byName(nest, nest.bounds),
     tile: byName(nest, blocking.block),
-    order: namesOf(cellsStay ? [...blockOrder, ...innerOrder] : [...innerOrder, ...blockOrder]),
-    vectorLoop: strategy.lanes > 1 ? namesOf([strategy.vectorLoop])[0] : undefined,
+    order: namesOf(
+      nest,
+      cellsStay(schedule) ? [...blockOrder, ...innerOrder] : [...innerOrder, ...blockOrder],
+    ),
+    vectorLoop: strategy.lanes > 1 ? namesOf(nest, [strategy.vectorLoop])[0] : undefined,
     lanes: strategy.lanes,
     registerTile: byName(nest, registerTile(schedule)),
     levels: levelsOf(schedule, target),
-    packed: [
-      ...new Set(
-        nest.operands.filter((_, i) => strategy.packs[i]).map(({ source }) => given.inputs[source].name),
-      ),
-    ],
+    packed: [...new Set(packed.map(({ source }) => given.inputs[source].name))],
     threads: product(parts),
     split: byName(nest, parts),
   };
@@ -50,16 +47,20 @@ export function reportPlan(given: Nest, schedule: CpuSchedule, target: Target): 
 export function diagnose(schedule: CpuSchedule, plan: NestPlan): Diagnosis {
   const { nest, memories, chosen } = schedule;
   const capacity = memories.M ?? memories.l2 / wordBytes(nest);
+  const { perByte } = sourceOf(totalBytes(nest), memories);
   return {
-    smallLoops: smallLoops(iterated(nest), capacity)
-      .map((loop) => nest.names[loop])
-      .filter((name) => name !== ''),
+    smallLoops: namesOf(nest, smallLoops(iterated(nest), capacity)),
     computeCycles: chosen.cycles,
-    memoryCycles:
-      plan.levels[plan.levels.length - 1].traffic *
-      wordBytes(nest) *
-      sourceOf(footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest), memories).perByte,
+    memoryCycles: plan.levels[plan.levels.length - 1].traffic * wordBytes(nest) * perByte,
   };
+}
+
+function namesOf({ names }: FlatNest, loops: readonly FlatLoop[]): string[] {
+  return loops.map((loop) => names[loop]).filter((name) => name !== '');
+}
+
+function cellsStay({ nest, blocking: { block, outer } }: CpuSchedule): boolean {
+  return nest.parallel.every((loop) => outer[loop] <= block[loop]);
 }
 
 function registerTile({ strategy, blocking }: CpuSchedule): number[] {
@@ -77,9 +78,9 @@ function iterated(nest: FlatNest): TilingProblem {
 function levelsOf(schedule: CpuSchedule, target: Target): LevelPlan[] {
   const { nest, strategy, blocking, memories } = schedule;
   const { block, outer } = blocking;
+  const { bounds } = nest;
   const problem = tilingProblem(nest);
   const reductionBlocks = product(nest.reduced.map((loop) => Math.ceil(nest.bounds[loop] / block[loop])));
-  const cellsStay = nest.parallel.every((loop) => outer[loop] <= block[loop]);
   const withDepth = (tile: readonly number[], depth: readonly number[]): number[] =>
     tile.map((size, loop) => (nest.reduced.includes(loop) ? depth[loop] : size));
 
@@ -94,19 +95,20 @@ function levelsOf(schedule: CpuSchedule, target: Target): LevelPlan[] {
       nest.operands.map(({ role }, i) => {
         const array = problem.arrays[i];
         if (role !== 'body') return blockWords(array, nest.bounds) * (role === 'result' ? passes : 1);
-        if (!streams?.(i)) return blockTraffic(nest, problem, i, order, tiles);
-        const counts = nest.bounds.map((bound, loop) =>
-          usesLoop(nest.operands[i], loop) ? bound / tiles.block[loop] : Math.ceil(bound / tiles.block[loop]),
-        );
-        return product(counts) * blockWords(array, tiles.block);
+        const uses = bounds.map((_, loop) => usesLoop(nest.operands[i], loop));
+        if (!streams?.(i))
+          return passesOf(uses, bounds, order, tiles) * passWords(array, bounds, tiles.block);
+        const counts = bounds.map((bound, loop) => bound / tiles.block[loop]);
+        const trips = counts.map((count, loop) => (uses[loop] ? count : Math.ceil(count)));
+        return product(trips) * blockWords(array, tiles.block);
       }),
     );
   const level = (
     name: string,
     capacity: number,
     tile: readonly number[],
-    words: number,
     traffic: number,
+    words = footprint(problem, tile),
   ): LevelPlan => ({
     name,
     capacity: Math.floor(capacity),
@@ -125,16 +127,10 @@ function levelsOf(schedule: CpuSchedule, target: Target): LevelPlan[] {
       blockWords({ ...array, words: 1 }, array.isOutput ? step : step.with(strategy.rowLoop, 1)),
     ),
   );
-  const registerWords = target.registers * strategy.lanes;
-  const registers = level(
-    'registers',
-    registerWords,
-    step,
-    held,
-    trafficOf(macroKernel, { block: step, outer: block }, reductionBlocks, () => true),
-  );
-  const blocks = trafficOf(strategy, blocking, cellsStay ? 1 : reductionBlocks);
-  if (memories.M) return [registers, level('M', memories.M, block, footprint(problem, block), blocks)];
+  const loaded = trafficOf(macroKernel, { block: step, outer: block }, reductionBlocks, () => true);
+  const registers = level('registers', target.registers * strategy.lanes, step, loaded, held);
+  const blocks = trafficOf(strategy, blocking, cellsStay(schedule) ? 1 : reductionBlocks);
+  if (memories.M) return [registers, level('M', memories.M, block, blocks)];
 
   // A row of register tiles keeps its own inputs in L1, and those of the columns stream past.
   const passesBy = (i: number): boolean =>
@@ -142,28 +138,11 @@ function levelsOf(schedule: CpuSchedule, target: Target): LevelPlan[] {
   const staying = sum(
     range(nest.operands.length).map((i) => blockWords(problem.arrays[i], passesBy(i) ? step : microTile)),
   );
-  const words = (bytes: number): number => bytes / wordBytes(nest);
-  const levels = [
-    registers,
-    level(
-      'L1',
-      words(memories.l1),
-      microTile,
-      staying,
-      trafficOf(macroKernel, { block: microTile, outer: block }, reductionBlocks, passesBy),
-    ),
-    level('L2', words(memories.l2), block, footprint(problem, block), blocks),
-  ];
-  if (reductionBlocks === 1 || cellsStay) return levels;
-  const l3Tile = withDepth(outer, block);
-  return [
-    ...levels,
-    level(
-      'L3',
-      words(memories.l3),
-      l3Tile,
-      footprint(problem, l3Tile),
-      trafficOf(strategy, { block: l3Tile, outer }, 1),
-    ),
-  ];
+  const nearTraffic = trafficOf(macroKernel, { block: microTile, outer: block }, reductionBlocks, passesBy);
+  const l1 = level('L1', memories.l1 / wordBytes(nest), microTile, nearTraffic, staying);
+  const l2 = level('L2', memories.l2 / wordBytes(nest), block, blocks);
+  if (reductionBlocks === 1 || cellsStay(schedule)) return [registers, l1, l2];
+  const farTile = withDepth(outer, block);
+  const farTraffic = trafficOf(strategy, { block: farTile, outer }, 1);
+  return [registers, l1, l2, level('L3', memories.l3 / wordBytes(nest), farTile, farTraffic)];
 }

@@ -1,6 +1,5 @@
 /** Decides how a nest runs on a CPU: its micro-kernel, its split among threads, and each thread's blocks. */
 import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
-import { footprint } from '../../plan/model.ts';
 import { BlockModel } from './block-model.ts';
 import type { Blocking } from './call.ts';
 import { chooseBlocks } from './choose-blocks.ts';
@@ -10,7 +9,7 @@ import { type Memories, sourceOf } from './memories.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import { LONGEST_CHAIN, segmentOf, type Strategy } from './strategy.ts';
 import type { Target } from './target.ts';
-import { tilingProblem, wordBytes } from '../tiling-problem.ts';
+import { totalBytes } from '../tiling-problem.ts';
 
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
 const WORTH_COMPARING = 6e6;
@@ -25,14 +24,12 @@ export interface Resources {
   readonly threadsAreALimit: boolean;
 }
 
-export interface CpuSchedule {
+/** `threads` is how many the nest is worth. */
+export interface CpuSchedule extends Resources {
   readonly nest: FlatNest;
   readonly chosen: ChosenKernel;
   readonly strategy: Strategy;
   readonly blocking: Blocking;
-  readonly memories: Memories;
-  readonly threads: number;
-  readonly threadsAreALimit: boolean;
   /** The parts of each loop, when the whole nest is shared out at once. */
   readonly parts: readonly number[];
   /** An estimate, summed over the threads. */
@@ -88,17 +85,13 @@ function fastestSchedule(nest: FlatNest, resources: Resources): CpuSchedule {
 
 function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel): CpuSchedule {
   const { memories, threadsAreALimit } = resources;
-  const bytes = footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest);
+  const bytes = totalBytes(nest);
   const work = Math.max(chosen.cycles, bytes * sourceOf(bytes, memories).perByte);
   const threads = threadsAreALimit ? threadsWorth(work, resources.threads) : resources.threads;
 
   const parts = splitBox(nest, chosen, nest.bounds, threads, true);
-  const model = new BlockModel(
-    nest,
-    chosen,
-    shareOf(nest.bounds, parts, cutGranules(nest, chosen.kernel)),
-    memories,
-  );
+  const share = shareOf(nest.bounds, parts, cutGranules(nest, chosen.kernel));
+  const model = new BlockModel(nest, chosen, share, memories);
   const arrangement = chooseBlocks(model, memories);
   const { block, outer, blockOrder } = arrangement;
   const strategy = {
@@ -109,6 +102,5 @@ function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel
     segmented: !sameList(segmentOf(chosen.kernel, block), block),
   };
   const cycles = chosen.arithmeticCycles + arrangement.cycles * product(parts);
-  const blocking = { block, outer };
-  return { nest, chosen, strategy, blocking, memories, threads, threadsAreALimit, parts, cycles };
+  return { ...resources, threads, nest, chosen, strategy, blocking: { block, outer }, parts, cycles };
 }

@@ -1,4 +1,4 @@
-/** One iteration as a graph: the body, followed by each reducer's step. Scheduling estimates its cost; lowering emits it. */
+/** One iteration as a graph: the body, then each reducer's step. Scheduling weighs it, and lowering emits it. */
 import { argument } from '../../body/build.ts';
 import type { Expr } from '../../body/graph.ts';
 import type { State } from '../../body/reducers/table.ts';

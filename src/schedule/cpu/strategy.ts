@@ -6,7 +6,6 @@ import {
   knownStride,
   type NestForm,
   type OperandForm,
-  usesLoop,
 } from '../../ir/flat-nest.ts';
 import type { PackLayout } from './pack-layout.ts';
 
@@ -84,14 +83,4 @@ export function edgeKernelSizes(full: number): number[] {
 /** Whether an operand's elements along a loop can be loaded or stored as vectors where they are. */
 export function movesAsVectors(nest: NestForm, operand: OperandForm, loop: FlatLoop): boolean {
   return knownStride(operand, loop) === 1 && operand.type === realType(nest.precision) && !isGuarded(operand);
-}
-
-/** Whether the body loads vectors from a user's array, so that a ragged last vector must be loaded with care. */
-export function loadsInPlace(nest: NestForm, kernel: MicroKernel): boolean {
-  return (
-    kernel.lanes > 1 &&
-    nest.operands.some(
-      (operand, i) => operand.role === 'body' && !kernel.packs[i] && usesLoop(operand, kernel.vectorLoop),
-    )
-  );
 }
