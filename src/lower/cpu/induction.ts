@@ -11,7 +11,7 @@ import { coefficientOf, knownStride, loopsFollowedBy } from '../../ir/flat-nest.
 import type { FlatLoop, NestForm, OperandAxis } from '../../ir/flat-nest.ts';
 import { all, atMost, below, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
-import { stateShape } from '../../schedule/cpu/accumulator-layout.ts';
+import { stateShape, type StateShape } from '../../schedule/cpu/accumulator-layout.ts';
 import type { PackLayout } from '../../schedule/cpu/pack-layout.ts';
 import type { PackAxis } from '../../schedule/pack-axes.ts';
 import type { Strategy } from '../../schedule/cpu/strategy.ts';
@@ -29,7 +29,7 @@ export type InductionVariable =
   | AxisGuard
   | { readonly kind: 'counter'; readonly counter: number }
   /** Where an output's state is within an accumulator. */
-  | { readonly kind: 'state'; readonly output: number };
+  | { readonly kind: 'state'; readonly output: number; readonly shape: StateShape };
 
 /** The variables that the kernels carry. The first three lists follow the nest's operands, counters and outputs. */
 export interface InductionVariables {
@@ -51,13 +51,17 @@ export function blockTypes({ nest }: CpuContext): ArgumentTypes<CacheBlock> {
   return { origin: ints, extents: ints };
 }
 
-export function inductionVariables(nest: NestForm, { packs }: Strategy): InductionVariables {
+export function inductionVariables(nest: NestForm, strategy: Strategy): InductionVariables {
   return {
-    operands: packs.map((layout, operand) =>
+    operands: strategy.packs.map((layout, operand) =>
       layout ? { kind: 'pack', operand, layout } : { kind: 'array', operand },
     ),
     counters: nest.counters.map((_, counter) => ({ kind: 'counter', counter })),
-    states: nest.outputs.map((_, output) => ({ kind: 'state', output })),
+    states: nest.outputs.map((form, output) => ({
+      kind: 'state',
+      output,
+      shape: stateShape(form, strategy),
+    })),
     guards: nest.operands.flatMap(({ role }, operand) => (role === 'finish' ? guardsOf(nest, operand) : [])),
   };
 }
@@ -134,10 +138,10 @@ export function strideOf(context: CpuContext, variable: InductionVariable, loop:
       return role === 'reducer' ? context.parameter('counterStride', variable.counter, loop) : 1;
     }
     case 'state': {
-      const output = nest.outputs[variable.output];
-      if (output.ownLoops.includes(loop)) return context.parameter('groupStride', variable.output, loop);
-      const { rowStride, columnStride } = stateShape(output, strategy);
-      return loop === strategy.rowLoop ? rowStride : loop === strategy.columnLoop ? columnStride : 0;
+      const { output, shape } = variable;
+      if (nest.outputs[output].ownLoops.includes(loop)) return context.parameter('groupStride', output, loop);
+      if (loop === strategy.rowLoop) return shape.rowStride;
+      return loop === strategy.columnLoop ? shape.columnStride : 0;
     }
   }
 }

@@ -1,4 +1,4 @@
-/** Walks the register tiles of one block. They take their accumulators in the order of the walk, which never changes. */
+/** Walks the register tiles of one block. They take their accumulators in the walk's order, which never changes. */
 import type { Callee } from '../../ir/builder.ts';
 import { type FlatLoop, isResident } from '../../ir/flat-nest.ts';
 import { advance, all, atMost, below, equal, least, minus, times } from '../../ir/ints.ts';

@@ -81,7 +81,7 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
     );
   }
 
-  /** For runs that cross the array's edges. Where they do is worked out once for all the runs that it is the same for. */
+  /** For runs that cross the array's edges. Where they do is worked out once for all that cross at the same place. */
   function copyAcrossEdges(): void {
     const isCrossed = (guard: GuardPosition): boolean => movesAGuard(run, [guard]);
     const shifting = outer.filter((axis) => movesAGuard(axis, start.guards.filter(isCrossed)));
