@@ -37,7 +37,11 @@ export function lower(nest: NestForm, strategy: Strategy): Lowered {
     return { name: `array${i}`, type, space: role === 'result' ? 'output' : 'input' };
   });
   for (const { type } of context.scratchBuffers)
-    buffers.push({ name: `scratch_${type}`, type: elementTypeFor(type), space: 'scratch' });
+    buffers.push({
+      name: type === 'i32' ? 'positions' : 'scratch',
+      type: elementTypeFor(type),
+      space: 'scratch',
+    });
   const program = context.program({ lanes: strategy.lanes, buffers });
   const [originPlaces, scalarPlaces] = [placesOf(program, 'arrayOrigin'), placesOf(program, 'scalar')];
   return {
