@@ -1,6 +1,6 @@
 /** How a graph's folds nest, which the graph itself leaves implicit. */
 import { sum } from '../nest/lists.ts';
-import { childrenOf, type Expr, type Fold, nodesOf } from './graph.ts';
+import { bottomUp, childrenOf, type Expr, type Fold, nodesOf } from './graph.ts';
 
 export type CarriedNode = Extract<Expr, { kind: 'carried' | 'folded' }>;
 
@@ -22,7 +22,11 @@ export class FoldNesting {
 
   /** The folds that must be running for a node to have a value. */
   openIn(node: Expr): readonly Fold[] {
-    if (!this.#open.has(node)) this.#open.set(node, this.#find(node));
+    bottomUp(
+      node,
+      (part) => this.#open.has(part),
+      (part) => this.#open.set(part, this.#find(part)),
+    );
     return this.#open.get(node) as readonly Fold[];
   }
 

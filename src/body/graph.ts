@@ -145,6 +145,16 @@ export function nodesOf(roots: readonly Expr[]): Set<Expr> {
   return nodes;
 }
 
-export function isMask(expr: Expr): boolean {
-  return expr.kind === 'apply' && PRIMITIVES[expr.op].result === 'mask';
+/**
+ * Calls `visit` on a node and all its arguments' arguments, each after its own, leaving out those that are done.
+ * A body's longest chain is too long for the call stack.
+ */
+export function bottomUp(root: Expr, isDone: (node: Expr) => boolean, visit: (node: Expr) => void): void {
+  const path = isDone(root) ? [] : [root];
+  while (path.length > 0) {
+    const node = path[path.length - 1];
+    const waiting = 'args' in node ? node.args.find((arg) => !isDone(arg)) : undefined;
+    if (waiting) path.push(waiting);
+    else visit(path.pop() as Expr);
+  }
 }

@@ -1,5 +1,5 @@
 /** Copies of graphs, with some nodes replaced. */
-import type { Expr, Fold } from './graph.ts';
+import { bottomUp, type Expr, type Fold } from './graph.ts';
 import { MATH_CALLS } from './math-calls.ts';
 
 /** Gives a node's replacement. `rebuild` copies a node, with each of its children replaced in turn. */
@@ -36,7 +36,11 @@ export function rewrite(roots: readonly Expr[], replace: Replacer): Expr[] {
   }
 
   function copyNode(node: Expr): Expr {
-    if (!nodes.has(node)) nodes.set(node, replace(node, rebuild));
+    bottomUp(
+      node,
+      (part) => nodes.has(part),
+      (part) => nodes.set(part, replace(part, rebuild)),
+    );
     return nodes.get(node) as Expr;
   }
 

@@ -5,7 +5,7 @@
  * not depend on. A fold becomes one loop that carries all the cells: it is unrolled and jammed.
  */
 import { FoldNesting, type CarriedNode } from '../body/folds.ts';
-import type { Expr, Fold } from '../body/graph.ts';
+import { bottomUp, type Expr, type Fold } from '../body/graph.ts';
 import type { Builder } from '../ir/builder.ts';
 import type { Int, Variable, Vector, VectorType } from '../ir/program.ts';
 import { variationOf } from '../schedule/variation.ts';
@@ -47,18 +47,29 @@ export class GraphEmitter<Cell extends Coordinates> {
   }
 
   value(node: Expr, cell: Cell): Vector {
-    const folds = this.#nesting.openIn(node);
-    const level = this.#scopes.findLastIndex(({ fold }) => !fold || folds.includes(fold));
-    const scope = this.#scopes[level];
-    const known = scope.values.get(node)?.get(this.#copyOf(node, cell));
-    if (known) return known;
+    const known = (part: Expr): Vector | undefined =>
+      this.#scopes[this.#levelOf(part)].values.get(part)?.get(this.#copyOf(part, cell));
+    bottomUp(
+      node,
+      (part) => known(part) !== undefined,
+      (part) => this.#emit(part, cell),
+    );
+    return known(node) as Vector;
+  }
 
+  /** The innermost scope that a node depends on. */
+  #levelOf(node: Expr): number {
+    const folds = this.#nesting.openIn(node);
+    return this.#scopes.findLastIndex(({ fold }) => !fold || folds.includes(fold));
+  }
+
+  #emit(node: Expr, cell: Cell): void {
     const scopes = this.#scopes;
+    const level = this.#levelOf(node);
     this.#scopes = scopes.slice(0, level + 1);
-    const value = this.#code.hoisted(scope.depth, () => this.#compute(node, cell));
+    const value = this.#code.hoisted(scopes[level].depth, () => this.#compute(node, cell));
     this.#scopes = scopes;
-    this.#remember(scope, node, cell, value);
-    return value;
+    this.#remember(scopes[level], node, cell, value);
   }
 
   #compute(node: Expr, cell: Cell): Vector {

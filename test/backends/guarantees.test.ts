@@ -1,6 +1,7 @@
 import ndarray from 'ndarray';
 import { expect, it } from 'vitest';
 import { compileNest, runNest, runNestAsync, runUntiled, zeros } from '../../runtime/index.ts';
+import { LIMITS } from '../../src/nest/limits.ts';
 import { filled, listOf, multiply, productSpec, randomIntegers } from '../support/arrays.ts';
 import { describeOnEachBackend } from '../support/backends.ts';
 import { seededRandom } from '../support/random.ts';
@@ -23,6 +24,14 @@ describeOnEachBackend('Guarantees', ({ backend, eachRun }) => {
       () => total(tenths),
       ({ y }) => expect(Math.abs(y.data[0] / (2 ** 23 * tenths[0]) - 1)).toBeLessThan(2e-5),
     );
+  });
+
+  it('runs the longest chain of operations that it accepts, in a body and in finish', () => {
+    const negations = 'y = -y * x;'.repeat(LIMITS.bodyDepth / 2 - 5);
+    const body = new Function('{ x }', `let y = x; ${negations} return y;`);
+    const finish = new Function('x', `let y = x; ${negations} return y;`);
+    const spec = { inputs: { x: [Float32Array.of(1), 'i'] }, outputs: { y: { index: '', finish } } };
+    expect(listOf(runNest(spec, body, { backend }).y)).toEqual(listOf(runUntiled(spec, body).y));
   });
 
   it('gives the same bits for the same call', () => {

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { runNestAsync } from '../../runtime/index.ts';
+import { compileNest, runNestAsync } from '../../runtime/index.ts';
+import { LIMITS } from '../../src/nest/limits.ts';
 import { EXPECTED, rampsReducedBy } from '../support/added-reducers.ts';
 import { backend, expectAgreement, floats, multiply, productSpec, wholes } from './support.ts';
 
@@ -14,6 +15,12 @@ const reduceAll = async (data, reduce) =>
 it.each(backend === 'webgpu' ? ['peak', 'spread'] : ['peak'])('runs a reducer added as %s', async (name) => {
   const { r } = await runNestAsync(rampsReducedBy(name), first, { backend });
   expect([...r.data]).toEqual(EXPECTED[name]);
+});
+
+it('prints the longest chain of operations that a callback may have', () => {
+  const body = new Function('{ a }', `let y = a; ${'y *= a;'.repeat(LIMITS.bodyDepth - 5)} return y;`);
+  const spec = { inputs: { a: [floats(1, -1), 'i'] }, outputs: { r: { index: 'i' } } };
+  expect(compileNest(spec, body, { backend }).source.length).toBeGreaterThan(LIMITS.bodyDepth);
 });
 
 it('converts long runs of 32-bit integers both ways', async () => {

@@ -7,7 +7,7 @@
 import type { Precision } from '../../src/nest/dtype.ts';
 import { sum } from '../../src/nest/lists.ts';
 import type { Expr, Fold, LibraryFunction, Primitive, RowIndex } from '../../src/body/graph.ts';
-import { isMask } from '../../src/body/graph.ts';
+import { PRIMITIVES } from '../../src/body/graph.ts';
 import { FORMATS } from '../../src/body/math/format.ts';
 import { fusedMultiplyAdd } from './fused.ts';
 
@@ -38,7 +38,8 @@ export function interpreter(
   const result = machine.cellOf(expr);
   return (leaf) => {
     machine.run(leaf);
-    return isMask(expr) ? result.real[0] !== 0 : result.real[0];
+    const isMask = expr.kind === 'apply' && PRIMITIVES[expr.op].result === 'mask';
+    return isMask ? result.real[0] !== 0 : result.real[0];
   };
 }
 

@@ -16,7 +16,7 @@ export class SharedNodes {
     const text = `${MATH_CALLS.get(expr)?.name ?? ''}:${this.#label(expr)}(${this.#ids(args)})`;
     let shared = this.#byText.get(text);
     if (!shared) {
-      // In place, and only with equal nodes: `named` knows the result of a math function by its identity.
+      // In place, and only with equal nodes: `MATH_CALLS` knows the result of a math function by its identity.
       shared = args.length > 0 ? Object.assign(expr, { args }) : expr;
       const depth = Math.max(0, ...args.map((arg) => (this.#entries.get(arg)?.depth ?? 0) + 1));
       checkSize(depth, LIMITS.bodyDepth, 'operations in a chain');
