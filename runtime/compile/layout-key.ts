@@ -1,13 +1,27 @@
-/** A text that is equal for two calls exactly when one executable serves both. Data and offsets are not in it. */
+/** Texts by which calls are found to be alike. Data and offsets are not in them. */
 import type { Nest, Subscript } from '../../src/nest/nest.ts';
 import type { View } from '../../src/nest/view.ts';
 import type { RunOptions } from './options.ts';
 
-export function layoutKey({ loops, inputs, scalars, outputs, precision }: Nest, options: RunOptions): string {
+/** Equal for two calls exactly when one executable serves both. */
+export function layoutKey(nest: Nest, options: RunOptions): string {
+  return keyOf(nest, options, true);
+}
+
+/** Equal for two calls that differ only in their sizes and strides. */
+export function sizelessKey(nest: Nest, options: RunOptions): string {
+  return keyOf(nest, options, false);
+}
+
+function keyOf(
+  { loops, inputs, scalars, outputs, precision }: Nest,
+  options: RunOptions,
+  sized: boolean,
+): string {
   let key: string = precision;
-  for (const { name, bound } of loops) key += `|${name}=${bound}`;
+  for (const { name, bound } of loops) key += sized ? `|${name}=${bound}` : `|${name}`;
   for (const { name, view, subscripts, pad } of inputs) {
-    key += `|${nameKey(name)}${viewKey(view)}${indexKey(subscripts)}${pad === undefined ? '' : signed(pad)}`;
+    key += `|${nameKey(name)}${sized ? viewKey(view) : view.dtype}${indexKey(subscripts)}${pad === undefined ? '' : signed(pad)}`;
   }
   for (const { name } of scalars) key += `|${nameKey(name)}`;
   for (const { name, subscripts, reduction, results, accumulate, finish, counting } of outputs) {
@@ -15,7 +29,7 @@ export function layoutKey({ loops, inputs, scalars, outputs, precision }: Nest, 
     if (counting) for (const count of counting.names) key += count;
     if ('count' in reduction) key += reduction.count;
     if ('init' in reduction) key += signed(reduction.init);
-    for (const { dtype, into } of results) key += into ? viewKey(into.view) : dtype;
+    for (const { dtype, into } of results) key += into && sized ? viewKey(into.view) : dtype;
   }
   const { threads, M, cache, tile } = options;
   key += `#${threads ?? ''}`;

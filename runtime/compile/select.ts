@@ -19,10 +19,10 @@ import type { Analysis } from './callbacks/index.ts';
 import { SlipCheck } from './callbacks/slip-check.ts';
 import { compileForCpu } from './cpu.ts';
 import { compileForGpu } from './gpu.ts';
-import { layoutKey } from './layout-key.ts';
+import { layoutKey, sizelessKey } from './layout-key.ts';
 import type { RunOptions } from './options.ts';
 import type { Selection } from './selection.ts';
-import { TieringCounter } from './tiering-counter.ts';
+import { TieringCounter, Usage } from './tiering-counter.ts';
 
 /** Fastest first. */
 export const CPU_BACKENDS: Readonly<Record<CpuBackendName, Backend>> = {
@@ -50,6 +50,7 @@ interface CompileAttempt {
 }
 
 const histories = new BoundedCache<string, History>(1024);
+const usages = new BoundedCache<string, Usage>(1024);
 const warned = new BoundedCache<string, true>(256);
 
 /** With `eagerly`, `auto` takes the fastest backend whatever the work so far. */
@@ -71,8 +72,7 @@ export function* select(
   const source = sourceOf(callback);
   const key = layoutKey(nest, options) + source;
   const { counter, slips, attempts } =
-    histories.get(key) ??
-    histories.set(key, { counter: new TieringCounter(nest), slips: new SlipCheck(), attempts: {} });
+    histories.get(key) ?? histories.set(key, newHistory(nest, options, source));
   const wanted = named ? [named] : eagerly ? FASTEST_FIRST : counter.countCall();
   const analysis = wanted[0] === 'js' ? undefined : analyseForCpu(counter, nest, callback, named);
   const fallback = analysis?.fallback;
@@ -108,6 +108,11 @@ export function* select(
     reason += ` ${refusal.message}`;
   }
   throw refusal;
+}
+
+function newHistory(nest: Nest, options: RunOptions, source: string): History {
+  const usage = usages.obtain(sizelessKey(nest, options) + source, () => new Usage());
+  return { counter: new TieringCounter(nest, usage), slips: new SlipCheck(), attempts: {} };
 }
 
 function isRefusal(error: unknown): error is NestError {

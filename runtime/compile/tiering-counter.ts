@@ -1,4 +1,4 @@
-/** Adds up the work of calls that are alike, to tell `auto` when compiling has been repaid. Work is in multiply-adds. */
+/** Adds up the work of calls that differ only in their sizes, to tell `auto` when compiling has been repaid. Work is in multiply-adds. */
 import { product } from '../../src/nest/lists.ts';
 import { iterationsOf, type Nest, rowShape } from '../../src/nest/nest.ts';
 import type { CpuBackendName } from '../backends/backend.ts';
@@ -17,12 +17,19 @@ const HABITUAL_INSPECTIONS = 3;
 const WORK_PER_ELEMENT = 16;
 const WORK_PER_CALL = 4096;
 
+/** What the counters of all a nest's sizes share. */
+export class Usage {
+  work = 0;
+  calls = 0;
+  inspectionsInARow = 0;
+}
+
 export class TieringCounter {
   readonly #perCall: number;
-  #total = 0;
-  #inspectionsInARow = 0;
+  readonly #usage: Usage;
 
-  constructor(nest: Nest) {
+  constructor(nest: Nest, usage: Usage) {
+    this.#usage = usage;
     let longestRow = 1;
     let elements = 0;
     for (const input of nest.inputs) {
@@ -40,14 +47,18 @@ export class TieringCounter {
 
   /** Counts a call, and lists the backends that it is worth trying for it, fastest first. */
   countCall(): CpuBackendName[] {
-    this.#total += this.#perCall;
+    const usage = this.#usage;
+    usage.work += this.#perCall;
+    usage.calls++;
+    // A small size may need a kernel of its own, which one large call must not be taken to have repaid.
+    const work = Math.min(usage.work, usage.calls * this.#perCall);
     const inspectingCostsMore =
-      this.#inspectionsInARow >= HABITUAL_INSPECTIONS && this.#perCall < REPAYS_INSPECTING;
-    if (this.#total < REPAYS_WASM || inspectingCostsMore) return ['js'];
-    return this.#total < REPAYS_NATIVE ? ['wasm', 'js'] : ['native', 'wasm', 'js'];
+      usage.inspectionsInARow >= HABITUAL_INSPECTIONS && this.#perCall < REPAYS_INSPECTING;
+    if (work < REPAYS_WASM || inspectingCostsMore) return ['js'];
+    return work < REPAYS_NATIVE ? ['wasm', 'js'] : ['native', 'wasm', 'js'];
   }
 
   noteAnalysis(inspected: boolean): void {
-    this.#inspectionsInARow = inspected ? this.#inspectionsInARow + 1 : 0;
+    this.#usage.inspectionsInARow = inspected ? this.#usage.inspectionsInARow + 1 : 0;
   }
 }
