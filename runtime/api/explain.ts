@@ -2,6 +2,9 @@
 import type { Nest } from '../../src/nest/nest.ts';
 import type { Selection } from '../compile/selection.ts';
 
+const SOLVER_FAILED =
+  'The LP solver failed, so the tiles only fit: they may be slow. Results and bounds are still right.';
+
 export function explain({ executable, reason }: Selection, nest: Nest): string {
   const { plan, notes } = executable.describe(nest);
   const vector = plan.vectorLoop === undefined ? 'none' : `${plan.vectorLoop}, ${plan.lanes} lanes`;
@@ -16,26 +19,30 @@ export function explain({ executable, reason }: Selection, nest: Nest): string {
     ['threads', [plan.threads, ...cuts.map(([loop, parts]) => `${loop} in ${parts} parts`)].join(', ')],
   ];
   const levels = [
-    ['level', 'tile', 'footprint', 'capacity', 'traffic', 'lower bound', 'ratio'],
-    ...plan.levels.map(({ name, tile, footprint, capacity, traffic, lowerBound }) => [
+    ['level', 'tile', "the LP's tile", 'footprint', 'capacity', 'traffic', 'lower bound', 'ratio'],
+    ...plan.levels.map(({ name, tile, lp, footprint, capacity, traffic, lowerBound }) => [
       name,
       sizes(tile),
+      Number.isNaN(lp.exponent) ? 'failed' : sizes(lp.tile),
       ...[footprint, capacity, traffic, lowerBound].map((words) => words.toLocaleString('en-US')),
       lowerBound > 0 ? `${(traffic / lowerBound).toFixed(2)}×` : '',
     ]),
   ];
-  return [table(facts), `${table(levels)}\nSizes are in words.`, notes.join('\n')].join('\n\n').trimEnd();
+  const failure = plan.levels.some(({ lp }) => Number.isNaN(lp.exponent)) ? [SOLVER_FAILED] : [];
+  return [table(facts), `${table(levels)}\nSizes are in words.`, [...failure, ...notes].join('\n')]
+    .join('\n\n')
+    .trimEnd();
 }
 
 function sizes(byLoop: Readonly<Record<string, number>>): string {
-  const entries = Object.entries(byLoop).map(([loop, size]) => `${loop}=${size}`);
+  const entries = Object.entries(byLoop).map(([loop, size]) => `${loop}=${Number(size.toFixed(1))}`);
   return entries.join(' ') || 'none';
 }
 
-/** The first two columns are words, and the rest are figures. */
+/** The first three columns are words, and the rest are figures. */
 function table(rows: readonly (readonly string[])[]): string {
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
   const pad = (cell: string, column: number): string =>
-    column < 2 ? cell.padEnd(widths[column]) : cell.padStart(widths[column]);
+    column < 3 ? cell.padEnd(widths[column]) : cell.padStart(widths[column]);
   return rows.map((row) => row.map(pad).join('  ').trimEnd()).join('\n');
 }

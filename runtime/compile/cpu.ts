@@ -1,6 +1,6 @@
 /** Compiles a nest for a CPU backend: normalise, schedule, lower, then print and load. */
 import type { Body } from '../../src/body/graph.ts';
-import { type FlatNest, formKey } from '../../src/ir/flat-nest.ts';
+import type { FlatNest } from '../../src/ir/flat-nest.ts';
 import { normalise } from '../../src/ir/normalise.ts';
 import { verify } from '../../src/ir/verify.ts';
 import { lower } from '../../src/lower/cpu/lower.ts';
@@ -38,24 +38,23 @@ export function* compileForCpu(
     effects: flat.effects.length,
   }));
 
-  const schedule = scheduleNest(flat, {
+  const schedule = scheduleNest(flat, body.key, {
     target,
     memories: memoriesFor(flat, options),
     threads: backend.name === 'js' ? 1 : (options.threads ?? availableThreads()),
     threadsAreALimit: options.threads === undefined,
   });
-  const { strategy, blocking, parts } = schedule;
-  debugStage('schedule', () => ({ strategy, ...blocking, parts }));
+  const { strategy, codeKey, blocking, parts } = schedule;
+  debugStage('schedule', () => ({ strategy, block: blocking.block, outer: blocking.outer, parts }));
 
   const cache = (programs[backend.name] ??= new BoundedCache(MOST_PROGRAMS));
-  const key = `${body.key} ${formKey(schedule.nest)} ${JSON.stringify(strategy)}`;
-  let loaded = cache.get(key);
+  let loaded = cache.get(codeKey);
   if (!loaded) {
     const lowered = lower(schedule.nest, strategy);
     if (isDebugging()) verify(lowered.program);
     const kernel = yield* backend.load(lowered.program, nest);
     debugStage(`${backend.name} code`, () => kernel.source);
-    loaded = cache.set(key, { backend, target, lowered, kernel });
+    loaded = cache.set(codeKey, { backend, lowered, kernel });
   }
   return new CpuExecutable(schedule, loaded);
 }

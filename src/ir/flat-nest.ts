@@ -115,11 +115,13 @@ export function coefficientOf<Over extends number>(
   { terms }: Pick<AxisForm<Over>, 'terms'>,
   loop: NoInfer<Over>,
 ): number {
-  return terms.find((term) => term.loop === loop)?.coefficient ?? 0;
+  for (let i = 0; i < terms.length; i++) if (terms[i].loop === loop) return terms[i].coefficient;
+  return 0;
 }
 
-export function usesLoop(operand: OperandForm, loop: FlatLoop): boolean {
-  return operand.axes.some((axis) => coefficientOf(axis, loop) !== 0);
+export function usesLoop({ axes }: OperandForm, loop: FlatLoop): boolean {
+  for (let i = 0; i < axes.length; i++) if (coefficientOf(axes[i], loop) !== 0) return true;
+  return false;
 }
 
 /** How far an operand moves for one step of a loop, when its form alone says. */

@@ -56,7 +56,9 @@ export function forEachPoint(extents: readonly number[], visit: (point: readonly
 
 /** The number of points of a box along some of its loops. */
 export function volume(box: readonly number[], loops: readonly number[]): number {
-  return product(loops.map((loop) => box[loop]));
+  let total = 1;
+  for (let i = 0; i < loops.length; i++) total *= box[loops[i]];
+  return total;
 }
 
 /** A number in mixed radix, with the digits of `order` from the least significant up. */

@@ -3,12 +3,13 @@
  *
  * Cut an execution into stretches that each bring in T words. One stretch touches at most X = M + T words, so
  * for any dual-feasible (s, ζ), with σ = Σ s_j, it runs at most U = Π L_i^ζ_i · Π (X s_j / σ w_j)^s_j
- * iterations, where w_j is the words of one element. N iterations then need T (N / U − 1) words.
+ * iterations, where w_j is the words of one element. N iterations then need T (N / U − 1) words. Arrays that
+ * may share elements pool their parts of X, since one word can serve them all.
  */
 import { cheapest, product, range, sum } from '../nest/lists.ts';
 import { imageOf } from './image.ts';
 import { completeDual, type Dual, dualValue, logBounds, solveDual, UNBOUNDED } from './lp.ts';
-import type { TilingProblem } from './model.ts';
+import type { ArrayModel, TilingProblem } from './model.ts';
 import { TOLERANCE } from './simplex.ts';
 import { type Supports, supportsOf } from './supports.ts';
 
@@ -29,19 +30,24 @@ interface Projection {
   readonly supports: Supports;
   /** The words for each point of an array's loops: less than an element's, where points share elements. */
   readonly widths: readonly number[];
+  readonly sharers: readonly (readonly number[])[];
   readonly capacity: number;
 }
 
 const BALANCING_ROUNDS = 40;
 
-/** Unweighted. It takes the arrays to be distinct, and every position that an index reaches to be an element. */
-export function lowerBound(problem: TilingProblem, capacity: number): number {
-  return Math.max(compulsoryWords(problem), stretchBound(problem, capacity)?.words ?? 0);
+/** Every element comes in at least once. Of arrays that may share elements, only the largest is counted. */
+export function compulsoryWords({ arrays, bounds }: TilingProblem): number {
+  const sizes = arrays.map((array) => array.words * imageOf(array, bounds).elements);
+  const groups = sharersOf(arrays).filter(([first], array) => first === array);
+  return sum(groups.map((group) => Math.max(...group.map((array) => sizes[array]))));
 }
 
-/** Every element comes in at least once. */
-export function compulsoryWords({ arrays, bounds }: TilingProblem): number {
-  return sum(arrays.map((array) => array.words * imageOf(array, bounds).elements));
+/** For each array, those that it may share elements with, itself among them. */
+function sharersOf(arrays: readonly ArrayModel[]): number[][] {
+  return arrays.map(({ storage }, own) =>
+    storage === undefined ? [own] : range(arrays.length).filter((other) => arrays[other].storage === storage),
+  );
 }
 
 /** The strongest form of the argument that was found, or `undefined` if none says anything. */
@@ -51,6 +57,7 @@ export function stretchBound(problem: TilingProblem, capacity: number): StretchB
     bounds,
     supports: supportsOf(problem),
     widths: arrays.map((array) => array.words / imageOf(array, bounds).sharing),
+    sharers: sharersOf(arrays),
     // The argument needs an iteration's operands in memory together. A bound for more memory holds for less.
     capacity: Math.max(capacity, sum(arrays.map((array) => array.words))),
   };
@@ -60,14 +67,15 @@ export function stretchBound(problem: TilingProblem, capacity: number): StretchB
   return cheapest(found, ({ dual, words }) => -words * (dual === vertex ? 1 + 1e-9 : 1));
 }
 
-function boundFrom({ bounds, widths, capacity }: Projection, dual: Dual): StretchBound | undefined {
+function boundFrom({ bounds, widths, sharers, capacity }: Projection, dual: Dual): StretchBound | undefined {
   const sigma = sum(dual.s);
   if (!(sigma > 1 + TOLERANCE)) return undefined;
   const stretch = capacity / (sigma - 1);
   const touched = capacity + stretch;
+  const share = (array: number): number => sum(sharers[array].map((j) => dual.s[j])) / sigma;
   const iterations =
     product(bounds.map((bound, loop) => bound ** dual.zeta[loop])) *
-    product(dual.s.map((s, array) => ((touched * s) / (sigma * widths[array])) ** s));
+    product(dual.s.map((s, array) => ((touched * share(array)) / widths[array]) ** s));
   const words = stretch * (product(bounds) / iterations - 1);
   return words > 0 && words < Infinity ? { dual, stretch, iterations, words } : undefined;
 }

@@ -12,9 +12,14 @@ export interface ArrayModel {
   readonly axes: readonly (readonly Term[])[];
   /** Words of fast memory for each element: its width over a word's, times the length of any `:` row. */
   readonly words: number;
-  /** What moving one word costs: 1, or 2 for an output that is written back when it is evicted. */
-  readonly weight: number;
   readonly isOutput: boolean;
+  /** Arrays with the same number may share elements. One with none shares nothing. */
+  readonly storage?: number;
+}
+
+/** An array with one axis for each of some loops. */
+export function arrayOver(loops: readonly number[], words = 1, isOutput = false): ArrayModel {
+  return { axes: loops.map((loop) => [{ loop, coefficient: 1 }]), words, isOutput };
 }
 
 /** The positions along one axis that a tile touches: the block and its halo, or fewer where it has gaps. */

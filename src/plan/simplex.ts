@@ -10,8 +10,8 @@ export interface Inequality {
   readonly limit: number;
 }
 
-/** The solver rounds its answers to this. */
-const PRECISION = 1e-11;
+/** The solver rounds its answers to this. With the finer one it now and then pivots on a rounding error, and is wrong. */
+const PRECISIONS = [1e-11, 1e-9];
 /** How far an answer may miss a constraint, or two optima each other. */
 export const TOLERANCE = 1e-7;
 
@@ -27,14 +27,29 @@ export function dot(a: readonly number[], b: readonly number[]): number {
  */
 export function maximise(objective: readonly number[], rows: readonly Inequality[]): number[] | undefined {
   if (objective.length === 0) return [];
-  const answer = solver.Solve(toModel(objective, rows), PRECISION) as Record<string, number | boolean>;
-  if (!answer.feasible || answer.bounded === false || !Number.isFinite(answer.result)) return undefined;
-  // Variables that are zero are left out.
-  const x = objective.map((_, column) => Number(answer[`x${column}`] ?? 0));
-  const feasible =
-    x.every((value) => Number.isFinite(value) && value >= -TOLERANCE) &&
-    rows.every(({ coefficients, limit }) => dot(coefficients, x) <= limit + TOLERANCE);
-  return feasible ? x.map((value) => Math.max(value, 0)) : undefined;
+  for (const precision of PRECISIONS) {
+    const x = ask(objective, rows, precision);
+    const feasible =
+      x?.every((value) => Number.isFinite(value) && value >= -TOLERANCE) &&
+      rows.every(({ coefficients, limit }) => dot(coefficients, x) <= limit + TOLERANCE);
+    if (x && feasible) return x.map((value) => Math.max(value, 0));
+  }
+  return undefined;
+}
+
+function ask(
+  objective: readonly number[],
+  rows: readonly Inequality[],
+  precision: number,
+): number[] | undefined {
+  try {
+    const answer = solver.Solve(toModel(objective, rows), precision) as Record<string, number | boolean>;
+    if (!answer.feasible || answer.bounded === false || !Number.isFinite(answer.result)) return undefined;
+    // Variables that are zero are left out.
+    return objective.map((_, column) => Number(answer[`x${column}`] ?? 0));
+  } catch {
+    return undefined;
+  }
 }
 
 /** Every name is generated: the solver keeps variables and its own results in one object. */

@@ -1,9 +1,9 @@
 /** From a nest to its LP, tile, order, traffic and bound. */
 import { range } from '../nest/lists.ts';
 import { compulsoryWords, stretchBound } from './bound.ts';
+import { leastTrafficTile } from './least-traffic.ts';
 import { type Dual, logBounds, solveLp } from './lp.ts';
 import { footprint, type TilingProblem } from './model.ts';
-import { searchTile } from './search.ts';
 import { byName, type ByName, type NamedSupports, parseTilingSpec, type TilingSpec } from './spec.ts';
 import { bestOrder, traffic } from './traffic.ts';
 
@@ -60,9 +60,8 @@ export function solveTiling<Loop extends string, Name extends string>(
   const { loops, supports, problem, M, line, isEmpty } = named;
   const beta = logBounds(problem.bounds, M);
   const { exponent, lambda, dual, certified } = solveLp(supports, beta);
-  const tile = searchTile(problem, M, { granules: lineGranules(named, line) });
+  const { tile, lp } = leastTrafficTile(problem, M, lineGranules(named, line));
   const order = bestOrder(problem, tile);
-  const unweighted = { ...problem, arrays: problem.arrays.map((array) => ({ ...array, weight: 1 })) };
   const size = compulsoryWords(problem);
   const found = stretchBound(problem, M);
   const proof = !isEmpty && found && found.words > size ? found : undefined;
@@ -71,12 +70,12 @@ export function solveTiling<Loop extends string, Name extends string>(
     exponent,
     lambda: byName(loops, lambda),
     dual: certificate(named, dual),
-    certified,
+    certified: certified && lp !== undefined,
     tile: byName(loops, tile),
     order: order.map((loop) => loops[loop] as Loop),
     footprint: footprint(problem, tile),
-    traffic: isEmpty ? 0 : traffic(unweighted, tile, order),
-    untiledTraffic: isEmpty ? 0 : untiledTraffic(unweighted, M),
+    traffic: isEmpty ? 0 : traffic(problem, tile, order),
+    untiledTraffic: isEmpty ? 0 : untiledTraffic(problem, M),
     lowerBound: isEmpty ? 0 : (proof?.words ?? size),
     proof: proof && {
       ...certificate(named, proof.dual),

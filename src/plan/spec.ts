@@ -2,7 +2,7 @@
 import { checkFields, describe, isRecord, NestError, refuseSpec } from '../nest/errors.ts';
 import { checkLimit, LIMITS } from '../nest/limits.ts';
 import { product } from '../nest/lists.ts';
-import type { ArrayModel, TilingProblem } from './model.ts';
+import { arrayOver, type TilingProblem } from './model.ts';
 import type { Supports } from './supports.ts';
 
 /** A number for each loop, or for each array. */
@@ -44,8 +44,6 @@ export interface NamedProblem extends NamedSupports {
   readonly isEmpty: boolean;
 }
 
-/** A write-back is not counted as traffic, so it may do no more than settle near ties. */
-const OUTPUT_WEIGHT = 1.005;
 /** Traffic is a small multiple of the iterations at most, and must stay finite. */
 const MOST_ITERATIONS = 1e300;
 
@@ -82,12 +80,7 @@ export function parseShape(spec: unknown): NamedProblem {
   const bounds = lengths.map((length) => Math.max(length, 1));
   checkLimit(product(bounds), MOST_ITERATIONS, 'iterations', 'Use smaller bounds.');
   const outputs = positionsOf(fields.outputs ?? [], named.arrays, 'outputs', 'arrays');
-  const arrays = named.supports.map((loops, array): ArrayModel => ({
-    axes: loops.map((loop) => [{ loop, coefficient: 1 }]),
-    words: 1,
-    weight: outputs.includes(array) ? OUTPUT_WEIGHT : 1,
-    isOutput: outputs.includes(array),
-  }));
+  const arrays = named.supports.map((loops, array) => arrayOver(loops, 1, outputs.includes(array)));
   return { ...named, problem: { bounds, arrays }, isEmpty: lengths.includes(0) };
 }
 

@@ -10,13 +10,12 @@ import { inMask, maskOf } from './supports.ts';
 /** Enough to try every order of five loops. Beyond it the best order so far stands. */
 const ORDER_STEPS = 400;
 
-/** The weighted words that a tile brings into fast memory. `order` lists every loop, outermost first. */
+/** The words that a tile brings into fast memory. `order` lists every loop, outermost first. */
 export function traffic(problem: TilingProblem, tile: readonly number[], order: readonly number[]): number {
   const counts = tileCounts(problem, tile);
   let words = 0;
   for (const array of problem.arrays) {
-    words +=
-      array.weight * wordsPerPass(array, problem.bounds, counts) * passes(maskOf(array), counts, order);
+    words += wordsPerPass(array, problem.bounds, counts) * passes(maskOf(array), counts, order);
   }
   return words;
 }
@@ -106,7 +105,7 @@ function movedArrays(
     const mask = maskOf(array);
     if (!cut.some((loop) => inMask(mask, loop))) continue;
     const tieBreak = array.isOutput ? 1 + 1e-9 : 1;
-    const least = tieBreak * array.weight * wordsPerPass(array, problem.bounds, counts);
+    const least = tieBreak * wordsPerPass(array, problem.bounds, counts);
     const cost = cut.reduce((words, loop) => (inMask(mask, loop) ? words : words * counts[loop]), least);
     moved.push({ mask, least, cost });
   }

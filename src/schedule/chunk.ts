@@ -38,7 +38,8 @@ export function chunkAt(
 
 /** The part of the iteration space that decides what an operand touches: `finish` sees the reduced loops whole. */
 export function boxSeenBy(nest: FlatNest, { role }: Operand, box: Box): Box {
-  const isWhole = (loop: number): boolean => role !== 'body' && nest.reduced.includes(loop);
+  if (role === 'body') return box;
+  const isWhole = (loop: number): boolean => nest.reduced.includes(loop);
   return {
     origin: box.origin.map((position, loop) => (isWhole(loop) ? 0 : position)),
     extents: box.extents.map((extent, loop) => (isWhole(loop) ? nest.bounds[loop] : extent)),

@@ -1,6 +1,7 @@
 /** A schedule as users see it, on a CPU or a GPU. */
 import type { FlatNest } from '../ir/flat-nest.ts';
 import type { Precision } from '../nest/dtype.ts';
+import { product } from '../nest/lists.ts';
 
 /**
  * How a nest runs. Loops of length 1 are left out, and loops that run as one are named together: `'n*h*w'`.
@@ -29,8 +30,13 @@ export interface LevelPlan {
   readonly name: string;
   readonly capacity: number;
   readonly tile: Readonly<Record<string, number>>;
+  /**
+   * The LP's answer, before rounding: its tile has `capacity ** exponent` iterations. If the LP solver failed, the tile
+   * is empty and the exponent is NaN.
+   */
+  readonly lp: { readonly tile: Readonly<Record<string, number>>; readonly exponent: number };
   readonly footprint: number;
-  /** The words that this schedule brings into the level, and the words that every schedule must. */
+  /** The words that this schedule brings into the level, on all threads together, and the words that every schedule must. */
   readonly traffic: number;
   readonly lowerBound: number;
 }
@@ -39,4 +45,16 @@ export function byName({ names }: FlatNest, sizes: readonly number[]): Record<st
   return Object.fromEntries(
     names.map((name, loop) => [name, sizes[loop]] as const).filter(([name]) => name !== ''),
   );
+}
+
+export function lpPlan(
+  nest: FlatNest,
+  sides: readonly number[] | undefined,
+  capacity: number,
+): LevelPlan['lp'] {
+  if (!sides) return { tile: {}, exponent: NaN };
+  return {
+    tile: byName(nest, sides),
+    exponent: Math.log(product(sides)) / Math.log(Math.max(Math.floor(capacity), 2)),
+  };
 }

@@ -1,27 +1,43 @@
 /** A flat nest in the planner's terms. */
-import type { FlatNest } from '../ir/flat-nest.ts';
+import { type FlatLoop, type FlatNest, type Operand, spanIn } from '../ir/flat-nest.ts';
 import { bytesPerElement, realType } from '../nest/dtype.ts';
-import { product } from '../nest/lists.ts';
+import { cheapest, product } from '../nest/lists.ts';
+import type { Runs } from '../plan/flow.ts';
 import { type ArrayModel, footprint, type TilingProblem } from '../plan/model.ts';
 
 export function wordBytes(nest: Pick<FlatNest, 'precision'>): number {
   return bytesPerElement(realType(nest.precision));
 }
 
-/** The arrays follow `nest.operands`. */
+/** The arrays follow `nest.operands`. A block holds whole `:` rows, so a row counts as one wide element. */
 export function tilingProblem(nest: FlatNest, bounds: readonly number[] = nest.bounds): TilingProblem {
   const arrays = nest.operands.map((operand): ArrayModel => ({
     axes: operand.axes.filter(({ terms }) => terms.length > 0).map(({ terms }) => terms),
-    words:
-      (bytesPerElement(operand.type) / wordBytes(nest)) *
-      product(operand.axes.map(({ row }) => row?.length ?? 1)),
-    weight: 1,
+    words: widthOf(nest, operand) * product(operand.axes.map(({ row }) => row?.length ?? 1)),
     isOutput: operand.role === 'result',
   }));
   return { bounds, arrays };
 }
 
+/** The words of one element. */
+export function widthOf(nest: FlatNest, { type }: Operand): number {
+  return bytesPerElement(type) / wordBytes(nest);
+}
+
 /** The size of all the operands together. */
 export function totalBytes(nest: FlatNest): number {
   return footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest);
+}
+
+/** An operand's runs of adjacent elements, where starting each has this cost. */
+export function runsOf(nest: FlatNest, operand: Operand, cost: number): Runs {
+  const loops: FlatLoop[] = [];
+  let [whole, words] = [1, widthOf(nest, operand)];
+  for (const axis of operand.axes.toReversed()) {
+    if (Math.abs(axis.stride) !== whole) continue;
+    whole *= spanIn(axis, nest.bounds);
+    if (axis.terms.length > 0) loops.push(cheapest(axis.terms, ({ loop }) => -nest.bounds[loop]).loop);
+    else if (loops.length === 0) words *= axis.row?.length ?? 1;
+  }
+  return { perWord: cost / words, loops };
 }

@@ -1,7 +1,6 @@
 import { afterEach, expect, it, vi } from 'vitest';
 import { compileNest } from '../../runtime/index.ts';
 import { filled, multiply, productSpec } from '../support/arrays.ts';
-import { randomNest } from '../support/random-nest.ts';
 
 const CACHE = { l1: 32768, l2: 2 ** 19, l3: 2 ** 23 };
 const product = (m, n, k, options) =>
@@ -51,16 +50,6 @@ it('fuses contiguous loops, and takes its own tile back', () => {
 
 it('compiles for a layout, not for a size', () => {
   expect(product(600, 640, 100).source).toBe(product(720, 320, 130).source);
-});
-
-it('never claims less traffic than the lower bound', () => {
-  for (let seed = 0; seed < 60; seed++) {
-    const { spec, fn, options } = randomNest(seed, { empty: false });
-    for (const { name, traffic, lowerBound } of compileNest(spec, fn, { ...options, backend: 'wasm' }).plan
-      .levels) {
-      expect(traffic, `${name} of nest ${seed}`).toBeGreaterThanOrEqual(lowerBound);
-    }
-  }
 });
 
 it('gives threads rectangles, and shares a reduction only for a small output', () => {

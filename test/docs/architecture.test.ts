@@ -26,7 +26,7 @@ function stages() {
   const backend = {
     name: 'native',
     *target() {
-      return { vectorBytes: 32, registers: 16, fusedMultiplyAdd: true };
+      return { vectorBytes: 32, registers: 16, spareRegisters: 1 };
     },
     *load(program) {
       const { buffers, procedures } = program;

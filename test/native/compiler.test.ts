@@ -38,8 +38,8 @@ describe('CC', () => {
 
 it('takes the target from NESTILE_CFLAGS', () => {
   const [flags, expected] = {
-    x64: ['-march=x86-64', { vectorBytes: 16, registers: 16, fusedMultiplyAdd: false }],
-    arm64: ['-march=armv8-a', { vectorBytes: 16, registers: 32, fusedMultiplyAdd: true }],
+    x64: ['-march=x86-64', { vectorBytes: 16, registers: 16, spareRegisters: 1 }],
+    arm64: ['-march=armv8-a', { vectorBytes: 16, registers: 32, spareRegisters: 1 }],
   }[process.arch];
   expect(freshBackend({ NESTILE_CFLAGS: flags }).target()).toEqual(expected);
 });

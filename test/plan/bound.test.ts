@@ -1,17 +1,20 @@
 import { describe, expect, it } from 'vitest';
 import { forEachPoint, product, range, sum } from '../../src/nest/lists.ts';
 import { valueAt } from '../../src/nest/nest.ts';
-import { compulsoryWords, lowerBound } from '../../src/plan/bound.ts';
+import { compulsoryWords, stretchBound } from '../../src/plan/bound.ts';
 import { imageOf } from '../../src/plan/image.ts';
 import { solveTiling } from '../../src/plan/index.ts';
+import { leastTrafficTile } from '../../src/plan/least-traffic.ts';
 import { dualRows } from '../../src/plan/lp.ts';
-import { searchTile } from '../../src/plan/search.ts';
 import { replay } from '../../src/plan/simulate.ts';
 import { parseShape } from '../../src/plan/spec.ts';
 import { bestOrder } from '../../src/plan/traffic.ts';
 import { vertices } from '../../src/plan/vertices.ts';
 import { seededRandom } from '../support/random.ts';
 import { matmulProblem, problemOf, randomSpec } from '../support/tiling.ts';
+
+const lowerBound = (problem, capacity) =>
+  Math.max(compulsoryWords(problem), stretchBound(problem, capacity)?.words ?? 0);
 
 /** T (N / U − 1), for a dual point and a stretch of T words. */
 function stretchWords({ loops, M }, s, zeta, T) {
@@ -128,7 +131,7 @@ describe('with affine indices', () => {
         [r, c, k],
       ]);
       const capacity = random.int(4, 40);
-      const tile = searchTile(problem, capacity);
+      const { tile } = leastTrafficTile(problem, capacity, [1, 1, 1, 1]);
       const bound = lowerBound(problem, capacity);
       expect(replay(problem, tile, bestOrder(problem, tile), capacity, 1)).toBeGreaterThanOrEqual(bound);
       if (bound > compulsoryWords(problem)) stronger++;

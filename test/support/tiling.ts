@@ -10,7 +10,7 @@ export function problemOf(bounds, arrays) {
     (Array.isArray(axis) ? axis : [[axis, 1]]).map(([loop, coefficient]) => ({ loop, coefficient }));
   return {
     bounds,
-    arrays: arrays.map((axes, i) => ({ axes: axes.map(terms), words: 1, weight: 1, isOutput: i === 0 })),
+    arrays: arrays.map((axes, i) => ({ axes: axes.map(terms), words: 1, isOutput: i === 0 })),
   };
 }
 

@@ -134,7 +134,7 @@ describe.each(PRECISIONS)('vectors of $precision', ({ precision, lanes, type, ro
     const small = precision === 'f32' ? 2 ** -15 : 2 ** -30;
     expect(oneVector(apply('mulAdd', constant(2), constant(3), constant(5)))[0]).toBe(11);
     const [error] = oneVector(apply('mulAdd', constant(1 + small), constant(1 - small), constant(-1)));
-    expect(error).toBe(wasmBackend.target().fusedMultiplyAdd ? -small * small : 0);
+    expect(error).toBe(features().relaxed ? -small * small : 0);
   });
 
   it.each([

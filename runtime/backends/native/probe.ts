@@ -37,21 +37,16 @@ enum { VECTOR_BYTES = 16, REGISTERS = 32 };
 #error "neither SSE2 nor NEON is enabled"
 #endif
 
-#if defined(__FMA__) || defined(__AVX512F__) || defined(__aarch64__)
-enum { FUSED_MULTIPLY_ADD = 1 };
-#else
-enum { FUSED_MULTIPLY_ADD = 0 };
-#endif
-
-const int32_t nestile_target[] = {VECTOR_BYTES, REGISTERS, FUSED_MULTIPLY_ADD};
+const int32_t nestile_target[] = {VECTOR_BYTES, REGISTERS};
 
 int32_t nestile_target_field(int32_t index) { return nestile_target[index]; }
 int32_t nestile_cpu_runs_target(void) { return CPU_RUNS_IT; }
 `;
 
 /** Reads the fields of `nestile_target`. */
-export function targetFrom([vectorBytes, registers, fused]: readonly number[]): Target {
-  return { vectorBytes, registers, fusedMultiplyAdd: fused === 1 };
+export function targetFrom([vectorBytes, registers]: readonly number[]): Target {
+  // With no register to spare, GCC loads each column of a tile again for every row, and runs at three quarters the speed.
+  return { vectorBytes, registers, spareRegisters: 1 };
 }
 
 export function* probeTarget(toolchain: Toolchain): Task<Target> {
@@ -62,5 +57,5 @@ export function* probeTarget(toolchain: Toolchain): Task<Target> {
     throw new NestError('BACKEND_UNAVAILABLE', message);
   }
   const field = library.func('int32_t nestile_target_field(int32_t)');
-  return targetFrom([field(0), field(1), field(2)]);
+  return targetFrom([field(0), field(1)]);
 }

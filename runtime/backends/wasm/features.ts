@@ -23,7 +23,8 @@ export function features(): Features {
 
 /** The probes take about a millisecond, so even an asynchronous run blocks for them. */
 export function* target(): Task<Target> {
-  return { vectorBytes: VECTOR_BYTES, registers: REGISTERS, fusedMultiplyAdd: features().relaxed };
+  // A product that is not fused with its sum needs a register of its own.
+  return { vectorBytes: VECTOR_BYTES, registers: REGISTERS, spareRegisters: features().relaxed ? 0 : 1 };
 }
 
 function probe(): Features {

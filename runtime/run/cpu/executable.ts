@@ -1,12 +1,15 @@
 /** A nest of one layout, scheduled and compiled for one CPU backend. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Lowered } from '../../../src/lower/cpu/lower.ts';
+import { allocate } from '../../../src/nest/dtype.ts';
 import { isHalf } from '../../../src/nest/half.ts';
 import type { Nest } from '../../../src/nest/nest.ts';
 import type { View } from '../../../src/nest/view.ts';
-import { diagnose, type Diagnosis, reportPlan } from '../../../src/schedule/cpu/report.ts';
+import type { ChunkLimits } from '../../../src/schedule/cpu/chunks.ts';
+import { LaunchPlan } from '../../../src/schedule/cpu/launch-plan.ts';
+import { type Report, report } from '../../../src/schedule/cpu/report.ts';
 import type { CpuSchedule } from '../../../src/schedule/cpu/schedule.ts';
-import type { Target } from '../../../src/schedule/cpu/target.ts';
+import { viewOf } from '../../../src/schedule/nest-bound.ts';
 import {
   type Backend,
   type CpuBackendName,
@@ -32,7 +35,6 @@ const MOST_PLANS = 8;
 /** A loop program, and the kernel that a backend made of it. */
 export interface LoadedProgram {
   readonly backend: Backend;
-  readonly target: Target;
   readonly lowered: Lowered;
   readonly kernel: Kernel;
 }
@@ -88,9 +90,17 @@ export class CpuExecutable implements Executable {
     return resultsOf(job);
   }
 
+  /** Of a blocking run on the nest's own arrays. */
   describe(nest: Nest): Description {
-    const plan = reportPlan(nest, this.#schedule, this.#loaded.target);
-    return { plan, notes: notesOn(diagnose(this.#schedule, plan)) };
+    const { backend } = this.#loaded;
+    const staged = this.#schedule.nest.operands.map((operand) => {
+      const view = viewOf(nest, operand);
+      if (view) return this.#isStaged(view, false);
+      const { dtype } = nest.outputs[operand.source].results[operand.part];
+      return !backend.reaches(dtype === 'array' ? [] : allocate(operand.type, 0), false);
+    });
+    const found = report(nest, this.#schedule, new LaunchPlan(this.#schedule, this.#limits(staged, false)));
+    return { plan: found.plan, notes: notesOn(found) };
   }
 
   dispose(): void {}
@@ -104,17 +114,25 @@ export class CpuExecutable implements Executable {
     );
   }
 
+  #isStaged({ data, dtype }: View, isAsync: boolean): boolean {
+    return isHalf(dtype) || !this.#loaded.backend.reaches(data, isAsync);
+  }
+
+  #limits(staged: readonly boolean[], isAsync: boolean): ChunkLimits {
+    const stagedBytes = this.#schedule.memories.l3 * (isAsync ? STAGED_CACHES.async : STAGED_CACHES.sync);
+    return { staged, stagedBytes, cycles: isAsync ? CYCLES_BETWEEN_PAUSES[this.backend] : Infinity };
+  }
+
   #planFor(views: readonly View[], isAsync: boolean): Launches {
-    const { backend, lowered } = this.#loaded;
-    const isStaged = ({ data, dtype }: View): boolean => isHalf(dtype) || !backend.reaches(data, isAsync);
     for (const { plan, isAsync: wasAsync } of this.#plans) {
-      if (wasAsync === isAsync && views.every((view, i) => isStaged(view) === plan.limits.staged[i]))
+      if (
+        wasAsync === isAsync &&
+        views.every((view, i) => this.#isStaged(view, isAsync) === plan.limits.staged[i])
+      )
         return plan;
     }
-    const staged = views.map(isStaged);
-    const stagedBytes = this.#schedule.memories.l3 * (isAsync ? STAGED_CACHES.async : STAGED_CACHES.sync);
-    const cycles = isAsync ? CYCLES_BETWEEN_PAUSES[backend.name] : Infinity;
-    const plan = new Launches(this.#schedule, { staged, stagedBytes, cycles }, lowered);
+    const staged = views.map((view) => this.#isStaged(view, isAsync));
+    const plan = new Launches(this.#schedule, this.#limits(staged, isAsync), this.#loaded.lowered);
     this.#plans.unshift({ isAsync, plan });
     this.#plans.splice(MOST_PLANS);
     return plan;
@@ -136,7 +154,7 @@ function launcherOf(kernel: Kernel, mayBlock: boolean): (launch: Launch) => Wait
     });
 }
 
-function notesOn({ smallLoops, computeCycles, memoryCycles }: Diagnosis): string[] {
+function notesOn({ smallLoops, computeCycles, memoryCycles }: Report): string[] {
   const [limit, longer, shorter, other] =
     computeCycles >= memoryCycles
       ? ['compute', computeCycles, memoryCycles, 'memory traffic']

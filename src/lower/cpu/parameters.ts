@@ -86,9 +86,10 @@ export function placesOf({ parameters }: Program, wanted: 'arrayOrigin' | 'scala
   return new Map(labels.flatMap(([name, which], place) => (name === wanted ? [[Number(which), place]] : [])));
 }
 
-function arrayOrigin(call: KernelCall, operand: number): number {
-  const { offset, axes } = call.nest.operands[operand];
-  return offset + sum(axes.map(({ stride }, axis) => axisOrigin(call, operand, axis) * stride));
+function arrayOrigin(call: KernelCall, index: number): number {
+  const operand = call.nest.operands[index];
+  const { origin } = boxSeenBy(call.nest, operand, call);
+  return operand.offset + sum(operand.axes.map((axis) => valueAt(axis, origin) * axis.stride));
 }
 
 function axisOrigin(call: KernelCall, index: number, axis: OperandAxis): number {

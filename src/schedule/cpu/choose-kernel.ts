@@ -1,15 +1,16 @@
 /** Chooses the vector loop, the register tile and what to pack, by the costs of the likely candidates. */
-import { cheapest, sum } from '../../nest/lists.ts';
+import { blockWords } from '../../plan/model.ts';
+import { cheapest, product, range, sum } from '../../nest/lists.ts';
 import { isResident, knownStride, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
 import { type IterationCost, iterationCost, overTile, registersNeeded } from './iteration-cost.ts';
-import { type KernelCost, kernelCost } from './kernel-cost.ts';
+import { computingCycles, type KernelCost, kernelCost } from './kernel-cost.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import { layOutPack } from './pack-layout.ts';
 import { iterationOf } from './steps.ts';
-import type { MicroKernel, RegisterTile } from './strategy.ts';
+import type { KernelLoops, MicroKernel, RegisterTile } from './strategy.ts';
 import type { Target } from './target.ts';
-import { wordBytes } from '../tiling-problem.ts';
+import { tilingProblem, wordBytes } from '../tiling-problem.ts';
 
 /** A nest with many loops has few that are worth a place in the register tile. */
 const MOST_CANDIDATE_LOOPS = 6;
@@ -20,28 +21,44 @@ const MOST_UNROLLED_NODES = 120;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
 const NOVELTY = 1.04;
 const SHORTLIST = 4;
+/** A kernel whose arithmetic alone takes this many times the best one's whole cost is not costed further. */
+const HOPELESS = 1.5;
 /** In order of preference, where the costs are near. */
 const COLUMN_COUNTS = [4, 3, 2, 1, 6, 8];
 
 export interface ChosenKernel extends KernelCost {
   readonly kernel: MicroKernel;
+  readonly tileOrder: readonly FlatLoop[];
 }
 
-interface Candidate extends KernelCost {
-  readonly tile: RegisterTile;
-  readonly innerOrder: readonly FlatLoop[];
+interface Candidate {
+  readonly loops: KernelLoops;
+  readonly iteration: IterationCost;
+  readonly computing: number;
   readonly novel: boolean;
 }
 
 /** The best kernel for each choice of vector loop and packing, best first. Memory may yet reorder them. */
 export function shortlistKernels(nest: FlatNest, target: Target): ChosenKernel[] {
-  const rank = ({ cycles, novel }: Candidate): number => cycles * (novel ? NOVELTY : 1);
-  const best = new Map<string, Candidate>();
-  for (const candidate of candidateKernels(nest, target).sort((a, b) => rank(a) - rank(b))) {
-    const kind = [candidate.tile.vectorLoop, candidate.packed].join();
-    if (!best.has(kind) && best.size < SHORTLIST) best.set(kind, candidate);
+  const candidates = candidateKernels(nest, target);
+  const costs = new Map<Candidate, KernelCost>();
+  let least = Infinity;
+  for (const candidate of candidates.toSorted((a, b) => a.computing - b.computing)) {
+    if (candidate.computing > HOPELESS * least * product(nest.bounds)) break;
+    const cost = kernelCost(nest, candidate.iteration, candidate.loops, candidate.computing);
+    costs.set(candidate, cost);
+    least = Math.min(least, cost.cycles);
   }
-  return [...best.values()].map((candidate) => adopt(nest, candidate));
+
+  const costOf = (candidate: Candidate): KernelCost => costs.get(candidate) as KernelCost;
+  const rank = (candidate: Candidate): number => costOf(candidate).cycles * (candidate.novel ? NOVELTY : 1);
+  const best = new Map<string, ChosenKernel>();
+  for (const candidate of candidates.filter((each) => costs.has(each)).sort((a, b) => rank(a) - rank(b))) {
+    const kind = [candidate.loops.vectorLoop, costOf(candidate).handling.map(({ packed }) => packed)].join();
+    if (!best.has(kind)) best.set(kind, adopt(nest, candidate.loops, costOf(candidate)));
+    if (best.size === SHORTLIST) break;
+  }
+  return [...best.values()];
 }
 
 function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
@@ -61,26 +78,51 @@ function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
       parallel.filter((rowLoop) => rowLoop !== columnLoop).map((rowLoop) => ({ lanes, rowLoop, columnLoop })),
     );
 
+  const innerOrders = nest.bounds.map((_, loop) => orderReducedLoops(nest, loop));
   return sides.flatMap((side) => {
+    const { rowLoop, columnLoop } = side;
     const cost = iterationCost(nest, iteration, side);
-    return [side.columnLoop, ...reducedVectorLoops].flatMap((vectorLoop) => {
-      const innerOrder = orderReducedLoops(nest, vectorLoop);
-      return tileShapes(nest, target, cost, { ...side, vectorLoop }).map(({ tile, novel }) => ({
-        ...kernelCost(nest, target, cost, tile, innerOrder),
-        tile,
-        innerOrder,
-        novel,
-      }));
-    });
+    return [columnLoop, ...reducedVectorLoops].flatMap((vectorLoop) =>
+      tileShapes(nest, target, cost, { ...side, vectorLoop }).map(({ rows, columns, novel }) => {
+        const loops = {
+          lanes,
+          rowLoop,
+          columnLoop,
+          vectorLoop,
+          rows,
+          columns,
+          innerOrder: innerOrders[vectorLoop],
+        };
+        return { loops, iteration: cost, computing: computingCycles(nest, target, cost, loops), novel };
+      }),
+    );
   });
 }
 
-function adopt(nest: FlatNest, candidate: Candidate): ChosenKernel {
-  const { tile, innerOrder, packed } = candidate;
+function adopt(nest: FlatNest, loops: KernelLoops, cost: KernelCost): ChosenKernel {
   const packs = nest.operands.map((operand, i) =>
-    packed[i] ? layOutPack(operand, tile, innerOrder, nest.bounds) : undefined,
+    cost.handling[i].packed ? layOutPack(operand, loops, nest.bounds) : undefined,
   );
-  return { ...candidate, kernel: { ...tile, innerOrder, packs } };
+  const kernel = { ...loops, packs };
+  return { ...cost, kernel, tileOrder: tileOrderOf(nest, kernel) };
+}
+
+/** The parallel loops in the order that walks the largest array through memory, with the columns innermost. */
+function tileOrderOf(nest: FlatNest, kernel: MicroKernel): number[] {
+  const { arrays, bounds } = tilingProblem(nest);
+  const largestFirst = range(arrays.length).sort(
+    (a, b) => blockWords(arrays[b], bounds) - blockWords(arrays[a], bounds),
+  );
+  // A packed operand is walked by the packer, whatever the order here.
+  const deciding = [...largestFirst.filter((operand) => !kernel.packs[operand]), ...largestFirst];
+  const strideIn = (operand: number, loop: number): number =>
+    Math.abs(strideAlong(nest.operands[operand], loop));
+  const outermostFirst = (a: number, b: number): number =>
+    deciding.reduce((order, operand) => order || strideIn(operand, b) - strideIn(operand, a), 0);
+  return [
+    ...nest.parallel.filter((loop) => loop !== kernel.columnLoop).sort(outermostFirst),
+    kernel.columnLoop,
+  ];
 }
 
 function isContiguous(nest: FlatNest, loop: FlatLoop): boolean {
@@ -101,10 +143,9 @@ function tileShapes(
   target: Target,
   cost: IterationCost,
   loops: Omit<RegisterTile, 'rows' | 'columns'>,
-): { tile: RegisterTile; novel: boolean }[] {
-  const spare = target.registers - (target.fusedMultiplyAdd ? 0 : 1);
+): { rows: number; columns: number; novel: boolean }[] {
   const fits = (rows: number, columns: number): boolean =>
-    registersNeeded(cost, rows, columns) <= spare &&
+    registersNeeded(cost, rows, columns) <= target.registers - target.spareRegisters &&
     overTile(cost.nodes, rows, columns) <= MOST_UNROLLED_NODES;
   const height = nest.bounds[loops.rowLoop];
   const width = Math.ceil(
@@ -120,7 +161,8 @@ function tileShapes(
       .map((less) => tallest - less)
       .find((rows) => rows > 0 && height % rows === 0);
     return [...new Set([tallest, even, divisor ?? 1, 1])].map((rows) => ({
-      tile: { ...loops, rows, columns },
+      rows,
+      columns,
       novel: rows !== tallest || columns !== widths[0],
     }));
   });
@@ -147,7 +189,8 @@ function orderReducedLoops(nest: FlatNest, vectorLoop: FlatLoop): FlatLoop[] {
   const weight = (operand: Operand): number => (usesLoop(operand, vectorLoop) ? 0.1 : 1);
   const spread = (loop: FlatLoop): number =>
     sum(nest.operands.map((operand) => weight(operand) * Math.log1p(Math.abs(strideAlong(operand, loop)))));
-  const bySpread = nest.reduced.toSorted((a, b) => spread(b) - spread(a));
+  const spreads = nest.bounds.map((_, loop) => spread(loop));
+  const bySpread = nest.reduced.toSorted((a, b) => spreads[b] - spreads[a]);
   const innermost = cheapest(bySpread.toReversed(), (loop) => -length(loop));
   return (
     requiredOrder(nest) ?? bySpread.toSorted((a, b) => Number(a === innermost) - Number(b === innermost))

@@ -1,23 +1,18 @@
-/**
- * What one iteration of a register tile asks of the processor: arithmetic, loads and registers. Costs are in
- * cycles of a core with two vector pipes. They only rank choices, so they need not be exact.
- */
+/** What one iteration of a register tile asks of the processor: arithmetic, loads and registers. */
 import { TRUE } from '../../body/build.ts';
 import { FoldNesting } from '../../body/folds.ts';
-import { childrenOf, type Expr, type Primitive } from '../../body/graph.ts';
-import { product, range, sum } from '../../nest/lists.ts';
+import { childrenOf, type Expr } from '../../body/graph.ts';
+import { product, range } from '../../nest/lists.ts';
 import type { NestForm } from '../../ir/flat-nest.ts';
+import { COSTS } from './costs.ts';
 import type { Iteration } from './steps.ts';
 import type { RegisterTile } from './strategy.ts';
 import { BY_CELL, BY_COLUMN, BY_ROW, operandOf, variationOf } from '../variation.ts';
 
-const ONE_INSTRUCTION = 0.5;
-const SLOW_PRIMITIVES: Partial<Record<Primitive, number>> = { div: 4, sqrt: 5, min: 1, max: 1.25 };
-const SCALAR_LIBRARY_CALL = 30;
 /** V8 inlines about eight copies of a callback, each of which is two calls in the graph. */
 const NODES_IN_A_CALL = 7;
-/** The test that guards an insertion into a ranked list, or a merge in memory. */
-const RESIDENT_UPDATE = 4;
+/** An insertion into a ranked list, or a merge in memory. */
+const NODES_IN_A_RESIDENT_UPDATE = 16;
 
 /** Lists are indexed by variation: what is the same for the whole tile, for a row, for a column, or for no two cells. */
 export interface IterationCost {
@@ -26,8 +21,8 @@ export interface IterationCost {
   /** Values that must stay in registers. */
   readonly held: readonly number[];
   readonly reads: readonly { readonly operand: number; readonly variation: number; readonly trips: number }[];
-  /** The longest run of operations that each wait for the one before. */
-  readonly chain: number;
+  /** The trips of its longest loop, counting the reduction's as one. */
+  readonly trips: number;
 }
 
 export function iterationCost(
@@ -40,11 +35,11 @@ export function iterationCost(
   const [arithmetic, nodes, held] = range(3).map(() => [0, 0, 0, 0]);
   const reads: IterationCost['reads'][number][] = [];
   const shared = new Set<Expr>();
-  let chain = nest.reduced.length > 0 ? 1 : 0;
+  let longest = nest.reduced.length > 0 ? 1 : 0;
 
   for (const [node, variation] of variations) {
     const trips = product(nesting.openIn(node).map((fold) => fold.count));
-    chain = Math.max(chain, trips > 1 ? trips : 0);
+    longest = Math.max(longest, trips > 1 ? trips : 0);
     arithmetic[variation] += trips * cyclesOf(node, tile.lanes);
     if ('args' in node) nodes[variation] += node.kind === 'host' ? NODES_IN_A_CALL : 1;
     if (node.kind === 'input') reads.push({ operand: operandOf(nest, 'body', node), variation, trips });
@@ -58,17 +53,15 @@ export function iterationCost(
     if ((variation === BY_ROW || variation === BY_COLUMN) && node.kind !== 'folded') held[variation]++;
   }
   for (const { before, after } of iteration.steps) {
-    if (before.length === 0) arithmetic[BY_CELL] += RESIDENT_UPDATE;
-    if (before.length === 0) nodes[BY_CELL] += 4 * RESIDENT_UPDATE;
+    if (before.length === 0) nodes[BY_CELL] += NODES_IN_A_RESIDENT_UPDATE;
     held[BY_CELL] += before.filter((word, i) => after[i] !== word && after[i].kind !== 'constant').length;
   }
-  return { arithmetic, nodes, held, reads, chain };
+  return { arithmetic, nodes, held, reads, trips: longest };
 }
 
 function cyclesOf(node: Expr, lanes: number): number {
-  if (node.kind === 'apply') return SLOW_PRIMITIVES[node.op] ?? ONE_INSTRUCTION;
-  if (node.kind === 'library') return node.args[0] === TRUE ? lanes * SCALAR_LIBRARY_CALL : 1;
-  return node.kind === 'shift' || node.kind === 'host' ? ONE_INSTRUCTION : 0;
+  if (node.kind === 'library') return node.args[0] === TRUE ? lanes * COSTS.scalarLibraryCall : 1;
+  return node.kind === 'apply' || node.kind === 'shift' || node.kind === 'host' ? COSTS.operation : 0;
 }
 
 export function copies(variation: number, rows: number, columns: number): number {
@@ -76,7 +69,11 @@ export function copies(variation: number, rows: number, columns: number): number
 }
 
 export function overTile(byVariation: readonly number[], rows: number, columns: number): number {
-  return sum(byVariation.map((amount, variation) => amount * copies(variation, rows, columns)));
+  return (
+    byVariation[0] +
+    byVariation[BY_ROW] * rows +
+    (byVariation[BY_COLUMN] + byVariation[BY_CELL] * rows) * columns
+  );
 }
 
 /** Cells are computed a row at a time, so a row's values come and go while the columns' stay. */

@@ -8,9 +8,8 @@ import { type Blocking, type KernelCall, layOutScratch, type ScratchLayout } fro
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import type { CpuSchedule } from './schedule.ts';
 import { chunkFor, type ChunkLimits, stagedBytes } from './chunks.ts';
+import { COSTS } from './costs.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
-
-const CYCLES_PER_SENT_BYTE = 1;
 
 export class LaunchPlan {
   readonly nest: FlatNest;
@@ -20,56 +19,59 @@ export class LaunchPlan {
   readonly chunk: readonly number[];
   readonly scratch: ScratchLayout;
   readonly threads: number;
-  readonly #parts: readonly number[];
+  /** The parts that threads cut each loop of a chunk into, and the extents of the first. */
+  readonly parts: readonly number[];
+  readonly share: readonly number[];
+  readonly blocking: Blocking;
+  /** The loops over chunks, outermost first. */
+  readonly order: readonly number[];
   readonly #granules: readonly number[];
-  readonly #blocking: Blocking;
-  /** The loops over chunks, innermost first. */
-  readonly #order: readonly number[];
 
   constructor(schedule: CpuSchedule, limits: ChunkLimits) {
     const { nest, strategy, chosen } = schedule;
-    const order = [...strategy.blockOrder, ...strategy.innerOrder];
     this.nest = nest;
     this.limits = limits;
-    this.#order = order.toReversed();
+    this.order = [...strategy.blockOrder, ...strategy.innerOrder];
     this.#granules = cutGranules(nest, strategy);
-    this.chunk = chunkFor(schedule, limits, order);
+    this.chunk = chunkFor(schedule, limits, this.order);
     this.chunkCount = product(chunkCounts(nest, this.chunk));
     const threads = threadsFor(schedule, limits);
     const asScheduled = this.chunkCount === 1 && threads === schedule.threads;
-    this.#parts = asScheduled ? schedule.parts : splitBox(nest, chosen, this.chunk, threads, strategy.merges);
-    this.threads = product(this.#parts);
+    this.parts = asScheduled ? schedule.parts : splitBox(nest, chosen, this.chunk, threads, strategy.merges);
+    this.threads = product(this.parts);
 
-    const share = shareOf(this.chunk, this.#parts, this.#granules);
+    const share = (this.share = shareOf(this.chunk, this.parts, this.#granules));
     const block = share.map((size, loop) => Math.min(size, schedule.blocking.block[loop]));
     // States that outlast a call are all kept at once.
     const outlastsCall = nest.reduced.some((loop) => share[loop] < nest.bounds[loop]);
     const outer = outlastsCall
       ? share
       : share.map((size, loop) => Math.min(size, schedule.blocking.outer[loop]));
-    this.#blocking = { block, outer };
+    this.blocking = { block, outer };
     this.scratch = layOutScratch(
       nest,
       strategy,
-      this.#blocking,
+      this.blocking,
       nest.reduced.some((loop) => block[loop] < nest.bounds[loop]),
     );
   }
 
   chunkAt(index: number): Chunk {
-    return chunkAt(this.nest, this.chunk, this.#order, index);
+    return chunkAt(this.nest, this.chunk, this.order.toReversed(), index);
   }
 
   /** A chunk's launches, each a list of independent calls. `nest` says where the operands are for this chunk. */
   launchesOf(chunk: Chunk, nest: FlatNest): KernelCall[][] {
-    const parts = this.#parts;
+    const parts = this.parts;
     const share = shareOf(chunk.extents, parts, this.#granules);
     const sharers = product(nest.reduced.map((loop) => parts[loop]));
     const calls = range(this.threads).map((thread): KernelCall => {
       // Threads that share cells have consecutive numbers.
-      const offsets = digitsOf(thread, parts, this.#order).map((digit, loop) => digit * share[loop]);
+      const offsets = digitsOf(thread, parts, this.order.toReversed()).map(
+        (digit, loop) => digit * share[loop],
+      );
       return {
-        ...this.#blocking,
+        ...this.blocking,
         origin: offsets.map((offset, loop) => chunk.origin[loop] + offset),
         extents: offsets.map((offset, loop) => Math.min(share[loop], chunk.extents[loop] - offset)),
         nest,
@@ -100,6 +102,6 @@ export class LaunchPlan {
 function threadsFor({ nest, chosen, threads, threadsAreALimit }: CpuSchedule, limits: ChunkLimits): number {
   const copied = stagedBytes(nest, limits, nest.bounds);
   return threadsAreALimit && copied > 0
-    ? threadsWorth(chosen.arithmeticCycles - copied * CYCLES_PER_SENT_BYTE, threads)
+    ? threadsWorth(chosen.arithmeticCycles * product(nest.bounds) - copied * COSTS.sentByte, threads)
     : threads;
 }

@@ -3,7 +3,7 @@ import { roundUp } from '../../nest/lists.ts';
 import { coefficientOf, spanIn, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, Operand, PlaceIn } from '../../ir/flat-nest.ts';
 import { type PackAxis, packAxes } from '../pack-axes.ts';
-import { lanesAreCells, type RegisterTile, stepOf } from './strategy.ts';
+import { type KernelLoops, lanesAreCells, stepOf } from './strategy.ts';
 
 export type PackAxisNumber = PlaceIn<'the axes of a PackLayout'>;
 
@@ -14,19 +14,15 @@ export interface PackLayout {
   readonly panel: number | undefined;
 }
 
-export function layOutPack(
-  operand: Operand,
-  tile: RegisterTile,
-  innerOrder: readonly FlatLoop[],
-  bounds: readonly number[],
-): PackLayout {
+export function layOutPack(operand: Operand, tile: KernelLoops, bounds: readonly number[]): PackLayout {
+  const { innerOrder } = tile;
   const axes = packAxes(operand, bounds, tile.vectorLoop);
   const sourceStride = ({ moves }: PackAxis): number =>
     Math.abs(operand.axes.reduce((stride, axis, i) => stride + axis.stride * moves[i], 0));
   axes.sort((a, b) => sourceStride(b) - sourceStride(a));
 
   const isVector = usesLoop(operand, tile.vectorLoop);
-  const runLoop = runLoopOf(operand, tile, innerOrder);
+  const runLoop = runLoopOf(operand, tile);
   const run = axes.find((axis) => coefficientOf(axis, runLoop ?? -1) !== 0) ?? axes[axes.length - 1];
   const onlyLoop = run.terms.length === 1 ? run.terms[0].loop : -1;
   const inPanels = isVector
@@ -53,13 +49,9 @@ export function layOutPack(
  * The loop that a pack's run follows, or undefined to keep the source's. Single elements are read along the rows of
  * the register tile and the reduced loops, so they are gathered if the source runs along anything else.
  */
-export function runLoopOf(
-  operand: Operand,
-  tile: RegisterTile,
-  innerOrder: readonly FlatLoop[],
-): FlatLoop | undefined {
+export function runLoopOf(operand: Operand, tile: KernelLoops): FlatLoop | undefined {
   if (usesLoop(operand, tile.vectorLoop)) return tile.vectorLoop;
-  const read = [tile.rows > 1 ? tile.rowLoop : -1, ...innerOrder.toReversed()];
+  const read = [tile.rows > 1 ? tile.rowLoop : -1, ...tile.innerOrder.toReversed()];
   const source = operand.axes.at(-1);
   if (!source || source.row || source.terms.some(({ loop }) => read.includes(loop))) return undefined;
   return read.find((loop) => usesLoop(operand, loop));

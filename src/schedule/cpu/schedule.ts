@@ -1,48 +1,44 @@
 /** Decides how a nest runs on a CPU: its micro-kernel, its split among threads, and each thread's blocks. */
-import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
-import { BlockModel } from './block-model.ts';
-import type { Blocking } from './call.ts';
-import { chooseBlocks } from './choose-blocks.ts';
-import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
 import { type FlatNest, type FlatOutput, isResident, loopsReducedBy } from '../../ir/flat-nest.ts';
-import { type Memories, sourceOf } from './memories.ts';
-import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
+import { BoundedCache } from '../../nest/cache.ts';
+import { product, sameList, volume } from '../../nest/lists.ts';
+import { chooseTile, recut } from '../../plan/tile.ts';
+import { blocksAround, type ChosenBlocks } from './choose-blocks.ts';
+import type { ChosenKernel } from './choose-kernel.ts';
+import { chooseOutline, type Outline, type Resources } from './outline.ts';
+import { classKey, representativeOf } from './size-class.ts';
+import { cutGranules, partsInUse, shareOf } from './split.ts';
 import { LONGEST_CHAIN, segmentOf, type Strategy } from './strategy.ts';
-import type { Target } from './target.ts';
-import { totalBytes } from '../tiling-problem.ts';
 
-/** A nest that takes longer than planning does is worth planning in full for several kernels. */
-const WORTH_COMPARING = 6e6;
+/** Some tens of milliseconds. A shorter run would not repay rounding the LP's answer again, and takes its class's block. */
+const WORTH_ITS_OWN_BLOCK = 1e8;
 /** Past this many terms, the rounding errors of adding up f32 blocks would show. */
 const LONGEST_PLAIN_F32_SUM = 2 ** 15;
-
-export interface Resources {
-  readonly target: Target;
-  readonly memories: Memories;
-  readonly threads: number;
-  /** Whether a small nest may use fewer threads. */
-  readonly threadsAreALimit: boolean;
-}
 
 /** `threads` is how many the nest is worth. */
 export interface CpuSchedule extends Resources {
   readonly nest: FlatNest;
   readonly chosen: ChosenKernel;
   readonly strategy: Strategy;
-  readonly blocking: Blocking;
+  /** Equal for two schedules exactly when one kernel serves both. */
+  readonly codeKey: string;
+  readonly blocking: ChosenBlocks;
   /** The parts of each loop, when the whole nest is shared out at once. */
   readonly parts: readonly number[];
   /** An estimate, summed over the threads. */
   readonly cycles: number;
 }
 
-export function scheduleNest(given: FlatNest, resources: Resources): CpuSchedule {
+const outlines = new BoundedCache<string, Outline>(1024);
+
+/** Nests with equal `bodyKey`s have equal bodies. */
+export function scheduleNest(given: FlatNest, bodyKey: string, resources: Resources): CpuSchedule {
   const isLong = (output: FlatOutput): boolean =>
     given.precision === 'f32' && termsOf(given, output) > LONGEST_PLAIN_F32_SUM;
   const nest = withVariant(given, 'forLongSums', isLong);
-  const schedule = fastestSchedule(nest, resources);
+  const schedule = fitToSize(nest, bodyKey, resources);
   const careful = withVariant(nest, 'forManyMerges', (output) => hasManyMerges(schedule, output));
-  return careful === nest ? schedule : fastestSchedule(careful, resources);
+  return careful === nest ? schedule : fitToSize(careful, bodyKey, resources);
 }
 
 /** Gives the outputs that need it a more accurate reducer. If none does, this is the nest itself. */
@@ -72,35 +68,34 @@ function hasManyMerges({ nest, strategy, blocking, memories }: CpuSchedule, outp
   return product(nest.reduced.map((loop) => Math.ceil(nest.bounds[loop] / segment[loop]))) > LONGEST_CHAIN;
 }
 
-function fastestSchedule(nest: FlatNest, resources: Resources): CpuSchedule {
-  const [best, ...others] = shortlistKernels(nest, resources.target);
-  const first = scheduleWith(nest, resources, best);
+function fitToSize(nest: FlatNest, bodyKey: string, resources: Resources): CpuSchedule {
+  const { target, memories, threadsAreALimit } = resources;
+  const representative = representativeOf(nest);
+  const key = `${bodyKey} ${classKey(representative)} ${JSON.stringify(resources)} ${memories.tile}`;
+  const outline = outlines.obtain(key, () => chooseOutline(representative, resources));
+  const { chosen, model } = outline;
 
-  if (first.cycles < WORTH_COMPARING) return first;
-  const rivals = others
-    .filter(({ cycles }) => cycles < 0.97 * first.cycles)
-    .map((chosen) => scheduleWith(nest, resources, chosen));
-  return cheapest([first, ...rivals], ({ cycles }) => cycles);
-}
-
-function scheduleWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel): CpuSchedule {
-  const { memories, threadsAreALimit } = resources;
-  const bytes = totalBytes(nest);
-  const work = Math.max(chosen.cycles, bytes * sourceOf(bytes, memories).perByte);
-  const threads = threadsAreALimit ? threadsWorth(work, resources.threads) : resources.threads;
-
-  const parts = splitBox(nest, chosen, nest.bounds, threads, true);
-  const share = shareOf(nest.bounds, parts, cutGranules(nest, chosen.kernel));
-  const model = new BlockModel(nest, chosen, share, memories);
-  const arrangement = chooseBlocks(model, memories);
-  const { block, outer, blockOrder } = arrangement;
-  const strategy = {
-    ...chosen.kernel,
-    blockOrder,
-    tileOrder: model.tileOrder,
-    merges: product(nest.reduced.map((loop) => parts[loop])) > 1,
-    segmented: !sameList(segmentOf(chosen.kernel, block), block),
+  const granules = cutGranules(nest, chosen.kernel);
+  const share = shareOf(nest.bounds, outline.parts, granules);
+  const parts = partsInUse(nest.bounds, share);
+  const cycles = outline.cycles * (product(nest.bounds) / product(representative.bounds));
+  const request = { ...model, bounds: share };
+  const block = cycles < WORTH_ITS_OWN_BLOCK ? recut(outline.block, request) : chooseTile(request);
+  const blocking = blocksAround(block, { nest, kernel: chosen.kernel, model, share, memories });
+  const segmented = !sameList(segmentOf(chosen.kernel, blocking.block), blocking.block);
+  const strategy = { ...outline.strategy, segmented };
+  const codeKey = `${bodyKey} ${outline.codeKey} ${segmented}`;
+  return {
+    target,
+    memories,
+    threads: outline.threads,
+    threadsAreALimit,
+    nest,
+    chosen,
+    strategy,
+    codeKey,
+    blocking,
+    parts,
+    cycles,
   };
-  const cycles = chosen.arithmeticCycles + arrangement.cycles * product(parts);
-  return { ...resources, threads, nest, chosen, strategy, blocking: { block, outer }, parts, cycles };
 }

@@ -1,24 +1,24 @@
 /** Shares a box among threads: each takes one rectangle. */
-import { cheapest, product, range, roundUp, sum } from '../../nest/lists.ts';
+import { cheapest, product, range, roundUp, sum, volume } from '../../nest/lists.ts';
+import { runLength } from '../../plan/flow.ts';
 import { blockWords } from '../../plan/model.ts';
 import { splitAmong } from '../../plan/split.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
-import { MAIN_MEMORY } from './memories.ts';
+import { COSTS } from './costs.ts';
 import { stateWords } from './accumulator-layout.ts';
 import { type MicroKernel, stepOf } from './strategy.ts';
-import { runLength } from './block-traffic.ts';
-import { tilingProblem, wordBytes } from '../tiling-problem.ts';
+import { runsOf, tilingProblem, wordBytes } from '../tiling-problem.ts';
 
 /** Threads share a reduction only when each one's private states fit in this many bytes. */
 const MOST_PRIVATE_STATE = 2 ** 20;
 
-/** A thread must be given about 20 µs of work to repay waking it. */
-const CYCLES_PER_THREAD = 60_000;
+/** One granule more or less is nothing to a thread that has this many. */
+const MANY_GRANULES = 32;
 
 /** How many threads, up to `most`, some work repays. */
 export function threadsWorth(cycles: number, most: number): number {
-  return Math.min(Math.max(Math.floor(cycles / CYCLES_PER_THREAD), 1), most);
+  return Math.min(Math.max(Math.floor(cycles / COSTS.threadStart), 1), most);
 }
 
 /** Boxes are cut at multiples of these, so that only the last part has a ragged register tile. */
@@ -35,6 +35,11 @@ export function shareOf(
   return extents.map((extent, loop) => Math.min(roundUp(extent / parts[loop], granules[loop]), extent));
 }
 
+/** Rounding shares up to whole granules can leave nothing for the last threads. */
+export function partsInUse(extents: readonly number[], share: readonly number[]): number[] {
+  return extents.map((extent, loop) => Math.ceil(extent / share[loop]));
+}
+
 /** The parts of each loop. */
 export function splitBox(
   nest: FlatNest,
@@ -45,22 +50,27 @@ export function splitBox(
 ): number[] {
   if (threads === 1) return extents.map(() => 1);
   const problem = tilingProblem(nest, extents);
-  const granules = cutGranules(nest, kernel);
+  const exact = cutGranules(nest, kernel);
+  const granules = exact.map((granule, loop) =>
+    extents[loop] >= MANY_GRANULES * threads * granule ? 1 : granule,
+  );
   const mergesCheaply = mayMerge && stateWords(nest, kernel, extents) * wordBytes(nest) <= MOST_PRIVATE_STATE;
   const loops = mergesCheaply ? range(extents.length) : nest.parallel;
 
   // The most even split is not always the quickest: a slightly uneven one may spare each thread a whole array.
   const choices = [nest.parallel, loops, ...loops.map((loop) => [loop])];
   const splits = choices.map((cut) => splitAmong(problem, threads, { granules, loops: cut }));
-  return cheapest(splits, (parts) => {
+  const { perByte, perRun } = COSTS.sources.memory;
+  const perWord = perByte * wordBytes(nest);
+  const best = cheapest(splits, (parts) => {
     const share = shareOf(extents, parts, granules);
-    const sharers = product(nest.reduced.map((loop) => parts[loop]));
+    const sharers = volume(parts, nest.reduced);
     const moving = problem.arrays.map((array, i) => {
-      const run = runLength(nest.operands[i], share) * wordBytes(nest);
-      return blockWords(array, share) * wordBytes(nest) * (MAIN_MEMORY.perByte + MAIN_MEMORY.perRun / run);
+      const runs = runsOf(nest, nest.operands[i], perRun);
+      return blockWords(array, share) * (perWord + runs.perWord / runLength(runs.loops, nest.bounds, share));
     });
-    const merging =
-      sharers > 1 ? 4 * sharers * stateWords(nest, kernel, share) * wordBytes(nest) * MAIN_MEMORY.perByte : 0;
-    return (cycles * product(share)) / product(nest.bounds) + sum(moving) + merging;
+    const merging = sharers > 1 ? 4 * sharers * stateWords(nest, kernel, share) * perWord : 0;
+    return cycles * product(share) + sum(moving) + merging;
   });
+  return partsInUse(extents, shareOf(extents, best, exact));
 }

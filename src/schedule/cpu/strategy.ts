@@ -24,9 +24,12 @@ export interface RegisterTile {
   readonly columns: number;
 }
 
-export interface MicroKernel extends RegisterTile {
+export interface KernelLoops extends RegisterTile {
   /** The reduced loops, outermost first. */
   readonly innerOrder: readonly FlatLoop[];
+}
+
+export interface MicroKernel extends KernelLoops {
   /** For each operand, how its block is laid out when it is copied before use. */
   readonly packs: readonly (PackLayout | undefined)[];
 }
@@ -45,9 +48,9 @@ export interface Strategy extends MicroKernel {
 export const LONGEST_CHAIN = 1024;
 
 /** The first part of a block whose terms make one chain, taking the innermost loop first. */
-export function segmentOf(kernel: MicroKernel, block: readonly number[]): number[] {
+export function segmentOf(kernel: MicroKernel, block: readonly number[], chain = LONGEST_CHAIN): number[] {
   const segment = [...block];
-  let room = LONGEST_CHAIN;
+  let room = chain;
   for (const loop of kernel.innerOrder.toReversed()) {
     const step = stepOf(kernel, loop);
     segment[loop] = Math.min(block[loop], room * step);

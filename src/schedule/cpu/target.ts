@@ -4,5 +4,6 @@ export interface Target {
   readonly vectorBytes: number;
   /** How many vector registers generated code can keep values in. */
   readonly registers: number;
-  readonly fusedMultiplyAdd: boolean;
+  /** How many of those a register tile must leave free. */
+  readonly spareRegisters: number;
 }

@@ -2,10 +2,12 @@
  * What a device holds. The iteration space is cut into chunks whose arrays fit the device's buffers; nearly always
  * there is one. Each operand's part of a chunk is staged densely, as f32 or as int32 positions.
  */
-import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
+import type { FlatNest, Operand } from '../../ir/flat-nest.ts';
 import { checkLimit } from '../../nest/limits.ts';
-import { cheapest, product, sum, volume } from '../../nest/lists.ts';
-import { searchTile } from '../../plan/search.ts';
+import { product, range, sum, volume } from '../../nest/lists.ts';
+import { flowsInOrder, toll } from '../../plan/flow.ts';
+import { arrayOver } from '../../plan/model.ts';
+import { chooseTile, volumeLimit } from '../../plan/tile.ts';
 import { chunkCounts, stagedLength, stagedShape } from '../chunk.ts';
 import { tilingProblem } from '../tiling-problem.ts';
 
@@ -68,9 +70,21 @@ export function layOut(
     'Name a loop for the longest row.',
   );
 
-  // A kernel counts a chunk's steps in the same numbers as it counts addresses.
-  const fitting = shrink(searchTile(tilingProblem(nest), bufferWords, { words }), reduced, bufferWords);
-  const chunk = shrink(fitting, parallel, Math.max(mostIterations / volume(bounds, reduced), 1));
+  const arrays = [
+    ...tilingProblem({ ...nest, operands: uploaded }).arrays,
+    arrayOver(parallel, stateWords(nest)),
+  ];
+  const { tile: chunk } = chooseTile({
+    bounds,
+    granules: bounds.map(() => 1),
+    limits: [
+      { arrays, capacity: bufferWords, words },
+      // A kernel counts a chunk's steps in the same numbers as it counts addresses.
+      volumeLimit(reduced, bufferWords),
+      volumeLimit(parallel, Math.min(mostIterations / volume(bounds, reduced), bufferWords)),
+    ],
+    flows: [...flowsInOrder(arrays, [...parallel, ...reduced]), toll(range(bounds.length), 1)],
+  });
   checkLimit(product(chunkCounts(nest, chunk)), MOST_CHUNKS, 'chunks for a GPU', 'Run the nest in parts.');
 
   const allocations: Allocation[] = [];
@@ -90,14 +104,4 @@ export function lengthOf(allocations: readonly Allocation[], name: OperandBuffer
 /** The words of one cell's partial results. */
 export function stateWords({ outputs }: FlatNest): number {
   return sum(outputs.map(({ reducer }) => reducer.init.length));
-}
-
-/** Halves the longest of `loops` until their volume is at most `most`. */
-export function shrink(box: readonly number[], loops: readonly FlatLoop[], most: number): number[] {
-  const smaller = [...box];
-  while (volume(smaller, loops) > most) {
-    const longest = cheapest(loops, (loop) => -smaller[loop]);
-    smaller[longest] = Math.ceil(smaller[longest] / 2);
-  }
-  return smaller;
 }

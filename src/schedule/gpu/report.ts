@@ -1,10 +1,13 @@
 /** A GPU's schedule by the user's names. */
 import { product, sum, volume } from '../../nest/lists.ts';
 import type { Nest } from '../../nest/nest.ts';
-import { lowerBound } from '../../plan/bound.ts';
-import { footprint } from '../../plan/model.ts';
-import { byName, type LevelPlan, type NestPlan } from '../nest-plan.ts';
-import { type Stage, stageTraffic } from './stage.ts';
+import { flowCost } from '../../plan/flow.ts';
+import { heldTraffic } from '../../plan/held.ts';
+import { blockWords, footprint } from '../../plan/model.ts';
+import { NestBound } from '../nest-bound.ts';
+import { byName, type LevelPlan, lpPlan, type NestPlan } from '../nest-plan.ts';
+import { tilingProblem } from '../tiling-problem.ts';
+import { type Stage, workgroupFlow } from './stage.ts';
 
 /** The plan of one stage. `describeStages` covers them all. */
 export function reportStage(given: Nest, stage: Stage): NestPlan {
@@ -25,17 +28,46 @@ export function reportStage(given: Nest, stage: Stage): NestPlan {
   };
 }
 
-function sharedLevel(given: Nest, { nest, problem: ofChunk, capacity, kept, tile }: Stage): LevelPlan {
-  const problem = { ...ofChunk, bounds: nest.bounds };
+function sharedLevel(given: Nest, stage: Stage): LevelPlan {
+  const { nest, problem, capacity, lp, tile, limits } = stage;
   const isEmpty = given.loops.some(({ bound }) => bound === 0);
+  const words = footprint(problem, tile);
+  const bound = new NestBound(
+    { ...given, outputs: stage.outputs.map((output) => given.outputs[output]) },
+    nest,
+  );
   return {
     name: 'shared',
     capacity,
     tile: byName(nest, tile),
-    footprint: footprint(problem, tile),
-    traffic: isEmpty ? 0 : stageTraffic(problem, kept, tile),
-    lowerBound: isEmpty ? 0 : lowerBound(problem, capacity),
+    lp: lpPlan(nest, lp, capacity),
+    footprint: words,
+    traffic: isEmpty ? 0 : Math.ceil(limits.hasWorkgroups ? workgroupTraffic(stage) : cacheTraffic(stage)),
+    // A workgroup does hold a tile that is larger than M, so the bound is for the memory that it uses.
+    lowerBound: isEmpty ? 0 : bound.words(limits.hasWorkgroups ? Math.max(capacity, words) : capacity),
   };
+}
+
+/** Inputs with no block in workgroup memory are read by each invocation for itself. */
+function workgroupTraffic({ nest, kept, tile, registers, blocks, partials, passes }: Stage): number {
+  const { bounds, arrays } = tilingProblem(nest);
+  const reads = nest.operands.map((operand, i) => {
+    if (operand.role !== 'body')
+      return blockWords(arrays[i], bounds) * (operand.role === 'result' ? partials * passes : 1);
+    const isStaged = blocks.some(({ source }) => source.operand === operand);
+    return flowCost([workgroupFlow(arrays[i], kept, bounds)], bounds, isStaged ? tile : registers);
+  });
+  return sum(reads);
+}
+
+/** Without workgroups, the threads of a tile share only what a cache of M words can hold for them. */
+function cacheTraffic({ nest, chunk, kept, reduced, tile, registers, capacity }: Stage): number {
+  const cells = tile.map((size, loop) => (kept.includes(loop) ? size : chunk[loop]));
+  const loops = [
+    { tile, order: reduced },
+    { tile: registers, order: [...kept, ...reduced] },
+  ];
+  return heldTraffic(tilingProblem(nest), [chunk, cells], loops, capacity);
 }
 
 export function describeStages(given: Nest, stages: readonly Stage[]): string[] {

@@ -6,11 +6,13 @@ import { longestTrip } from '../../body/folds.ts';
 import { type Expr, nodesOf } from '../../body/graph.ts';
 import type { FlatLoop, FlatNest } from '../../ir/flat-nest.ts';
 import { cheapest, product, range, sum, volume } from '../../nest/lists.ts';
-import { type ArrayModel, blockWords, footprint, type TilingProblem } from '../../plan/model.ts';
-import { searchTile } from '../../plan/search.ts';
+import { type Flow, toll } from '../../plan/flow.ts';
+import { type ArrayModel, arrayOver, blockWords, footprint, type TilingProblem } from '../../plan/model.ts';
+import { loopsOf } from '../../plan/supports.ts';
+import { type ChosenTile, chooseTile, type Limit, volumeLimit } from '../../plan/tile.ts';
 import { tileCounts } from '../../plan/traffic.ts';
 import { tilingProblem } from '../tiling-problem.ts';
-import { type DeviceLayout, type DeviceLimits, shrink, stateWords } from './device-layout.ts';
+import { type DeviceLayout, type DeviceLimits, stateWords } from './device-layout.ts';
 import { fitBlocks, type WorkgroupBlock } from './workgroup-block.ts';
 
 export interface StageOptions {
@@ -33,6 +35,7 @@ export interface Stage extends UntiledStage {
   readonly capacity: number;
   /** The stage as the planner saw it, with a chunk's bounds. */
   readonly problem: TilingProblem;
+  readonly lp: ChosenTile['lp'];
   readonly tile: readonly number[];
   /** For each loop: a chunk's tiles, a workgroup's invocations, and the cells that each invocation holds. */
   readonly tiles: readonly number[];
@@ -83,15 +86,28 @@ export function planStage(given: UntiledStage, options: StageOptions): Stage {
     (i) => nest.operands[i].role === 'body' && arrays[i].words <= Math.max(capacity / 8, 1),
   );
   const inputs = tiled.map((i) => arrays[i]);
-  const states = { axes: kept.map((loop) => [{ loop, coefficient: 1 }]), words, weight: 1, isOutput: true };
-  const problem = { bounds: chunk, arrays: [...inputs, states] };
+  const problem = { bounds: chunk, arrays: [...inputs, arrayOver(kept, words, true)] };
 
   const roots = nest.outputs.flatMap(({ contribution }) => contribution ?? []);
   const mostRegisters = registerBudget(roots, words);
   const mostTerms = clamp(TRIPS_PER_PASS / longestTrip(roots), TERMS_PER_PASS);
   const mostCells = hasWorkgroups ? limits.invocations * mostRegisters : Infinity;
-  const planned = searchStageTile(problem, kept, reduced, capacity, mostCells, mostTerms);
-  const tile = shrink(shrink(withUserTile(given, options, planned), kept, mostCells), reduced, mostTerms);
+  const asked = userSides(given, options);
+  const capacities = [
+    { arrays: problem.arrays, capacity },
+    volumeLimit(kept, Math.min(mostCells, volume(chunk, kept))),
+    volumeLimit(reduced, mostTerms),
+  ];
+  const { tile: planned, lp } = chooseStageTile(problem, kept, capacities);
+  const tile = shrink(
+    shrink(
+      planned.map((size, loop) => asked[loop] ?? size),
+      kept,
+      mostCells,
+    ),
+    reduced,
+    mostTerms,
+  );
 
   const mostPartials = clamp(limits.bufferWords / (volume(chunk, kept) * words), MOST_PARTIALS);
   const registers = hasWorkgroups
@@ -107,7 +123,19 @@ export function planStage(given: UntiledStage, options: StageOptions): Stage {
   const staged = hasWorkgroups && options.tile !== false ? tiled.map((i) => allocations[i]) : [];
   const blocks = fitBlocks(staged, tile, sharedWords);
   const tiles = tileCounts(problem, tile);
-  const stage = { ...given, kept, reduced, capacity, problem, tile, tiles, invocations, registers, blocks };
+  const stage = {
+    ...given,
+    kept,
+    reduced,
+    capacity,
+    problem,
+    lp,
+    tile,
+    tiles,
+    invocations,
+    registers,
+    blocks,
+  };
   return { ...stage, ...divideSteps(stage, mostPartials, mostTerms) };
 }
 
@@ -116,59 +144,52 @@ function clamp(value: number, most: number): number {
   return Math.max(Math.min(Math.floor(value), most), 1);
 }
 
+/** Halves the longest of `loops` until their volume is at most `most`. */
+function shrink(box: readonly number[], loops: readonly FlatLoop[], most: number): number[] {
+  const smaller = [...box];
+  while (volume(smaller, loops) > most) {
+    const longest = cheapest(loops, (loop) => -smaller[loop]);
+    smaller[longest] = Math.ceil(smaller[longest] / 2);
+  }
+  return smaller;
+}
+
 function registerBudget(roots: readonly Expr[], words: number): number {
   return clamp(Math.min(ACCUMULATORS / words, UNROLLED_NODES / nodesOf(roots).size), MOST_REGISTERS);
 }
 
-function searchStageTile(
+function chooseStageTile(
   problem: TilingProblem,
   kept: readonly FlatLoop[],
-  reduced: readonly FlatLoop[],
-  capacity: number,
-  mostCells: number,
-  mostTerms: number,
-): number[] {
-  const words = (tile: readonly number[]): number =>
-    Math.max(
-      footprint(problem, tile),
-      capacity * Math.max(volume(tile, kept) / mostCells, volume(tile, reduced) / mostTerms),
-    );
-  const contiguous = problem.arrays.flatMap(({ axes }) => axes.at(-1)?.map(({ loop }) => loop) ?? []);
-  const granules = problem.bounds.map((bound, loop) =>
+  limits: readonly Limit[],
+): ChosenTile {
+  const { bounds, arrays } = problem;
+  const contiguous = arrays.flatMap(({ axes }) => axes.at(-1)?.map(({ loop }) => loop) ?? []);
+  const lines = bounds.map((bound, loop) =>
     Math.min(bound, contiguous.includes(loop) ? LINE_WORDS : kept.includes(loop) ? REGISTER_SIDE : 1),
   );
-  return searchTile(problem, capacity, {
-    words,
-    granules: words(granules) <= capacity ? granules : undefined,
-    cost: (tile) => stageTraffic(problem, kept, tile),
-  });
+  const linesFit = limits.every(({ arrays, capacity }) => footprint({ bounds, arrays }, lines) <= capacity);
+  const flows = [...arrays.map((array) => workgroupFlow(array, kept, bounds)), toll(range(bounds.length), 1)];
+  return chooseTile({ bounds, granules: linesFit ? lines : bounds.map(() => 1), limits, flows });
 }
 
 /**
- * The words that workgroups bring in. Unlike a CPU's consecutive tiles they share nothing, so each loads its own
- * blocks: once if the reduction does not move them, and otherwise at every step.
+ * Unlike a CPU's consecutive tiles, workgroups share nothing. Each loads its own block: once if the reduction does not
+ * move it, and otherwise at every step.
  */
-export function stageTraffic(
-  problem: TilingProblem,
-  kept: readonly FlatLoop[],
-  tile: readonly number[],
-): number {
-  const counts = tileCounts(problem, tile);
-  const meanTile = problem.bounds.map((bound, loop) => bound / counts[loop]);
-  const moves = ({ axes }: ArrayModel): boolean =>
-    axes.flat().some(({ loop }) => !kept.includes(loop) && counts[loop] > 1);
-  const loads = (array: ArrayModel): number => (moves(array) ? product(counts) : volume(counts, kept));
-  return Math.round(sum(problem.arrays.map((array) => blockWords(array, meanTile) * loads(array))));
+export function workgroupFlow(array: ArrayModel, kept: readonly FlatLoop[], bounds: readonly number[]): Flow {
+  const stays = loopsOf(array).every((loop) => kept.includes(loop));
+  return { array, along: stays ? kept : range(bounds.length), perWord: 1 };
 }
 
-function withUserTile(
+/** The sides that the `tile` option fixes. */
+function userSides(
   { nest, chunk, limits }: UntiledStage,
   { tile = {} }: StageOptions,
-  planned: readonly number[],
-): readonly number[] {
+): readonly (number | undefined)[] {
   // Workgroups need a tile to share out the cells, even when nothing is staged.
-  if (tile === false) return limits.hasWorkgroups ? planned : chunk;
-  const sizes = [...planned];
+  if (tile === false) return limits.hasWorkgroups ? [] : chunk;
+  const sizes: number[] = [];
   for (const [key, size] of Object.entries(tile)) {
     // Where the loops of a key such as 'h*w' do not run as one, the last takes its share first.
     const members = key.split('*');

@@ -10,7 +10,7 @@ import { compileWith, runWith } from './builds.ts';
 
 const PRINT_TARGET = `
 #include <stdio.h>
-int main(void) { printf("[%d, %d, %d]", nestile_target[0], nestile_target[1], nestile_target[2]); }`;
+int main(void) { printf("[%d, %d]", nestile_target[0], nestile_target[1]); }`;
 
 const isScratch = (program, buffer) => program.buffers[buffer].space === 'scratch';
 const bytesOf = (data) => new Uint8Array(data.buffer, data.byteOffset, data.byteLength);

@@ -1,9 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { forEachPoint, range } from '../../src/nest/lists.ts';
+import { flowsInOrder, toll } from '../../src/plan/flow.ts';
 import { solveTiling } from '../../src/plan/index.ts';
 import { blockWords, footprint } from '../../src/plan/model.ts';
-import { searchTile } from '../../src/plan/search.ts';
 import { parseShape } from '../../src/plan/spec.ts';
+import { chooseTile, recut, volumeLimit } from '../../src/plan/tile.ts';
 import { bestOrder, traffic } from '../../src/plan/traffic.ts';
 import { seededRandom } from '../support/random.ts';
 import {
@@ -18,7 +19,7 @@ import {
 } from '../support/tiling.ts';
 
 describe('traffic', () => {
-  it('counts halos, element widths and write-backs', () => {
+  it('counts halos and element widths', () => {
     // y[h] += x[h + r] * f[r], in tiles of 4, 4 and 2 outputs: x comes in as 6 + 6 + 4 elements.
     const { bounds, arrays } = problemOf(
       [10, 3],
@@ -35,7 +36,7 @@ describe('traffic', () => {
     );
     const [y, x, f] = arrays;
     expect(traffic({ bounds, arrays }, [4, 3], [0, 1])).toBe(10 + 16 + 3);
-    expect(traffic({ bounds, arrays: [{ ...y, weight: 2 }, { ...x, words: 0.25 }, f] }, [4, 3], [0, 1])).toBe(
+    expect(traffic({ bounds, arrays: [{ ...y, words: 2 }, { ...x, words: 0.25 }, f] }, [4, 3], [0, 1])).toBe(
       20 + 4 + 3,
     );
   });
@@ -128,7 +129,7 @@ describe('solveTiling', () => {
     }
   });
 
-  it('finds a tile of another shape than any seed', () => {
+  it('finds a tile for which no one array stays', () => {
     const spec = {
       loops: { a: 179, b: 4, c: 132, d: 18 },
       arrays: { A: ['d', 'c'], B: ['a'], C: ['b', 'd'], D: ['b', 'c'] },
@@ -158,45 +159,61 @@ describe('solveTiling', () => {
   });
 });
 
-describe('searchTile', () => {
-  it('keeps to granules, limits and the capacity, and leaves no sliver', () => {
-    for (let seed = 0; seed < 150; seed++) {
+describe('chooseTile', () => {
+  const requestFor = ({ bounds, arrays }, capacity, more) => ({
+    bounds,
+    granules: bounds.map(() => 1),
+    limits: [{ arrays, capacity }],
+    flows: flowsInOrder(arrays, range(bounds.length)),
+    ...more,
+  });
+
+  it("keeps to granules, largest sides and the capacity, and within a factor of 2 of the LP's answer", () => {
+    let cut = 0;
+    for (let seed = 0; seed < 300; seed++) {
       const random = seededRandom(seed);
       const spec = randomSpec(random, { loops: random.int(1, 6), arrays: random.int(1, 4), longest: 500 });
       const { problem } = parseShape(spec);
       const granules = problem.bounds.map(() => random.pick([1, 1, 4, 6, 16]));
-      const limits = problem.bounds.map((bound) => (random.chance(0.3) ? random.int(1, bound) : bound));
-      const cost = random.chance(0.5) ? (tile) => traffic(problem, tile, range(tile.length)) : undefined;
-      const tile = searchTile(problem, spec.M, { granules, limits, cost });
-      const smallest = limits.map((limit, loop) => Math.min(limit, granules[loop]));
-      if (footprint(problem, smallest) > spec.M) expect(tile).toEqual(smallest);
-      else expect(footprint(problem, tile)).toBeLessThanOrEqual(spec.M);
-      tile.forEach((size, loop) => {
-        if (size === limits[loop]) return;
-        const tiles = (length) => Math.ceil(problem.bounds[loop] / length);
-        expect([size > 0 && size < limits[loop], size % granules[loop]]).toEqual([true, 0]);
-        expect(tiles(size - granules[loop])).toBeGreaterThan(tiles(size));
+      const largest = problem.bounds.map((bound) => (random.chance(0.3) ? random.int(1, bound) : bound));
+      const chosen = chooseTile(requestFor(problem, spec.M, { granules, largest }));
+      const smallest = largest.map((most, loop) => Math.min(most, granules[loop]));
+      expect(footprint(problem, chosen.tile)).toBeLessThanOrEqual(
+        Math.max(spec.M, footprint(problem, smallest)),
+      );
+      chosen.tile.forEach((size, loop) => {
+        expect(size === largest[loop] || (size < largest[loop] && size % granules[loop] === 0)).toBe(true);
+        if (size < largest[loop]) cut++;
       });
+      const bounds = problem.bounds.map((bound) => Math.ceil(0.8 * bound));
+      for (const { tile, lp } of [chosen, recut(chosen, { bounds, granules })])
+        tile.forEach((size, loop) =>
+          expect(Math.abs(Math.log2(size / lp[loop])), `seed ${seed}`).toBeLessThanOrEqual(1),
+        );
     }
+    expect(cut).toBeGreaterThan(300);
   });
 
-  it('follows a custom cost and a custom measure of size', () => {
-    const problem = matmulProblem(1024, 1024, 1024);
-    const cost = ([i, j, k]) => Math.log(i / 16) ** 2 + Math.log(j / 64) ** 2 - Math.log(k);
-    expect(searchTile(problem, 256, { cost, words: ([, , k]) => k })).toEqual([16, 64, 256]);
+  it('gives the array that stays nearly all of the memory', () => {
+    const { lp, tile } = chooseTile(requestFor(matmulProblem(2 ** 14, 2 ** 14, 2 ** 14), 2 ** 16));
+    expect(lp[0] * lp[1]).toBeGreaterThan(0.95 * 2 ** 16);
+    expect(tile[0] / tile[1]).toBeCloseTo(1, 0);
   });
 
-  it('asks for no cost when the whole nest fits', () => {
-    expect(searchTile(matmulProblem(5, 6, 7), 107, { cost: () => expect.unreachable() })).toEqual([5, 6, 7]);
+  it('meets several limits at once', () => {
+    const limits = [volumeLimit([0, 1], 64 * 16), volumeLimit([1], 16), volumeLimit([2], 256)];
+    const flows = range(3).map((loop) => toll([loop], 1));
+    const { tile } = chooseTile({ bounds: [1024, 1024, 1024], granules: [1, 1, 1], limits, flows });
+    expect(tile).toEqual([64, 16, 256]);
   });
 
   it.each([
+    ['a nest that fits', matmulProblem(5, 6, 7), 107, [5, 6, 7]],
     ['no loops', problemOf([], [[]]), 1, []],
     ['no arrays', problemOf([5, 6], []), 1, [5, 6]],
     ['a loop that no array uses', problemOf([50, 7], [[0]]), 1, [1, 7]],
-    ['room for two words', problemOf([50, 7], [[0]]), 2, [2, 7]],
     ['too little room', matmulProblem(9, 9, 9), 2, [1, 1, 1]],
   ])('copes with %s', (_, problem, capacity, tile) => {
-    expect(searchTile(problem, capacity)).toEqual(tile);
+    expect(chooseTile(requestFor(problem, capacity)).tile).toEqual(tile);
   });
 });

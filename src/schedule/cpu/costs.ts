@@ -1,0 +1,61 @@
+/**
+ * Every figure that the CPU's scheduler takes from measurement. Costs are in cycles of a core with two vector pipes.
+ * They only rank choices, so they need not be exact.
+ */
+export const COSTS = {
+  // Memory.
+  /** The share of a cache that blocks may fill. The rest goes to conflicts, and to what streams through. */
+  usable: 2 / 3,
+  /** A run of adjacent bytes costs a partly used line, a page walk, and a prefetcher's start. */
+  sources: {
+    l2: { perByte: 1 / 40, perRun: 2 },
+    l3: { perByte: 1 / 20, perRun: 16 },
+    memory: { perByte: 1 / 10, perRun: 60 },
+  },
+  /** A prefetcher keeps up with about this many runs at once. */
+  streams: 12,
+
+  // The micro-kernel.
+  /** Of any arithmetic instruction. */
+  operation: 0.5,
+  /** For each lane. It is what makes such a nest worth more threads, and shorter chunks. */
+  scalarLibraryCall: 30,
+  loopTrip: 0.3,
+  /** With its addresses. */
+  kernelCall: 25,
+  /** Two shuffles and a merge, to fold a vector's lanes. */
+  foldStep: 2.5,
+  /** Two vector operands keep the load ports busier than a vector and a broadcast do. */
+  twoVectorDrag: 1.12,
+  load: 0.5,
+  lineFromL2: 1.6,
+  /** For each result that is stored apart from its neighbours. */
+  scatter: 2,
+
+  // Packing.
+  packElement: 1.3,
+  packVector: 2.5,
+  /** Added for the masked copy of a panel's rows. */
+  packPanel: 3,
+  /** Added to each vector of an array with more elements than L2 keeps: packing has no arithmetic to hide that wait behind. */
+  packWait: 1.5,
+  cachedElements: 2 ** 16,
+
+  // What a load adds when its operand is not packed.
+  /** A user's vectors may straddle two lines, and strided ones defeat the prefetcher. */
+  sequentialLoad: 0.1,
+  stridedLoad: 0.3,
+  /** Shared among the uses of a line, when a tile reads more rows than the prefetcher follows. */
+  unfollowedLoad: 2,
+  /** A line for single elements, shared among the rows if they lie along it. */
+  elementLine: 0.8,
+  conversion: 1,
+
+  // Threads and staging.
+  /** A thread must be given about 20 µs of work to repay waking it. */
+  threadStart: 60_000,
+  /** A staged copy is made in the calling thread's cache, and must then be sent to the other cores. */
+  sentByte: 1,
+  /** Starting to copy a run takes as long as copying this many words. */
+  copyStart: 200,
+};

@@ -1,0 +1,34 @@
+/**
+ * Batch sizes and sequence lengths change from call to call. So what shapes the code is chosen once for a class of
+ * sizes, and for a nest that stands for the class: never for the first one seen, or results would depend on history.
+ */
+import { type FlatNest, formKey } from '../../ir/flat-nest.ts';
+import { roundUp } from '../../nest/lists.ts';
+
+/** Up to this, every size is a class of its own. */
+const EXACT = 16;
+/** A ragged edge is a large part of a short loop, so those have finer classes. */
+const classesPerDoubling = (size: number): number => (size > 32 && size <= 256 ? 8 : 4);
+
+/** The nest with each bound and stride rounded up to its class. */
+export function representativeOf(nest: FlatNest): FlatNest {
+  const operands = nest.operands.map((operand) => {
+    const axes = operand.axes.map((axis) => ({
+      ...axis,
+      stride: Math.sign(axis.stride) * classOf(Math.abs(axis.stride)),
+    }));
+    return { ...operand, axes };
+  });
+  return { ...nest, bounds: nest.bounds.map(classOf), operands };
+}
+
+/** Equal for two representatives with equal bodies exactly when they are scheduled alike. */
+export function classKey(nest: FlatNest): string {
+  return `${nest.bounds} ${nest.operands.map(({ axes }) => axes.map(({ stride }) => stride))} ${formKey(nest)}`;
+}
+
+function classOf(size: number): number {
+  if (size <= EXACT) return size;
+  const unit = 2 ** Math.floor(Math.log2(size - 1)) / classesPerDoubling(size);
+  return roundUp(size, unit);
+}

@@ -1,0 +1,172 @@
+/**
+ * The words that every schedule of a compiled nest must bring in. The planner's argument takes arrays that are apart,
+ * and of which an iteration needs one element each. This puts a nest in those terms, erring low wherever it must.
+ */
+import { type Fold, nodesOf } from '../body/graph.ts';
+import {
+  type FlatNest,
+  type InputNode,
+  isGuarded,
+  type Operand,
+  operandKey,
+  spanIn,
+} from '../ir/flat-nest.ts';
+import { product, range, sum, volume } from '../nest/lists.ts';
+import type { Nest, Term } from '../nest/nest.ts';
+import { spansMeet } from '../nest/overlap.ts';
+import type { View } from '../nest/view.ts';
+import { compulsoryWords, smallLoops, stretchBound } from '../plan/bound.ts';
+import { type ArrayModel, arrayOver, type TilingProblem } from '../plan/model.ts';
+import { loopsOf } from '../plan/supports.ts';
+import { widthOf } from './tiling-problem.ts';
+
+export class NestBound {
+  readonly #nest: FlatNest;
+  /** Those that every iteration touches, which a padded one is not. */
+  readonly #operands: readonly Operand[];
+  /** Operands that may share elements have the same number here. */
+  readonly #storage: readonly number[];
+  readonly #reads: readonly InputNode[];
+  /** The callback's own loops, which are numbered after the nest's. */
+  readonly #folds: readonly Fold[];
+
+  constructor(given: Nest, nest: FlatNest) {
+    this.#nest = nest;
+    this.#operands = nest.operands.filter((operand) => operand.role !== 'finish' && !isGuarded(operand));
+    this.#storage = storageOf(this.#operands.map((operand) => viewOf(given, operand)));
+    const roots = [...nest.effects, ...nest.outputs.flatMap(({ contribution }) => contribution ?? [])];
+    this.#reads = [...nodesOf(roots)].filter((node) => node.kind === 'input');
+    this.#folds = [...new Set(this.#reads.flatMap(foldsOf))];
+  }
+
+  words(capacity: number): number {
+    const touched = this.#touched();
+    const byFolds = this.#folds.flatMap((fold) =>
+      fold.next.map((next) => this.#foldBound(fold, nodesOf([next]), touched, capacity)),
+    );
+    const byIterations = stretchBound(this.#iterated(), capacity)?.words ?? 0;
+    return Math.floor(Math.max(compulsoryWords(touched), byIterations, ...byFolds));
+  }
+
+  /** The loops whose bounds are too small for the classical tile. */
+  smallLoops(capacity: number): number[] {
+    return smallLoops(this.#iterated(), capacity);
+  }
+
+  /** How many elements of its `:` rows one iteration reads of an operand, at most. */
+  rowReads(operand: Operand): number {
+    return sum(this.#readsOf(operand).map((read) => product(foldsOf(read).map(({ count }) => count))));
+  }
+
+  /** An iteration needs a word of each operand, however long its row: the rest could be reduced beforehand. */
+  #iterated(): TilingProblem {
+    const { bounds } = this.#nest;
+    // The arrays of one output hold one state.
+    const arrays = this.#operands.flatMap((operand) =>
+      operand.part === 0 ? [narrowed(this.#model(operand))] : [],
+    );
+    return { bounds, arrays };
+  }
+
+  /** Each operand as each of its reads sees it. Reads at different fixed places in a row add up. */
+  #touched(): TilingProblem {
+    const arrays = this.#operands.flatMap((operand) => {
+      const model = this.#model(operand);
+      const reads = this.#readsOf(operand);
+      const fixed = reads.filter((read) => foldsOf(read).length === 0);
+      const places = new Set(fixed.map(({ row }) => row.map(({ constant }) => constant).join())).size;
+      const ranks = operand.role === 'result' ? product(operand.axes.map(({ row }) => row?.length ?? 1)) : 1;
+      const words = model.words * (overlapsItself(operand, this.#nest.bounds) ? 1 : Math.max(places, ranks));
+      return [{ ...model, words }, ...reads.map((read) => this.#model(operand, read))];
+    });
+    return { bounds: [...this.#nest.bounds, ...this.#folds.map(({ count }) => count)], arrays };
+  }
+
+  /**
+   * A loop over `:` rows is one more loop of the nest, and a value that it carries is an output over the loops of the
+   * rows that feed it. Unlike an output it starts in a register, which spares one word for each of its cells.
+   */
+  #foldBound(fold: Fold, feeding: ReadonlySet<unknown>, touched: TilingProblem, capacity: number): number {
+    const rows = this.#operands.flatMap((operand) => {
+      const read = this.#readsOf(operand).find((read) => feeding.has(read) && foldsOf(read).includes(fold));
+      return read ? [narrowed(this.#model(operand, read))] : [];
+    });
+    const used = rows.flatMap(loopsOf);
+    const trips = this.#nest.bounds.length + this.#folds.indexOf(fold);
+    const cells = range(this.#nest.bounds.length).filter((loop) => used.includes(loop));
+    const bounds = touched.bounds.map((bound, loop) => (cells.includes(loop) || loop === trips ? bound : 1));
+    const stretches = stretchBound({ bounds, arrays: [...rows, arrayOver(cells)] }, capacity)?.words ?? 0;
+    const others = touched.arrays.filter(({ storage }) => rows.every((row) => row.storage !== storage));
+    return stretches - volume(bounds, cells) + compulsoryWords({ ...touched, arrays: others });
+  }
+
+  #readsOf({ key }: Operand): InputNode[] {
+    return this.#reads.filter((read) => operandKey('body', read) === key);
+  }
+
+  /** Without a read, each row is one element. */
+  #model(operand: Operand, read?: InputNode): ArrayModel {
+    const { bounds } = this.#nest;
+    const axes = operand.axes.map(({ terms, row }): readonly Term[] =>
+      row && read
+        ? read.row[row.index].counters.map(({ fold, coefficient }) => ({
+            loop: bounds.length + this.#folds.indexOf(fold),
+            coefficient,
+          }))
+        : terms,
+    );
+    return {
+      axes: (overlapsItself(operand, bounds) ? [addressOf(operand, axes)] : axes).filter(
+        ({ length }) => length > 0,
+      ),
+      words: widthOf(this.#nest, operand),
+      isOutput: operand.role === 'result',
+      storage: this.#storage[this.#operands.indexOf(operand)],
+    };
+  }
+}
+
+function foldsOf({ row }: InputNode): Fold[] {
+  return [...new Set(row.flatMap(({ counters }) => counters.map(({ fold }) => fold)))];
+}
+
+/** A wide element is held in the nest's precision, once it has been read. */
+function narrowed(array: ArrayModel): ArrayModel {
+  return { ...array, words: Math.min(array.words, 1) };
+}
+
+/** A result that is not given is a new array. */
+export function viewOf({ inputs, outputs }: Nest, { role, source, part }: Operand): View | undefined {
+  return role === 'result' ? outputs[source].results[part].into?.view : inputs[source].view;
+}
+
+function storageOf(views: readonly (View | undefined)[]): number[] {
+  let storage = range(views.length);
+  views.forEach((a, i) =>
+    views.slice(0, i).forEach((b, j) => {
+      if (a && b && spansMeet(a, b)) storage = storage.map((own) => (own === storage[i] ? storage[j] : own));
+    }),
+  );
+  return storage;
+}
+
+/** Whether two positions may have one address, as in a view of sliding windows. */
+function overlapsItself({ axes }: Operand, bounds: readonly number[]): boolean {
+  let reach = 0;
+  return axes.toReversed().some((axis) => {
+    const [stride, steps] = [Math.abs(axis.stride), spanIn(axis, bounds) - 1];
+    const overlaps = steps > 0 && stride <= reach;
+    reach += stride * steps;
+    return overlaps;
+  });
+}
+
+/** All the axes as one, which counts elements from the first. */
+function addressOf(operand: Operand, axes: readonly (readonly Term[])[]): Term[] {
+  const strides = new Map<number, number>();
+  axes.forEach((terms, axis) => {
+    for (const { loop, coefficient } of terms)
+      strides.set(loop, (strides.get(loop) ?? 0) + coefficient * operand.axes[axis].stride);
+  });
+  return [...strides].flatMap(([loop, coefficient]) => (coefficient === 0 ? [] : [{ loop, coefficient }]));
+}
