@@ -66,6 +66,10 @@ export const TILE_STUDY = {
       return {
         planner: () => nestProduct(operands, options),
         'no blocking': () => ({ ...nestProduct(operands, { ...options, tile: false }), note: undefined }),
+        'no L1 limit': () => ({
+          ...nestProduct(operands, { ...options, cache: { l1: detectMachine().cache.l2 } }),
+          note: undefined,
+        }),
         cube: () => ({ ...nestProduct(operands, { ...options, tile: cube(plan()) }), note: undefined }),
         sweep: () => sweep(operands, options, plan()),
       };
@@ -73,6 +77,7 @@ export const TILE_STUDY = {
   ),
   comparisons: [
     { subject: 'planner', against: ['no blocking'] },
+    { subject: 'planner', against: ['no L1 limit'] },
     { subject: 'planner', against: ['cube'] },
     { subject: 'planner', against: ['sweep'], target: { least: 0.9 } },
   ],

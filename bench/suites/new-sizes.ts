@@ -1,0 +1,120 @@
+import { conv2d, dense, knn } from 'nestile/kernels';
+import { random, sizeOf, type Tensor } from '../harness/arrays.ts';
+import { sumOf } from '../harness/check.ts';
+import type { Case, Contender, Suite } from '../harness/suite.ts';
+
+const SIZES = 400;
+const WARM_UP = 200;
+const CHANNELS = 32;
+const OUTPUTS = 64;
+
+/** Runs one size, and gives a result whose first cells are the same for every size. */
+type Call = (size: number) => ArrayLike<number>;
+
+/** What the first call of each size takes beyond the median of three more, in seconds. */
+function extras(call: Call): number[] {
+  const seconds = (size: number): number => {
+    const start = performance.now();
+    call(size);
+    return (performance.now() - start) / 1e3;
+  };
+  // 149 shares no factor with SIZES, so this visits each size once, in a scattered order.
+  const sizes = Array.from({ length: SIZES }, (_, i) => (i * 149) % SIZES);
+  const extra = (size: number): number => seconds(size) - median([size, size, size].map(seconds));
+  return sizes.map(extra).slice(WARM_UP);
+}
+
+function median(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+}
+
+function mean(values: readonly number[]): number {
+  return values.reduce((total, value) => total + value) / values.length;
+}
+
+/** Arrays of any shape whose last axis is always `vector`. */
+function repeating(
+  vector: Tensor,
+  most: number,
+): (...shape: number[]) => { data: Float32Array; shape: number[] } {
+  const data = Float32Array.from({ length: most * CHANNELS }, (_, i) => vector.get(i % CHANNELS));
+  return (...shape) => ({ data: data.subarray(0, sizeOf(shape) * CHANNELS), shape: [...shape, CHANNELS] });
+}
+
+interface Workload {
+  readonly call: Call;
+  readonly cells: number;
+  expect(cell: number): ReturnType<typeof sumOf>;
+}
+
+function sizeCase(name: string, workload: (x: Tensor, threads: number) => Workload): Case {
+  return {
+    name,
+    setUp(threads) {
+      const { call, cells, expect } = workload(random([CHANNELS]), threads);
+      let measured: number[] | undefined;
+      const contender = (summary: typeof mean) => (): Contender => ({
+        time: () => summary((measured ??= extras(call))),
+        read: (places) => places.map((cell) => call(SIZES)[cell]),
+      });
+      return {
+        oracle: { size: cells, expect },
+        contenders: { median: contender(median), mean: contender(mean) },
+      };
+    },
+  };
+}
+
+export default {
+  title: 'The cost of a new size',
+  method:
+    `What a kernel's first call at a size takes beyond a repeated one, on \`native\`. Each runs ${SIZES} sizes in a ` +
+    `scattered order, and the first ${WARM_UP} warm the process up. The mean includes any size that is the first of ` +
+    'its [class](planning.md#new-sizes), or that needs another kernel.',
+  unit: 'ms',
+  threads: [1],
+  built: true,
+  measure: async (_, firstCalls) => [...firstCalls],
+  cases: [
+    sizeCase(`dense ${CHANNELS}>${OUTPUTS}, 100 to 499 rows`, (x, threads) => {
+      const [rows, weights] = [repeating(x, 100 + SIZES), random([OUTPUTS, CHANNELS])];
+      return {
+        call: (size) => dense(rows(100 + size), weights, { backend: 'native', threads }).data,
+        cells: OUTPUTS,
+        expect: (k) => sumOf(CHANNELS, (c) => x.get(c) * weights.get(k, c), 'float32'),
+      };
+    }),
+    sizeCase('knn among 256 points, 100 to 499 queries', (x, threads) => {
+      const [queries, points] = [repeating(x, 100 + SIZES), random([256, CHANNELS])];
+      const scores = Array.from({ length: 256 }, (_, j) =>
+        sumOf(CHANNELS, (c) => x.get(c) * points.get(j, c), 'float32'),
+      );
+      return {
+        call: (size) =>
+          knn(queries(100 + size), points, 4, { backend: 'native', threads, metric: 'dot' }).distances.data,
+        cells: 4,
+        expect: (rank) => scores.toSorted((a, b) => b.value - a.value)[rank],
+      };
+    }),
+    sizeCase(`conv2d ${CHANNELS}>${CHANNELS} 3x3, 20x20 to 39x39`, (x, threads) => {
+      const [images, filter] = [repeating(x, 41 * 41), random([CHANNELS, CHANNELS, 3, 3])];
+      const term = (k: number, i: number): number =>
+        x.get(i % CHANNELS) *
+        filter.get(k, i % CHANNELS, Math.floor(i / CHANNELS / 3), Math.floor(i / CHANNELS) % 3);
+      return {
+        call: (size) =>
+          conv2d(images(1, 20 + Math.floor(size / 20), 20 + (size % 20)), filter, {
+            backend: 'native',
+            threads,
+          }).data,
+        cells: CHANNELS,
+        expect: (k) => sumOf(9 * CHANNELS, (i) => term(k, i), 'float32'),
+      };
+    }),
+  ],
+  comparisons: [],
+  limits: [
+    { subject: 'median', under: 0.3 },
+    { subject: 'mean', under: 0.3 },
+  ],
+} satisfies Suite;
