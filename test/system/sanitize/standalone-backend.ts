@@ -12,7 +12,8 @@ const PRINT_TARGET = `
 #include <stdio.h>
 int main(void) { printf("[%d, %d]", nestile_target[0], nestile_target[1]); }`;
 
-const isScratch = (program, buffer) => program.buffers[buffer].space === 'scratch';
+/** A program that a test writes in C declares no buffers. */
+const isScratch = (program, buffer) => program.buffers[buffer]?.space === 'scratch';
 const bytesOf = (data) => new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
 
 /** `counts` says how much has really gone through the driver. */
