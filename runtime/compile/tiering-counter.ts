@@ -1,4 +1,7 @@
-/** Adds up the work of calls that differ only in their sizes, to tell `auto` when compiling has been repaid. Work is in multiply-adds. */
+/**
+ * Adds up the work of calls that differ only in their sizes, to tell `auto` when compiling has been repaid. Work is in
+ * multiply-adds.
+ */
 import { product } from '../../src/nest/lists.ts';
 import { iterationsOf, type Nest, rowShape } from '../../src/nest/nest.ts';
 import type { CpuBackendName } from '../backends/backend.ts';

@@ -37,7 +37,7 @@ export const COSTS = {
   packVector: 2.5,
   /** Added for the masked copy of a panel's rows. */
   packPanel: 3,
-  /** Added to each vector of an array with more elements than L2 keeps: packing has no arithmetic to hide that wait behind. */
+  /** Added to each vector of an array past `cachedElements`: packing has no arithmetic to hide a wait behind. */
   packWait: 1.5,
   cachedElements: 2 ** 16,
 
