@@ -1,6 +1,6 @@
 /** Scenarios that need a process of their own. Each prints its outcome as JSON. */
 import { once } from 'node:events';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, Worker } from 'node:worker_threads';
 import { range } from '../../src/nest/lists.ts';
 import { wasmBackend } from './backend.ts';
@@ -98,7 +98,8 @@ const scenarios = {
     let highest = 0;
     for (let round = 0; round < 60; round++) {
       highest = Math.max(highest, zeros([2 ** 21]).data.byteOffset);
-      await nextTurn();
+      // V8 marks on other threads, which a busy machine may not run between two bare turns.
+      await sleep(5);
     }
     return highest / 2 ** 24;
   },
