@@ -82,7 +82,7 @@ function byteSpan(view: View): [number, number] {
 }
 
 /** The usual case: each stride steps over all that the smaller ones reach, so no two cells coincide. */
-function stridesNest({ shape, stride }: View): boolean {
+export function stridesNest({ shape, stride }: Pick<View, 'shape' | 'stride'>): boolean {
   let reach = 0;
   for (const axis of range(shape.length).sort((a, b) => Math.abs(stride[a]) - Math.abs(stride[b]))) {
     if (shape[axis] > 1 && Math.abs(stride[axis]) <= reach) return false;

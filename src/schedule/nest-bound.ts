@@ -13,7 +13,7 @@ import {
 } from '../ir/flat-nest.ts';
 import { product, range, sum, volume } from '../nest/lists.ts';
 import type { Nest, Term } from '../nest/nest.ts';
-import { spansMeet } from '../nest/overlap.ts';
+import { spansMeet, stridesNest } from '../nest/overlap.ts';
 import type { View } from '../nest/view.ts';
 import { compulsoryWords, smallLoops, stretchBound } from '../plan/bound.ts';
 import { type ArrayModel, arrayOver, type TilingProblem } from '../plan/model.ts';
@@ -29,6 +29,7 @@ export class NestBound {
   readonly #reads: readonly InputNode[];
   /** The callback's own loops, which are numbered after the nest's. */
   readonly #folds: readonly Fold[];
+  readonly #touched: TilingProblem;
 
   constructor(given: Nest, nest: FlatNest) {
     this.#nest = nest;
@@ -37,15 +38,15 @@ export class NestBound {
     const roots = [...nest.effects, ...nest.outputs.flatMap(({ contribution }) => contribution ?? [])];
     this.#reads = [...nodesOf(roots)].filter((node) => node.kind === 'input');
     this.#folds = [...new Set(this.#reads.flatMap(foldsOf))];
+    this.#touched = this.#allReads();
   }
 
   words(capacity: number): number {
-    const touched = this.#touched();
     const byFolds = this.#folds.flatMap((fold) =>
-      fold.next.map((next) => this.#foldBound(fold, nodesOf([next]), touched, capacity)),
+      fold.next.map((next) => this.#foldBound(fold, nodesOf([next]), capacity)),
     );
     const byIterations = stretchBound(this.#iterated(), capacity)?.words ?? 0;
-    return Math.floor(Math.max(compulsoryWords(touched), byIterations, ...byFolds));
+    return Math.floor(Math.max(compulsoryWords(this.#touched), byIterations, ...byFolds));
   }
 
   /** The loops whose bounds are too small for the classical tile. */
@@ -69,7 +70,7 @@ export class NestBound {
   }
 
   /** Each operand as each of its reads sees it. Reads at different fixed places in a row add up. */
-  #touched(): TilingProblem {
+  #allReads(): TilingProblem {
     const arrays = this.#operands.flatMap((operand) => {
       const model = this.#model(operand);
       const reads = this.#readsOf(operand);
@@ -86,7 +87,8 @@ export class NestBound {
    * A loop over `:` rows is one more loop of the nest, and a value that it carries is an output over the loops of the
    * rows that feed it. Unlike an output it starts in a register, which spares one word for each of its cells.
    */
-  #foldBound(fold: Fold, feeding: ReadonlySet<unknown>, touched: TilingProblem, capacity: number): number {
+  #foldBound(fold: Fold, feeding: ReadonlySet<unknown>, capacity: number): number {
+    const touched = this.#touched;
     const rows = this.#operands.flatMap((operand) => {
       const read = this.#readsOf(operand).find((read) => feeding.has(read) && foldsOf(read).includes(fold));
       return read ? [narrowed(this.#model(operand, read))] : [];
@@ -152,13 +154,8 @@ function storageOf(views: readonly (View | undefined)[]): number[] {
 
 /** Whether two positions may have one address, as in a view of sliding windows. */
 function overlapsItself({ axes }: Operand, bounds: readonly number[]): boolean {
-  let reach = 0;
-  return axes.toReversed().some((axis) => {
-    const [stride, steps] = [Math.abs(axis.stride), spanIn(axis, bounds) - 1];
-    const overlaps = steps > 0 && stride <= reach;
-    reach += stride * steps;
-    return overlaps;
-  });
+  const shape = axes.map((axis) => spanIn(axis, bounds));
+  return !stridesNest({ shape, stride: axes.map(({ stride }) => stride) });
 }
 
 /** All the axes as one, which counts elements from the first. */
