@@ -1,6 +1,7 @@
 /** `npm run bench`: runs suites, and prints their tables or JSON. */
 import { parseArgs } from 'node:util';
-import { loadSuite, runJob, SUITE_NAMES, type Job, type Outcome } from './harness/catalogue.ts';
+import { buildBaseline } from './harness/baseline.ts';
+import { loadSuite, ROOT, runJob, SUITE_NAMES, type Job, type Outcome } from './harness/catalogue.ts';
 import { command } from './harness/command.ts';
 import type { Suite } from './harness/suite.ts';
 import { absences, resultsTable, table, threadCount, verdictColumns } from './harness/tables.ts';
@@ -13,6 +14,7 @@ const USAGE = `Usage: npm run bench -- [suite[/cases]]... [options]
   --only PATTERN    a regular expression for the contenders to run: "nestile|OpenBLAS"
   --quick           fewer and shorter rounds
   --built           measure the built package, as the report does, in place of the sources
+  --baseline REV    compare the built package with a git revision, in place of the peers
   --json            print JSON in place of tables
 
 Suites (default: overview): ${SUITE_NAMES.join(', ')}`;
@@ -22,6 +24,7 @@ const OPTIONS = {
   only: { type: 'string' },
   quick: { type: 'boolean', default: false },
   built: { type: 'boolean', default: false },
+  baseline: { type: 'string' },
   json: { type: 'boolean', default: false },
   help: { type: 'boolean', default: false },
 } as const;
@@ -47,16 +50,18 @@ await command(async () => {
     throw new Error(`--threads is "${values.threads}". Give a whole number, 1 or more.`);
   }
 
-  const { quick, built, only } = values;
+  const { quick, only } = values;
+  const baseline = values.baseline && buildBaseline(values.baseline, ROOT);
+  const built = values.built || Boolean(baseline);
   const jobs: [Suite, Job][] = [];
   for (const filter of positionals.length > 0 ? positionals : ['overview']) {
     const [name, cases = ''] = filter.split(/\/(.*)/);
-    const suite = await loadSuite(name);
+    const suite = await loadSuite(name, baseline);
     if (!suite.cases.some((each) => new RegExp(cases, 'i').test(each.name))) {
       throw new Error(`No case of ${name} matches "${cases}". Its first is "${suite.cases[0].name}".`);
     }
     const threads = Number(values.threads ?? suite.threads[0] ?? 1);
-    jobs.push([suite, { suite: name, threads, cases, quick, built, only }]);
+    jobs.push([suite, { suite: name, threads, cases, quick, built, baseline, only }]);
   }
 
   const results = [];

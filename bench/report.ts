@@ -51,7 +51,7 @@ await command(async () => {
   if (values.help) return console.log(USAGE);
   const names = positionals.length > 0 ? positionals : SUITE_NAMES;
   // A wrong name or path fails now, not minutes from now.
-  await Promise.all(names.map(loadSuite));
+  await Promise.all(names.map((name) => loadSuite(name)));
   readFileSync(values.page);
 
   const failures: string[] = [];

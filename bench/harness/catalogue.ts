@@ -1,8 +1,9 @@
 /** Finds the suites, and runs one in a process of its own. */
 import { execSync, fork } from 'node:child_process';
 import { readdirSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { once } from '../peers/load.ts';
+import { besideBaseline } from './baseline.ts';
 import type { Run } from './run.ts';
 import type { Suite } from './suite.ts';
 
@@ -11,11 +12,15 @@ const FOLDER = new URL('../suites/', import.meta.url);
 
 export const SUITE_NAMES = readdirSync(FOLDER).map((file) => file.replace(/\.ts$/, ''));
 
-export async function loadSuite(name: string): Promise<Suite> {
+/** `baseline` is a folder from `buildBaseline`. */
+export async function loadSuite(name: string, baseline?: string): Promise<Suite> {
   if (!SUITE_NAMES.includes(name)) {
     throw new Error(`There is no suite "${name}". The suites are ${SUITE_NAMES.join(', ')}.`);
   }
-  return ((await import(new URL(`${name}.ts`, FOLDER).href)) as { default: Suite }).default;
+  const load = async (folder: URL): Promise<Suite> =>
+    ((await import(new URL(`${name}.ts`, folder).href)) as { default: Suite }).default;
+  const suite = await load(FOLDER);
+  return baseline ? besideBaseline(suite, await load(pathToFileURL(`${baseline}/bench/suites/`))) : suite;
 }
 
 export interface Job {
@@ -24,6 +29,7 @@ export interface Job {
   readonly quick: boolean;
   /** Measures the package in `dist`, built afresh, in place of the sources. */
   readonly built: boolean;
+  readonly baseline?: string;
   /** Regular expressions for the names of cases and of columns. */
   readonly cases?: string;
   readonly only?: string;

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { blank, PERIOD, random } from '../../bench/harness/arrays.ts';
+import { besideBaseline } from '../../bench/harness/baseline.ts';
 import { check, sampleCells, sumOf } from '../../bench/harness/check.ts';
 import { runSuite } from '../../bench/harness/run.ts';
 import { Absent } from '../../bench/harness/suite.ts';
@@ -170,5 +171,36 @@ describe('the page', () => {
 
   test('a block without its end is refused, so that no prose is lost', () => {
     expect(() => withBlock(page.replace('<!-- end -->', ''), 'a', 'new')).toThrow('has lost its');
+  });
+});
+
+describe('a baseline', () => {
+  /** A suite whose right answers are `cell + shift`, and whose nestile gives `cell + gives`. */
+  const suiteOf = (seconds, shift, gives = shift) => ({
+    unit: 'ms',
+    measure: async (_, firstCalls) => firstCalls,
+    comparisons: [{ subject: 'nestile', against: ['peer'], target: { mean: 9 } }],
+    cases: [
+      {
+        name: 'one',
+        setUp: () => ({
+          oracle: { size: 10, expect: (cell) => ({ value: cell + shift, tolerance: 0 }) },
+          contenders: { nestile: () => claiming(seconds, (cell) => cell + gives), peer: () => claiming(1) },
+        }),
+      },
+    ],
+  });
+
+  test('takes the place of the peers, and is checked on its own arrays', async () => {
+    const suite = besideBaseline(suiteOf(2, 0), suiteOf(3, 100));
+    const outcome = await runSuite(suite, { threads: 1 });
+    expect(outcome.failures).toEqual([]);
+    expect(Object.keys(outcome.rows[0].timings)).toEqual(['nestile', 'nestile before']);
+    expect(judge(suite, outcome)).toMatchObject([{ label: 'nestile vs nestile before', figure: '1.50×' }]);
+  });
+
+  test('fails the run if it is wrong', async () => {
+    const { failures } = await runSuite(besideBaseline(suiteOf(2, 0), suiteOf(3, 100, 0)), { threads: 1 });
+    expect(failures).toEqual([expect.stringContaining('nestile before: Wrong result')]);
   });
 });
