@@ -11,7 +11,7 @@ import { HostFunctions } from './host-functions.ts';
 import { hostPrinter, nameDeclarations, valueNames } from './host.ts';
 import { printJs } from '../../../src/codegen/js/print.ts';
 
-const TARGET: Target = { vectorBytes: 0, registers: 16, spareRegisters: 1 };
+const TARGET: Target = { vectorBytes: 0, registers: 15, spareRegisters: 0 };
 /** How long an asynchronous run may hold the event loop. */
 const TURN_MS = 2;
 

@@ -24,7 +24,11 @@ export function features(): Features {
 /** The probes take about a millisecond, so even an asynchronous run blocks for them. */
 export function* target(): Task<Target> {
   // A product that is not fused with its sum needs a register of its own.
-  return { vectorBytes: VECTOR_BYTES, registers: REGISTERS, spareRegisters: features().relaxed ? 0 : 1 };
+  return {
+    vectorBytes: VECTOR_BYTES,
+    registers: REGISTERS - (features().relaxed ? 0 : 1),
+    spareRegisters: 0,
+  };
 }
 
 function probe(): Features {

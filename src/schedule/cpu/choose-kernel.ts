@@ -11,6 +11,7 @@ import { iterationOf } from './steps.ts';
 import type { KernelLoops, MicroKernel, RegisterTile } from './strategy.ts';
 import type { Target } from './target.ts';
 import { tilingProblem, wordBytes } from '../tiling-problem.ts';
+import { BY_ROW } from '../variation.ts';
 
 /** A nest with many loops has few that are worth a place in the register tile. */
 const MOST_CANDIDATE_LOOPS = 6;
@@ -144,8 +145,9 @@ function tileShapes(
   cost: IterationCost,
   loops: Omit<RegisterTile, 'rows' | 'columns'>,
 ): { rows: number; columns: number; novel: boolean }[] {
+  const registers = target.registers - (cost.held[BY_ROW] > 0 ? target.spareRegisters : 0);
   const fits = (rows: number, columns: number): boolean =>
-    registersNeeded(cost, rows, columns) <= target.registers - target.spareRegisters &&
+    registersNeeded(cost, rows, columns) <= registers &&
     overTile(cost.nodes, rows, columns) <= MOST_UNROLLED_NODES;
   const height = nest.bounds[loops.rowLoop];
   const width = Math.ceil(

@@ -4,6 +4,6 @@ export interface Target {
   readonly vectorBytes: number;
   /** How many vector registers generated code can keep values in. */
   readonly registers: number;
-  /** How many of those a register tile must leave free. */
+  /** How many of those must stay free where a register tile shares values along its rows. */
   readonly spareRegisters: number;
 }
