@@ -61,10 +61,8 @@ export function* compileForCpu(
 
 function memoriesFor({ names }: FlatNest, { cache = {}, M, tile }: RunOptions): Memories {
   const detected = cacheSizes();
-  const sizes = { l1: cache.l1 ?? detected.l1, l2: cache.l2 ?? detected.l2, l3: cache.l3 ?? detected.l3, M };
-  if (tile === false) return { ...sizes, tile: names.map(() => Infinity) };
-  return {
-    ...sizes,
-    tile: tile && names.map((name) => (Object.hasOwn(tile, name) ? tile[name] : undefined)),
-  };
+  const { l1 = detected.l1, l2 = detected.l2, l3 = detected.l3 } = cache;
+  if (tile === false) return { l1, l2, l3, M, tile: names.map(() => Infinity) };
+  const sides = tile && names.map((name) => (Object.hasOwn(tile, name) ? tile[name] : undefined));
+  return { l1, l2, l3, M, tile: sides };
 }

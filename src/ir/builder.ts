@@ -104,7 +104,7 @@ export class Builder {
 
   /** The result of an operation, in a form that can be an operand. */
   vector(operation: VectorOperation, type: VectorType = this.precision): Vector {
-    const value: Vector = { ...operation, type };
+    const value: Vector = { type, ...operation };
     return operation.kind === 'constant' ? value : this.variable(value);
   }
 

@@ -18,10 +18,11 @@ type LoopGroup = readonly NestLoop[];
 export function normalise(nest: Nest, body: Body, keepApart: readonly string[] = []): FlatNest {
   const given = boundsOf(nest);
   const isEmpty = given.includes(0);
-  const sources: NestOutput[] = range(nest.outputs.length).filter((o) =>
-    supportOf(nest.outputs[o]).every((loop) => given[loop] > 0),
+  const allSupports: NestLoop[][] = nest.outputs.map(supportOf);
+  const sources: NestOutput[] = range(allSupports.length).filter((source) =>
+    allSupports[source].every((loop) => given[loop] > 0),
   );
-  const supports: NestLoop[][] = sources.map((source) => supportOf(nest.outputs[source]));
+  const supports = sources.map((source) => allSupports[source]);
 
   const evaluated = isEmpty ? [] : body.contributions;
   const finishes = sources.flatMap((source) => body.finishes[source] ?? []);

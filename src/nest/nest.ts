@@ -89,10 +89,10 @@ export function iterationsOf(nest: Nest): number {
 
 /** The loops that an array's index uses, ascending. */
 export function supportOf({ subscripts }: { readonly subscripts: readonly Subscript[] }): number[] {
-  const loops = subscripts.flatMap((axis) =>
-    axis.kind === 'row' ? [] : axis.terms.map((term) => term.loop),
-  );
-  return [...new Set(loops)].sort((a, b) => a - b);
+  const loops: number[] = [];
+  for (const axis of subscripts)
+    if (axis.kind !== 'row') for (const { loop } of axis.terms) if (!loops.includes(loop)) loops.push(loop);
+  return loops.sort((a, b) => a - b);
 }
 
 /** The loops that an output reduces, ascending: positions count row-major over these. */

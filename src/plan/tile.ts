@@ -38,7 +38,7 @@ export interface ChosenTile {
 }
 
 export function chooseTile(given: TileRequest): ChosenTile {
-  const { bounds } = given;
+  const { bounds, flows } = given;
   const largest = bounds.map((bound, loop) => Math.min(given.largest?.[loop] ?? bound, bound));
   const granules = given.granules.map((granule, loop) => Math.min(granule, largest[loop]));
   // The smallest tile may already be past one limit, which must not stop it from growing within the others.
@@ -51,7 +51,7 @@ export function chooseTile(given: TileRequest): ChosenTile {
     for (const { words, capacity } of limits) most = Math.max(most, words(tile) / capacity);
     return most;
   };
-  const request = { ...given, granules, largest, limits };
+  const request = { bounds, granules, largest, limits, flows };
   // No cost rises as a tile grows, so where the largest fits, it is the LP's answer.
   if (fullness(largest) <= 1) return { lp: largest, ...roundTile(request, fullness, largest) };
   // The LP's shares are too coarse to see what little room granules may leave, so that is measured for it.

@@ -54,7 +54,7 @@ export const REDUCERS: { [Kind in Reduction['kind']]: (request: ReducerRequest<K
   product: () => monoid('product', 1, mul),
   min: () => monoid('min', Infinity, min),
   max: () => monoid('max', -Infinity, max),
-  logsumexp: ({ precision }) => ({ ...logSumExp(precision), forManyMerges: compensatedLogSumExp(precision) }),
+  logsumexp: ({ precision }) => ({ forManyMerges: compensatedLogSumExp(precision), ...logSumExp(precision) }),
   argmin: () => position('argmin', Infinity, ge),
   argmax: () => position('argmax', -Infinity, le),
   smallest: ({ reduction }) => ranked('smallest', reduction.count, ge, gt),
@@ -93,8 +93,8 @@ function monoid(key: string, identity: number, step: Combiner, merge: Combiner =
 
 function sum(): Reducer {
   const forManyMerges = compensatedSum('renormalised', renormalisedSum);
-  const forLongSums = { ...compensatedSum('compensated', twoSum), forManyMerges };
-  return { ...monoid('sum', 0, fusedAdd), forLongSums, forManyMerges };
+  const forLongSums = { forManyMerges, ...compensatedSum('compensated', twoSum) };
+  return { forLongSums, forManyMerges, ...monoid('sum', 0, fusedAdd) };
 }
 
 /** Adds two numbers that are each a total and its rounding error (Knuth's two-sum). */

@@ -46,7 +46,7 @@ export function lower(nest: NestForm, strategy: Strategy): Lowered {
   const [originPlaces, scalarPlaces] = [placesOf(program, 'arrayOrigin'), placesOf(program, 'scalar')];
   return {
     program,
-    parametersFor: (calls) => context.parametersFor(calls.map((call) => ({ ...call, strategy }))),
+    parametersFor: (calls) => context.parametersFor(calls.map((call) => ({ strategy, ...call }))),
     withNumbers(bare, offsets, scalars) {
       const parameters = bare.slice();
       for (let call = 0; call < parameters.length; call += program.parameters.length) {

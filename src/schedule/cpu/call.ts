@@ -66,7 +66,7 @@ export function layOutScratch(
     const sizes = layout ? packSizes(layout, block, strategy.lanes) : NO_PACK;
     const offset = end;
     end += roundUp(sizes.words, ALIGNMENT);
-    return { ...sizes, offset };
+    return { offset, ...sizes };
   });
 
   const each = accumulatorLength(nest, strategy);

@@ -71,7 +71,6 @@ export class LaunchPlan {
         (digit, loop) => digit * share[loop],
       );
       return {
-        ...this.blocking,
         origin: offsets.map((offset, loop) => chunk.origin[loop] + offset),
         extents: offsets.map((offset, loop) => Math.min(share[loop], chunk.extents[loop] - offset)),
         nest,
@@ -80,6 +79,7 @@ export class LaunchPlan {
         first: chunk.first,
         last: chunk.last && sharers === 1,
         mergeCount: 0,
+        ...this.blocking,
       };
     });
     const hasWork = (call: KernelCall): boolean => call.extents.every((extent) => extent > 0);
