@@ -67,7 +67,7 @@ export function blockModels(
 /** `chain` is the most terms that an accumulator may take in one block. */
 function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): BlockModel {
   const { nest, chosen, share, memories, arrays, steps } = setting;
-  const { kernel, tileOrder, handling } = chosen;
+  const { kernel, tileOrder, packRates } = chosen;
   const order = [...tileOrder.filter((loop) => !inner.includes(loop)), ...kernel.innerOrder, ...inner];
   const word = wordBytes(nest);
 
@@ -77,7 +77,7 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
     return {
       array: arrays[i],
       along: operand.role === 'body' ? loadedAlong(arrays[i], order) : loopsOf(arrays[i]),
-      perWord: perByte * word + (kernel.packs[i] ? handling[i].packRate : restarting),
+      perWord: perByte * word + (packRates[i] ?? restarting),
       runs: runsOf(nest, operand, perRun),
     };
   });
@@ -90,7 +90,7 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
     inner.length === 0 ? 0 : word * Math.max(...arrays.map((array) => blockWords(array, share))),
     memories,
   );
-  const perWord = Math.max(perByte * word, COSTS.kernelCall / accumulator);
+  const perWord = Math.max(perByte * word, COSTS.kernelCall / accumulator + COSTS.accumulator / kernel.lanes);
   flows.push({ array: states, along: order, perWord }, toll([], -perWord * blockWords(states, share)));
 
   // A block that is packed afresh each time shares L2 with its source.

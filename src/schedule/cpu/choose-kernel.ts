@@ -4,7 +4,7 @@ import { cheapest, product, range, sum } from '../../nest/lists.ts';
 import { isResident, knownStride, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
 import { type IterationCost, iterationCost, overTile, registersNeeded } from './iteration-cost.ts';
-import { computingCycles, type KernelCost, kernelCost } from './kernel-cost.ts';
+import { computingCycles, type KernelCost, kernelCosts } from './kernel-cost.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import { layOutPack } from './pack-layout.ts';
 import { iterationOf } from './steps.ts';
@@ -41,22 +41,21 @@ interface Candidate {
 
 /** The best kernel for each choice of vector loop and packing, best first. Memory may yet reorder them. */
 export function shortlistKernels(nest: FlatNest, target: Target): ChosenKernel[] {
-  const candidates = candidateKernels(nest, target);
-  const costs = new Map<Candidate, KernelCost>();
+  const costed: { loops: KernelLoops; cost: KernelCost; rank: number }[] = [];
   let least = Infinity;
-  for (const candidate of candidates.toSorted((a, b) => a.computing - b.computing)) {
-    if (candidate.computing > HOPELESS * least * product(nest.bounds)) break;
-    const cost = kernelCost(nest, candidate.iteration, candidate.loops, candidate.computing);
-    costs.set(candidate, cost);
-    least = Math.min(least, cost.cycles);
+  const candidates = candidateKernels(nest, target).sort((a, b) => a.computing - b.computing);
+  for (const { loops, iteration, computing, novel } of candidates) {
+    if (computing > HOPELESS * least * product(nest.bounds)) break;
+    for (const cost of kernelCosts(nest, iteration, loops, computing)) {
+      costed.push({ loops, cost, rank: cost.cycles * (novel ? NOVELTY : 1) });
+      least = Math.min(least, cost.cycles);
+    }
   }
 
-  const costOf = (candidate: Candidate): KernelCost => costs.get(candidate) as KernelCost;
-  const rank = (candidate: Candidate): number => costOf(candidate).cycles * (candidate.novel ? NOVELTY : 1);
   const best = new Map<string, ChosenKernel>();
-  for (const candidate of candidates.filter((each) => costs.has(each)).sort((a, b) => rank(a) - rank(b))) {
-    const kind = [candidate.loops.vectorLoop, costOf(candidate).handling.map(({ packed }) => packed)].join();
-    if (!best.has(kind)) best.set(kind, adopt(nest, candidate.loops, costOf(candidate)));
+  for (const { loops, cost } of costed.sort((a, b) => a.rank - b.rank)) {
+    const kind = [loops.vectorLoop, cost.packRates.map(Boolean)].join();
+    if (!best.has(kind)) best.set(kind, adopt(nest, loops, cost));
     if (best.size === SHORTLIST) break;
   }
   return [...best.values()];
@@ -84,7 +83,7 @@ function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
     const { rowLoop, columnLoop } = side;
     const cost = iterationCost(nest, iteration, side);
     return [columnLoop, ...reducedVectorLoops].flatMap((vectorLoop) =>
-      tileShapes(nest, target, cost, { ...side, vectorLoop }).map(({ rows, columns, novel }) => {
+      tileShapes(nest, target, cost, { vectorLoop, ...side }).map(({ rows, columns, novel }) => {
         const loops = {
           lanes,
           rowLoop,
@@ -102,10 +101,10 @@ function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
 
 function adopt(nest: FlatNest, loops: KernelLoops, cost: KernelCost): ChosenKernel {
   const packs = nest.operands.map((operand, i) =>
-    cost.handling[i].packed ? layOutPack(operand, loops, nest.bounds) : undefined,
+    cost.packRates[i] ? layOutPack(operand, loops, nest.bounds) : undefined,
   );
-  const kernel = { ...loops, packs };
-  return { ...cost, kernel, tileOrder: tileOrderOf(nest, kernel) };
+  const kernel = { packs, ...loops };
+  return { kernel, tileOrder: tileOrderOf(nest, kernel), ...cost };
 }
 
 /** The parallel loops in the order that walks the largest array through memory, with the columns innermost. */

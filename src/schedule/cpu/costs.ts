@@ -23,6 +23,8 @@ export const COSTS = {
   loopTrip: 0.3,
   /** With its addresses. */
   kernelCall: 25,
+  /** To set one vector of accumulators aside, or to store one of results. */
+  accumulator: 1,
   /** Two shuffles and a merge, to fold a vector's lanes. */
   foldStep: 2.5,
   /** Two vector operands keep the load ports busier than a vector and a broadcast do. */

@@ -4,7 +4,7 @@ import { product, sum, volume } from '../../nest/lists.ts';
 import { COSTS } from './costs.ts';
 import { copies, type IterationCost, overTile } from './iteration-cost.ts';
 import { LINE_BYTES } from './memories.ts';
-import { type Handling, handlingOf } from './operand-cost.ts';
+import { handlingOf } from './operand-cost.ts';
 import {
   columnWidth,
   edgeKernelSizes,
@@ -20,8 +20,8 @@ export interface KernelCost {
   readonly cycles: number;
   /** The part of `cycles` that is not packing, which the blocks decide. */
   readonly arithmeticCycles: number;
-  /** For each operand. */
-  readonly handling: readonly Handling[];
+  /** For each operand: the cycles to pack one element, if it is packed. */
+  readonly packRates: readonly (number | undefined)[];
 }
 
 /** The cycles in the micro-kernels, were every operand packed for nothing. */
@@ -47,37 +47,45 @@ export function computingCycles(
       // An edge kernel is first dispatched, and then called.
       const calls = rows < kernel.rows || columns < kernel.columns ? 2 : 1;
       const folds = lanesAreCells(kernel) ? 0 : rows * (columns + Math.log2(kernel.lanes));
+      const start = calls * COSTS.kernelCall + rows * columns * COSTS.accumulator + folds * COSTS.foldStep;
       const trip = tripCycles(nest, target, cost, kernel, rows, columns);
-      computing +=
-        planes *
-        down *
-        across *
-        (depth * trip + starts * (calls * COSTS.kernelCall + folds * COSTS.foldStep));
+      computing += planes * down * across * (depth * trip + starts * start);
     }
   }
   return computing;
 }
 
-export function kernelCost(
+/**
+ * With each input handled in its cheaper way. If that leaves vectors in place, then also with those packed: only the
+ * blocks will show what their rows cost to fetch.
+ */
+export function kernelCosts(
   nest: FlatNest,
-  cost: IterationCost,
+  { reads }: IterationCost,
   kernel: KernelLoops,
   computing: number,
-): KernelCost {
+): KernelCost[] {
   const steps = stepCounts(nest, kernel);
-  const handling = nest.operands.map((operand, i) =>
-    handlingOf(
-      nest,
-      kernel,
-      steps,
-      operand,
-      sum(cost.reads.map((read) => (read.operand === i ? read.trips : 0))),
-    ),
-  );
-  const packing = sum(handling.map(({ packed, cycles }) => (packed ? cycles : 0)));
-  const cycles = computing + sum(handling.map(({ cycles }) => cycles));
   const iterations = product(nest.bounds);
-  return { cycles: cycles / iterations, arithmeticCycles: (cycles - packing) / iterations, handling };
+  const handling = nest.operands.map((operand, i) =>
+    handlingOf(nest, kernel, steps, operand, sum(reads.map((read) => (read.operand === i ? read.trips : 0)))),
+  );
+  const costWith = (packs: readonly boolean[]): KernelCost => {
+    const arithmetic = computing + sum(handling.map(({ inPlace }, i) => (packs[i] ? 0 : inPlace)));
+    const packing = sum(handling.map(({ packed }, i) => (packs[i] ? packed : 0)));
+    return {
+      cycles: (arithmetic + packing) / iterations,
+      arithmeticCycles: arithmetic / iterations,
+      packRates: handling.map(({ packRate }, i) => (packs[i] ? packRate : undefined)),
+    };
+  };
+  const cheaper = handling.map(({ packed, inPlace }) => packed < inPlace);
+  const vectors = nest.operands.map(
+    (operand, i) => cheaper[i] || (operand.role === 'body' && usesLoop(operand, kernel.vectorLoop)),
+  );
+  return (vectors.some((isPacked, i) => isPacked !== cheaper[i]) ? [cheaper, vectors] : [cheaper]).map(
+    costWith,
+  );
 }
 
 function stepCounts({ bounds }: FlatNest, kernel: KernelLoops): number[] {

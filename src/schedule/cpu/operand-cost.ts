@@ -15,9 +15,10 @@ import { COSTS } from './costs.ts';
 import { runLoopOf } from './pack-layout.ts';
 import { type KernelLoops, lanesAreCells, movesAsVectors, stepOf } from './strategy.ts';
 
+/** The cycles for each way to handle an operand, in the whole nest. One that is not possible takes forever. */
 export interface Handling {
-  readonly packed: boolean;
-  readonly cycles: number;
+  readonly inPlace: number;
+  readonly packed: number;
   /** To pack one element. */
   readonly packRate: number;
 }
@@ -31,19 +32,18 @@ export function handlingOf(
   reads: number,
 ): Handling {
   if (operand.role !== 'body')
-    return { packed: false, cycles: finishing(nest, kernel, operand), packRate: 0 };
+    return { inPlace: finishing(nest, kernel, operand), packed: Infinity, packRate: 0 };
   const packRate = packRateOf(nest, kernel, operand);
   const elements = product(operand.axes.map((axis) => spanIn(axis, nest.bounds)));
-  const packing =
+  const packed =
     elements * (packRate + (elements > COSTS.cachedElements ? COSTS.packWait / kernel.lanes : 0));
-  const inPlace = reads * inPlaceCycles(nest, kernel, steps, operand);
-  return { packed: packing < inPlace, cycles: Math.min(packing, inPlace), packRate };
+  return { inPlace: reads * inPlaceCycles(nest, kernel, steps, operand), packed, packRate };
 }
 
 /** Where the columns are not adjacent, each lane goes to a cache line of its own. */
-function finishing(nest: FlatNest, { columnLoop }: KernelLoops, operand: Operand): number {
+function finishing(nest: FlatNest, { columnLoop, lanes }: KernelLoops, operand: Operand): number {
   const isScattered = usesLoop(operand, columnLoop) && knownStride(operand, columnLoop) !== 1;
-  return isScattered ? COSTS.scatter * volume(nest.bounds, nest.parallel) : 0;
+  return volume(nest.bounds, nest.parallel) * (isScattered ? COSTS.scatter : COSTS.accumulator / lanes);
 }
 
 /** A pack moves vectors if the source runs along it, or can be transposed in registers. Otherwise it moves elements. */

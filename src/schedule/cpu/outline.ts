@@ -56,7 +56,7 @@ function outlineWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel)
 
   const answers = blockModels(nest, chosen, share, memories).map((model) => ({
     model,
-    ...chooseTile({ ...model, bounds: share }),
+    ...chooseTile({ bounds: share, ...model }),
   }));
   const { model, ...block } = cheapest(answers, ({ cost }) => cost);
   const order = [...tileOrder.filter((loop) => !model.inner.includes(loop)), ...model.inner];
@@ -65,7 +65,7 @@ function outlineWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel)
     loops.filter((loop) => block.tile[loop] < share[loop]);
   const blockOrder = sameList(cut(order), cut(tileOrder)) ? tileOrder : order;
   const cycles = chosen.arithmeticCycles * product(nest.bounds) + block.cost * product(parts);
-  const strategy = { ...chosen.kernel, blockOrder, tileOrder, merges: volume(parts, nest.reduced) > 1 };
+  const strategy = { blockOrder, tileOrder, merges: volume(parts, nest.reduced) > 1, ...chosen.kernel };
   return {
     chosen,
     threads,

@@ -79,11 +79,11 @@ function fitToSize(nest: FlatNest, bodyKey: string, resources: Resources): CpuSc
   const share = shareOf(nest.bounds, outline.parts, granules);
   const parts = partsInUse(nest.bounds, share);
   const cycles = outline.cycles * (product(nest.bounds) / product(representative.bounds));
-  const request = { ...model, bounds: share };
+  const request = { bounds: share, ...model };
   const block = cycles < WORTH_ITS_OWN_BLOCK ? recut(outline.block, request) : chooseTile(request);
   const blocking = blocksAround(block, { nest, kernel: chosen.kernel, model, share, memories });
   const segmented = !sameList(segmentOf(chosen.kernel, blocking.block), blocking.block);
-  const strategy = { ...outline.strategy, segmented };
+  const strategy = { segmented, ...outline.strategy };
   const codeKey = `${bodyKey} ${outline.codeKey} ${segmented}`;
   return {
     target,

@@ -1,0 +1,45 @@
+/** Choices that benchmarks have shown to matter. They are planned for a stated machine, and nothing runs. */
+import { expect, it } from 'vitest';
+import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
+import { normalise } from '../../src/ir/normalise.ts';
+import { parseSpec } from '../../src/nest/parse.ts';
+import { scheduleNest } from '../../src/schedule/cpu/schedule.ts';
+import { multiply, productSpec } from '../support/arrays.ts';
+
+const AVX2 = {
+  target: { vectorBytes: 32, registers: 16, spareRegisters: 1 },
+  memories: { l1: 2 ** 15, l2: 2 ** 19, l3: 2 ** 23 },
+  threads: 1,
+  threadsAreALimit: false,
+};
+
+const array = (...shape) => ({ data: new Float32Array(shape.reduce((a, b) => a * b)), shape });
+
+function scheduleOf(spec) {
+  const nest = parseSpec(spec);
+  const { body } = compileCallbacks(nest, multiply);
+  return scheduleNest(normalise(nest, body), body.key, AVX2);
+}
+
+const product = (m, n, k) => scheduleOf(productSpec(array(m, k), array(k, n)));
+
+it('keeps a register spare for a product, and none for a depthwise layer', () => {
+  expect(product(1024, 1024, 1024).strategy).toMatchObject({ rows: 6, columns: 2 });
+  const depthwise = scheduleOf({
+    inputs: { a: [array(16, 16, 384), 'h+r,w+s,c'], b: [array(3, 3, 384), 'r,s,c'] },
+    outputs: { y: { index: 'h,w,c' } },
+    loops: { h: 14, w: 14, c: 384, r: 3, s: 3 },
+  });
+  expect(depthwise.strategy).toMatchObject({ rows: 7, columns: 2 });
+});
+
+it('packs a large matrix for a few rows without giving up the best register tile', () => {
+  const { rows, columns, packs } = product(64, 2048, 2048).strategy;
+  expect([rows, columns, packs.map(Boolean)]).toEqual([6, 2, [false, true, false]]);
+});
+
+it('cuts a reduction short only where its rows come from main memory', () => {
+  const depthOf = ({ nest, blocking }) => blocking.block[nest.reduced[0]];
+  expect(depthOf(product(24, 3136, 144))).toBe(144);
+  expect(depthOf(product(8, 3000, 3000))).toBeLessThanOrEqual(12);
+});
