@@ -61,6 +61,11 @@ export function volume(box: readonly number[], loops: readonly number[]): number
   return total;
 }
 
+/** How many tiles cover each side of a box. */
+export function tileCounts(box: readonly number[], tile: readonly number[]): number[] {
+  return box.map((side, loop) => Math.ceil(side / tile[loop]));
+}
+
 /** A number in mixed radix, with the digits of `order` from the least significant up. */
 export function digitsOf(value: number, radices: readonly number[], order: readonly number[]): number[] {
   const digits = radices.map(() => 0);

@@ -3,7 +3,7 @@
  * tiles share it. So an array is read once for each tile of the loops that it does not use, counting only
  * those outside the innermost loop that moves its block.
  */
-import { range } from '../nest/lists.ts';
+import { range, tileCounts } from '../nest/lists.ts';
 import { type ArrayModel, axisFootprint, type TilingProblem } from './model.ts';
 import { inMask, maskOf } from './supports.ts';
 
@@ -12,18 +12,12 @@ const ORDER_STEPS = 400;
 
 /** The words that a tile brings into fast memory. `order` lists every loop, outermost first. */
 export function traffic(problem: TilingProblem, tile: readonly number[], order: readonly number[]): number {
-  const counts = tileCounts(problem, tile);
+  const counts = tileCounts(problem.bounds, tile);
   let words = 0;
   for (const array of problem.arrays) {
     words += wordsPerPass(array, problem.bounds, counts) * passes(maskOf(array), counts, order);
   }
   return words;
-}
-
-export function tileCounts({ bounds }: TilingProblem, tile: readonly number[]): number[] {
-  const counts: number[] = [];
-  for (let loop = 0; loop < bounds.length; loop++) counts.push(Math.ceil(bounds[loop] / tile[loop]));
-  return counts;
 }
 
 /** How many times an array is read in full. */
@@ -70,7 +64,7 @@ interface Stationary {
  * first. It is a branch and bound that places loops from the inside out.
  */
 export function bestOrder(problem: TilingProblem, tile: readonly number[]): number[] {
-  const counts = tileCounts(problem, tile);
+  const counts = tileCounts(problem.bounds, tile);
   const loops = range(counts.length);
   const cut = loops.filter((loop) => counts[loop] > 1);
   let best = { cost: Infinity, order: cut };

@@ -1,6 +1,6 @@
 /** A chunk is a box of iterations that is launched at once. Arrays that a kernel cannot reach are copied for it. */
 import { type FlatLoop, type FlatNest, type Operand, spanIn } from '../ir/flat-nest.ts';
-import { digitsOf, product } from '../nest/lists.ts';
+import { digitsOf, product, tileCounts } from '../nest/lists.ts';
 import { reachOf, valueAt } from '../nest/nest.ts';
 
 export interface Box {
@@ -14,10 +14,6 @@ export interface Chunk extends Box {
   readonly last: boolean;
 }
 
-export function chunkCounts({ bounds }: FlatNest, size: readonly number[]): number[] {
-  return bounds.map((bound, loop) => Math.ceil(bound / size[loop]));
-}
-
 /** Chunks of one `size` are numbered along the loops of `order`, the first of which moves fastest. */
 export function chunkAt(
   nest: FlatNest,
@@ -26,7 +22,7 @@ export function chunkAt(
   index: number,
 ): Chunk {
   const { bounds, reduced } = nest;
-  const origin = digitsOf(index, chunkCounts(nest, size), order).map((digit, loop) => digit * size[loop]);
+  const origin = digitsOf(index, tileCounts(bounds, size), order).map((digit, loop) => digit * size[loop]);
   const extents = bounds.map((bound, loop) => Math.min(size[loop], bound - origin[loop]));
   return {
     origin,

@@ -1,7 +1,7 @@
 /** One run on a device: for each stage and each of its chunks, reduce in passes, and finish the cells that are complete. */
 import type { GpuCall } from '../../../src/lower/gpu/context.ts';
-import { product, sum } from '../../../src/nest/lists.ts';
-import { type Chunk, chunkAt, chunkCounts } from '../../../src/schedule/chunk.ts';
+import { product, sum, tileCounts } from '../../../src/nest/lists.ts';
+import { type Chunk, chunkAt } from '../../../src/schedule/chunk.ts';
 import type { Stage } from '../../../src/schedule/gpu/stage.ts';
 import type { DeviceKernel, DeviceMemory } from '../../backends/gpu/device.ts';
 import { checkpoint, type Job } from '../job.ts';
@@ -100,5 +100,5 @@ export class GpuExecution {
 
 /** A stage whose outputs have no cells has none. */
 function chunkCount({ nest, chunk }: Stage): number {
-  return nest.outputs.length === 0 ? 0 : product(chunkCounts(nest, chunk));
+  return nest.outputs.length === 0 ? 0 : product(tileCounts(nest.bounds, chunk));
 }

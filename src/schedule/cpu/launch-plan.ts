@@ -2,8 +2,8 @@
  * Lays a schedule out as launches. Usually the whole nest is one chunk. It is cut into several, run one after
  * another, when arrays must be copied through bounded memory or the run must pause for the event loop.
  */
-import { digitsOf, product, range } from '../../nest/lists.ts';
-import { type Chunk, chunkAt, chunkCounts } from '../chunk.ts';
+import { digitsOf, product, range, tileCounts } from '../../nest/lists.ts';
+import { type Chunk, chunkAt } from '../chunk.ts';
 import { type Blocking, type KernelCall, layOutScratch, type ScratchLayout } from './call.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import type { CpuSchedule } from './schedule.ts';
@@ -34,7 +34,7 @@ export class LaunchPlan {
     this.order = [...strategy.blockOrder, ...strategy.innerOrder];
     this.#granules = cutGranules(nest, strategy);
     this.chunk = chunkFor(schedule, limits, this.order);
-    this.chunkCount = product(chunkCounts(nest, this.chunk));
+    this.chunkCount = product(tileCounts(nest.bounds, this.chunk));
     const threads = threadsFor(schedule, limits);
     const asScheduled = this.chunkCount === 1 && threads === schedule.threads;
     this.parts = asScheduled ? schedule.parts : splitBox(nest, chosen, this.chunk, threads, strategy.merges);

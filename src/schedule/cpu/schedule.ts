@@ -1,13 +1,13 @@
 /** Decides how a nest runs on a CPU: its micro-kernel, its split among threads, and each thread's blocks. */
 import { type FlatNest, type FlatOutput, isResident, loopsReducedBy } from '../../ir/flat-nest.ts';
 import { BoundedCache } from '../../nest/cache.ts';
-import { product, sameList, volume } from '../../nest/lists.ts';
+import { product, sameList, tileCounts, volume } from '../../nest/lists.ts';
 import { chooseTile, recut } from '../../plan/tile.ts';
 import { blocksAround, type ChosenBlocks } from './choose-blocks.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { chooseOutline, type Outline, type Resources } from './outline.ts';
 import { classKey, representativeOf } from './size-class.ts';
-import { cutGranules, partsInUse, shareOf } from './split.ts';
+import { cutGranules, shareOf } from './split.ts';
 import { LONGEST_CHAIN, segmentOf, type Strategy } from './strategy.ts';
 
 /** Some tens of milliseconds. A shorter run would not repay rounding the LP's answer again, and takes its class's block. */
@@ -77,7 +77,7 @@ function fitToSize(nest: FlatNest, bodyKey: string, resources: Resources): CpuSc
 
   const granules = cutGranules(nest, chosen.kernel);
   const share = shareOf(nest.bounds, outline.parts, granules);
-  const parts = partsInUse(nest.bounds, share);
+  const parts = tileCounts(nest.bounds, share);
   const cycles = outline.cycles * (product(nest.bounds) / product(representative.bounds));
   const request = { bounds: share, ...model };
   const block = cycles < WORTH_ITS_OWN_BLOCK ? recut(outline.block, request) : chooseTile(request);

@@ -1,5 +1,5 @@
 /** Shares a box among threads: each takes one rectangle. */
-import { cheapest, product, range, roundUp, sum, volume } from '../../nest/lists.ts';
+import { cheapest, product, range, roundUp, sum, tileCounts, volume } from '../../nest/lists.ts';
 import { runLength } from '../../plan/flow.ts';
 import { blockWords } from '../../plan/model.ts';
 import { splitAmong } from '../../plan/split.ts';
@@ -35,11 +35,6 @@ export function shareOf(
   return extents.map((extent, loop) => Math.min(roundUp(extent / parts[loop], granules[loop]), extent));
 }
 
-/** Rounding shares up to whole granules can leave nothing for the last threads. */
-export function partsInUse(extents: readonly number[], share: readonly number[]): number[] {
-  return extents.map((extent, loop) => Math.ceil(extent / share[loop]));
-}
-
 /** The parts of each loop. */
 export function splitBox(
   nest: FlatNest,
@@ -72,5 +67,6 @@ export function splitBox(
     const merging = sharers > 1 ? 4 * sharers * stateWords(nest, kernel, share) * perWord : 0;
     return cycles * product(share) + sum(moving) + merging;
   });
-  return partsInUse(extents, shareOf(extents, best, exact));
+  // Rounding shares up to whole granules can leave nothing for the last threads.
+  return tileCounts(extents, shareOf(extents, best, exact));
 }

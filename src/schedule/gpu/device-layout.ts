@@ -4,11 +4,11 @@
  */
 import type { FlatNest, Operand } from '../../ir/flat-nest.ts';
 import { checkLimit } from '../../nest/limits.ts';
-import { product, range, sum, volume } from '../../nest/lists.ts';
+import { product, range, sum, tileCounts, volume } from '../../nest/lists.ts';
 import { flowsInOrder, toll } from '../../plan/flow.ts';
 import { arrayOver } from '../../plan/model.ts';
 import { chooseTile, volumeLimit } from '../../plan/tile.ts';
-import { chunkCounts, stagedLength, stagedShape } from '../chunk.ts';
+import { stagedLength, stagedShape } from '../chunk.ts';
 import { tilingProblem } from '../tiling-problem.ts';
 
 export interface DeviceLimits {
@@ -85,7 +85,7 @@ export function layOut(
     ],
     flows: [...flowsInOrder(arrays, [...parallel, ...reduced]), toll(range(bounds.length), 1)],
   });
-  checkLimit(product(chunkCounts(nest, chunk)), MOST_CHUNKS, 'chunks for a GPU', 'Run the nest in parts.');
+  checkLimit(product(tileCounts(bounds, chunk)), MOST_CHUNKS, 'chunks for a GPU', 'Run the nest in parts.');
 
   const allocations: Allocation[] = [];
   const allocate = (operand: Operand, buffer: OperandBuffer): void => {

@@ -3,15 +3,15 @@
  * there are too few cells to fill a device, the steps are dealt out among several workgroups, its parts.
  */
 import { longestTrip } from '../../body/folds.ts';
-import { type Expr, nodesOf } from '../../body/graph.ts';
+import { nodesOf } from '../../body/graph.ts';
 import type { FlatLoop, FlatNest } from '../../ir/flat-nest.ts';
-import { cheapest, product, range, sum, volume } from '../../nest/lists.ts';
+import { cheapest, product, range, sum, tileCounts, volume } from '../../nest/lists.ts';
 import { type Flow, toll } from '../../plan/flow.ts';
 import { type ArrayModel, arrayOver, blockWords, footprint, type TilingProblem } from '../../plan/model.ts';
 import { loopsOf } from '../../plan/supports.ts';
 import { type ChosenTile, chooseTile, type Limit, volumeLimit } from '../../plan/tile.ts';
-import { tileCounts } from '../../plan/traffic.ts';
 import { tilingProblem } from '../tiling-problem.ts';
+import { COSTS } from './costs.ts';
 import { type DeviceLayout, type DeviceLimits, stateWords } from './device-layout.ts';
 import { fitBlocks, type WorkgroupBlock } from './workgroup-block.ts';
 
@@ -56,20 +56,6 @@ const TERMS_PER_PASS = 1024;
 export const PASSES_PER_SUM = 1024;
 /** Mesa's software rasteriser ends a shader's loops, in silence, after 65535 trips in all. */
 export const TRIPS_PER_PASS = 16384;
-/** Two warps: a smaller workgroup leaves lanes idle. */
-const FULL_WORKGROUP = 64;
-/** Enough invocations to occupy a large device, and the least work that repays starting one. */
-const FULL_DEVICE = 16384;
-const TERMS_PER_PART = 64;
-/** One invocation merges a cell's partial results. */
-const MOST_PARTIALS = 4096;
-/** A register tile of 4 × 4, less where that would spill or where the unrolled body would compile slowly. */
-const MOST_REGISTERS = 16;
-const ACCUMULATORS = 32;
-const UNROLLED_NODES = 1024;
-/** Sizes along an array's contiguous loop are whole 64-byte lines, and others fit a register tile. */
-const LINE_WORDS = 16;
-const REGISTER_SIDE = 4;
 
 export function planStage(given: UntiledStage, options: StageOptions): Stage {
   const { nest, chunk, allocations, limits } = given;
@@ -89,7 +75,8 @@ export function planStage(given: UntiledStage, options: StageOptions): Stage {
   const problem = { bounds: chunk, arrays: [...inputs, arrayOver(kept, words, true)] };
 
   const roots = nest.outputs.flatMap(({ contribution }) => contribution ?? []);
-  const mostRegisters = registerBudget(roots, words);
+  const affordable = Math.min(COSTS.stateWords / words, COSTS.unrolledNodes / nodesOf(roots).size);
+  const mostRegisters = clamp(affordable, COSTS.registerSide ** 2);
   const mostTerms = clamp(TRIPS_PER_PASS / longestTrip(roots), TERMS_PER_PASS);
   const mostCells = hasWorkgroups ? limits.invocations * mostRegisters : Infinity;
   const asked = userSides(given, options);
@@ -109,20 +96,20 @@ export function planStage(given: UntiledStage, options: StageOptions): Stage {
     mostTerms,
   );
 
-  const mostPartials = clamp(limits.bufferWords / (volume(chunk, kept) * words), MOST_PARTIALS);
+  const mostPartials = clamp(limits.bufferWords / (volume(chunk, kept) * words), COSTS.mostPartials);
   const registers = hasWorkgroups
     ? registerTile(inputs, tile, kept, limits.invocations, mostRegisters)
     : tile.map(() => 1);
   const invocations = invocationsFor(tile, registers, kept);
   if (hasWorkgroups && reduced.length > 0) {
     const longest = cheapest(reduced, (loop) => -tile[loop]);
-    const spare = Math.min(FULL_WORKGROUP, limits.invocations) / product(invocations);
+    const spare = Math.min(COSTS.fullWorkgroup, limits.invocations) / product(invocations);
     invocations[longest] = clamp(spare, Math.min(tile[longest], mostPartials));
   }
 
   const staged = hasWorkgroups && options.tile !== false ? tiled.map((i) => allocations[i]) : [];
   const blocks = fitBlocks(staged, tile, sharedWords);
-  const tiles = tileCounts(problem, tile);
+  const tiles = tileCounts(chunk, tile);
   const stage = {
     ...given,
     kept,
@@ -154,10 +141,6 @@ function shrink(box: readonly number[], loops: readonly FlatLoop[], most: number
   return smaller;
 }
 
-function registerBudget(roots: readonly Expr[], words: number): number {
-  return clamp(Math.min(ACCUMULATORS / words, UNROLLED_NODES / nodesOf(roots).size), MOST_REGISTERS);
-}
-
 function chooseStageTile(
   problem: TilingProblem,
   kept: readonly FlatLoop[],
@@ -166,7 +149,10 @@ function chooseStageTile(
   const { bounds, arrays } = problem;
   const contiguous = arrays.flatMap(({ axes }) => axes.at(-1)?.map(({ loop }) => loop) ?? []);
   const lines = bounds.map((bound, loop) =>
-    Math.min(bound, contiguous.includes(loop) ? LINE_WORDS : kept.includes(loop) ? REGISTER_SIDE : 1),
+    Math.min(
+      bound,
+      contiguous.includes(loop) ? COSTS.lineWords : kept.includes(loop) ? COSTS.registerSide : 1,
+    ),
   );
   const linesFit = limits.every(({ arrays, capacity }) => footprint({ bounds, arrays }, lines) <= capacity);
   const flows = [...arrays.map((array) => workgroupFlow(array, kept, bounds)), toll(range(bounds.length), 1)];
@@ -233,7 +219,7 @@ function registerTile(
       .filter((loop) => invocations[loop] > 1)
       .map((loop) => registers.with(loop, Math.ceil(tile[loop] / (invocations[loop] - 1))));
     const pays = (next: readonly number[]): boolean =>
-      product(next) <= mostRegisters && size(next) >= FULL_WORKGROUP && loads(next) < loads(registers);
+      product(next) <= mostRegisters && size(next) >= COSTS.fullWorkgroup && loads(next) < loads(registers);
     const choices = size(registers) > mostInvocations ? larger : larger.filter(pays);
     if (choices.length === 0) return registers;
     registers = cheapest(choices, loads);
@@ -248,11 +234,11 @@ function divideSteps(stage: Omit<Stage, keyof Division>, mostPartials: number, m
   const sharers = volume(invocations, reduced);
   const termsPerStep = Math.ceil(volume(tile, reduced) / sharers);
   const wanted = Math.max(
-    FULL_DEVICE / (volume(tiles, kept) * product(invocations)),
+    COSTS.fullDevice / (volume(tiles, kept) * product(invocations)),
     Math.ceil(volume(nest.bounds, reduced) / (sharers * mostTerms * PASSES_PER_SUM)),
   );
   const parts = clamp(
-    Math.min(wanted, mostPartials / sharers, (steps * termsPerStep) / TERMS_PER_PART),
+    Math.min(wanted, mostPartials / sharers, (steps * termsPerStep) / COSTS.termsPerPart),
     steps,
   );
   const terms = Math.min(mostTerms, limits.iterationsPerPass / (volume(chunk, kept) * parts));
