@@ -17,6 +17,8 @@ export default defineConfig({
     include: ['test/**/*.test.ts'],
     // These need more than `npm ci` installs; each has a script of its own.
     exclude: ['test/gpu/**', 'test/system/**'],
+    // The system tests take native.
+    provide: { rangeBackends: ['js', 'wasm'] },
     setupFiles: ['test/support/verify-programs.ts'],
     testTimeout: 120_000,
     maxWorkers: '100%',

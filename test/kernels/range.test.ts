@@ -1,8 +1,8 @@
 /** Inputs on which an intermediate overflows or underflows, though the result does not. */
-import { describe, expect, it } from 'vitest';
+import { describe, expect, inject, it } from 'vitest';
 import { conv2d, dense, einsum, knn, matmul, nbody, pairwiseDistances } from '../../kernels/index.ts';
 import { arrayOf, filled, listOf } from '../support/arrays.ts';
-import { CPU_BACKENDS, elementsOf } from './support.ts';
+import { elementsOf } from './support.ts';
 
 const f32 = (nested) => arrayOf(nested, Float32Array);
 const f64 = (nested) => arrayOf(nested, Float64Array);
@@ -16,7 +16,7 @@ function expectNear(actual, expected, tolerance = actual.dtype === 'float32' ? 1
   expect(found.map((value) => value + 0)).toEqual(wanted);
 }
 
-describe.each(CPU_BACKENDS)('on %s', (backend) => {
+describe.each(inject('rangeBackends'))('on %s', (backend) => {
   const options = { backend };
 
   it.each([

@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import * as kernels from '../../kernels/index.ts';
 import { product } from '../../src/nest/lists.ts';
 import { seededRandom } from '../support/random.ts';
-import { CPU_BACKENDS, elementsOf } from './support.ts';
+import { CPU_BACKENDS, elementsOf } from '../kernels/support.ts';
 
 const SCALINGS = 40 * Number(process.env.NESTILE_TEST_SCALE ?? 1);
 
@@ -99,11 +99,10 @@ const CASES = {
 };
 
 /** In steps, since the power alone may be out of range. */
-function timesPowerOfTwo(value, power) {
+function timesPowerOfTwo(power) {
   const third = Math.trunc(power / 3);
-  return (
-    value * 2 ** Math.min(third, 1000) * 2 ** Math.min(third, 1000) * 2 ** Math.min(power - 2 * third, 1000)
-  );
+  const [step, rest] = [third, power - 2 * third].map((part) => 2 ** Math.min(part, 1000));
+  return (value) => value * step * step * rest;
 }
 
 /** Exponents that take the result near an end of the range, where the faults are, or else anywhere. */
@@ -133,10 +132,7 @@ describe.each(CPU_BACKENDS)('on %s', (backend) => {
       );
       const runAt = (powers) => {
         const arrays = inputs.map((values, i) =>
-          ndarray(
-            Real.from(values, (value) => timesPowerOfTwo(value, powers[i])),
-            kernel.shapes[i],
-          ),
+          ndarray(Real.from(values.map(timesPowerOfTwo(powers[i]))), kernel.shapes[i]),
         );
         const result = kernel.run(...arrays, { backend });
         const values = result.distances ?? result;
@@ -152,9 +148,9 @@ describe.each(CPU_BACKENDS)('on %s', (backend) => {
       for (let trial = 0; trial < SCALINGS; trial++) {
         const powers = drawPowers(random, kernel, format);
         const { type, values, indices } = runAt(powers.inputs);
+        const scaled = timesPowerOfTwo(powers.result);
         // Each term of a sum may be rounded to the least subnormal number.
-        const bound = (value, sign) =>
-          round(timesPowerOfTwo(value + sign * slack, powers.result) + sign * 4 * 2 ** least);
+        const bound = (value, sign) => round(scaled(value + sign * slack) + sign * 4 * 2 ** least);
         const wrong = values.findIndex(
           (value, i) => !(value >= bound(plain.values[i], -1) && value <= bound(plain.values[i], 1)),
         );
