@@ -65,7 +65,7 @@ function hasManyMerges({ nest, strategy, blocking, memories }: CpuSchedule, outp
   // The planner's own blocks are deep, but a user's need not be.
   if (memories.tile === undefined && memories.M === undefined) return false;
   const segment = segmentOf(strategy, blocking.block);
-  return product(nest.reduced.map((loop) => Math.ceil(nest.bounds[loop] / segment[loop]))) > LONGEST_CHAIN;
+  return volume(tileCounts(nest.bounds, segment), nest.reduced) > LONGEST_CHAIN;
 }
 
 function fitToSize(nest: FlatNest, bodyKey: string, resources: Resources): CpuSchedule {

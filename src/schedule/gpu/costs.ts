@@ -1,4 +1,4 @@
-/** Every figure that the GPU's scheduler assumes of a device, beyond the limits that it states. */
+/** What the GPU's scheduler assumes of a device for the sake of speed. */
 export const COSTS = {
   /** Two warps: a smaller workgroup leaves lanes idle. */
   fullWorkgroup: 64,
