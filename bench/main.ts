@@ -15,6 +15,7 @@ const USAGE = `Usage: npm run bench -- [suite[/cases]]... [options]
   --quick           fewer and shorter rounds
   --built           measure the built package, as the report does, in place of the sources
   --baseline REV    compare the built package with a git revision, in place of the peers
+  --native          compare the default backend with native, in place of the peers
   --json            print JSON in place of tables
 
 Suites (default: overview): ${SUITE_NAMES.join(', ')}`;
@@ -25,6 +26,7 @@ const OPTIONS = {
   quick: { type: 'boolean', default: false },
   built: { type: 'boolean', default: false },
   baseline: { type: 'string' },
+  native: { type: 'boolean', default: false },
   json: { type: 'boolean', default: false },
   help: { type: 'boolean', default: false },
 } as const;
@@ -50,18 +52,19 @@ await command(async () => {
     throw new Error(`--threads is "${values.threads}". Give a whole number, 1 or more.`);
   }
 
-  const { quick, only } = values;
+  const { quick, only, native } = values;
+  if (native && values.baseline) throw new Error('--native and --baseline each replace the peers. Give one.');
   const baseline = values.baseline && buildBaseline(values.baseline, ROOT);
   const built = values.built || Boolean(baseline);
   const jobs: [Suite, Job][] = [];
   for (const filter of positionals.length > 0 ? positionals : ['overview']) {
     const [name, cases = ''] = filter.split(/\/(.*)/);
-    const suite = await loadSuite(name, baseline);
+    const suite = await loadSuite(name, { baseline, native });
     if (!suite.cases.some((each) => new RegExp(cases, 'i').test(each.name))) {
       throw new Error(`No case of ${name} matches "${cases}". Its first is "${suite.cases[0].name}".`);
     }
     const threads = Number(values.threads ?? suite.threads[0] ?? 1);
-    jobs.push([suite, { suite: name, threads, cases, quick, built, baseline, only }]);
+    jobs.push([suite, { suite: name, threads, cases, quick, built, baseline, native, only }]);
   }
 
   const results = [];

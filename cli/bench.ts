@@ -13,7 +13,7 @@ interface Timing {
   readonly gflops: number;
 }
 
-const BACKENDS = ['auto', 'native', 'wasm', 'js'] as const;
+const BACKENDS = ['auto', 'jit', 'native', 'wasm', 'js'] as const;
 /** A run is repeated for this long, or this often, and its best time counts. */
 const REPEAT_MS = 400;
 const MOST_REPEATS = 200;

@@ -19,7 +19,7 @@ Options of plan
       --html FILE       write a self-contained page with the blocks and a chart of traffic against M
 
 Options of bench
-      --backend NAME    auto (default), native, wasm or js
+      --backend NAME    auto (default), jit, native, wasm or js
       --threads N       default: as many as the nest can use
 
 Options of every command

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Case, Entrant, Suite, Trial } from './suite.ts';
+import { subjectsOf } from './verdicts.ts';
 
 const before = (column: string): string => `${column} before`;
 
@@ -27,9 +28,7 @@ export function buildBaseline(revision: string, root: URL): string {
 
 /** The suite with the subjects of its comparisons alone, each compared with the same column of `baseline`. */
 export function besideBaseline(suite: Suite, baseline: Suite): Suite {
-  const subjects = [
-    ...new Set([...suite.comparisons, ...(suite.limits ?? [])].map(({ subject }) => subject)),
-  ];
+  const subjects = subjectsOf(suite);
   const paired = (each: Case, i: number): Case => ({
     ...each,
     setUp(threads) {

@@ -3,6 +3,7 @@ import { execSync, fork } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { once } from '../peers/load.ts';
+import { besideNative } from './backend.ts';
 import { besideBaseline } from './baseline.ts';
 import type { Run } from './run.ts';
 import type { Suite } from './suite.ts';
@@ -12,24 +13,30 @@ const FOLDER = new URL('../suites/', import.meta.url);
 
 export const SUITE_NAMES = readdirSync(FOLDER).map((file) => file.replace(/\.ts$/, ''));
 
-/** `baseline` is a folder from `buildBaseline`. */
-export async function loadSuite(name: string, baseline?: string): Promise<Suite> {
+/** What nestile is compared with in place of the peers. */
+export interface Rival {
+  /** A folder from `buildBaseline`. */
+  readonly baseline?: string;
+  readonly native?: boolean;
+}
+
+export async function loadSuite(name: string, { baseline, native }: Rival = {}): Promise<Suite> {
   if (!SUITE_NAMES.includes(name)) {
     throw new Error(`There is no suite "${name}". The suites are ${SUITE_NAMES.join(', ')}.`);
   }
   const load = async (folder: URL): Promise<Suite> =>
     ((await import(new URL(`${name}.ts`, folder).href)) as { default: Suite }).default;
   const suite = await load(FOLDER);
+  if (native) return besideNative(suite);
   return baseline ? besideBaseline(suite, await load(pathToFileURL(`${baseline}/bench/suites/`))) : suite;
 }
 
-export interface Job {
+export interface Job extends Rival {
   readonly suite: string;
   readonly threads: number;
   readonly quick: boolean;
   /** Measures the package in `dist`, built afresh, in place of the sources. */
   readonly built: boolean;
-  readonly baseline?: string;
   /** Regular expressions for the names of cases and of columns. */
   readonly cases?: string;
   readonly only?: string;

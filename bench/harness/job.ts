@@ -6,7 +6,7 @@ import { formatTiming, threadCount } from './tables.ts';
 import { FULL, QUICK } from './timing.ts';
 
 const job = JSON.parse(process.argv[2]) as Job;
-const suite = await loadSuite(job.suite, job.baseline);
+const suite = await loadSuite(job.suite, job);
 const pattern = (source?: string): RegExp | undefined => (source ? new RegExp(source, 'i') : undefined);
 
 const run = await runSuite(suite, {

@@ -100,6 +100,11 @@ function judgeLimit(run: Run, { subject, under }: Limit, unit: Unit): Verdict[] 
   ];
 }
 
+/** The columns that a suite passes verdicts on. */
+export function subjectsOf({ comparisons, limits = [] }: Suite): string[] {
+  return [...new Set([...comparisons, ...limits].map(({ subject }) => subject))];
+}
+
 export function judge(suite: Suite, run: Run): Verdict[] {
   return [
     ...suite.comparisons.flatMap((comparison) => judgeComparison(run, comparison)),

@@ -1,5 +1,6 @@
 /** onnxruntime-node, on models whose weights are constants that it may pack ahead of time. */
 import { sizeOf } from '../harness/arrays.ts';
+import { defaultBackend } from '../harness/backend.ts';
 import { sampleCells } from '../harness/check.ts';
 import { awaiting } from '../harness/contender.ts';
 import type { Contender, Trial } from '../harness/suite.ts';
@@ -100,10 +101,10 @@ export function ortLayer(layer: LayerOperands, threads: number): Promise<Contend
   return Promise.all(waysOf(layer).map((way) => session(way, sizeOf(resultShape(layer)), threads)));
 }
 
-/** nestile's columns on `native`, and onnxruntime's. */
+/** nestile's columns on the default backend, and onnxruntime's. */
 export function besideOnnxruntime(layer: LayerOperands, threads: number): Trial['contenders'] {
   return {
-    ...kernelColumns(layer, { backend: 'native', threads }, 'kept'),
+    ...kernelColumns(layer, { backend: defaultBackend(), threads }, 'kept'),
     onnxruntime: () => ortLayer(layer, threads),
   };
 }

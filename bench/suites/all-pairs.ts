@@ -1,5 +1,6 @@
 import { compileNest, type RunOptions } from 'nestile';
 import { blank, random, type Tensor } from '../harness/arrays.ts';
+import { defaultBackend } from '../harness/backend.ts';
 import { calling, filling } from '../harness/contender.ts';
 import type { Case, Contender, Suite, Trial } from '../harness/suite.ts';
 import { cLibrary } from '../peers/c.ts';
@@ -78,7 +79,7 @@ function nearestCentroidInC(points: Tensor, centroids: Tensor): Contender {
 
 function backends(nest: (options: RunOptions) => Contender, threads: number): Trial['contenders'] {
   return {
-    native: () => nest({ backend: 'native', threads }),
+    nestile: () => nest({ backend: defaultBackend(), threads }),
     wasm: () => nest({ backend: 'wasm', threads }),
   };
 }
@@ -129,9 +130,9 @@ export default {
     centroidCase,
   ],
   comparisons: [
-    { subject: 'native', against: ['JavaScript'], target: { least: 15 } },
+    { subject: 'nestile', against: ['JavaScript'], target: { least: 15 } },
     {
-      subject: 'native',
+      subject: 'nestile',
       against: ['C'],
       target: { least: 1 },
       chart: 'All-pairs bodies vs C with -ffast-math',

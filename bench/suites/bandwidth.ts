@@ -1,5 +1,6 @@
 import { compileNest } from 'nestile';
 import { blank, random } from '../harness/arrays.ts';
+import { defaultBackend } from '../harness/backend.ts';
 import { ROUNDING } from '../harness/check.ts';
 import { calling } from '../harness/contender.ts';
 import type { Case, Suite } from '../harness/suite.ts';
@@ -15,7 +16,7 @@ const matrixVector = transpositions(product(ROWS, 1, COLUMNS))
     ...productCase(
       shape,
       (operands, threads) => ({
-        nestile: () => nestProduct(operands, { backend: 'native', threads }),
+        nestile: () => nestProduct(operands, { backend: defaultBackend(), threads }),
         memory: () => streamSum(operands.a.data, threads),
       }),
       'matrix-vector',
@@ -40,7 +41,7 @@ function elementWise(name: string, body: (values: { x: number; y: number }) => n
             const nest = compileNest(
               { inputs: { x: [x, 'i'], y: [y, 'i'] }, outputs: { z: { index: 'i', into: blank([LENGTH]) } } },
               body,
-              { backend: 'native', threads },
+              { backend: defaultBackend(), threads },
             );
             return calling(() => nest.run().z);
           },
@@ -54,7 +55,7 @@ function elementWise(name: string, body: (values: { x: number; y: number }) => n
 export default {
   title: 'Nests bound by memory',
   method:
-    'Nests on `native` over 512 MiB or more, beside a C loop that only streams the same arrays: a sum of the ' +
+    'Nests on the default backend over 512 MiB or more, beside a C loop that only streams the same arrays: a sum of the ' +
     'matrix, or `z[i] = x[i] + y[i]`. Each array counts once towards the bytes.',
   unit: 'GB/s',
   threads: [1, 2],

@@ -1,5 +1,6 @@
 import { compileNest, type BackendName } from 'nestile';
 import { blank } from '../harness/arrays.ts';
+import { defaultBackend } from '../harness/backend.ts';
 import type { Oracle } from '../harness/check.ts';
 import { calling } from '../harness/contender.ts';
 import type { Case, Entrant, Suite } from '../harness/suite.ts';
@@ -52,7 +53,7 @@ function bodyCase(body: Body): Case {
       const untiled = (): ReturnType<Entrant> => untiledOrders(operands, body.fold);
       return {
         oracle: oracleOf(body, operands),
-        contenders: { native: on('native'), wasm: on('wasm'), js: on('js'), untiled },
+        contenders: { nestile: on(defaultBackend()), wasm: on('wasm'), js: on('js'), untiled },
       };
     },
   };
@@ -70,7 +71,7 @@ export default {
   threads: [1],
   cases: BODIES.map(bodyCase),
   comparisons: [
-    { subject: 'native', against, on: unusual, target: { least: 30 } },
+    { subject: 'nestile', against, on: unusual, target: { least: 30 } },
     { subject: 'wasm', against, on: unusual },
     { subject: 'js', against, on: { label: 'a product', cases: /a \* b/ }, target: { least: 2 } },
   ],

@@ -9,7 +9,7 @@ export default {
   title: 'Convolutions and depthwise layers',
   method:
     "DeepBench's on-device convolutions with a bias, and MobileNet's 3 × 3 depthwise layers with bias and " +
-    'ReLU6, through the kernels on `native`. The columns are those of the pointwise layers.',
+    'ReLU6, through the kernels on the default backend. The columns are those of the pointwise layers.',
   unit: 'GFLOP/s',
   threads: [1, 2],
   cases: [

@@ -1,6 +1,7 @@
 import ndarray from 'ndarray';
 import { dense, einsum, matmul } from 'nestile/kernels';
 import { blank, type Floats, type Tensor } from '../harness/arrays.ts';
+import { defaultBackend } from '../harness/backend.ts';
 import { calling, slice } from '../harness/contender.ts';
 import type { Case, Contender, Suite } from '../harness/suite.ts';
 import { ortLayer } from '../peers/onnxruntime.ts';
@@ -13,8 +14,6 @@ import { PAIR_KERNELS } from '../workloads/pair-kernels.ts';
 import { product, productCase } from '../workloads/product.ts';
 import { MULTIPLY_ADD, untiledLayer, untiledOrders } from '../workloads/untiled.ts';
 
-const backend = 'native';
-
 const named = (note: string, ways: readonly Contender[]): Contender[] =>
   ways.map((way) => ({ ...way, note }));
 
@@ -23,7 +22,8 @@ const matmulCase = productCase(
   (operands, threads) => {
     const into = blank([operands.m, operands.n]);
     return {
-      nestile: () => calling(() => matmul(operands.a, operands.b, { backend, threads, into })),
+      nestile: () =>
+        calling(() => matmul(operands.a, operands.b, { backend: defaultBackend(), threads, into })),
       untiled: () => untiledOrders(operands, MULTIPLY_ADD),
       peer: () => named('OpenBLAS', blasProduct(operands, threads)),
     };
@@ -39,7 +39,8 @@ const denseLayer: typeof kernelLayer = ({ x, weights, bias, activation }, { into
 
 function layerKernel(name: string, layer: Layer, kernel = kernelLayer): Case {
   return layerCase(name, layer, 'nhwc', (operands, threads) => ({
-    nestile: () => kernel(operands, { backend, threads, into: blank(resultShape(operands)) }),
+    nestile: () =>
+      kernel(operands, { backend: defaultBackend(), threads, into: blank(resultShape(operands)) }),
     untiled: () => untiledLayer(operands),
     peer: async () => named('onnxruntime', await ortLayer(operands, threads)),
   }));
@@ -75,7 +76,7 @@ const einsumCase: Case = {
     return {
       oracle,
       contenders: {
-        nestile: () => calling(() => einsum(ATTENTION, a, b, { backend, threads })),
+        nestile: () => calling(() => einsum(ATTENTION, a, b, { backend: defaultBackend(), threads })),
         untiled: () => calling(() => attentionLoops(a.data, b.data, rows), { share }),
         peer: () => python({ arrays: { a, b }, ways }, threads),
       },
@@ -86,7 +87,7 @@ const einsumCase: Case = {
 export default {
   title: 'Every kernel',
   method:
-    'Each export of `nestile/kernels` on `native`, beside untiled JavaScript and the fastest peer that does the ' +
+    'Each export of `nestile/kernels` on the default backend, beside untiled JavaScript and the fastest peer that does the ' +
     'same work. Layers take ordinary weights. Where no library has the operation, the peer is a C loop at ' +
     '`-O3 -march=native -ffast-math`. Beside numpy and scipy both sides allocate the result; otherwise ' +
     'neither does.',

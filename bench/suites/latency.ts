@@ -13,7 +13,7 @@ const FIRST_SIZE = 64;
 
 /** Sizes at which a run takes some tenths of a second. */
 const LONG_RUNS = [
-  { backend: 'native', n: 4096 },
+  { backend: 'jit', n: 4096 },
   { backend: 'wasm', n: 2500 },
   { backend: 'js', n: 1000 },
 ] as const;

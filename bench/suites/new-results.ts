@@ -1,5 +1,6 @@
 import { matmul } from 'nestile/kernels';
 import { blank } from '../harness/arrays.ts';
+import { defaultBackend } from '../harness/backend.ts';
 import { calling } from '../harness/contender.ts';
 import type { Suite } from '../harness/suite.ts';
 import { inRounds, timeRound } from '../harness/timing.ts';
@@ -10,7 +11,7 @@ const SHAPES = [product(8, 8, 8), product(196, 512, 512), product(12544, 64, 32)
 export default {
   title: 'The cost of a new result',
   method:
-    '`matmul` on `native` with `into`, and without it. A new result must be zeroed and collected, and the ' +
+    '`matmul` on the default backend with `into`, and without it. A new result must be zeroed and collected, and the ' +
     'system maps its pages on first touch. That weighs most where the reduction is short. Rounds last 200 ms here.',
   unit: 'µs',
   threads: [1],
@@ -20,8 +21,8 @@ export default {
     productCase(shape, ({ m, n, a, b }, threads) => {
       const into = blank([m, n]);
       return {
-        into: () => calling(() => matmul(a, b, { backend: 'native', threads, into })),
-        'new result': () => calling(() => matmul(a, b, { backend: 'native', threads })),
+        into: () => calling(() => matmul(a, b, { backend: defaultBackend(), threads, into })),
+        'new result': () => calling(() => matmul(a, b, { backend: defaultBackend(), threads })),
       };
     }),
   ),

@@ -1,5 +1,6 @@
 import { conv2d, dense, knn } from 'nestile/kernels';
 import { random, sizeOf, type Tensor } from '../harness/arrays.ts';
+import { defaultBackend } from '../harness/backend.ts';
 import { sumOf } from '../harness/check.ts';
 import type { Case, Contender, Suite } from '../harness/suite.ts';
 
@@ -68,7 +69,7 @@ function sizeCase(name: string, workload: (x: Tensor, threads: number) => Worklo
 export default {
   title: 'The cost of a new size',
   method:
-    `What a kernel's first call at a size takes beyond a repeated one, on \`native\`. Each runs ${SIZES} sizes in a ` +
+    `What a kernel's first call at a size takes beyond a repeated one, on the default backend. Each runs ${SIZES} sizes in a ` +
     `scattered order, and the first ${WARM_UP} warm the process up. The mean includes any size that is the first of ` +
     'its [class](planning.md#new-sizes), or that needs another kernel.',
   unit: 'ms',
@@ -79,7 +80,7 @@ export default {
     sizeCase(`dense ${CHANNELS}>${OUTPUTS}, 100 to 499 rows`, (x, threads) => {
       const [rows, weights] = [repeating(x, 100 + SIZES), random([OUTPUTS, CHANNELS])];
       return {
-        call: (size) => dense(rows(100 + size), weights, { backend: 'native', threads }).data,
+        call: (size) => dense(rows(100 + size), weights, { backend: defaultBackend(), threads }).data,
         cells: OUTPUTS,
         expect: (k) => sumOf(CHANNELS, (c) => x.get(c) * weights.get(k, c), 'float32'),
       };
@@ -91,7 +92,8 @@ export default {
       );
       return {
         call: (size) =>
-          knn(queries(100 + size), points, 4, { backend: 'native', threads, metric: 'dot' }).distances.data,
+          knn(queries(100 + size), points, 4, { backend: defaultBackend(), threads, metric: 'dot' }).distances
+            .data,
         cells: 4,
         expect: (rank) => scores.toSorted((a, b) => b.value - a.value)[rank],
       };
@@ -104,7 +106,7 @@ export default {
       return {
         call: (size) =>
           conv2d(images(1, 20 + Math.floor(size / 20), 20 + (size % 20)), filter, {
-            backend: 'native',
+            backend: defaultBackend(),
             threads,
           }).data,
         cells: CHANNELS,

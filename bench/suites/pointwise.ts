@@ -9,7 +9,7 @@ export default {
   title: 'MobileNet pointwise layers',
   method:
     'The 48 pointwise layers of MobileNet V1 and V2 with bias and activation, through `pointwiseConv` on ' +
-    '`native`. The column "nestile" takes ordinary weights on every call, and "nestile prepared" takes those ' +
+    'the default backend. The column "nestile" takes ordinary weights on every call, and "nestile prepared" takes those ' +
     'from `prepareWeights`. onnxruntime holds its weights as constants and packs them ahead of time. Neither ' +
     'side allocates its result. A layer that occurs several times counts that often in a mean.',
   unit: 'GFLOP/s',

@@ -1,3 +1,4 @@
+import { defaultBackend } from '../harness/backend.ts';
 import type { Suite } from '../harness/suite.ts';
 import { nestProduct, product, productCase } from '../workloads/product.ts';
 
@@ -19,7 +20,7 @@ export default {
   threads: [1],
   cases: SHAPES.map((shape) =>
     productCase(shape, (operands, threads) => ({
-      native: () => nestProduct(operands, { backend: 'native', threads }),
+      nestile: () => nestProduct(operands, { backend: defaultBackend(), threads }),
       wasm: () => nestProduct(operands, { backend: 'wasm', threads }),
     })),
   ),

@@ -1,3 +1,4 @@
+import { defaultBackend } from '../harness/backend.ts';
 import type { Case, Suite } from '../harness/suite.ts';
 import { blasProduct } from '../peers/openblas.ts';
 import { DEEPBENCH, SKINNY } from '../workloads/product-shapes.ts';
@@ -8,7 +9,7 @@ function casesOf(family: string, shapes: readonly Product[]): Case[] {
     productCase(
       shape,
       (operands, threads) => ({
-        nestile: () => nestProduct(operands, { backend: 'native', threads }),
+        nestile: () => nestProduct(operands, { backend: defaultBackend(), threads }),
         OpenBLAS: () => blasProduct(operands, threads),
       }),
       family,
@@ -22,7 +23,7 @@ export default {
   title: 'DeepBench and skinny products',
   method:
     "DeepBench's on-device inference GEMMs, and products with one bound from 1 to 64, each in all four " +
-    'transpositions. Names give m, n and k for row-major arrays. `compileNest` on `native` and OpenBLAS both ' +
+    'transpositions. Names give m, n and k for row-major arrays. `compileNest` on the default backend and OpenBLAS both ' +
     'write to a result made beforehand. Where the result is a vector, OpenBLAS has the faster of `gemv` and `gemm`.',
   unit: 'GFLOP/s',
   threads: [1, 2],

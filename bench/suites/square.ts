@@ -1,3 +1,4 @@
+import { defaultBackend } from '../harness/backend.ts';
 import type { Suite } from '../harness/suite.ts';
 import { fmaPeak } from '../peers/ceilings.ts';
 import { blasProduct } from '../peers/openblas.ts';
@@ -9,14 +10,14 @@ const PEAK_SIZE = 2048;
 export default {
   title: 'Square products',
   method:
-    'The body `a * b` through `compileNest` on `native`, beside `cblas_sgemm` and `cblas_dgemm`. Both write ' +
+    'The body `a * b` through `compileNest` on the default backend, beside `cblas_sgemm` and `cblas_dgemm`. Both write ' +
     'to a result made beforehand. The FMA peak is a C loop of independent multiply-adds on registers.',
   unit: 'GFLOP/s',
   threads: [1, 2],
   cases: (['float32', 'float64'] as const).flatMap((dtype) =>
     SQUARE_SIZES.map((n) =>
       productCase(product(n, n, n, dtype), (operands, threads) => ({
-        nestile: () => nestProduct(operands, { backend: 'native', threads }),
+        nestile: () => nestProduct(operands, { backend: defaultBackend(), threads }),
         OpenBLAS: () => blasProduct(operands, threads),
         'FMA peak': n === PEAK_SIZE ? () => fmaPeak(2 * n ** 3, dtype, threads) : undefined,
       })),

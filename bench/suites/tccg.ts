@@ -1,5 +1,6 @@
 import { einsum } from 'nestile/kernels';
 import { blank, sizeOf } from '../harness/arrays.ts';
+import { defaultBackend } from '../harness/backend.ts';
 import { calling } from '../harness/contender.ts';
 import type { Case, Suite } from '../harness/suite.ts';
 import { python } from '../peers/python.ts';
@@ -32,7 +33,7 @@ function contractionCase([group, subscripts, published]: (typeof TCCG)[number]):
         contenders: {
           nestile() {
             const into = blank(resultShape);
-            return calling(() => einsum(subscripts, a, b, { backend: 'native', threads, into }));
+            return calling(() => einsum(subscripts, a, b, { backend: defaultBackend(), threads, into }));
           },
           numpy: () => python({ arrays: { a, b }, setUp, ways }, threads),
         },
@@ -44,7 +45,7 @@ function contractionCase([group, subscripts, published]: (typeof TCCG)[number]):
 export default {
   title: 'TCCG tensor contractions',
   method:
-    "The TCCG benchmark's 24 contractions in f32, through `einsum` on `native`, beside " +
+    "The TCCG benchmark's 24 contractions in f32, through `einsum` on the default backend, beside " +
     '`numpy.einsum(optimize=True)` on OpenBLAS with a contiguous result. Those over 50 GFLOP are scaled down ' +
     'to the extents shown. nestile writes to a result made beforehand, and numpy has the faster of ' +
     'that and a new one.',

@@ -1,7 +1,7 @@
 import type { Case, Suite } from '../harness/suite.ts';
 import { nestProduct, product, productCase } from '../workloads/product.ts';
 
-const BACKENDS = ['native', 'wasm'] as const;
+const BACKENDS = ['jit', 'wasm'] as const;
 
 const SMALL = [
   ...[8, 32, 64, 96, 128, 192, 256].map((n) => product(n, n, n)),

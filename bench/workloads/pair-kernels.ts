@@ -1,6 +1,7 @@
 /** A case for each all-pairs kernel: the kernel, untiled loops, and the best peer. */
 import { join, knn, minPlus, nbody, pairwiseDistances, type MetricName } from 'nestile/kernels';
 import { blank, random, type Floats } from '../harness/arrays.ts';
+import { defaultBackend } from '../harness/backend.ts';
 import { ROUNDING } from '../harness/check.ts';
 import { calling, filling, slice } from '../harness/contender.ts';
 import type { Case } from '../harness/suite.ts';
@@ -18,13 +19,16 @@ import { GRAVITY, makeParticles, SOFTENING } from './particles.ts';
 import { makeOperands, minPlusOracle, product } from './product.ts';
 import { MIN_PLUS, untiledOrders } from './untiled.ts';
 
-const backend = 'native';
-
 const nbodyCase: Case = {
   name: 'nbody 8192',
   setUp(threads) {
     const particles = makeParticles(8192);
-    const options = { backend, threads, softening: SOFTENING, into: blank([particles.n, 3]) } as const;
+    const options = {
+      backend: defaultBackend(),
+      threads,
+      softening: SOFTENING,
+      into: blank([particles.n, 3]),
+    } as const;
     return {
       oracle: GRAVITY.oracle(particles),
       contenders: {
@@ -45,7 +49,7 @@ const minPlusCase: Case = {
     return {
       oracle: minPlusOracle(operands),
       contenders: {
-        nestile: () => calling(() => minPlus(a, b, { backend, threads, into })),
+        nestile: () => calling(() => minPlus(a, b, { backend: defaultBackend(), threads, into })),
         untiled: () => untiledOrders(operands, MIN_PLUS),
         peer() {
           const run = cLibrary('all-pairs').func('void min_plus(int, void *, void *, void *)');
@@ -80,7 +84,8 @@ function distanceCase(metric: MetricName, distance: Distance, inScipy: string, b
           expect: (cell) => ({ value: between(cell), tolerance: d * ROUNDING.float64 }),
         },
         contenders: {
-          nestile: () => calling(() => pairwiseDistances(x, y, { backend, threads, metric })),
+          nestile: () =>
+            calling(() => pairwiseDistances(x, y, { backend: defaultBackend(), threads, metric })),
           untiled: () => calling(() => new Float64Array(rows * n).map((_, cell) => between(cell)), { share }),
           peer: () => python({ setUp, arrays: { x, y }, ways }, threads),
         },
@@ -99,7 +104,7 @@ const knnCase: Case = {
     return {
       oracle: neighbourOracle(x, y, k),
       contenders: {
-        nestile: () => calling(() => knn(x, y, k, { backend, threads }).indices),
+        nestile: () => calling(() => knn(x, y, k, { backend: defaultBackend(), threads }).indices),
         untiled: () => untiledNeighbours(x, y, k),
         peer: () =>
           python({ arrays: { x, y }, ways: [{ note: 'numpy product, argpartition', expression }] }, threads),
@@ -127,7 +132,7 @@ const joinCase: Case = {
     return {
       oracle: { size: pairs.length, expect: (cell) => ({ value: pairs[cell], tolerance: 0 }) },
       contenders: {
-        nestile: () => calling(() => join(x, y, near, { backend, threads })),
+        nestile: () => calling(() => join(x, y, near, { backend: defaultBackend(), threads })),
         untiled: () => calling(() => bandJoin(x.data, y.data, width)),
         peer: () => python({ arrays: { x, y }, ways: [{ note: 'numpy broadcast', expression }] }, threads),
       },

@@ -1,5 +1,6 @@
 /** What the planner's tile is worth: one nest and one inner kernel, under other cache blocks. */
 import { detectMachine, type NestPlan, type RunOptions } from 'nestile';
+import { defaultBackend } from '../harness/backend.ts';
 import type { Contender, Suite } from '../harness/suite.ts';
 import { timeRound } from '../harness/timing.ts';
 import { formatTile, nestProduct, product, productCase, type Operands } from './product.ts';
@@ -61,7 +62,7 @@ export const TILE_STUDY = {
   unit: 'GFLOP/s',
   cases: SHAPES.map((shape) =>
     productCase(shape, (operands, threads) => {
-      const options = { backend: 'native', threads } as const;
+      const options = { backend: defaultBackend(), threads } as const;
       const plan = (): NestPlan => nestProduct(operands, options).plan;
       return {
         planner: () => nestProduct(operands, options),

@@ -10,7 +10,7 @@ export type AsyncRunOptions = RunOptions & Supervision;
 
 const RUN_FIELDS = ['backend', 'threads', 'M', 'cache', 'tile', 'precision', 'resident'];
 const SUPERVISION_FIELDS = ['signal', 'onProgress'];
-const BACKENDS = ['auto', 'native', 'wasm', 'js', 'gpu.js', 'webgpu'];
+const BACKENDS = ['auto', 'jit', 'native', 'wasm', 'js', 'gpu.js', 'webgpu'];
 
 export function checkRunOptions(options: unknown = {}, known: readonly string[] = RUN_FIELDS): RunOptions {
   const record = asRecord(options, 'The options', '{ threads: 1 }');

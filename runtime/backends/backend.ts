@@ -6,7 +6,7 @@ import type { Callback, Nest } from '../../src/nest/nest.ts';
 import type { Target } from '../../src/schedule/cpu/target.ts';
 import type { Task } from '../host/task.ts';
 
-export type CpuBackendName = 'native' | 'wasm' | 'js';
+export type CpuBackendName = 'jit' | 'native' | 'wasm' | 'js';
 export type GpuBackendName = 'gpu.js' | 'webgpu';
 export type BackendName = CpuBackendName | GpuBackendName;
 

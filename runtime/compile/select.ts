@@ -5,6 +5,7 @@ import type { Callback, Nest } from '../../src/nest/nest.ts';
 import { type Backend, type CpuBackendName, isGpu } from '../backends/backend.ts';
 import { GPU_BACKENDS } from '../backends/gpu/index.ts';
 import { callingBody } from '../backends/js/host.ts';
+import { jitBackend } from '../backends/jit/index.ts';
 import { jsBackend } from '../backends/js/index.ts';
 import { nativeBackend } from '../backends/native/index.ts';
 import { wasmBackend } from '../backends/wasm/index.ts';
@@ -26,6 +27,7 @@ import { TieringCounter, Usage } from './tiering-counter.ts';
 
 /** Fastest first. */
 export const CPU_BACKENDS: Readonly<Record<CpuBackendName, Backend>> = {
+  jit: jitBackend,
   native: nativeBackend,
   wasm: wasmBackend,
   js: jsBackend,

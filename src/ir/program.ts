@@ -69,7 +69,19 @@ export type Int =
   /** 1 when any lane is set, else 0. */
   | { readonly kind: 'any'; readonly mask: Vector }
   /** On a GPU: the number of this workgroup, or of this invocation within it. */
-  | { readonly kind: 'id'; readonly of: 'workgroup' | 'invocation' };
+  | { readonly kind: 'id'; readonly of: 'workgroup' | 'invocation' }
+  | SystemOperation;
+
+/**
+ * Only in the thread pool, whose ints may be addresses. `load(address)` and `store(address, value)` move one int, whole
+ * and in no order. `call(address, ...args)` calls a C function with up to four ints. `scratch()` is the
+ * address of two ints that are the thread's own until it asks again. `pause()` says that a loop is spinning.
+ */
+export interface SystemOperation {
+  readonly kind: 'system';
+  readonly op: 'load' | 'store' | 'call' | 'scratch' | 'pause';
+  readonly args: readonly Int[];
+}
 
 export type Pointer =
   | Variable<'pointer'>
@@ -120,7 +132,7 @@ export type Statement =
   | { readonly kind: 'assign'; readonly variable: Variable; readonly value: Value }
   /** Reals go to any type, converted as `copy` does, and `i32`s to int32. `count` is as for `load`. */
   | { readonly kind: 'store'; readonly to: Pointer; readonly value: Vector; readonly count?: Int }
-  /** One element between any two types, converted as `to[0] = from[0]` would on typed arrays. */
+  /** One element to or from a buffer of the program's reals, converted as `to[0] = from[0]` would on typed arrays. */
   | { readonly kind: 'copy'; readonly to: Pointer; readonly from: Pointer }
   /** Declares `counter`, and runs while `counter < end`. `end` and `step` are evaluated on every trip. */
   | {

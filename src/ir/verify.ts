@@ -66,9 +66,14 @@ class Verifier {
         this.#operand(statement.value);
         this.#writable(statement.to);
         return this.#access(statement.to, statement.value, statement.count);
-      case 'copy':
+      case 'copy': {
+        const { buffers, precision } = this.#program;
+        const ends = [statement.to, statement.from];
+        this.#expect('pointer', ...ends);
         this.#writable(statement.to);
-        return this.#expect('pointer', statement.to, statement.from);
+        const hasReal = ends.some((end) => buffers[bufferOf(end)].type === elementTypeFor(precision));
+        return this.#require(hasReal, 'a copy has no real at either end');
+      }
       case 'for':
         this.#expect('int', statement.start, statement.end, statement.step);
         this.#require(statement.counter.type === 'int', `${statement.counter.type} is used as int`);
@@ -112,6 +117,8 @@ class Verifier {
         return this.#operand(value.mask);
       case 'id':
         return this.#require(this.#program.workgroupSize, 'an id is outside a workgroup');
+      case 'system':
+        return this.#expect('int', ...value.args);
       case 'buffer':
         return this.#require(this.#program.buffers[value.buffer], `there is no buffer ${value.buffer}`);
       case 'advance':

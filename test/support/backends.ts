@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { runNest, runNestAsync, runUntiled } from '../../runtime/index.ts';
 import { firstDifference, randomNest } from './random-nest.ts';
 
-export const CPU_BACKENDS = ['js', 'wasm', 'native'];
+export const CPU_BACKENDS = ['js', 'wasm', 'native', 'jit'];
 export const THREAD_COUNTS = [1, 2, 7];
 
 /** Defines a suite once for each CPU backend. `run` tries every thread count, which must all agree. */

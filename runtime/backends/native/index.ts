@@ -1,23 +1,27 @@
 /** The `native` backend: C, built by the system's compiler for this CPU, cached on disk, and called without copies. */
+import { constants } from 'node:os';
 import { printC } from '../../../src/codegen/c/print.ts';
 import type { Program } from '../../../src/ir/program.ts';
 import type { Target } from '../../../src/schedule/cpu/target.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import type { Backend } from '../backend.ts';
 import { isShortage } from '../../host/failures.ts';
+import { type Library, systemFunction } from '../../host/koffi.ts';
+import { attempt } from '../../host/system.ts';
 import { shared, type Task, whenAwaited } from '../../host/task.ts';
 import { availableThreads } from '../../host/threads.ts';
-import { bindKernel } from './kernel.ts';
-import { borrow, expectWrites, giveBack, reaches } from './memory.ts';
-import { NativePool } from './pool.ts';
+import { bindKernel, type LoadedCode } from '../foreign/kernel.ts';
+import { findProcessor } from '../foreign/machine-code.ts';
+import { borrow, expectWrites, giveBack, reaches } from '../foreign/memory.ts';
+import { generatedPool, poolProgramForHost, ThreadPool } from '../foreign/pool.ts';
+import { Semaphore } from '../foreign/semaphore.ts';
 import { probeTarget } from './probe.ts';
 import { Toolchain } from './toolchain.ts';
-import { Semaphore } from './semaphore.ts';
 
 interface Tools {
   readonly toolchain: Toolchain;
   readonly target: Target;
-  readonly pool: NativePool;
+  readonly pool: ThreadPool;
 }
 
 export const nativeBackend = createNativeBackend(printC, process.env);
@@ -45,13 +49,10 @@ export function createNativeBackend(print: (program: Program) => string, env: No
     *load(program) {
       const { toolchain, pool } = yield* tools();
       const source = print(program);
-      const loading = toolchain.load(source, (library) => bindKernel(source, program, library, pool));
-      return yield* whenAwaited(loading, async (start) => {
-        compilations ??= new Semaphore(availableThreads());
-        // Every asynchronous launch needs the pool. If that fails now, the caller can still choose another backend.
-        const [kernel] = await Promise.all([compilations.run(start), pool.prepareAsync()]);
-        return kernel;
-      });
+      const code = yield* whenAwaited(toolchain.load(source, entryIn), (start) =>
+        (compilations ??= new Semaphore(availableThreads())).run(start),
+      );
+      return bindKernel(program, code, pool, () => source);
     },
     reaches,
     borrow,
@@ -60,10 +61,31 @@ export function createNativeBackend(print: (program: Program) => string, env: No
   };
 }
 
+function entryIn(library: Library): LoadedCode {
+  return {
+    entry: library.func('void nestile_entry(void *, void *)'),
+    address: library.symbol('nestile_entry'),
+  };
+}
+
+/** Where this process may not make machine code of its own, the C compiler builds the same pool. */
+function* findPool(toolchain: Toolchain, env: NodeJS.ProcessEnv): Task<ThreadPool> {
+  const processor = attempt(() => findProcessor(env));
+  if (processor) return generatedPool(processor.forInts);
+  const code = yield* toolchain.load(printC(poolProgramForHost()), (library, path) => {
+    // koffi closes a library when the Node thread that loaded it ends, but workers may still be inside this one.
+    // A second handle, never closed, keeps it.
+    const handle = systemFunction('void *dlopen(const char *, int)')(path, constants.dlopen.RTLD_NOW);
+    if (!handle) throw new Error('the thread pool could not be kept loaded');
+    return entryIn(library);
+  });
+  return new ThreadPool(() => code);
+}
+
 function* findTools(env: NodeJS.ProcessEnv): Task<Tools | NestError> {
   try {
     const toolchain = new Toolchain(env);
-    return { toolchain, target: yield* probeTarget(toolchain), pool: new NativePool(toolchain) };
+    return { toolchain, target: yield* probeTarget(toolchain), pool: yield* findPool(toolchain, env) };
   } catch (error) {
     if (error instanceof NestError)
       return new NestError('BACKEND_UNAVAILABLE', error.message, { cause: error.cause });

@@ -37,7 +37,7 @@ function probe(): Features {
   try {
     roundingError(plain);
   } catch (cause) {
-    const message = "This engine or CPU has no WebAssembly SIMD. Use backend 'native' or 'js'.";
+    const message = "This engine or CPU has no WebAssembly SIMD. Use backend 'jit' or 'js'.";
     throw new NestError('BACKEND_UNAVAILABLE', message, { cause });
   }
   try {

@@ -60,6 +60,6 @@ function failure(step: 'compile' | 'run', cause: unknown): NestError {
   if (cause instanceof NestError) return cause;
   const reason = (cause as Error).message.replace(/\.$/, '');
   const wayOut = step === 'run' ? 'Run it again, or use' : 'Use';
-  const message = `The wasm backend could not ${step} the nest: ${reason}. ${wayOut} backend 'native' or 'js'.`;
+  const message = `The wasm backend could not ${step} the nest: ${reason}. ${wayOut} backend 'jit' or 'js'.`;
   return new NestError('BACKEND_FAILED', message, { cause });
 }

@@ -55,7 +55,7 @@ function tryToCreate(): WasmMemory | NestError {
       'WebAssembly' in globalThis
         ? 'There is no address space for a WebAssembly memory. Raise the limit on virtual memory (ulimit -v)'
         : 'This process has no WebAssembly. Run Node without --jitless';
-    return new NestError('BACKEND_UNAVAILABLE', `${reason}, or use backend 'native' or 'js'.`, { cause });
+    return new NestError('BACKEND_UNAVAILABLE', `${reason}, or use backend 'jit' or 'js'.`, { cause });
   }
 }
 

@@ -29,7 +29,7 @@ const STAGED_CACHES = { sync: 2, async: 0.75 };
  * The estimated work between two looks at the signal: about 10 ms. On `js` the callback's cost is unknown and
  * the event loop waits for it, so chunks there are far smaller.
  */
-const CYCLES_BETWEEN_PAUSES = { native: 3e7, wasm: 3e7, js: 2e4 };
+const CYCLES_BETWEEN_PAUSES = { jit: 3e7, native: 3e7, wasm: 3e7, js: 2e4 };
 const MOST_PLANS = 8;
 
 /** A loop program, and the kernel that a backend made of it. */

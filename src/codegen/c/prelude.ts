@@ -103,6 +103,7 @@ function x86({ lanes, real, bytes }: Vectors): string {
   const fused =
     bytes === 64 ? `${p}512_mask(a, b, c, (mask)-1, 4)` : `${p}${bytes === 32 ? '256' : ''}(a, b, c)`;
   return [
+    '#define PAUSE "pause"',
     unary('v_sqrt', `${v}sqrt${p}`),
     binary('v_lesser', `min${p}`),
     binary('v_greater', `max${p}`),
@@ -153,6 +154,7 @@ function neon({ lanes, width }: Vectors): string {
     `#define v_${name}(${parameters}) ((vec)${stem}q_f${width}(${args.split(', ').map(cast).join(', ')}))`;
   return [
     '#include <arm_neon.h>',
+    '#define PAUSE "isb"',
     ...Object.entries({ sqrt: 'vsqrt', nearest: 'vrndn', floor: 'vrndm', ceil: 'vrndp', trunc: 'vrnd' }).map(
       ([name, stem]) => intrinsic(name, stem, 'a'),
     ),

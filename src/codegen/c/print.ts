@@ -1,6 +1,6 @@
 /** Prints a loop program as C. The helpers that it calls are in the prelude. */
 import { bufferOf, entryOf, type Int, type IntOperator, type Pointer } from '../../ir/program.ts';
-import type { Procedure, Program, Value, Variable, Vector } from '../../ir/program.ts';
+import type { Procedure, Program, SystemOperation, Value, Variable, Vector } from '../../ir/program.ts';
 import { type ElementType, realType } from '../../nest/dtype.ts';
 import { ARITHMETIC, call, calls, COMPARISONS, type Effect, infix } from '../source.ts';
 import { SourcePrinter, type Template, unprintable } from '../source.ts';
@@ -12,6 +12,14 @@ const INT_OPERATORS: Record<IntOperator, Template> = {
   ...calls('index_', 'min', 'max'),
   and: infix('&'),
   or: infix('|'),
+};
+
+const SYSTEM_OPERATIONS: Record<SystemOperation['op'], Template> = {
+  load: (address) => `__atomic_load_n((index_t *)${address}, __ATOMIC_RELAXED)`,
+  store: (address, value) => `(__atomic_store_n((index_t *)${address}, ${value}, __ATOMIC_RELAXED), 0)`,
+  call: (address, ...args) => call(`((index_t (*)(${args.map(() => 'index_t')}))${address})`)(...args),
+  scratch: () => '({ static __thread index_t two[2]; (index_t)two; })',
+  pause: () => '({ __asm__ volatile(PAUSE); 0; })',
 };
 
 const VALUE_TYPES = { int: 'index_t', f32: 'vec', f64: 'vec', i32: 'ivec', mask: 'mask' };
@@ -90,6 +98,8 @@ class CPrinter extends SourcePrinter {
         return `(${C_TYPES[this.#elementType(value)]} *)f->buffers[${value.buffer}]`;
       case 'advance':
         return this.values(value.from, value.by).join(' + ');
+      case 'system':
+        return SYSTEM_OPERATIONS[value.op](...this.values(...value.args));
       case 'id':
         return unprintable(value, 'C');
       default:

@@ -116,6 +116,7 @@ class JsPrinter extends SourcePrinter {
       case 'advance':
         return this.values(value.from, value.by).join(' + ');
       case 'id':
+      case 'system':
         return unprintable(value, 'JavaScript');
       default:
         return this.#lane(value);

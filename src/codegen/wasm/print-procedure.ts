@@ -102,6 +102,7 @@ export function printProcedure(procedure: Procedure, context: ModuleContext): Fu
       case 'advance':
         return advanced(value.from, value.by);
       case 'id':
+      case 'system':
         return unprintable(value, 'WebAssembly');
       default:
         return printVector(value);

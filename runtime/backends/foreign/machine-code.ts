@@ -1,0 +1,86 @@
+/** What machine code this process can run, and loading it. */
+import { arm64 } from '../../../src/codegen/arm64/architecture.ts';
+import type { Architecture } from '../../../src/codegen/machine/architecture.ts';
+import { compileToMachineCode } from '../../../src/codegen/machine/compile.ts';
+import { assemble } from '../../../src/codegen/machine/lines.ts';
+import { x64 } from '../../../src/codegen/x64/architecture.ts';
+import { SYSTEM_V, WINDOWS } from '../../../src/codegen/x64/conventions.ts';
+import { type Ask, queryFunction, widestVectors } from '../../../src/codegen/x64/features.ts';
+import type { Program } from '../../../src/ir/program.ts';
+import { describe } from '../../../src/nest/errors.ts';
+import { executableMemory } from '../../host/executable-memory.ts';
+import { functionAt, systemAddress } from '../../host/koffi.ts';
+import type { LoadedCode } from './kernel.ts';
+
+/** The values of NESTILE_MAX_ISA, narrowest first. */
+const LIMITS = ['none', 'neon', 'avx2', 'avx512'];
+
+/** Half of the smallest stack that a kernel may be called on, which is a thread's on Windows. */
+const MOST_STACK_BYTES = 2 ** 19;
+
+const CONVENTION = process.platform === 'win32' ? WINDOWS : SYSTEM_V;
+
+export interface Processor {
+  /** Absent if it has none of the vectors that kernels need, or none that may be used. */
+  readonly forKernels: Architecture | undefined;
+  readonly forInts: Architecture;
+}
+
+/** Throws, with a clause that says why, unless code that is placed in memory can be run. */
+export function findProcessor(env: NodeJS.ProcessEnv): Processor {
+  const { platform, arch } = process;
+  const limit = env.NESTILE_MAX_ISA || 'avx512';
+  if (!LIMITS.includes(limit))
+    throw new Error(`NESTILE_MAX_ISA is ${describe(limit)}, and not one of ${LIMITS.join(', ')}`);
+  if (limit === 'none') throw new Error("NESTILE_MAX_ISA is 'none'");
+  if (!['linux', 'darwin', 'win32'].includes(platform) || !['x64', 'arm64'].includes(arch))
+    throw new Error(
+      `it runs on Linux, macOS and Windows, on x64 and arm64, and this is ${platform} on ${arch}`,
+    );
+
+  if (arch === 'arm64') {
+    const architecture = arm64();
+    // There is nothing to ask such a processor, but the system may yet refuse the memory.
+    withCode(new Uint8Array(4), () => {});
+    return { forKernels: architecture, forInts: architecture };
+  }
+  const found = widestVectors(askProcessor);
+  const vectors = limit === 'neon' ? undefined : found && (limit === 'avx2' ? limit : found);
+  return { forKernels: vectors && x64(vectors, CONVENTION), forInts: x64(undefined, CONVENTION) };
+}
+
+const askProcessor: Ask = (query, leaf) => {
+  const words = Uint32Array.of(leaf, 0, 0, 0);
+  withCode(assemble([], queryFunction(query, CONVENTION)), (address) => functionAt(address)(words, null));
+  return words;
+};
+
+function withCode(code: Uint8Array, use: (address: bigint) => void): void {
+  const address = executableMemory().place(code);
+  use(address);
+  executableMemory().free(address, code.length);
+}
+
+const placed = new FinalizationRegistry<readonly [address: bigint, bytes: number]>((pages) =>
+  executableMemory().free(...pages),
+);
+
+/** The code is freed once its `entry` has been collected. */
+export function loadMachineCode(program: Program, architecture: Architecture): LoadedCode {
+  const { bytes, entry: offset, stackBytes } = compile(program, architecture);
+  if (stackBytes > MOST_STACK_BYTES) throw new Error(`it needs ${stackBytes} bytes of stack`);
+  const start = executableMemory().place(bytes);
+  const address = start + BigInt(offset);
+  const entry = functionAt(address);
+  placed.register(entry, [start, bytes.length]);
+  return { entry, address };
+}
+
+/** It is compiled anew, since few kernels are ever read and the lines take far more memory than the code. */
+export function listMachineCode(program: Program, architecture: Architecture): string {
+  return compile(program, architecture).listing();
+}
+
+function compile(program: Program, architecture: Architecture): ReturnType<typeof compileToMachineCode> {
+  return compileToMachineCode(program, architecture, (name) => Number(systemAddress(name)));
+}

@@ -1,0 +1,130 @@
+/** Machine code after registers are allocated: lines of assembly, which can be encoded or listed. */
+import type { Bank } from './code.ts';
+
+export interface Register {
+  readonly kind: 'register';
+  readonly bank: Bank;
+  readonly number: number;
+}
+
+/** `base + index * scale + offset`, where `base` and `index` number general registers. `index` may be `NO_REGISTER`. */
+export interface Memory {
+  readonly kind: 'memory';
+  readonly base: number;
+  readonly index: number;
+  readonly scale: number;
+  readonly offset: number;
+}
+
+export interface Label {
+  readonly kind: 'label';
+  readonly name: string;
+  /** Its offset in the code, once that is known. */
+  at: number | undefined;
+}
+
+/** A number is an immediate. */
+export type Place = Register | Memory | Label | number;
+
+export interface Opcode {
+  /** Takes the same number of bytes wherever its labels lie. */
+  encode(out: Encoding, places: readonly Place[]): void;
+  /** In the syntax of the GNU assembler. */
+  print(places: readonly Place[]): string;
+}
+
+export interface Line {
+  readonly opcode: Opcode;
+  readonly places: readonly Place[];
+}
+
+export function register(bank: Bank, number: number): Register {
+  return { kind: 'register', bank, number };
+}
+
+export function memory(base: number, offset: number, index = -1, scale = 1): Memory {
+  return { kind: 'memory', base, index, scale, offset };
+}
+
+export function label(name: string): Label {
+  return { kind: 'label', name, at: undefined };
+}
+
+export function line(opcode: Opcode, ...places: Place[]): Line {
+  return { opcode, places };
+}
+
+/** The line that says where its label lies. */
+export const HERE: Opcode = {
+  encode: (out, [place]) => void ((place as Label).at = out.length),
+  print: ([place]) => `${(place as Label).name}:`,
+};
+
+/** Pads to a multiple of its immediate, with whatever `fill` writes. */
+export function alignment(fill: (out: Encoding, bytes: number) => void): Opcode {
+  return {
+    encode: (out, [bytes]) => fill(out, -out.length & ((bytes as number) - 1)),
+    print: ([bytes]) => `.balign ${bytes}`,
+  };
+}
+
+/** The bytes written so far. */
+export class Encoding {
+  bytes = new Uint8Array(4096);
+  length = 0;
+  /** Raised by a line that names a label which lies ahead. */
+  looksAhead = false;
+
+  byte(value: number): void {
+    if (this.length === this.bytes.length) {
+      const bytes = new Uint8Array(2 * this.length);
+      bytes.set(this.bytes);
+      this.bytes = bytes;
+    }
+    this.bytes[this.length++] = value;
+  }
+
+  /** Four bytes, the lowest first. */
+  word(value: number): void {
+    for (let shift = 0; shift < 32; shift += 8) this.byte(value >> shift);
+  }
+
+  /** From the next byte to be written. */
+  distanceTo({ at }: Label): number {
+    if (at === undefined) this.looksAhead = true;
+    return at === undefined ? 0 : at - this.length;
+  }
+}
+
+/** The data, and then the lines. */
+export function assemble(data: readonly number[], lines: readonly Line[]): Uint8Array {
+  const out = new Encoding();
+  for (const word of data) out.word(word);
+  const unfinished: (Line & { at: number })[] = [];
+  for (let i = 0; i < lines.length; i++) {
+    const { opcode, places } = lines[i];
+    const at = out.length;
+    opcode.encode(out, places);
+    if (out.looksAhead) unfinished.push({ opcode, places, at });
+    out.looksAhead = false;
+  }
+  const { length } = out;
+  for (const { opcode, places, at } of unfinished) {
+    out.length = at;
+    opcode.encode(out, places);
+  }
+  return out.bytes.subarray(0, length);
+}
+
+const WORDS_IN_A_ROW = 8;
+
+/** What `assemble` encodes, as text from which the GNU assembler makes the same instructions. */
+export function list(data: readonly number[], lines: readonly Line[]): string {
+  const rows = ['constants:'];
+  for (let i = 0; i < data.length; i += WORDS_IN_A_ROW) {
+    const words = data.slice(i, i + WORDS_IN_A_ROW).map((word) => `0x${word.toString(16).padStart(8, '0')}`);
+    rows.push(`  .long ${words.join(', ')}`);
+  }
+  for (const { opcode, places } of lines) rows.push(`${opcode === HERE ? '' : '  '}${opcode.print(places)}`);
+  return `${rows.join('\n')}\n`;
+}

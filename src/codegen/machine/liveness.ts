@@ -1,0 +1,168 @@
+/**
+ * Drops what no effect needs, and finds where each value is used and what each loop asks of the registers.
+ *
+ * Positions number the instructions in the order in which they are allocated: a branch's `otherwise` before its `then`.
+ * A value that a region merges counts as an instruction that copies it.
+ */
+import { type Block, type Branch, forEachValue, type Instruction, type Loop, type Node } from './code.ts';
+import { BANKS, type Value } from './code.ts';
+
+export interface LoopDemand {
+  /** The values that it uses and does not define, each with a weight that grows with how often. */
+  readonly invariants: Map<Value, number>;
+  /** By bank, the most of its own values that are live at once. */
+  readonly pressure: number[];
+  /** Calls on rare paths are not counted. */
+  makesCalls: boolean;
+  isInnermost: boolean;
+}
+
+export interface Liveness {
+  readonly loops: ReadonlyMap<Loop, LoopDemand>;
+  readonly makesCalls: boolean;
+}
+
+/** How much more often than its surroundings a block is taken to run. */
+const FREQUENCY = { loop: 8, plain: 1, rare: 1 / 64 };
+
+export function findLiveness(root: Block, effects: readonly Instruction[]): Liveness {
+  markNeeded(effects);
+  const numbering = new Numbering();
+  numbering.block(root);
+  return numbering;
+}
+
+function markNeeded(effects: readonly Instruction[]): void {
+  const found: Value[] = [];
+  const mark = (value: Value): void => {
+    if (!value.isNeeded) found.push(value);
+    value.isNeeded = true;
+  };
+  for (let i = 0; i < effects.length; i++) forEachValue(effects[i].operands, mark);
+  for (let i = 0; i < found.length; i++)
+    forEachValue(found[i].definition?.operands ?? found[i].merges ?? [], mark);
+}
+
+class Numbering implements Liveness {
+  readonly loops = new Map<Loop, LoopDemand>();
+  makesCalls = false;
+  #position = 0;
+  #frequency = 1;
+  #isRare = false;
+  /** The innermost loop that is open, and its first position. */
+  #demand: LoopDemand | undefined;
+  #loopStart = -1;
+  readonly #defined: Value[] = [];
+
+  block(block: Block): void {
+    const [frequency, isRare] = [this.#frequency, this.#isRare];
+    this.#frequency *= FREQUENCY[block.role];
+    this.#isRare ||= block.role === 'rare';
+    block.start = this.#position;
+    const kept: Node[] = [];
+    for (let i = 0; i < block.nodes.length; i++) {
+      const node = block.nodes[i];
+      if (node.kind === 'branch') kept.push(this.#branch(node));
+      else if (node.kind === 'loop') kept.push(this.#loop(node));
+      else if (node.result?.isNeeded !== false) kept.push(this.#instruction(node));
+    }
+    block.nodes = kept;
+    block.end = this.#position;
+    this.#useInTurn(block.yields);
+    [this.#frequency, this.#isRare] = [frequency, isRare];
+  }
+
+  #instruction(instruction: Instruction): Instruction {
+    forEachValue(instruction.operands, this.#use);
+    if (instruction.result) this.#define(instruction.result);
+    if (instruction.form.constraints.isCall) {
+      this.makesCalls = true;
+      if (this.#demand && !this.#isRare) this.#demand.makesCalls = true;
+    }
+    this.#position++;
+    return instruction;
+  }
+
+  #branch(branch: Branch): Branch {
+    for (const arm of [branch.otherwise, branch.then]) {
+      arm.yields = neededOf(arm.yields, branch.results);
+      this.block(arm);
+    }
+    const results = neededOf(branch.results, branch.results);
+    results.forEach(this.#define);
+    this.#position++;
+    return { ...branch, results };
+  }
+
+  #loop(whole: Loop): Loop {
+    const { body, again } = whole;
+    const [initial, carried, results] = [whole.initial, whole.carried, whole.results].map((values) =>
+      neededOf(values, whole.carried),
+    );
+    body.yields = neededOf(body.yields, whole.carried);
+    this.#useInTurn(initial);
+
+    const [outer, outerStart, firstDefined] = [this.#demand, this.#loopStart, this.#defined.length];
+    const demand: LoopDemand = { invariants: new Map(), pressure: [], makesCalls: false, isInnermost: true };
+    const start = this.#position;
+    [this.#demand, this.#loopStart] = [demand, start];
+    // Each needs a place at the loop's head, even if only the results will read it.
+    carried.forEach(this.#define);
+    carried.forEach(this.#use);
+    this.#position++;
+    this.block(body);
+    for (const value of demand.invariants.keys()) value.uses.push(this.#position);
+    const own = this.#defined.slice(firstDefined);
+    for (const bank of BANKS) demand.pressure[bank] = mostLive(own, bank, start, this.#position);
+
+    [this.#demand, this.#loopStart] = [outer, outerStart];
+    demand.invariants.forEach((weight, value) => this.#weigh(value, weight));
+    if (outer) outer.isInnermost = false;
+    if (outer && demand.makesCalls) outer.makesCalls = true;
+    results.forEach(this.#define);
+    this.#position++;
+    const loop: Loop = { kind: 'loop', initial, carried, body, again, results };
+    this.loops.set(loop, demand);
+    return loop;
+  }
+
+  #useInTurn(values: readonly Value[]): void {
+    for (const value of values) {
+      this.#use(value);
+      this.#position++;
+    }
+  }
+
+  readonly #define = (value: Value): void => {
+    value.start = this.#position;
+    this.#defined.push(value);
+  };
+
+  readonly #use = (value: Value): void => {
+    value.uses.push(this.#position);
+    this.#weigh(value, this.#frequency);
+  };
+
+  #weigh(value: Value, weight: number): void {
+    const invariants = this.#demand?.invariants;
+    if (value.start < this.#loopStart) invariants?.set(value, (invariants.get(value) ?? 0) + weight);
+  }
+}
+
+/** Those of `values` whose counterpart in `merged` is needed. */
+function neededOf(values: readonly Value[], merged: readonly Value[]): Value[] {
+  return values.filter((_, i) => merged[i].isNeeded);
+}
+
+function mostLive(values: readonly Value[], bank: number, from: number, to: number): number {
+  const changes = new Int32Array(to - from + 1);
+  for (let i = 0; i < values.length; i++) {
+    const { start, uses } = values[i];
+    if (values[i].bank !== bank || uses.length === 0) continue;
+    changes[start - from]++;
+    changes[uses[uses.length - 1] - from]--;
+  }
+  let [live, most] = [0, 0];
+  for (let i = 0; i < changes.length; i++) most = Math.max(most, (live += changes[i]));
+  return most;
+}

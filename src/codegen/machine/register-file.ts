@@ -1,0 +1,221 @@
+/** Which value is in which register at one point of a procedure, and the moves, spills and loads that change that. */
+import { type Architecture, spillBytes } from './architecture.ts';
+import { type Bank, BANKS, NO_REGISTER, type Value } from './code.ts';
+import type { Frame } from './frame.ts';
+import { type Line, type Memory, type Place, register, type Register } from './lines.ts';
+
+/** By bank, and then by register. */
+export type Holders = (Value | undefined)[][];
+
+/** A place in the frame, which is free for a value that starts after `end`. */
+interface Slot {
+  readonly bank: Bank;
+  readonly place: Memory;
+  end: number;
+}
+
+export class RegisterFile {
+  /** Where code is being written. */
+  lines: Line[] = [];
+  /** The position of the instruction being allocated. */
+  now = 0;
+  /** The spans of positions that the current path will not run: the other arms of the open branches. */
+  readonly skipped: (readonly [from: number, to: number])[] = [];
+  /** What the registers must hold at the end of the innermost region that has settled it. */
+  awaited: Holders = BANKS.map(() => []);
+
+  readonly #architecture: Architecture;
+  readonly #frame: Frame;
+  readonly #slots: Slot[] = [];
+  /** The values that this path has spilled, in order. */
+  readonly #spilled: Value[] = [];
+  #holders: Holders;
+
+  constructor(architecture: Architecture, frame: Frame) {
+    this.#architecture = architecture;
+    this.#frame = frame;
+    this.#holders = architecture.registers.map((numbers) =>
+      Array(Math.max(-1, ...numbers) + 1).fill(undefined),
+    );
+  }
+
+  emit(lines: readonly Line[]): void {
+    for (let i = 0; i < lines.length; i++) this.lines.push(lines[i]);
+  }
+
+  /** On the current path, and not before `from`. Infinity if there is none. */
+  nextUse(value: Value, from = this.now): number {
+    const { uses } = value;
+    while (value.usesPassed < uses.length && uses[value.usesPassed] < this.now) value.usesPassed++;
+    for (let i = value.usesPassed; i < uses.length; i++)
+      if (uses[i] >= from && !this.#isSkipped(uses[i])) return uses[i];
+    return Infinity;
+  }
+
+  diesNow(value: Value): boolean {
+    return this.nextUse(value, this.now + 1) === Infinity;
+  }
+
+  held(): Value[] {
+    const values: Value[] = [];
+    for (const bank of BANKS) for (const value of this.#holders[bank]) if (value) values.push(value);
+    return values;
+  }
+
+  placeOf(value: Value): Place {
+    return value.register === NO_REGISTER ? (value.home as Place) : registerOf(value);
+  }
+
+  /** Gives a value a register, and does not fill it. If none is free, the value that is next used furthest ahead goes. */
+  assign(value: Value): Register {
+    const number = this.#freeRegisterFor(value) ?? this.#vacate(value.bank);
+    this.#hold(value, number);
+    return registerOf(value);
+  }
+
+  load(value: Value): Register {
+    if (value.register === NO_REGISTER)
+      this.emit(this.#architecture.move(this.assign(value), value.home as Place));
+    return registerOf(value);
+  }
+
+  /** Puts `source` in a register as `copy`, which takes over its register if this is its last use. */
+  copy(copy: Value, source: Value): void {
+    if (source.register !== NO_REGISTER && this.diesNow(source)) return this.rename(source, copy);
+    const from = this.placeOf(source);
+    this.emit(this.#architecture.move(this.assign(copy), from));
+  }
+
+  rename(from: Value, to: Value): void {
+    const number = from.register;
+    this.release(from);
+    this.#hold(to, number);
+  }
+
+  readonly release = (value: Value): void => {
+    if (value.register !== NO_REGISTER) this.#holders[value.bank][value.register] = undefined;
+    value.register = NO_REGISTER;
+  };
+
+  readonly releaseIfDead = (value: Value): void => {
+    if (value.register !== NO_REGISTER && this.nextUse(value) === Infinity) this.release(value);
+  };
+
+  /** Makes sure that a value is at home, as well as in any register. */
+  spill(value: Value): void {
+    if (value.isAtHome) return;
+    this.emit(this.#architecture.store(this.homeFor(value), registerOf(value)));
+    value.isAtHome = true;
+    this.#spilled.push(value);
+  }
+
+  readonly evict = (value: Value): void => {
+    this.spill(value);
+    this.release(value);
+  };
+
+  /** A merged value is written on several paths, outside the span of its uses, so it shares its slot with no other. */
+  homeFor(value: Value): Memory {
+    const { bank, merges, start, uses } = value;
+    if (value.home !== undefined) return value.home as Memory;
+    let slot = merges ? undefined : this.#slots.find((slot) => slot.bank === bank && slot.end < start);
+    if (!slot) {
+      slot = { bank, place: this.#frame.reserve(spillBytes(this.#architecture, bank)), end: 0 };
+      if (!merges) this.#slots.push(slot);
+    }
+    slot.end = uses[uses.length - 1];
+    return (value.home = slot.place);
+  }
+
+  holders(): Holders {
+    return this.#holders.map((values) => values.slice());
+  }
+
+  /** Follows one path, then forgets what it spilled, since another path has not. Gives those values. */
+  alongOnePath(follow: () => void): Value[] {
+    const before = this.#spilled.length;
+    follow();
+    const spilled = this.#spilled.splice(before);
+    for (const value of spilled) value.isAtHome = false;
+    return spilled;
+  }
+
+  /** Notes that every path has put a value in its home. */
+  readonly noteAtHome = (value: Value): void => {
+    value.isAtHome = true;
+    this.#spilled.push(value);
+  };
+
+  /** Takes the registers to hold these values, and writes no code. */
+  assume(holders: Holders): void {
+    this.held().forEach(this.release);
+    for (const values of holders) values.forEach((value, number) => value && this.#hold(value, number));
+  }
+
+  /** Moves values so that each register has what `wanted` lists, all as if at once. `assume` must follow. */
+  arrange(wanted: Holders): void {
+    for (const bank of BANKS) {
+      const waiting: { to: number; value: Value }[] = [];
+      wanted[bank].forEach((value, to) => value && value.register !== to && waiting.push({ to, value }));
+      while (waiting.length > 0) {
+        const free = waiting.findIndex(({ to }) => !waiting.some(({ value }) => value.register === to));
+        if (free >= 0) {
+          const [{ to, value }] = waiting.splice(free, 1);
+          this.emit(this.#architecture.move(register(bank, to), this.placeOf(value)));
+        } else {
+          // Every register that is wanted holds a value that is wanted, so they form cycles. One goes by way of memory.
+          this.evict(waiting[0].value);
+        }
+      }
+    }
+  }
+
+  #hold(value: Value, number: number): void {
+    this.#holders[value.bank][number] = value;
+    value.register = number;
+  }
+
+  #isSkipped(position: number): boolean {
+    for (let i = 0; i < this.skipped.length; i++)
+      if (position >= this.skipped[i][0] && position < this.skipped[i][1]) return true;
+    return false;
+  }
+
+  /** By preference the one where it is bound to go, and otherwise one where nothing else is. */
+  #freeRegisterFor(value: Value): number | undefined {
+    const [holders, awaited] = [this.#holders[value.bank], this.awaited[value.bank]];
+    const preferred = destinationOf(value);
+    if (preferred !== NO_REGISTER && !holders[preferred]) return preferred;
+    const numbers = this.#architecture.registers[value.bank];
+    let free: number | undefined;
+    for (let i = 0; i < numbers.length; i++) {
+      const number = numbers[i];
+      if (holders[number]) continue;
+      if (!awaited[number] || awaited[number] === value) return number;
+      free ??= number;
+    }
+    return free;
+  }
+
+  #vacate(bank: Bank): number {
+    const holders = this.#holders[bank];
+    let [chosen, furthest] = [NO_REGISTER, -1];
+    for (const number of this.#architecture.registers[bank]) {
+      const next = this.nextUse(holders[number] as Value);
+      if (next > furthest) [chosen, furthest] = [number, next];
+    }
+    this.evict(holders[chosen] as Value);
+    return chosen;
+  }
+}
+
+export function registerOf({ bank, register: number }: Value): Register {
+  return register(bank, number);
+}
+
+/** The register of the first merged value that this one flows into and that has settled on one. */
+export function destinationOf(value: Value): number {
+  let heir = value.heir;
+  while (heir && heir.meetsIn === NO_REGISTER) heir = heir.heir;
+  return heir ? heir.meetsIn : NO_REGISTER;
+}

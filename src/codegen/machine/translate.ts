@@ -1,0 +1,281 @@
+/** Walks one procedure of a loop program, and has a target select the instructions for each statement. */
+import type { LibraryFunction } from '../../body/graph.ts';
+import { bufferOf, isVector } from '../../ir/program.ts';
+import type * as ir from '../../ir/program.ts';
+import { bytesPerElement, type ElementType } from '../../nest/dtype.ts';
+import { range } from '../../nest/lists.ts';
+import { unprintable } from '../source.ts';
+import type { LaneType } from './architecture.ts';
+import { type Address, Value } from './code.ts';
+import { inFrame, WORD } from './frame.ts';
+import { callByLane } from './library.ts';
+import type { Label, Memory } from './lines.ts';
+import { combine, type Sum, sumOf } from './sums.ts';
+import type { Writers } from './writers.ts';
+
+/** A procedure that has been compiled. It has no place for an argument that it never reads. */
+export interface Callee {
+  readonly label: Label;
+  readonly arguments: readonly (Memory | undefined)[];
+}
+
+/** Where a procedure finds the rest of its program. */
+export interface Linker {
+  readonly program: ir.Program;
+  /** Each is a word of the frame: an int, a float64 or an address. */
+  readonly parameters: readonly Memory[];
+  readonly buffers: readonly Memory[];
+  callee(procedure: ir.Procedure): Callee;
+  laneLoop(name: LibraryFunction): Label;
+}
+
+/** What some statements may change. A call may write to any buffer but an input. */
+interface Changes {
+  readonly variables: Set<ir.Variable>;
+  readonly buffers: Set<number | 'any'>;
+}
+
+export class Translator {
+  readonly #writers: Writers;
+  readonly #linker: Linker;
+  /** What each variable holds now. A pointer is a sum in bytes. */
+  readonly #held = new Map<ir.Variable, Sum | Value>();
+  /** Those of the innermost loop. */
+  #changes: Changes | undefined;
+
+  constructor(writers: Writers, linker: Linker) {
+    this.#writers = writers;
+    this.#linker = linker;
+  }
+
+  procedure({ arguments: variables, body }: ir.Procedure, args: readonly Value[]): void {
+    this.#bind(variables, args);
+    this.#statements(body);
+  }
+
+  #statements(statements: readonly ir.Statement[]): void {
+    for (let i = 0; i < statements.length; i++) this.#statement(statements[i]);
+  }
+
+  #statement(statement: ir.Statement): void {
+    switch (statement.kind) {
+      case 'let':
+      case 'assign': {
+        const { variable, value } = statement;
+        return void this.#held.set(variable, isVector(value) ? this.#vector(value) : this.#sum(value));
+      }
+      case 'store':
+        return this.#store(statement);
+      case 'copy':
+        return this.#copy(statement);
+      case 'for':
+        return this.#loop(statement);
+      case 'if':
+        return this.#branch(statement);
+      case 'call':
+        return this.#call(statement);
+      case 'prefetch':
+        return this.#writers.select.prefetch(this.#address(statement.at));
+      case 'barrier':
+        return unprintable(statement, 'a CPU');
+    }
+  }
+
+  #store({ to, value, count }: ir.StatementOf<'store'>): void {
+    const { vectors } = this.#writers;
+    const [held, type] = [this.#elementType(to), vectors.laneType(value.type as ir.NumberType)];
+    const [at, vector] = [this.#address(to), this.#vector(value)];
+    if (this.#isWhole(count)) vectors.store(held, at, vector, type);
+    else vectors.storeFirst(held as LaneType, at, vector, type, this.#int(count as ir.Int));
+  }
+
+  #copy({ to, from }: ir.StatementOf<'copy'>): void {
+    const { vectors } = this.#writers;
+    const element = vectors.load(this.#elementType(from), this.#address(from), vectors.real, 1);
+    vectors.store(this.#elementType(to), this.#address(to), element, vectors.real, 1);
+  }
+
+  #branch({ condition, then, otherwise }: ir.StatementOf<'if'>): void {
+    const { code, ints } = this.#writers;
+    const changed = this.#declaredOf(changesIn(otherwise, changesIn(then)));
+    const before = changed.map((variable) => this.#held.get(variable) as Sum | Value);
+    const arm = (statements: readonly ir.Statement[]) => (): Value[] => {
+      changed.forEach((variable, i) => this.#held.set(variable, before[i]));
+      this.#statements(statements);
+      return this.#valuesOf(changed);
+    };
+    this.#bind(changed, code.branch(ints.isNotZero(this.#sum(condition)), arm(then), arm(otherwise)));
+  }
+
+  /** The test is made once before the loop and then at its foot, so what is hoisted runs only if the body does. */
+  #loop({ counter, start, end, step, body }: ir.StatementOf<'for'>): void {
+    const { code, ints, sums } = this.#writers;
+    const changes = changesIn(body);
+    const changed = this.#declaredOf(changes);
+    const [first, limit] = [this.#sum(start), this.#sum(end)];
+    const initial = this.#valuesOf(changed);
+
+    const trips = (): Value[] => {
+      const outer = this.#changes;
+      this.#changes = changes;
+      const results = code.loop([...initial, sums.value(first)], (carried) => {
+        this.#bind([...changed, counter], carried);
+        this.#statements(body);
+        const next = combine(this.#sum(counter), this.#sum(step), 1);
+        return {
+          next: [...this.#valuesOf(changed), sums.value(next)],
+          again: ints.compare('lt', next, this.#sum(end)),
+        };
+      });
+      this.#changes = outer;
+      return results.slice(0, -1);
+    };
+    const room = combine(limit, first, -1);
+    const isEntered = room.terms.length === 0 && room.constant > 0;
+    this.#bind(
+      changed,
+      isEntered ? trips() : code.branch(ints.compare('lt', first, limit), trips, () => initial),
+    );
+  }
+
+  #call({ procedure, args }: ir.StatementOf<'call'>): void {
+    const { code, select } = this.#writers;
+    const callee = this.#linker.callee(procedure);
+    callee.arguments.forEach((place, i) => place && select.store(inFrame(place), this.#int(args[i])));
+    code.effect(select.call(callee.label));
+  }
+
+  #sum(value: ir.Int | ir.Pointer): Sum {
+    const { code, select, ints, vectors } = this.#writers;
+    if (typeof value === 'number') return sumOf(value);
+    switch (value.kind) {
+      case 'variable':
+        return this.#held.get(value) as Sum;
+      case 'intParameter':
+        return sumOf(code.int(this.#linker.parameters[value.index]));
+      case 'int':
+        return ints.apply(value.op, this.#sum(value.a), this.#sum(value.b));
+      case 'any':
+        return ints.truthOf(select.compare('ne', vectors.select.anyLane(this.#vector(value.mask)), 0));
+      case 'buffer':
+        return sumOf(code.int(this.#linker.buffers[value.buffer]));
+      case 'advance':
+        return combine(this.#sum(value.from), this.#sum(value.by), bytesPerElement(this.#elementType(value)));
+      case 'system':
+        return this.#system(value);
+      case 'id':
+        return unprintable(value, 'a CPU');
+    }
+  }
+
+  #system({ op, args }: ir.SystemOperation): Sum {
+    const { code, select, sums } = this.#writers;
+    const word = (): Address => sums.address(this.#sum(args[0]), WORD, false);
+    if (op === 'load') return sumOf(select.load(word()));
+    if (op === 'scratch') return sumOf(select.addressOf(code.frame.lanes[0]));
+    if (op === 'call') {
+      const words = code.frame.words.map(inFrame);
+      args.map((arg) => this.#int(arg)).forEach((value, i) => select.store(words[i], value));
+      code.effect(select.callC.ints);
+      return sumOf(select.load(words[0]));
+    }
+    if (op === 'store') select.store(word(), this.#int(args[1]));
+    else select.pause();
+    return sumOf(0);
+  }
+
+  #vector(value: ir.Vector): Value {
+    if (value.kind === 'variable') return this.#held.get(value) as Value;
+    const { vectors } = this.#writers;
+    const args = 'args' in value ? value.args.map((arg) => this.#vector(arg)) : [];
+    const type = vectors.laneType(
+      (value.kind === 'apply' ? value.args[args.length - 1] : value).type as ir.NumberType,
+    );
+    switch (value.kind) {
+      case 'constant':
+        return vectors.splat(value.value, type);
+      case 'bits':
+        return vectors.bits(value.pattern);
+      case 'realParameter':
+        return vectors.broadcast('float64', inFrame(this.#linker.parameters[value.index]), type);
+      case 'fromInt':
+        return vectors.select.broadcast(vectors.select.fromInt(type, this.#int(value.value)));
+      case 'laneNumbers':
+        return vectors.constant(type, range(this.#linker.program.lanes));
+      case 'broadcast':
+        return vectors.broadcast(this.#elementType(value.from), this.#address(value.from), type);
+      case 'load': {
+        const [held, at] = [this.#elementType(value.from), this.#address(value.from)];
+        if (this.#isWhole(value.count)) return vectors.load(held, at, type);
+        return vectors.loadFirst(held as LaneType, at, type, this.#int(value.count as ir.Int));
+      }
+      case 'shuffle':
+        return vectors.shuffle(args[0], args[1], value.lanes);
+      case 'toReal':
+        return vectors.toReal(args[0]);
+      case 'apply':
+        return vectors.apply(value.op, args, type);
+      case 'shift':
+        return value.by === 0 ? args[0] : vectors.select.shift(args[0], value.by);
+      case 'library':
+        return callByLane(this.#writers, this.#linker.laneLoop(value.name), args);
+      case 'host':
+        return unprintable(value, 'a CPU');
+    }
+  }
+
+  #int(value: ir.Int | ir.Pointer): Value {
+    return this.#writers.sums.value(this.#sum(value));
+  }
+
+  #address(pointer: ir.Pointer): Address {
+    const buffer = bufferOf(pointer);
+    const { type, space } = this.#linker.program.buffers[buffer];
+    const written = this.#changes?.buffers;
+    const isStable = space === 'input' || !(written?.has(buffer) || written?.has('any'));
+    return this.#writers.sums.address(this.#sum(pointer), bytesPerElement(type), isStable);
+  }
+
+  #elementType(pointer: ir.Pointer): ElementType {
+    return this.#linker.program.buffers[bufferOf(pointer)].type;
+  }
+
+  #isWhole(count: ir.Int | undefined): boolean {
+    return count === undefined || count === this.#linker.program.lanes;
+  }
+
+  /** The others are declared inside the statements that change them. */
+  #declaredOf({ variables }: Changes): ir.Variable[] {
+    return [...variables].filter((variable) => this.#held.has(variable));
+  }
+
+  #valuesOf(variables: readonly ir.Variable[]): Value[] {
+    return variables.map((variable) => {
+      const held = this.#held.get(variable) as Sum | Value;
+      return held instanceof Value ? held : this.#writers.sums.value(held);
+    });
+  }
+
+  #bind(variables: readonly ir.Variable[], values: readonly Value[]): void {
+    variables.forEach((variable, i) => {
+      const isSum = variable.type === 'int' || variable.type === 'pointer';
+      this.#held.set(variable, isSum ? sumOf(values[i]) : values[i]);
+    });
+  }
+}
+
+function changesIn(
+  statements: readonly ir.Statement[],
+  changes: Changes = { variables: new Set(), buffers: new Set() },
+): Changes {
+  for (let i = 0; i < statements.length; i++) {
+    const statement = statements[i];
+    if (statement.kind === 'assign') changes.variables.add(statement.variable);
+    else if (statement.kind === 'store' || statement.kind === 'copy')
+      changes.buffers.add(bufferOf(statement.to));
+    else if (statement.kind === 'call') changes.buffers.add('any');
+    else if (statement.kind === 'for') changesIn(statement.body, changes);
+    else if (statement.kind === 'if') changesIn(statement.otherwise, changesIn(statement.then, changes));
+  }
+  return changes;
+}

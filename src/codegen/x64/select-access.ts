@@ -1,0 +1,102 @@
+/** Selects the instructions that load, store and convert vectors, with AVX2 or AVX-512. */
+import { bytesPerElement, type ElementType, type Precision } from '../../nest/dtype.ts';
+import { range } from '../../nest/lists.ts';
+import type { LaneType, VectorSelector } from '../machine/architecture.ts';
+import { type Address, type Form, GENERAL, type Operand, Value, VECTOR } from '../machine/code.ts';
+import type { ProcedureWriter } from '../machine/procedure-writer.ts';
+import { single } from './forms.ts';
+
+type Access = Omit<VectorSelector, 'apply' | 'applyToInt32s' | 'shift' | 'anyLane' | 'shuffle'>;
+
+const LANE_NAMES: Readonly<Record<LaneType, string>> = { int32: 'dq', float32: 'ps', float64: 'pd' };
+
+export function selectAccess(
+  code: ProcedureWriter,
+  precision: Precision,
+  bytes: number,
+  { applyToInt32s }: Pick<VectorSelector, 'applyToInt32s'>,
+): Access {
+  const isAvx512 = bytes === 64;
+  const pure = (form: Form, ...operands: Operand[]): Value => code.pure(form, VECTOR, operands);
+  const fromInt32 = (value: Value): Value => pure(single('vmovd', [16, 4]), value);
+  const spread = (size: number): Form => single(size === 4 ? 'vbroadcastss' : 'vbroadcastsd', [bytes, size]);
+
+  /** The mask of the 32-bit words that make up the first `count` elements. */
+  function maskOfFirst(size: number, count: Value): Value {
+    const elements = code.constant(range(bytes / 4).map((word) => Math.floor((4 * word) / size)));
+    return applyToInt32s('lt', elements, pure(spread(4), fromInt32(count)));
+  }
+
+  function loadNarrow(type: ElementType, at: Address, lanes: number): Value {
+    const size = bytesPerElement(type);
+    const extension = type.startsWith('u') ? 'zx' : 'sx';
+    if (lanes === 1)
+      return fromInt32(
+        code.read(single(`mov${extension}.${size === 1 ? 'byte' : 'word'}`, [4, size]), GENERAL, at),
+      );
+    return code.read(
+      single(`vpmov${extension}${size === 1 ? 'b' : 'w'}d`, [4 * lanes, size * lanes]),
+      VECTOR,
+      at,
+    );
+  }
+
+  function storeNarrow(size: number, at: Address, value: Value, lanes: number): void {
+    const letter = size === 1 ? 'b' : 'w';
+    if (lanes === 1) return code.effect(single(`vpextr${letter}`, [size, 16]), [at, value, 0]);
+    if (isAvx512) return code.effect(single(`vpmovd${letter}`, [size * lanes, 4 * lanes]), [at, value]);
+    // Each half of the register gathers its low bytes at its start, and then the two starts are brought together.
+    const lowBytes = size === 1 ? [0x0c080400, 0] : [0x05040100, 0x0d0c0908];
+    const picks = code.constant(range(8).map((word) => lowBytes[word % 2]));
+    let narrow = pure(single('vpshufb', [32, 32, 32], { inMemory: 1 }), value, picks);
+    if (lanes === 8) {
+      const starts = code.constant(size === 1 ? [0, 4, 0, 0, 0, 0, 0, 0] : [0, 1, 4, 5, 0, 0, 0, 0]);
+      narrow = pure(single('vpermps', [32, 32, 32], { inMemory: 1 }), starts, narrow);
+    }
+    code.effect(moveOf(size * lanes), [at, narrow]);
+  }
+
+  return {
+    fromInt(type, value) {
+      if (type === 'int32') return fromInt32(value);
+      // The instruction keeps the other lanes of a register, so it waits for it. Zero is always ready.
+      const form = single(type === 'float32' ? 'vcvtsi2ss' : 'vcvtsi2sd', [16, 16, 8], { inMemory: 1 });
+      return pure(form, code.constant([0]), value);
+    },
+    broadcast(from) {
+      const form = spread(precision === 'f32' ? 4 : 8);
+      return from instanceof Value ? pure(form, from) : code.read(form, VECTOR, from);
+    },
+    convert(from, to, value, lanes) {
+      const [toBytes, fromBytes] = [to, from].map(bytesPerElement);
+      const count = Math.max(lanes, 16 / Math.max(toBytes, fromBytes));
+      const name = `vcvt${to === 'int32' ? 't' : ''}${LANE_NAMES[from]}2${LANE_NAMES[to]}`;
+      return pure(single(name, [count * toBytes, count * fromBytes], { inMemory: 0 }), value);
+    },
+    join: (low, high) =>
+      pure(single(isAvx512 ? 'vinsertf64x4' : 'vinsertf128', [bytes, bytes, bytes / 2]), low, high, 1),
+    upperHalf: (value) =>
+      pure(single(isAvx512 ? 'vextractf64x4' : 'vextractf128', [bytes / 2, bytes]), value, 1),
+
+    load(type, at, lanes) {
+      const size = bytesPerElement(type);
+      return size < 4 ? loadNarrow(type, at, lanes) : code.read(moveOf(size * lanes), VECTOR, at);
+    },
+    store(type, at, value, lanes) {
+      const size = bytesPerElement(type);
+      if (size < 4) storeNarrow(size, at, value, lanes);
+      else code.effect(moveOf(size * lanes), [at, value]);
+    },
+    // Lanes outside the mask are not touched, so they may lie past the end of a page.
+    loadFirst: (size, at, count) => code.read(masked(bytes), VECTOR, at, [maskOfFirst(size, count), at]),
+    storeFirst: (size, at, value, count) => code.effect(masked(bytes), [at, maskOfFirst(size, count), value]),
+  };
+}
+
+function moveOf(bytes: number): Form {
+  return single(bytes === 4 ? 'vmovss' : bytes === 8 ? 'vmovsd' : 'vmovups', [bytes, bytes]);
+}
+
+function masked(bytes: number): Form {
+  return bytes === 64 ? single('vmovups', [64, 8, 64]) : single('vmaskmovps', [32, 32, 32]);
+}

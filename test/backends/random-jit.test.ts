@@ -1,0 +1,3 @@
+import { describeRandomNests } from '../support/backends.ts';
+
+describeRandomNests('jit', 300);
