@@ -9,7 +9,7 @@ import type { Architecture } from './architecture.ts';
 import type { Block, Branch, Instruction, Loop, Operand } from './code.ts';
 import { BANKS, forEachValue, NEGATED, NO_REGISTER, Value } from './code.ts';
 import type { Frame } from './frame.ts';
-import { HERE, type Label, label, type Line, line, memory, type Place } from './lines.ts';
+import { HERE, type Label, label, type Line, line, memory, type Memory, type Place } from './lines.ts';
 import type { Liveness, LoopDemand } from './liveness.ts';
 import { destinationOf, type Holders, RegisterFile, registerOf } from './register-file.ts';
 
@@ -88,7 +88,8 @@ class Allocator {
     if (operand instanceof Value)
       return mayBeMemory && isInMemory(operand) ? registers.placeOf(operand) : registers.load(operand);
     const base = operand.base ? registers.load(operand.base).number : this.#architecture.frameBase;
-    return memory(base, operand.offset, operand.index && registers.load(operand.index).number, operand.scale);
+    const index = operand.index && registers.load(operand.index).number;
+    return memory(base, operand.offset, index, operand.scale, operand.isBroadcast);
   }
 
   #cheapestVariant(instruction: Instruction): Instruction {
@@ -110,8 +111,9 @@ class Allocator {
     const { isTied, inMemory } = form.constraints;
     let moves = 0;
     for (let i = 0; i < operands.length; i++) {
-      const operand = operands[i] as Value;
-      if (operand.register === NO_REGISTER) moves += i === inMemory && isInMemory(operand) ? 0 : 1;
+      const operand = operands[i];
+      if (!(operand instanceof Value)) moves += i === inMemory ? 0 : Infinity;
+      else if (operand.register === NO_REGISTER) moves += i === inMemory && isInMemory(operand) ? 0 : 1;
       else if (isTied && i === 0) {
         const destination = destinationOf(result as Value);
         if (!this.#registers.diesNow(operand)) moves++;
@@ -177,11 +179,7 @@ class Allocator {
     this.#conform(body, carried, atHead, []);
     registers.emit([this.#architecture.jump(head, again)]);
 
-    carried.forEach((value, i) => {
-      if (value.register !== NO_REGISTER) return registers.rename(value, results[i]);
-      results[i].home = value.home;
-      results[i].isAtHome = true;
-    });
+    carried.forEach((value, i) => registers.rename(value, results[i]));
     registers.now = body.end + carried.length + 1;
     registers.held().forEach(registers.releaseIfDead);
   }
@@ -207,9 +205,12 @@ class Allocator {
   }
 
   #copyInTurn(merged: readonly Value[], sources: readonly Value[]): void {
+    const registers = this.#registers;
     merged.forEach((value, i) => {
-      this.#registers.copy(value, sources[i]);
-      this.#registers.now++;
+      // So an accumulator for which there is no room keeps one slot through a whole nest of loops.
+      if (sources[i].merges && registers.diesNow(sources[i])) registers.rename(sources[i], value);
+      else registers.copy(value, sources[i]);
+      registers.now++;
     });
   }
 
@@ -230,8 +231,10 @@ class Allocator {
       merged.forEach((value, i) => {
         const source = block.yields[i];
         if (value.meetsIn !== NO_REGISTER) wanted[value.bank][value.meetsIn] = source;
-        else if (source !== value)
-          registers.emit(this.#architecture.store(registers.homeFor(value), registers.load(source)));
+        else if (source.home !== value.home || !source.isAtHome) {
+          for (const other of block.yields) if (other.home === value.home) registers.displace(other);
+          registers.emit(this.#architecture.store(value.home as Memory, registers.load(source)));
+        }
       });
       registers.arrange(wanted);
     });

@@ -34,11 +34,14 @@ export class Value {
   merges: readonly Value[] | undefined = undefined;
   /** Where it is when it is in no register: a constant, an argument, or a slot that it was spilled to. */
   home: Memory | number | undefined = undefined;
+  /** For a constant vector with one real in all its lanes. */
+  real: number | undefined = undefined;
   /** The merged value that it flows into, and so would like to share a register with. */
   heir: Value | undefined = undefined;
 
   // Set by `liveness.ts`.
-  isNeeded = false;
+  /** How many of the instructions and merges that are needed read it. With none, it is not needed itself. */
+  readers = 0;
   start = -1;
   /** Positions, in order. A loop's invariant is also used at the loop's end, since the next trip needs it. */
   readonly uses: number[] = [];
@@ -65,6 +68,8 @@ export interface Address {
   readonly offset: number;
   /** Whether the innermost loop leaves the memory there unchanged. */
   readonly isStable: boolean;
+  /** In place of a vector, it has one element for all the lanes. */
+  readonly isBroadcast?: boolean;
 }
 
 /** A number is an immediate. */
@@ -76,6 +81,10 @@ export interface Constraints {
   readonly isTied?: boolean;
   /** The operand that may be read straight from memory. */
   readonly inMemory?: number;
+  /** Whether that memory may also be one element for all the lanes. */
+  readonly broadcasts?: boolean;
+  /** It only loads, and an instruction that reads memory could do the same. */
+  readonly loads?: 'vector' | 'element';
   /** Forms that compute the same from the operands in another order. */
   readonly variants?: readonly { readonly form: Form; readonly order: readonly number[] }[];
   /** It may change every register. What it takes and gives lies in the frame. */

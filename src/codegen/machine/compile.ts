@@ -2,7 +2,7 @@
  * Compiles a loop program to machine code. Each procedure goes through these steps:
  *
  *     select instructions, sharing and hoisting them      translate.ts, procedure-writer.ts, and the target's selectors
- *     drop dead code, and find each value's uses          liveness.ts
+ *     drop dead code, fold loads, and find values' uses   liveness.ts, fold-loads.ts
  *     allocate registers, and lay out the branches        allocate.ts
  *     encode                                              lines.ts, and the target's opcodes
  */
@@ -88,7 +88,7 @@ class Compilation implements Linker {
       args = places.map((place) => writers.code.int(place));
       new Translator(writers, this).procedure(procedure, args);
     });
-    const callee = { label, arguments: places.map((place, i) => (args[i].isNeeded ? place : undefined)) };
+    const callee = { label, arguments: places.map((place, i) => (args[i].readers > 0 ? place : undefined)) };
     this.#callees.set(procedure, callee);
     return callee;
   }

@@ -14,6 +14,8 @@ export interface Memory {
   readonly index: number;
   readonly scale: number;
   readonly offset: number;
+  /** In place of a vector, it has one element for all the lanes. */
+  readonly isBroadcast: boolean;
 }
 
 export interface Label {
@@ -42,8 +44,8 @@ export function register(bank: Bank, number: number): Register {
   return { kind: 'register', bank, number };
 }
 
-export function memory(base: number, offset: number, index = -1, scale = 1): Memory {
-  return { kind: 'memory', base, index, scale, offset };
+export function memory(base: number, offset: number, index = -1, scale = 1, isBroadcast = false): Memory {
+  return { kind: 'memory', base, index, scale, offset, isBroadcast };
 }
 
 export function label(name: string): Label {

@@ -6,6 +6,7 @@
  */
 import { type Block, type Branch, forEachValue, type Instruction, type Loop, type Node } from './code.ts';
 import { BANKS, type Value } from './code.ts';
+import { foldLoads } from './fold-loads.ts';
 
 export interface LoopDemand {
   /** The values that it uses and does not define, each with a weight that grows with how often. */
@@ -35,8 +36,7 @@ export function findLiveness(root: Block, effects: readonly Instruction[]): Live
 function markNeeded(effects: readonly Instruction[]): void {
   const found: Value[] = [];
   const mark = (value: Value): void => {
-    if (!value.isNeeded) found.push(value);
-    value.isNeeded = true;
+    if (value.readers++ === 0) found.push(value);
   };
   for (let i = 0; i < effects.length; i++) forEachValue(effects[i].operands, mark);
   for (let i = 0; i < found.length; i++)
@@ -59,12 +59,13 @@ class Numbering implements Liveness {
     this.#frequency *= FREQUENCY[block.role];
     this.#isRare ||= block.role === 'rare';
     block.start = this.#position;
+    foldLoads(block.nodes);
     const kept: Node[] = [];
     for (let i = 0; i < block.nodes.length; i++) {
       const node = block.nodes[i];
       if (node.kind === 'branch') kept.push(this.#branch(node));
       else if (node.kind === 'loop') kept.push(this.#loop(node));
-      else if (node.result?.isNeeded !== false) kept.push(this.#instruction(node));
+      else if (node.result?.readers !== 0) kept.push(this.#instruction(node));
     }
     block.nodes = kept;
     block.end = this.#position;
@@ -151,7 +152,7 @@ class Numbering implements Liveness {
 
 /** Those of `values` whose counterpart in `merged` is needed. */
 function neededOf(values: readonly Value[], merged: readonly Value[]): Value[] {
-  return values.filter((_, i) => merged[i].isNeeded);
+  return values.filter((_, i) => merged[i].readers > 0);
 }
 
 function mostLive(values: readonly Value[], bank: number, from: number, to: number): number {

@@ -86,10 +86,13 @@ export class RegisterFile {
     this.emit(this.#architecture.move(this.assign(copy), from));
   }
 
+  /** A value takes over the register of one that is dead, or if that is in none, its slot. */
   rename(from: Value, to: Value): void {
     const number = from.register;
     this.release(from);
-    this.#hold(to, number);
+    if (number !== NO_REGISTER) return this.#hold(to, number);
+    to.home = from.home;
+    this.noteAtHome(to);
   }
 
   readonly release = (value: Value): void => {
@@ -104,7 +107,7 @@ export class RegisterFile {
   /** Makes sure that a value is at home, as well as in any register. */
   spill(value: Value): void {
     if (value.isAtHome) return;
-    this.emit(this.#architecture.store(this.homeFor(value), registerOf(value)));
+    this.emit(this.#architecture.store(this.#homeFor(value), registerOf(value)));
     value.isAtHome = true;
     this.#spilled.push(value);
   }
@@ -114,8 +117,15 @@ export class RegisterFile {
     this.release(value);
   };
 
-  /** A merged value is written on several paths, outside the span of its uses, so it shares its slot with no other. */
-  homeFor(value: Value): Memory {
+  /** Moves a value out of its slot, which is about to be written. */
+  displace(value: Value): void {
+    this.load(value);
+    value.home = undefined;
+    value.isAtHome = false;
+  }
+
+  /** A merged value is written on several paths, outside the span of its uses, so its slot is never offered to another. */
+  #homeFor(value: Value): Memory {
     const { bank, merges, start, uses } = value;
     if (value.home !== undefined) return value.home as Memory;
     let slot = merges ? undefined : this.#slots.find((slot) => slot.bank === bank && slot.end < start);

@@ -40,6 +40,7 @@ export class VectorWriter {
     const key = Object.is(value, -0) ? `${type} -0` : `${type} ${value}`;
     let known = this.#splats.get(key);
     if (!known) this.#splats.set(key, (known = this.constant(type, Array(this.#lanes).fill(value))));
+    if (type !== 'int32') known.real = type === 'float32' ? Math.fround(value) : value;
     return known;
   }
 
@@ -64,6 +65,8 @@ export class VectorWriter {
   apply(op: Primitive, args: readonly Value[], type: LaneType = this.real): Value {
     const { select } = this;
     if (op === 'fround') return this.#convert('float32', type, this.#convert(type, 'float32', args[0]));
+    const divisor = op === 'div' ? args[1].real : undefined;
+    if (divisor && hasExactReciprocal(divisor)) return select.apply('mul', [args[0], this.splat(1 / divisor)]);
     if (type !== 'int32' || op === 'select') return select.apply(op, args);
     return op === 'add'
       ? select.apply('bitAdd', args)
@@ -167,6 +170,12 @@ export class VectorWriter {
     const positive = this.apply('greater', [value, this.splat(0)]);
     return this.apply('nearest', [this.apply('lesser', [positive, this.splat(255)])]);
   }
+}
+
+/** A power of two, of either sign, such that both it and its reciprocal are normal f32s. */
+function hasExactReciprocal(value: number): boolean {
+  const exponent = Math.round(Math.log2(Math.abs(value)));
+  return Math.abs(exponent) <= 126 && Math.abs(value) === 2 ** exponent;
 }
 
 function inRegisters(held: ElementType): LaneType {

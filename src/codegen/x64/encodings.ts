@@ -110,6 +110,8 @@ export const VEX: Readonly<Record<string, string>> = {
   vblendmpd: 'rkvm 66.0f38 65 EVEX E',
   kandw: 'rvm 0f 41 L',
   kandb: 'rvm 66.0f 41 L',
+  kandnw: 'rvm 0f 42 L',
+  kandnb: 'rvm 66.0f 42 L',
   korw: 'rvm 0f 45 L',
   korb: 'rvm 66.0f 45 L',
   knotw: 'rm 0f 44',

@@ -20,9 +20,9 @@ export function single(name: string, sizes: readonly number[], constraints?: Con
 }
 
 /** Of two operands, the second of which may be in memory, and which may change places. */
-export function commutative(name: string, sizes: readonly number[], isTied = false): Form {
+export function commutative(name: string, sizes: readonly number[], constraints?: Constraints): Form {
   return once(`${name} ${sizes} either way`, () => {
-    const form = single(name, sizes, { isTied, inMemory: 1 });
-    return new Form(form.write, { isTied, inMemory: 1, variants: [{ form, order: [1, 0] }] });
+    const form = single(name, sizes, { inMemory: 1, ...constraints });
+    return new Form(form.write, { variants: [{ form, order: [1, 0] }], ...form.constraints });
   });
 }

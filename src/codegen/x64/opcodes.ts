@@ -69,7 +69,7 @@ class X64Opcode implements Opcode {
     else if (!this.#needsEvex(pattern, places)) this.#vexPrefix(out, pattern, places, high);
     else {
       this.#evexPrefix(out, pattern, places, high);
-      displacementUnit = this.#sizes[m];
+      displacementUnit = (rm as Memory).isBroadcast ? laneBytesOf(pattern) : this.#sizes[m];
     }
     out.byte(pattern.opcode + (roles[0] === 'o' ? (rm as Register).number & 7 : 0));
     if (m >= 0)
@@ -78,9 +78,10 @@ class X64Opcode implements Opcode {
   }
 
   print(places: readonly Place[]): string {
-    const { roles } = this.#patternFor(places);
+    const pattern = this.#patternFor(places);
+    const { roles } = pattern;
     const operands = places.map((place, i) => {
-      const text = printPlace(place, this.#sizes[i]);
+      const text = printPlace(place, (place as Memory).isBroadcast ? laneBytesOf(pattern) : this.#sizes[i]);
       if (roles[i] === 'k' || roles[i] === 'z') return `{${text}}${roles[i] === 'z' ? '{z}' : ''}`;
       return `${i > 0 ? ',' : ''} ${text}`;
     });
@@ -129,15 +130,16 @@ class X64Opcode implements Opcode {
   }
 
   #evexPrefix(out: Encoding, pattern: Pattern, places: readonly Place[], high: number): void {
-    const { roles, r, m, v, prefix, map, flags } = pattern;
+    const { roles, r, m, v, prefix, map } = pattern;
     const [reg, rm, source] = [numberAt(places, r), numberAt(places, m), numberAt(places, v)];
     const mask = roles[1] === 'k' || roles[1] === 'z' ? numberAt(places, 1) : 0;
-    const wide = flags.includes('W') || flags.includes('E') ? 0x80 : 0;
+    const wide = laneBytesOf(pattern) === 8 ? 0x80 : 0;
+    const broadcast = (places[m] as Memory).isBroadcast ? 0x10 : 0;
     out.byte(0x62);
     // For a register in ModRM.rm, X is the fifth bit of its number.
     out.byte(((~(high | ((rm & 16) >> 3)) & 7) << 5) | (~reg & 16) | VEX_MAPS.indexOf(map));
     out.byte(wide | ((~source & 15) << 3) | 4 | prefix);
-    out.byte((roles[1] === 'z' ? 0x80 : 0) | (this.#length << 5) | ((~source & 16) >> 1) | mask);
+    out.byte((roles[1] === 'z' ? 0x80 : 0) | (this.#length << 5) | broadcast | ((~source & 16) >> 1) | mask);
   }
 }
 
@@ -156,6 +158,11 @@ function parse(text: string): Pattern {
     extension: Number(flags.find((flag) => flag[0] === '/')?.slice(1) ?? 0),
     flags,
   };
+}
+
+/** Under EVEX. */
+function laneBytesOf({ flags }: Pattern): number {
+  return flags.includes('W') || flags.includes('E') ? 8 : 4;
 }
 
 function fits(roles: string, places: readonly Place[]): boolean {
@@ -228,7 +235,7 @@ function printPlace(place: Place, bytes: number): string {
     const parts = [base === RIP ? 'rip+constants' : printGeneral(base, 8)];
     if (index !== NO_REGISTER) parts.push(`+${printGeneral(index, 8)}*${scale}`);
     if (offset !== 0) parts.push(`${offset > 0 ? '+' : ''}${offset}`);
-    return `${MEMORY_NAMES[Math.log2(bytes)]} ptr [${parts.join('')}]`;
+    return `${MEMORY_NAMES[Math.log2(bytes)]} ${place.isBroadcast ? 'bcst' : 'ptr'} [${parts.join('')}]`;
   }
   if (place.bank === GENERAL) return printGeneral(place.number, bytes);
   return `${place.bank === VECTOR ? `${'xyz'[bytes >> 5]}mm` : 'k'}${place.number}`;

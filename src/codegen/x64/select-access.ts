@@ -2,7 +2,7 @@
 import { bytesPerElement, type ElementType, type Precision } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
 import type { LaneType, VectorSelector } from '../machine/architecture.ts';
-import { type Address, type Form, GENERAL, type Operand, Value, VECTOR } from '../machine/code.ts';
+import { type Address, Form, GENERAL, type Operand, Value, VECTOR } from '../machine/code.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
 import { single } from './forms.ts';
 
@@ -20,6 +20,9 @@ export function selectAccess(
   const pure = (form: Form, ...operands: Operand[]): Value => code.pure(form, VECTOR, operands);
   const fromInt32 = (value: Value): Value => pure(single('vmovd', [16, 4]), value);
   const spread = (size: number): Form => single(size === 4 ? 'vbroadcastss' : 'vbroadcastsd', [bytes, size]);
+  const laneBytes = precision === 'f32' ? 4 : 8;
+  const wholeLoad = new Form(moveOf(bytes).write, { loads: 'vector' });
+  const elementLoad = new Form(spread(laneBytes).write, isAvx512 ? { loads: 'element' } : {});
 
   /** The mask of the 32-bit words that make up the first `count` elements. */
   function maskOfFirst(size: number, count: Value): Value {
@@ -64,8 +67,7 @@ export function selectAccess(
       return pure(form, code.constant([0]), value);
     },
     broadcast(from) {
-      const form = spread(precision === 'f32' ? 4 : 8);
-      return from instanceof Value ? pure(form, from) : code.read(form, VECTOR, from);
+      return from instanceof Value ? pure(spread(laneBytes), from) : code.read(elementLoad, VECTOR, from);
     },
     convert(from, to, value, lanes) {
       const [toBytes, fromBytes] = [to, from].map(bytesPerElement);
@@ -80,7 +82,9 @@ export function selectAccess(
 
     load(type, at, lanes) {
       const size = bytesPerElement(type);
-      return size < 4 ? loadNarrow(type, at, lanes) : code.read(moveOf(size * lanes), VECTOR, at);
+      return size < 4
+        ? loadNarrow(type, at, lanes)
+        : code.read(size * lanes === bytes ? wholeLoad : moveOf(size * lanes), VECTOR, at);
     },
     store(type, at, value, lanes) {
       const size = bytesPerElement(type);

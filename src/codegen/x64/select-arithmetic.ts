@@ -12,25 +12,41 @@ type Arithmetic = Pick<VectorSelector, 'apply' | 'applyToInt32s' | 'shift' | 'an
 const ROUNDINGS = { nearest: 8, floor: 9, ceil: 10, trunc: 11 };
 const PREDICATES = { eq: 0, ne: 4, lt: 17, le: 18 };
 
-const BITWISE = { bitAnd: 'vandps', bitOr: 'vorps', bitXor: 'vxorps', and: 'vandps', or: 'vorps' };
+const BITWISE = { bitAnd: 'vandps', bitOr: 'vorps', bitXor: 'vxorps' };
 
 export function selectArithmetic(code: ProcedureWriter, precision: Precision, bytes: number): Arithmetic {
   const [reals, ints, masks] = precision === 'f32' ? ['ps', 'd', 'w'] : ['pd', 'q', 'b'];
   const hasMaskBank = bytes === 64;
   const maskBank = hasMaskBank ? MASK : VECTOR;
   const [two, three, four] = [2, 3, 4].map((count) => Array<number>(count).fill(bytes));
-  /** What each negation negated, so that a multiply-add can take the sign itself. */
+  /** What each negation negated, be it a real or a mask, so that a later instruction can do that for nothing. */
   const negations = new Map<Value, Value>();
 
   const pure = (form: Form, ...operands: Operand[]): Value => code.pure(form, VECTOR, operands);
-  const symmetric = (name: string, a: Value, b: Value): Value => pure(commutative(name, three), a, b);
+  const symmetric = (name: string, a: Value, b: Value): Value =>
+    pure(commutative(name, three, { broadcasts: broadcasts(name) }), a, b);
   const ordered = (name: string, operands: readonly Operand[], bank: Bank = VECTOR): Value =>
-    code.pure(single(name, three, { inMemory: 1 }), bank, operands);
+    code.pure(single(name, three, { inMemory: 1, broadcasts: broadcasts(name) }), bank, operands);
   /** Every lane has `top` in its highest 32 bits, and `rest` in any others. */
   const pattern = (top: number, rest: number): Value =>
     code.constant(range(bytes / 4).map((word) => (precision === 'f32' || word % 2 === 1 ? top : rest)));
   const sign = (): Value => pattern(0x80000000, 0);
   const magnitude = (): Value => pattern(0x7fffffff, 0xffffffff);
+
+  const onMasks = (stem: string, ...operands: Value[]): Value =>
+    code.pure(single(stem + masks, []), MASK, operands);
+
+  function negation(value: Value, negated: Value): Value {
+    negations.set(negated, value);
+    return negated;
+  }
+
+  function both(a: Value, b: Value): Value {
+    const [first, second] = negations.has(a) ? [a, b] : [b, a];
+    const unless = negations.get(first);
+    if (hasMaskBank) return unless ? onMasks('kandn', unless, second) : onMasks('kand', a, b);
+    return unless ? ordered('vandnps', [unless, second]) : symmetric('vandps', a, b);
+  }
 
   function mulAdd(args: readonly Value[]): Value {
     const [a, b, c] = args.map((arg) => negations.get(arg) ?? arg);
@@ -39,6 +55,8 @@ export function selectArithmetic(code: ProcedureWriter, precision: Precision, by
   }
 
   function select(mask: Value, a: Value, b: Value): Value {
+    const unless = negations.get(mask);
+    if (unless) return select(unless, b, a);
     if (hasMaskBank)
       return pure(single(`vblendm${reals}`, [bytes, 8, bytes, bytes], { inMemory: 2 }), mask, b, a);
     if (b.home === 0) return symmetric('vandps', mask, a);
@@ -46,8 +64,14 @@ export function selectArithmetic(code: ProcedureWriter, precision: Precision, by
     return pure(single('vblendvps', four, { inMemory: 1 }), b, a, mask);
   }
 
-  /** The two orders of `vminps` disagree only on NaN and on zeros of opposite signs, and the bits settle both. */
+  /** `vminps` gives its second operand if either is NaN, and if both are zeros. */
   function extreme(op: 'min' | 'max', a: Value, b: Value): Value {
+    const [bound, other] = a.real === undefined ? [b, a] : [a, b];
+    if (bound.real !== undefined && !Number.isNaN(bound.real) && !Object.is(bound.real, -0)) {
+      const bounded = ordered(`v${op}${reals}`, [bound, other]);
+      return op === 'max' && bound.real === 0 ? symmetric(`vadd${reals}`, bounded, bound) : bounded;
+    }
+    // The bits of the two orders settle both cases.
     const [x, y] = [ordered(`v${op}${reals}`, [a, b]), ordered(`v${op}${reals}`, [b, a])];
     const either = symmetric('vorps', x, y);
     if (op === 'min') return either;
@@ -66,11 +90,8 @@ export function selectArithmetic(code: ProcedureWriter, precision: Precision, by
         case 'sub':
         case 'div':
           return ordered(`v${op}${reals}`, args);
-        case 'neg': {
-          const negated = symmetric('vxorps', a, sign());
-          negations.set(negated, a);
-          return negated;
-        }
+        case 'neg':
+          return negation(a, symmetric('vxorps', a, sign()));
         case 'abs':
           return symmetric('vandps', a, magnitude());
         case 'sqrt':
@@ -106,13 +127,14 @@ export function selectArithmetic(code: ProcedureWriter, precision: Precision, by
         case 'ne':
           return ordered(`vcmp${reals}`, [a, b, PREDICATES[op]], maskBank);
         case 'and':
+          return both(a, b);
         case 'or':
-          return hasMaskBank
-            ? code.pure(single(`k${op}${masks}`, []), MASK, args)
-            : symmetric(BITWISE[op], a, b);
+          return hasMaskBank ? onMasks('kor', a, b) : symmetric('vorps', a, b);
         case 'not':
-          if (hasMaskBank) return code.pure(single(`knot${masks}`, []), MASK, args);
-          return symmetric('vxorps', a, pattern(0xffffffff, 0xffffffff));
+          return negation(
+            a,
+            hasMaskBank ? onMasks('knot', a) : symmetric('vxorps', a, pattern(0xffffffff, 0xffffffff)),
+          );
       }
     },
     applyToInt32s: (op, a, b) =>
@@ -123,10 +145,15 @@ export function selectArithmetic(code: ProcedureWriter, precision: Precision, by
   };
 }
 
+/** A broadcast element must be as wide as the instruction's lanes, and the bitwise ones serve both precisions. */
+function broadcasts(name: string): boolean {
+  return /^v(add|sub|mul|div|min|max|cmp)/.test(name);
+}
+
 /** Of the addend and then the factors. Any of the three can be the one overwritten, and either of the others in memory. */
 function fused(stem: string, reals: string, sizes: readonly number[]): Form {
   return once(`${stem} ${reals} ${sizes[0]}`, () => {
-    const constraints = { isTied: true, inMemory: 2 };
+    const constraints = { isTied: true, inMemory: 2, broadcasts: true };
     const variant = (digits: number, ...order: number[]): { form: Form; order: number[] } => ({
       form: single(`${stem}${digits}${reals}`, sizes, constraints),
       order,

@@ -33,7 +33,7 @@ export function selectInts(code: ProcedureWriter, convention: Convention, hasVec
     add: (a, b, scale) => lea(a, b, scale, 0),
     offset: (a, by) => (isInt32(by) ? lea(a, undefined, 1, by) : lea(a, code.int(by), 1, 0)),
     subtract: (a, b) => pure(single('sub', WORDS, { isTied: true, inMemory: 1 }), a, b),
-    multiply: (a, b) => pure(commutative('imul', WORDS, true), a, b),
+    multiply: (a, b) => pure(commutative('imul', WORDS, { isTied: true }), a, b),
     scale(a, by) {
       if ([2, 3, 5, 9].includes(by)) return lea(a, a, by - 1, 0);
       if (Number.isInteger(Math.log2(by))) return shift('shl', a, Math.log2(by));
@@ -55,7 +55,7 @@ export function selectInts(code: ProcedureWriter, convention: Convention, hasVec
       return select.load(inFrame(words[0]));
     },
     shiftRight: (a, bits) => shift('shr', a, bits),
-    bitwise: (op, a, b) => pure(commutative(op, WORDS, true), a, b),
+    bitwise: (op, a, b) => pure(commutative(op, WORDS, { isTied: true }), a, b),
     choose: (when, a, b) => pure(choice(when), a, b),
     compare(when, a, b) {
       if (typeof b === 'number' && isInt32(b))

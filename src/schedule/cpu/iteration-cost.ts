@@ -79,7 +79,7 @@ export function overTile(byVariation: readonly number[], rows: number, columns: 
 /** Cells are computed a row at a time, so a row's values come and go while the columns' stay. */
 export function registersNeeded({ held, nodes }: IterationCost, rows: number, columns: number): number {
   const temporaries = Math.min(Math.ceil(Math.log2(Math.max(nodes[BY_CELL], 1))), 4);
-  return (
-    held[BY_CELL] * rows * columns + held[BY_COLUMN] * (rows > 1 ? columns : 1) + held[BY_ROW] + temporaries
-  );
+  const shared = held[BY_COLUMN] * (rows > 1 ? columns : 1) + held[BY_ROW];
+  // Even a body of one instruction must load its operands somewhere.
+  return held[BY_CELL] * rows * columns + Math.max(shared + temporaries, 2);
 }
