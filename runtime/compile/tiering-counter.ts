@@ -58,7 +58,7 @@ export class TieringCounter {
     const inspectingCostsMore =
       usage.inspectionsInARow >= HABITUAL_INSPECTIONS && this.#perCall < REPAYS_INSPECTING;
     if (work < REPAYS_WASM || inspectingCostsMore) return ['js'];
-    return work < REPAYS_NATIVE ? ['wasm', 'js'] : ['native', 'wasm', 'js'];
+    return work < REPAYS_NATIVE ? ['jit', 'wasm', 'js'] : ['jit', 'native', 'wasm', 'js'];
   }
 
   noteAnalysis(inspected: boolean): void {

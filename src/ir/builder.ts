@@ -134,8 +134,8 @@ export class Builder {
     this.add({ kind: 'store', to, value, count });
   }
 
-  call<Args>(procedure: Callee<Args>, args: NoInfer<Args>): void {
-    this.add({ kind: 'call', procedure, args: procedure.inOrder(args) });
+  call<Args>(procedure: Callee<Args>, args: NoInfer<Args>, isHot = false): void {
+    this.add({ kind: 'call', procedure, args: procedure.inOrder(args), isHot });
   }
 
   /** A loop that is known to make one trip is written as straight code. */

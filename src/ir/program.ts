@@ -150,7 +150,13 @@ export type Statement =
       readonly then: readonly Statement[];
       readonly otherwise: readonly Statement[];
     }
-  | { readonly kind: 'call'; readonly procedure: Procedure; readonly args: readonly (Int | Pointer)[] }
+  /** `isHot` is a hint that most of the program's time goes to this call. A procedure has at most one such. */
+  | {
+      readonly kind: 'call';
+      readonly procedure: Procedure;
+      readonly args: readonly (Int | Pointer)[];
+      readonly isHot?: boolean;
+    }
   /** A hint, which may name any address and which a backend may drop. */
   | { readonly kind: 'prefetch'; readonly at: Pointer }
   /** Every invocation of a workgroup must get here. Each then sees what the others stored in workgroup buffers. */

@@ -75,6 +75,6 @@ export class IntWriter {
   }
 }
 
-function negated({ when, test, operands }: Condition): Condition {
+export function negated({ when, test, operands }: Condition): Condition {
   return { when: NEGATED[when], test, operands };
 }

@@ -8,6 +8,7 @@ import { unprintable } from '../source.ts';
 import type { LaneType } from './architecture.ts';
 import { type Address, Value } from './code.ts';
 import { inFrame, WORD } from './frame.ts';
+import { negated } from './ints.ts';
 import { callByLane } from './library.ts';
 import type { Label, Memory } from './lines.ts';
 import { combine, type Sum, sumOf } from './sums.ts';
@@ -104,7 +105,14 @@ export class Translator {
       this.#statements(statements);
       return this.#valuesOf(changed);
     };
-    this.#bind(changed, code.branch(ints.isNotZero(this.#sum(condition)), arm(then), arm(otherwise)));
+    const test = ints.isNotZero(this.#sum(condition));
+    // A call empties the registers, so the arm without one decides what they hold afterwards.
+    const [thenCalls, otherwiseCalls] = [alwaysCalls(then), alwaysCalls(otherwise)];
+    const results =
+      otherwiseCalls && !thenCalls
+        ? code.branch(negated(test), arm(otherwise), arm(then), true)
+        : code.branch(test, arm(then), arm(otherwise), thenCalls && !otherwiseCalls);
+    this.#bind(changed, results);
   }
 
   /** The test is made once before the loop and then at its foot, so what is hoisted runs only if the body does. */
@@ -138,8 +146,12 @@ export class Translator {
     );
   }
 
-  #call({ procedure, args }: ir.StatementOf<'call'>): void {
+  #call({ procedure, args, isHot }: ir.StatementOf<'call'>): void {
     const { code, select } = this.#writers;
+    if (isHot) {
+      procedure.arguments.forEach((variable, i) => this.#held.set(variable, this.#sum(args[i])));
+      return this.#statements(procedure.body);
+    }
     const callee = this.#linker.callee(procedure);
     callee.arguments.forEach((place, i) => place && select.store(inFrame(place), this.#int(args[i])));
     code.effect(select.call(callee.label));
@@ -262,6 +274,14 @@ export class Translator {
       this.#held.set(variable, isSum ? sumOf(values[i]) : values[i]);
     });
   }
+}
+
+function alwaysCalls(statements: readonly ir.Statement[]): boolean {
+  return statements.some((statement) =>
+    statement.kind === 'if'
+      ? alwaysCalls(statement.then) && alwaysCalls(statement.otherwise)
+      : statement.kind === 'call' && !statement.isHot,
+  );
 }
 
 function changesIn(

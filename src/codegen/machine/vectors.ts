@@ -66,7 +66,8 @@ export class VectorWriter {
     const { select } = this;
     if (op === 'fround') return this.#convert('float32', type, this.#convert(type, 'float32', args[0]));
     const divisor = op === 'div' ? args[1].real : undefined;
-    if (divisor && hasExactReciprocal(divisor)) return select.apply('mul', [args[0], this.splat(1 / divisor)]);
+    if (divisor && hasExactReciprocal(divisor))
+      return select.apply('mul', [args[0], this.splat(1 / divisor)]);
     if (type !== 'int32' || op === 'select') return select.apply(op, args);
     return op === 'add'
       ? select.apply('bitAdd', args)
