@@ -17,7 +17,7 @@ export default defineConfig({
     include: ['test/**/*.test.ts'],
     // These need more than `npm ci` installs; each has a script of its own.
     exclude: ['test/gpu/**', 'test/system/**'],
-    // The system tests take native.
+    // The system tests take the rest.
     provide: { rangeBackends: ['js', 'wasm'] },
     setupFiles: ['test/support/verify-programs.ts'],
     testTimeout: 120_000,

@@ -25,6 +25,6 @@ jobs:
       - run: npm test
         if: runner.os != 'Windows'
       # Windows has no native backend.
-      - run: npx vitest run test/nest test/plan test/wasm test/backends/known-answers test/backends/random- -t "^(?!.*on native)"
+      - run: npx vitest run test/nest test/plan test/wasm test/jit test/backends/known-answers test/backends/random- -t "^(?!.*on native)"
         if: runner.os == 'Windows'
       - run: npm run examples

@@ -15,6 +15,7 @@ import { inspectionCount } from '../host/reflection/inspector.ts';
 import { sourceOf } from '../host/reflection/observer.ts';
 import type { Task } from '../host/task.ts';
 import type { Executable } from '../run/executable.ts';
+import { withoutWaiting } from './background.ts';
 import { analyse, requireBody } from './callbacks/analysis.ts';
 import type { Analysis } from './callbacks/index.ts';
 import { SlipCheck } from './callbacks/slip-check.ts';
@@ -89,18 +90,22 @@ export function* select(
     const bodyKey = body?.key;
     let last = attempts[name]?.bodyKey === bodyKey ? attempts[name] : undefined;
     if (!last || isWorthRetrying(last, isNamed, eagerly)) {
+      const build = (): Task<Executable> =>
+        compileForCpu(CPU_BACKENDS[name], nest, body ?? callingBody(nest, source), options);
+      const noteRefusal = (error: NestError): CompileAttempt => {
+        const retries = isShortage(error) ? (last?.retries ?? new Backoff()) : undefined;
+        return (attempts[name] = { bodyKey, outcome: error, retries });
+      };
       try {
-        const outcome = yield* compileForCpu(
-          CPU_BACKENDS[name],
-          nest,
-          body ?? callingBody(nest, source),
-          options,
-        );
+        const mayWait = name !== 'native' || isNamed || eagerly;
+        const outcome = mayWait
+          ? yield* build()
+          : withoutWaiting(build, (error) => noteRefusal(asRefusal(error)));
+        if (!outcome) continue;
         last = attempts[name] = { bodyKey, outcome };
       } catch (error) {
         if (!isRefusal(error)) throw error;
-        const retries = isShortage(error) ? (last?.retries ?? new Backoff()) : undefined;
-        last = attempts[name] = { bodyKey, outcome: error, retries };
+        last = noteRefusal(error);
       }
     }
     const { outcome } = last;
@@ -121,6 +126,11 @@ function isRefusal(error: unknown): error is NestError {
   return (
     error instanceof NestError && (error.code === 'BACKEND_UNAVAILABLE' || error.code === 'BACKEND_FAILED')
   );
+}
+
+/** For a failure that has no caller to be thrown to. */
+function asRefusal(cause: unknown): NestError {
+  return isRefusal(cause) ? cause : new NestError('BACKEND_FAILED', (cause as Error).message, { cause });
 }
 
 function isWorthRetrying({ outcome, retries }: CompileAttempt, isNamed: boolean, eagerly: boolean): boolean {

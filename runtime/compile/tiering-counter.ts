@@ -6,8 +6,8 @@ import { product } from '../../src/nest/lists.ts';
 import { iterationsOf, type Nest, rowShape } from '../../src/nest/nest.ts';
 import type { CpuBackendName } from '../backends/backend.ts';
 
-/** What `js` does in the few milliseconds that a wasm kernel takes to build. */
-const REPAYS_WASM = 2 ** 20;
+/** What `js` does in the few milliseconds that a kernel takes to build in this process. */
+const REPAYS_COMPILING = 2 ** 20;
 /**
  * Some tens of milliseconds on `wasm`. That is less than a C compiler takes, because a native kernel is kept on
  * disk, and so is built once for all processes.
@@ -45,7 +45,7 @@ export class TieringCounter {
 
   /** Whether one call alone would repay compiling. */
   get isLarge(): boolean {
-    return this.#perCall >= REPAYS_WASM;
+    return this.#perCall >= REPAYS_COMPILING;
   }
 
   /** Counts a call, and lists the backends that it is worth trying for it, fastest first. */
@@ -57,7 +57,7 @@ export class TieringCounter {
     const work = Math.min(usage.work, usage.calls * this.#perCall);
     const inspectingCostsMore =
       usage.inspectionsInARow >= HABITUAL_INSPECTIONS && this.#perCall < REPAYS_INSPECTING;
-    if (work < REPAYS_WASM || inspectingCostsMore) return ['js'];
+    if (work < REPAYS_COMPILING || inspectingCostsMore) return ['js'];
     return work < REPAYS_NATIVE ? ['jit', 'wasm', 'js'] : ['jit', 'native', 'wasm', 'js'];
   }
 

@@ -7,6 +7,8 @@
 export interface Wait<Result> {
   sync(): Result;
   async(): Promise<Result>;
+  /** Present if it waits only for what this task does. */
+  readonly task?: Task<Result>;
 }
 
 export type Task<Result> = Generator<Wait<unknown>, Result, unknown>;
@@ -38,12 +40,29 @@ export async function performAsync<Result>(task: Task<Result>): Promise<Result> 
   return step.value;
 }
 
+/** Gives nothing, and abandons the task, if it comes to something that it would have to wait for. */
+export function performIfReady<Result>(task: Task<Result>): { result: Result } | undefined {
+  let step = task.next();
+  while (!step.done) {
+    let inner: { result: unknown } | undefined;
+    try {
+      inner = step.value.task && performIfReady(step.value.task);
+    } catch (error) {
+      step = task.throw(error);
+      continue;
+    }
+    if (!inner) return void task.return(undefined as Result);
+    step = task.next(inner.result);
+  }
+  return { result: step.value };
+}
+
 /** A whole task as one wait. `around` decides when it starts and what is awaited, unless the driver blocks. */
 export function whenAwaited<Result>(
   task: Task<Result>,
   around: (start: () => Promise<Result>) => Promise<Result>,
 ): Task<Result> {
-  return waitFor({ sync: () => perform(task), async: () => around(() => performAsync(task)) });
+  return waitFor({ task, sync: () => perform(task), async: () => around(() => performAsync(task)) });
 }
 
 /** Those who await the task while it is in progress share its outcome. One who blocks cannot, and performs it anew. */

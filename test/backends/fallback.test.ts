@@ -2,6 +2,7 @@ import { afterEach, expect, it, vi } from 'vitest';
 import { compileNest, NestError, runNest } from '../../runtime/index.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { select } from '../../runtime/compile/select.ts';
+import { jitBackend } from '../../runtime/backends/jit/index.ts';
 import { nativeBackend } from '../../runtime/backends/native/index.ts';
 import { perform } from '../../runtime/host/task.ts';
 import { filled, listOf, multiply, productSpec } from '../support/arrays.ts';
@@ -83,18 +84,21 @@ it('moves auto up a backend as repeated work repays it', () => {
     return [...new Set(Array.from({ length: calls }, () => autoBackend(nest, multiply)))];
   };
   expect(backendsFor(4, 10)).toEqual(['js']);
-  expect(backendsFor(48, 3000)).toEqual(['js', 'wasm', 'native']);
-  expect(backendsFor(700, 1)).toEqual(['native']);
-  expect(compileNest(productSpec(filled([4, 4], 1), filled([4, 4], 1)), multiply).backend).toBe('native');
+  expect(backendsFor(48, 3000)).toEqual(['js', 'jit']);
+  expect(backendsFor(700, 1)).toEqual(['jit']);
+  expect(compileNest(productSpec(filled([4, 4], 1), filled([4, 4], 1)), multiply).backend).toBe('jit');
 });
 
 it.each([
-  ['a shortage ever more rarely, until it has passed', 'EMFILE: too many open files', 701, 5, 'native'],
-  ['a lasting failure once', 'out of order', 702, 1, 'wasm'],
-])('auto tries native after %s', (_, message, n, attempts, afterwards) => {
+  ['a shortage ever more rarely, until it has passed', 'EMFILE: too many open files', 401, 5, 'jit'],
+  ['a lasting failure once', 'out of order', 402, 1, 'wasm'],
+])('auto tries jit after %s', (_, message, n, attempts, afterwards) => {
   const nest = parseSpec(productSpec(filled([n, n], 1), filled([n, n], 1)));
   const backend = () => autoBackend(nest, multiply);
-  const target = vi.spyOn(nativeBackend, 'target').mockImplementation(() => {
+  vi.spyOn(nativeBackend, 'target').mockImplementation(() => {
+    throw new NestError('BACKEND_UNAVAILABLE', 'no compiler');
+  });
+  const target = vi.spyOn(jitBackend, 'target').mockImplementation(() => {
     throw new NestError('BACKEND_UNAVAILABLE', message);
   });
   expect(Array.from({ length: 16 }, backend)).toEqual(Array(16).fill('wasm'));

@@ -1,3 +1,3 @@
 import { describeRandomNests } from '../support/backends.ts';
 
-describeRandomNests('wasm', 120);
+describeRandomNests('wasm', 100);

@@ -59,7 +59,7 @@ describe('nestile bench', () => {
   it.each([
     ['bench i i=0', 'nothing to time'],
     ['bench ij i=1e8 j=1e8', "over half of this machine's memory"],
-    ['bench i i=5 --backend cuda', 'Use auto, native, wasm, js'],
+    ['bench i i=5 --backend cuda', 'Use auto, jit, native, wasm, js'],
     ['bench i i=5 --threads 0', "Option --threads is '0'"],
     ['bench i i=5 --threads 999', 'Too many threads'],
     ['machine now', "takes no arguments. Remove 'now'"],

@@ -123,6 +123,7 @@ describe('conv2d', () => {
     ['js', 12],
     ['wasm', 20],
     ['native', 2],
+    ['jit', 15],
   ])('agrees with the definition on %s, for %i random layers', (backend, count) => {
     for (let seed = 0; seed < count; seed++) checkRandomConv(100 * count + seed, backend);
   });

@@ -3,7 +3,7 @@ import { expect } from 'vitest';
 import { NestError } from '../../runtime/index.ts';
 import { forEachPoint, product } from '../../src/nest/lists.ts';
 
-export const CPU_BACKENDS = ['js', 'wasm', 'native'];
+export const CPU_BACKENDS = ['js', 'wasm', 'native', 'jit'];
 
 /** Elements from -1 to 1, row-major. */
 export function randomArray(random, shape, Type = Float64Array) {

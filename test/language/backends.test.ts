@@ -1,35 +1,15 @@
 /** The language from end to end, on each CPU backend. NESTILE_FUZZ=100 runs a hundred times as many random cases. */
 import { describe, expect, it } from 'vitest';
 import { compileNest, runNest, runUntiled } from '../../runtime/index.ts';
-import { range } from '../../src/nest/lists.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
-import { seededRandom } from '../support/random.ts';
-import { CAPTURED, fuzzSpec, randomCallback } from './generator.ts';
+import { randomCallbackNest } from './random-callbacks.ts';
 import { numbersOf } from './specs.ts';
-import { compile, CPU_BACKENDS, fromSource, FUZZ_SCALE, interpretNest, operationsOf } from './support.ts';
+import { compile, CPU_BACKENDS, fromSource, FUZZ_SCALE, interpretNest } from './support.ts';
 
 const specOf = (...values) => ({
   inputs: { a: [Float64Array.from(values), 'i'] },
   outputs: { out: { index: 'i' } },
 });
-
-/** One callback with several outputs, each from a random callback of its own: that saves compilations of C. */
-function randomNest(seed, precision) {
-  const random = seededRandom(1_000_000 + seed);
-  const names = range(6).map((i) => `out${i}`);
-  const single = fuzzSpec(random, 1, ['out']);
-  const isModest = (source) => {
-    const { body } = compile(fromSource(source, CAPTURED), single, precision);
-    return body?.precision === precision && operationsOf(body).length < 500;
-  };
-  const fields = names.map((name) => {
-    let source;
-    do source = randomCallback(random, { bitwise: precision === 'f64' });
-    while (!isModest(source));
-    return `${name}: (${source})(values, at)`;
-  });
-  return { spec: fuzzSpec(random, 67, names), fn: fromSource(`(values, at) => ({ ${fields} })`, CAPTURED) };
-}
 
 describe.each(CPU_BACKENDS)('on %s', (backend) => {
   const valuesOf = (spec, fn) => numbersOf(runNest(spec, fn, { backend }))[0];
@@ -88,7 +68,7 @@ describe.each(CPU_BACKENDS)('on %s', (backend) => {
 
   it('random callbacks give the bits that JavaScript gives', { timeout: 120_000 * FUZZ_SCALE }, () => {
     for (let seed = 0; seed < 2 * FUZZ_SCALE; seed++) {
-      const { spec, fn } = randomNest(seed, 'f64');
+      const { spec, fn } = randomCallbackNest(seed, 'f64');
       const actual = numbersOf(runNest(spec, fn, { backend }));
       numbersOf(runUntiled(spec, fn)).forEach((expected, i) =>
         expect(actual[i], `seed ${seed}, output ${i}`).toEqual(expected),
@@ -97,12 +77,12 @@ describe.each(CPU_BACKENDS)('on %s', (backend) => {
   });
 });
 
-it.each(['native', 'wasm'])(
+it.each(['jit', 'native', 'wasm'])(
   'in f32, %s gives the bits that the interpreter gives',
   { timeout: 120_000 * FUZZ_SCALE },
   (backend) => {
     for (let seed = 0; seed < FUZZ_SCALE; seed++) {
-      const { spec, fn } = randomNest(seed, 'f32');
+      const { spec, fn } = randomCallbackNest(seed, 'f32');
       const expected = interpretNest(parseSpec(spec, 'f32'), compile(fn, spec, 'f32'));
       expect(numbersOf(runNest(spec, fn, { backend, precision: 'f32' })), `seed ${seed}`).toEqual(
         numbersOf(expected),
@@ -125,7 +105,7 @@ describe('a function that does not compile', () => {
     expect(compiled.fallback).toContain('built-in or bound function');
   });
 
-  it.each(['native', 'wasm'])('is refused by %s, with the reason', (backend) => {
+  it.each(['jit', 'native', 'wasm'])('is refused by %s, with the reason', (backend) => {
     expect(() => runNest(specOf(1), bound, { backend })).toThrow(
       expect.objectContaining({ code: 'NOT_COMPILABLE', message: expect.stringContaining('bound function') }),
     );

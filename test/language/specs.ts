@@ -42,3 +42,8 @@ export function standardSpec(outputs = { out: { index: 'i,j', reduce: 'max' } })
 export function numbersOf(results) {
   return Object.values(results).map(({ data }) => Array.from(data));
 }
+
+/** A function from text that no build tool has touched. It closes over the fields of `captured`. */
+export function fromSource(source, captured = {}) {
+  return new Function(...Object.keys(captured), `return (${source});`)(...Object.values(captured));
+}

@@ -4,15 +4,12 @@ import { interpreter } from '../support/evaluate.ts';
 import { nodesOf } from '../../src/body/graph.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { evaluateUntiled } from '../../src/nest/untiled.ts';
-import { numbersOf, standardSpec } from './specs.ts';
+import { fromSource, numbersOf, standardSpec } from './specs.ts';
 
-export const CPU_BACKENDS = ['js', 'native', 'wasm'];
+export { fromSource };
+
+export const CPU_BACKENDS = ['js', 'jit', 'native', 'wasm'];
 export const FUZZ_SCALE = Number(process.env.NESTILE_FUZZ ?? 1);
-
-/** A function from text that no build tool has touched. It closes over the fields of `captured`. */
-export function fromSource(source, captured = {}) {
-  return new Function(...Object.keys(captured), `return (${source});`)(...Object.values(captured));
-}
 
 export function compile(fn, spec = standardSpec(), precision = undefined) {
   return compileCallbacks(parseSpec(spec, precision), typeof fn === 'string' ? fromSource(fn) : fn);

@@ -30,9 +30,9 @@ describe.each(['f32', 'f64'])('in %s', (precision) => {
     cases: all.slice(group * LIMITS.outputs, (group + 1) * LIMITS.outputs),
   }));
 
-  test.each(groups)('group $group of the functions is accurate on native and wasm', ({ cases }) => {
+  test.each(groups)('group $group of the functions is accurate on jit, native and wasm', ({ cases }) => {
     const samples = cases.map((testCase) => samplesFor(testCase, precision));
-    for (const backend of ['native', 'wasm']) {
+    for (const backend of ['jit', 'native', 'wasm']) {
       const results = runTogether(cases, samples, precision, backend);
       cases.forEach((testCase, n) => expectAccurate(results[n], samples[n], testCase, precision, backend));
     }

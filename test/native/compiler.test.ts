@@ -3,10 +3,9 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { attempt } from '../../runtime/host/system.ts';
 import { splitWords } from '../../runtime/backends/native/compiler.ts';
-import { range } from '../../src/nest/lists.ts';
 import { scratchFolders } from '../support/scratch.ts';
-import { entriesIn, entryWith, wrappedCompiler } from './fixtures.ts';
-import { adding, addOnce, backendWith, numberedCalls, programOf } from './written-c.ts';
+import { entriesIn, wrappedCompiler } from './fixtures.ts';
+import { adding, addOnce, backendWith, programOf } from './written-c.ts';
 
 const newFolder = scratchFolders();
 const freshBackend = (env) => backendWith({ NESTILE_CACHE_DIR: newFolder(), TMPDIR: newFolder(), ...env });
@@ -42,42 +41,6 @@ it('takes the target from NESTILE_CFLAGS', () => {
     arm64: ['-march=armv8-a', { vectorBytes: 16, registers: 32, spareRegisters: 1 }],
   }[process.arch];
   expect(freshBackend({ NESTILE_CFLAGS: flags }).target()).toEqual(expected);
-});
-
-it('without a pool, warns once and launches on one thread, but refuses an asynchronous load', async () => {
-  const compiler = wrappedCompiler(newFolder(), 'if grep -q pthread "$TMPDIR/source.c"; then exit 1; fi');
-  const backend = freshBackend({ CC: compiler.path });
-  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-  const kernel = backend.load(adding(1));
-  const cells = new Int32Array(3);
-  for (const calls of [3, 2]) kernel.launch(numberedCalls(calls, cells));
-  expect([...cells]).toEqual([2, 2, 1]);
-  expect(warn).toHaveBeenCalledExactlyOnceWith(expect.stringContaining('one thread'), expect.anything());
-  warn.mockRestore();
-  await expect(backend.loadAsync(adding(1))).rejects.toMatchObject({ code: 'BACKEND_FAILED' });
-});
-
-it('builds the pool after a shortage has passed, with ever rarer attempts until then', () => {
-  const shortage = join(newFolder(), 'shortage');
-  const fail = `if [ -f '${shortage}' ]; then echo 'Too many open files' >&2; exit 1; fi`;
-  const [compiler, cache] = [wrappedCompiler(newFolder(), fail), newFolder()];
-  const kernel = freshBackend({ CC: compiler.path, NESTILE_CACHE_DIR: cache }).load(adding(1));
-  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-  onTestFinished(() => warn.mockRestore());
-  const cells = new Int32Array(2);
-  const launch = (times) => range(times).forEach(() => kernel.launch(numberedCalls(2, cells)));
-
-  writeFileSync(shortage, '');
-  const before = compiler.runs().length;
-  launch(16);
-  expect([compiler.runs().length - before, warn.mock.calls.length, entryWith(cache, 'pthread')]).toEqual([
-    5,
-    1,
-    undefined,
-  ]);
-  rmSync(shortage);
-  launch(1);
-  expect([entryWith(cache, 'pthread'), ...cells]).toEqual([expect.any(String), 17, 17]);
 });
 
 describe.each([

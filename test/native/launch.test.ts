@@ -4,7 +4,10 @@ import { range } from '../../src/nest/lists.ts';
 import { scratchFolders } from '../support/scratch.ts';
 import { adding, backendWith, numberedCalls, programOf, sharedCells } from './written-c.ts';
 
-const backend = backendWith({ NESTILE_CACHE_DIR: scratchFolders()() });
+const cache = scratchFolders()();
+const backend = backendWith({ NESTILE_CACHE_DIR: cache });
+/** It may make no machine code of its own, so its pool comes from the C compiler. */
+const allInC = backendWith({ NESTILE_CACHE_DIR: cache, NESTILE_MAX_ISA: 'none' });
 
 /** Each call counts itself into cell 0, then waits until that cell reaches cell 1. */
 const MEETING = programOf(
@@ -12,7 +15,12 @@ const MEETING = programOf(
   { includes: ['stdatomic.h', 'unistd.h'] },
 );
 
-describe.each(['launch', 'launchAsync'])('%s', (method) => {
+describe.each([
+  ['launch', 'generated', backend],
+  ['launchAsync', 'generated', backend],
+  ['launch', 'compiled', allInC],
+  ['launchAsync', 'compiled', allInC],
+])('%s on the %s pool', (method, _, backend) => {
   it.each([0, 1, 2, 7, 40])('makes each of %i calls once', async (calls) => {
     const kernel = backend.load(adding(1));
     const cells = sharedCells(calls + 1);

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { koffi } from '../../runtime/host/koffi.ts';
-import { borrow, giveBack, mostIdleBytes, reaches } from '../../runtime/backends/native/memory.ts';
+import { borrow, giveBack, mostIdleBytes, reaches } from '../../runtime/backends/foreign/memory.ts';
 import { dtypeOf, ELEMENT_TYPES } from '../../src/nest/dtype.ts';
 import { range } from '../../src/nest/lists.ts';
 

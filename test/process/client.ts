@@ -1,10 +1,17 @@
 /** Programs that need a process of their own. Each prints its outcome as JSON. */
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { devNull } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import * as kernels from '../../kernels/index.ts';
 import { compileNest, detectMachine, runNest, runNestAsync, runUntiled } from '../../runtime/index.ts';
+import { jitBackend } from '../../runtime/backends/jit/index.ts';
 import { findCompiler } from '../../runtime/backends/native/compiler.ts';
-import { range } from '../../src/nest/lists.ts';
+import { select } from '../../runtime/compile/select.ts';
+import { koffi, systemFunction } from '../../runtime/host/koffi.ts';
+import { perform } from '../../runtime/host/task.ts';
+import { range, sum } from '../../src/nest/lists.ts';
+import { parseSpec } from '../../src/nest/parse.ts';
+import { randomProgram } from '../jit/random-program.ts';
 import { filled, multiply, productSpec } from '../support/arrays.ts';
 
 const [scenario, argument] = process.argv.slice(2);
@@ -88,6 +95,73 @@ const scenarios = {
     const onAuto = () => compileNest(squareProduct(4), multiply).backend;
     const attempt = async () => [await outcomeOf(onNative), onAuto()];
     return { during: await withFreeDescriptors(Number(argument), attempt), after: await attempt() };
+  },
+
+  /** The backends of two runs, and then of one after the file is made and a better backend has had time to build. */
+  async auto() {
+    const spec = squareProduct(700);
+    const backendNow = () => {
+      if (runNest(spec, multiply, { threads: 2 }).c.data.some((value) => value !== 700))
+        throw new Error('wrong');
+      return perform(select(parseSpec(spec), multiply, { threads: 2 }, false)).executable.backend;
+    };
+    const first = [backendNow(), backendNow()];
+    if (argument) writeFileSync(argument, '');
+    for (let tries = 0; tries < 100 && backendNow() === 'wasm'; tries++) await sleep(200);
+    return [...first, backendNow()];
+  },
+
+  /** As under systemd's MemoryDenyWriteExecute: a filter on x86-64 Linux makes `mprotect` refuse execution. */
+  async withoutExecutableMemory() {
+    const rule = (code, ifTrue, ifFalse, value) => [code | (ifTrue << 16) | (ifFalse << 24), value];
+    const [LOAD, EQUALS, HAS_BITS, RETURN] = [0x20, 0x15, 0x45, 0x06];
+    const filter = Uint32Array.of(
+      ...[...rule(LOAD, 0, 0, 0), ...rule(EQUALS, 0, 3, 10)], // The call is mprotect,
+      ...[...rule(LOAD, 0, 0, 32), ...rule(HAS_BITS, 0, 1, 4)], // with PROT_EXEC:
+      ...[...rule(RETURN, 0, 0, 0x50001), ...rule(RETURN, 0, 0, 0x7fff0000)], // EPERM, or else allow it.
+    );
+    const prctl = systemFunction('int prctl(int, long, void *, long, long)');
+    const [NO_NEW_PRIVILEGES, SECCOMP] = [38, 22];
+    prctl(NO_NEW_PRIVILEGES, 1, null, 0, 0);
+    prctl(SECCOMP, 2, BigUint64Array.of(BigInt(filter.length / 2), koffi().address(filter)), 0, 0);
+    return scenarios.fallback();
+  },
+
+  /** Why not jit, and how what takes its place fares on threads. */
+  async fallback() {
+    const nest = compileNest(squareProduct(64), multiply, { threads: 2 });
+    const right = [nest.run(), await nest.runAsync()].every(({ c }) => c.data.every((value) => value === 64));
+    return { why: detectMachine().unavailable.jit, backend: nest.backend, threads: nest.plan.threads, right };
+  },
+
+  /** The executable pages that no file backs, and whether any is also writable. V8 must be making none. */
+  async codePages() {
+    const pages = () =>
+      readFileSync('/proc/self/maps', 'utf8')
+        .split('\n')
+        .map((row) => row.trim().split(/\s+/))
+        .filter((row) => row.length === 5 && row[1].includes('x'));
+    const bytes = () =>
+      sum(
+        pages().map(([span]) =>
+          span
+            .split('-')
+            .map((end) => parseInt(end, 16))
+            .reduce((from, to) => to - from),
+        ),
+      );
+    const settle = async () => {
+      for (let round = 0; round < 5; round++) await sleep(10, globalThis.gc());
+      return bytes();
+    };
+    const lanes = perform(jitBackend.target()).vectorBytes / 4;
+    const before = await settle();
+    const kernels = range(20).map((seed) =>
+      perform(jitBackend.load(randomProgram(seed, 'f32', lanes).program)),
+    );
+    const [loaded, rights] = [await settle(), [...new Set(pages().map(([, rights]) => rights))]];
+    kernels.length = 0;
+    return { rights, pages: (loaded - before) / 4096, left: (await settle()) - before };
   },
 
   compiler: () => outcomeOf(() => findCompiler({ PATH: argument }).words[0]),

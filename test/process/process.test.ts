@@ -1,7 +1,8 @@
 /** The whole library, in processes that run short of something or forbid it. */
-import { writeFileSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { wrappedCompiler } from '../native/fixtures.ts';
 import { client, growersIn, newFolder, outcomeOf } from './support.ts';
 
 const PERMISSION = process.allowedNodeEnvironmentFlags.has('--permission')
@@ -15,17 +16,43 @@ describe.concurrent('a process', () => {
   });
 
   it.each([0, 1, 2, 4])(
-    'with %i free descriptors says so, and has native once they are back',
+    'with %i free descriptors says so, and has its backends once they are back',
     async (free) => {
       const launcher = ['sh', '-c', 'ulimit -n 100 && exec "$@"', 'sh'];
       const { during, after } = await outcomeOf(['descriptors', free], {
         launcher,
         env: { NESTILE_CACHE_DIR: newFolder() },
       });
-      expect(during).toEqual([expect.stringMatching(/(EMFILE|Too many open files).*Try again/s), 'wasm']);
-      expect(after).toEqual([3, 'native']);
+      expect(during).toEqual([
+        expect.stringMatching(/(EMFILE|Too many open files).*Try again/s),
+        // With two, koffi loads, and jit needs no more.
+        free < 2 ? 'wasm' : 'jit',
+      ]);
+      expect(after).toEqual([3, 'jit']);
     },
   );
+
+  it('never starts a compiler or writes a file under auto', async () => {
+    const [compiler, cache, temporary] = [wrappedCompiler(newFolder()), newFolder(), newFolder()];
+    const env = { CC: compiler.path, NESTILE_CACHE_DIR: cache, TMPDIR: temporary };
+    expect(await outcomeOf(['auto'], { env })).toEqual(['jit', 'jit', 'jit']);
+    expect([compiler.runs(), readdirSync(cache), readdirSync(temporary)]).toEqual([[], [], []]);
+  });
+
+  it('without jit goes on while native builds, and has it at once the next time', async () => {
+    const folder = newFolder();
+    // The compiler waits for the program, so a program that waited for the compiler would fail here.
+    const gate = join(folder, 'gate');
+    const compiler = wrappedCompiler(folder, `until [ -e '${gate}' ]; do sleep 0.02; done`);
+    const env = {
+      CC: compiler.path,
+      NESTILE_CC_TIMEOUT: '30',
+      NESTILE_CACHE_DIR: newFolder(),
+      NESTILE_MAX_ISA: 'none',
+    };
+    expect(await outcomeOf(['auto', gate], { env })).toEqual(['wasm', 'wasm', 'native']);
+    expect(await outcomeOf(['auto', gate], { env })).toEqual(['native', 'native', 'native']);
+  });
 
   it('that forbids workers runs an asynchronous nest under auto, between turns of the event loop', async () => {
     expect(await outcomeOf(['withoutWorkers'], { flags: [PERMISSION, `--allow-fs-read=${client}`] })).toEqual(

@@ -43,6 +43,8 @@ it('unloads the libraries of collected kernels, and only those', async () => {
   });
 });
 
-it("keeps the pool's library, and no other, when the Node thread that loaded it ends", async () => {
-  expect(await startClient(client, 'leftLoaded', newEnvironment()).result).toBe(1);
+it("keeps a compiled pool's library, and no other, when the Node thread that loaded it ends", async () => {
+  expect(
+    await startClient(client, 'leftLoaded', { ...newEnvironment(), NESTILE_MAX_ISA: 'none' }).result,
+  ).toBe(1);
 });

@@ -104,7 +104,7 @@ describe('the tarball', () => {
   let folder;
   beforeAll(() => void (folder = project('tarball', tarball, '--ignore-scripts')));
 
-  it('works without install scripts', () => expectItWorks(folder, 'native'));
+  it('works without install scripts', () => expectItWorks(folder, 'jit'));
 
   it('works without its optional dependency', () => {
     const bare = project('bare', tarball, '--omit=optional');
@@ -127,7 +127,7 @@ describe('the tarball', () => {
       logLevel: 'error',
     });
     cpSync(beside, away);
-    expect(run(folder, 'node', [beside])).toBe(answer('native'));
+    expect(run(folder, 'node', [beside])).toBe(answer('jit'));
     expect(run(scratch, 'node', [away])).toBe(answer('wasm'));
   });
 
@@ -189,5 +189,5 @@ it('works from a git URL', () => {
   git('init');
   git('add', '.');
   git('commit', '-m', 'Snapshot');
-  expectItWorks(project('git', `git+file://${repository}`), 'native');
+  expectItWorks(project('git', `git+file://${repository}`), 'jit');
 });

@@ -3,7 +3,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { LINK_FLAGS } from '../../runtime/backends/native/flags.ts';
-import { POOL_SOURCE } from '../../runtime/backends/native/pool-source.ts';
+import { printC } from '../../src/codegen/c/print.ts';
+import { poolProgram } from '../../src/lower/pool/program.ts';
+import { JOB, POOL } from '../../src/lower/pool/records.ts';
+import { THREADS } from '../../src/lower/pool/threads.ts';
 import { numberedCalls, programOf } from '../native/written-c.ts';
 import { driven } from '../support/driven.ts';
 import { scratchFolders } from '../support/scratch.ts';
@@ -14,6 +17,15 @@ const newFolder = scratchFolders();
 const LAUNCHES = process.env.SANITIZE_NESTS ? 50_000 : 2000;
 
 const backendFor = (build) => driven(standaloneBackend(build, ({ source }) => source, newFolder()));
+
+const enumOf = (prefix, record) =>
+  `enum { ${Object.entries(record).map(([name, word]) => `${prefix}_${name} = ${word}`)} };`;
+const POOL_SOURCE = [
+  printC(poolProgram(THREADS.linux)),
+  enumOf('POOL', POOL),
+  enumOf('JOB', JOB),
+  `#define SET_FUNCTIONS ${Object.entries(THREADS.linux.functions).map(([field, name]) => `pool[POOL_${field}] = (index_t)${name}`)}`,
+].join('\n');
 
 it.each(RACE_CHECKED)('the pool has no race: $name', (build) => {
   const executable = join(newFolder(), 'stress');

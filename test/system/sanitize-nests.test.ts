@@ -2,10 +2,10 @@
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { printC } from '../../src/codegen/c/print.ts';
 import { range } from '../../src/nest/lists.ts';
+import { awkwardNest } from '../support/awkward-nest.ts';
 import { describeIntegerVectors } from '../support/integer-vectors.ts';
 import { firstDifference, numbersOf, randomNest } from '../support/random-nest.ts';
 import { scratchFolders } from '../support/scratch.ts';
-import { awkwardNest } from './sanitize/awkward-nest.ts';
 import { BUILDS } from './sanitize/builds.ts';
 import { standaloneBackend } from './sanitize/standalone-backend.ts';
 

@@ -107,7 +107,7 @@ it.each(CPU_BACKENDS)(
   },
 );
 
-it.each(['wasm', 'native'])('needs no more working memory for ten times the data on %s', (backend) => {
+it.each(['wasm', 'jit'])('needs no more working memory for ten times the data on %s', (backend) => {
   const [small, large] = isolated(
     ({ runNest }, backend) =>
       [8000, 80_000].map((m) => {

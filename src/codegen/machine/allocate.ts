@@ -127,7 +127,7 @@ class Allocator {
     const registers = this.#registers;
     const atBranch = registers.holders();
     const after = then.end + results.length;
-    let [otherwiseLines, thenLines]: Line[][] = [];
+    let otherwiseLines: Line[] = [];
     let atJoin = atBranch;
 
     registers.skipped.push([then.start, after]);
@@ -145,7 +145,7 @@ class Allocator {
 
     registers.assume(atBranch);
     const passingThrough = atHome.filter((value) => !results.includes(value));
-    thenLines = this.linesOf(() => this.#conform(then, results, atJoin, passingThrough));
+    const thenLines = this.linesOf(() => this.#conform(then, results, atJoin, passingThrough));
     atHome.forEach(registers.noteAtHome);
     registers.now = after + 1;
 
@@ -227,19 +227,30 @@ class Allocator {
     registers.alongOnePath(() => {
       this.block(block);
       for (const value of dueAtHome) registers.spill(value);
+      const sources = this.#storeYields(block.yields, merged);
       const wanted = settled.map((values) => values.slice());
-      merged.forEach((value, i) => {
-        const source = block.yields[i];
-        if (value.meetsIn !== NO_REGISTER) wanted[value.bank][value.meetsIn] = source;
-        else if (source.home !== value.home || !source.isAtHome) {
-          for (const other of block.yields) if (other.home === value.home) registers.displace(other);
-          registers.emit(this.#architecture.store(value.home as Memory, registers.load(source)));
-        }
-      });
+      merged.forEach(
+        ({ bank, meetsIn }, i) => meetsIn !== NO_REGISTER && (wanted[bank][meetsIn] = sources[i]),
+      );
       registers.arrange(wanted);
     });
     registers.assume(settled);
     registers.awaited = outer;
+  }
+
+  /** Sets those of the merged values that meet in memory. Gives the yields, with stand-ins for any that were in the way. */
+  #storeYields(yields: readonly Value[], merged: readonly Value[]): readonly Value[] {
+    const registers = this.#registers;
+    const sources = yields.slice();
+    merged.forEach(({ meetsIn, home }, i) => {
+      if (meetsIn !== NO_REGISTER || (sources[i].home === home && sources[i].isAtHome)) return;
+      for (const inTheWay of new Set(sources.filter((source) => source.home === home))) {
+        const standIn = registers.displace(inTheWay);
+        sources.forEach((source, j) => source === inTheWay && (sources[j] = standIn));
+      }
+      registers.emit(this.#architecture.store(home as Memory, registers.load(sources[i])));
+    });
+    return sources;
   }
 
   #label(): Label {

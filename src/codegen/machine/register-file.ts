@@ -1,6 +1,6 @@
 /** Which value is in which register at one point of a procedure, and the moves, spills and loads that change that. */
 import { type Architecture, spillBytes } from './architecture.ts';
-import { type Bank, BANKS, NO_REGISTER, type Value } from './code.ts';
+import { type Bank, BANKS, NO_REGISTER, Value } from './code.ts';
 import type { Frame } from './frame.ts';
 import { type Line, type Memory, type Place, register, type Register } from './lines.ts';
 
@@ -117,11 +117,14 @@ export class RegisterFile {
     this.release(value);
   };
 
-  /** Moves a value out of its slot, which is about to be written. */
-  displace(value: Value): void {
+  /** A stand-in for a value whose slot is about to be written, for the rest of this path. */
+  displace(value: Value): Value {
+    const standIn = new Value(value.id, value.bank, value.block);
+    standIn.start = this.now;
+    standIn.uses.push(...value.uses);
     this.load(value);
-    value.home = undefined;
-    value.isAtHome = false;
+    this.rename(value, standIn);
+    return standIn;
   }
 
   /** A merged value is written on several paths, outside the span of its uses, so its slot is never offered to another. */

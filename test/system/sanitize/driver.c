@@ -4,6 +4,7 @@
  * Standard input: the numbers of calls, parameters and buffers; the parameters; then for each buffer its size, its
  * alignment and its bytes. Numbers are doubles. Standard output: each buffer's bytes afterwards.
  */
+#include <pthread.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,8 +14,12 @@
 
 typedef void Entry(const double *parameters, void *const *buffers);
 Entry nestile_entry;
-bool nestile_run(Entry *entry, const double *parameters, int parameter_count, void *const *buffers, int calls,
-                 int cores, bool caller_works);
+static void **buffers;
+
+static void *make_call(void *parameters) {
+  nestile_entry(parameters, buffers);
+  return NULL;
+}
 
 /* Where there is no AddressSanitizer, a forbidden page lies against one end of each buffer. */
 static enum { MALLOC, GUARD_BEFORE, GUARD_AFTER } placement;
@@ -55,14 +60,17 @@ int main(int argc, char **argv) {
 
   size_t calls = read_number(), parameter_count = read_number(), buffer_count = read_number();
   double *parameters = read_bytes(calls * parameter_count * sizeof(double), sizeof(double));
-  void **buffers = place(buffer_count * sizeof(void *), sizeof(void *));
+  buffers = place(buffer_count * sizeof(void *), sizeof(void *));
   size_t sizes[buffer_count];
   for (size_t i = 0; i < buffer_count; i++) {
     sizes[i] = read_number();
     buffers[i] = read_bytes(sizes[i], read_number());
   }
 
-  require(nestile_run(nestile_entry, parameters, parameter_count, buffers, calls, 1, false), "start a thread");
+  pthread_t threads[calls + 1];
+  for (size_t i = 0; i < calls; i++)
+    require(pthread_create(&threads[i], NULL, make_call, parameters + i * parameter_count) == 0, "start a thread");
+  for (size_t i = 0; i < calls; i++) pthread_join(threads[i], NULL);
 
   for (size_t i = 0; i < buffer_count; i++) require(fwrite(buffers[i], 1, sizes[i], stdout) == sizes[i], "write");
   return 0;

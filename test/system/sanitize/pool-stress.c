@@ -1,16 +1,29 @@
 /*
  * Several threads launch on the pool at once, as Node's threads do, with and without working themselves.
  * The cells are plain integers, so ThreadSanitizer reports any launch that does not order its calls' memory.
- * It is compiled after the pool's own source. Prints the number of calls made.
+ * It is compiled after the pool's program, as C, and the layout of its records. Prints the number of calls made.
  */
+#include <pthread.h>
+#include <signal.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 enum { CALLERS = 5, MOST_CALLS = 9, CORES = 3 };
 
+static index_t pool[POOL_words];
 static int launches;
 static atomic_long calls_made;
+
+static void set_up_pool(void) {
+  *(double *)&pool[POOL_workerParameters] = (index_t)pool;
+  pool[POOL_entry] = (index_t)nestile_entry;
+  pool[POOL_ticksInASecond] = 1000000000;
+  SET_FUNCTIONS;
+  pthread_attr_init((pthread_attr_t *)&pool[POOL_threadAttributes]);
+  pthread_attr_setdetachstate((pthread_attr_t *)&pool[POOL_threadAttributes], PTHREAD_CREATE_DETACHED);
+}
 
 static void increment(const double *parameters, void *const *buffers) {
   ((int *)buffers[0])[(int)parameters[0]]++;
@@ -18,7 +31,7 @@ static void increment(const double *parameters, void *const *buffers) {
 }
 
 static void launch_and_check(unsigned *seed) {
-  int calls = rand_r(seed) % (MOST_CALLS + 1);
+  int calls = 1 + rand_r(seed) % MOST_CALLS;
   double parameters[MOST_CALLS][2];
   int *cells = malloc(MOST_CALLS * sizeof(int));
   for (int call = 0; call < MOST_CALLS; call++) {
@@ -26,7 +39,17 @@ static void launch_and_check(unsigned *seed) {
     parameters[call][1] = rand_r(seed) % 8 == 0 ? rand_r(seed) % 200 : 0;
   }
   void *buffers[] = {cells};
-  if (!nestile_run(increment, parameters[0], 2, buffers, calls, CORES, rand_r(seed) % 2)) abort();
+  /* It is freed at once, so a thread that touches a finished job is reported too. */
+  index_t *job = calloc(JOB_words, sizeof(index_t));
+  job[JOB_entry] = (index_t)increment;
+  job[JOB_parameters] = (index_t)parameters;
+  job[JOB_parameterBytes] = sizeof parameters[0];
+  job[JOB_buffers] = (index_t)buffers;
+  job[JOB_unclaimed] = job[JOB_unfinished] = calls;
+  job[JOB_callerWorks] = rand_r(seed) % 2;
+  job[JOB_mostWorkers] = calls > CORES ? calls : CORES;
+  nestile_entry((double[]){(index_t)pool, (index_t)job}, NULL);
+  free(job);
   for (int call = 0; call < MOST_CALLS; call++)
     if (cells[call] != call + (call < calls)) abort();
   free(cells);
@@ -53,14 +76,12 @@ static void run_callers(int count) {
 }
 
 static int count_workers(void) {
-  take_lock();
-  int count = workers;
-  pthread_mutex_unlock(&lock);
-  return count;
+  return __atomic_load_n(&pool[POOL_workers], __ATOMIC_RELAXED);
 }
 
 int main(int argc, char **argv) {
   launches = atoi(argv[argc - 1]);
+  set_up_pool();
   run_callers(CALLERS);
   int most_workers = count_workers();
   /* Every worker retires, and the pool starts again from nothing. */

@@ -1,5 +1,5 @@
 /** Every primitive and conversion that instruction sets spell differently, on every pair of awkward values. */
-import { allocate, ELEMENT_TYPES } from '../../../src/nest/dtype.ts';
+import { allocate, ELEMENT_TYPES } from '../../src/nest/dtype.ts';
 
 const MAGNITUDES = [0, 0.5, 1, 1.5, 2.5, 255.5, 70000, 2 ** 31, 2 ** 70, Infinity];
 const VALUES = [NaN, ...MAGNITUDES.flatMap((magnitude) => [magnitude, -magnitude])];

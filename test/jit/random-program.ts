@@ -1,0 +1,163 @@
+/**
+ * Random loop programs whose variables change places in nested loops, branches and calls. Lowering never writes such
+ * tangles, and they are where a register allocator goes wrong. Each part is made with the function that it computes.
+ */
+import { Builder } from '../../src/ir/builder.ts';
+import { advance } from '../../src/ir/ints.ts';
+import { verify } from '../../src/ir/verify.ts';
+import { realType } from '../../src/nest/dtype.ts';
+import { range } from '../../src/nest/lists.ts';
+import { seededRandom } from '../support/random.ts';
+
+/** Values stay within this of 0, so that f32 holds every product. */
+const LIMIT = 999;
+const clamp = (value) => Math.max(Math.min(value, LIMIT), -LIMIT) + 0;
+const int = (op, a, b) => ({ kind: 'int', op, a, b });
+
+const INT_OPERATORS = {
+  add: (a, b) => a + b,
+  sub: (a, b) => a - b,
+  mul: (a, b) => a * b,
+  min: Math.min,
+  max: Math.max,
+  lt: (a, b) => Number(a < b),
+  le: (a, b) => Number(a <= b),
+  eq: (a, b) => Number(a === b),
+};
+
+/** `expected` is what the program leaves in its one buffer, which starts as zeros. */
+export function randomProgram(seed, precision, lanes) {
+  const random = seededRandom(seed);
+  const code = new Builder(precision);
+  const cellAt = (cell) => advance({ kind: 'buffer', buffer: 0 }, lanes * cell);
+  const splat = (value) => code.vector({ kind: 'fromInt', value });
+  const parameters = range(3).map(() => random.int(-9, 9));
+  const state = new Map();
+  const valueOf = (variable) => state.get(variable);
+  let total = 0;
+
+  const addToTotal = code.procedure('addToTotal', { amount: 'int' }, ({ amount }) =>
+    code.store(cellAt(0), code.apply('add', code.vector({ kind: 'load', from: cellAt(0) }), splat(amount))),
+  );
+
+  function expression(ints, depth) {
+    if (depth === 0 || random.chance(0.3)) {
+      const [variable, index, number] = [random.pick(ints), random.int(0, 2), random.int(-9, 9)];
+      const leaves = [
+        [variable, () => valueOf(variable)],
+        [{ kind: 'intParameter', index }, () => parameters[index]],
+        [number, () => number],
+      ];
+      return leaves[random.pick([0, 0, 0, 1, 2])];
+    }
+    const [[a, first], [b, second]] = [expression(ints, depth - 1), expression(ints, depth - 1)];
+    const [op, divisor] = [random.pick(Object.keys(INT_OPERATORS)), random.int(1, 8)];
+    if (random.chance(0.1))
+      return [int('div', int('max', a, 0), divisor), () => Math.floor(Math.max(first(), 0) / divisor)];
+    return [int(op, a, b), () => INT_OPERATORS[op](first(), second())];
+  }
+
+  function clamped(ints) {
+    const [value, compute] = expression(ints, 2);
+    return [int('max', int('min', value, LIMIT), -LIMIT), () => clamp(compute())];
+  }
+
+  function vectorExpression(scope) {
+    const [a, b, c] = range(3).map(() => random.pick(scope.vectors));
+    const kind = random.pick(['copy', 'mulAdd', 'select', 'fromInt']);
+    if (kind === 'copy') return [a, () => valueOf(a)];
+    if (kind === 'select')
+      return [
+        code.apply('select', code.apply('lt', a, b), c, a),
+        () => valueOf(valueOf(a) < valueOf(b) ? c : a),
+      ];
+    if (kind === 'fromInt') {
+      const [value, compute] = clamped(scope.ints);
+      return [splat(value), compute];
+    }
+    const low = code.apply('lesser', code.apply('mulAdd', a, b, c), code.constant(LIMIT));
+    return [
+      code.apply('greater', low, code.constant(-LIMIT)),
+      () => clamp(valueOf(a) * valueOf(b) + valueOf(c)),
+    ];
+  }
+
+  function assign(variable, [value, compute]) {
+    code.assign(variable, value);
+    return () => state.set(variable, compute());
+  }
+
+  const STATEMENTS = {
+    setInt: (scope) => assign(random.pick(scope.changing), clamped(scope.ints)),
+    setVector: (scope) => assign(random.pick(scope.vectors), vectorExpression(scope)),
+    rotate(scope) {
+      const ring = random.shuffled(random.pick([scope.changing, scope.vectors])).slice(0, random.int(2, 5));
+      const before = ring.map((variable) => code.variable(variable));
+      ring.forEach((variable, i) => code.assign(variable, before.at(i - 1)));
+      return () => ring.map(valueOf).forEach((value, i) => state.set(ring[(i + 1) % ring.length], value));
+    },
+    call(scope) {
+      const [amount, compute] = clamped(scope.ints);
+      code.call(addToTotal, { amount });
+      return () => (total += compute());
+    },
+    branch(scope, depth) {
+      const [condition, compute] = expression(scope.ints, 2);
+      const arms = [() => {}, () => {}];
+      code.when(code.variable(condition), ...arms.map((_, i) => () => (arms[i] = block(scope, depth - 1))));
+      return () => arms[compute() === 0 ? 1 : 0]();
+    },
+    loop(scope, depth) {
+      const [end, compute] = random.chance(0.5) ? [3, () => 3] : expression(scope.ints, 1);
+      let counter, body;
+      code.loop(0, int('min', end, 3), 1, (at) => {
+        counter = at;
+        body = block({ ...scope, ints: [...scope.ints, at] }, depth - 1);
+      });
+      return () => {
+        for (let trip = 0; trip < Math.min(compute(), 3); trip++) body(state.set(counter, trip));
+      };
+    },
+  };
+
+  function block(scope, depth, length = random.int(0, 5)) {
+    const kinds = [
+      'setInt',
+      'setVector',
+      'setVector',
+      'rotate',
+      ...(depth > 0 ? ['branch', 'loop', 'loop'] : []),
+    ];
+    const steps = range(length).map(() =>
+      STATEMENTS[random.chance(0.05) ? 'call' : random.pick(kinds)](scope, depth),
+    );
+    return () => steps.forEach((step) => step());
+  }
+
+  let cells;
+  code.procedure('run', {}, () => {
+    const declare = (wrap) =>
+      range(random.pick([2, 5, 12, 40])).map((value) => {
+        const variable = code.variable(wrap(value));
+        state.set(variable, value);
+        return variable;
+      });
+    const [ints, vectors] = [declare((value) => value), declare((value) => code.constant(value))];
+    block({ ints, changing: ints, vectors }, 4, 8)();
+    const kept = [...ints, ...vectors].filter(() => random.chance(0.7));
+    kept.forEach((variable, i) =>
+      code.store(cellAt(1 + i), variable.type === 'int' ? splat(variable) : variable),
+    );
+    cells = [total, ...kept.map(valueOf)];
+  });
+
+  const program = {
+    precision,
+    lanes,
+    buffers: [{ name: 'cells', type: realType(precision), space: 'output' }],
+    parameters: parameters.map((_, i) => ({ name: `given${i}`, type: 'int' })),
+    procedures: code.procedures,
+  };
+  verify(program);
+  return { program, parameters, expected: cells.flatMap((value) => Array(lanes).fill(value)) };
+}

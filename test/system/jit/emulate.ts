@@ -1,0 +1,9 @@
+/** Loaded before each test file, so that `jit` means AVX-512 in the emulator. */
+import { afterAll } from 'vitest';
+import { CPU_BACKENDS } from '../../../runtime/compile/select.ts';
+import { scratchFolders } from '../../support/scratch.ts';
+import { startEmulator } from './emulator.ts';
+
+const emulator = startEmulator(scratchFolders()());
+afterAll(emulator.stop);
+CPU_BACKENDS.jit = emulator.backendFor();
