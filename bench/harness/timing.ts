@@ -57,3 +57,12 @@ export function inRounds(clock: typeof timeRound): Measure {
 }
 
 export const fastestRounds = inRounds(timeRound);
+
+/** A delay is what a user waits, noise and all, so the best round would flatter it. */
+export const medianRuns: Measure = async (contenders, firstCalls, { rounds }) => {
+  const samples = firstCalls.map((seconds) => [seconds]);
+  for (let round = 1; round < Math.min(rounds, 5); round++) {
+    for (const [i, contender] of contenders.entries()) samples[i].push(await contender.time(1));
+  }
+  return samples.map((times) => times.sort((a, b) => a - b)[Math.floor(times.length / 2)]);
+};

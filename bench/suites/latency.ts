@@ -5,7 +5,8 @@ import { fileURLToPath } from 'node:url';
 import { runNestAsync, type RunOptions } from 'nestile';
 import { blank } from '../harness/arrays.ts';
 import { awaiting } from '../harness/contender.ts';
-import type { Case, Contender, Measure, Suite } from '../harness/suite.ts';
+import type { Case, Contender, Suite } from '../harness/suite.ts';
+import { medianRuns } from '../harness/timing.ts';
 import { makeOperands, product, productCase, productOracle, type Operands } from '../workloads/product.ts';
 
 const FIRST_RESULT = fileURLToPath(new URL('../workloads/first-result.js', import.meta.url));
@@ -17,15 +18,6 @@ const LONG_RUNS = [
   { backend: 'wasm', n: 2500 },
   { backend: 'js', n: 1000 },
 ] as const;
-
-/** A delay is what a user waits, noise and all, so the best round would flatter it. */
-const medians: Measure = async (contenders, firstCalls, { rounds }) => {
-  const samples = firstCalls.map((seconds) => [seconds]);
-  for (let round = 1; round < Math.min(rounds, 5); round++) {
-    for (const [i, contender] of contenders.entries()) samples[i].push(await contender.time(1));
-  }
-  return samples.map((times) => times.sort((a, b) => a - b)[Math.floor(times.length / 2)]);
-};
 
 function loopDelay({ m, n, a, b }: Operands, options: RunOptions): Contender {
   const spec = {
@@ -82,7 +74,7 @@ export default {
   unit: 'ms',
   threads: [2],
   built: true,
-  measure: medians,
+  measure: medianRuns,
   cases: [
     ...LONG_RUNS.map(({ backend, n }) =>
       productCase(

@@ -1,6 +1,6 @@
 /**
  * Runs PaddleOCR's text-direction classifier, a trained MobileNetV3, on nestile and on onnxruntime-node.
- * Options: `--backend native|wasm|js`, and `--layers` for the time of each layer.
+ * Options: `--backend jit|native|wasm|js`, and `--layers` for the time of each layer.
  */
 import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';

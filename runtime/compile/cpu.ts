@@ -11,7 +11,7 @@ import { scheduleNest } from '../../src/schedule/cpu/schedule.ts';
 import type { Backend } from '../backends/backend.ts';
 import { cacheSizes } from '../host/caches.ts';
 import { debugStage, isDebugging } from '../host/diagnostics.ts';
-import type { Task } from '../host/task.ts';
+import { PAUSE, type Task } from '../host/task.ts';
 import { availableThreads } from '../host/threads.ts';
 import { CpuExecutable, type LoadedProgram } from '../run/cpu/executable.ts';
 import type { Executable } from '../run/executable.ts';
@@ -50,8 +50,10 @@ export function* compileForCpu(
   const cache = (programs[backend.name] ??= new BoundedCache(MOST_PROGRAMS));
   let loaded = cache.get(codeKey);
   if (!loaded) {
+    yield PAUSE;
     const lowered = lower(schedule.nest, strategy);
     if (isDebugging()) verify(lowered.program);
+    yield PAUSE;
     const kernel = yield* backend.load(lowered.program, nest);
     debugStage(`${backend.name} code`, () => kernel.source);
     loaded = cache.set(codeKey, { backend, lowered, kernel });

@@ -15,7 +15,6 @@ import { inspectionCount } from '../host/reflection/inspector.ts';
 import { sourceOf } from '../host/reflection/observer.ts';
 import type { Task } from '../host/task.ts';
 import type { Executable } from '../run/executable.ts';
-import { withoutWaiting } from './background.ts';
 import { analyse, requireBody } from './callbacks/analysis.ts';
 import type { Analysis } from './callbacks/index.ts';
 import { SlipCheck } from './callbacks/slip-check.ts';
@@ -23,6 +22,7 @@ import { compileForCpu } from './cpu.ts';
 import { compileForGpu } from './gpu.ts';
 import { layoutKey, sizelessKey } from './layout-key.ts';
 import type { RunOptions } from './options.ts';
+import { type Build, inBackground, inSteps } from './patience.ts';
 import type { Selection } from './selection.ts';
 import { TieringCounter, Usage } from './tiering-counter.ts';
 
@@ -85,36 +85,54 @@ export function* select(
   // What the same source passed before counts for nothing if it has since captured a faulty helper.
   const check = analysis?.isSlip ? new SlipCheck() : slips;
   let refusal: NestError | undefined;
+  let mayBuild = true;
   for (const name of fallback === undefined ? wanted : (['js'] as const)) {
     const body = name === 'js' ? undefined : analysis?.body;
     const bodyKey = body?.key;
-    let last = attempts[name]?.bodyKey === bodyKey ? attempts[name] : undefined;
-    if (!last || isWorthRetrying(last, isNamed, eagerly)) {
-      const build = (): Task<Executable> =>
-        compileForCpu(CPU_BACKENDS[name], nest, body ?? callingBody(nest, source), options);
-      const noteRefusal = (error: NestError): CompileAttempt => {
-        const retries = isShortage(error) ? (last?.retries ?? new Backoff()) : undefined;
-        return (attempts[name] = { bodyKey, outcome: error, retries });
+    const last = attemptFor(attempts, name, bodyKey);
+    if ((mayBuild || name === 'js') && (!last || isWorthRetrying(last, isNamed, eagerly))) {
+      const build: Build<Executable> = {
+        start: () => compileForCpu(CPU_BACKENDS[name], nest, body ?? callingBody(nest, source), options),
+        fail(error) {
+          const retries = isShortage(error) ? (last?.retries ?? new Backoff()) : undefined;
+          attempts[name] = { bodyKey, outcome: asRefusal(error), retries };
+        },
       };
-      try {
-        const mayWait = name !== 'native' || isNamed || eagerly;
-        const outcome = mayWait
-          ? yield* build()
-          : withoutWaiting(build, (error) => noteRefusal(asRefusal(error)));
-        if (!outcome) continue;
-        last = attempts[name] = { bodyKey, outcome };
-      } catch (error) {
-        if (!isRefusal(error)) throw error;
-        last = noteRefusal(error);
-      }
+      const impatiently = isNamed || eagerly ? undefined : impatienceFor(name, counter);
+      const outcome = impatiently ? impatiently(build) : yield* patiently(build);
+      if (outcome) attempts[name] = { bodyKey, outcome };
+      // One step is all that a call takes.
+      else if (impatiently === inSteps) mayBuild = false;
     }
-    const { outcome } = last;
-    if (!(outcome instanceof NestError))
+    const outcome = attemptFor(attempts, name, bodyKey)?.outcome;
+    if (outcome instanceof NestError) reason += ` ${(refusal = outcome).message}`;
+    else if (outcome)
       return { executable: outcome, analysis, slips: body ? undefined : check, isNamed, reason };
-    refusal = outcome;
-    reason += ` ${refusal.message}`;
   }
   throw refusal;
+}
+
+function attemptFor(
+  attempts: History['attempts'],
+  name: CpuBackendName,
+  bodyKey: string | undefined,
+): CompileAttempt | undefined {
+  return attempts[name]?.bodyKey === bodyKey ? attempts[name] : undefined;
+}
+
+/** How `auto` builds for a call, unless the call waits. */
+function impatienceFor(name: CpuBackendName, counter: TieringCounter): typeof inSteps | undefined {
+  if (name === 'native') return inBackground;
+  return name === 'js' || counter.isLarge ? undefined : inSteps;
+}
+
+function* patiently({ start, fail }: Build<Executable>): Task<Executable | undefined> {
+  try {
+    return yield* start();
+  } catch (error) {
+    if (!isRefusal(error)) throw error;
+    return void fail(error);
+  }
 }
 
 function newHistory(nest: Nest, options: RunOptions, source: string): History {
@@ -128,7 +146,7 @@ function isRefusal(error: unknown): error is NestError {
   );
 }
 
-/** For a failure that has no caller to be thrown to. */
+/** A build that no call waits for has nobody to throw to. */
 function asRefusal(cause: unknown): NestError {
   return isRefusal(cause) ? cause : new NestError('BACKEND_FAILED', (cause as Error).message, { cause });
 }

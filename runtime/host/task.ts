@@ -18,10 +18,20 @@ export function* waitFor<Result>(wait: Wait<Result>): Task<Result> {
   return (yield wait) as Result;
 }
 
+/** Waits for nothing. A task yields it between two long steps, where a driver may set the task aside. */
+export const PAUSE: Wait<void> = { sync() {}, async async() {} };
+
 export function perform<Result>(task: Task<Result>): Result {
   let step = task.next();
   while (!step.done) step = resumeAfter(step.value, task);
   return step.value;
+}
+
+/** Blocks as `perform` does, but gives nothing if it comes to a pause. It can then be called again. */
+export function performUntilPause<Result>(task: Task<Result>): { result: Result } | undefined {
+  let step = task.next();
+  while (!step.done && step.value !== PAUSE) step = resumeAfter(step.value, task);
+  return step.done ? { result: step.value } : undefined;
 }
 
 function resumeAfter<Result>(wait: Wait<unknown>, task: Task<Result>): ReturnType<typeof task.next> {
@@ -36,7 +46,10 @@ function resumeAfter<Result>(wait: Wait<unknown>, task: Task<Result>): ReturnTyp
 
 export async function performAsync<Result>(task: Task<Result>): Promise<Result> {
   let step = task.next();
-  while (!step.done) step = await step.value.async().then(task.next.bind(task), task.throw.bind(task));
+  while (!step.done) {
+    if (step.value === PAUSE) step = task.next();
+    else step = await step.value.async().then(task.next.bind(task), task.throw.bind(task));
+  }
   return step.value;
 }
 
@@ -46,7 +59,8 @@ export function performIfReady<Result>(task: Task<Result>): { result: Result } |
   while (!step.done) {
     let inner: { result: unknown } | undefined;
     try {
-      inner = step.value.task && performIfReady(step.value.task);
+      inner =
+        step.value === PAUSE ? { result: undefined } : step.value.task && performIfReady(step.value.task);
     } catch (error) {
       step = task.throw(error);
       continue;

@@ -89,6 +89,16 @@ it('moves auto up a backend as repeated work repays it', () => {
   expect(compileNest(productSpec(filled([4, 4], 1), filled([4, 4], 1)), multiply).backend).toBe('jit');
 });
 
+it('spreads compiling over several small calls, but not over large ones', () => {
+  const callsOnJs = (n, fn) => {
+    const nest = parseSpec(productSpec(filled([n, n], 1), filled([n, n], 1)));
+    return Array.from({ length: 60 }, () => autoBackend(nest, fn)).indexOf('jit');
+  };
+  // The second call of these repays compiling.
+  expect(callsOnJs(80, ({ a, b }) => a * b + 1)).toBeGreaterThan(5);
+  expect(callsOnJs(128, ({ a, b }) => a * b + 2)).toBe(0);
+});
+
 it.each([
   ['a shortage ever more rarely, until it has passed', 'EMFILE: too many open files', 401, 5, 'jit'],
   ['a lasting failure once', 'out of order', 402, 1, 'wasm'],

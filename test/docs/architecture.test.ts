@@ -8,6 +8,9 @@ import { perform } from '../../runtime/host/task.ts';
 import { compileNest } from '../../runtime/index.ts';
 import { createJob } from '../../runtime/run/job.ts';
 import { printC } from '../../src/codegen/c/print.ts';
+import { compileToMachineCode } from '../../src/codegen/machine/compile.ts';
+import { x64 } from '../../src/codegen/x64/architecture.ts';
+import { SYSTEM_V } from '../../src/codegen/x64/conventions.ts';
 import { allocate } from '../../src/nest/dtype.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 
@@ -31,6 +34,7 @@ function stages() {
     *load(program) {
       const { buffers, procedures } = program;
       printed['loop program'] = inspect({ buffers, procedures: procedures.map(({ name }) => name) });
+      printed['jit code'] = compileToMachineCode(program, x64('avx2', SYSTEM_V), () => 0).listing();
       const launch = ({ parameters }) => {
         const { length } = program.parameters;
         const line = ({ name }, i) => `${name} ${parameters[i]} ${parameters[length + i]}`;

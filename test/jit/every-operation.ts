@@ -58,8 +58,8 @@ function casesFor(code, lanes) {
   return [
     ...mulAdds,
     ...range(4).map((signs) => [
-      (a) => code.apply('mulAdd', signed(a, signs & 1), a, signed(code.constant(2), signs & 2)),
-      (a) => (signs & 1 ? -a : a) * a + (signs & 2 ? -2 : 2),
+      (a) => code.apply('mulAdd', signed(a, signs & 1), a, signed(code.constant(10 + signs), signs & 2)),
+      (a) => (signs & 1 ? -a : a) * a + (signs & 2 ? -10 - signs : 10 + signs),
     ]),
     [(a, b) => code.apply('bitSub', code.apply('bitAdd', a, b), b), (a) => a],
     [(a) => shifted(shifted(a, 1), -1), Math.abs],

@@ -5,6 +5,7 @@ import { bindKernel } from '../../runtime/backends/foreign/kernel.ts';
 import { poolProgramForHost, ThreadPool } from '../../runtime/backends/foreign/pool.ts';
 import { createJitBackend } from '../../runtime/backends/jit/index.ts';
 import { checkEntitled } from '../../runtime/host/executable-memory.ts';
+import { perform } from '../../runtime/host/task.ts';
 import { compileNest } from '../../runtime/index.ts';
 import { widestVectors } from '../../src/codegen/x64/features.ts';
 import { range } from '../../src/nest/lists.ts';
@@ -90,7 +91,7 @@ it('without a pool, warns once, launches on one thread, and tries again ever mor
   const { program, parameters, expected } = randomProgram(0, 'f64', processor.forKernels.vectorBytes / 8);
   const kernel = bindKernel(
     program,
-    loadMachineCode(program, processor.forKernels),
+    perform(loadMachineCode(program, processor.forKernels)),
     new ThreadPool(load),
     String,
   );
@@ -104,7 +105,7 @@ it('without a pool, warns once, launches on one thread, and tries again ever mor
     [[expect.stringContaining('one thread'), expect.anything()]],
   ]);
   await expect(kernel.launchAsync(launch)).rejects.toMatchObject({ code: 'BACKEND_FAILED' });
-  load.mockImplementation(() => loadMachineCode(poolProgramForHost(), processor.forInts));
+  load.mockImplementation(() => perform(loadMachineCode(poolProgramForHost(), processor.forInts)));
   kernel.launch(launch);
   await kernel.launchAsync(launch);
   expect(load).toHaveBeenCalledTimes(7);

@@ -1,7 +1,7 @@
 /** What machine code this process can run, and loading it. */
 import { arm64 } from '../../../src/codegen/arm64/architecture.ts';
 import type { Architecture } from '../../../src/codegen/machine/architecture.ts';
-import { compileToMachineCode } from '../../../src/codegen/machine/compile.ts';
+import { compileInSteps, compileToMachineCode } from '../../../src/codegen/machine/compile.ts';
 import { assemble } from '../../../src/codegen/machine/lines.ts';
 import { x64 } from '../../../src/codegen/x64/architecture.ts';
 import { SYSTEM_V, WINDOWS } from '../../../src/codegen/x64/conventions.ts';
@@ -10,6 +10,7 @@ import type { Program } from '../../../src/ir/program.ts';
 import { describe } from '../../../src/nest/errors.ts';
 import { executableMemory } from '../../host/executable-memory.ts';
 import { functionAt, systemAddress } from '../../host/koffi.ts';
+import { PAUSE, type Task } from '../../host/task.ts';
 import type { LoadedCode } from './kernel.ts';
 
 /** The values of NESTILE_MAX_ISA, narrowest first. */
@@ -66,8 +67,11 @@ const placed = new FinalizationRegistry<readonly [address: bigint, bytes: number
 );
 
 /** The code is freed once its `entry` has been collected. */
-export function loadMachineCode(program: Program, architecture: Architecture): LoadedCode {
-  const { bytes, entry: offset, stackBytes } = compile(program, architecture);
+export function* loadMachineCode(program: Program, architecture: Architecture): Task<LoadedCode> {
+  const steps = compileInSteps(program, architecture, libraryAddress);
+  let step = steps.next();
+  for (; !step.done; step = steps.next()) yield PAUSE;
+  const { bytes, entry: offset, stackBytes } = step.value;
   if (stackBytes > MOST_STACK_BYTES) throw new Error(`it needs ${stackBytes} bytes of stack`);
   const start = executableMemory().place(bytes);
   const address = start + BigInt(offset);
@@ -78,9 +82,9 @@ export function loadMachineCode(program: Program, architecture: Architecture): L
 
 /** It is compiled anew, since few kernels are ever read and the lines take far more memory than the code. */
 export function listMachineCode(program: Program, architecture: Architecture): string {
-  return compile(program, architecture).listing();
+  return compileToMachineCode(program, architecture, libraryAddress).listing();
 }
 
-function compile(program: Program, architecture: Architecture): ReturnType<typeof compileToMachineCode> {
-  return compileToMachineCode(program, architecture, (name) => Number(systemAddress(name)));
+function libraryAddress(name: string): number {
+  return Number(systemAddress(name));
 }

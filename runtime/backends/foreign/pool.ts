@@ -7,6 +7,7 @@ import { STACK_BYTES, THREADS, type Threads } from '../../../src/lower/pool/thre
 import { warn } from '../../host/diagnostics.ts';
 import { Backoff, isShortage } from '../../host/failures.ts';
 import { koffi, systemAddress, systemFunction } from '../../host/koffi.ts';
+import { perform } from '../../host/task.ts';
 import { availableThreads } from '../../host/threads.ts';
 import { NoThread } from '../backend.ts';
 import type { LoadedCode } from './kernel.ts';
@@ -33,7 +34,7 @@ let generated: ThreadPool | undefined;
 
 /** The one pool that `jit` and `native` share. */
 export function generatedPool(architecture: Architecture): ThreadPool {
-  return (generated ??= new ThreadPool(() => loadMachineCode(poolProgramForHost(), architecture)));
+  return (generated ??= new ThreadPool(() => perform(loadMachineCode(poolProgramForHost(), architecture))));
 }
 
 export function poolProgramForHost(): Program {

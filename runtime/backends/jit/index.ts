@@ -3,6 +3,7 @@ import type { Architecture } from '../../../src/codegen/machine/architecture.ts'
 import { VECTOR } from '../../../src/codegen/machine/code.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import { isShortage, TRY_AGAIN } from '../../host/failures.ts';
+import { PAUSE, type Task } from '../../host/task.ts';
 import type { Backend } from '../backend.ts';
 import { bindKernel } from '../foreign/kernel.ts';
 import { findProcessor, listMachineCode, loadMachineCode, type Processor } from '../foreign/machine-code.ts';
@@ -22,8 +23,8 @@ export function createJitBackend(find: () => Processor): Backend {
   let found: Compiler | NestError | undefined;
 
   /** A refusal is remembered too, unless it is for a shortage. */
-  function compiler(): Compiler {
-    const outcome = found ?? findCompiler(find);
+  function* compiler(): Task<Compiler> {
+    const outcome = found ?? (yield* findCompiler(find));
     if (!(outcome instanceof NestError && isShortage(outcome))) found = outcome;
     if (outcome instanceof NestError) throw outcome;
     return outcome;
@@ -32,15 +33,14 @@ export function createJitBackend(find: () => Processor): Backend {
   return {
     name: 'jit',
     *target() {
-      const { vectorBytes, registers } = compiler().architecture;
+      const { vectorBytes, registers } = (yield* compiler()).architecture;
       return { vectorBytes, registers: registers[VECTOR].length, spareRegisters: 1 };
     },
     *load(program) {
-      const { architecture, pool } = compiler();
+      const { architecture, pool } = yield* compiler();
       try {
-        return bindKernel(program, loadMachineCode(program, architecture), pool, () =>
-          listMachineCode(program, architecture),
-        );
+        const code = yield* loadMachineCode(program, architecture);
+        return bindKernel(program, code, pool, () => listMachineCode(program, architecture));
       } catch (cause) {
         throw failure('BACKEND_FAILED', 'could not compile the nest', cause);
       }
@@ -52,12 +52,14 @@ export function createJitBackend(find: () => Processor): Backend {
   };
 }
 
-function findCompiler(find: () => Processor): Compiler | NestError {
+function* findCompiler(find: () => Processor): Task<Compiler | NestError> {
   try {
     const { forKernels: architecture, forInts } = find();
     if (!architecture)
       throw new Error('it needs AVX2 and FMA, which this processor lacks or NESTILE_MAX_ISA forbids');
+    yield PAUSE;
     checkSelf(architecture);
+    yield PAUSE;
     return { architecture, pool: generatedPool(forInts) };
   } catch (cause) {
     return cause instanceof NestError

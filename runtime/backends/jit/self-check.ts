@@ -6,6 +6,7 @@ import type { Architecture } from '../../../src/codegen/machine/architecture.ts'
 import { Builder } from '../../../src/ir/builder.ts';
 import type { Program } from '../../../src/ir/program.ts';
 import { range } from '../../../src/nest/lists.ts';
+import { perform } from '../../host/task.ts';
 import { loadMachineCode } from '../foreign/machine-code.ts';
 import { addressOf } from '../foreign/memory.ts';
 
@@ -20,7 +21,7 @@ export function checkSelf(architecture: Architecture): void {
     return lane === lanes - 1 ? x : (x > before[0] ? y % DIVISOR : y) - x;
   });
   const data = Float32Array.from(before);
-  const { entry } = loadMachineCode(checkProgram(lanes), architecture);
+  const { entry } = perform(loadMachineCode(checkProgram(lanes), architecture));
   entry(Float64Array.of(lanes - 1, DIVISOR), BigUint64Array.of(addressOf(data)));
   if (expected.some((value, lane) => data[lane] !== value))
     throw new Error(`its self-check gave ${data}, and not ${expected}`);

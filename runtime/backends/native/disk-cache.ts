@@ -2,10 +2,10 @@
  * Compiled libraries on disk. An entry is a folder that holds a source, its library and the library's checksum.
  * It is built as a draft and renamed into place, so processes need no locks and a kill leaves no half entry.
  */
-import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { sum } from '../../../src/nest/lists.ts';
+import { requireLate } from '../../host/require.ts';
 import { attempt } from '../../host/system.ts';
 import { isPrivate } from './folders.ts';
 
@@ -31,7 +31,7 @@ export function entryName(compilerIdentity: string, source: string): string {
 }
 
 function digest(label: string, contents: string | Buffer): string {
-  return createHash('sha256').update(`${label}\n`).update(contents).digest('hex');
+  return requireLate('node:crypto').createHash('sha256').update(`${label}\n`).update(contents).digest('hex');
 }
 
 /** The checksum covers the name too, so a sound library under the wrong name fails it. */

@@ -1,8 +1,8 @@
 /** Where compiled code may be kept: only where no other user can change it. */
-import { randomUUID } from 'node:crypto';
 import { existsSync, lstatSync, mkdirSync, realpathSync, type Stats } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { requireLate } from '../../host/require.ts';
 import { attempt } from '../../host/system.ts';
 
 const ROOT = 0;
@@ -29,7 +29,7 @@ export function cacheFolders(env: NodeJS.ProcessEnv): string[] {
 
 /** For when another user has taken the temporary folder's name. No later process would find it. */
 export function disposableFolder(env: NodeJS.ProcessEnv): string {
-  return `${temporaryFolder(env)}-${randomUUID()}`;
+  return `${temporaryFolder(env)}-${requireLate('node:crypto').randomUUID()}`;
 }
 
 function temporaryFolder(env: NodeJS.ProcessEnv): string {

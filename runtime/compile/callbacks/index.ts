@@ -2,7 +2,6 @@
  * Compiles a nest's functions, and remembers the outcome by their source: the usual caller passes a fresh
  * closure each time. The caches hold text and graphs, never a user's function or data.
  */
-import { createHash } from 'node:crypto';
 import type { Body } from '../../../src/body/graph.ts';
 import { type Observation, observe } from '../../../src/body/language/captures.ts';
 import { type Compilation, compileBody, functionsOf } from '../../../src/body/language/compile.ts';
@@ -38,6 +37,7 @@ const VARIANTS_PER_SOURCE = 32;
 /** The latest used comes first. */
 const variantsBySource = new BoundedCache<string, Variant[]>(256);
 const bodies = new BoundedCache<string, Body>(256);
+let bodiesSeen = 0;
 
 export function compileCallbacks(nest: Nest, fn: Callback): Analysis {
   const source = identify(fn);
@@ -70,8 +70,7 @@ export function compileCallbacks(nest: Nest, fn: Callback): Analysis {
 
 /** Equal graphs give one object, whose key is short enough to be part of other keys. */
 function sharedBody(body: Body): Body {
-  const key = createHash('sha256').update(body.key).digest('base64url').slice(0, 22);
-  return bodies.obtain(key, () => ({ ...body, key }));
+  return bodies.obtain(body.key, () => ({ ...body, key: `body${bodiesSeen++}` }));
 }
 
 function reuse(variant: Variant, functions: readonly object[], snapshot: Snapshot): Analysis | undefined {

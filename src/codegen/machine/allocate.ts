@@ -11,7 +11,7 @@ import { BANKS, forEachValue, NEGATED, NO_REGISTER, Value } from './code.ts';
 import type { Frame } from './frame.ts';
 import { HERE, type Label, label, type Line, line, memory, type Memory, type Place } from './lines.ts';
 import type { Liveness, LoopDemand } from './liveness.ts';
-import { destinationOf, type Holders, RegisterFile, registerOf } from './register-file.ts';
+import { destinationOf, type Holdings, RegisterFile, registerOf } from './register-file.ts';
 
 /** By bank, the registers that a crowded loop keeps free for the values that it must load. An address takes two. */
 const LOADING_ROOM = [2, 1, 1];
@@ -99,9 +99,11 @@ class Allocator {
     let least = this.#movesFor(instruction);
     for (let i = 0; i < variants.length && least > 0; i++) {
       const { form, order } = variants[i];
-      const variant = { ...instruction, form, operands: order.map((i) => instruction.operands[i]) };
+      const operands = order.map((i) => instruction.operands[i]);
+      const variant: Instruction = { kind: 'instruction', form, operands, result: instruction.result };
       const moves = this.#movesFor(variant);
-      if (moves < least) [best, least] = [variant, moves];
+      if (moves < least) best = variant;
+      least = Math.min(least, moves);
     }
     return best;
   }
@@ -125,7 +127,7 @@ class Allocator {
 
   #branch({ when, then, otherwise, results }: Branch): void {
     const registers = this.#registers;
-    const atBranch = registers.holders();
+    const atBranch = registers.holdings();
     const after = then.end + results.length;
     let otherwiseLines: Line[] = [];
     let atJoin = atBranch;
@@ -150,7 +152,8 @@ class Allocator {
     registers.now = after + 1;
 
     const { jump } = this.#architecture;
-    const [arm, join] = [this.#label(), this.#label()];
+    const arm = this.#label();
+    const join = this.#label();
     if (then.role === 'rare') {
       registers.emit([jump(arm, when), ...otherwiseLines]);
       this.rareLines = this.rareLines.concat(line(HERE, arm), thenLines, jump(join));
@@ -189,6 +192,7 @@ class Allocator {
    * its invariants by weight, then those that only pass through.
    */
   #residentsOf({ carried }: Loop, { invariants, pressure, makesCalls }: LoopDemand): Set<Value> {
+    if (makesCalls) return new Set();
     const weightOf = (value: Value): number => invariants.get(value) as number;
     const wanted = carried.concat([...invariants.keys()].sort((a, b) => weightOf(b) - weightOf(a)));
     const room = BANKS.map((bank) => {
@@ -196,7 +200,7 @@ class Allocator {
         values.filter((value) => value.bank === bank).length;
       const temporaries = Math.max(pressure[bank] - countIn(carried), 0);
       const spare = this.#architecture.registers[bank].length - temporaries;
-      return makesCalls ? 0 : spare - (countIn(wanted) > spare ? LOADING_ROOM[bank] : 0);
+      return spare - (countIn(wanted) > spare ? LOADING_ROOM[bank] : 0);
     });
     const residents = new Set<Value>();
     for (const value of wanted.concat(this.#registers.held()))
@@ -214,25 +218,24 @@ class Allocator {
     });
   }
 
-  #settle(merged: readonly Value[]): Holders {
+  #settle(merged: readonly Value[]): Holdings {
     for (const value of merged) value.meetsIn = value.register;
-    return this.#registers.holders();
+    return this.#registers.holdings();
   }
 
   /** Allocates a block, and then leaves the registers as `settled`, with its yields in the places of `merged`. */
-  #conform(block: Block, merged: readonly Value[], settled: Holders, dueAtHome: readonly Value[]): void {
+  #conform(block: Block, merged: readonly Value[], settled: Holdings, dueAtHome: readonly Value[]): void {
     const registers = this.#registers;
     const outer = registers.awaited;
-    registers.awaited = settled;
+    registers.awaited = settled.taken;
     registers.alongOnePath(() => {
       this.block(block);
       for (const value of dueAtHome) registers.spill(value);
       const sources = this.#storeYields(block.yields, merged);
-      const wanted = settled.map((values) => values.slice());
-      merged.forEach(
-        ({ bank, meetsIn }, i) => meetsIn !== NO_REGISTER && (wanted[bank][meetsIn] = sources[i]),
+      const wanted = settled.values.map((value) =>
+        merged.includes(value) ? sources[merged.indexOf(value)] : value,
       );
-      registers.arrange(wanted);
+      registers.arrange(wanted, settled.numbers);
     });
     registers.assume(settled);
     registers.awaited = outer;

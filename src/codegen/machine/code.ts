@@ -99,9 +99,13 @@ export class Form {
   readonly write: (places: Place[]) => Line[];
   readonly constraints: Constraints;
 
-  constructor(write: Form['write'], constraints: Constraints = {}) {
+  constructor(
+    write: Form['write'],
+    { isTied, inMemory, broadcasts, loads, variants, isCall }: Constraints = {},
+  ) {
     this.write = write;
-    this.constraints = constraints;
+    // With one shape for them all, V8 reads them quickly.
+    this.constraints = { isTied, inMemory, broadcasts, loads, variants, isCall };
   }
 }
 

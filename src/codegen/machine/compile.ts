@@ -29,12 +29,21 @@ export interface MachineCode {
 
 export type Library = (name: LibraryFunction) => number;
 
-export function compileToMachineCode(
+export function compileToMachineCode(...args: Parameters<typeof compileInSteps>): MachineCode {
+  const steps = compileInSteps(...args);
+  let step = steps.next();
+  while (!step.done) step = steps.next();
+  return step.value;
+}
+
+/** It yields after each procedure. */
+export function* compileInSteps(
   program: Program,
   architecture: Architecture,
   library: Library,
-): MachineCode {
+): Generator<void, MachineCode> {
   const compilation = new Compilation(program, architecture, library);
+  for (const procedure of program.procedures) yield compilation.add(procedure);
   const { frame } = compilation;
   const main = compilation.main();
   const lines = architecture.entry(frame, main).concat(...compilation.procedures);
@@ -80,8 +89,10 @@ class Compilation implements Linker {
   }
 
   callee(procedure: Procedure): Callee {
-    const known = this.#callees.get(procedure);
-    if (known) return known;
+    return this.#callees.get(procedure) as Callee;
+  }
+
+  add(procedure: Procedure): void {
     const places = procedure.arguments.map(() => this.frame.reserve(WORD));
     let args: Value[] = [];
     const label = this.#compile(procedure.name, (writers) => {
@@ -90,7 +101,6 @@ class Compilation implements Linker {
     });
     const callee = { label, arguments: places.map((place, i) => (args[i].readers > 0 ? place : undefined)) };
     this.#callees.set(procedure, callee);
-    return callee;
   }
 
   laneLoop(name: LibraryFunction): Label {

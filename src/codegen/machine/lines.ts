@@ -40,8 +40,10 @@ export interface Line {
   readonly places: readonly Place[];
 }
 
+const registers: Register[][] = [[], [], []];
+
 export function register(bank: Bank, number: number): Register {
-  return { kind: 'register', bank, number };
+  return (registers[bank][number] ??= { kind: 'register', bank, number });
 }
 
 export function memory(base: number, offset: number, index = -1, scale = 1, isBroadcast = false): Memory {
@@ -70,25 +72,28 @@ export function alignment(fill: (out: Encoding, bytes: number) => void): Opcode 
   };
 }
 
+/** More than any line takes, padding included. */
+const MOST_LINE_BYTES = 64;
+
 /** The bytes written so far. */
 export class Encoding {
-  bytes = new Uint8Array(4096);
+  readonly view: DataView;
   length = 0;
   /** Raised by a line that names a label which lies ahead. */
   looksAhead = false;
 
+  constructor(capacity: number) {
+    this.view = new DataView(new ArrayBuffer(capacity));
+  }
+
   byte(value: number): void {
-    if (this.length === this.bytes.length) {
-      const bytes = new Uint8Array(2 * this.length);
-      bytes.set(this.bytes);
-      this.bytes = bytes;
-    }
-    this.bytes[this.length++] = value;
+    this.view.setUint8(this.length++, value);
   }
 
   /** Four bytes, the lowest first. */
   word(value: number): void {
-    for (let shift = 0; shift < 32; shift += 8) this.byte(value >> shift);
+    this.view.setInt32(this.length, value, true);
+    this.length += 4;
   }
 
   /** From the next byte to be written. */
@@ -100,7 +105,7 @@ export class Encoding {
 
 /** The data, and then the lines. */
 export function assemble(data: readonly number[], lines: readonly Line[]): Uint8Array {
-  const out = new Encoding();
+  const out = new Encoding(4 * data.length + MOST_LINE_BYTES * lines.length);
   for (const word of data) out.word(word);
   const unfinished: (Line & { at: number })[] = [];
   for (let i = 0; i < lines.length; i++) {
@@ -115,7 +120,7 @@ export function assemble(data: readonly number[], lines: readonly Line[]): Uint8
     out.length = at;
     opcode.encode(out, places);
   }
-  return out.bytes.subarray(0, length);
+  return new Uint8Array(out.view.buffer, 0, length);
 }
 
 const WORDS_IN_A_ROW = 8;

@@ -5,14 +5,14 @@
  * A value that a region merges counts as an instruction that copies it.
  */
 import { type Block, type Branch, forEachValue, type Instruction, type Loop, type Node } from './code.ts';
-import { BANKS, type Value } from './code.ts';
+import type { Value } from './code.ts';
 import { foldLoads } from './fold-loads.ts';
 
 export interface LoopDemand {
   /** The values that it uses and does not define, each with a weight that grows with how often. */
   readonly invariants: Map<Value, number>;
-  /** By bank, the most of its own values that are live at once. */
-  readonly pressure: number[];
+  /** By bank, the most of its own values that are live at once, unless it makes calls. */
+  pressure: number[];
   /** Calls on rare paths are not counted. */
   makesCalls: boolean;
   isInnermost: boolean;
@@ -55,7 +55,8 @@ class Numbering implements Liveness {
   readonly #defined: Value[] = [];
 
   block(block: Block): void {
-    const [frequency, isRare] = [this.#frequency, this.#isRare];
+    const frequency = this.#frequency;
+    const isRare = this.#isRare;
     this.#frequency *= FREQUENCY[block.role];
     this.#isRare ||= block.role === 'rare';
     block.start = this.#position;
@@ -70,7 +71,8 @@ class Numbering implements Liveness {
     block.nodes = kept;
     block.end = this.#position;
     this.#useInTurn(block.yields);
-    [this.#frequency, this.#isRare] = [frequency, isRare];
+    this.#frequency = frequency;
+    this.#isRare = isRare;
   }
 
   #instruction(instruction: Instruction): Instruction {
@@ -92,7 +94,7 @@ class Numbering implements Liveness {
     const results = neededOf(branch.results, branch.results);
     results.forEach(this.#define);
     this.#position++;
-    return { ...branch, results };
+    return { kind: 'branch', when: branch.when, then: branch.then, otherwise: branch.otherwise, results };
   }
 
   #loop(whole: Loop): Loop {
@@ -105,16 +107,14 @@ class Numbering implements Liveness {
 
     const [outer, outerStart, firstDefined] = [this.#demand, this.#loopStart, this.#defined.length];
     const demand: LoopDemand = { invariants: new Map(), pressure: [], makesCalls: false, isInnermost: true };
-    const start = this.#position;
-    [this.#demand, this.#loopStart] = [demand, start];
+    [this.#demand, this.#loopStart] = [demand, this.#position];
     // Each needs a place at the loop's head, even if only the results will read it.
     carried.forEach(this.#define);
     carried.forEach(this.#use);
     this.#position++;
     this.block(body);
     for (const value of demand.invariants.keys()) value.uses.push(this.#position);
-    const own = this.#defined.slice(firstDefined);
-    for (const bank of BANKS) demand.pressure[bank] = mostLive(own, bank, start, this.#position);
+    if (!demand.makesCalls) demand.pressure = mostLive(this.#defined.slice(firstDefined));
 
     [this.#demand, this.#loopStart] = [outer, outerStart];
     demand.invariants.forEach((weight, value) => this.#weigh(value, weight));
@@ -155,15 +155,17 @@ function neededOf(values: readonly Value[], merged: readonly Value[]): Value[] {
   return values.filter((_, i) => merged[i].readers > 0);
 }
 
-function mostLive(values: readonly Value[], bank: number, from: number, to: number): number {
-  const changes = new Int32Array(to - from + 1);
+/** By bank. `values` are in the order of their starts. */
+function mostLive(values: readonly Value[]): number[] {
+  const most = [0, 0, 0];
+  /** By bank, the last uses of the values that have started, of which some may have passed. */
+  const ends: number[][] = [[], [], []];
   for (let i = 0; i < values.length; i++) {
-    const { start, uses } = values[i];
-    if (values[i].bank !== bank || uses.length === 0) continue;
-    changes[start - from]++;
-    changes[uses[uses.length - 1] - from]--;
+    const { bank, start, uses } = values[i];
+    // Only a count that could be a new record is worth making exact.
+    if (ends[bank].push(uses[uses.length - 1]) <= most[bank]) continue;
+    ends[bank] = ends[bank].filter((end) => end > start);
+    most[bank] = Math.max(most[bank], ends[bank].length);
   }
-  let [live, most] = [0, 0];
-  for (let i = 0; i < changes.length; i++) most = Math.max(most, (live += changes[i]));
   return most;
 }

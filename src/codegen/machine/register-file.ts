@@ -1,11 +1,15 @@
 /** Which value is in which register at one point of a procedure, and the moves, spills and loads that change that. */
 import { type Architecture, spillBytes } from './architecture.ts';
-import { type Bank, BANKS, NO_REGISTER, Value } from './code.ts';
+import { type Bank, NO_REGISTER, Value } from './code.ts';
 import type { Frame } from './frame.ts';
 import { type Line, type Memory, type Place, register, type Register } from './lines.ts';
 
-/** By bank, and then by register. */
-export type Holders = (Value | undefined)[][];
+/** Values, and the register that each is in. `taken` has a bit for each of those registers, by bank. */
+export interface Holdings {
+  readonly values: readonly Value[];
+  readonly numbers: readonly number[];
+  readonly taken: readonly number[];
+}
 
 /** A place in the frame, which is free for a value that starts after `end`. */
 interface Slot {
@@ -21,22 +25,23 @@ export class RegisterFile {
   now = 0;
   /** The spans of positions that the current path will not run: the other arms of the open branches. */
   readonly skipped: (readonly [from: number, to: number])[] = [];
-  /** What the registers must hold at the end of the innermost region that has settled it. */
-  awaited: Holders = BANKS.map(() => []);
+  /** By bank, the registers that must be filled at the end of the innermost region that has settled them. */
+  awaited: readonly number[] = [0, 0, 0];
 
   readonly #architecture: Architecture;
   readonly #frame: Frame;
   readonly #slots: Slot[] = [];
   /** The values that this path has spilled, in order. */
   readonly #spilled: Value[] = [];
-  #holders: Holders;
+  /** By bank, a bit for each register. */
+  readonly #usable: readonly number[];
+  #taken = [0, 0, 0];
+  #held: Value[] = [];
 
   constructor(architecture: Architecture, frame: Frame) {
     this.#architecture = architecture;
     this.#frame = frame;
-    this.#holders = architecture.registers.map((numbers) =>
-      Array(Math.max(-1, ...numbers) + 1).fill(undefined),
-    );
+    this.#usable = architecture.registers.map((numbers) => numbers.reduce((bits, i) => bits | (1 << i), 0));
   }
 
   emit(lines: readonly Line[]): void {
@@ -57,9 +62,7 @@ export class RegisterFile {
   }
 
   held(): Value[] {
-    const values: Value[] = [];
-    for (const bank of BANKS) for (const value of this.#holders[bank]) if (value) values.push(value);
-    return values;
+    return this.#held.slice();
   }
 
   placeOf(value: Value): Place {
@@ -96,7 +99,10 @@ export class RegisterFile {
   }
 
   readonly release = (value: Value): void => {
-    if (value.register !== NO_REGISTER) this.#holders[value.bank][value.register] = undefined;
+    if (value.register === NO_REGISTER) return;
+    const last = this.#held.pop() as Value;
+    if (last !== value) this.#held[this.#held.lastIndexOf(value)] = last;
+    this.#taken[value.bank] &= ~(1 << value.register);
     value.register = NO_REGISTER;
   };
 
@@ -140,8 +146,9 @@ export class RegisterFile {
     return (value.home = slot.place);
   }
 
-  holders(): Holders {
-    return this.#holders.map((values) => values.slice());
+  holdings(): Holdings {
+    const values = this.held();
+    return { values, numbers: values.map((value) => value.register), taken: this.#taken.slice() };
   }
 
   /** Follows one path, then forgets what it spilled, since another path has not. Gives those values. */
@@ -149,7 +156,7 @@ export class RegisterFile {
     const before = this.#spilled.length;
     follow();
     const spilled = this.#spilled.splice(before);
-    for (const value of spilled) value.isAtHome = false;
+    for (let i = 0; i < spilled.length; i++) spilled[i].isAtHome = false;
     return spilled;
   }
 
@@ -160,31 +167,36 @@ export class RegisterFile {
   };
 
   /** Takes the registers to hold these values, and writes no code. */
-  assume(holders: Holders): void {
-    this.held().forEach(this.release);
-    for (const values of holders) values.forEach((value, number) => value && this.#hold(value, number));
+  assume({ values, numbers, taken }: Holdings): void {
+    for (let i = 0; i < this.#held.length; i++) this.#held[i].register = NO_REGISTER;
+    for (let i = 0; i < values.length; i++) values[i].register = numbers[i];
+    this.#held = values.slice();
+    this.#taken = taken.slice();
   }
 
-  /** Moves values so that each register has what `wanted` lists, all as if at once. `assume` must follow. */
-  arrange(wanted: Holders): void {
-    for (const bank of BANKS) {
-      const waiting: { to: number; value: Value }[] = [];
-      wanted[bank].forEach((value, to) => value && value.register !== to && waiting.push({ to, value }));
-      while (waiting.length > 0) {
-        const free = waiting.findIndex(({ to }) => !waiting.some(({ value }) => value.register === to));
-        if (free >= 0) {
-          const [{ to, value }] = waiting.splice(free, 1);
-          this.emit(this.#architecture.move(register(bank, to), this.placeOf(value)));
-        } else {
-          // Every register that is wanted holds a value that is wanted, so they form cycles. One goes by way of memory.
-          this.evict(waiting[0].value);
-        }
+  /** Moves each value to the register of that number, all as if at once. `assume` must follow. */
+  arrange(values: readonly Value[], numbers: readonly number[]): void {
+    const waiting: { to: number; value: Value }[] = [];
+    for (let i = 0; i < values.length; i++)
+      if (values[i].register !== numbers[i]) waiting.push({ to: numbers[i], value: values[i] });
+    while (waiting.length > 0) {
+      const stillRead = [0, 0, 0];
+      for (const { value } of waiting)
+        if (value.register !== NO_REGISTER) stillRead[value.bank] |= 1 << value.register;
+      const free = waiting.findIndex(({ to, value }) => !(stillRead[value.bank] & (1 << to)));
+      if (free >= 0) {
+        const { to, value } = waiting.splice(free, 1)[0];
+        this.emit(this.#architecture.move(register(value.bank, to), this.placeOf(value)));
+      } else {
+        // Every register that is wanted holds a value that is wanted, so they form cycles. One goes by way of memory.
+        this.evict(waiting[0].value);
       }
     }
   }
 
   #hold(value: Value, number: number): void {
-    this.#holders[value.bank][number] = value;
+    this.#held.push(value);
+    this.#taken[value.bank] |= 1 << number;
     value.register = number;
   }
 
@@ -196,29 +208,25 @@ export class RegisterFile {
 
   /** By preference the one where it is bound to go, and otherwise one where nothing else is. */
   #freeRegisterFor(value: Value): number | undefined {
-    const [holders, awaited] = [this.#holders[value.bank], this.awaited[value.bank]];
-    const preferred = destinationOf(value);
-    if (preferred !== NO_REGISTER && !holders[preferred]) return preferred;
-    const numbers = this.#architecture.registers[value.bank];
-    let free: number | undefined;
-    for (let i = 0; i < numbers.length; i++) {
-      const number = numbers[i];
-      if (holders[number]) continue;
-      if (!awaited[number] || awaited[number] === value) return number;
-      free ??= number;
-    }
-    return free;
+    const free = this.#usable[value.bank] & ~this.#taken[value.bank];
+    if (free === 0) return undefined;
+    const preferred = value.meetsIn === NO_REGISTER ? destinationOf(value) : value.meetsIn;
+    if (preferred !== NO_REGISTER && free & (1 << preferred)) return preferred;
+    const choices = free & ~this.awaited[value.bank] || free;
+    return 31 - Math.clz32(choices & -choices);
   }
 
   #vacate(bank: Bank): number {
-    const holders = this.#holders[bank];
-    let [chosen, furthest] = [NO_REGISTER, -1];
-    for (const number of this.#architecture.registers[bank]) {
-      const next = this.nextUse(holders[number] as Value);
-      if (next > furthest) [chosen, furthest] = [number, next];
+    let chosen = this.#held[0];
+    let furthest = -1;
+    for (let i = 0; i < this.#held.length; i++) {
+      const next = this.#held[i].bank === bank ? this.nextUse(this.#held[i]) : -1;
+      if (next > furthest) chosen = this.#held[i];
+      furthest = Math.max(furthest, next);
     }
-    this.evict(holders[chosen] as Value);
-    return chosen;
+    const number = chosen.register;
+    this.evict(chosen);
+    return number;
   }
 }
 

@@ -1,28 +1,34 @@
 /** The forms that are one instruction each. */
 import { type Constraints, Form } from '../machine/code.ts';
+import { Memo } from './memo.ts';
 import { opcode } from './opcodes.ts';
 
-const known = new Map<string, Form>();
+// Each form is made once, since equal expressions are recognised by theirs.
+const [singles, commutatives] = [new Memo<Form>(), new Memo<Form>()];
+const others = new Map<string, Form>();
 
-/** Makes each form once, since equal expressions are recognised by theirs. */
 export function once(key: string, create: () => Form): Form {
-  let form = known.get(key);
-  if (!form) known.set(key, (form = create()));
+  let form = others.get(key);
+  if (!form) others.set(key, (form = create()));
   return form;
 }
 
 /** `sizes` are as for `opcode`, with the result's first. One name and list of sizes always has the same constraints. */
 export function single(name: string, sizes: readonly number[], constraints?: Constraints): Form {
-  return once(`${name} ${sizes}`, () => {
-    const chosen = opcode(name, ...sizes);
-    return new Form((places) => [{ opcode: chosen, places }], constraints);
-  });
+  const known = singles.get(name, sizes);
+  if (known) return known;
+  const chosen = opcode(name, ...sizes);
+  return singles.set(name, sizes, new Form((places) => [{ opcode: chosen, places }], constraints));
 }
 
 /** Of two operands, the second of which may be in memory, and which may change places. */
 export function commutative(name: string, sizes: readonly number[], constraints?: Constraints): Form {
-  return once(`${name} ${sizes} either way`, () => {
-    const form = single(name, sizes, { inMemory: 1, ...constraints });
-    return new Form(form.write, { variants: [{ form, order: [1, 0] }], ...form.constraints });
-  });
+  const known = commutatives.get(name, sizes);
+  if (known) return known;
+  const form = single(name, sizes, { inMemory: 1, ...constraints });
+  return commutatives.set(
+    name,
+    sizes,
+    new Form(form.write, { ...form.constraints, variants: [{ form, order: [1, 0] }] }),
+  );
 }

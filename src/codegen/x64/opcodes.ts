@@ -3,6 +3,7 @@ import { GENERAL, NO_REGISTER, VECTOR } from '../machine/code.ts';
 import { alignment, type Encoding, type Label, type Memory } from '../machine/lines.ts';
 import type { Opcode, Place, Register } from '../machine/lines.ts';
 import { LEGACY, VEX } from './encodings.ts';
+import { Memo } from './memo.ts';
 
 export const [RAX, RCX, RDX, RBX, RSP, RBP, RSI, RDI] = [0, 1, 2, 3, 4, 5, 6, 7];
 /** As a base, it stands for the start of the constants. */
@@ -14,27 +15,32 @@ interface Pattern {
   readonly r: number;
   readonly m: number;
   readonly v: number;
+  /** Of the last operand, or 0. */
+  readonly immediateBytes: number;
+  /** Its places in `PREFIXES` and `MAPS`. */
   readonly prefix: number;
-  readonly map: string;
+  readonly map: number;
   readonly opcode: number;
   readonly extension: number;
-  readonly flags: readonly string[];
+  readonly isWide: boolean;
+  /** Under EVEX. */
+  readonly laneBytes: 4 | 8;
+  readonly isLong: boolean;
+  readonly isEvexOnly: boolean;
 }
 
 const PREFIXES = ['', '66', 'f3', 'f2'];
-const VEX_MAPS = ['-', '0f', '0f38', '0f3a'];
+const MAPS = ['-', '0f', '0f38', '0f3a', '0f.01'];
 const IMMEDIATE_BYTES: Readonly<Record<string, number>> = { i: 1, s: 1, x: 1, d: 4, j: 4, q: 8 };
 
 /** They work on 64 bits without being told to. */
 const ALWAYS_WIDE = ['push', 'pop', 'call'];
 
-const known = new Map<string, Opcode>();
+const known = new Memo<Opcode>();
 
 /** `sizes` has the bytes of each register or memory operand. A vector register has at least 16, whatever is used of it. */
 export function opcode(name: string, ...sizes: number[]): Opcode {
-  const key = `${name} ${sizes}`;
-  if (!known.has(key)) known.set(key, new X64Opcode(name, sizes));
-  return known.get(key) as Opcode;
+  return known.get(name, sizes) ?? known.set(name, sizes, new X64Opcode(name, sizes));
 }
 
 class X64Opcode implements Opcode {
@@ -42,6 +48,9 @@ class X64Opcode implements Opcode {
   readonly #sizes: readonly number[];
   readonly #patterns: readonly Pattern[];
   readonly #isLegacy: boolean;
+  /** For a legacy instruction: REX.W, and the position of an operand that is one byte. */
+  readonly #wide: number;
+  readonly #byteOperand: number;
   /** Of the vector length: 0 for 16 bytes, 1 for 32 and 2 for 64. */
   readonly #length: number;
 
@@ -49,39 +58,40 @@ class X64Opcode implements Opcode {
     this.#name = name;
     this.#sizes = sizes;
     this.#isLegacy = name in LEGACY;
+    this.#wide = sizes[0] === 8 && !ALWAYS_WIDE.includes(name) ? 8 : 0;
+    this.#byteOperand = sizes.indexOf(1);
     this.#patterns = (LEGACY[name] ?? VEX[name]).split(' | ').map(parse);
-    this.#length = this.#patterns[0].flags.includes('L') ? 1 : Math.max(0, ...sizes) >> 5;
+    this.#length = this.#patterns[0].isLong ? 1 : Math.max(0, ...sizes) >> 5;
   }
 
   encode(out: Encoding, places: readonly Place[]): void {
     const pattern = this.#patternFor(places);
-    const { roles, r, m } = pattern;
-    const last = roles[roles.length - 1];
+    const { roles, r, m, immediateBytes } = pattern;
     const reg = r < 0 ? pattern.extension : (places[r] as Register).number;
-    const rm = places[roles[0] === 'o' ? 0 : m] as Register | Memory | undefined;
+    // With no ModRM, any register is the first operand, and is added to the opcode.
+    const rm = places[Math.max(m, 0)] as Register | Memory;
     // A bit each, for the registers beyond the eighth: R, X and B.
     let high = (reg & 8) >> 1;
     if (rm?.kind === 'register') high |= (rm.number & 8) >> 3;
-    else if (rm) high |= (rm.index >= 8 ? 2 : 0) | ((rm.base & 8) >> 3);
+    else if (m >= 0) high |= (rm.index >= 8 ? 2 : 0) | ((rm.base & 8) >> 3);
 
     let displacementUnit = 1;
     if (this.#isLegacy) this.#legacyPrefix(out, pattern, places, high);
     else if (!this.#needsEvex(pattern, places)) this.#vexPrefix(out, pattern, places, high);
     else {
       this.#evexPrefix(out, pattern, places, high);
-      displacementUnit = (rm as Memory).isBroadcast ? laneBytesOf(pattern) : this.#sizes[m];
+      displacementUnit = (rm as Memory).isBroadcast ? pattern.laneBytes : this.#sizes[m];
     }
     out.byte(pattern.opcode + (roles[0] === 'o' ? (rm as Register).number & 7 : 0));
-    if (m >= 0)
-      writeModRm(out, reg & 7, rm as Register | Memory, displacementUnit, IMMEDIATE_BYTES[last] ?? 0);
-    if (last in IMMEDIATE_BYTES) writeImmediate(out, last, places[places.length - 1]);
+    if (m >= 0) writeModRm(out, reg & 7, rm, displacementUnit, immediateBytes);
+    if (immediateBytes > 0) writeImmediate(out, roles[roles.length - 1], places[places.length - 1]);
   }
 
   print(places: readonly Place[]): string {
     const pattern = this.#patternFor(places);
     const { roles } = pattern;
     const operands = places.map((place, i) => {
-      const text = printPlace(place, (place as Memory).isBroadcast ? laneBytesOf(pattern) : this.#sizes[i]);
+      const text = printPlace(place, (place as Memory).isBroadcast ? pattern.laneBytes : this.#sizes[i]);
       if (roles[i] === 'k' || roles[i] === 'z') return `{${text}}${roles[i] === 'z' ? '{z}' : ''}`;
       return `${i > 0 ? ',' : ''} ${text}`;
     });
@@ -90,54 +100,55 @@ class X64Opcode implements Opcode {
 
   #patternFor(places: readonly Place[]): Pattern {
     const patterns = this.#patterns;
+    if (patterns.length === 1) return patterns[0];
     for (let i = 0; i < patterns.length; i++) if (fits(patterns[i].roles, places)) return patterns[i];
     throw new Error(`No encoding of ${this.#name} takes ${JSON.stringify(places)}.`);
   }
 
   #legacyPrefix(out: Encoding, { prefix, map }: Pattern, places: readonly Place[], high: number): void {
-    const sizes = this.#sizes;
-    const wide = sizes[0] === 8 && !ALWAYS_WIDE.includes(this.#name) ? 8 : 0;
     // Without a REX prefix, the fifth to the eighth byte registers are the second bytes of the first four.
-    const byte = places[sizes.indexOf(1)] as Register | undefined;
+    const needsRex = this.#wide | high || numberAt(places, this.#byteOperand) >= RSP;
     if (prefix > 0) out.byte(Number.parseInt(PREFIXES[prefix], 16));
-    if (wide | high || (byte && byte.number >= RSP)) out.byte(0x40 | wide | high);
-    if (map !== '-') out.byte(0x0f);
-    if (map === '0f.01') out.byte(0x01);
+    if (needsRex) out.byte(0x40 | this.#wide | high);
+    if (map > 0) out.byte(0x0f);
+    if (MAPS[map] === '0f.01') out.byte(0x01);
   }
 
-  #needsEvex({ flags }: Pattern, places: readonly Place[]): boolean {
-    if (this.#length === 2 || flags.includes('EVEX')) return true;
+  #needsEvex({ isEvexOnly }: Pattern, places: readonly Place[]): boolean {
+    if (this.#length === 2 || isEvexOnly) return true;
     for (let i = 0; i < places.length; i++) if ((places[i] as Register).number >= 16) return true;
     return false;
   }
 
   #vexPrefix(
     out: Encoding,
-    { v, prefix, map, flags }: Pattern,
+    { v, prefix, map, isWide }: Pattern,
     places: readonly Place[],
     high: number,
   ): void {
     const tail = ((~numberAt(places, v) & 15) << 3) | (this.#length << 2) | prefix;
-    const wide = flags.includes('W') ? 0x80 : 0;
-    if (map === '0f' && (high & 3) === 0 && !wide) {
+    const wide = isWide ? 0x80 : 0;
+    if (MAPS[map] === '0f' && (high & 3) === 0 && !wide) {
       out.byte(0xc5);
       out.byte(((~high & 4) << 5) | tail);
     } else {
       out.byte(0xc4);
-      out.byte(((~high & 7) << 5) | VEX_MAPS.indexOf(map));
+      out.byte(((~high & 7) << 5) | map);
       out.byte(wide | tail);
     }
   }
 
   #evexPrefix(out: Encoding, pattern: Pattern, places: readonly Place[], high: number): void {
     const { roles, r, m, v, prefix, map } = pattern;
-    const [reg, rm, source] = [numberAt(places, r), numberAt(places, m), numberAt(places, v)];
+    const reg = numberAt(places, r);
+    const rm = numberAt(places, m);
+    const source = numberAt(places, v);
     const mask = roles[1] === 'k' || roles[1] === 'z' ? numberAt(places, 1) : 0;
-    const wide = laneBytesOf(pattern) === 8 ? 0x80 : 0;
+    const wide = pattern.laneBytes === 8 ? 0x80 : 0;
     const broadcast = (places[m] as Memory).isBroadcast ? 0x10 : 0;
     out.byte(0x62);
     // For a register in ModRM.rm, X is the fifth bit of its number.
-    out.byte(((~(high | ((rm & 16) >> 3)) & 7) << 5) | (~reg & 16) | VEX_MAPS.indexOf(map));
+    out.byte(((~(high | ((rm & 16) >> 3)) & 7) << 5) | (~reg & 16) | map);
     out.byte(wide | ((~source & 15) << 3) | 4 | prefix);
     out.byte((roles[1] === 'z' ? 0x80 : 0) | (this.#length << 5) | broadcast | ((~source & 16) >> 1) | mask);
   }
@@ -152,17 +163,16 @@ function parse(text: string): Pattern {
     r: roles.indexOf('r'),
     m: roles.indexOf('m'),
     v: roles.indexOf('v'),
+    immediateBytes: IMMEDIATE_BYTES[roles.slice(-1)] ?? 0,
     prefix,
-    map: prefix > 0 ? escape.slice(3) : escape,
+    map: MAPS.indexOf(prefix > 0 ? escape.slice(3) : escape),
     opcode: Number.parseInt(opcode, 16),
     extension: Number(flags.find((flag) => flag[0] === '/')?.slice(1) ?? 0),
-    flags,
+    isWide: flags.includes('W'),
+    laneBytes: flags.includes('W') || flags.includes('E') ? 8 : 4,
+    isLong: flags.includes('L'),
+    isEvexOnly: flags.includes('EVEX'),
   };
-}
-
-/** Under EVEX. */
-function laneBytesOf({ flags }: Pattern): number {
-  return flags.includes('W') || flags.includes('E') ? 8 : 4;
 }
 
 function fits(roles: string, places: readonly Place[]): boolean {

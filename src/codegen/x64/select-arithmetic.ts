@@ -33,6 +33,7 @@ export function selectArithmetic(code: ProcedureWriter, precision: Precision, by
   const sign = (): Value => pattern(0x80000000, 0);
   const magnitude = (): Value => pattern(0x7fffffff, 0xffffffff);
 
+  const plainFused = fused('vfmadd', reals, three);
   const onMasks = (stem: string, ...operands: Value[]): Value =>
     code.pure(single(stem + masks, []), MASK, operands);
 
@@ -49,6 +50,7 @@ export function selectArithmetic(code: ProcedureWriter, precision: Precision, by
   }
 
   function mulAdd(args: readonly Value[]): Value {
+    if (negations.size === 0) return pure(plainFused, args[2], args[0], args[1]);
     const [a, b, c] = args.map((arg) => negations.get(arg) ?? arg);
     const stem = `vf${(a !== args[0]) !== (b !== args[1]) ? 'n' : ''}m${c !== args[2] ? 'sub' : 'add'}`;
     return pure(fused(stem, reals, three), c, a, b);
@@ -80,7 +82,7 @@ export function selectArithmetic(code: ProcedureWriter, precision: Precision, by
 
   return {
     apply(op, args) {
-      const [a, b] = args;
+      const { 0: a, 1: b } = args;
       switch (op) {
         case 'mulAdd':
           return mulAdd(args);

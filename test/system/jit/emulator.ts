@@ -130,7 +130,7 @@ export function startEmulator(folder) {
     const architecture = alter(x64('avx512', SYSTEM_V));
     function compile(program) {
       const code = compileToMachineCode(program, architecture, (name) => symbols[name]);
-      return { source: '', run: (...args) => run(code, program.parameters.length, ...args) };
+      return { source: code.listing(), run: (...args) => run(code, program.parameters.length, ...args) };
     }
     const target = { vectorBytes: 64, registers: 32, spareRegisters: 1 };
     return copyingBackend({ name: 'jit', target, placements: ['before', 'after'], compile });
