@@ -17,7 +17,7 @@ describe.each([
   ['with all its registers', 500_000, undefined],
   ['with so few that everything spills', 600_000, withFewRegisters],
 ])('AVX-512 %s', (_, firstSeed, alter) => {
-  const jitBackend = emulator.backendFor(alter);
+  const jitBackend = emulator.backendFor({ alter });
   let checks;
   beforeAll(async () => {
     // A fresh copy of the library, whose jit backend is this one.

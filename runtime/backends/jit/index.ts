@@ -34,6 +34,7 @@ export function createJitBackend(find: () => Processor): Backend {
     name: 'jit',
     *target() {
       const { vectorBytes, registers } = (yield* compiler()).architecture;
+      // The spare one is for the mask of a ragged tile.
       return { vectorBytes, registers: registers[VECTOR].length, spareRegisters: 1 };
     },
     *load(program) {

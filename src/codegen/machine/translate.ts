@@ -7,6 +7,7 @@ import { range } from '../../nest/lists.ts';
 import { unprintable } from '../source.ts';
 import type { LaneType } from './architecture.ts';
 import { type Address, Value } from './code.ts';
+import { alwaysCalls, type Changes, changesIn } from './effects.ts';
 import { inFrame, WORD } from './frame.ts';
 import { negated } from './ints.ts';
 import { callByLane } from './library.ts';
@@ -28,12 +29,6 @@ export interface Linker {
   readonly buffers: readonly Memory[];
   callee(procedure: ir.Procedure): Callee;
   laneLoop(name: LibraryFunction): Label;
-}
-
-/** What some statements may change. A call may write to any buffer but an input. */
-interface Changes {
-  readonly variables: Set<ir.Variable>;
-  readonly buffers: Set<number | 'any'>;
 }
 
 export class Translator {
@@ -146,6 +141,7 @@ export class Translator {
     );
   }
 
+  /** A hot call is inlined: with a shallow reduction, passing its arguments would cost as much as the tile's own stores. */
   #call({ procedure, args, isHot }: ir.StatementOf<'call'>): void {
     const { code, select } = this.#writers;
     if (isHot) {
@@ -274,28 +270,4 @@ export class Translator {
       this.#held.set(variable, isSum ? sumOf(values[i]) : values[i]);
     });
   }
-}
-
-function alwaysCalls(statements: readonly ir.Statement[]): boolean {
-  return statements.some((statement) =>
-    statement.kind === 'if'
-      ? alwaysCalls(statement.then) && alwaysCalls(statement.otherwise)
-      : statement.kind === 'call' && !statement.isHot,
-  );
-}
-
-function changesIn(
-  statements: readonly ir.Statement[],
-  changes: Changes = { variables: new Set(), buffers: new Set() },
-): Changes {
-  for (let i = 0; i < statements.length; i++) {
-    const statement = statements[i];
-    if (statement.kind === 'assign') changes.variables.add(statement.variable);
-    else if (statement.kind === 'store' || statement.kind === 'copy')
-      changes.buffers.add(bufferOf(statement.to));
-    else if (statement.kind === 'call') changes.buffers.add('any');
-    else if (statement.kind === 'for') changesIn(statement.body, changes);
-    else if (statement.kind === 'if') changesIn(statement.otherwise, changesIn(statement.then, changes));
-  }
-  return changes;
 }

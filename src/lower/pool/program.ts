@@ -5,7 +5,6 @@
  * it returns with the job untouched. Given no job, it is a worker: it spins for a moment after each call, then sleeps,
  * and ends if it stays idle.
  */
-import type { Callee } from '../../ir/builder.ts';
 import { all, below, equal, least, minus, over, plus, some } from '../../ir/ints.ts';
 import type { Int, Program } from '../../ir/program.ts';
 import { JOB } from './records.ts';
@@ -41,7 +40,7 @@ export function poolProgram(threads: Threads): Program {
     code.when(not(isTaken), () => code.invoke('lock', inPool('mutex')));
   });
 
-  /** All the rest holds the mutex, except here. */
+  /** The rest of the program holds the mutex. */
   function unlocked(write: () => void): void {
     code.invoke('unlock', inPool('mutex'));
     write();
@@ -61,7 +60,7 @@ export function poolProgram(threads: Threads): Program {
     code.when(not(isSet(field(job, JOB.unclaimed))), () => code.set(linkTo(job), load(field(job, JOB.next))));
   }
 
-  const makeCall: Callee<OfJob> = code.procedure('makeCall', { job: 'int' }, ({ job }: OfJob) => {
+  const makeCall = code.procedure('makeCall', { job: 'int' }, ({ job }: OfJob) => {
     const [entry, parameters, buffers] = [JOB.entry, JOB.parameters, JOB.buffers].map((word) =>
       code.int(load(field(job, word))),
     );
@@ -80,6 +79,7 @@ export function poolProgram(threads: Threads): Program {
     repeat(isWaiting, () => below(threads.now(code), deadline), write);
   }
 
+  /** Goes round at least once if `isWaiting` holds, however late it is. */
   function repeat(isWaiting: Int, isInTime: () => Int, write: (isInTime: () => Int) => void): void {
     const goesOn = code.variable(1);
     code.while(all(goesOn, isWaiting), () => {

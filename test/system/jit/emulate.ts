@@ -6,4 +6,4 @@ import { startEmulator } from './emulator.ts';
 
 const emulator = startEmulator(scratchFolders()());
 afterAll(emulator.stop);
-CPU_BACKENDS.jit = emulator.backendFor();
+CPU_BACKENDS.jit = emulator.backendFor({ placements: ['after'] });

@@ -94,7 +94,7 @@ function startDebugger(folder) {
   };
 }
 
-/** `backendFor` takes a function that may alter the architecture. */
+/** `backendFor` may be told to alter the architecture, and to try fewer placements of the buffers. */
 export function startEmulator(folder) {
   const symbols = buildMachine(folder);
   const { obey, stop } = startDebugger(folder);
@@ -126,14 +126,14 @@ export function startEmulator(folder) {
     );
   }
 
-  function backendFor(alter = (architecture) => architecture) {
+  function backendFor({ alter = (architecture) => architecture, placements = ['before', 'after'] } = {}) {
     const architecture = alter(x64('avx512', SYSTEM_V));
     function compile(program) {
       const code = compileToMachineCode(program, architecture, (name) => symbols[name]);
       return { source: code.listing(), run: (...args) => run(code, program.parameters.length, ...args) };
     }
     const target = { vectorBytes: 64, registers: 32, spareRegisters: 1 };
-    return copyingBackend({ name: 'jit', target, placements: ['before', 'after'], compile });
+    return copyingBackend({ name: 'jit', target, placements, compile });
   }
   return { backendFor, stop: () => (stop(), closeSync(disk)) };
 }
