@@ -1,12 +1,14 @@
 /** The backend that the suites measure, and timing it beside `native`, where a C compiler makes the same kernels. */
 import { type BackendName, detectMachine } from 'nestile';
-import type { Case, Entrant, Suite } from './suite.ts';
+import { Absent, type Case, type Entrant, type Suite } from './suite.ts';
 import { subjectsOf } from './verdicts.ts';
 
 let backend: BackendName | undefined;
+let timesAsked = 0;
 
 /** The one that `auto` ends on. Naming it keeps a short run from being timed on a backend that `auto` starts with. */
 export function defaultBackend(): BackendName {
+  timesAsked++;
   return (backend ??= detectMachine().backends[0]);
 }
 
@@ -37,11 +39,16 @@ export function besideNative(suite: Suite): Suite {
 
 /** A contender may ask for the backend when it is made, or in each call. */
 function withNative(entrant: Entrant): Entrant {
-  return async () =>
-    [await whileNative(entrant)].flat().map((contender) => ({
+  return async () => {
+    const before = timesAsked;
+    const contenders = [await whileNative(entrant)].flat().map((contender) => ({
       ...contender,
       time: (calls: number) => whileNative(() => contender.time(calls)),
     }));
+    await contenders[0].time(1);
+    if (timesAsked === before) throw new Absent('This column chooses its own backend.');
+    return contenders;
+  };
 }
 
 async function whileNative<Result>(work: () => Result): Promise<Awaited<Result>> {

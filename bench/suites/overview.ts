@@ -1,3 +1,4 @@
+import { defaultBackend } from '../harness/backend.ts';
 import { benchmarkJs } from '../harness/benchmark-js.ts';
 import type { Suite } from '../harness/suite.ts';
 import { ndarrayGemm } from '../peers/ndarray-gemm.ts';
@@ -26,7 +27,7 @@ export default {
   measure: benchmarkJs,
   cases: SHAPES.map((shape) =>
     productCase(shape, (operands, threads) => ({
-      nestile: () => nestProduct(operands, { threads }),
+      nestile: () => nestProduct(operands, { backend: defaultBackend(), threads }),
       'as written': () => ({ ...untiledProduct(operands, MULTIPLY_ADD, 'i-j-k'), note: undefined }),
       'best order': () => untiledOrders(operands, MULTIPLY_ADD),
       'ndarray-gemm': () => ndarrayGemm(operands),

@@ -1,8 +1,8 @@
 /** The foreign function interface. It is an optional dependency, so it is loaded on first use. */
+import { createRequire } from 'node:module';
 import type * as Koffi from 'koffi';
 import { NestError } from '../../src/nest/errors.ts';
 import { checkDescriptors, isShortage, TRY_AGAIN } from './failures.ts';
-import { requireLate } from './require.ts';
 import { attempt } from './system.ts';
 
 /** koffi unloads a library once this handle and every function from it have been collected. */
@@ -20,8 +20,8 @@ export function koffi(): typeof Koffi {
 function requireKoffi(): typeof Koffi {
   try {
     checkDescriptors(2);
-    // No bundler takes it in, so it stays beside its binary.
-    return requireLate('koffi');
+    // A bundler does not follow this call, so koffi stays beside its binary. A CommonJS bundle has no import.meta.
+    return createRequire(import.meta.url ?? __filename)('koffi');
   } catch (cause) {
     const [reason] = (cause as Error).message.split('\n');
     const message =

@@ -68,7 +68,8 @@ function project(name, ...install) {
 function expectItWorks(folder, backend) {
   expect(run(folder, 'node', ['job.mjs'])).toBe(answer(backend));
   expect(run(folder, 'node', ['job.cjs'])).toBe(answer(backend));
-  expect(run(folder, 'node', ['job.mjs'], { CC: '/no/such/compiler' })).toBe(answer('wasm'));
+  expect(run(folder, 'node', ['job.mjs'], { CC: 'false' })).toBe(answer(backend));
+  expect(run(folder, 'node', ['job.mjs'], { CC: 'false', NESTILE_MAX_ISA: 'none' })).toBe(answer('wasm'));
   const command = join(folder, 'node_modules/.bin/nestile');
   expect(
     JSON.parse(run(folder, command, ['plan', 'ik,kj->ij', 'i=999', 'j=999', 'k=999', '-M', '100', '--json']))

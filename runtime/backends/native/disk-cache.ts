@@ -5,7 +5,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { sum } from '../../../src/nest/lists.ts';
-import { requireLate } from '../../host/require.ts';
+import { builtIn } from '../../host/built-ins.ts';
 import { attempt } from '../../host/system.ts';
 import { isPrivate } from './folders.ts';
 
@@ -31,7 +31,7 @@ export function entryName(compilerIdentity: string, source: string): string {
 }
 
 function digest(label: string, contents: string | Buffer): string {
-  return requireLate('node:crypto').createHash('sha256').update(`${label}\n`).update(contents).digest('hex');
+  return builtIn('node:crypto').createHash('sha256').update(`${label}\n`).update(contents).digest('hex');
 }
 
 /** The checksum covers the name too, so a sound library under the wrong name fails it. */

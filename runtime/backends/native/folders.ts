@@ -2,7 +2,7 @@
 import { existsSync, lstatSync, mkdirSync, realpathSync, type Stats } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
-import { requireLate } from '../../host/require.ts';
+import { builtIn } from '../../host/built-ins.ts';
 import { attempt } from '../../host/system.ts';
 
 const ROOT = 0;
@@ -29,7 +29,7 @@ export function cacheFolders(env: NodeJS.ProcessEnv): string[] {
 
 /** For when another user has taken the temporary folder's name. No later process would find it. */
 export function disposableFolder(env: NodeJS.ProcessEnv): string {
-  return `${temporaryFolder(env)}-${requireLate('node:crypto').randomUUID()}`;
+  return `${temporaryFolder(env)}-${builtIn('node:crypto').randomUUID()}`;
 }
 
 function temporaryFolder(env: NodeJS.ProcessEnv): string {

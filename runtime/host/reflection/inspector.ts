@@ -3,9 +3,9 @@
  * asked in process and synchronously, and no port is opened.
  */
 import type { Runtime, Session } from 'node:inspector';
-import { createRequire } from 'node:module';
 import { types } from 'node:util';
 import { runInThisContext } from 'node:vm';
+import { builtIn } from '../built-ins.ts';
 
 /** A snapshot of one scope's variables. The `object` of the global scope, or of a `with`, is the real one. */
 export interface ScopeSnapshot {
@@ -53,7 +53,7 @@ function connect(): InspectorConnection | null {
   const name = '__nestileTray';
   try {
     // A Node built without the inspector throws on loading the module.
-    const inspector: typeof import('node:inspector') = createRequire(process.execPath)('node:inspector');
+    const inspector = builtIn('node:inspector');
     const session = new inspector.Session();
     session.connect();
     const tray = Object.create(null);

@@ -13,8 +13,8 @@ import { HERE, type Label, label, type Line, line, memory, type Memory, type Pla
 import type { Liveness, LoopDemand } from './liveness.ts';
 import { destinationOf, type Holdings, RegisterFile, registerOf } from './register-file.ts';
 
-/** By bank, the registers that a crowded loop keeps free for the values that it must load. An address takes two. */
-const LOADING_ROOM = [2, 1, 1];
+/** By bank, the registers that a crowded loop keeps free for what it must load: the two parts of an address. */
+const LOADING_ROOM = [2, 0, 0];
 
 export function allocate(
   architecture: Architecture,

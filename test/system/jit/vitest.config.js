@@ -7,8 +7,8 @@ export default defineConfig({
   test: {
     ...base.test,
     include: ['test/{backends,kernels,language,math}/*.test.ts', 'test/jit/code.test.ts'],
-    // The first spies on the real backend, and the others test backends that no processor changes.
-    exclude: ['test/backends/{fallback,random-js,random-native,random-wasm}.test.ts'],
+    // These spy on the real backend, run long enough to be interrupted, or test backends that no processor changes.
+    exclude: ['test/backends/{fallback,async,random-js,random-native,random-wasm}.test.ts'],
     testNamePattern: /^(?!.* on (js|wasm|native)\b)/,
     provide: { rangeBackends: ['jit'] },
     setupFiles: [...base.test.setupFiles, 'test/system/jit/emulate.ts'],
