@@ -1,6 +1,7 @@
 /** The backend that the suites measure, and timing it beside `native`, where a C compiler makes the same kernels. */
 import { type BackendName, detectMachine } from 'nestile';
 import { Absent, type Case, type Entrant, type Suite } from './suite.ts';
+import { fastestRounds } from './timing.ts';
 import { subjectsOf } from './verdicts.ts';
 
 let backend: BackendName | undefined;
@@ -34,6 +35,13 @@ export function besideNative(suite: Suite): Suite {
     cases: suite.cases.map(paired),
     comparisons: subjects.map((subject) => ({ subject, against: [onNative(subject)], target })),
     limits: [],
+    // A first call counts as a round, and the second column's would find the memory that the first one's has warmed.
+    async measure(contenders, _, effort) {
+      const warmCalls: number[] = [];
+      for (const contender of contenders)
+        warmCalls.push(Math.min(await contender.time(1), await contender.time(1)));
+      return (suite.measure ?? fastestRounds)(contenders, warmCalls, effort);
+    },
   };
 }
 

@@ -104,7 +104,7 @@ export function ortLayer(layer: LayerOperands, threads: number): Promise<Contend
 /** nestile's columns on the default backend, and onnxruntime's. */
 export function besideOnnxruntime(layer: LayerOperands, threads: number): Trial['contenders'] {
   return {
-    ...kernelColumns(layer, { backend: defaultBackend(), threads }, 'kept'),
+    ...kernelColumns(layer, () => ({ backend: defaultBackend(), threads }), 'kept'),
     onnxruntime: () => ortLayer(layer, threads),
   };
 }

@@ -38,7 +38,7 @@ function bodyCase(body: Body): Case {
     setUp(threads) {
       const operands = makeOperands(product(N, N, N));
       const on =
-        (backend: BackendName): Entrant =>
+        (backend?: BackendName): Entrant =>
         () => {
           const nest = compileNest(
             {
@@ -46,14 +46,14 @@ function bodyCase(body: Body): Case {
               outputs: { c: { index: 'i,j', reduce: body.reduce, into: blank([N, N]) } },
             },
             body.fn,
-            { backend, threads },
+            { backend: backend ?? defaultBackend(), threads },
           );
           return calling(() => nest.run().c);
         };
       const untiled = (): ReturnType<Entrant> => untiledOrders(operands, body.fold);
       return {
         oracle: oracleOf(body, operands),
-        contenders: { nestile: on(defaultBackend()), wasm: on('wasm'), js: on('js'), untiled },
+        contenders: { nestile: on(), wasm: on('wasm'), js: on('js'), untiled },
       };
     },
   };

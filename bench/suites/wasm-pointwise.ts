@@ -4,7 +4,7 @@ import { V1_POINTWISE, V2_POINTWISE } from '../workloads/layer-shapes.ts';
 import { forBothColumns, kernelColumns, layerCases, type LayerOperands } from '../workloads/layer.ts';
 
 const contenders = (layer: LayerOperands, threads: number): Trial['contenders'] => ({
-  ...kernelColumns(layer, { backend: 'wasm', threads }, 'new'),
+  ...kernelColumns(layer, () => ({ backend: 'wasm', threads }), 'new'),
   ...wasmColumns((peer) => peer.pointwise(layer)),
 });
 

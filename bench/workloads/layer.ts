@@ -126,11 +126,11 @@ export function kernelLayer(
 /** nestile's two columns: with the weights as given, and with those from `prepareWeights`. */
 export function kernelColumns(
   operands: LayerOperands,
-  run: RunOptions,
+  run: () => RunOptions,
   result: 'new' | 'kept',
 ): Trial['contenders'] {
   const options = (): KernelOptions<Tensor> =>
-    result === 'new' ? run : { ...run, into: blank(resultShape(operands)) };
+    result === 'new' ? run() : { ...run(), into: blank(resultShape(operands)) };
   return {
     nestile: () => kernelLayer(operands, options()),
     'nestile prepared': () => kernelLayer(operands, options(), true),

@@ -14,7 +14,7 @@
  */
 import type { Callee } from '../../ir/builder.ts';
 import { advance, all, atMost, below, equal, greatest, least } from '../../ir/ints.ts';
-import { minus, overRoundingUp, some } from '../../ir/ints.ts';
+import { minus, overRoundingUp, plus, some } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import { realType } from '../../nest/dtype.ts';
 import type { CpuContext } from './context.ts';
@@ -48,15 +48,26 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
 
   /** For a run that is wholly inside the array or wholly outside. */
   function copyWhole(cursor: PackCursor): void {
-    const copyPanel = (corner: PackCursor, length: Int): void => {
-      const copy = (count: Int) => (): void => copyRun(context, runFrom(corner, count));
-      // A full panel has a known length, so its copy can be unrolled.
-      code.when(panel ? atMost(panel, length) : 0, copy(panel ?? 0), copy(length));
-    };
     code.when(
       areInside(context, cursor.guards),
-      () => eachPanel(cursor, copyPanel),
+      () => copyPanels(cursor),
       () => eachPanel(cursor, pad),
+    );
+  }
+
+  /**
+   * Full panels have a loop of their own, with their copy unrolled. It waits for memory, and the shorter it is, the more
+   * of its loads are in flight at once.
+   */
+  function copyPanels(cursor: PackCursor): void {
+    if (!panel) return copyRun(context, runFrom(cursor, run.span));
+    const done = code.variable(0);
+    code.loop(0, minus(run.span, panel - 1), panel, (at) => {
+      copyRun(context, runFrom(panelAt(cursor, at), panel));
+      code.assign(done, plus(at, panel));
+    });
+    code.when(below(done, run.span), () =>
+      copyRun(context, runFrom(panelAt(cursor, done), code.int(minus(run.span, done)))),
     );
   }
 
@@ -110,10 +121,13 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
   /** Loops over each panel's part of a run. Without panels, the whole run is the one part. */
   function eachPanel(cursor: PackCursor, inside: (corner: PackCursor, length: Int) => void): void {
     if (!panel) return inside(cursor, run.span);
-    const panels = { ...run, packStride: context.parameter('panelPitch', pack.operand) };
     code.loop(0, run.span, panel, (at) =>
-      inside(along(code, cursor, panels, at), code.int(least(panel, minus(run.span, at)))),
+      inside(panelAt(cursor, at), code.int(least(panel, minus(run.span, at)))),
     );
+  }
+
+  function panelAt(cursor: PackCursor, at: Int): PackCursor {
+    return along(code, cursor, { ...run, packStride: context.parameter('panelPitch', pack.operand) }, at);
   }
 
   function runFrom({ from, to }: PackCursor, length: Int): Run {
