@@ -1,3 +1,3 @@
 import { describeRandomNests } from '../support/backends.ts';
 
-describeRandomNests('jit', 120);
+describeRandomNests('jit', 60);

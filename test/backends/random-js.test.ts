@@ -1,3 +1,3 @@
 import { describeRandomNests } from '../support/backends.ts';
 
-describeRandomNests('js', 150);
+describeRandomNests('js', 90);

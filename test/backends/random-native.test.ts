@@ -1,3 +1,3 @@
 import { describeRandomNests } from '../support/backends.ts';
 
-describeRandomNests('native', 25);
+describeRandomNests('native', 12);

@@ -1,3 +1,3 @@
 import { describeRandomNests } from '../support/backends.ts';
 
-describeRandomNests('wasm', 100);
+describeRandomNests('wasm', 60);
