@@ -47,7 +47,12 @@ export class Builder {
   }
 
   /** May be called while another procedure is being written. */
-  procedure<Args>(name: string, types: ArgumentTypes<Args>, write: (args: Args) => void): Callee<Args> {
+  procedure<Args>(
+    name: string,
+    types: ArgumentTypes<Args>,
+    write: (args: Args) => void,
+    isHot = false,
+  ): Callee<Args> {
     const entries = Object.entries<ArgumentType | readonly ArgumentType[]>(types);
     const declare = (name: string, type: ArgumentType): Variable =>
       type === 'int' ? this.#fresh('int', undefined, name) : this.#fresh('pointer', type.buffer, name);
@@ -62,7 +67,7 @@ export class Builder {
     [this.#open, this.#atEntry] = [[], new Map()];
     const body = this.#collect(() => write(args));
     [this.#open, this.#atEntry] = [open, atEntry];
-    const procedure = { name, arguments: declared.flat(), body, inOrder };
+    const procedure = { name, arguments: declared.flat(), body, isHot, inOrder };
     this.procedures.push(procedure);
     return procedure;
   }
@@ -134,8 +139,8 @@ export class Builder {
     this.add({ kind: 'store', to, value, count });
   }
 
-  call<Args>(procedure: Callee<Args>, args: NoInfer<Args>, isHot = false): void {
-    this.add({ kind: 'call', procedure, args: procedure.inOrder(args), isHot });
+  call<Args>(procedure: Callee<Args>, args: NoInfer<Args>): void {
+    this.add({ kind: 'call', procedure, args: procedure.inOrder(args) });
   }
 
   /** A loop that is known to make one trip is written as straight code. */

@@ -45,6 +45,8 @@ export interface Procedure extends Named {
   /** Ints and pointers. A procedure never assigns to them. */
   readonly arguments: readonly Variable[];
   readonly body: readonly Statement[];
+  /** A hint that it is called from one place, and that most of the program's time goes to it. */
+  readonly isHot?: boolean;
 }
 
 export type NumberType = Precision | 'i32';
@@ -150,12 +152,10 @@ export type Statement =
       readonly then: readonly Statement[];
       readonly otherwise: readonly Statement[];
     }
-  /** `isHot` is a hint that most of the program's time goes to this call. A procedure has at most one such. */
   | {
       readonly kind: 'call';
       readonly procedure: Procedure;
       readonly args: readonly (Int | Pointer)[];
-      readonly isHot?: boolean;
     }
   /** A hint, which may name any address and which a backend may drop. */
   | { readonly kind: 'prefetch'; readonly at: Pointer }

@@ -129,6 +129,7 @@ describe('the verifier', () => {
       ['an input is written', [store(INPUT, real)]],
       ['an input is written', [{ kind: 'copy', to: INPUT, from: OUTPUT }]],
       ['int is used as pointer', [{ kind: 'copy', to: OUTPUT, from: 0 }]],
+      ['a copy has no real at either end', [{ kind: 'copy', to: BYTES, from: BYTES }]],
       ['apply is an operand', [store(OUTPUT, apply('f32', 'neg', real))]],
       ['this access cannot convert between i32 and float32', [store(OUTPUT, whole)]],
       ['this access cannot convert between mask and float32', [MASK, store(OUTPUT, m)]],

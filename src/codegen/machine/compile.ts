@@ -43,7 +43,7 @@ export function* compileInSteps(
   library: Library,
 ): Generator<void, MachineCode> {
   const compilation = new Compilation(program, architecture, library);
-  for (const procedure of program.procedures) yield compilation.add(procedure);
+  for (const procedure of program.procedures) if (!procedure.isHot) yield compilation.add(procedure);
   const { frame } = compilation;
   const main = compilation.main();
   const lines = architecture.entry(frame, main).concat(...compilation.procedures);

@@ -12,7 +12,7 @@ export function alwaysCalls(statements: readonly Statement[]): boolean {
   return statements.some((statement) =>
     statement.kind === 'if'
       ? alwaysCalls(statement.then) && alwaysCalls(statement.otherwise)
-      : statement.kind === 'call' && !statement.isHot,
+      : statement.kind === 'call' && !statement.procedure.isHot,
   );
 }
 

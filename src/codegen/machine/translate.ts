@@ -141,10 +141,10 @@ export class Translator {
     );
   }
 
-  /** A hot call is inlined: with a shallow reduction, passing its arguments would cost as much as the tile's own stores. */
-  #call({ procedure, args, isHot }: ir.StatementOf<'call'>): void {
+  /** A hot procedure is inlined: with a shallow reduction, passing its arguments would cost as much as the tile's own stores. */
+  #call({ procedure, args }: ir.StatementOf<'call'>): void {
     const { code, select } = this.#writers;
-    if (isHot) {
+    if (procedure.isHot) {
       procedure.arguments.forEach((variable, i) => this.#held.set(variable, this.#sum(args[i])));
       return this.#statements(procedure.body);
     }

@@ -20,9 +20,14 @@ export function edgeProcedure(
   const ragged = hasRaggedKernels(context);
   const types = { ...reductionTypes(context), height: 'int', width: 'int' } as const;
 
+  // A tile with all its rows is at an edge only if it lacks a column.
+  const widthsFor = (rows: number): number[] =>
+    edgeKernelSizes(strategy.columns).slice(rows === strategy.rows ? 1 : 0);
+  const heights = edgeKernelSizes(strategy.rows).filter((rows) => widthsFor(rows).length > 0);
+
   return code.procedure('coverEdge', types, (tile: TileCells & TileReduction) =>
-    cover(code, tile.height, edgeKernelSizes(strategy.rows), 1, (row, rows) =>
-      cover(code, tile.width, edgeKernelSizes(strategy.columns), unit, (column, columns) => {
+    cover(code, tile.height, heights, 1, (row, rows) =>
+      cover(code, tile.width, widthsFor(rows), unit, (column, columns) => {
         const moves: Moves = [
           [strategy.rowLoop, row],
           [strategy.columnLoop, column],
@@ -35,7 +40,7 @@ export function edgeProcedure(
   );
 }
 
-/** Cuts `length` positions greedily into parts that are each one of `sizes` times `unit` long. */
+/** Cuts `length` positions greedily into parts that are each one of `sizes` times `unit` long. One size makes one part. */
 function cover(
   code: Builder,
   length: Int,
@@ -43,7 +48,7 @@ function cover(
   unit: number,
   inside: (at: Int, size: number) => void,
 ): void {
-  if (sizes.length === 1) return inside(0, 1);
+  if (sizes.length <= 1) return sizes.forEach((size) => inside(0, size));
   const step = code.variable(0);
   code.loop(0, length, step, (at) => {
     const left = code.int(overRoundingUp(minus(length, at), unit));

@@ -37,11 +37,7 @@ export function macroKernel(context: CpuContext): Callee<MacroKernelArguments> {
     const unit = columnWidth(strategy);
     const lastLanes = code.int(minus(tile.width, (columns - 1) * unit));
     const callKernel = (ragged: boolean) => (): void =>
-      code.call(
-        kernelFor({ rows, columns, ragged }),
-        { ...tile, finishNow: tile.isLast, lastLanes },
-        !ragged,
-      );
+      code.call(kernelFor({ rows, columns, ragged }), { ...tile, finishNow: tile.isLast, lastLanes });
     const whole = (): void => {
       code.when(hasRaggedKernels(context) ? below(lastLanes, unit) : 0, callKernel(true), callKernel(false));
       if (!finishesInRegisters(context)) finishIfLast(tile);

@@ -72,7 +72,7 @@ export function microKernels(context: CpuContext): MicroKernels {
     const { rows, columns, ragged } = shape;
     const name = `${isWhole(strategy, shape) ? 'micro' : 'edge'}Kernel${rows}x${columns}${ragged ? 'ragged' : ''}`;
     const write = (args: MicroKernelArguments): void => writeKernel(context, shape, args);
-    return (written[name] ??= code.procedure(name, types, write));
+    return (written[name] ??= code.procedure(name, types, write, isWhole(strategy, shape) && !ragged));
   };
 }
 
