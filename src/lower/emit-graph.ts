@@ -26,39 +26,52 @@ interface FoldScope {
   readonly fold?: Fold;
   readonly trip: Int;
   readonly depth: number;
-  readonly values: Map<Expr, Map<string, Vector>>;
+  readonly values: Map<Expr, Map<number, Vector>>;
 }
 
 export class GraphEmitter<Cell extends Coordinates> {
   readonly #code: Builder;
   readonly #cells: readonly Cell[];
+  /** How many coordinates each side has. */
+  readonly #sides: readonly number[];
   readonly #leaves: Leaves<Cell>;
-  readonly #variation: Map<Expr, number>;
-  readonly #nesting: FoldNesting;
+  readonly #roots: readonly Expr[];
+  /** Most graphs are a few nodes for one cell, with no fold, and need neither of these. */
+  #variation: Map<Expr, number> | undefined;
+  #folds: FoldNesting | undefined;
   #scopes: FoldScope[];
 
   constructor(code: Builder, roots: readonly Expr[], cells: readonly Cell[], leaves: Leaves<Cell>) {
     this.#code = code;
     this.#cells = cells;
+    this.#sides = cells[0].map((_, side) => 1 + Math.max(...cells.map((cell) => cell[side])));
     this.#leaves = leaves;
-    this.#variation = variationOf(roots, leaves.variation);
-    this.#nesting = new FoldNesting(roots);
+    this.#roots = roots;
     this.#scopes = [{ trip: 0, depth: code.depth, values: new Map() }];
   }
 
   value(node: Expr, cell: Cell): Vector {
-    const known = (part: Expr): Vector | undefined =>
-      this.#scopes[this.#levelOf(part)].values.get(part)?.get(this.#copyOf(part, cell));
+    const known = this.#known(node, cell);
+    if (known) return known;
     bottomUp(
       node,
-      (part) => known(part) !== undefined,
+      (part) => this.#known(part, cell) !== undefined,
       (part) => this.#emit(part, cell),
     );
-    return known(node) as Vector;
+    return this.#known(node, cell) as Vector;
+  }
+
+  get #nesting(): FoldNesting {
+    return (this.#folds ??= new FoldNesting(this.#roots));
+  }
+
+  #known(node: Expr, cell: Cell): Vector | undefined {
+    return this.#scopes[this.#levelOf(node)].values.get(node)?.get(this.#copyOf(node, cell));
   }
 
   /** The innermost scope that a node depends on. */
   #levelOf(node: Expr): number {
+    if (this.#scopes.length === 1) return 0;
     const folds = this.#nesting.openIn(node);
     return this.#scopes.findLastIndex(({ fold }) => !fold || folds.includes(fold));
   }
@@ -129,13 +142,19 @@ export class GraphEmitter<Cell extends Coordinates> {
   }
 
   /** Cells with the same key share one copy of the node. */
-  #copyOf(node: Expr, cell: Cell): string {
-    const variation = this.#variation.get(node) as number;
-    return cell.filter((_, side) => variation & (1 << side)).join();
+  #copyOf(node: Expr, cell: Cell): number {
+    if (cell.length === 0) return 0;
+    const variation = (this.#variation ??= variationOf(this.#roots, this.#leaves.variation)).get(
+      node,
+    ) as number;
+    let key = 0;
+    for (let side = 0; side < cell.length; side++)
+      if (variation & (1 << side)) key = key * this.#sides[side] + cell[side];
+    return key;
   }
 
   #remember(scope: FoldScope, node: Expr, cell: Cell, value: Vector): void {
-    const copies = scope.values.get(node) ?? new Map<string, Vector>();
+    const copies = scope.values.get(node) ?? new Map<number, Vector>();
     scope.values.set(node, copies.set(this.#copyOf(node, cell), value));
   }
 }

@@ -4,28 +4,19 @@ import type { Memory, Opcode } from '../machine/lines.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
 import { opcode, type Transfer, transfer } from './opcodes.ts';
 
-const known = new Map<Opcode | string, Form>();
-
-/** Makes each form once, since equal expressions are recognised by theirs. */
-export function once(key: Opcode | string, create: () => Form): Form {
-  let form = known.get(key);
-  if (!form) known.set(key, (form = create()));
-  return form;
-}
-
 /** One opcode always has the same constraints. */
 export function single(opcode: Opcode, constraints?: Constraints): Form {
-  return once(opcode, () => new Form((places) => [{ opcode, places }], constraints));
+  return Form.once(opcode, () => new Form((places) => [{ opcode, places }], constraints));
 }
 
 /** Of an address. */
 export function load(what: Transfer): Form {
-  return once(`load ${what}`, () => new Form(([to, at]) => transfer('ld', what, to, at as Memory)));
+  return Form.once(`load ${what}`, () => new Form(([to, at]) => transfer('ld', what, to, at as Memory)));
 }
 
 /** Of an address and a value. */
 export function store(what: Transfer): Form {
-  return once(`store ${what}`, () => new Form(([at, from]) => transfer('st', what, from, at as Memory)));
+  return Form.once(`store ${what}`, () => new Form(([at, from]) => transfer('st', what, from, at as Memory)));
 }
 
 /** The same address, without both an index and an offset. */

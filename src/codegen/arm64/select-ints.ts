@@ -5,7 +5,7 @@ import { line, type Memory } from '../machine/lines.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
 import { callC } from './convention.ts';
 import { type ENCODINGS, FIELDS } from './encodings.ts';
-import { load, once, reachable, single, store } from './forms.ts';
+import { load, reachable, single, store } from './forms.ts';
 import { conditional, opcode, prefetch } from './opcodes.ts';
 
 const PREFETCH = new Form(([at]) => prefetch(at as Memory));
@@ -58,14 +58,14 @@ function isImmediate(value: number): boolean {
 
 function choice(when: Comparison): Form {
   const choose = conditional('csel', when);
-  return once(
+  return Form.once(
     choose,
     () => new Form(([result, a, b]) => [line(opcode('cmp'), a, b), line(choose, result, a, b)]),
   );
 }
 
 function truth(when: Comparison, test: Form): Form {
-  return once(
+  return Form.once(
     `truth ${when} ${test.id}`,
     () =>
       new Form(([result, ...operands]) => [...test.write(operands), line(conditional('cset', when), result)]),

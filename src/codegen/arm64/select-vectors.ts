@@ -6,7 +6,7 @@ import { type Address, Form, GENERAL, type Operand, Value, VECTOR } from '../mac
 import { inFrame } from '../machine/frame.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
 import type { ENCODINGS, LANE_ENCODINGS } from './encodings.ts';
-import { load, once, reachable, single, store } from './forms.ts';
+import { load, reachable, single, store } from './forms.ts';
 import { laneOpcode, opcode, type Transfer } from './opcodes.ts';
 
 export const VECTOR_BYTES = 16;
@@ -167,7 +167,7 @@ function transferOf(bytes: number): Transfer {
 
 /** Of a mask and two vectors. There is an instruction for overwriting each. */
 function selection(): Form {
-  return once('selection', () => {
+  return Form.once('selection', () => {
     const [overMask, overFirst, overSecond] = (['bsl', 'bif', 'bit'] as const).map((name) =>
       single(opcode(name), TIED),
     );

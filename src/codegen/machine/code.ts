@@ -2,7 +2,7 @@
  * Machine code before registers are allocated: a target's instructions, on values that are each set once, in
  * structured control flow. A variable that a branch or a loop changes becomes a new value that the region merges.
  */
-import type { Line, Memory, Place } from './lines.ts';
+import type { Line, Memory, Opcode, Place } from './lines.ts';
 
 /** The banks of registers. Only AVX-512 has a bank for masks; elsewhere a mask is a vector. */
 export const [GENERAL, VECTOR, MASK] = [0, 1, 2] as const;
@@ -93,6 +93,7 @@ export interface Constraints {
 
 /** A kind of instruction: one of the target's, or a few that belong together. */
 export class Form {
+  static readonly #known = new Map<Opcode | string, Form>();
   static #count = 0;
   readonly id = Form.#count++;
   /** Takes the result's register, if there is a result, and then the operands' places. It reads before it writes. */
@@ -106,6 +107,13 @@ export class Form {
     this.write = write;
     // With one shape for them all, V8 reads them quickly.
     this.constraints = { isTied, inMemory, broadcasts, loads, variants, isCall };
+  }
+
+  /** Makes each form once, since equal expressions are recognised by theirs. No two targets may use one key. */
+  static once(key: Opcode | string, create: () => Form): Form {
+    let form = Form.#known.get(key);
+    if (!form) Form.#known.set(key, (form = create()));
+    return form;
   }
 }
 

@@ -27,7 +27,8 @@ export class ProcedureWriter {
   readonly effects: Instruction[] = [];
   /** The outermost comes first. A region joins its parent only once it is complete. */
   readonly #open: Block[] = [this.root];
-  readonly #computed = new Map<string, Value>();
+  /** The pure instructions, by the newest value that each reads, which few others do. */
+  readonly #computed = new Map<Value | undefined, Instruction[]>();
   readonly #homes = [new Map<Memory | number, Value>(), new Map<Memory | number, Value>()];
   #count = 0;
 
@@ -52,17 +53,21 @@ export class ProcedureWriter {
 
   /** For an instruction that reads no memory and cannot fault. */
   pure(form: Form, bank: Bank, operands: readonly Operand[]): Value {
-    let key = `${form.id}`;
-    for (let i = 0; i < operands.length; i++) key += keyOf(operands[i]);
-    const known = this.#computed.get(key);
-    if (known && this.#open[known.block.level] === known.block) return known;
+    const newest = newestIn(operands);
+    let similar = this.#computed.get(newest);
+    if (!similar) this.#computed.set(newest, (similar = []));
+    for (let i = 0; i < similar.length; i++) {
+      const known = similar[i].result as Value;
+      const isInReach = this.#open[known.block.level] === known.block;
+      if (isInReach && similar[i].form === form && areSame(similar[i].operands, operands)) return known;
+    }
 
     const needed = innermostLevel(operands);
     let block = this.#current;
     for (let level = block.level; level > needed && this.#open[level].role !== 'rare'; level--)
       if (this.#open[level].role === 'loop') block = this.#open[level - 1];
     const value = this.#define(block, form, bank, operands);
-    this.#computed.set(key, value);
+    similar.push(value.definition as Instruction);
     return value;
   }
 
@@ -159,10 +164,22 @@ function newBlock(role: Block['role'], level: number, depth: number): Block {
   return { role, level, depth, nodes: [], yields: [], start: 0, end: 0 };
 }
 
-function keyOf(operand: Operand): string {
-  if (operand instanceof Value) return ` ${operand.id}`;
-  if (typeof operand === 'number') return `#${operand}`;
-  return `[${operand.base?.id} ${operand.index?.id} ${operand.scale} ${operand.offset}`;
+function newestIn(operands: readonly Operand[]): Value | undefined {
+  let newest: Value | undefined;
+  forEachValue(operands, (value) => (newest = newest && newest.id > value.id ? newest : value));
+  return newest;
+}
+
+function areSame(some: readonly Operand[], others: readonly Operand[]): boolean {
+  return (
+    some.length === others.length && some.every((a, i) => a === others[i] || isSameAddress(a, others[i]))
+  );
+}
+
+function isSameAddress(a: Operand, b: Operand): boolean {
+  if (typeof a === 'number' || typeof b === 'number' || a instanceof Value || b instanceof Value)
+    return false;
+  return a.base === b.base && a.index === b.index && a.scale === b.scale && a.offset === b.offset;
 }
 
 function innermostLevel(operands: readonly Operand[]): number {

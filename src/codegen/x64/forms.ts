@@ -3,15 +3,8 @@ import { type Constraints, Form } from '../machine/code.ts';
 import { Memo } from './memo.ts';
 import { opcode } from './opcodes.ts';
 
-// Each form is made once, since equal expressions are recognised by theirs.
+// As `Form.once` would, without building a string.
 const [singles, commutatives] = [new Memo<Form>(), new Memo<Form>()];
-const others = new Map<string, Form>();
-
-export function once(key: string, create: () => Form): Form {
-  let form = others.get(key);
-  if (!form) others.set(key, (form = create()));
-  return form;
-}
 
 /** `sizes` are as for `opcode`, with the result's first. One name and list of sizes always has the same constraints. */
 export function single(name: string, sizes: readonly number[], constraints?: Constraints): Form {

@@ -4,7 +4,7 @@ import { range } from '../../nest/lists.ts';
 import type { VectorSelector } from '../machine/architecture.ts';
 import { type Bank, Form, GENERAL, MASK, type Operand, type Value, VECTOR } from '../machine/code.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
-import { commutative, once, single } from './forms.ts';
+import { commutative, single } from './forms.ts';
 
 type Arithmetic = Pick<VectorSelector, 'apply' | 'applyToInt32s' | 'shift' | 'anyLane'>;
 
@@ -154,7 +154,7 @@ function broadcasts(name: string): boolean {
 
 /** Of the addend and then the factors. Any of the three can be the one overwritten, and either of the others in memory. */
 function fused(stem: string, reals: string, sizes: readonly number[]): Form {
-  return once(`${stem} ${reals} ${sizes[0]}`, () => {
+  return Form.once(`${stem} ${reals} ${sizes[0]}`, () => {
     const constraints = { isTied: true, inMemory: 2, broadcasts: true };
     const variant = (digits: number, ...order: number[]): { form: Form; order: number[] } => ({
       form: single(`${stem}${digits}${reals}`, sizes, constraints),

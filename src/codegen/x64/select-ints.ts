@@ -5,7 +5,7 @@ import { inFrame } from '../machine/frame.ts';
 import { line, register } from '../machine/lines.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
 import { callC, type Convention } from './conventions.ts';
-import { commutative, once, single } from './forms.ts';
+import { commutative, single } from './forms.ts';
 import { isInt32, opcode, RAX, RDX } from './opcodes.ts';
 
 export const SUFFIXES: Readonly<Record<Comparison, string>> = {
@@ -89,14 +89,14 @@ export function selectInts(code: ProcedureWriter, convention: Convention, hasVec
 
 function choice(when: 'lt' | 'gt'): Form {
   const replace = opcode(when === 'lt' ? 'cmovg' : 'cmovl', ...WORDS);
-  return once(`choose ${when}`, () => {
+  return Form.once(`choose ${when}`, () => {
     const form = new Form(([a, b]) => [line(CMP, a, b), line(replace, a, b)], { isTied: true, inMemory: 1 });
     return new Form(form.write, { isTied: true, inMemory: 1, variants: [{ form, order: [1, 0] }] });
   });
 }
 
 function truth(when: Comparison, test: Form): Form {
-  return once(`truth ${when} ${test.id}`, () => {
+  return Form.once(`truth ${when} ${test.id}`, () => {
     const [set, extend] = [opcode(`set${SUFFIXES[when]}`, 1), opcode('movzx.byte', 4, 1)];
     return new Form(
       ([result, ...operands]) => [...test.write(operands), line(set, result), line(extend, result, result)],

@@ -5,7 +5,7 @@
 import { range } from '../../nest/lists.ts';
 import { Form, type Operand, type Value, VECTOR } from '../machine/code.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
-import { once, single } from './forms.ts';
+import { single } from './forms.ts';
 
 const GROUP = 4;
 /** Exchanging the middle two of four pairs of words is its own inverse. */
@@ -75,7 +75,7 @@ function packed(choices: readonly number[]): number {
 
 /** Of a vector, the picks and the other vector. It overwrites the first or the picks. */
 function anyOfTwo(): Form {
-  return once('anyOfTwo', () => {
+  return Form.once('anyOfTwo', () => {
     const constraints = { isTied: true, inMemory: 2 };
     const [overFirst, overPicks] = ['vpermt2ps', 'vpermi2ps'].map((name) =>
       single(name, [64, 64, 64], constraints),
