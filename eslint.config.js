@@ -73,6 +73,7 @@ export default defineConfig(
   typescript.configs.recommended,
   // A task is a generator even where it has nothing to wait for.
   { languageOptions: { globals: globals.node }, rules: { 'require-yield': 'off' } },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['**/*.ts'],
     ignores: ['test/**'],

@@ -18,7 +18,7 @@ export default defineConfig({
     // These need more than `npm ci` installs; each has a script of its own.
     exclude: ['test/gpu/**', 'test/system/**'],
     // The system tests take the rest.
-    provide: { rangeBackends: ['js', 'wasm'] },
+    provide: { backends: ['js', 'wasm', 'jit'], rangeBackends: ['js', 'wasm'] },
     setupFiles: ['test/support/verify-programs.ts'],
     testTimeout: 120_000,
     maxWorkers: '100%',

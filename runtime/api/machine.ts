@@ -3,7 +3,7 @@ import { NestError } from '../../src/nest/errors.ts';
 import type { BackendName } from '../backends/backend.ts';
 import { GPU_BACKENDS } from '../backends/gpu/index.ts';
 import { findPeer } from '../backends/gpu/peers.ts';
-import { CPU_BACKENDS } from '../compile/select.ts';
+import { CPU_BACKENDS, FASTEST_FIRST } from '../compile/select.ts';
 import type { CacheSizes, CacheSource } from '../host/cache-reports.ts';
 import { detectedCaches } from '../host/caches.ts';
 import { perform } from '../host/task.ts';
@@ -27,7 +27,7 @@ export function detectMachine(): Machine {
   const { sizes, sources } = detectedCaches();
   const { threads, source } = threadCount();
   const obstacles: (readonly [BackendName, string | undefined])[] = [
-    ...Object.values(CPU_BACKENDS).map((cpu) => [cpu.name, obstacleTo(() => perform(cpu.target()))] as const),
+    ...FASTEST_FIRST.map((name) => [name, obstacleTo(() => perform(CPU_BACKENDS[name]().target()))] as const),
     ...Object.values(GPU_BACKENDS).map(({ name }) => [name, obstacleTo(() => findPeer(name))] as const),
   ];
   return {

@@ -4,6 +4,7 @@ import type { Data, ElementType, TypedArray } from '../../src/nest/dtype.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
 import type { Target } from '../../src/schedule/cpu/target.ts';
+import { isShortage } from '../host/failures.ts';
 import type { Task } from '../host/task.ts';
 
 export type CpuBackendName = 'jit' | 'native' | 'wasm' | 'js';
@@ -54,6 +55,8 @@ export interface Launch {
   readonly calls: number;
   /** The program's parameters for each call, one call after another. A launch does not change them. */
   readonly parameters: Float64Array;
+  /** An estimate of the run's work. Absent if the user asked for the threads, which are then started whatever it is. */
+  readonly cycles?: number;
   /** Where `js` finds the user's functions. */
   readonly nest: Nest;
   readonly callback: Callback;
@@ -64,6 +67,18 @@ export class NoThread extends NestError {
   constructor(message: string, options?: ErrorOptions) {
     super('BACKEND_FAILED', message, options);
   }
+}
+
+/** Remembers what a backend finds that it needs. It remembers a refusal too, unless that is for a shortage. */
+export function foundOnce<Found>(search: () => Task<Found | NestError>): () => Task<Found> {
+  let found: Found | NestError | undefined;
+  return function* () {
+    const outcome = found ?? (yield* search());
+    if (outcome instanceof NestError && isShortage(outcome)) throw outcome;
+    found ??= outcome;
+    if (found instanceof NestError) throw found;
+    return found;
+  };
 }
 
 const inFlight = new Set<unknown>();

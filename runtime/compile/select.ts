@@ -1,4 +1,5 @@
 /** Chooses the backend for a call, and finds or compiles its executable. */
+import type { Body } from '../../src/body/graph.ts';
 import { BoundedCache } from '../../src/nest/cache.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
@@ -26,15 +27,15 @@ import { type Build, inBackground, inSteps } from './patience.ts';
 import type { Selection } from './selection.ts';
 import { TieringCounter, Usage } from './tiering-counter.ts';
 
-/** Fastest first. */
-export const CPU_BACKENDS: Readonly<Record<CpuBackendName, Backend>> = {
-  jit: jitBackend,
-  native: nativeBackend,
-  wasm: wasmBackend,
-  js: jsBackend,
+/** Each is behind a function, since to name a backend is to load it. */
+export const CPU_BACKENDS: Readonly<Record<CpuBackendName, () => Backend>> = {
+  jit: () => jitBackend,
+  native: () => nativeBackend,
+  wasm: () => wasmBackend,
+  js: () => jsBackend,
 };
 
-const FASTEST_FIRST = Object.keys(CPU_BACKENDS) as CpuBackendName[];
+export const FASTEST_FIRST = Object.keys(CPU_BACKENDS) as CpuBackendName[];
 const ASKED_FOR = 'It was asked for.';
 
 /** What is known about calls with one layout and one callback source. */
@@ -85,26 +86,18 @@ export function* select(
   // What the same source passed before counts for nothing if it has since captured a faulty helper.
   const check = analysis?.isSlip ? new SlipCheck() : slips;
   let refusal: NestError | undefined;
-  let mayBuild = true;
+  // One step of one build is all that a call takes.
+  let hasStepped = false;
   for (const name of fallback === undefined ? wanted : (['js'] as const)) {
     const body = name === 'js' ? undefined : analysis?.body;
-    const bodyKey = body?.key;
-    const last = attemptFor(attempts, name, bodyKey);
-    if ((mayBuild || name === 'js') && (!last || isWorthRetrying(last, isNamed, eagerly))) {
-      const build: Build<Executable> = {
-        start: () => compileForCpu(CPU_BACKENDS[name], nest, body ?? callingBody(nest, source), options),
-        fail(error) {
-          const retries = isShortage(error) ? (last?.retries ?? new Backoff()) : undefined;
-          attempts[name] = { bodyKey, outcome: asRefusal(error), retries };
-        },
-      };
+    if ((name === 'js' || !hasStepped) && needsBuilding(attemptFor(attempts, name, body), isNamed, eagerly)) {
+      const start = (): Task<Executable> =>
+        compileForCpu(CPU_BACKENDS[name](), nest, body ?? callingBody(nest, source), options);
       const impatiently = isNamed || eagerly ? undefined : impatienceFor(name, counter);
-      const outcome = impatiently ? impatiently(build) : yield* patiently(build);
-      if (outcome) attempts[name] = { bodyKey, outcome };
-      // One step is all that a call takes.
-      else if (impatiently === inSteps) mayBuild = false;
+      const isBuilt = yield* attemptToBuild(attempts, name, body, start, impatiently);
+      hasStepped ||= impatiently === inSteps && !isBuilt;
     }
-    const outcome = attemptFor(attempts, name, bodyKey)?.outcome;
+    const outcome = attemptFor(attempts, name, body)?.outcome;
     if (outcome instanceof NestError) reason += ` ${(refusal = outcome).message}`;
     else if (outcome)
       return { executable: outcome, analysis, slips: body ? undefined : check, isNamed, reason };
@@ -112,18 +105,36 @@ export function* select(
   throw refusal;
 }
 
+/** Records the outcome in `attempts`, now or whenever there is one, and tells whether there is an executable now. */
+function* attemptToBuild(
+  attempts: History['attempts'],
+  name: CpuBackendName,
+  body: Body | undefined,
+  start: () => Task<Executable>,
+  impatiently: typeof inSteps | undefined,
+): Task<boolean> {
+  const last = attemptFor(attempts, name, body);
+  const fail = (error: unknown): void => {
+    const retries = isShortage(error) ? (last?.retries ?? new Backoff()) : undefined;
+    attempts[name] = { bodyKey: body?.key, outcome: asRefusal(error), retries };
+  };
+  const outcome = impatiently ? impatiently({ start, fail }) : yield* patiently({ start, fail });
+  if (outcome) attempts[name] = { bodyKey: body?.key, outcome };
+  return outcome !== undefined;
+}
+
 function attemptFor(
   attempts: History['attempts'],
   name: CpuBackendName,
-  bodyKey: string | undefined,
+  body: Body | undefined,
 ): CompileAttempt | undefined {
-  return attempts[name]?.bodyKey === bodyKey ? attempts[name] : undefined;
+  return attempts[name]?.bodyKey === body?.key ? attempts[name] : undefined;
 }
 
 /** How `auto` builds for a call, unless the call waits. */
 function impatienceFor(name: CpuBackendName, counter: TieringCounter): typeof inSteps | undefined {
   if (name === 'native') return inBackground;
-  return name === 'js' || counter.isLarge ? undefined : inSteps;
+  return name === 'js' || counter.shouldWait ? undefined : inSteps;
 }
 
 function* patiently({ start, fail }: Build<Executable>): Task<Executable | undefined> {
@@ -151,9 +162,9 @@ function asRefusal(cause: unknown): NestError {
   return isRefusal(cause) ? cause : new NestError('BACKEND_FAILED', (cause as Error).message, { cause });
 }
 
-function isWorthRetrying({ outcome, retries }: CompileAttempt, isNamed: boolean, eagerly: boolean): boolean {
-  if (!(outcome instanceof NestError)) return false;
-  return isNamed || (retries !== undefined && (eagerly || retries.isDue()));
+function needsBuilding(last: CompileAttempt | undefined, isNamed: boolean, eagerly: boolean): boolean {
+  if (!(last?.outcome instanceof NestError)) return last === undefined;
+  return isNamed || (last.retries !== undefined && (eagerly || last.retries.isDue()));
 }
 
 function analyseForCpu(

@@ -6,7 +6,12 @@ import { product } from '../../src/nest/lists.ts';
 import { iterationsOf, type Nest, rowShape } from '../../src/nest/nest.ts';
 import type { CpuBackendName } from '../backends/backend.ts';
 
-/** What `js` does in the few milliseconds that a kernel takes to build in this process. */
+/**
+ * Until V8 has optimised a new `js` kernel, which takes it tens of milliseconds, an iteration costs microseconds. So a
+ * first call with this many is sooner over if it is compiled.
+ */
+const OUTLASTS_COMPILING = 2 ** 13;
+/** What `js` then does in the few milliseconds that a kernel takes to build in this process. */
 const REPAYS_COMPILING = 2 ** 20;
 /**
  * Some tens of milliseconds on `wasm`. That is less than a C compiler takes, because a native kernel is kept on
@@ -28,6 +33,8 @@ export class Usage {
 }
 
 export class TieringCounter {
+  /** Whether a call does better to wait for compiled code than to start on `js`. */
+  readonly shouldWait: boolean;
   readonly #perCall: number;
   readonly #usage: Usage;
 
@@ -41,9 +48,10 @@ export class TieringCounter {
     }
     for (const { results } of nest.outputs) elements += product(results[0].shape);
     this.#perCall = iterationsOf(nest) * longestRow + WORK_PER_ELEMENT * elements + WORK_PER_CALL;
+    this.shouldWait = this.isLarge || iterationsOf(nest) >= OUTLASTS_COMPILING;
   }
 
-  /** Whether one call alone would repay compiling. */
+  /** Whether one call alone would repay compiling, even where `js` is at its best. */
   get isLarge(): boolean {
     return this.#perCall >= REPAYS_COMPILING;
   }
@@ -57,7 +65,7 @@ export class TieringCounter {
     const work = Math.min(usage.work, usage.calls * this.#perCall);
     const inspectingCostsMore =
       usage.inspectionsInARow >= HABITUAL_INSPECTIONS && this.#perCall < REPAYS_INSPECTING;
-    if (work < REPAYS_COMPILING || inspectingCostsMore) return ['js'];
+    if ((work < REPAYS_COMPILING && !this.shouldWait) || inspectingCostsMore) return ['js'];
     return work < REPAYS_NATIVE ? ['jit', 'wasm', 'js'] : ['jit', 'native', 'wasm', 'js'];
   }
 

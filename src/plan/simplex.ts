@@ -1,9 +1,6 @@
 /** The one door to the LP solver. */
 import imported, { type ModelDefinition } from 'javascript-lp-solver';
 
-// The package's declarations describe its CommonJS build, which has one more level of `default`.
-const solver = imported as unknown as typeof imported.default;
-
 /** `coefficients · x ≤ limit` */
 export interface Inequality {
   readonly coefficients: readonly number[];
@@ -42,6 +39,8 @@ function ask(
   rows: readonly Inequality[],
   precision: number,
 ): number[] | undefined {
+  // The package's declarations have one more level of `default`. Its first use loads it, and a failure there is not caught.
+  const solver = imported as unknown as typeof imported.default;
   try {
     const answer = solver.Solve(toModel(objective, rows), precision) as Record<string, number | boolean>;
     if (!answer.feasible || answer.bounded === false || !Number.isFinite(answer.result)) return undefined;

@@ -85,19 +85,19 @@ it('moves auto up a backend as repeated work repays it', () => {
     return [...new Set(Array.from({ length: calls }, () => autoBackend(nest, multiply)))];
   };
   expect(backendsFor(4, 10)).toEqual(['js']);
-  expect(backendsFor(48, 3000)).toEqual(['js', 'jit']);
-  expect(backendsFor(700, 1)).toEqual(['jit']);
+  expect(backendsFor(16, 3000)).toEqual(['js', 'jit']);
+  expect(backendsFor(24, 1)).toEqual(['jit']);
   expect(compileNest(productSpec(filled([4, 4], 1), filled([4, 4], 1)), multiply).backend).toBe('jit');
 });
 
 it('spreads compiling over several small calls, but not over large ones', () => {
   const callsOnJs = (n, fn) => {
     const nest = parseSpec(productSpec(filled([n, n], 1), filled([n, n], 1)));
-    return Array.from({ length: 60 }, () => autoBackend(nest, fn)).indexOf('jit');
+    return Array.from({ length: 120 }, () => autoBackend(nest, fn)).indexOf('jit');
   };
-  // The second call of these repays compiling.
-  expect(callsOnJs(80, ({ a, b }) => a * b + 1)).toBeGreaterThan(5);
-  expect(callsOnJs(128, ({ a, b }) => a * b + 2)).toBe(0);
+  // The 38th call of these repays compiling.
+  expect(callsOnJs(20, ({ a, b }) => a * b + 1)).toBeGreaterThan(37 + 5);
+  expect(callsOnJs(21, ({ a, b }) => a * b + 2)).toBe(0);
 });
 
 it.each([

@@ -139,8 +139,8 @@ describe('a new size', () => {
       runNest(productSpec(filled([m, 16], 1), filled([16, 16], 1)), multiply);
       return write.mock.calls.map(([text]) => /^== nestile: (\w+) code/.exec(text)?.[1]).findLast(Boolean);
     };
-    // Each of these is a quarter of the work that repays compiling, which then takes some calls more.
-    const backends = Array.from({ length: 40 }, (_, i) => backendFor(340 + i));
+    // Each of these is a fortieth of the work that repays compiling, which then takes some calls more.
+    const backends = Array.from({ length: 100 }, (_, i) => backendFor(22 + (i % 10)));
     expect([...new Set(backends)]).toEqual(['js', 'jit']);
     expect(backendFor(1)).toBe('js');
     vi.unstubAllEnvs();

@@ -16,10 +16,11 @@ import { randomProgram } from './random-program.ts';
 const backend = 'jit';
 const PRECISIONS = ['f32', 'f64'];
 
-const lanesOf = (precision) => perform(CPU_BACKENDS.jit.target()).vectorBytes / (precision === 'f32' ? 4 : 8);
+const lanesOf = (precision) =>
+  perform(CPU_BACKENDS.jit().target()).vectorBytes / (precision === 'f32' ? 4 : 8);
 
 function launchOnce(program, buffers, parameters) {
-  perform(CPU_BACKENDS.jit.load(program)).launch({
+  perform(CPU_BACKENDS.jit().load(program)).launch({
     buffers,
     calls: 1,
     parameters: Float64Array.from(parameters),

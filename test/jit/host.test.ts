@@ -12,8 +12,9 @@ import { range } from '../../src/nest/lists.ts';
 import { filled, multiply, productSpec } from '../support/arrays.ts';
 import { driven } from '../support/driven.ts';
 import { randomProgram } from './random-program.ts';
+import { backendOn } from './variants.ts';
 
-const processor = findProcessor({});
+const processor = perform(findProcessor({}));
 const backendWith = (env) => driven(createJitBackend(() => findProcessor(env)));
 const unavailable = (why) =>
   expect.objectContaining({ code: 'BACKEND_UNAVAILABLE', message: expect.stringMatching(why) });
@@ -63,7 +64,7 @@ it('is refused if its self-check computes wrongly', () => {
     const select = forKernels.selectVectors(...args);
     return { ...select, apply: (op, operands) => select.apply(op === 'sub' ? 'add' : op, operands) };
   }
-  const backend = driven(createJitBackend(() => ({ forKernels: { ...forKernels, selectVectors }, forInts })));
+  const backend = driven(backendOn({ forKernels: { ...forKernels, selectVectors }, forInts }));
   expect(backend.target).toThrow(unavailable(/self-check gave/));
 });
 
@@ -80,6 +81,27 @@ it.each([
   }
   if (isAllowed) expect(() => checkEntitled(csops)).not.toThrow();
   else expect(() => checkEntitled(csops)).toThrow(/lacks the entitlement/);
+});
+
+it('sets up the pool once launches without it have cost as much, or at once if threads were asked for', () => {
+  const { program, parameters, expected } = randomProgram(0, 'f64', processor.forKernels.vectorBytes / 8);
+  const code = perform(loadMachineCode(program, processor.forKernels));
+  const launchesWithoutPool = (cycles) => {
+    const load = vi.fn(() => perform(loadMachineCode(poolProgramForHost(), processor.forInts)));
+    const kernel = bindKernel(program, code, new ThreadPool(load), String);
+    return range(10).findIndex(() => {
+      const cells = new Float64Array(expected.length);
+      kernel.launch({
+        buffers: [cells],
+        calls: 2,
+        parameters: Float64Array.of(...parameters, ...parameters),
+        cycles,
+      });
+      expect(cells.at(-1) + 0).toBe(expected.at(-1));
+      return load.mock.calls.length > 0;
+    });
+  };
+  expect([7e6, 1e8, undefined].map(launchesWithoutPool)).toEqual([4, 0, 0]);
 });
 
 it('without a pool, warns once, launches on one thread, and tries again ever more rarely in a shortage', async () => {

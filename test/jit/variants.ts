@@ -14,14 +14,17 @@ export function withFewRegisters(architecture) {
   return { ...architecture, registers };
 }
 
+export function backendOn(processor) {
+  return createJitBackend(function* () {
+    return processor;
+  });
+}
+
 /** Its register tiles are chosen for the whole processor, so that nearly everything spills. */
 export function spillingBackend() {
-  const { forKernels, forInts } = findProcessor(process.env);
-  const whole = createJitBackend(() => ({ forKernels, forInts }));
-  const starved = createJitBackend(() => ({
-    forKernels: withFewRegisters(forKernels),
-    forInts: withFewRegisters(forInts),
-  }));
+  const { forKernels, forInts } = perform(findProcessor(process.env));
+  const whole = backendOn({ forKernels, forInts });
+  const starved = backendOn({ forKernels: withFewRegisters(forKernels), forInts: withFewRegisters(forInts) });
   return { ...starved, target: whole.target };
 }
 

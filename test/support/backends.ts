@@ -1,13 +1,13 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, inject, it } from 'vitest';
 import { runNest, runNestAsync, runUntiled } from '../../runtime/index.ts';
 import { firstDifference, randomNest } from './random-nest.ts';
 
 export const CPU_BACKENDS = ['js', 'wasm', 'native', 'jit'];
 export const THREAD_COUNTS = [1, 2, 7];
 
-/** Defines a suite once for each CPU backend. `run` tries every thread count, which must all agree. */
+/** Defines a suite once for each CPU backend that the configuration names. `eachRun` tries every thread count, which must all agree. */
 export function describeOnEachBackend(title, define) {
-  describe.each(CPU_BACKENDS)(`${title} on %s`, (backend) => {
+  describe.each(inject('backends'))(`${title} on %s`, (backend) => {
     /** `build` makes `[spec, fn, options?]` afresh; `check` is given each run's outputs and its spec. */
     const eachRun = (build, check) => {
       for (const threads of backend === 'js' ? [1] : THREAD_COUNTS) {

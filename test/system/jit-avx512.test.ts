@@ -22,7 +22,7 @@ describe.each([
   beforeAll(async () => {
     // A fresh copy of the library, whose jit backend is this one.
     vi.resetModules();
-    (await import('../../runtime/compile/select.ts')).CPU_BACKENDS.jit = jitBackend;
+    (await import('../../runtime/compile/select.ts')).CPU_BACKENDS.jit = () => jitBackend;
     checks = new Map((await import('../jit/checks.ts')).checksFor(firstSeed, COUNTS));
   });
 

@@ -132,6 +132,42 @@ describe('the tarball', () => {
     expect(run(scratch, 'node', [away])).toBe(answer('wasm'));
   });
 
+  describe('under Node', () => {
+    beforeAll(() => cpSync(join(ROOT, 'test/system/loading.cjs'), join(folder, 'loading.cjs')));
+    const outcomeOf = (scenario) =>
+      JSON.parse(run(folder, 'sh', ['-c', `ulimit -n 200 && exec node loading.cjs ${scenario}`]));
+
+    it('loads each part when a call first needs it', () =>
+      expect(outcomeOf('parts')).toEqual({
+        import: ['core', 'nest'],
+        tiny: ['acorn', 'js', 'planner'],
+        large: [process.arch, 'javascript-lp-solver', 'jit', 'koffi', 'machine'].sort(),
+        threads: ['pool'],
+        wasm: ['wasm'],
+        explain: ['reports'],
+        native: ['native'],
+        webgpu: ['gpu'],
+      }));
+
+    it('gives import and require the same things, and only the public ones', async () => {
+      const found = outcomeOf('exports');
+      for (const [entry, path] of [
+        ['nestile', 'runtime'],
+        ['nestile/kernels', 'kernels'],
+        ['nestile/plan', 'src/plan'],
+      ])
+        expect(found[entry].sort()).toEqual(Object.keys(await import(join(ROOT, path, 'index.ts'))).sort());
+    });
+
+    it("compiles the kernels' own callbacks", () => expect(outcomeOf('kernels')).toEqual([4, 2, 4, 0, 0, 0]));
+
+    it('loads its parts in a process that has run out of descriptors', () =>
+      expect(outcomeOf('noDescriptors')).toEqual(['wasm', 100, true]));
+
+    it('works where add-ons are forbidden', () =>
+      expect(run(folder, 'node', ['--no-addons', 'job.mjs'])).toBe(answer('wasm')));
+  });
+
   it('passes publint and attw', () => {
     expect(run(ROOT, tool('publint'), ['run', tarball, '--strict'])).not.toMatch(/Errors|Warnings/);
     expect(run(ROOT, tool('attw'), [tarball, '--profile', 'esm-only', '--format', 'ascii'])).toMatch(

@@ -28,10 +28,10 @@ export function bindKernel(
     get source() {
       return (source ??= print());
     },
-    launch({ buffers, calls, parameters }) {
+    launch({ buffers, calls, parameters, cycles }) {
       const addresses = writeAddresses(buffers, table);
       if (calls === 1) entry(parameters, addresses);
-      else if (!pool.tryToRun({ address, parameters, parameterCount, addresses, calls })) {
+      else if (!pool.tryToRun({ address, parameters, parameterCount, addresses, calls }, cycles)) {
         for (const call of range(calls)) entry(parameters.subarray(call * parameterCount), addresses);
       }
     },

@@ -4,7 +4,7 @@ import type { Architecture } from '../../../src/codegen/machine/architecture.ts'
 import { compileInSteps, compileToMachineCode } from '../../../src/codegen/machine/compile.ts';
 import { assemble } from '../../../src/codegen/machine/lines.ts';
 import { x64 } from '../../../src/codegen/x64/architecture.ts';
-import { SYSTEM_V, WINDOWS } from '../../../src/codegen/x64/conventions.ts';
+import { type Convention, SYSTEM_V, WINDOWS } from '../../../src/codegen/x64/conventions.ts';
 import { type Ask, queryFunction, widestVectors } from '../../../src/codegen/x64/features.ts';
 import type { Program } from '../../../src/ir/program.ts';
 import { describe } from '../../../src/nest/errors.ts';
@@ -19,8 +19,6 @@ const LIMITS = ['none', 'neon', 'avx2', 'avx512'];
 /** Half of the smallest stack that a kernel may be called on, which is a thread's on Windows. */
 const MOST_STACK_BYTES = 2 ** 19;
 
-const CONVENTION = process.platform === 'win32' ? WINDOWS : SYSTEM_V;
-
 export interface Processor {
   /** Absent if it has none of the vectors that kernels need, or none that may be used. */
   readonly forKernels: Architecture | undefined;
@@ -28,7 +26,7 @@ export interface Processor {
 }
 
 /** Throws, with a clause that says why, unless code that is placed in memory can be run. */
-export function findProcessor(env: NodeJS.ProcessEnv): Processor {
+export function* findProcessor(env: NodeJS.ProcessEnv): Task<Processor> {
   const { platform, arch } = process;
   const limit = env.NESTILE_MAX_ISA || 'avx512';
   if (!LIMITS.includes(limit))
@@ -39,22 +37,28 @@ export function findProcessor(env: NodeJS.ProcessEnv): Processor {
       `it runs on Linux, macOS and Windows, on x64 and arm64, and this is ${platform} on ${arch}`,
     );
 
+  // One step loads koffi, and the next the code generator.
+  executableMemory();
+  yield PAUSE;
   if (arch === 'arm64') {
     const architecture = arm64();
     // There is nothing to ask such a processor, but the system may yet refuse the memory.
     withCode(new Uint8Array(4), () => {});
     return { forKernels: architecture, forInts: architecture };
   }
-  const found = widestVectors(askProcessor);
+  const convention = platform === 'win32' ? WINDOWS : SYSTEM_V;
+  const found = widestVectors(askingBy(convention));
   const vectors = limit === 'neon' ? undefined : found && (limit === 'avx2' ? limit : found);
-  return { forKernels: vectors && x64(vectors, CONVENTION), forInts: x64(undefined, CONVENTION) };
+  return { forKernels: vectors && x64(vectors, convention), forInts: x64(undefined, convention) };
 }
 
-const askProcessor: Ask = (query, leaf) => {
-  const words = Uint32Array.of(leaf, 0, 0, 0);
-  withCode(assemble([], queryFunction(query, CONVENTION)), (address) => functionAt(address)(words, null));
-  return words;
-};
+function askingBy(convention: Convention): Ask {
+  return (query, leaf) => {
+    const words = Uint32Array.of(leaf, 0, 0, 0);
+    withCode(assemble([], queryFunction(query, convention)), (address) => functionAt(address)(words, null));
+    return words;
+  };
+}
 
 function withCode(code: Uint8Array, use: (address: bigint) => void): void {
   const address = executableMemory().place(code);

@@ -1,4 +1,5 @@
 /** Runs a launch's calls on the thread pool, which is set up when it is first needed. */
+import { promisify } from 'node:util';
 import type { Architecture } from '../../../src/codegen/machine/architecture.ts';
 import type { Program } from '../../../src/ir/program.ts';
 import { poolProgram } from '../../../src/lower/pool/program.ts';
@@ -29,6 +30,10 @@ interface RunningPool {
   readonly record: number;
 }
 
+/** Setting up the pool takes about this many cycles, so blocking launches go without it until they have taken as many. */
+const REPAYS_SETTING_UP = 3e7;
+
+/** Keeps each pool's code from the collector. */
 const running: RunningPool[] = [];
 let generated: ThreadPool | undefined;
 
@@ -70,8 +75,9 @@ export class ThreadPool {
   readonly #load: () => LoadedCode;
   readonly #launches = new Semaphore(asynchronousLaunchesAtOnce());
   /** A blocking launch cannot overlap another. */
-  readonly #blockingJob = new JobRecord();
+  #blockingJob: JobRecord | undefined;
   #pool: RunningPool | undefined;
+  #cyclesWithout = 0;
   #hasFailed = false;
   /** Present while the failure is one that may pass. */
   #retries: Backoff | undefined;
@@ -81,11 +87,12 @@ export class ThreadPool {
     this.#load = load;
   }
 
-  /** Returns false, with nothing done, if the pool cannot be set up. */
-  tryToRun(job: PoolJob): boolean {
+  /** Returns false, with nothing done, if the pool cannot be set up or has yet to repay that. */
+  tryToRun(job: PoolJob, cycles = Infinity): boolean {
     if (job.calls === 0) return true;
-    if (!this.#pool && (!this.#hasFailed || this.#retries?.isDue())) this.#tryToStart();
-    this.#pool?.entry(this.#blockingJob.write(this.#pool, job, 1), null);
+    const isWanted = !this.#pool && (this.#cyclesWithout += cycles) >= REPAYS_SETTING_UP;
+    if (isWanted && (!this.#hasFailed || this.#retries?.isDue())) this.#tryToStart();
+    this.#pool?.entry((this.#blockingJob ??= new JobRecord()).write(this.#pool, job, 1), null);
     return this.#pool !== undefined;
   }
 
@@ -94,13 +101,7 @@ export class ThreadPool {
     if (job.calls === 0) return;
     const pool = this.#startFor();
     const record = new JobRecord();
-    const launch = (): Promise<void> =>
-      new Promise((resolve, reject) =>
-        pool.entry.async(record.write(pool, job, 0), null, (error: unknown) =>
-          error ? reject(error) : resolve(),
-        ),
-      );
-    await this.#launches.run(launch);
+    await this.#launches.run(() => promisify(pool.entry.async)(record.write(pool, job, 0), null));
     if (record.words[JOB.unfinished] === 0n) return;
     throw new NoThread(
       "The system refused to start a thread. Raise the process's limit on threads, or use runNest.",

@@ -4,7 +4,7 @@ import { VECTOR } from '../../../src/codegen/machine/code.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import { isShortage, TRY_AGAIN } from '../../host/failures.ts';
 import { PAUSE, type Task } from '../../host/task.ts';
-import type { Backend } from '../backend.ts';
+import { type Backend, foundOnce } from '../backend.ts';
 import { bindKernel } from '../foreign/kernel.ts';
 import { findProcessor, listMachineCode, loadMachineCode, type Processor } from '../foreign/machine-code.ts';
 import { borrow, expectWrites, giveBack, reaches } from '../foreign/memory.ts';
@@ -19,17 +19,8 @@ interface Compiler {
 export const jitBackend = createJitBackend(() => findProcessor(process.env));
 
 /** Nothing is loaded or run until a target or a kernel is asked for. */
-export function createJitBackend(find: () => Processor): Backend {
-  let found: Compiler | NestError | undefined;
-
-  /** A refusal is remembered too, unless it is for a shortage. */
-  function* compiler(): Task<Compiler> {
-    const outcome = found ?? (yield* findCompiler(find));
-    if (!(outcome instanceof NestError && isShortage(outcome))) found = outcome;
-    if (outcome instanceof NestError) throw outcome;
-    return outcome;
-  }
-
+export function createJitBackend(find: () => Task<Processor>): Backend {
+  const compiler = foundOnce(() => findCompiler(find));
   return {
     name: 'jit',
     *target() {
@@ -53,9 +44,9 @@ export function createJitBackend(find: () => Processor): Backend {
   };
 }
 
-function* findCompiler(find: () => Processor): Task<Compiler | NestError> {
+function* findCompiler(find: () => Task<Processor>): Task<Compiler | NestError> {
   try {
-    const { forKernels: architecture, forInts } = find();
+    const { forKernels: architecture, forInts } = yield* find();
     if (!architecture)
       throw new Error('it needs AVX2 and FMA, which this processor lacks or NESTILE_MAX_ISA forbids');
     yield PAUSE;

@@ -4,11 +4,10 @@ import { printC } from '../../../src/codegen/c/print.ts';
 import type { Program } from '../../../src/ir/program.ts';
 import type { Target } from '../../../src/schedule/cpu/target.ts';
 import { NestError } from '../../../src/nest/errors.ts';
-import type { Backend } from '../backend.ts';
-import { isShortage } from '../../host/failures.ts';
+import { type Backend, foundOnce } from '../backend.ts';
 import { type Library, systemFunction } from '../../host/koffi.ts';
 import { attempt } from '../../host/system.ts';
-import { shared, type Task, whenAwaited } from '../../host/task.ts';
+import { perform, shared, type Task, whenAwaited } from '../../host/task.ts';
 import { availableThreads } from '../../host/threads.ts';
 import { bindKernel, type LoadedCode } from '../foreign/kernel.ts';
 import { findProcessor } from '../foreign/machine-code.ts';
@@ -28,19 +27,8 @@ export const nativeBackend = createNativeBackend(printC, process.env);
 
 /** Nothing is loaded or run until a target or a kernel is asked for. */
 export function createNativeBackend(print: (program: Program) => string, env: NodeJS.ProcessEnv): Backend {
-  const search = shared(() => findTools(env));
-  let found: Tools | NestError | undefined;
+  const tools = foundOnce(shared(() => findTools(env)));
   let compilations: Semaphore | undefined;
-
-  /** A refusal is remembered too, so that a broken compiler is tried only once. One for a shortage is not. */
-  function* tools(): Task<Tools> {
-    const outcome = found ?? (yield* search());
-    if (outcome instanceof NestError && isShortage(outcome)) throw outcome;
-    found ??= outcome;
-    if (found instanceof NestError) throw found;
-    return found;
-  }
-
   return {
     name: 'native',
     *target() {
@@ -70,7 +58,7 @@ function entryIn(library: Library): LoadedCode {
 
 /** Where this process may not make machine code of its own, the C compiler builds the same pool. */
 function* findPool(toolchain: Toolchain, env: NodeJS.ProcessEnv): Task<ThreadPool> {
-  const processor = attempt(() => findProcessor(env));
+  const processor = attempt(() => perform(findProcessor(env)));
   if (processor) return generatedPool(processor.forInts);
   const code = yield* toolchain.load(printC(poolProgramForHost()), (library, path) => {
     // koffi closes a library when the Node thread that loaded it ends, but workers may still be inside this one.

@@ -66,6 +66,7 @@ export class CpuExecutable implements Executable {
     const { backend, kernel } = this.#loaded;
     const plan = this.#planFor(views, supervision !== undefined);
     const launchAsync = supervision && launcherOf(kernel, job.mayBlock);
+    const cycles = this.#schedule.threadsAreALimit ? this.#schedule.cycles : undefined;
     const buffers = new RunBuffers(backend, views);
     try {
       buffers.borrow(this.#loaded.lowered.program, plan, nest);
@@ -75,7 +76,7 @@ export class CpuExecutable implements Executable {
         buffers.copyIn(args, nest);
         for (let i = 0; i < args.launches.length; i++) {
           const { calls, parameters } = args.launches[i];
-          const launch = { buffers: buffers.list, calls, parameters, nest, callback };
+          const launch = { buffers: buffers.list, calls, parameters, cycles, nest, callback };
           // A blocking launch is not a wait: suspending for it would add a tenth to the time of a tiny nest.
           if (launchAsync) yield launchAsync(launch);
           else kernel.launch(launch);

@@ -1,5 +1,5 @@
 /** Parses a function's source, and finds the names that its blocks declare. */
-import { type AnyNode, type Function as FunctionNode, parse, type Pattern } from 'acorn';
+import { type AnyNode, type Function as FunctionNode, Parser, type Pattern } from 'acorn';
 import { BoundedCache } from '../../nest/cache.ts';
 import { LIMITS } from '../../nest/limits.ts';
 import { checkSize, Refusal, refuse } from './refusal.ts';
@@ -28,9 +28,11 @@ export function parseFunction(source: string): ParsedFunction {
 }
 
 function parseWrapped(text: string): ParsedFunction | undefined {
+  // Its first use loads it, and a failure there is not caught.
+  const parser = Parser;
   let statement: AnyNode;
   try {
-    [statement] = parse(text, { ecmaVersion: 'latest', allowSuperOutsideMethod: true }).body;
+    [statement] = parser.parse(text, { ecmaVersion: 'latest', allowSuperOutsideMethod: true }).body;
   } catch {
     return undefined;
   }

@@ -9,8 +9,9 @@ import { guarded, spillingBackend } from '../../jit/variants.ts';
 
 const [report, variant, firstSeed, nest, callback, program] = process.argv.slice(2);
 
-if (variant.includes('spilling')) CPU_BACKENDS.jit = spillingBackend();
-if (variant.includes('guarded')) CPU_BACKENDS.jit = guarded(CPU_BACKENDS.jit);
+const unguarded = variant.includes('spilling') ? spillingBackend() : CPU_BACKENDS.jit();
+const jit = variant.includes('guarded') ? guarded(unguarded) : unguarded;
+CPU_BACKENDS.jit = () => jit;
 
 const failures = [];
 process.on('warning', ({ message }) => failures.push(message));
@@ -24,8 +25,8 @@ if (stray)
   checks.splice(
     0,
     Infinity,
-    ['staying', () => loadVectorAt(CPU_BACKENDS.jit, 0)],
-    ['straying', () => loadVectorAt(CPU_BACKENDS.jit, Number(stray))],
+    ['staying', () => loadVectorAt(jit, 0)],
+    ['straying', () => loadVectorAt(jit, Number(stray))],
   );
 for (const [name, check] of checks) {
   writeFileSync(report, JSON.stringify({ diedIn: name, failures }));

@@ -6,4 +6,5 @@ import { startEmulator } from './emulator.ts';
 
 const emulator = startEmulator(scratchFolders()());
 afterAll(emulator.stop);
-CPU_BACKENDS.jit = emulator.backendFor({ placements: ['after'] });
+const emulated = emulator.backendFor({ placements: ['after'] });
+CPU_BACKENDS.jit = () => emulated;

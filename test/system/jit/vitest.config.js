@@ -10,7 +10,7 @@ export default defineConfig({
     // These spy on the real backend, run long enough to be interrupted, or test backends that no processor changes.
     exclude: ['test/backends/{fallback,async,random-js,random-native,random-wasm}.test.ts'],
     testNamePattern: /^(?!.* on (js|wasm|native)\b)/,
-    provide: { rangeBackends: ['jit'] },
+    provide: { backends: ['jit'], rangeBackends: ['jit'] },
     setupFiles: [...base.test.setupFiles, 'test/system/jit/emulate.ts'],
     testTimeout: 900_000,
   },

@@ -1,0 +1,47 @@
+/** Makes a CommonJS build load each of its chunks and packages on first use, and gives each entry an ES module. */
+import { posix } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Plugin, RenderedChunk } from 'rolldown';
+
+const HELPER = 'defer.cjs';
+
+/** How the bundler writes an import, and then adapts one that takes a default or a namespace. */
+const IMPORT = /^(?:const|let) ([\w$]+) = (require\("[^"]+"\));$/gm;
+const ADAPTER = /^([\w$]+) = ((?:[\w$]+\.)?__toESM)\(\1(, 1)?\);\n/gm;
+
+export function loadOnDemand(): Plugin {
+  return {
+    name: 'load-on-demand',
+    buildStart() {
+      const id = fileURLToPath(new URL('defer.ts', import.meta.url));
+      this.emitFile({ type: 'chunk', id, fileName: HELPER });
+    },
+    renderChunk: (code, { fileName }) => (fileName === HELPER ? null : deferImports(code, fileName)),
+    generateBundle(_, bundle) {
+      for (const file of Object.values(bundle)) {
+        if (file.type !== 'chunk' || !file.isEntry || file.fileName === HELPER) continue;
+        this.emitFile({
+          type: 'asset',
+          fileName: file.fileName.replace(/cjs$/, 'js'),
+          source: facadeOf(file),
+        });
+      }
+    },
+  };
+}
+
+/** `const x = require("x")` becomes `let x = defer(() => x = require("x"))`. */
+function deferImports(code: string, fileName: string): string {
+  const adapters = [...code.matchAll(ADAPTER)];
+  const defer = `require("./${posix.relative(posix.dirname(fileName), HELPER)}").defer`;
+  return code.replace(ADAPTER, '').replace(IMPORT, (_, name: string, required: string) => {
+    const [, , adapt, mode = ''] = adapters.find(([, adapted]) => adapted === name) ?? [];
+    return `let ${name} = ${defer}(() => ${name} = ${adapt ? `${adapt}(${required}${mode})` : required});`;
+  });
+}
+
+/** It shares the CommonJS module's state. An `import` of that would have Node start a lexer to find its names. */
+function facadeOf({ fileName, exports }: Pick<RenderedChunk, 'fileName' | 'exports'>): string {
+  const required = `createRequire(import.meta.url)("./${posix.basename(fileName)}")`;
+  return `import { createRequire } from "node:module";\nexport const { ${exports.join(', ')} } = ${required};\n`;
+}
