@@ -98,6 +98,24 @@ export const FIXED_CHECKS = {
     PRECISIONS.forEach((p) => expectExact(awkwardNest(realType(p)))),
   'reads every type': () =>
     PRECISIONS.forEach((precision) => expectExact(conversionNest(precision), { precision })),
+  'stores each fixed number of lanes, and no more'() {
+    for (const precision of PRECISIONS) {
+      const lanes = lanesOf(precision);
+      const code = new Builder(precision);
+      code.procedure('run', {}, () =>
+        [precision, 'i32'].forEach((type, buffer) => {
+          const numbers = code.vector({ kind: 'laneNumbers' }, type);
+          for (const row of range(lanes))
+            code.store(advance({ kind: 'buffer', buffer }, row * lanes), numbers, row + 1);
+        }),
+      );
+      const buffers = [realType(precision), 'int32'].map((type) => ({ name: type, type, space: 'output' }));
+      const arrays = buffers.map(({ type }) => allocate(type, lanes * lanes).fill(-1));
+      launchOnce({ precision, lanes, buffers, parameters: [], procedures: code.procedures }, arrays, []);
+      const triangle = range(lanes).flatMap((row) => range(lanes).map((lane) => (lane <= row ? lane : -1)));
+      for (const array of arrays) deepStrictEqual([...array], triangle);
+    }
+  },
   'does the operations that have several encodings'() {
     for (const precision of PRECISIONS) {
       const { program, input, expected } = everyOperation(precision, lanesOf(precision));

@@ -81,8 +81,10 @@ export class Translator {
     const { vectors } = this.#writers;
     const [held, type] = [this.#elementType(to), vectors.laneType(value.type as ir.NumberType)];
     const [at, vector] = [this.#address(to), this.#vector(value)];
-    if (this.#isWhole(count)) vectors.store(held, at, vector, type);
-    else vectors.storeFirst(held as LaneType, at, vector, type, this.#int(count as ir.Int));
+    if (this.#isWhole(count)) return vectors.store(held, at, vector, type);
+    // Every register tile counts the lanes of its last results, but a pack counts only what is left of a run.
+    const isUsuallyWhole = this.#linker.program.buffers[bufferOf(to)].space === 'output';
+    vectors.storeFirst(held as LaneType, at, vector, type, this.#int(count as ir.Int), isUsuallyWhole);
   }
 
   #copy({ to, from }: ir.StatementOf<'copy'>): void {

@@ -116,15 +116,41 @@ export class VectorWriter {
     return this.#convert(held, type, this.select.loadFirst(bytesPerElement(held), at, count));
   }
 
-  /** Nearly every such store is of a whole vector, and on AMD's cores a masked one takes tens of cycles. */
-  storeFirst(held: LaneType, at: Address, value: Value, type: LaneType, count: Value): void {
+  /** A whole vector takes a plain store, since on AMD's cores a masked one takes tens of cycles. */
+  storeFirst(
+    held: LaneType,
+    at: Address,
+    value: Value,
+    type: LaneType,
+    count: Value,
+    isUsuallyWhole: boolean,
+  ): void {
+    if (typeof count.home === 'number') return this.#storeInPieces(held, at, value, type, count.home);
     const converted = this.#convert(type, held, value);
     this.#code.branch(
       this.#ints.compare('lt', count, this.#lanes),
       () => (this.select.storeFirst(bytesPerElement(held), at, converted, count), []),
       () => (this.select.store(held, at, converted, this.#lanes), []),
-      true,
+      isUsuallyWhole,
     );
+  }
+
+  /** A count that is known needs no mask: there is one plain store for each of its bits. */
+  #storeInPieces(held: LaneType, at: Address, value: Value, type: LaneType, count: number): void {
+    for (let lanes = this.#lanes, first = 0; lanes >= 1; lanes /= 2) {
+      if (!(count & lanes)) continue;
+      // Exchanging whole blocks of lanes is the cheapest way to bring one to the front.
+      const piece =
+        first === 0
+          ? value
+          : this.shuffle(
+              value,
+              value,
+              range(this.#lanes).map((lane) => lane ^ first),
+            );
+      this.store(held, { ...at, offset: at.offset + first * bytesPerElement(held) }, piece, type, lanes);
+      first += lanes;
+    }
   }
 
   #convert(from: LaneType, to: LaneType, value: Value, lanes = this.#lanes): Value {
