@@ -33,16 +33,17 @@ export default {
   method:
     'Products with the default options, each in a process of its own. The first figure runs from just before ' +
     '`import` to the result, beside an untiled i-j-k loop. The longest later call is of 3,000, during which `auto` ' +
-    'moves from `js` to compiled code. A new kernel is all of `compileNest` for a body that it has not seen: the ' +
-    'median of 30, after 30 others. Each figure is the median of five processes.',
+    'moves from `js` to compiled code, or starts its threads. A new kernel is all of `compileNest` for a body that ' +
+    'it has not seen: the median of 30, after 30 others. A later kernel is the same after 200, when V8 has ' +
+    'optimised the compiler. Each figure is the median of five processes.',
   unit: 'ms',
   threads: [2],
   built: true,
   measure: medianRuns,
   cases: [
-    productOf(400, 'import and first call', 'plain loops', 'a new kernel'),
+    productOf(400, 'import and first call', 'plain loops', 'a new kernel', 'a later kernel'),
     productOf(700, 'import and first call', 'plain loops'),
-    ...[8, 48, 200].map((n) => productOf(n, 'longest later call')),
+    ...[8, 20, 48, 200].map((n) => productOf(n, 'longest later call')),
   ],
   comparisons: [{ subject: 'import and first call', against: ['plain loops'], target: { least: 1 } }],
   limits: [

@@ -35,6 +35,16 @@ async function timesOf(count, work) {
 const ranked = (runs, share) =>
   runs.toSorted((x, y) => x.seconds - y.seconds)[Math.floor(share * (runs.length - 1))];
 
+async function newKernelAfter(others) {
+  const { compileNest } = await import('nestile');
+  // Each body is new to the compiler, and each gives the product, since no element is negative.
+  const runs = await timesOf(others + 30, (i) =>
+    compileNest(spec, new Function('{ a, b }', `return (a < -${i + 1} ? 0 : a) * b;`)),
+  );
+  const { seconds, result } = ranked(runs.slice(others), 0.5);
+  return { seconds, result: result.run().c.data };
+}
+
 const WAYS = {
   'plain loops': () => timed(() => plainLoops(a.data, b.data, n)),
   'import and first call': () =>
@@ -44,15 +54,8 @@ const WAYS = {
     const runs = await timesOf(3000, () => runNest(spec, ({ a, b }) => a * b).c.data);
     return ranked(runs.slice(1), 1);
   },
-  async 'a new kernel'() {
-    const { compileNest } = await import('nestile');
-    // Each body is new to the compiler, and each gives the product, since no element is negative.
-    const runs = await timesOf(60, (i) =>
-      compileNest(spec, new Function('{ a, b }', `return (a < -${i + 1} ? 0 : a) * b;`)),
-    );
-    const { seconds, result } = ranked(runs.slice(30), 0.5);
-    return { seconds, result: result.run().c.data };
-  },
+  'a new kernel': () => newKernelAfter(30),
+  'a later kernel': () => newKernelAfter(200),
 };
 
 const { seconds, result } = await WAYS[way]();
