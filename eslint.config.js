@@ -82,7 +82,16 @@ export default defineConfig(
   {
     files: ['src/**', 'runtime/**'],
     plugins: { nestile: { rules: { layers } } },
-    rules: { 'nestile/layers': 'error' },
+    rules: {
+      'nestile/layers': 'error',
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: "ExportNamedDeclaration > VariableDeclaration[kind='let']",
+          message: 'The build copies each export once.',
+        },
+      ],
+    },
   },
   {
     files: ['kernels/**', 'cli/**', 'bench/**', 'examples/**'],

@@ -9,6 +9,10 @@ const HELPER = 'defer.cjs';
 const IMPORT = /^(?:const|let) ([\w$]+) = (require\("[^"]+"\));$/gm;
 const ADAPTER = /^([\w$]+) = ((?:[\w$]+\.)?__toESM)\(\1(, 1)?\);\n/gm;
 
+/** How it writes an export, in case the name is assigned to later. ESLint sees to it that none is. */
+const GETTER =
+  /^Object\.defineProperty\(exports, "([\w$]+)", \{\s+enumerable: true,\s+get: function \(\) \{\s+return ([\w$]+);\s+\}\s+\}\);$/gm;
+
 export function loadOnDemand(): Plugin {
   return {
     name: 'load-on-demand',
@@ -16,7 +20,9 @@ export function loadOnDemand(): Plugin {
       const id = fileURLToPath(new URL('defer.ts', import.meta.url));
       this.emitFile({ type: 'chunk', id, fileName: HELPER });
     },
-    renderChunk: (code, { fileName }) => (fileName === HELPER ? null : deferImports(code, fileName)),
+    // Each getter would be one more function to compile, and then to call.
+    renderChunk: (code, { fileName }) =>
+      fileName === HELPER ? null : deferImports(code, fileName).replace(GETTER, 'exports.$1 = $2;'),
     generateBundle(_, bundle) {
       for (const file of Object.values(bundle)) {
         if (file.type !== 'chunk' || !file.isEntry || file.fileName === HELPER) continue;
