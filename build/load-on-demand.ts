@@ -46,8 +46,7 @@ function deferImports(code: string, fileName: string): string {
   });
 }
 
-/** It shares the CommonJS module's state. An `import` of that would have Node start a lexer to find its names. */
+/** What users import. The CommonJS module itself would have a default export, which the types lack. */
 function facadeOf({ fileName, exports }: Pick<RenderedChunk, 'fileName' | 'exports'>): string {
-  const required = `createRequire(import.meta.url)("./${posix.basename(fileName)}")`;
-  return `import { createRequire } from "node:module";\nexport const { ${exports.join(', ')} } = ${required};\n`;
+  return `import entry from "./${posix.basename(fileName)}";\nexport const { ${exports.join(', ')} } = entry;\n`;
 }

@@ -1,7 +1,7 @@
 /**
  * Builds the package twice. Bundlers get ES modules, whose imports they can follow. Node gets CommonJS in parts, each
  * loaded when it is first used, since a synchronous call cannot wait for an `import()`. The export condition that
- * tells the two apart is `node-addons`, which Node matches and bundlers do not.
+ * tells the two apart is `module`, which bundlers match, and Node and the tools that trace its files do not.
  */
 import { isAbsolute, relative, sep } from 'node:path';
 import { build, type RolldownOptions } from 'rolldown';

@@ -114,23 +114,29 @@ describe('the tarball', () => {
   });
 
   it.each([
-    ['esm', 'mjs'],
-    ['cjs', 'cjs'],
-  ])('works bundled as %s, beside its dependencies and away from them', (format, extension) => {
-    const [beside, away] = [folder, scratch].map((place) => join(place, `bundle.${extension}`));
-    buildSync({
-      entryPoints: [join(folder, 'job.mjs')],
-      bundle: true,
-      minify: true,
-      platform: 'node',
-      format,
-      outfile: beside,
-      logLevel: 'error',
-    });
-    cpSync(beside, away);
-    expect(run(folder, 'node', [beside])).toBe(answer('jit'));
-    expect(run(scratch, 'node', [away])).toBe(answer('wasm'));
-  });
+    ['esm', 'mjs', undefined],
+    ['cjs', 'cjs', undefined],
+    // With conditions of its own, esbuild takes the build for Node.
+    ['cjs', 'cjs', ['custom']],
+  ])(
+    'works bundled as %s, beside its dependencies and away from them (%#)',
+    (format, extension, conditions) => {
+      const [beside, away] = [folder, scratch].map((place) => join(place, `bundle.${extension}`));
+      buildSync({
+        entryPoints: [join(folder, 'job.mjs')],
+        bundle: true,
+        minify: true,
+        platform: 'node',
+        format,
+        conditions,
+        outfile: beside,
+        logLevel: 'error',
+      });
+      cpSync(beside, away);
+      expect(run(folder, 'node', [beside])).toBe(answer('jit'));
+      expect(run(scratch, 'node', [away])).toBe(answer('wasm'));
+    },
+  );
 
   describe('under Node', () => {
     beforeAll(() => cpSync(join(ROOT, 'test/system/loading.cjs'), join(folder, 'loading.cjs')));
@@ -166,6 +172,9 @@ describe('the tarball', () => {
 
     it('works where add-ons are forbidden', () =>
       expect(run(folder, 'node', ['--no-addons', 'job.mjs'])).toBe(answer('wasm')));
+
+    it('works as the ES modules that bundlers are given', () =>
+      expect(run(folder, 'node', ['--conditions=module', 'job.mjs'])).toBe(answer('jit')));
   });
 
   it('passes publint and attw', () => {
