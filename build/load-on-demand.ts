@@ -9,7 +9,10 @@ const HELPER = 'defer.cjs';
 const IMPORT = /^(?:const|let) ([\w$]+) = (require\("[^"]+"\));$/gm;
 const ADAPTER = /^([\w$]+) = ((?:[\w$]+\.)?__toESM)\(\1(, 1)?\);\n/gm;
 
-/** How it writes an export, in case the name is assigned to later. ESLint sees to it that none is. */
+/**
+ * How it writes an export, in case the name is assigned to later. ESLint sees to it that none is, and each getter would
+ * be one more function to compile and then to call.
+ */
 const GETTER =
   /^Object\.defineProperty\(exports, "([\w$]+)", \{\s+enumerable: true,\s+get: function \(\) \{\s+return ([\w$]+);\s+\}\s+\}\);$/gm;
 
@@ -20,7 +23,6 @@ export function loadOnDemand(): Plugin {
       const id = fileURLToPath(new URL('defer.ts', import.meta.url));
       this.emitFile({ type: 'chunk', id, fileName: HELPER });
     },
-    // Each getter would be one more function to compile, and then to call.
     renderChunk: (code, { fileName }) =>
       fileName === HELPER ? null : deferImports(code, fileName).replace(GETTER, 'exports.$1 = $2;'),
     generateBundle(_, bundle) {

@@ -144,9 +144,8 @@ export class GraphEmitter<Cell extends Coordinates> {
   /** Cells with the same key share one copy of the node. */
   #copyOf(node: Expr, cell: Cell): number {
     if (cell.length === 0) return 0;
-    const variation = (this.#variation ??= variationOf(this.#roots, this.#leaves.variation)).get(
-      node,
-    ) as number;
+    this.#variation ??= variationOf(this.#roots, this.#leaves.variation);
+    const variation = this.#variation.get(node) as number;
     let key = 0;
     for (let side = 0; side < cell.length; side++)
       if (variation & (1 << side)) key = key * this.#sides[side] + cell[side];

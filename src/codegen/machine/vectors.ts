@@ -140,14 +140,8 @@ export class VectorWriter {
     for (let lanes = this.#lanes, first = 0; lanes >= 1; lanes /= 2) {
       if (!(count & lanes)) continue;
       // Exchanging whole blocks of lanes is the cheapest way to bring one to the front.
-      const piece =
-        first === 0
-          ? value
-          : this.shuffle(
-              value,
-              value,
-              range(this.#lanes).map((lane) => lane ^ first),
-            );
+      const picks = range(this.#lanes).map((lane) => lane ^ first);
+      const piece = first === 0 ? value : this.shuffle(value, value, picks);
       this.store(held, { ...at, offset: at.offset + first * bytesPerElement(held) }, piece, type, lanes);
       first += lanes;
     }
