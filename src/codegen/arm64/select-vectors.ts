@@ -17,8 +17,6 @@ const TIED = { isTied: true };
 const PERMUTATIONS = [
   { name: 'uzp1', laneBytes: 4, picks: [0, 2, 4, 6] },
   { name: 'uzp2', laneBytes: 4, picks: [1, 3, 5, 7] },
-  { name: 'trn1', laneBytes: 4, picks: [0, 4, 2, 6] },
-  { name: 'trn2', laneBytes: 4, picks: [1, 5, 3, 7] },
   { name: 'trn1', laneBytes: 8, picks: [0, 1, 4, 5] },
   { name: 'trn2', laneBytes: 8, picks: [2, 3, 6, 7] },
 ] as const;

@@ -11,21 +11,34 @@ export function unzip(code: Builder, lanes: number, a: Vector, b: Vector, parity
   );
 }
 
-/** Transposes a square of vectors by swapping ever smaller blocks across the diagonal. */
+/**
+ * Transposes a square of vectors. Unzipping pairs of rows log₂ n times transposes a square of n by n. That is done to
+ * the blocks of 16 bytes and then inside each block, since either kind of shuffle is one instruction on every target.
+ */
 export function transpose(code: Builder, rows: readonly Vector[]): Vector[] {
   const lanes = rows.length;
+  const block = code.precision === 'f32' ? 4 : 2;
   let square = [...rows];
-  for (let block = lanes / 2; block >= 1; block /= 2) {
-    const before = square;
-    square = before.map((_, row) => {
-      const picks = range(lanes).map((lane) => (lane & block ? lanes : 0) + (lane & ~block) + (row & block));
-      return code.vector({
-        kind: 'shuffle',
-        args: [before[row & ~block], before[row | block]],
-        lanes: picks,
+
+  /** In each `span` of lanes, `unit` lanes move as one. */
+  function transposeUnits(unit: number, span: number): void {
+    const picksOf = (parity: number): number[] =>
+      range(lanes).map((lane) => {
+        const at = lane % span;
+        const from = 2 * at - (at % unit) + parity * unit;
+        return lane - at + (from < span ? from : lanes + from - span);
       });
-    });
+    const picks = [0, 1].map(picksOf);
+    for (let bit = unit; bit < span; bit *= 2) {
+      square = square.map((_, row, before) => {
+        const args = [before[row & ~bit], before[row | bit]];
+        return code.vector({ kind: 'shuffle', args, lanes: picks[row & bit ? 1 : 0] });
+      });
+    }
   }
+
+  transposeUnits(block, lanes);
+  transposeUnits(1, block);
   return square;
 }
 
