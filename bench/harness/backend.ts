@@ -1,7 +1,7 @@
 /** The backend that the suites measure, and timing it beside `native`, where a C compiler makes the same kernels. */
 import { type BackendName, detectMachine } from 'nestile';
 import { Absent, type Case, type Entrant, type Suite } from './suite.ts';
-import { fastestRounds } from './timing.ts';
+import { pairedRounds } from './timing.ts';
 import { subjectsOf } from './verdicts.ts';
 
 let backend: BackendName | undefined;
@@ -40,7 +40,7 @@ export function besideNative(suite: Suite): Suite {
       const warmCalls: number[] = [];
       for (const contender of contenders)
         warmCalls.push(Math.min(await contender.time(1), await contender.time(1)));
-      return (suite.measure ?? fastestRounds)(contenders, warmCalls, effort);
+      return (suite.measure ?? pairedRounds)(contenders, warmCalls, effort);
     },
   };
 }

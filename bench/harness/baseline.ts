@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Case, Entrant, Suite, Trial } from './suite.ts';
+import { pairedRounds } from './timing.ts';
 import { subjectsOf } from './verdicts.ts';
 
 const before = (column: string): string => `${column} before`;
@@ -45,6 +46,7 @@ export function besideBaseline(suite: Suite, baseline: Suite): Suite {
     cases: suite.cases.map(paired),
     comparisons: subjects.map((subject) => ({ subject, against: [before(subject)] })),
     limits: [],
+    measure: suite.measure ?? pairedRounds,
   };
 }
 

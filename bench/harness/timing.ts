@@ -58,11 +58,40 @@ export function inRounds(clock: typeof timeRound): Measure {
 
 export const fastestRounds = inRounds(timeRound);
 
+const median = (values: readonly number[]): number =>
+  [...values].sort((a, b) => a - b)[Math.floor(values.length / 2)];
+
+/** How many of `pairedRounds`' rounds take the place of an ordinary one. */
+const SUBDIVISION = 5;
+
+/**
+ * For contenders that differ by a few percent. A shared core changes speed by far more, so that the fastest round is a
+ * matter of luck. Here rounds are short, and each time is taken as a share of its own round's mean.
+ */
+export const pairedRounds: Measure = async (contenders, firstCalls, effort) => {
+  const estimates = await fastestRounds(contenders, firstCalls, { ...effort, rounds: 1 });
+  const affordable = Math.floor(effort.contenderSeconds / Math.max(...estimates));
+  const count = Math.min(SUBDIVISION * effort.rounds, Math.max(2 * effort.leastRounds + 1, affordable));
+  const rounds: number[][] = [];
+  while (rounds.length < count) {
+    const times: number[] = [];
+    for (const [i, contender] of contenders.entries()) {
+      await settle();
+      times.push(await timeRound(contender, estimates[i], effort.roundSeconds / SUBDIVISION));
+    }
+    rounds.push(times);
+  }
+  const means = rounds.map((times) => times.reduce((product, time) => product * time) ** (1 / times.length));
+  return contenders.map(
+    (_, i) => median(means) * median(rounds.map((times, round) => times[i] / means[round])),
+  );
+};
+
 /** A delay is what a user waits, noise and all, so the best round would flatter it. */
 export const medianRuns: Measure = async (contenders, firstCalls, { rounds }) => {
   const samples = firstCalls.map((seconds) => [seconds]);
   for (let round = 1; round < Math.min(rounds, 5); round++) {
     for (const [i, contender] of contenders.entries()) samples[i].push(await contender.time(1));
   }
-  return samples.map((times) => times.sort((a, b) => a - b)[Math.floor(times.length / 2)]);
+  return samples.map(median);
 };

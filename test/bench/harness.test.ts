@@ -5,6 +5,7 @@ import { check, sampleCells, sumOf } from '../../bench/harness/check.ts';
 import { runSuite } from '../../bench/harness/run.ts';
 import { Absent } from '../../bench/harness/suite.ts';
 import { resultsTable } from '../../bench/harness/tables.ts';
+import { pairedRounds, QUICK } from '../../bench/harness/timing.ts';
 import { geometricMean, judge } from '../../bench/harness/verdicts.ts';
 import { drawChart } from '../../bench/report/chart.ts';
 import { findingsComment, findingsOf, withBlock } from '../../bench/report/page.ts';
@@ -172,6 +173,21 @@ describe('the page', () => {
   test('a block without its end is refused, so that no prose is lost', () => {
     expect(() => withBlock(page.replace('<!-- end -->', ''), 'a', 'new')).toThrow('has lost its');
   });
+});
+
+test('paired rounds keep the ratio of two contenders, though the machine changes speed and one has a lucky round', async () => {
+  let turn = 0;
+  // Calls are longer than a round, so each turn is one call. The machine halves its speed in every third round.
+  const onMachine = (seconds) => ({
+    time(calls) {
+      const now = turn++;
+      return calls * seconds * (now === 8 ? 0.5 : Math.floor(now / 2) % 3 === 0 ? 2 : 1);
+    },
+  });
+  const [slow, fast] = await pairedRounds([onMachine(0.011), onMachine(0.01)], [1, 1], QUICK);
+  expect(turn).toBeGreaterThan(8);
+  expect(slow).toBeCloseTo(0.011, 6);
+  expect(fast).toBeCloseTo(0.01, 6);
 });
 
 describe('a baseline', () => {
