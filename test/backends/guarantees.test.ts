@@ -34,6 +34,22 @@ describeOnEachBackend('Guarantees', ({ backend, eachRun }) => {
     expect(listOf(runNest(spec, body, { backend }).y)).toEqual(listOf(runUntiled(spec, body).y));
   });
 
+  it.each([29, 40, 48])('stores a result whose vectors lie across its %i rows', (rows) => {
+    // Both inputs run along i, so the lanes do, while the results run along j.
+    const inputs = {
+      a: [randomIntegers([300, rows], 1), 'k,i'],
+      b: [randomIntegers([300, 3, rows], 2), 'k,j,i'],
+    };
+    const outputs = { sum: { index: 'i,j', finish: (x) => x + 1 }, best: { index: 'i,j', reduce: 'argmax' } };
+    const call = [{ inputs, outputs }, ({ a, b }) => ({ sum: a * b, best: a - b })];
+    const lists = ({ sum, best }) => [sum, best].map(listOf);
+    expect(compileNest(...call, { backend }).plan.vectorLoop).toBe(backend === 'js' ? undefined : 'i');
+    eachRun(
+      () => call,
+      (results) => expect(lists(results)).toEqual(lists(runUntiled(...call))),
+    );
+  });
+
   it('gives the same bits for the same call', () => {
     const random = seededRandom(5);
     const nest = compileNest(...total(Float32Array.from({ length: 100_000 }, () => random.next() - 0.5)), {

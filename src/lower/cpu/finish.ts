@@ -3,7 +3,8 @@ import { argument, constant } from '../../body/build.ts';
 import { type Expr, nodesOf } from '../../body/graph.ts';
 import { substitute } from '../../body/substitute.ts';
 import type { Callee } from '../../ir/builder.ts';
-import { type FlatLoop, type FlatOutput, isGuarded, isResident, usesLoop } from '../../ir/flat-nest.ts';
+import { isGuarded, isResident, knownStride, usesLoop } from '../../ir/flat-nest.ts';
+import type { FlatLoop, FlatOutput } from '../../ir/flat-nest.ts';
 import { times } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
@@ -19,6 +20,8 @@ import { counterLanes, type LaneRun, readLanes, writeLanes } from './lanes.ts';
 
 /** A `finish` with more nodes than this is not copied for each cell of the register tile. */
 const LARGEST_UNROLLED_FINISH = 16;
+/** So many lines stay in L1 even if all fall in one set, as they do when a stride is a multiple of 4 KiB. */
+const L1_WAYS = 8;
 
 /** Whether a whole register tile can go straight to the user's arrays, without a trip through its accumulator. */
 export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
@@ -73,9 +76,7 @@ function cellWriter(
   { cursor, cells, loop, rank, lastLanes, stateOf }: Finishing,
 ): { reducedOf(cell: Cell): Reduced; store(cell: Cell): void } {
   const { code, nest, strategy, variables } = context;
-  const results = range(nest.operands.length).filter(
-    (i) => nest.operands[i].role === 'result' && nest.operands[i].source === output.source,
-  );
+  const results = resultsOf(context, output);
   const [, lastColumn] = cells[cells.length - 1];
   const countIn = ([, column]: Cell): Int | undefined =>
     strategy.lanes > 1 && column === lastColumn ? lastLanes : undefined;
@@ -112,6 +113,11 @@ function cellWriter(
     });
   };
   return { reducedOf: (cell) => ({ value: realOf(reduced, cell), count: countIn(cell) }), store };
+}
+
+/** The operands that an output is stored in. */
+function resultsOf({ nest: { operands } }: CpuContext, { source }: FlatOutput): number[] {
+  return range(operands.length).filter((i) => operands[i].role === 'result' && operands[i].source === source);
 }
 
 /**
@@ -152,11 +158,18 @@ function finishOutput(context: CpuContext, tile: TileCells, index: number): void
   const states = new States(context, index);
   // A resident output keeps a vector for each column, even where the lanes are not cells of that column.
   const loop = isResident(output) ? strategy.vectorLoop : strategy.columnLoop;
-  const loops = [
+  // Where a tile is stored transposed, each lane has a line of its own, which all the rows write before it is evicted.
+  const isTransposed =
+    strategy.rows > 1 &&
+    !isResident(output) &&
+    resultsOf(context, output).some((i) => knownStride(nest.operands[i], strategy.rowLoop) === 1);
+  const step = isTransposed ? Math.min(strategy.lanes, L1_WAYS) : strategy.lanes;
+  const sides = [
     { loop: strategy.rowLoop, length: strategy.rows === 1 ? 1 : tile.height },
     ...output.ownLoops.map((own) => ({ loop: own, length: context.parameter('bound', own) })),
     { loop: strategy.columnLoop, length: tile.width },
-  ].map((side) => ({ ...side, step: side.loop === loop ? strategy.lanes : 1 }));
+  ].map((side) => ({ ...side, step: side.loop === loop ? step : 1 }));
+  const loops = isTransposed ? sides.toReversed() : sides;
   const start = { ...tile, states: tile.states.with(index, stateStart(context, index)) };
   const eachState = (inside: (state: AccumulatorPointer, cursor: Cursor, lanes: Int) => void): void =>
     walk(context, start, loops, strideOf, (cursor, counts) =>
@@ -168,7 +181,7 @@ function finishOutput(context: CpuContext, tile: TileCells, index: number): void
   finishCells(context, output, (inside) =>
     eachState((state, cursor, lastLanes) =>
       states.eachEntry((offset, rank) => {
-        const words = states.load(past(state, offset));
+        const words = states.load(past(state, offset), step < strategy.lanes ? step : undefined);
         inside({ cursor, cells: [[0, 0]], loop, rank, lastLanes, stateOf: () => words });
       }),
     ),
