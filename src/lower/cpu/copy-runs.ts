@@ -12,6 +12,8 @@ export interface Run {
   readonly stride: Int;
   readonly to: Pointer;
   readonly length: Int;
+  /** Whether `length` is known to be at most a vector's. */
+  readonly isShort: boolean;
 }
 
 /** Short runs of known length are copied without a loop. */
@@ -19,7 +21,7 @@ const MOST_UNROLLED_VECTORS = 8;
 
 export function copyRun(context: CpuContext, run: Run): void {
   const { code, nest, strategy } = context;
-  const { from, to, stride, length } = run;
+  const { from, to, stride, length, isShort } = run;
   const { lanes } = strategy;
   const isReal = nest.operands[bufferOf(from)].type === realType(nest.precision);
   const load = (at: Int, count?: Int): Vector =>
@@ -30,6 +32,7 @@ export function copyRun(context: CpuContext, run: Run): void {
     );
 
   if (lanes > 1 && stride === 1) {
+    if (isShort && isReal) return code.store(to, load(0, length), length);
     const whole = eachVector(context, length, (at) => code.store(advance(to, at), load(at)));
     if (!isReal) return singly(whole);
     const rest = code.int(minus(length, whole));
@@ -38,16 +41,15 @@ export function copyRun(context: CpuContext, run: Run): void {
   if (lanes > 1 && stride === 2 && isReal) {
     // The element after the last one may be outside the array, so the last vector is loaded with care.
     const evens = (low: Vector, high: Vector): Vector => unzip(code, lanes, low, high, 0);
-    const whole = eachVector(context, minus(length, 1), (at) =>
+    const whole = eachVector(context, isShort ? 0 : minus(length, 1), (at) =>
       code.store(advance(to, at), evens(load(times(at, 2)), load(plus(times(at, 2), lanes)))),
     );
     const rest = code.int(minus(length, whole));
     const reach = code.int(minus(times(rest, 2), 1));
     const low = load(times(whole, 2), least(reach, lanes));
-    const high = code.variable(low);
-    code.when(below(lanes, reach), () =>
-      code.assign(high, load(plus(times(whole, 2), lanes), minus(reach, lanes))),
-    );
+    // If nothing is left for a second vector, any element will do, and loading one spares a branch.
+    const second = code.int(least(minus(reach, 1), lanes));
+    const high = load(plus(times(whole, 2), second), minus(reach, second));
     return code.store(advance(to, whole), evens(low, high), rest);
   }
   singly(0);

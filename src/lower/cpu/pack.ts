@@ -14,7 +14,7 @@
  */
 import type { Callee } from '../../ir/builder.ts';
 import { advance, all, atMost, below, equal, greatest, least } from '../../ir/ints.ts';
-import { minus, overRoundingUp, plus, some } from '../../ir/ints.ts';
+import { minus, overRoundingUp, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import { realType } from '../../nest/dtype.ts';
 import type { CpuContext } from './context.ts';
@@ -40,6 +40,7 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
   const outer = axes.slice(0, -1).sort((a, b) => placeInSource(a) - placeInSource(b));
   // A run has room for whole vectors, unless it is a panel of rows.
   const hasRoom = (panel ?? 0) % lanes === 0;
+  const isShort = panel !== undefined && panel <= lanes;
 
   const contiguous = axes.find((axis) => axis !== run && axis.sourceStride === 1);
   if (movesAGuard(run, start.guards)) copyAcrossEdges();
@@ -73,9 +74,9 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
 
   /** Whether whole vectors can be read along `across` and written along the run. */
   function canTranspose(across: CopyAxis): boolean {
-    const isShort = (across.row?.length ?? Infinity) < lanes;
+    const isWide = (across.row?.length ?? Infinity) >= lanes;
     const isReal = nest.operands[pack.operand].type === realType(nest.precision);
-    return lanes > 1 && hasRoom && isReal && !isShort && !movesAGuard(across, start.guards);
+    return lanes > 1 && hasRoom && isReal && isWide && !movesAGuard(across, start.guards);
   }
 
   function copyTransposed(axis: CopyAxis): void {
@@ -97,15 +98,23 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
     const isCrossed = (guard: GuardPosition): boolean => movesAGuard(run, [guard]);
     const shifting = outer.filter((axis) => movesAGuard(axis, start.guards.filter(isCrossed)));
     const rest = outer.filter((axis) => !shifting.includes(axis));
+    const rows = rest.at(-1) ?? { ...run, span: 1, moves: run.moves.map(() => 0) };
     eachAlong(code, shifting, start, (shifted) =>
       eachPanel(shifted, (corner, length) => {
         const [skip, end] = insidePart(context, { ...run, span: length }, corner.guards.filter(isCrossed));
         const count = code.int(minus(end, skip));
-        eachAlong(code, rest, corner, (cursor) => {
+        eachAlong(code, rest.slice(0, -1), corner, (cursor) => {
+          // Runs may be a single vector, so the innermost loops over them test nothing.
           const uncrossed = cursor.guards.filter((guard) => !isCrossed(guard));
-          const copies = code.int(all(below(0, count), areInside(context, uncrossed)));
-          code.when(some(below(count, length), equal(copies, 0)), () => pad(cursor, length));
-          code.when(copies, () => copyRun(context, runFrom(along(code, cursor, run, skip), count)));
+          const [first, last] = insidePart(context, rows, uncrossed).map((row) =>
+            code.int(times(row, below(0, count))),
+          );
+          const eachRow = (from: Int, to: Int, inside: (row: PackCursor) => void): void =>
+            code.loop(from, to, 1, (at) => inside(along(code, cursor, rows, at)));
+          const isUnpadded = code.int(equal(count, length));
+          eachRow(0, times(first, isUnpadded), (row) => pad(row, length));
+          eachRow(times(last, isUnpadded), rows.span, (row) => pad(row, length));
+          eachRow(first, last, (row) => copyRun(context, runFrom(along(code, row, run, skip), count)));
         });
       }),
     );
@@ -113,9 +122,10 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
 
   function pad({ to }: PackCursor, length: Int): void {
     const value = context.realParameter('pad', pack.operand);
-    code.loop(0, length, lanes, (at) =>
-      code.store(advance(to, at), value, hasRoom ? undefined : least(lanes, minus(length, at))),
-    );
+    const padFrom = (at: Int): void =>
+      code.store(advance(to, at), value, hasRoom ? undefined : least(lanes, minus(length, at)));
+    if (isShort) padFrom(0);
+    else code.loop(0, length, lanes, padFrom);
   }
 
   /** Loops over each panel's part of a run. Without panels, the whole run is the one part. */
@@ -131,22 +141,27 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
   }
 
   function runFrom({ from, to }: PackCursor, length: Int): Run {
-    return { from, to, stride: run.sourceStride, length };
+    return { from, to, stride: run.sourceStride, length, isShort };
   }
 }
 
-/** The first step of a run that is inside the array, and the first after that which is not. */
+/** The steps along an axis that are inside the array: the first, and the one after the last. They may be equal. */
 function insidePart(context: CpuContext, run: CopyAxis, guards: readonly GuardPosition[]): [Int, Int] {
   let [from, to]: Int[] = [0, run.span];
   for (const { guard, position } of guards) {
     const move = run.moves[guard.axis];
+    if (move === 0) {
+      to = times(to, isInside(context, guard, position));
+      continue;
+    }
     const size = context.parameter('axisSize', guard.operand, guard.axis);
     // Walking down an axis is walking up its mirror image.
     const start = move > 0 ? position : minus(minus(size, 1), position);
     const stepsTo = (edge: Int): Int => overRoundingUp(greatest(minus(edge, start), 0), Math.abs(move));
     [from, to] = [greatest(from, stepsTo(0)), least(to, stepsTo(size))];
   }
-  return [context.code.int(from), context.code.int(to)];
+  const end = context.code.int(to);
+  return [context.code.int(least(from, end)), end];
 }
 
 function movesAGuard({ moves }: CopyAxis, guards: readonly GuardPosition[]): boolean {
