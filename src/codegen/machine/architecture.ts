@@ -98,6 +98,8 @@ export interface VectorSelector {
   /** The first `count` elements, of 4 or 8 bytes each. Other lanes are loaded as 0. */
   loadFirst(bytes: number, at: Address, count: Value): Value;
   storeFirst(bytes: number, at: Address, value: Value, count: Value): void;
+  /** Whether `storeFirst` is as quick as `store`. If not, a whole vector is worth a branch. */
+  readonly masksAreFree: boolean;
 }
 
 /** A register that holds anything of its bank. */

@@ -116,7 +116,6 @@ export class VectorWriter {
     return this.#convert(held, type, this.select.loadFirst(bytesPerElement(held), at, count));
   }
 
-  /** A whole vector takes a plain store, since on AMD's cores a masked one takes tens of cycles. */
   storeFirst(
     held: LaneType,
     at: Address,
@@ -127,9 +126,11 @@ export class VectorWriter {
   ): void {
     if (typeof count.home === 'number') return this.#storeInPieces(held, at, value, type, count.home);
     const converted = this.#convert(type, held, value);
+    const masked = (): void => this.select.storeFirst(bytesPerElement(held), at, converted, count);
+    if (this.select.masksAreFree) return masked();
     this.#code.branch(
       this.#ints.compare('lt', count, this.#lanes),
-      () => (this.select.storeFirst(bytesPerElement(held), at, converted, count), []),
+      () => (masked(), []),
       () => (this.select.store(held, at, converted, this.#lanes), []),
       isUsuallyWhole,
     );
