@@ -13,15 +13,21 @@ const AVX2 = {
   threadsAreALimit: false,
 };
 
+const AVX512 = {
+  ...AVX2,
+  target: { vectorBytes: 64, registers: 32, spareRegisters: 1 },
+  memories: { l1: 3 * 2 ** 14, l2: 2 ** 20, l3: 2 ** 23 },
+};
+
 const array = (...shape) => ({ data: new Float32Array(shape.reduce((a, b) => a * b)), shape });
 
-function scheduleOf(spec) {
+function scheduleOf(spec, machine = AVX2) {
   const nest = parseSpec(spec);
   const { body } = compileCallbacks(nest, multiply);
-  return scheduleNest(normalise(nest, body), body.key, AVX2);
+  return scheduleNest(normalise(nest, body), body.key, machine);
 }
 
-const product = (m, n, k) => scheduleOf(productSpec(array(m, k), array(k, n)));
+const product = (m, n, k, machine) => scheduleOf(productSpec(array(m, k), array(k, n)), machine);
 
 it('keeps a register spare for a product, and none for a depthwise layer', () => {
   expect(product(1024, 1024, 1024).strategy).toMatchObject({ rows: 6, columns: 2 });
@@ -38,8 +44,16 @@ it('packs a large matrix for a few rows without giving up the best register tile
   expect([rows, columns, packs.map(Boolean)]).toEqual([6, 2, [false, true, false]]);
 });
 
-it('cuts a reduction short only where its rows come from main memory', () => {
-  const depthOf = ({ nest, blocking }) => blocking.block[nest.reduced[0]];
-  expect(depthOf(product(24, 3136, 144))).toBe(144);
-  expect(depthOf(product(8, 3000, 3000))).toBeLessThanOrEqual(12);
+it.each([AVX2, AVX512])(
+  'cuts a reduction short where its rows come from main memory, and not where that costs more',
+  (machine) => {
+    const depthOf = ({ nest, blocking }) => blocking.block[nest.reduced[0]];
+    expect(depthOf(product(24, 3136, 144, machine))).toBe(144);
+    expect(depthOf(product(8, 3000, 3000, machine))).toBeLessThanOrEqual(12);
+  },
+);
+
+it('also cuts it short where a tile takes a single line from each row in L3', () => {
+  const { nest, blocking } = product(7, 2000, 1500);
+  expect(blocking.block[nest.reduced[0]]).toBeLessThanOrEqual(12);
 });

@@ -9,7 +9,7 @@ export const COSTS = {
   /** A run of adjacent bytes costs a partly used line, a page walk, and a prefetcher's start. */
   sources: {
     l2: { perByte: 1 / 40, perRun: 2 },
-    l3: { perByte: 1 / 20, perRun: 16 },
+    l3: { perByte: 1 / 20, perRun: 12 },
     memory: { perByte: 1 / 10, perRun: 60 },
   },
   /** A prefetcher keeps up with about this many runs at once. */
