@@ -86,10 +86,11 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
   const accumulator = Math.max(accumulatorWords(nest, kernel), 1);
   const states = arrayOver(nest.parallel, accumulator / volume(steps, nest.parallel));
   // They wait in L2 if the cells stay. If not, they stream past as the largest array does, and the call hides in that wait.
-  const { perByte } = sourceOf(
-    inner.length === 0 ? 0 : word * Math.max(...arrays.map((array) => blockWords(array, share))),
-    memories,
-  );
+  const largest = word * Math.max(...arrays.map((array) => blockWords(array, share)));
+  const perByte =
+    inner.length === 0
+      ? COSTS.sources.l2.perByte
+      : (1 + COSTS.writeBack) * sourceOf(largest, memories).perByte;
   const perWord = Math.max(perByte * word, COSTS.kernelCall / accumulator + COSTS.accumulator / kernel.lanes);
   flows.push({ array: states, along: order, perWord }, toll([], -perWord * blockWords(states, share)));
 

@@ -12,6 +12,8 @@ export const COSTS = {
     l3: { perByte: 1 / 20, perRun: 12 },
     memory: { perByte: 1 / 10, perRun: 60 },
   },
+  /** To write a line back, as a share of fetching it. */
+  writeBack: 0.5,
   /** A prefetcher keeps up with about this many runs at once. */
   streams: 12,
 
