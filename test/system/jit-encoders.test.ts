@@ -45,12 +45,22 @@ function programOf({ spec, fn }, precision, { vectorBytes, registers }) {
   return lower(schedule.nest, schedule.strategy).program;
 }
 
+/** Its pack repeats one shuffle, whose picks must outlive it. */
+const STRIDED = {
+  spec: {
+    loops: { i: 500, r: 3 },
+    inputs: { x: [new Float32Array(1001), '2*i+r'], w: [new Float32Array(3), 'r'] },
+    outputs: { y: { index: 'i' } },
+  },
+  fn: ({ x, w }) => x * w,
+};
+
 function programsFor(architecture) {
   const ofEachPrecision = ['f32', 'f64'].flatMap((precision) => {
     const nests = [awkwardNest(realType(precision)), conversionNest(precision), libraryNest(precision)];
     const lanes = architecture.vectorBytes / (precision === 'f32' ? 4 : 8);
     return [
-      ...[...nests, ...range(8).map((seed) => randomNest(seed))].map((nest) =>
+      ...[...nests, STRIDED, ...range(8).map((seed) => randomNest(seed))].map((nest) =>
         programOf(nest, precision, architecture),
       ),
       everyOperation(precision, lanes).program,
