@@ -61,6 +61,12 @@ export class GraphEmitter<Cell extends Coordinates> {
     return this.#known(node, cell) as Vector;
   }
 
+  /** Computes a node for every cell, taking each step for them all before the next, so that their latencies overlap. */
+  interleave(node: Expr): void {
+    const isDone = (part: Expr): boolean => this.#cells.every((cell) => this.#known(part, cell));
+    bottomUp(node, isDone, (part) => this.#cells.forEach((cell) => this.value(part, cell)));
+  }
+
   get #nesting(): FoldNesting {
     return (this.#folds ??= new FoldNesting(this.#roots));
   }

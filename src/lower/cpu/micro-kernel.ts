@@ -152,6 +152,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     });
     const real = count === undefined ? undefined : lanesBelow(code, count);
 
+    if (strategy.interleaved) for (const root of roots) emitter.interleave(root);
     for (const cell of cells) {
       for (const effect of nest.effects) emitter.value(effect, cell);
       steps.forEach(({ output, before, after }, i) => {

@@ -11,7 +11,7 @@ import { iterationOf } from './steps.ts';
 import type { KernelLoops, MicroKernel, RegisterTile } from './strategy.ts';
 import type { Target } from './target.ts';
 import { tilingProblem, wordBytes } from '../tiling-problem.ts';
-import { BY_ROW } from '../variation.ts';
+import { BY_CELL, BY_ROW } from '../variation.ts';
 
 /** A nest with many loops has few that are worth a place in the register tile. */
 const MOST_CANDIDATE_LOOPS = 6;
@@ -19,6 +19,8 @@ const MOST_CANDIDATE_LOOPS = 6;
 const MOST_ROWS = 12;
 /** A large body has parallelism enough of its own, and every copy of it adds to the time to compile. */
 const MOST_UNROLLED_NODES = 120;
+/** A processor cannot look past a longer body to the next cell's. Its tile is small, so the registers hold all the cells' steps. */
+const LONG_BODY = 16;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
 const NOVELTY = 1.04;
 const SHORTLIST = 4;
@@ -41,21 +43,22 @@ interface Candidate {
 
 /** The best kernel for each choice of vector loop and packing, best first. Memory may yet reorder them. */
 export function shortlistKernels(nest: FlatNest, target: Target): ChosenKernel[] {
-  const costed: { loops: KernelLoops; cost: KernelCost; rank: number }[] = [];
+  const costed: { candidate: Candidate; cost: KernelCost; rank: number }[] = [];
   let least = Infinity;
   const candidates = candidateKernels(nest, target).sort((a, b) => a.computing - b.computing);
-  for (const { loops, iteration, computing, novel } of candidates) {
+  for (const candidate of candidates) {
+    const { loops, iteration, computing, novel } = candidate;
     if (computing > HOPELESS * least * product(nest.bounds)) break;
     for (const cost of kernelCosts(nest, iteration, loops, computing)) {
-      costed.push({ loops, cost, rank: cost.cycles * (novel ? NOVELTY : 1) });
+      costed.push({ candidate, cost, rank: cost.cycles * (novel ? NOVELTY : 1) });
       least = Math.min(least, cost.cycles);
     }
   }
 
   const best = new Map<string, ChosenKernel>();
-  for (const { loops, cost } of costed.sort((a, b) => a.rank - b.rank)) {
-    const kind = [loops.vectorLoop, cost.packRates.map(Boolean)].join();
-    if (!best.has(kind)) best.set(kind, adopt(nest, loops, cost));
+  for (const { candidate, cost } of costed.sort((a, b) => a.rank - b.rank)) {
+    const kind = [candidate.loops.vectorLoop, cost.packRates.map(Boolean)].join();
+    if (!best.has(kind)) best.set(kind, adopt(nest, candidate, cost));
     if (best.size === SHORTLIST) break;
   }
   return [...best.values()];
@@ -99,11 +102,13 @@ function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
   });
 }
 
-function adopt(nest: FlatNest, loops: KernelLoops, cost: KernelCost): ChosenKernel {
+function adopt(nest: FlatNest, { loops, iteration }: Candidate, cost: KernelCost): ChosenKernel {
   const packs = nest.operands.map((operand, i) =>
     cost.packRates[i] ? layOutPack(operand, loops, nest.bounds) : undefined,
   );
-  const kernel = { packs, ...loops };
+  // With one lane the body may be a call, whose order shows.
+  const interleaved = loops.lanes > 1 && iteration.nodes[BY_CELL] >= LONG_BODY;
+  const kernel = { packs, interleaved, ...loops };
   return { kernel, tileOrder: tileOrderOf(nest, kernel), ...cost };
 }
 

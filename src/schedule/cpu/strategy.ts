@@ -32,6 +32,8 @@ export interface KernelLoops extends RegisterTile {
 export interface MicroKernel extends KernelLoops {
   /** For each operand, how its block is laid out when it is copied before use. */
   readonly packs: readonly (PackLayout | undefined)[];
+  /** Whether the cells go through the body together, an operation at a time, and not one after another. */
+  readonly interleaved: boolean;
 }
 
 export interface Strategy extends MicroKernel {
