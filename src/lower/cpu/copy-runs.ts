@@ -12,16 +12,16 @@ export interface Run {
   readonly stride: Int;
   readonly to: Pointer;
   readonly length: Int;
-  /** Whether `length` is known to be at most a vector's. */
-  readonly isShort: boolean;
+  /** The most that `length` can be, or Infinity. */
+  readonly longest: number;
 }
 
-/** Short runs of known length are copied without a loop. */
+/** Runs that are known to be short are copied without a loop. */
 const MOST_UNROLLED_VECTORS = 8;
 
 export function copyRun(context: CpuContext, run: Run): void {
   const { code, nest, strategy } = context;
-  const { from, to, stride, length, isShort } = run;
+  const { from, to, stride, length, longest } = run;
   const { lanes } = strategy;
   const isReal = nest.operands[bufferOf(from)].type === realType(nest.precision);
   const load = (at: Int, count?: Int): Vector =>
@@ -32,8 +32,8 @@ export function copyRun(context: CpuContext, run: Run): void {
     );
 
   if (lanes > 1 && stride === 1) {
-    if (isShort && isReal) return code.store(to, load(0, length), length);
-    const whole = eachVector(context, length, (at) => code.store(advance(to, at), load(at)));
+    if (longest <= lanes && isReal) return code.store(to, load(0, length), length);
+    const whole = eachVector(context, length, longest, (at) => code.store(advance(to, at), load(at)));
     if (!isReal) return singly(whole);
     const rest = code.int(minus(length, whole));
     return code.when(below(0, rest), () => code.store(advance(to, whole), load(whole, rest), rest));
@@ -41,7 +41,7 @@ export function copyRun(context: CpuContext, run: Run): void {
   if (lanes > 1 && stride === 2 && isReal) {
     // The element after the last one may be outside the array, so the last vector is loaded with care.
     const evens = (low: Vector, high: Vector): Vector => unzip(code, lanes, low, high, 0);
-    const whole = eachVector(context, isShort ? 0 : minus(length, 1), (at) =>
+    const whole = eachVector(context, minus(length, 1), longest - 1, (at) =>
       code.store(advance(to, at), evens(load(times(at, 2)), load(plus(times(at, 2), lanes)))),
     );
     const rest = code.int(minus(length, whole));
@@ -49,7 +49,7 @@ export function copyRun(context: CpuContext, run: Run): void {
     const low = load(times(whole, 2), least(reach, lanes));
     // If nothing is left for a second vector, any element will do, and loading one spares a branch.
     const second = code.int(least(minus(reach, 1), lanes));
-    const high = load(plus(times(whole, 2), second), minus(reach, second));
+    const high = 2 * longest <= lanes ? low : load(plus(times(whole, 2), second), minus(reach, second));
     return code.store(advance(to, whole), evens(low, high), rest);
   }
   singly(0);
@@ -85,10 +85,12 @@ export function transposeRuns(
 }
 
 /** Loops over the start of each whole vector in `length` elements, and returns how many elements they cover. */
-function eachVector({ code, strategy: { lanes } }: CpuContext, length: Int, inside: (at: Int) => void): Int {
-  const whole = code.int(times(over(length, lanes), lanes));
-  if (typeof whole === 'number' && whole <= MOST_UNROLLED_VECTORS * lanes)
-    range(whole / lanes).forEach((i) => inside(i * lanes));
-  else code.loop(0, whole, lanes, inside);
+function eachVector(context: CpuContext, length: Int, longest: number, inside: (at: Int) => void): Int {
+  const { code } = context;
+  const { lanes } = context.strategy;
+  const most = Math.floor(longest / lanes);
+  const whole = most === 0 ? 0 : code.int(times(over(length, lanes), lanes));
+  if (most > MOST_UNROLLED_VECTORS) code.loop(0, whole, lanes, inside);
+  else for (const i of range(most)) code.when(below(i * lanes, whole), () => inside(i * lanes));
   return whole;
 }

@@ -40,7 +40,7 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
   const outer = axes.slice(0, -1).sort((a, b) => placeInSource(a) - placeInSource(b));
   // A run has room for whole vectors, unless it is a panel of rows.
   const hasRoom = (panel ?? 0) % lanes === 0;
-  const isShort = panel !== undefined && panel <= lanes;
+  const longest = panel ?? Infinity;
 
   const contiguous = axes.find((axis) => axis !== run && axis.sourceStride === 1);
   if (movesAGuard(run, start.guards)) copyAcrossEdges();
@@ -95,36 +95,41 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
 
   /** For runs that cross the array's edges. Where they do is worked out once for all that cross at the same place. */
   function copyAcrossEdges(): void {
-    const isCrossed = (guard: GuardPosition): boolean => movesAGuard(run, [guard]);
     const shifting = outer.filter((axis) => movesAGuard(axis, start.guards.filter(isCrossed)));
     const rest = outer.filter((axis) => !shifting.includes(axis));
     const rows = rest.at(-1) ?? { ...run, span: 1, moves: run.moves.map(() => 0) };
     eachAlong(code, shifting, start, (shifted) =>
       eachPanel(shifted, (corner, length) => {
-        const [skip, end] = insidePart(context, { ...run, span: length }, corner.guards.filter(isCrossed));
-        const count = code.int(minus(end, skip));
-        eachAlong(code, rest.slice(0, -1), corner, (cursor) => {
-          // Runs may be a single vector, so the innermost loops over them test nothing.
-          const uncrossed = cursor.guards.filter((guard) => !isCrossed(guard));
-          const [first, last] = insidePart(context, rows, uncrossed).map((row) =>
-            code.int(times(row, below(0, count))),
-          );
-          const eachRow = (from: Int, to: Int, inside: (row: PackCursor) => void): void =>
-            code.loop(from, to, 1, (at) => inside(along(code, cursor, rows, at)));
-          const isUnpadded = code.int(equal(count, length));
-          eachRow(0, times(first, isUnpadded), (row) => pad(row, length));
-          eachRow(times(last, isUnpadded), rows.span, (row) => pad(row, length));
-          eachRow(first, last, (row) => copyRun(context, runFrom(along(code, row, run, skip), count)));
-        });
+        const inside = insidePart(context, { ...run, span: length }, corner.guards.filter(isCrossed));
+        eachAlong(code, rest.slice(0, -1), corner, (cursor) => copyRows(cursor, rows, length, inside));
       }),
     );
+  }
+
+  /** Rows of `length` elements, with the same part inside the array. They may be one vector each, so none tests an edge. */
+  function copyRows(cursor: PackCursor, rows: CopyAxis, length: Int, [skip, end]: [Int, Int]): void {
+    const count = code.int(minus(end, skip));
+    const uncrossed = cursor.guards.filter((guard) => !isCrossed(guard));
+    const [first, last] = insidePart(context, rows, uncrossed).map((row) =>
+      code.int(times(row, below(0, count))),
+    );
+    const eachRow = (from: Int, to: Int, inside: (row: PackCursor) => void): void =>
+      code.loop(from, to, 1, (at) => inside(along(code, cursor, rows, at)));
+    const isUnpadded = code.int(equal(count, length));
+    eachRow(0, times(first, isUnpadded), (row) => pad(row, length));
+    eachRow(times(last, isUnpadded), rows.span, (row) => pad(row, length));
+    eachRow(first, last, (row) => copyRun(context, runFrom(along(code, row, run, skip), count)));
+  }
+
+  function isCrossed(guard: GuardPosition): boolean {
+    return movesAGuard(run, [guard]);
   }
 
   function pad({ to }: PackCursor, length: Int): void {
     const value = context.realParameter('pad', pack.operand);
     const padFrom = (at: Int): void =>
       code.store(advance(to, at), value, hasRoom ? undefined : least(lanes, minus(length, at)));
-    if (isShort) padFrom(0);
+    if (longest <= lanes) padFrom(0);
     else code.loop(0, length, lanes, padFrom);
   }
 
@@ -141,15 +146,15 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
   }
 
   function runFrom({ from, to }: PackCursor, length: Int): Run {
-    return { from, to, stride: run.sourceStride, length, isShort };
+    return { from, to, stride: run.sourceStride, length, longest };
   }
 }
 
 /** The steps along an axis that are inside the array: the first, and the one after the last. They may be equal. */
-function insidePart(context: CpuContext, run: CopyAxis, guards: readonly GuardPosition[]): [Int, Int] {
-  let [from, to]: Int[] = [0, run.span];
+function insidePart(context: CpuContext, axis: CopyAxis, guards: readonly GuardPosition[]): [Int, Int] {
+  let [from, to]: Int[] = [0, axis.span];
   for (const { guard, position } of guards) {
-    const move = run.moves[guard.axis];
+    const move = axis.moves[guard.axis];
     if (move === 0) {
       to = times(to, isInside(context, guard, position));
       continue;
