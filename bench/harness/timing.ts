@@ -1,5 +1,6 @@
 /** Times contenders in turns, so that a noisy moment falls on all of them alike. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { geometricMean, median } from './statistics.ts';
 import type { Contender, Effort, Measure } from './suite.ts';
 
 export const FULL: Effort = { rounds: 6, roundSeconds: 0.01, contenderSeconds: 0.5, leastRounds: 2 };
@@ -58,9 +59,6 @@ export function inRounds(clock: typeof timeRound): Measure {
 
 export const fastestRounds = inRounds(timeRound);
 
-const median = (values: readonly number[]): number =>
-  [...values].sort((a, b) => a - b)[Math.floor(values.length / 2)];
-
 /** How many of `pairedRounds`' rounds take the place of an ordinary one. */
 const SUBDIVISION = 5;
 
@@ -81,7 +79,7 @@ export const pairedRounds: Measure = async (contenders, firstCalls, effort) => {
     }
     rounds.push(times);
   }
-  const means = rounds.map((times) => times.reduce((product, time) => product * time) ** (1 / times.length));
+  const means = rounds.map((times) => geometricMean(times.map((value) => ({ value }))));
   return contenders.map(
     (_, i) => median(means) * median(rounds.map((times, round) => times[i] / means[round])),
   );

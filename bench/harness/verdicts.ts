@@ -1,5 +1,6 @@
 /** Turns timings into ratios, and sets each beside its target. */
 import type { Row, Run } from './run.ts';
+import { geometricMean } from './statistics.ts';
 import type { Comparison, Limit, Suite, Unit } from './suite.ts';
 
 export interface Spread {
@@ -15,16 +16,6 @@ export interface Verdict {
   readonly target?: string;
   readonly met?: boolean;
   readonly chart?: Spread & { readonly label: string; readonly target?: number };
-}
-
-export function geometricMean(samples: readonly { value: number; weight?: number }[]): number {
-  let logs = 0;
-  let weights = 0;
-  for (const { value, weight = 1 } of samples) {
-    logs += weight * Math.log(value);
-    weights += weight;
-  }
-  return Math.exp(logs / weights);
 }
 
 export function inUnit(seconds: number, work: number | undefined, unit: Unit): number {

@@ -2,6 +2,7 @@ import { conv2d, dense, knn } from 'nestile/kernels';
 import { random, sizeOf, type Tensor } from '../harness/arrays.ts';
 import { defaultBackend } from '../harness/backend.ts';
 import { sumOf } from '../harness/check.ts';
+import { mean, median } from '../harness/statistics.ts';
 import type { Case, Contender, Suite } from '../harness/suite.ts';
 
 const SIZES = 400;
@@ -12,8 +13,8 @@ const OUTPUTS = 64;
 /** Runs one size, and gives a result whose first cells are the same for every size. */
 type Call = (size: number) => ArrayLike<number>;
 
-/** What the first call of each size takes beyond the median of three more, in seconds. */
-function extras(call: Call): number[] {
+/** For each size, the seconds of its first call and of three more. */
+function timesOf(call: Call): number[][] {
   const seconds = (size: number): number => {
     const start = performance.now();
     call(size);
@@ -21,16 +22,7 @@ function extras(call: Call): number[] {
   };
   // 149 shares no factor with SIZES, so this visits each size once, in a scattered order.
   const sizes = Array.from({ length: SIZES }, (_, i) => (i * 149) % SIZES);
-  const extra = (size: number): number => seconds(size) - median([size, size, size].map(seconds));
-  return sizes.map(extra).slice(WARM_UP);
-}
-
-function median(values: readonly number[]): number {
-  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
-}
-
-function mean(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value) / values.length;
+  return sizes.map((size) => [size, size, size, size].map(seconds)).slice(WARM_UP);
 }
 
 /** Arrays of any shape whose last axis is always `vector`. */
@@ -53,9 +45,11 @@ function sizeCase(name: string, workload: (x: Tensor, threads: number) => Worklo
     name,
     setUp(threads) {
       const { call, cells, expect } = workload(random([CHANNELS]), threads);
-      let measured: number[] | undefined;
+      let measured: number[][] | undefined;
       const contender = (summary: typeof mean) => (): Contender => ({
-        time: () => summary((measured ??= extras(call))),
+        // Both sides get the same summary, since V8's own threads interrupt repeated calls too.
+        time: () =>
+          summary((measured ??= timesOf(call)).map(([first, ...repeats]) => first - summary(repeats))),
         read: (places) => places.map((cell) => call(SIZES)[cell]),
       });
       return {

@@ -6,7 +6,8 @@ import { runSuite } from '../../bench/harness/run.ts';
 import { Absent } from '../../bench/harness/suite.ts';
 import { resultsTable } from '../../bench/harness/tables.ts';
 import { pairedRounds, QUICK } from '../../bench/harness/timing.ts';
-import { geometricMean, judge } from '../../bench/harness/verdicts.ts';
+import { geometricMean } from '../../bench/harness/statistics.ts';
+import { judge } from '../../bench/harness/verdicts.ts';
 import { drawChart } from '../../bench/report/chart.ts';
 import { findingsComment, findingsOf, withBlock } from '../../bench/report/page.ts';
 
