@@ -21,13 +21,15 @@ const AVX512 = {
 
 const array = (...shape) => ({ data: new Float32Array(shape.reduce((a, b) => a * b)), shape });
 
-function scheduleOf(spec, machine = AVX2) {
-  const nest = parseSpec(spec);
-  const { body } = compileCallbacks(nest, multiply);
+function scheduleOf(spec, machine = AVX2, fn = multiply) {
+  const nest = parseSpec(spec, 'f32');
+  const { body } = compileCallbacks(nest, fn);
   return scheduleNest(normalise(nest, body), body.key, machine);
 }
 
 const product = (m, n, k, machine) => scheduleOf(productSpec(array(m, k), array(k, n)), machine);
+
+const depthOf = ({ nest, blocking }) => blocking.block[nest.reduced[0]];
 
 it('keeps a register spare for a product, and none for a depthwise layer', () => {
   expect(product(1024, 1024, 1024).strategy).toMatchObject({ rows: 6, columns: 2 });
@@ -47,13 +49,37 @@ it('packs a large matrix for a few rows without giving up the best register tile
 it.each([AVX2, AVX512])(
   'cuts a reduction short where its rows come from main memory, and not where that costs more',
   (machine) => {
-    const depthOf = ({ nest, blocking }) => blocking.block[nest.reduced[0]];
     expect(depthOf(product(24, 3136, 144, machine))).toBe(144);
     expect(depthOf(product(8, 3000, 3000, machine))).toBeLessThanOrEqual(12);
   },
 );
 
 it('also cuts it short where a tile takes a single line from each row in L3', () => {
-  const { nest, blocking } = product(7, 2000, 1500);
-  expect(blocking.block[nest.reduced[0]]).toBeLessThanOrEqual(12);
+  expect(depthOf(product(7, 2000, 1500))).toBeLessThanOrEqual(12);
+});
+
+it('converts an input once, as it packs it, and not at each use', () => {
+  const bytes = { data: new Uint8Array(512 * 512), shape: [512, 512] };
+  const packsRows = (a) => Boolean(scheduleOf(productSpec(a, array(512, 512))).strategy.packs[0]);
+  expect([bytes, array(512, 512)].map(packsRows)).toEqual([true, false]);
+});
+
+it.each([AVX2, AVX512])(
+  'gives each query a lane, and so one ranking, in a search among many points',
+  (machine) => {
+    const spec = {
+      inputs: { q: [array(1000, 64), 'i,:'], p: [array(10_000, 64), 'j,:'] },
+      outputs: { nearest: { index: 'i', reduce: { smallest: 10 } } },
+    };
+    const distance = ({ q, p }) => q.reduce((total, x, d) => total + (x - p[d]) ** 2, 0);
+    const { nest, strategy } = scheduleOf(spec, machine, distance);
+    expect(nest.names[strategy.vectorLoop]).toBe('i');
+  },
+);
+
+it('interleaves the cells of a long body, and not those of a tile that fills the registers', () => {
+  const spec = productSpec(array(512, 512), array(512, 512));
+  const interleaves = (fn) => scheduleOf(spec, AVX512, fn).strategy.interleaved;
+  expect(interleaves(({ a, b }) => Math.tanh(a * b))).toBe(true);
+  expect(interleaves(({ a, b }) => Math.abs(a - b) * a)).toBe(false);
 });

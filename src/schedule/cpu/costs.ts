@@ -8,7 +8,7 @@ export const COSTS = {
   usable: 2 / 3,
   /** A run of adjacent bytes costs a partly used line, a page walk, and a prefetcher's start. */
   sources: {
-    l2: { perByte: 1 / 40, perRun: 2 },
+    l2: { perByte: 1 / 40, perRun: 0 },
     l3: { perByte: 1 / 20, perRun: 12 },
     memory: { perByte: 1 / 10, perRun: 60 },
   },
@@ -27,8 +27,6 @@ export const COSTS = {
   kernelCall: 25,
   /** To set one vector of accumulators aside, or to store one of results. */
   accumulator: 1,
-  /** Two shuffles and a merge, to fold a vector's lanes. */
-  foldStep: 2.5,
   /** Two vector operands keep the load ports busier than a vector and a broadcast do. */
   twoVectorDrag: 1.12,
   load: 0.5,
@@ -41,18 +39,17 @@ export const COSTS = {
   packVector: 2.5,
   /** Added for the masked copy of a panel's rows. */
   packPanel: 3,
-  /** Added to each vector of an array past `cachedElements`: packing has no arithmetic to hide a wait behind. */
+  /** Added to each vector: packing has no arithmetic to hide a wait behind. */
   packWait: 1.5,
-  cachedElements: 2 ** 16,
 
   // What a load adds when its operand is not packed.
-  /** A user's vectors may straddle two lines, and strided ones defeat the prefetcher. */
-  sequentialLoad: 0.1,
-  stridedLoad: 0.3,
+  /** A user's vectors may straddle two lines. */
+  unalignedLoad: 0.3,
   /** Shared among the uses of a line, when a tile reads more rows than the prefetcher follows. */
   unfollowedLoad: 2,
   /** A line for single elements, shared among the rows if they lie along it. */
   elementLine: 0.8,
+  /** For each use of an element of another type. */
   conversion: 1,
 
   // Threads and staging.

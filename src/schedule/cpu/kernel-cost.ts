@@ -46,8 +46,7 @@ export function computingCycles(
     )) {
       // An edge kernel is first dispatched, and then called.
       const calls = rows < kernel.rows || columns < kernel.columns ? 2 : 1;
-      const folds = lanesAreCells(kernel) ? 0 : rows * (columns + Math.log2(kernel.lanes));
-      const start = calls * COSTS.kernelCall + rows * columns * COSTS.accumulator + folds * COSTS.foldStep;
+      const start = calls * COSTS.kernelCall + rows * columns * COSTS.accumulator;
       const trip = tripCycles(nest, target, cost, kernel, rows, columns);
       computing += planes * down * across * (depth * trip + starts * start);
     }
@@ -111,12 +110,13 @@ function tripCycles(
   rows: number,
   columns: number,
 ): number {
-  // A column's vectors are used once in each row of tiles, so they come from L2.
+  // A column's vectors are used once in each row of tiles, so they come from L2, unless each trip reads the same ones.
   const streamed = Math.max((COSTS.lineFromL2 * target.vectorBytes) / LINE_BYTES, 1.5 * COSTS.load);
   let loading = 0;
   for (const { operand, variation, trips } of cost.reads) {
     const uses = (loop: number): boolean => usesLoop(nest.operands[operand], loop);
-    const streams = kernel.lanes > 1 && uses(kernel.vectorLoop) && uses(kernel.columnLoop);
+    const moves = nest.reduced.length === 0 || nest.reduced.some(uses);
+    const streams = kernel.lanes > 1 && uses(kernel.vectorLoop) && uses(kernel.columnLoop) && moves;
     loading += trips * copies(variation, rows, columns) * (streams ? streamed : COSTS.load);
   }
   // Arithmetic and loads overlap, and less well the nearer they are to equal.

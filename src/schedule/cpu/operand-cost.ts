@@ -13,7 +13,7 @@ import { product, volume } from '../../nest/lists.ts';
 import { runsOf, widthOf } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { runLoopOf } from './pack-layout.ts';
-import { type KernelLoops, lanesAreCells, movesAsVectors, stepOf } from './strategy.ts';
+import { type KernelLoops, lanesAreCells, movesAsVectors } from './strategy.ts';
 
 /** The cycles for each way to handle an operand, in the whole nest. One that is not possible takes forever. */
 export interface Handling {
@@ -35,8 +35,7 @@ export function handlingOf(
     return { inPlace: finishing(nest, kernel, operand), packed: Infinity, packRate: 0 };
   const packRate = packRateOf(nest, kernel, operand);
   const elements = product(operand.axes.map((axis) => spanIn(axis, nest.bounds)));
-  const packed =
-    elements * (packRate + (elements > COSTS.cachedElements ? COSTS.packWait / kernel.lanes : 0));
+  const packed = elements * (packRate + COSTS.packWait / kernel.lanes);
   return { inPlace: reads * inPlaceCycles(nest, kernel, steps, operand), packed, packRate };
 }
 
@@ -72,7 +71,7 @@ function inPlaceCycles(
   operand: Operand,
 ): number {
   const { bounds } = nest;
-  const { lanes, vectorLoop, rowLoop, columnLoop, rows } = kernel;
+  const { lanes, vectorLoop, rowLoop, columnLoop, rows, columns } = kernel;
   const isVector = usesLoop(operand, vectorLoop);
   if (isGuarded(operand) || (lanes > 1 && isVector && !movesAsVectors(nest, operand, vectorLoop)))
     return Infinity;
@@ -83,22 +82,18 @@ function inPlaceCycles(
     if (usesLoop(operand, loop)) loads *= loop === vectorLoop ? vectors : bounds[loop];
     else reuse *= steps[loop];
   }
-  // How far the operand moves from one read to the next.
-  const row = operand.axes.findLast((axis) => axis.row);
-  const jump = Math.abs(row?.stride ?? strideAlong(operand, kernel.innerOrder.at(-1) ?? -1));
 
-  let perLoad: number;
+  let perLoad = COSTS.unalignedLoad;
   if (!isVector) {
+    // How far the operand moves from one read to the next.
+    const row = operand.axes.findLast((axis) => axis.row);
+    const jump = Math.abs(row?.stride ?? strideAlong(operand, kernel.innerOrder.at(-1) ?? -1));
     const sharers = knownStride(operand, rowLoop) === 1 ? rows : 1;
     perLoad = jump <= Math.max(rows, lanes) ? 0 : COSTS.elementLine / sharers;
     if (operand.type !== realType(nest.precision) && lanes > 1) perLoad += COSTS.conversion;
-  } else if (lanesAreCells(kernel)) {
-    perLoad = jump <= stepOf(kernel, vectorLoop) ? COSTS.sequentialLoad : COSTS.stridedLoad;
-  } else {
-    const runs = product(
-      [rowLoop, columnLoop].map((loop) => (usesLoop(operand, loop) ? stepOf(kernel, loop) : 1)),
-    );
-    perLoad = COSTS.stridedLoad + (runs > COSTS.streams / 2 ? COSTS.unfollowedLoad / reuse : 0);
+  } else if (!lanesAreCells(kernel)) {
+    const runs = (usesLoop(operand, rowLoop) ? rows : 1) * (usesLoop(operand, columnLoop) ? columns : 1);
+    if (runs > COSTS.streams / 2) perLoad += COSTS.unfollowedLoad / reuse;
   }
   // Packing would have paid for half of the first use in the same way.
   return loads * perLoad * (reuse - 0.5);
