@@ -92,11 +92,11 @@ it("keeps each side of every block within a factor of 2 of the LP's", async () =
   }
 });
 
-it.each([2 ** 18, 2 ** 19, 2 ** 20])(
+it.each([2 ** 18, 2 ** 19, 2 ** 20, 2 ** 21])(
   'brings large products into an L2 of %i bytes within 1.5× of the bound',
   async (l2) => {
     const { compileNest } = await import('../../runtime/index.ts');
-    for (const n of [3000, 4096, 5000]) {
+    for (const n of [2048, 3000, 4096, 5000]) {
       const { levels } = compileNest(product(n, n, n), multiply, {
         backend: 'native',
         threads: 1,

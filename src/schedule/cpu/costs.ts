@@ -5,7 +5,7 @@
 export const COSTS = {
   // Memory.
   /** The share of a cache that blocks may fill. The rest goes to conflicts, and to what streams through. */
-  usable: 2 / 3,
+  usable: 0.8,
   /** A run of adjacent bytes costs a partly used line, a page walk, and a prefetcher's start. */
   sources: {
     l2: { perByte: 1 / 40, perRun: 0 },
