@@ -16,6 +16,7 @@ const LAYERS = [
   ['src/ir'],
   ['src/schedule', 'src/schedule/*'],
   ['src/lower', 'src/lower/*'],
+  ['src/report'],
   ['src/codegen', 'src/codegen/machine', 'src/codegen/*'],
   ['runtime/host', 'runtime/host/*'],
   ['runtime/backends', 'runtime/backends/foreign', 'runtime/backends/*'],
@@ -27,7 +28,7 @@ const LAYERS = [
 /** Earlier layers that a folder must do without. */
 const SKIPPED = {
   'src/body': ['src/plan'],
-  'src/codegen': ['src/plan', 'src/schedule', 'src/lower'],
+  'src/codegen': ['src/plan', 'src/schedule', 'src/lower', 'src/report'],
 };
 
 const isIn = (path, folder) => `${path}/`.startsWith(`${folder}/`);

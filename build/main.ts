@@ -20,7 +20,7 @@ const PARTS = {
   x64: /codegen\/x64\//,
   arm64: /codegen\/arm64\//,
   pool: /lower\/pool\//,
-  reports: /\/(explain|report|levels|nest-bound|verify|list-body)\.ts/,
+  reports: /^src\/report\/|\/(explain|verify|list-body)\.ts/,
   nest: /^src\/nest\//,
   planner: /^src\/plan\//,
   core: /^(src|runtime)\//,

@@ -13,7 +13,7 @@ export type {
   Ranking,
   Reduce,
 } from '../src/nest/spec.ts';
-export type { LevelPlan, NestPlan } from '../src/schedule/nest-plan.ts';
+export type { LevelPlan, NestPlan } from '../src/report/nest-plan.ts';
 export type { CompiledNest } from './api/compiled-nest.ts';
 export { asNdarray, compileNest, runNest, runNestAsync, runUntiled } from './api/entry.ts';
 export type { AsyncRunOptions } from './api/options.ts';

@@ -2,7 +2,7 @@
 import type { Callback, Nest } from '../../src/nest/nest.ts';
 import type { Rebindable } from '../../src/nest/rebind.ts';
 import type { InputSpecs, NestResults, Replacements } from '../../src/nest/spec.ts';
-import type { NestPlan } from '../../src/schedule/nest-plan.ts';
+import type { NestPlan } from '../../src/report/nest-plan.ts';
 import type { BackendName } from '../backends/backend.ts';
 import type { RunOptions } from '../compile/options.ts';
 import { select } from '../compile/select.ts';

@@ -1,6 +1,6 @@
 /** What compiling a nest gives, for a CPU or a GPU. */
 import type { Nest } from '../../src/nest/nest.ts';
-import type { NestPlan } from '../../src/schedule/nest-plan.ts';
+import type { NestPlan } from '../../src/report/nest-plan.ts';
 import type { BackendName } from '../backends/backend.ts';
 import type { Task } from '../host/task.ts';
 import type { Job, Results } from './job.ts';

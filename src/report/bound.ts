@@ -18,7 +18,7 @@ import type { View } from '../nest/view.ts';
 import { compulsoryWords, smallLoops, stretchBound } from '../plan/bound.ts';
 import { type ArrayModel, arrayOver, type TilingProblem } from '../plan/model.ts';
 import { loopsOf } from '../plan/supports.ts';
-import { widthOf } from './tiling-problem.ts';
+import { widthOf } from '../schedule/tiling-problem.ts';
 
 export class NestBound {
   readonly #nest: FlatNest;

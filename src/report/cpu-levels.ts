@@ -1,16 +1,16 @@
 /** Each level of memory: its tile, the LP's, and the traffic of what runs beside the least that any schedule could have. */
-import { isResident, type Operand, usesLoop } from '../../ir/flat-nest.ts';
-import { range, sameList, sum } from '../../nest/lists.ts';
-import { flowCost, flowsInOrder } from '../../plan/flow.ts';
-import { heldTraffic } from '../../plan/held.ts';
-import { type ArrayModel, blockWords } from '../../plan/model.ts';
-import { chooseTile } from '../../plan/tile.ts';
-import type { NestBound } from '../nest-bound.ts';
-import { byName, type LevelPlan, lpPlan } from '../nest-plan.ts';
-import { tilingProblem, widthOf, wordBytes } from '../tiling-problem.ts';
-import type { LaunchPlan } from './launch-plan.ts';
-import type { CpuSchedule } from './schedule.ts';
-import { stepOf } from './strategy.ts';
+import { isResident, type Operand, usesLoop } from '../ir/flat-nest.ts';
+import { range, sameList, sum } from '../nest/lists.ts';
+import { flowCost, flowsInOrder } from '../plan/flow.ts';
+import { heldTraffic } from '../plan/held.ts';
+import { type ArrayModel, blockWords } from '../plan/model.ts';
+import { chooseTile } from '../plan/tile.ts';
+import type { NestBound } from './bound.ts';
+import { byName, type LevelPlan, lpPlan } from './nest-plan.ts';
+import { tilingProblem, widthOf, wordBytes } from '../schedule/tiling-problem.ts';
+import type { LaunchPlan } from '../schedule/cpu/launch-plan.ts';
+import type { CpuSchedule } from '../schedule/cpu/schedule.ts';
+import { stepOf } from '../schedule/cpu/strategy.ts';
 
 type Tile = readonly number[];
 
