@@ -5,12 +5,12 @@ import { flowCost, flowsInOrder } from '../plan/flow.ts';
 import { heldTraffic } from '../plan/held.ts';
 import { type ArrayModel, blockWords } from '../plan/model.ts';
 import { chooseTile } from '../plan/tile.ts';
-import type { NestBound } from './bound.ts';
-import { byName, type LevelPlan, lpPlan } from './nest-plan.ts';
-import { tilingProblem, widthOf, wordBytes } from '../schedule/tiling-problem.ts';
 import type { LaunchPlan } from '../schedule/cpu/launch-plan.ts';
 import type { CpuSchedule } from '../schedule/cpu/schedule.ts';
 import { stepOf } from '../schedule/cpu/strategy.ts';
+import { tilingProblem, widthOf, wordBytes } from '../schedule/tiling-problem.ts';
+import type { NestBound } from './bound.ts';
+import { byName, type LevelPlan, lpPlan } from './nest-plan.ts';
 
 type Tile = readonly number[];
 

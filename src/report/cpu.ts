@@ -2,13 +2,13 @@
 import type { FlatLoop, FlatNest } from '../ir/flat-nest.ts';
 import { product } from '../nest/lists.ts';
 import type { Nest } from '../nest/nest.ts';
-import { NestBound } from './bound.ts';
-import { byName, type NestPlan } from './nest-plan.ts';
-import { totalBytes, wordBytes } from '../schedule/tiling-problem.ts';
 import type { LaunchPlan } from '../schedule/cpu/launch-plan.ts';
-import { cellsStay, Levels } from './cpu-levels.ts';
 import { sourceOf } from '../schedule/cpu/memories.ts';
 import type { CpuSchedule } from '../schedule/cpu/schedule.ts';
+import { totalBytes, wordBytes } from '../schedule/tiling-problem.ts';
+import { NestBound } from './bound.ts';
+import { cellsStay, Levels } from './cpu-levels.ts';
+import { byName, type NestPlan } from './nest-plan.ts';
 
 export interface Report {
   readonly plan: NestPlan;

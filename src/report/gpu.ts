@@ -4,10 +4,10 @@ import type { Nest } from '../nest/nest.ts';
 import { flowCost } from '../plan/flow.ts';
 import { heldTraffic } from '../plan/held.ts';
 import { blockWords, footprint } from '../plan/model.ts';
+import { type Stage, workgroupFlow } from '../schedule/gpu/stage.ts';
+import { tilingProblem } from '../schedule/tiling-problem.ts';
 import { NestBound } from './bound.ts';
 import { byName, type LevelPlan, lpPlan, type NestPlan } from './nest-plan.ts';
-import { tilingProblem } from '../schedule/tiling-problem.ts';
-import { type Stage, workgroupFlow } from '../schedule/gpu/stage.ts';
 
 /** The plan of one stage. `describeStages` covers them all. */
 export function reportStage(given: Nest, stage: Stage): NestPlan {

@@ -58,6 +58,15 @@ it('also cuts it short where a tile takes a single line from each row in L3', ()
   expect(depthOf(product(7, 2000, 1500))).toBeLessThanOrEqual(12);
 });
 
+it('keeps the vectors along weights that are laid out in panels, for few pixels', () => {
+  const spec = {
+    inputs: { a: [array(1024, 49), 'c,p'], b: [array(16, 1024, 64), 'g,c,k'] },
+    outputs: { y: { index: 'g,k,p' } },
+  };
+  const { rows, columns, packs } = scheduleOf(spec, AVX512).strategy;
+  expect([rows, columns, packs[1]]).toEqual([6, 4, undefined]);
+});
+
 it('converts an input once, as it packs it, and not at each use', () => {
   const bytes = { data: new Uint8Array(512 * 512), shape: [512, 512] };
   const packsRows = (a) => Boolean(scheduleOf(productSpec(a, array(512, 512))).strategy.packs[0]);

@@ -5,11 +5,11 @@ import { allocate } from '../../../src/nest/dtype.ts';
 import { isHalf } from '../../../src/nest/half.ts';
 import type { Nest } from '../../../src/nest/nest.ts';
 import type { View } from '../../../src/nest/view.ts';
+import { viewOf } from '../../../src/report/bound.ts';
+import { type Report, report } from '../../../src/report/cpu.ts';
 import type { ChunkLimits } from '../../../src/schedule/cpu/chunks.ts';
 import { LaunchPlan } from '../../../src/schedule/cpu/launch-plan.ts';
-import { type Report, report } from '../../../src/report/cpu.ts';
 import type { CpuSchedule } from '../../../src/schedule/cpu/schedule.ts';
-import { viewOf } from '../../../src/report/bound.ts';
 import {
   type Backend,
   type CpuBackendName,

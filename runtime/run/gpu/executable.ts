@@ -1,7 +1,7 @@
 /** A nest compiled for a GPU, and its place on the device that all nests of a backend share. */
 import type { Nest } from '../../../src/nest/nest.ts';
-import type { DeviceLimits } from '../../../src/schedule/gpu/device-layout.ts';
 import { describeStages, reportStage } from '../../../src/report/gpu.ts';
+import type { DeviceLimits } from '../../../src/schedule/gpu/device-layout.ts';
 import type { GpuBackendName } from '../../backends/backend.ts';
 import type { Device, GpuBackend } from '../../backends/gpu/device.ts';
 import { awaitOnly, type Task } from '../../host/task.ts';

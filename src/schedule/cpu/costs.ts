@@ -43,8 +43,9 @@ export const COSTS = {
   packWait: 1.5,
 
   // What a load adds when its operand is not packed.
-  /** A user's vectors may straddle two lines. */
-  unalignedLoad: 0.3,
+  /** A user's vectors may straddle two lines, and strided ones defeat the prefetcher. */
+  sequentialLoad: 0.1,
+  stridedLoad: 0.3,
   /** Shared among the uses of a line, when a tile reads more rows than the prefetcher follows. */
   unfollowedLoad: 2,
   /** A line for single elements, shared among the rows if they lie along it. */

@@ -13,7 +13,7 @@ import { product, volume } from '../../nest/lists.ts';
 import { runsOf, widthOf } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { runLoopOf } from './pack-layout.ts';
-import { type KernelLoops, lanesAreCells, movesAsVectors } from './strategy.ts';
+import { type KernelLoops, lanesAreCells, movesAsVectors, stepOf } from './strategy.ts';
 
 /** The cycles for each way to handle an operand, in the whole nest. One that is not possible takes forever. */
 export interface Handling {
@@ -82,18 +82,20 @@ function inPlaceCycles(
     if (usesLoop(operand, loop)) loads *= loop === vectorLoop ? vectors : bounds[loop];
     else reuse *= steps[loop];
   }
+  // How far the operand moves from one read to the next.
+  const row = operand.axes.findLast((axis) => axis.row);
+  const jump = Math.abs(row?.stride ?? strideAlong(operand, kernel.innerOrder.at(-1) ?? -1));
 
-  let perLoad = COSTS.unalignedLoad;
+  let perLoad: number;
   if (!isVector) {
-    // How far the operand moves from one read to the next.
-    const row = operand.axes.findLast((axis) => axis.row);
-    const jump = Math.abs(row?.stride ?? strideAlong(operand, kernel.innerOrder.at(-1) ?? -1));
     const sharers = knownStride(operand, rowLoop) === 1 ? rows : 1;
     perLoad = jump <= Math.max(rows, lanes) ? 0 : COSTS.elementLine / sharers;
     if (operand.type !== realType(nest.precision) && lanes > 1) perLoad += COSTS.conversion;
-  } else if (!lanesAreCells(kernel)) {
+  } else if (lanesAreCells(kernel)) {
+    perLoad = jump <= stepOf(kernel, vectorLoop) ? COSTS.sequentialLoad : COSTS.stridedLoad;
+  } else {
     const runs = (usesLoop(operand, rowLoop) ? rows : 1) * (usesLoop(operand, columnLoop) ? columns : 1);
-    if (runs > COSTS.streams / 2) perLoad += COSTS.unfollowedLoad / reuse;
+    perLoad = COSTS.stridedLoad + (runs > COSTS.streams / 2 ? COSTS.unfollowedLoad / reuse : 0);
   }
   // Packing would have paid for half of the first use in the same way.
   return loads * perLoad * (reuse - 0.5);
