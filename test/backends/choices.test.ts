@@ -87,8 +87,12 @@ it.each([AVX2, AVX512])(
 );
 
 it('interleaves the cells of a long body, and not those of a tile that fills the registers', () => {
-  const spec = productSpec(array(512, 512), array(512, 512));
-  const interleaves = (fn) => scheduleOf(spec, AVX512, fn).strategy.interleaved;
-  expect(interleaves(({ a, b }) => Math.tanh(a * b))).toBe(true);
-  expect(interleaves(({ a, b }) => Math.abs(a - b) * a)).toBe(false);
+  const matrices = productSpec(array(512, 512), array(512, 512));
+  const pairs = { inputs: { a: [array(4096), 'i'], b: [array(4096), 'j'] }, outputs: { y: { index: 'i' } } };
+  const interleaves = (spec, fn) => scheduleOf(spec, AVX512, fn).strategy.interleaved;
+  for (const spec of [matrices, pairs]) {
+    expect(interleaves(spec, ({ a, b }) => Math.tanh(a * b))).toBe(true);
+    expect(interleaves(spec, ({ a, b }) => Math.abs(a - b) * a)).toBe(false);
+  }
+  expect(interleaves(matrices, ({ a, b }) => a * Math.exp(b))).toBe(false);
 });

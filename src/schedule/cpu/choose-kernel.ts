@@ -11,7 +11,7 @@ import { iterationOf } from './steps.ts';
 import type { KernelLoops, MicroKernel, RegisterTile } from './strategy.ts';
 import type { Target } from './target.ts';
 import { tilingProblem, wordBytes } from '../tiling-problem.ts';
-import { BY_CELL, BY_ROW } from '../variation.ts';
+import { BY_ROW } from '../variation.ts';
 
 /** A nest with many loops has few that are worth a place in the register tile. */
 const MOST_CANDIDATE_LOOPS = 6;
@@ -19,7 +19,7 @@ const MOST_CANDIDATE_LOOPS = 6;
 const MOST_ROWS = 12;
 /** A large body has parallelism enough of its own, and every copy of it adds to the time to compile. */
 const MOST_UNROLLED_NODES = 120;
-/** A processor cannot look past a longer body to the next cell's. Its tile is small, so the registers hold all the cells' steps. */
+/** A processor cannot look past this many nodes to the next cell's. Such a tile has few cells, so all fit in registers. */
 const LONG_BODY = 16;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
 const NOVELTY = 1.04;
@@ -106,8 +106,9 @@ function adopt(nest: FlatNest, { loops, iteration }: Candidate, cost: KernelCost
   const packs = nest.operands.map((operand, i) =>
     cost.packRates[i] ? layOutPack(operand, loops, nest.bounds) : undefined,
   );
+  const { lanes, rows, columns } = loops;
   // With one lane the body may be a call, whose order shows.
-  const interleaved = loops.lanes > 1 && iteration.nodes[BY_CELL] >= LONG_BODY;
+  const interleaved = lanes > 1 && overTile(iteration.nodes, rows, columns) >= LONG_BODY * rows * columns;
   const kernel = { packs, interleaved, ...loops };
   return { kernel, tileOrder: tileOrderOf(nest, kernel), ...cost };
 }
