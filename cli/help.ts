@@ -2,16 +2,16 @@ export const HELP = `Plan and time the tiling of a loop nest.
 
 Usage
   nestile plan  SUBSCRIPTS BOUND... [options]   the tile, its memory traffic, and the least possible
-  nestile bench SUBSCRIPTS BOUND... [options]   tiled against untiled, timed on this machine
+  nestile bench SUBSCRIPTS BOUND... [options]   tiled, untiled and plain loops, timed here
   nestile machine                               the caches, threads and backends that were found
 
   SUBSCRIPTS are as in numpy.einsum, in quotes. Give a BOUND for each letter; their order is the
   order of the untiled loops.
 
 Options of plan and bench
-  -M, --memory SIZE     the fast memory: words (6144) or bytes (48KiB, 1MiB)
+  -M, --memory SIZE     the fast memory: words (6144) or bytes (48K, 1MiB)
                         default: this machine's L1 cache for plan, all its caches for bench
-      --dtype TYPE      float64 (default) or float32: the size of a word
+      --dtype TYPE      float64 (default) or float32, or f64 or f32: the size of a word
 
 Options of plan
       --line SIZE       make the rows of blocks whole cache lines: words (8) or bytes (64B)

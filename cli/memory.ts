@@ -9,17 +9,18 @@ const PREFIXES = ['', 'K', 'M', 'G'];
 
 export function wordType({ options }: Arguments): WordType {
   const type = options.get('--dtype') ?? 'float64';
-  if (type === 'float32' || type === 'float64') return type;
-  return refuse(`Option --dtype is ${quote(type)}. Use float32 or float64.`);
+  if (type === 'float32' || type === 'f32') return 'float32';
+  if (type === 'float64' || type === 'f64') return 'float64';
+  return refuse(`Option --dtype is ${quote(type)}. Use float32 or float64, or f32 or f64.`);
 }
 
-/** An option that is a number of words, or a size such as `48KiB`. As is usual for caches, KB means KiB. */
+/** An option that is a number of words, or a size such as `48KiB`. As is usual for caches, K and KB mean KiB. */
 export function wordsOption(args: Arguments, name: string): number | undefined {
   const text = args.options.get(name);
   if (text === undefined) return undefined;
   if (/^[\d_e]+$/.test(text)) return parseCount(text, 1, `Option ${name}`);
   const { amount, prefix = '' } =
-    /^(?<amount>\d+(?:\.\d+)?) ?(?:(?<prefix>[KMG])i?)?B$/i.exec(text)?.groups ?? {};
+    /^(?<amount>\d+(?:\.\d+)?) ?(?:(?<prefix>[KMG])i?B?|B)$/i.exec(text)?.groups ?? {};
   const words = Math.floor(
     (Number(amount) * 1024 ** PREFIXES.indexOf(prefix.toUpperCase())) / WORD_BYTES[wordType(args)],
   );

@@ -13,28 +13,14 @@ export interface Workload {
   readonly callback: NestCallback;
   /** Where both forms write. */
   readonly output: Words;
-  /** Runs each loop up to its extent. */
-  plainLoops(extents: readonly number[]): void;
+  /** The loops in this order, outermost first, each of which runs up to its extent. */
+  plainLoops(order: readonly string[]): (extents: readonly number[]) => void;
 }
 
 export function makeWorkload(nest: Contraction, dtype: WordType): Workload {
   const { [OUTPUT]: into, ...inputs } = allocate(nest, dtype);
   const names = Object.keys(inputs);
   names.forEach((name, seed) => fillWithSigns(inputs[name].data, seed));
-  // A user's letters stay out of generated code: loops are known there by position.
-  const loops = Object.keys(nest.loops);
-  const counters = (name: string): string[] => nest.arrays[name].map((loop) => `i${loops.indexOf(loop)}`);
-  const element = (name: string, { stride }: Tensor): string =>
-    `${name}[${
-      counters(name)
-        .map((counter, axis) => `${counter} * ${stride[axis]}`)
-        .join(' + ') || 0
-    }]`;
-  const headers = loops.map(
-    (_, loop) => `for (let i${loop} = 0, n = extents[${loop}]; i${loop} < n; i${loop}++)`,
-  );
-  const statement = `${element(OUTPUT, into)} += ${names.map((name) => element(name, inputs[name])).join(' * ')};`;
-  const plain = new Function('extents', OUTPUT, ...names, [...headers, statement].join('\n'));
   return {
     spec: {
       inputs: Object.fromEntries(names.map((name) => [name, [inputs[name], nest.arrays[name].join()]])),
@@ -42,8 +28,44 @@ export function makeWorkload(nest: Contraction, dtype: WordType): Workload {
     },
     callback: new Function(`return ({ ${names.join(', ')} }) => ${names.join(' * ')};`)(),
     output: into.data,
-    plainLoops: (extents) => plain(extents, into.data.fill(0), ...names.map((name) => inputs[name].data)),
+    plainLoops(order) {
+      const plain = new Function(
+        'extents',
+        OUTPUT,
+        ...names,
+        plainSource(nest, { ...inputs, [OUTPUT]: into }, order),
+      );
+      return (extents) => plain(extents, into.data, ...names.map((name) => inputs[name].data));
+    },
   };
+}
+
+/** As one would write them: what the innermost loops do not move is read before them, or summed in a variable. */
+function plainSource(
+  { arrays }: Contraction,
+  tensors: Record<string, Tensor>,
+  order: readonly string[],
+): string {
+  // A user's letters stay out of generated code: loops are known there by position.
+  const element = (name: string): string => {
+    const terms = arrays[name].map((loop, axis) => `i${order.indexOf(loop)} * ${tensors[name].stride[axis]}`);
+    return `${name}[${terms.join(' + ') || 0}]`;
+  };
+  const depthOf = (name: string): number => order.findLastIndex((loop) => arrays[name].includes(loop)) + 1;
+  const inputs = Object.keys(arrays).filter((name) => name !== OUTPUT);
+  const product = inputs.map((name) => `at${name}`).join(' * ');
+  const from = (depth: number): string => {
+    const reads = inputs
+      .filter((name) => depthOf(name) === depth)
+      .map((name) => `const at${name} = ${element(name)};`);
+    const inner =
+      depth === order.length
+        ? `sum += ${product};`
+        : `for (let i${depth} = 0, n = extents[${depth}]; i${depth} < n; i${depth}++) { ${from(depth + 1)} }`;
+    const whole = depth === depthOf(OUTPUT) ? `let sum = 0; ${inner} ${element(OUTPUT)} += sum;` : inner;
+    return [...reads, whole].join('\n');
+  };
+  return from(0);
 }
 
 function allocate({ arrays, loops }: Contraction, dtype: WordType): Record<string, Tensor> {

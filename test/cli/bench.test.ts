@@ -1,4 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
+import { bestOrder } from '../../cli/plain-loops.ts';
 import { makeWorkload } from '../../cli/workload.ts';
 import { detectMachine, runUntiled } from '../../runtime/index.ts';
 import { nestile, nestileJson } from '../support/cli.ts';
@@ -8,7 +9,7 @@ vi.mock('../../cli/workload.ts', { spy: true });
 const PRODUCT = 'bench ik,kj->ij i=20 j=24 k=30';
 
 describe('nestile bench', () => {
-  it('times three ways of running a nest', async () => {
+  it('times four ways of running a nest', async () => {
     const report = await nestileJson(`${PRODUCT} --backend wasm --threads 1 --dtype float32 -M 1KiB`);
     expect(report).toMatchObject({
       backend: 'wasm',
@@ -16,15 +17,17 @@ describe('nestile bench', () => {
       dtype: 'float32',
       plain: { estimated: false },
     });
-    for (const { seconds, gflops } of [report.plain, report.untiled, report.tiled]) {
+    for (const { seconds, gflops } of [report.plain, report.reordered, report.untiled, report.tiled]) {
       expect(seconds * gflops * 1e9).toBeCloseTo(2 * 20 * 24 * 30);
     }
   });
 
   it('keeps progress apart from the result', async () => {
     const { stdout, stderr } = await nestile(`${PRODUCT} --backend js`);
-    expect(stdout).toMatch(/^Plain loops .* ms .* GFLOP\/s .*\nUntiled .*\nTiled .*js, blocks of/m);
-    expect(stderr).toMatch(/^Tiled: 0%\n.*Untiled: 0%\n.*Plain loops: 0%\n$/s);
+    expect(stdout).toMatch(
+      /^Plain loops .* ms .* GFLOP\/s .*\nBest order .* 1.00× .*\nUntiled .*\nTiled .*js, blocks of/m,
+    );
+    expect(stderr).toMatch(/^Tiled: 0%\n.*Untiled: 0%\n.*Plain loops: 0%\nTrying orders: 0%\n/s);
   });
 
   it('draws a bar on a terminal, and clears it', async () => {
@@ -40,9 +43,24 @@ describe('nestile bench', () => {
     };
     const { spec, callback, output, plainLoops } = makeWorkload(nest, 'float64');
     const expected = [...runUntiled(spec, callback).out.data];
-    plainLoops([4, 5, 3]);
-    expect([...output]).toEqual(expected);
+    for (const order of ['éjk', 'ékj', 'jék', 'jké', 'kéj', 'kjé']) {
+      output.fill(0);
+      plainLoops([...order])([...order].map((loop) => nest.loops[loop]));
+      expect([...output], order).toEqual(expected);
+    }
     expect(new Set(expected).size).toBeGreaterThan(1);
+  });
+
+  it('finds the order in which plain loops are fastest', async () => {
+    let now = 0;
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => now);
+    // A loop costs more the further it is from its place in l, j, i, k, and the inner places weigh most.
+    const cost = (order) =>
+      order.reduce((total, loop, place) => total + (loop === 'ljik'[place] ? 0 : 4 ** place), 20);
+    const workload = { output: [], plainLoops: (order) => () => (now += cost(order)) };
+    const order = await bestOrder({ loops: { i: 2, j: 2, k: 2, l: 2 } }, workload, () => {});
+    clock.mockRestore();
+    expect(order.join('')).toBe('ljik');
   });
 
   it('fails when the results differ', async () => {

@@ -34,6 +34,8 @@ describe('nestile plan', () => {
   it.each([
     ['-M 48KiB', 6144],
     ['-M 48KiB --dtype float32', 12288],
+    ['-M 48K --dtype f32', 12288],
+    ['-M 1m --dtype f64', 131072],
     ['-M48kb', 6144],
     ['--memory=1.5MiB', 196608],
     ['-M 100B', 12],
@@ -139,12 +141,12 @@ describe('every command', () => {
     ['plan i i=-1', "The bound of loop i is '-1'. Give a whole number"],
     ['plan i i=1e99', "The bound of loop i is '1e99'"],
     ['plan i i=1 -M', 'Option -M has no value'],
-    ['plan i i=1 -M 48K', "Option --memory is '48K'. Give words"],
+    ['plan i i=1 -M 48T', "Option --memory is '48T'. Give words"],
     ['plan i i=1 -M 4B', "Option --memory is '4B'"],
     ['plan i i=1 -M 1', 'M is 1. Give the words of fast memory: 2 or more'],
     ['plan i i=1 -M 8 --memory 9', 'given twice'],
     ['plan i i=1 --threads 2', "The plan command has no option '--threads'. Use --memory"],
-    ['plan i i=1 --dtype f32', 'Use float32 or float64'],
+    ['plan i i=1 --dtype f16', 'Use float32 or float64'],
     ['plan i i=1 -M 8 -P 1e9', 'Too many processors'],
     ['plan i i=1 -M 8 --html .', 'Cannot write the page'],
   ])('refuses %j in one line', async (line, message) => {
