@@ -2,9 +2,9 @@
 import { NestError } from '../../src/nest/errors.ts';
 import type { BackendName } from '../backends/backend.ts';
 import { GPU_BACKENDS } from '../backends/gpu/index.ts';
-import { findPeer } from '../backends/gpu/peers.ts';
+import { checkPeer } from '../backends/gpu/peers.ts';
 import { CPU_BACKENDS, FASTEST_FIRST } from '../compile/select.ts';
-import type { CacheSizes, CacheSource } from '../host/cache-reports.ts';
+import type { CacheSizes, CacheSource } from '../host/cache-sizes.ts';
 import { detectedCaches } from '../host/caches.ts';
 import { perform } from '../host/task.ts';
 import { threadCount, type ThreadSource } from '../host/threads.ts';
@@ -28,7 +28,7 @@ export function detectMachine(): Machine {
   const { threads, source } = threadCount();
   const obstacles: (readonly [BackendName, string | undefined])[] = [
     ...FASTEST_FIRST.map((name) => [name, obstacleTo(() => perform(CPU_BACKENDS[name]().target()))] as const),
-    ...Object.values(GPU_BACKENDS).map(({ name }) => [name, obstacleTo(() => findPeer(name))] as const),
+    ...Object.values(GPU_BACKENDS).map(({ name }) => [name, obstacleTo(() => checkPeer(name))] as const),
   ];
   return {
     cache: { ...sizes },

@@ -81,6 +81,17 @@ export function foundOnce<Found>(search: () => Task<Found | NestError>): () => T
   };
 }
 
+/** Stands for a backend in a browser, where no add-on can be loaded. */
+export function needingAddOn(name: CpuBackendName): Backend {
+  const refuse = (): never => {
+    throw new NestError(
+      'BACKEND_UNAVAILABLE',
+      `The ${name} backend needs an add-on, which cannot load here. Use backend 'wasm'.`,
+    );
+  };
+  return { name, target: refuse, load: refuse, reaches: refuse, borrow: refuse, giveBack: refuse };
+}
+
 const inFlight = new Set<unknown>();
 
 /** Other threads know what they use by its address alone, so the collector must keep it until they are done. */

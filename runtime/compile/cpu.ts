@@ -9,10 +9,11 @@ import type { Nest } from '../../src/nest/nest.ts';
 import type { Memories } from '../../src/schedule/cpu/memories.ts';
 import { scheduleNest } from '../../src/schedule/cpu/schedule.ts';
 import type { Backend } from '../backends/backend.ts';
-import { cacheSizes } from '../host/caches.ts';
+import { detectedCaches } from '../host/caches.ts';
 import { debugStage, isDebugging } from '../host/diagnostics.ts';
 import { PAUSE, type Task } from '../host/task.ts';
 import { availableThreads } from '../host/threads.ts';
+import { hasWorkers } from '../host/workers.ts';
 import { CpuExecutable, type LoadedProgram } from '../run/cpu/executable.ts';
 import type { Executable } from '../run/executable.ts';
 import { listBody } from './list-body.ts';
@@ -41,7 +42,7 @@ export function* compileForCpu(
   const schedule = scheduleNest(flat, body.key, {
     target,
     memories: memoriesFor(flat, options),
-    threads: backend.name === 'js' ? 1 : (options.threads ?? availableThreads()),
+    threads: backend.name === 'js' || !hasWorkers() ? 1 : (options.threads ?? availableThreads()),
     threadsAreALimit: options.threads === undefined,
   });
   const { strategy, codeKey, blocking, parts } = schedule;
@@ -62,7 +63,7 @@ export function* compileForCpu(
 }
 
 function memoriesFor({ names }: FlatNest, { cache = {}, M, tile }: RunOptions): Memories {
-  const detected = cacheSizes();
+  const detected = detectedCaches().sizes;
   const { l1 = detected.l1, l2 = detected.l2, l3 = detected.l3 } = cache;
   if (tile === false) return { l1, l2, l3, M, tile: names.map(() => Infinity) };
   const sides = tile && names.map((name) => (Object.hasOwn(tile, name) ? tile[name] : undefined));

@@ -8,12 +8,12 @@ import type { DeviceKernel, GpuBackend } from '../backends/gpu/device.ts';
 import type { Executable } from '../run/executable.ts';
 import { GpuExecutable } from '../run/gpu/executable.ts';
 import { checkCovered } from './gpu-coverage.ts';
-import type { RunOptions } from './options.ts';
+import { copyOptions, type RunOptions } from './options.ts';
 
 /** No package is loaded until the first run. */
 export function compileForGpu(backend: GpuBackend, nest: Nest, body: Body, options: RunOptions): Executable {
   checkCovered(backend.name, nest, body, options);
-  const settings = structuredClone(options);
+  const settings = copyOptions(options);
   const kernelFor = (stage: Stage, phase: Phase): DeviceKernel => {
     const lowered = lowerStage(stage, phase);
     return { ...lowered, source: backend.print(lowered.program) };

@@ -20,3 +20,14 @@ export interface RunOptions {
    */
   readonly resident?: readonly string[];
 }
+
+/** For options that outlive their call, after which the user is free to change them. */
+export function copyOptions(options: RunOptions): RunOptions {
+  const { cache, tile, resident } = options;
+  return {
+    ...options,
+    cache: cache && { ...cache },
+    tile: tile && { ...tile },
+    resident: resident && [...resident],
+  };
+}

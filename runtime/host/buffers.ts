@@ -7,7 +7,7 @@ import {
   typedArrayClass,
   typedView,
 } from '../../src/nest/dtype.ts';
-import { attempt } from './system.ts';
+import { attempt } from './failures.ts';
 
 const WORTH_NOT_CLEARING = 2 ** 14;
 const SHORTEST_FILL = 2048;

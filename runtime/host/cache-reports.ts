@@ -1,19 +1,10 @@
 /** What each operating system says about the data caches. A figure may be missing or absurd. */
+import type { CacheSizes, CacheSource } from './cache-sizes.ts';
 import { parseCpuList } from './cpu-list.ts';
 import type { Host } from './system.ts';
 import { windowsCaches } from './windows.ts';
 
-/** In bytes. */
-export interface CacheSizes {
-  readonly l1: number;
-  readonly l2: number;
-  readonly l3: number;
-  readonly line: number;
-}
-
 export type CacheReport = { -readonly [Figure in keyof CacheSizes]?: number };
-/** `cim` is the public name for what Windows reports. */
-export type CacheSource = 'sysfs' | 'getconf' | 'sysctl' | 'cim' | 'default';
 
 interface Reporter {
   readonly source: CacheSource;
@@ -21,7 +12,7 @@ interface Reporter {
 }
 
 /** For each platform, the best first. */
-export const REPORTERS: Partial<Record<NodeJS.Platform, readonly Reporter[]>> = {
+export const REPORTERS: Partial<Record<string, readonly Reporter[]>> = {
   linux: [
     { source: 'sysfs', report: fromSysfs },
     { source: 'getconf', report: fromGetconf },

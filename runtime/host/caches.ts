@@ -1,17 +1,10 @@
 /** The cache sizes to plan for: the first believable report of each, or else a safe default. */
-import { REPORTERS, type CacheSizes, type CacheSource } from './cache-reports.ts';
+import { REPORTERS } from './cache-reports.ts';
+import { type CacheSizes, DEFAULT_CACHES, type DetectedCaches } from './cache-sizes.ts';
 import { type Host, remembered } from './system.ts';
-
-export interface DetectedCaches {
-  readonly sizes: CacheSizes;
-  readonly sources: Readonly<Record<keyof CacheSizes, CacheSource>>;
-}
 
 const KiB = 2 ** 10;
 const MiB = 2 ** 20;
-
-/** Small, because a block that is too small costs a little and one that is too large costs a lot. */
-const DEFAULTS: CacheSizes = { l1: 32 * KiB, l2: 256 * KiB, l3: 2 * MiB, line: 64 };
 
 const BELIEVABLE: Readonly<Record<keyof CacheSizes, readonly [least: number, most: number]>> = {
   l1: [4 * KiB, 1 * MiB],
@@ -23,23 +16,14 @@ const BELIEVABLE: Readonly<Record<keyof CacheSizes, readonly [least: number, mos
 /** A virtual machine reports the whole of an L3 that it shares with tenants it cannot see. */
 const MOST_TRUSTED_L3 = 8 * MiB;
 
-const FIGURES = Object.keys(DEFAULTS) as (keyof CacheSizes)[];
-
-export const detectedCaches = remembered(detectCaches);
+const FIGURES = Object.keys(BELIEVABLE) as (keyof CacheSizes)[];
 
 /** `l3` is the share that one thread can trust, and never less than `l2`. */
-export function cacheSizes(): CacheSizes {
-  return detectedCaches().sizes;
-}
+export const detectedCaches = remembered(detectCaches);
 
 export function detectCaches(host: Host): DetectedCaches {
-  const sizes = { ...DEFAULTS };
-  const sources: Record<keyof CacheSizes, CacheSource> = {
-    l1: 'default',
-    l2: 'default',
-    l3: 'default',
-    line: 'default',
-  };
+  const sizes = { ...DEFAULT_CACHES.sizes };
+  const sources = { ...DEFAULT_CACHES.sources };
   for (const { source, report } of REPORTERS[host.platform] ?? []) {
     // Many processors have no L3, so a missing one is no reason to start another program.
     if (sources.l1 !== 'default' && sources.l2 !== 'default') break;

@@ -1,7 +1,7 @@
 /** Memory for machine code. Its pages are writable while they are filled and executable afterwards, never both. */
 import { constants } from 'node:os';
 import { type ForeignFunction, koffi, systemFunction } from './koffi.ts';
-import { attempt } from './system.ts';
+import { attempt } from './failures.ts';
 
 export interface ExecutableMemory {
   /** Copies code to new pages, and gives their address. Throws if the system refuses. */

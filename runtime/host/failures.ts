@@ -1,6 +1,4 @@
 /** Tells a failure that will pass, such as running out of file descriptors, from one that will last. */
-import { closeSync, openSync } from 'node:fs';
-import { devNull } from 'node:os';
 
 /** The system's codes, and the words in which a compiler or the loader reports them. */
 const FULL_DISK = /\b(ENOSPC|EDQUOT)\b|no space left on device|quota exceeded/i;
@@ -24,18 +22,12 @@ function wordsOf(failure: unknown): string {
   return `${code} ${message} ${wordsOf(cause)}`;
 }
 
-/**
- * Throws if that many file descriptors are not free. Ask before loading a package: Node's resolver takes a file
- * that it cannot open to be absent, and never looks again.
- */
-export function checkDescriptors(count: number): void {
-  const opened: number[] = [];
+/** For an action whose failure is an ordinary answer, such as reading a file that may not exist. */
+export function attempt<Result>(action: () => Result): Result | undefined {
   try {
-    while (opened.length < count) opened.push(openSync(devNull, 'r'));
-  } catch (error) {
-    if (isShortage(error)) throw error;
-  } finally {
-    for (const descriptor of opened) closeSync(descriptor);
+    return action();
+  } catch {
+    return undefined;
   }
 }
 

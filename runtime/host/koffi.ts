@@ -1,9 +1,8 @@
 /** The foreign function interface. It is an optional dependency, so it is loaded on first use. */
-import { createRequire } from 'node:module';
 import type * as Koffi from 'koffi';
 import { NestError } from '../../src/nest/errors.ts';
-import { checkDescriptors, isShortage, TRY_AGAIN } from './failures.ts';
-import { attempt } from './system.ts';
+import { attempt, isShortage, TRY_AGAIN } from './failures.ts';
+import { checkDescriptors, packageRequire } from './modules.ts';
 
 /** koffi unloads a library once this handle and every function from it have been collected. */
 export type Library = ReturnType<typeof Koffi.load>;
@@ -20,8 +19,8 @@ export function koffi(): typeof Koffi {
 function requireKoffi(): typeof Koffi {
   try {
     checkDescriptors(2);
-    // A bundler does not follow this call, so koffi stays beside its binary. A CommonJS bundle has no import.meta.
-    return createRequire(import.meta.url ?? __filename)('koffi');
+    // It is not bundled, and so stays beside its binary.
+    return packageRequire()('koffi');
   } catch (cause) {
     const [reason] = (cause as Error).message.split('\n');
     const message =

@@ -1,6 +1,6 @@
 /** Runs another program, with a limit on its time. */
 import { spawn, spawnSync, type SpawnOptions } from 'node:child_process';
-import { attempt } from './system.ts';
+import { attempt } from './failures.ts';
 import { type Task, waitFor } from './task.ts';
 
 interface Command {

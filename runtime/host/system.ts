@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { isShortage } from './failures.ts';
 
 export interface Host {
-  readonly platform: NodeJS.Platform;
+  readonly platform: string;
   /** A file's text. */
   read(path: string): string | undefined;
   /** A program's output. */
@@ -52,13 +52,4 @@ function thisHost(failures: unknown[]): Host {
       ),
     ask,
   };
-}
-
-/** For an action whose failure is an ordinary answer, such as reading a file that may not exist. */
-export function attempt<Result>(action: () => Result): Result | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
-  }
 }

@@ -13,7 +13,7 @@ export function toNdarray({ data, dtype, shape, stride, offset }: View): NdArray
     if ((cause as Error).name !== 'EvalError') throw cause;
     const message =
       'The ndarray package makes its classes from strings, which this process forbids. Run Node without ' +
-      '--disallow-code-generation-from-strings, or use runNest and give every output an into array.';
+      "--disallow-code-generation-from-strings, let a page have 'unsafe-eval', or use runNest and give every output an into array.";
     throw new NestError('UNSUPPORTED', message, { cause });
   }
 }

@@ -47,17 +47,17 @@ it('finds the quota once a shortage has passed', async () => {
 });
 
 it.each(['EMFILE', 'EAGAIN'])('finds the caches once %s has passed', async (code) => {
-  const { cacheSizes } = await import('../../runtime/host/caches.ts');
+  const { detectedCaches } = await import('../../runtime/host/caches.ts');
   vi.mocked(execFileSync).mockImplementation(failing(code));
-  expect(cacheSizes().l1).toBe(32768);
+  expect(detectedCaches().sizes.l1).toBe(32768);
   recover();
-  expectRemembered(() => cacheSizes().l1, 49152);
+  expectRemembered(() => detectedCaches().sizes.l1, 49152);
 });
 
 it('remembers the defaults after a failure that will last', async () => {
-  const { cacheSizes } = await import('../../runtime/host/caches.ts');
+  const { detectedCaches } = await import('../../runtime/host/caches.ts');
   vi.mocked(execFileSync).mockImplementation(failing('ENOENT'));
-  expectRemembered(() => cacheSizes().l1, 32768);
+  expectRemembered(() => detectedCaches().sizes.l1, 32768);
 });
 
 it('gives no weaker identity for the processor in a shortage', async () => {

@@ -1,7 +1,7 @@
-/** The `webgpu` package, which is Dawn, and the little of WebGPU's interface that both backends use. */
+/** The `webgpu` package, which is Dawn, or a browser's own WebGPU, and the little of WebGPU's interface that both backends use. */
 import { NestError } from '../../../src/nest/errors.ts';
 import type { GpuBackendName } from '../backend.ts';
-import { loadPeer } from './peers.ts';
+import { loadPeer, NO_ADAPTER } from './peers.ts';
 
 export interface Gpu {
   requestAdapter(options?: object): Promise<GpuAdapter | null>;
@@ -66,10 +66,6 @@ const instances = new Set<Gpu>();
  * also unrolls the clearing, and then takes tens of seconds to compile a kernel.
  */
 const FLAGS = ['enable-dawn-features=disable_workgroup_init'];
-
-const NO_ADAPTER =
-  'WebGPU found no adapter. Install a Vulkan, Metal or Direct3D 12 driver, or point VK_ICD_FILENAMES at a software ' +
-  "one, such as Chromium's vk_swiftshader_icd.json.";
 
 /** Throws `BACKEND_UNAVAILABLE`. */
 export async function openDawn(adapterOptions: object = {}): Promise<{ gpu: Gpu; adapter: GpuAdapter }> {

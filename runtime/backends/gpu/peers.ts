@@ -1,10 +1,10 @@
 /** Finds and loads the optional packages. Their names never appear in an `import`, so bundlers leave them alone. */
 import { existsSync, readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { NestError } from '../../../src/nest/errors.ts';
-import { checkDescriptors, isShortage, TRY_AGAIN } from '../../host/failures.ts';
+import { isShortage, TRY_AGAIN } from '../../host/failures.ts';
+import { checkDescriptors, packageRequire } from '../../host/modules.ts';
 import type { GpuBackendName } from '../backend.ts';
 
 /**
@@ -18,14 +18,30 @@ const REMEDIES: Readonly<Record<GpuBackendName, string>> = {
   webgpu: 'Run `npm install webgpu`.',
 };
 
+export const NO_ADAPTER =
+  'WebGPU found no adapter. Install a Vulkan, Metal or Direct3D 12 driver, or point VK_ICD_FILENAMES at a software ' +
+  "one, such as Chromium's vk_swiftshader_icd.json.";
+
+/** gpu.js's names for its WebGL mode here and for that mode's class, and the way to enable it. */
+export const WEB_GL = {
+  mode: 'headlessgl',
+  kernel: 'HeadlessGLKernel',
+  remedy: 'run `npm install gl`, and give it a display, for example with xvfb-run.',
+};
+
 /** Enough to load a package and open its driver. gpu.js and Dawn take a driver that they cannot open to be absent. */
 const SPARE_DESCRIPTORS = 16;
 
 /** Node remembers an import that failed, so the next one needs a URL of its own. */
 const failedImports: Record<GpuBackendName, number> = { 'gpu.js': 0, webgpu: 0 };
 
-/** The file that a package's name stands for. Throws `BACKEND_UNAVAILABLE` if it is missing, unreadable or too old. */
-export function findPeer(name: GpuBackendName): string {
+/** Throws `BACKEND_UNAVAILABLE` if a package is missing, unreadable or too old. */
+export function checkPeer(name: GpuBackendName): void {
+  findPeer(name);
+}
+
+/** The file that its name stands for. */
+function findPeer(name: GpuBackendName): string {
   const { file, version } = locate(name);
   const least = LEAST_VERSIONS[name];
   if (!isOlder(version, least)) return file;
@@ -37,7 +53,7 @@ export async function loadPeer<Module>(name: GpuBackendName): Promise<Module> {
   const url = pathToFileURL(findPeer(name));
   if (failedImports[name] > 0) url.search = `retry=${failedImports[name]}`;
   try {
-    return await import(url.href);
+    return await import(/* webpackIgnore: true */ /* @vite-ignore */ url.href);
   } catch (cause) {
     failedImports[name]++;
     throw loadFailure(name, cause);
@@ -45,11 +61,9 @@ export async function loadPeer<Module>(name: GpuBackendName): Promise<Module> {
 }
 
 function locate(name: GpuBackendName): { file: string; version: string } {
-  // A CommonJS bundle has no import.meta.url.
-  const from = import.meta.url ?? join(process.cwd(), 'index.js');
   try {
     checkDescriptors(SPARE_DESCRIPTORS);
-    const file = createRequire(from).resolve(name);
+    const file = packageRequire().resolve(name);
     return { file, version: versionAbove(file) };
   } catch (cause) {
     // Node gives the same code, with the manifest's `path`, for a package whose main file is gone.

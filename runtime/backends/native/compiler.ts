@@ -2,11 +2,10 @@
 import { accessSync, constants, realpathSync, statSync } from 'node:fs';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { describe, NestError } from '../../../src/nest/errors.ts';
-import { isShortage } from '../../host/failures.ts';
+import { attempt, isShortage } from '../../host/failures.ts';
 import { cpuIdentity } from '../../host/cpu.ts';
 import { runCommand } from '../../host/subprocess.ts';
 import type { Task } from '../../host/task.ts';
-import { attempt } from '../../host/system.ts';
 import { codeFlags, LIBRARY_FLAGS, LINK_FLAGS } from './flags.ts';
 
 export interface Compiler {

@@ -5,8 +5,8 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { sum } from '../../../src/nest/lists.ts';
-import { builtIn } from '../../host/built-ins.ts';
-import { attempt } from '../../host/system.ts';
+import { builtIn } from '../../host/modules.ts';
+import { attempt } from '../../host/failures.ts';
 import { isPrivate } from './folders.ts';
 
 /**

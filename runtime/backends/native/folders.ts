@@ -2,8 +2,8 @@
 import { existsSync, lstatSync, mkdirSync, realpathSync, type Stats } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
-import { builtIn } from '../../host/built-ins.ts';
-import { attempt } from '../../host/system.ts';
+import { builtIn } from '../../host/modules.ts';
+import { attempt } from '../../host/failures.ts';
 
 const ROOT = 0;
 const WRITABLE_BY_OTHERS = 0o022;

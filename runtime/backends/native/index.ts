@@ -6,7 +6,7 @@ import type { Target } from '../../../src/schedule/cpu/target.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import { type Backend, foundOnce } from '../backend.ts';
 import { type Library, systemFunction } from '../../host/koffi.ts';
-import { attempt } from '../../host/system.ts';
+import { attempt } from '../../host/failures.ts';
 import { perform, shared, type Task, whenAwaited } from '../../host/task.ts';
 import { availableThreads } from '../../host/threads.ts';
 import { bindKernel, type LoadedCode } from '../foreign/kernel.ts';

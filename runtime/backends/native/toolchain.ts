@@ -1,8 +1,7 @@
 /** From C source to a loaded library, through the disk cache. */
 import { writeFileSync } from 'node:fs';
 import { NestError } from '../../../src/nest/errors.ts';
-import { isFullDisk, isShortage, TRY_AGAIN } from '../../host/failures.ts';
-import { attempt } from '../../host/system.ts';
+import { attempt, isFullDisk, isShortage, TRY_AGAIN } from '../../host/failures.ts';
 import { compile, findCompiler, type Compiler } from './compiler.ts';
 import { createDraft, discard, entryName, findLibrary, libraryIn, publish, sourceIn } from './disk-cache.ts';
 import { cacheFolders, disposableFolder, openPrivateFolder, UnsafeFolder } from './folders.ts';

@@ -4,6 +4,7 @@ import { NestError } from '../../../src/nest/errors.ts';
 import { assemble } from '../../../src/codegen/wasm/assemble.ts';
 import { access, type Code, get, VECTOR_BYTES } from '../../../src/codegen/wasm/code.ts';
 import { dialectOf, type Features } from '../../../src/codegen/wasm/dialect.ts';
+import { architecture } from '../../host/engine.ts';
 import type { Task } from '../../host/task.ts';
 import { compile, instantiate } from './engine.ts';
 import { borrow, giveBack, sharedMemory } from './memory.ts';
@@ -13,7 +14,7 @@ import { primitive, realConstant } from '../../../src/codegen/wasm/select-arithm
  * The vector registers that V8's allocator hands out. On x64 it keeps xmm15 as scratch; on arm64 it keeps one
  * for zero and up to four as scratch. Elsewhere the x64 figure is a guess.
  */
-const REGISTERS = process.arch === 'arm64' ? 27 : 15;
+const REGISTERS = architecture() === 'arm64' ? 27 : 15;
 
 let found: Features | undefined;
 
@@ -33,7 +34,7 @@ export function* target(): Task<Target> {
 
 function probe(): Features {
   sharedMemory();
-  const plain = { relaxed: false, x64: process.arch === 'x64' };
+  const plain = { relaxed: false, x64: architecture() === 'x64' };
   try {
     roundingError(plain);
   } catch (cause) {

@@ -2,7 +2,8 @@
 import type { Program } from '../../../src/ir/program.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import { type Task, waitFor } from '../../host/task.ts';
-import { type Backend, keepAlive, type Kernel } from '../backend.ts';
+import { hasWorkers } from '../../host/workers.ts';
+import { type Backend, keepAlive, type Kernel, NoThread } from '../backend.ts';
 import { assemble } from '../../../src/codegen/wasm/assemble.ts';
 import { compile, type CompiledModule, type WasmEntry, instantiate } from './engine.ts';
 import { features, target } from './features.ts';
@@ -35,8 +36,8 @@ function kernelOf(program: Program, module: CompiledModule): Kernel {
       const frames = writeFrames(launch, program.parameters.length);
       try {
         entry ??= instantiate(module, sharedMemory());
-        if (frames.count === 1) entry(frameAddress(frames, 0));
-        else (pool ??= new WasmPool()).run(module, entry, frames);
+        if (frames.count > 1 && hasWorkers()) (pool ??= new WasmPool()).run(module, entry, frames);
+        else for (let call = 0; call < frames.count; call++) entry(frameAddress(frames, call));
       } catch (cause) {
         throw failure('run', cause);
       } finally {
@@ -48,7 +49,9 @@ function kernelOf(program: Program, module: CompiledModule): Kernel {
       try {
         await keepAlive([...launch.buffers], (pool ??= new WasmPool()).runAsync(module, frames));
       } catch (cause) {
-        throw failure('run', cause);
+        throw hasWorkers()
+          ? failure('run', cause)
+          : new NoThread('This page can have no threads.', { cause });
       } finally {
         giveBack(frames.memory);
       }

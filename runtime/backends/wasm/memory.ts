@@ -2,7 +2,6 @@
  * The one memory that every kernel and worker of this thread shares, and the arrays that live in it.
  * It is shared memory, so growing it neither moves nor detaches them.
  */
-import { totalmem } from 'node:os';
 import {
   bytesPerElement,
   type Data,
@@ -11,7 +10,10 @@ import {
   typedView,
 } from '../../../src/nest/dtype.ts';
 import { NestError } from '../../../src/nest/errors.ts';
+import { allocateUncleared } from '../../host/buffers.ts';
+import { memoryBytes } from '../../host/engine.ts';
 import { Backoff } from '../../host/failures.ts';
+import { hasWorkers } from '../../host/workers.ts';
 import { LOWEST_ADDRESS, MAXIMUM_PAGES } from '../../../src/codegen/wasm/frame.ts';
 import { Allocator, footprintOf } from './allocator.ts';
 import { createMemory, type WasmMemory, PAGE_BYTES } from './engine.ts';
@@ -78,7 +80,7 @@ export function giveBack(data: TypedArray): void {
  * `ballast` is an ordinary buffer as large as the array, never touched. V8 does not count shared memory when it
  * decides to collect, so without this a program could drop gigabytes of arrays and never have a collection.
  */
-const ballast = new WeakMap<SharedArrayBuffer, Uint8Array>();
+const ballast = new WeakMap<SharedArrayBuffer, TypedArray>();
 let keptBytes = 0;
 
 const collected = new FinalizationRegistry<{ address: number; bytes: number }>(({ address, bytes }) => {
@@ -90,7 +92,8 @@ const collected = new FinalizationRegistry<{ address: number; bytes: number }>((
 export function keptZeros(type: ElementType, length: number): TypedArray | undefined {
   const bytes = length * bytesPerElement(type);
   if (length > LONGEST_KEPT || keptBytes + bytes > (allowance ??= keptAllowance())) return undefined;
-  if (!hasMemory()) return undefined;
+  // Shared memory can be cloned only where it can be posted, and Jest's jsdom can clone nothing.
+  if (!hasWorkers() || !('structuredClone' in globalThis) || !hasMemory()) return undefined;
   const firstClean = untouched;
   const address = reserve(bytes, KEPT_LIMIT);
   if (address === undefined) return undefined;
@@ -99,7 +102,7 @@ export function keptZeros(type: ElementType, length: number): TypedArray | undef
   aliases.add(alias);
   collected.register(alias, { address, bytes });
   keptBytes += footprintOf(bytes);
-  if (bytes >= PAGE_BYTES) ballast.set(alias, Buffer.allocUnsafeSlow(Math.min(bytes, 2 ** 28)));
+  if (bytes >= PAGE_BYTES) ballast.set(alias, allocateUncleared('uint8', Math.min(bytes, 2 ** 28)));
   if (address < firstClean) new Uint8Array(alias, address, Math.min(bytes, firstClean - address)).fill(0);
   return typedView(type, alias, address, length);
 }
@@ -109,7 +112,7 @@ export function keptZeros(type: ElementType, length: number): TypedArray | undef
  * fill all that it is allowed with dead arrays. That must not be enough to exhaust the machine or the container.
  */
 function keptAllowance(): number {
-  return Math.min(totalmem(), process.constrainedMemory() || Infinity) / 4;
+  return memoryBytes() / 4;
 }
 
 /** The address of that many usable bytes that end at `limit` or below. */

@@ -1,7 +1,7 @@
 /** Shares the calls of a launch among worker threads, which start when they are first wanted. */
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { cheapest, range } from '../../../src/nest/lists.ts';
 import { NoThread } from '../backend.ts';
+import { nextTurn } from '../../host/engine.ts';
 import { availableThreads } from '../../host/threads.ts';
 import type { CompiledModule, WasmEntry } from './engine.ts';
 import { frameAddress, type Frames } from './frame.ts';

@@ -11,13 +11,16 @@ export const BOARD = {
 } as const;
 
 /**
- * Each worker has two words of its own. `bell` changes when there may be something to do. `helping` is 1 from
- * before the worker claims a call from the board until it has finished all that it claimed.
+ * Each worker has words of its own. `bell` changes when there may be something to do. `helping` is 1 from before the
+ * worker claims a call from the board until it has finished all that it claimed. `posted` counts its mail.
  */
-export const SIGNAL = { bell: 0, helping: 1 } as const;
+export const SIGNAL = { bell: 0, helping: 1, posted: 2 } as const;
 
-/** Mail to a worker: a module and its id, or one call of an asynchronous launch. */
-export type Mail = { id: number; module: object } | { id: number; frame: number };
+/** Mail to a worker: first what it shares, then a module and its id, or one call of an asynchronous launch. */
+export type Mail =
+  | { shared: { memory: object; board: Int32Array; signals: Int32Array; spinMs: number } }
+  | { id: number; module: object }
+  | { id: number; frame: number };
 
 /** A worker answers its asynchronous calls in order, each with what went wrong or with `null`. */
 export type Answer = string | null;
@@ -25,58 +28,64 @@ export type Answer = string | null;
 /** Waking a sleeping thread takes tens of microseconds, so a thread spins for about as long before it sleeps. */
 export const SPIN_MS = 0.1;
 
-/** Text, so that bundlers, minifiers and coverage tools leave it alone. It never returns to its event loop. */
-export const WORKER_SOURCE = `
-const { parentPort, receiveMessageOnPort, workerData } = require('node:worker_threads');
-const { memory, board, signals, mailbox, spinMs } = workerData;
-const imports = { host: { memory, fmod: (a, b) => a % b }, Math };
-const kernels = [];
-const queue = [];
+/** Text, so that bundlers, minifiers and coverage tools leave it alone. It returns to its event loop only for mail. */
+export const WORKER_SOURCE = `(reply) => {
+  let memory, board, signals, spinMs;
+  let received = 0;
+  const kernels = [];
+  const queue = [];
 
-function readMail() {
-  for (let mail; (mail = receiveMessageOnPort(mailbox)); ) {
-    const { id, module, frame } = mail.message;
-    if (module) kernels[id] = { module, run: undefined };
-    else if (frame !== undefined) queue.push({ kernel: kernels[id], frame });
+  const hasMail = () => Atomics.load(signals, ${SIGNAL.posted}) !== received;
+  const hasUnclaimed = () => Atomics.load(board, ${BOARD.unclaimed}) > 0;
+
+  function attempt(kernel, frame) {
+    try {
+      const host = { memory, fmod: (a, b) => a % b };
+      kernel.run ??= new WebAssembly.Instance(kernel.module, { host, Math }).exports.run;
+      kernel.run(frame);
+      return null;
+    } catch (error) {
+      return String(error);
+    }
   }
-}
 
-function attempt(kernel, frame) {
-  try {
-    kernel.run ??= new WebAssembly.Instance(kernel.module, imports).exports.run;
-    kernel.run(frame);
-    return null;
-  } catch (error) {
-    return String(error);
+  function help() {
+    Atomics.store(signals, ${SIGNAL.helping}, 1);
+    // A launch that is open now cannot end until this thread is done, and its module was posted before it opened.
+    if (hasUnclaimed() && !hasMail()) {
+      for (let left; (left = Atomics.sub(board, ${BOARD.unclaimed}, 1)) > 0; ) {
+        const index = board[${BOARD.calls}] - left;
+        const frame = board[${BOARD.firstFrame}] + index * board[${BOARD.frameBytes}];
+        if (attempt(kernels[board[${BOARD.moduleId}]], frame) !== null) Atomics.store(board, ${BOARD.failed}, 1);
+      }
+    }
+    Atomics.store(signals, ${SIGNAL.helping}, 0);
+    Atomics.notify(signals, ${SIGNAL.helping});
   }
-}
 
-function help() {
-  Atomics.store(signals, ${SIGNAL.helping}, 1);
-  for (let left; (left = Atomics.sub(board, ${BOARD.unclaimed}, 1)) > 0; ) {
-    // The launch cannot end before this call does, so the board holds still.
-    readMail();
-    const index = board[${BOARD.calls}] - left;
-    const frame = board[${BOARD.firstFrame}] + index * board[${BOARD.frameBytes}];
-    if (attempt(kernels[board[${BOARD.moduleId}]], frame) !== null) Atomics.store(board, ${BOARD.failed}, 1);
+  function awaitBell(heard) {
+    const deadline = performance.now() + spinMs;
+    while (Atomics.load(signals, ${SIGNAL.bell}) === heard) {
+      if (performance.now() >= deadline) Atomics.wait(signals, ${SIGNAL.bell}, heard);
+    }
   }
-  Atomics.store(signals, ${SIGNAL.helping}, 0);
-  Atomics.notify(signals, ${SIGNAL.helping});
-}
 
-function awaitBell(heard) {
-  const deadline = performance.now() + spinMs;
-  while (Atomics.load(signals, ${SIGNAL.bell}) === heard) {
-    if (performance.now() >= deadline) Atomics.wait(signals, ${SIGNAL.bell}, heard);
+  function serve() {
+    for (;;) {
+      const heard = Atomics.load(signals, ${SIGNAL.bell});
+      if (hasMail()) return;
+      if (hasUnclaimed()) help();
+      const next = queue.shift();
+      if (next) reply(attempt(next.kernel, next.frame));
+      else awaitBell(heard);
+    }
   }
-}
 
-for (;;) {
-  const heard = Atomics.load(signals, ${SIGNAL.bell});
-  if (Atomics.load(board, ${BOARD.unclaimed}) > 0) help();
-  readMail();
-  const next = queue.shift();
-  if (next) parentPort.postMessage(attempt(next.kernel, next.frame));
-  else awaitBell(heard);
-}
-`;
+  return ({ shared, id, module, frame }) => {
+    if (shared) ({ memory, board, signals, spinMs } = shared);
+    else if (module) kernels[id] = { module, run: undefined };
+    else queue.push({ kernel: kernels[id], frame });
+    received = (received + 1) | 0;
+    serve();
+  };
+}`;

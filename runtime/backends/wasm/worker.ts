@@ -1,5 +1,5 @@
 /** One worker thread, as the thread that owns the pool sees it. */
-import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
+import { maySleep, startThread, type Thread } from '../../host/workers.ts';
 import { sharedMemory } from './memory.ts';
 import { type Answer, type Mail, SIGNAL, WORKER_SOURCE } from './protocol.ts';
 
@@ -12,8 +12,7 @@ export function controlWords(): Int32Array {
 }
 
 export class PoolWorker {
-  readonly #thread: Worker;
-  readonly #mailbox: MessagePort;
+  readonly #thread: Thread;
   readonly #signals = controlWords();
   readonly #spinMs: number;
   readonly #onGone: (worker: PoolWorker) => void;
@@ -22,29 +21,16 @@ export class PoolWorker {
 
   /** Returns before the thread runs. Throws where threads are forbidden or used up. */
   constructor(board: Int32Array, spinMs: number, onGone: (worker: PoolWorker) => void) {
-    const { port1, port2 } = new MessageChannel();
-    this.#mailbox = port1;
     this.#spinMs = spinMs;
     this.#onGone = onGone;
-    this.#thread = new Worker(WORKER_SOURCE, {
-      eval: true,
-      workerData: { memory: sharedMemory(), board, signals: this.#signals, mailbox: port2, spinMs },
-      transferList: [port2],
-      // The process's loaders, preloads and --input-type, on its command line or in NODE_OPTIONS, stay out.
-      execArgv: [],
-      env: {},
-      // It prints nothing, so its streams need no piping.
-      stdout: true,
-      stderr: true,
+    this.#thread = startThread(WORKER_SOURCE, {
+      onMessage: (answer) => this.#answer(answer as Answer),
+      onEnd: (reason) => {
+        onGone(this);
+        while (this.#waiting.length > 0) this.#answer(`a worker thread died (${reason})`);
+      },
     });
-    let reason = 'it was stopped';
-    this.#thread.on('message', (answer: Answer) => this.#answer(answer));
-    this.#thread.on('error', (error) => (reason = String(error)));
-    this.#thread.on('exit', () => {
-      onGone(this);
-      while (this.#waiting.length > 0) this.#answer(`a worker thread died (${reason})`);
-    });
-    this.#thread.unref();
+    this.post({ shared: { memory: sharedMemory(), board, signals: this.#signals, spinMs } });
   }
 
   /** How many asynchronous calls it has yet to answer. */
@@ -53,7 +39,9 @@ export class PoolWorker {
   }
 
   post(mail: Mail): void {
-    this.#mailbox.postMessage(mail);
+    // Counted first: a worker that finds more mail than was counted would wait for the rest.
+    Atomics.add(this.#signals, SIGNAL.posted, 1);
+    this.#thread.post(mail);
     this.ring();
   }
 
@@ -65,7 +53,7 @@ export class PoolWorker {
   /** Runs one call, and keeps the process alive until it is answered. */
   call(id: number, frame: number): Promise<Answer> {
     this.post({ id, frame });
-    this.#thread.ref();
+    this.#thread.hold(true);
     return new Promise((resolve) => this.#waiting.push(resolve));
   }
 
@@ -73,10 +61,10 @@ export class PoolWorker {
   finishHelping(): boolean {
     const signals = this.#signals;
     if (Atomics.load(signals, SIGNAL.helping) === 0) return true;
-    const deadline = performance.now() + this.#spinMs;
+    const deadline = maySleep() ? performance.now() + this.#spinMs : Infinity;
     while (Atomics.load(signals, SIGNAL.helping) === 1) {
       if (performance.now() < deadline) continue;
-      if (Atomics.wait(signals, SIGNAL.helping, 1, PATIENCE_MS) === 'timed-out' && this.#hasDied()) {
+      if (Atomics.wait(signals, SIGNAL.helping, 1, PATIENCE_MS) === 'timed-out' && this.#thread.hasEnded()) {
         this.#onGone(this);
         return false;
       }
@@ -84,13 +72,8 @@ export class PoolWorker {
     return true;
   }
 
-  /** A blocked thread sees no 'exit' event, but Node's `postMessage` gives false once the far port is closed. */
-  #hasDied(): boolean {
-    return (this.#mailbox.postMessage({}) as unknown) === false;
-  }
-
   #answer(answer: Answer): void {
     this.#waiting.shift()?.(answer);
-    if (this.#waiting.length === 0) this.#thread.unref();
+    if (this.#waiting.length === 0) this.#thread.hold(false);
   }
 }

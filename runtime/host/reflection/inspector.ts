@@ -5,7 +5,7 @@
 import type { Runtime, Session } from 'node:inspector';
 import { types } from 'node:util';
 import { runInThisContext } from 'node:vm';
-import { builtIn } from '../built-ins.ts';
+import { builtIn } from '../modules.ts';
 
 /** A snapshot of one scope's variables. The `object` of the global scope, or of a `with`, is the real one. */
 export interface ScopeSnapshot {

@@ -1,5 +1,4 @@
 /** A nest of one layout, scheduled and compiled for one CPU backend. */
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Lowered } from '../../../src/lower/cpu/lower.ts';
 import { allocate } from '../../../src/nest/dtype.ts';
 import { isHalf } from '../../../src/nest/half.ts';
@@ -17,7 +16,9 @@ import {
   type Launch,
   NoThread,
 } from '../../backends/backend.ts';
+import { nextTurn } from '../../host/engine.ts';
 import { awaitOnly, type Task, type Wait } from '../../host/task.ts';
+import { hasWorkers } from '../../host/workers.ts';
 import type { Description, Executable } from '../executable.ts';
 import { checkpoint, type Job, type Results, resultsOf } from '../job.ts';
 import { RunBuffers } from './buffers.ts';
@@ -147,7 +148,7 @@ function launcherOf(kernel: Kernel, mayBlock: boolean): (launch: Launch) => Wait
       try {
         if (hasThreads) return await kernel.launchAsync(launch);
       } catch (error) {
-        if (!mayBlock || !(error instanceof NoThread)) throw error;
+        if (!(error instanceof NoThread) || (!mayBlock && hasWorkers())) throw error;
         hasThreads = false;
       }
       await nextTurn();

@@ -1,9 +1,9 @@
-/** Runs kernels through gpu.js: in its WebGPU mode where there is an adapter, and otherwise in headless WebGL. */
-import { setImmediate } from 'node:timers/promises';
+/** Runs kernels through gpu.js: in its WebGPU mode where there is an adapter, and otherwise in WebGL. */
 import { argumentBuffers, BETWEEN_FUNCTIONS, SPECIAL_VALUES } from '../../../../src/codegen/gpu-js/print.ts';
 import type { GpuCall } from '../../../../src/lower/gpu/context.ts';
 import type { DeviceLimits } from '../../../../src/schedule/gpu/device-layout.ts';
 import { NestError } from '../../../../src/nest/errors.ts';
+import { nextTurn } from '../../../host/engine.ts';
 import { isShortage } from '../../../host/failures.ts';
 import {
   adapterName,
@@ -15,12 +15,16 @@ import {
   openDawn,
 } from '../dawn.ts';
 import type { Device, DeviceConnection, DeviceKernel, DeviceMemory } from '../device.ts';
-import { loadPeer } from '../peers.ts';
+import { loadPeer, WEB_GL } from '../peers.ts';
 
 interface GpuJs {
   readonly GPU: new (settings: { mode: string }) => Factory;
   readonly WebGPUContext: { acquire(): Promise<{ adapter: GpuAdapter; device: GpuDevice }> };
-  readonly HeadlessGLKernel: { readonly isSupported: boolean; readonly features: Record<string, unknown> };
+}
+
+interface WebGlKernelClass {
+  readonly isSupported: boolean;
+  readonly features: Record<string, unknown>;
 }
 
 interface Factory {
@@ -89,6 +93,7 @@ async function webGpuMode({ GPU, WebGPUContext }: GpuJs, defaults: DeviceLimits)
 
 /** gpu.js looks for `navigator.gpu`. Other packages take a `navigator` to mean a browser, so it does not stay. */
 function withNavigator<Result>(gpu: Gpu, use: () => Result): Result {
+  if (Reflect.get(globalThis, 'navigator')?.gpu === gpu) return use();
   const before = Object.getOwnPropertyDescriptor(globalThis, 'navigator');
   Object.defineProperty(globalThis, 'navigator', { value: { gpu }, configurable: true });
   try {
@@ -101,17 +106,17 @@ function withNavigator<Result>(gpu: Gpu, use: () => Result): Result {
 
 const CONTEXT_LOST = 0x9242;
 
-function webGlMode({ GPU, HeadlessGLKernel }: GpuJs, defaults: DeviceLimits, noWebGpu: Error): Mode {
-  const { isSupported, features } = HeadlessGLKernel;
+function webGlMode(library: GpuJs, defaults: DeviceLimits, noWebGpu: Error): Mode {
+  const { isSupported, features }: WebGlKernelClass = Reflect.get(library, WEB_GL.kernel);
   if (!isSupported || !features?.isFloatRead || !features.isTextureFloat) {
     throw new NestError(
       'BACKEND_UNAVAILABLE',
       `gpu.js has no device. For its WebGPU mode: ${noWebGpu.message} For its WebGL mode, which needs float ` +
-        'textures: run `npm install gl`, and give it a display, for example with xvfb-run.',
+        `textures: ${WEB_GL.remedy}`,
       { cause: noWebGpu },
     );
   }
-  const factory = new GPU({ mode: 'headlessgl' });
+  const factory = new library.GPU({ mode: WEB_GL.mode });
   // The first kernel makes the context that all the others share.
   createKernel(factory, COPY, 1);
   const gl = factory.context;
@@ -126,7 +131,7 @@ function webGlMode({ GPU, HeadlessGLKernel }: GpuJs, defaults: DeviceLimits, noW
     factory,
     async complete(work) {
       // WebGL blocks, so the event loop gets a turn before each pass.
-      await setImmediate();
+      await nextTurn();
       try {
         const result = await work();
         gl.finish();

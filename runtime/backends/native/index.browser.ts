@@ -1,0 +1,3 @@
+import { type Backend, needingAddOn } from '../backend.ts';
+
+export const nativeBackend: Backend = needingAddOn('native');

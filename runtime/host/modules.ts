@@ -1,0 +1,40 @@
+/** Loads modules at run time, in ways that no bundler tries to follow. */
+import { closeSync, openSync } from 'node:fs';
+import * as modules from 'node:module';
+import { devNull } from 'node:os';
+import { isShortage } from './failures.ts';
+
+/** Node's own modules that take milliseconds to load, or that a build may lack, and so wait until they are needed. */
+interface BuiltIns {
+  'node:crypto': typeof import('node:crypto');
+  'node:inspector': typeof import('node:inspector');
+}
+
+export function builtIn<Name extends keyof BuiltIns>(name: Name): BuiltIns[Name] {
+  return requireFrom(process.execPath)(name);
+}
+
+/** For an optional package. A CommonJS bundle has no `import.meta`. */
+export function packageRequire(): NodeJS.Require {
+  return requireFrom(import.meta.url ?? __filename);
+}
+
+/** webpack replaces a call of `createRequire` that it can see, with nothing if it cannot work out the path. */
+function requireFrom(path: string): NodeJS.Require {
+  return Reflect.get(modules, 'createRequire')(path);
+}
+
+/**
+ * Throws if that many file descriptors are not free. Ask before loading a package: Node's resolver takes a file
+ * that it cannot open to be absent, and never looks again.
+ */
+export function checkDescriptors(count: number): void {
+  const opened: number[] = [];
+  try {
+    while (opened.length < count) opened.push(openSync(devNull, 'r'));
+  } catch (error) {
+    if (isShortage(error)) throw error;
+  } finally {
+    for (const descriptor of opened) closeSync(descriptor);
+  }
+}
