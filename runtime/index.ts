@@ -5,20 +5,20 @@ export type {
   InputSpec,
   InputSpecs,
   InputValues,
-  NestArray,
   NestCallback,
-  NestResults,
   NestSpec,
   OutputSpec,
   Ranking,
   Reduce,
 } from '../src/nest/spec.ts';
+export type { InputArray, NestArray, OutputArray } from '../src/nest/array-types.ts';
+export type { NestResults } from '../src/nest/result-types.ts';
 export type { LevelPlan, NestPlan } from '../src/report/nest-plan.ts';
 export type { CompiledNest } from './api/compiled-nest.ts';
-export { asNdarray, compileNest, runNest, runNestAsync, runUntiled } from './api/entry.ts';
+export { compileNest, runNest, runNestAsync, runUntiled } from './api/entry.ts';
+export { asNdarray, toArray, zeros } from './api/arrays.ts';
 export type { AsyncRunOptions } from './api/options.ts';
 export type { BackendName } from './backends/backend.ts';
 export type { RunOptions } from './compile/options.ts';
 export type { Supervision } from './run/job.ts';
-export { zeros } from './api/zeros.ts';
 export { detectMachine, type Machine } from './api/machine.ts';

@@ -1,7 +1,9 @@
 /** What `compileNest` returns. */
+import type { Precision } from '../../src/nest/dtype.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
 import type { Rebindable } from '../../src/nest/rebind.ts';
-import type { InputSpecs, NestResults, Replacements } from '../../src/nest/spec.ts';
+import type { NestResults } from '../../src/nest/result-types.ts';
+import type { InputSpecs, Replacements } from '../../src/nest/spec.ts';
 import type { NestPlan } from '../../src/report/nest-plan.ts';
 import type { BackendName } from '../backends/backend.ts';
 import type { RunOptions } from '../compile/options.ts';
@@ -12,9 +14,15 @@ import type { Results, Supervision } from '../run/job.ts';
 import { explain } from './explain.ts';
 import { checkSupervision, checkSynchronous } from './options.ts';
 
-export interface CompiledNest<Inputs extends InputSpecs = InputSpecs, Outputs = Record<string, unknown>> {
-  /** `arrays` replaces inputs, scalars or `into` arrays by name, for this run only. */
+export interface CompiledNest<
+  Inputs extends InputSpecs = InputSpecs,
+  Outputs = Record<string, unknown>,
+  Forced extends Precision | undefined = Precision | undefined,
+> {
+  run(): NestResults<Outputs, Inputs, Forced>;
+  /** `arrays` replaces inputs or `into` arrays by name, for this run only. They may change the results' types. */
   run(arrays?: Replacements<Inputs, Outputs>): NestResults<Outputs>;
+  runAsync(arrays?: undefined, options?: Supervision): Promise<NestResults<Outputs, Inputs, Forced>>;
   runAsync(arrays?: Replacements<Inputs, Outputs>, options?: Supervision): Promise<NestResults<Outputs>>;
   readonly backend: BackendName;
   /** Why the callback is called and not compiled; `undefined` when it compiles. */

@@ -1,14 +1,12 @@
 /** The ways to run a nest. */
-import type { NdArray } from 'ndarray';
-import type { Data } from '../../src/nest/dtype.ts';
-import { toNdarray } from '../../src/nest/ndarrays.ts';
-import { toView } from '../../src/nest/parse-array.ts';
+import type { Precision } from '../../src/nest/dtype.ts';
 import { checkCallback, parseSpec } from '../../src/nest/parse.ts';
 import { Rebindable } from '../../src/nest/rebind.ts';
-import type { InputSpecs, NestArray, NestCallback, NestResults, NestSpec } from '../../src/nest/spec.ts';
+import type { NestResults } from '../../src/nest/result-types.ts';
+import type { CallbackFor, InputSpecs, NestSpec } from '../../src/nest/spec.ts';
 import { evaluateUntiled } from '../../src/nest/untiled.ts';
 import { SlipCheck } from '../compile/callbacks/slip-check.ts';
-import type { RunOptions } from '../compile/options.ts';
+import { copyOptions, type RunOptions } from '../compile/options.ts';
 import { select } from '../compile/select.ts';
 import { runSelected } from '../compile/selection.ts';
 import { perform, performAsync } from '../host/task.ts';
@@ -22,26 +20,36 @@ import {
 } from './options.ts';
 
 /** Plans, compiles and runs a nest, and returns its outputs by name. Plans and kernels are cached. */
-export function runNest<const Inputs extends InputSpecs, const Outputs = object>(
-  spec: NestSpec<Inputs, Outputs>,
-  fn: NoInfer<NestCallback<Inputs, Outputs>>,
-  options?: RunOptions,
-): NestResults<Outputs> {
+export function runNest<
+  const Inputs extends InputSpecs,
+  const Outputs = object,
+  Declared extends string = never,
+  Forced extends Precision | undefined = undefined,
+>(
+  spec: NestSpec<Inputs, Outputs, Declared>,
+  fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
+  options?: RunOptions & { readonly precision?: Forced | undefined },
+): NestResults<Outputs, Inputs, Forced> {
   const settings = checkRunOptions(options);
   checkSynchronous(settings);
   const nest = parseSpec(spec, settings.precision);
   const callback = checkCallback(fn);
   checkTileNames(settings, nest);
   const selection = perform(select(nest, callback, settings, false));
-  return perform(runSelected(selection, nest, callback)) as NestResults<Outputs>;
+  return perform(runSelected(selection, nest, callback)) as NestResults<Outputs, Inputs, Forced>;
 }
 
 /** `runNest` without blocking the event loop. Leave the arrays alone until it settles. */
-export async function runNestAsync<const Inputs extends InputSpecs, const Outputs = object>(
-  spec: NestSpec<Inputs, Outputs>,
-  fn: NoInfer<NestCallback<Inputs, Outputs>>,
-  options?: AsyncRunOptions,
-): Promise<NestResults<Outputs>> {
+export async function runNestAsync<
+  const Inputs extends InputSpecs,
+  const Outputs = object,
+  Declared extends string = never,
+  Forced extends Precision | undefined = undefined,
+>(
+  spec: NestSpec<Inputs, Outputs, Declared>,
+  fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
+  options?: AsyncRunOptions & { readonly precision?: Forced | undefined },
+): Promise<NestResults<Outputs, Inputs, Forced>> {
   const { signal, onProgress, ...settings } = checkAsyncRunOptions(options);
   const nest = parseSpec(spec, settings.precision);
   const callback = checkCallback(fn);
@@ -49,7 +57,7 @@ export async function runNestAsync<const Inputs extends InputSpecs, const Output
   const selection = await unlessAborted(() => performAsync(select(nest, callback, settings, false)), signal);
   try {
     const results = await performAsync(runSelected(selection, nest, callback, { signal, onProgress }));
-    return results as NestResults<Outputs>;
+    return results as NestResults<Outputs, Inputs, Forced>;
   } finally {
     selection.executable.dispose();
   }
@@ -68,27 +76,31 @@ function unlessAborted<T>(work: () => Promise<T>, signal: AbortSignal | undefine
 }
 
 /** Plans and compiles now, on the fastest backend unless one is named, for a nest that will run many times. */
-export function compileNest<const Inputs extends InputSpecs, const Outputs = object>(
-  spec: NestSpec<Inputs, Outputs>,
-  fn: NoInfer<NestCallback<Inputs, Outputs>>,
-  options?: RunOptions,
-): CompiledNest<Inputs, Outputs> {
-  const settings = structuredClone(checkRunOptions(options));
+export function compileNest<
+  const Inputs extends InputSpecs,
+  const Outputs = object,
+  Declared extends string = never,
+  Forced extends Precision | undefined = undefined,
+>(
+  spec: NestSpec<Inputs, Outputs, Declared>,
+  fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
+  options?: RunOptions & { readonly precision?: Forced | undefined },
+): CompiledNest<Inputs, Outputs, Forced> {
+  const settings = copyOptions(checkRunOptions(options));
   const parsed = new Rebindable(spec, settings.precision);
   checkTileNames(settings, parsed.nest);
-  return new CompiledRunner(parsed, checkCallback(fn), settings) as CompiledNest<Inputs, Outputs>;
+  return new CompiledRunner(parsed, checkCallback(fn), settings) as CompiledNest<Inputs, Outputs, Forced>;
 }
 
 /** The plain loop nest in f64: the definition of what `runNest` computes. */
-export function runUntiled<const Inputs extends InputSpecs, const Outputs = object>(
-  spec: NestSpec<Inputs, Outputs>,
-  fn: NoInfer<NestCallback<Inputs, Outputs>>,
-): NestResults<Outputs> {
+export function runUntiled<
+  const Inputs extends InputSpecs,
+  const Outputs = object,
+  Declared extends string = never,
+>(
+  spec: NestSpec<Inputs, Outputs, Declared>,
+  fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
+): NestResults<Outputs, Inputs, undefined> {
   const { nest, callback } = new SlipCheck().guard({ nest: parseSpec(spec), callback: checkCallback(fn) });
-  return evaluateUntiled(nest, callback) as NestResults<Outputs>;
-}
-
-/** An `ndarray` over the data of any form of array that a spec accepts. `name` is for the message of a refusal. */
-export function asNdarray(array: NestArray, name = 'array'): NdArray<Data> {
-  return toNdarray(toView(array, `Array '${name}'`));
+  return evaluateUntiled(nest, callback) as NestResults<Outputs, Inputs, undefined>;
 }

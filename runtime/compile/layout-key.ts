@@ -14,7 +14,7 @@ export function sizelessKey(nest: Nest, options: RunOptions): string {
 }
 
 function keyOf(
-  { loops, inputs, scalars, outputs, precision }: Nest,
+  { loops, inputs, scalars, helpers, outputs, precision }: Nest,
   options: RunOptions,
   sized: boolean,
 ): string {
@@ -24,6 +24,7 @@ function keyOf(
     key += `|${nameKey(name)}${sized ? viewKey(view) : view.dtype}${indexKey(subscripts)}${pad === undefined ? '' : signed(pad)}`;
   }
   for (const { name } of scalars) key += `|${nameKey(name)}`;
+  for (const { name } of helpers) key += `|${nameKey(name)}()`;
   for (const { name, subscripts, reduction, results, accumulate, finish, counting } of outputs) {
     key += `>${nameKey(name)}${indexKey(subscripts)}${reduction.kind}${accumulate ? '+' : ''}${finish ? 'f' : ''}`;
     if (counting) for (const count of counting.names) key += count;

@@ -1,5 +1,6 @@
 /** Chooses the backend for a call, and finds or compiles its executable. */
 import type { Body } from '../../src/body/graph.ts';
+import { sourceOf } from '../../src/body/language/syntax.ts';
 import { BoundedCache } from '../../src/nest/cache.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
@@ -12,8 +13,7 @@ import { nativeBackend } from '../backends/native/index.ts';
 import { wasmBackend } from '../backends/wasm/index.ts';
 import { warn } from '../host/diagnostics.ts';
 import { Backoff, isShortage } from '../host/failures.ts';
-import { inspectionCount } from '../host/reflection/inspector.ts';
-import { sourceOf } from '../host/reflection/observer.ts';
+import { reflectionMs } from '../host/reflection/clock.ts';
 import type { Task } from '../host/task.ts';
 import type { Executable } from '../run/executable.ts';
 import { analyse, requireBody } from './callbacks/analysis.ts';
@@ -173,9 +173,9 @@ function analyseForCpu(
   callback: Callback,
   named?: CpuBackendName,
 ): Analysis {
-  const before = inspectionCount();
+  const before = reflectionMs();
   const analysis = analyse(nest, callback);
-  counter.noteAnalysis(inspectionCount() > before);
+  counter.noteAnalysis(reflectionMs() - before);
   if (named) requireBody(analysis, named);
   const { fallback, isSlip } = analysis;
   if (
@@ -186,7 +186,7 @@ function analyseForCpu(
     !warned.get(fallback)
   ) {
     warned.set(fallback, true);
-    const message = `The callback runs as plain JavaScript, which is far slower than compiled code. ${fallback}`;
+    const message = `A nest runs as plain JavaScript, which is far slower than compiled code. ${fallback}`;
     warn('NESTILE_FALLBACK', message);
   }
   return analysis;

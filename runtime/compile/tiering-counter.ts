@@ -18,10 +18,10 @@ const REPAYS_COMPILING = 2 ** 20;
  * disk, and so is built once for all processes.
  */
 const REPAYS_NATIVE = 2 ** 28;
-/** What `js` does in the 0.2 ms that reading a closure's variables takes. */
-const REPAYS_INSPECTING = 2 ** 18;
-/** A function that is only new needs inspecting once. One that needs it this often in a row always will. */
-const HABITUAL_INSPECTIONS = 3;
+/** What `js` does in a millisecond. */
+const WORK_PER_MS = 2 ** 20;
+/** A function that is only new needs looking into once. One that needs it this often in a row always will. */
+const HABITUAL_REFLECTIONS = 3;
 const WORK_PER_ELEMENT = 16;
 const WORK_PER_CALL = 4096;
 
@@ -29,7 +29,9 @@ const WORK_PER_CALL = 4096;
 export class Usage {
   work = 0;
   calls = 0;
-  inspectionsInARow = 0;
+  /** Of the latest calls that had to find out what free names mean: how many in a row, and the least time. */
+  reflections = 0;
+  reflectionMs = Infinity;
 }
 
 export class TieringCounter {
@@ -63,13 +65,15 @@ export class TieringCounter {
     usage.calls++;
     // A small size may need a kernel of its own, which one large call must not be taken to have repaid.
     const work = Math.min(usage.work, usage.calls * this.#perCall);
-    const inspectingCostsMore =
-      usage.inspectionsInARow >= HABITUAL_INSPECTIONS && this.#perCall < REPAYS_INSPECTING;
-    if ((work < REPAYS_COMPILING && !this.shouldWait) || inspectingCostsMore) return ['js'];
+    const reflectingCostsMore =
+      usage.reflections >= HABITUAL_REFLECTIONS && this.#perCall < usage.reflectionMs * WORK_PER_MS;
+    if ((work < REPAYS_COMPILING && !this.shouldWait) || reflectingCostsMore) return ['js'];
     return work < REPAYS_NATIVE ? ['jit', 'wasm', 'js'] : ['jit', 'native', 'wasm', 'js'];
   }
 
-  noteAnalysis(inspected: boolean): void {
-    this.#usage.inspectionsInARow = inspected ? this.#usage.inspectionsInARow + 1 : 0;
+  noteAnalysis(reflectionMs: number): void {
+    const usage = this.#usage;
+    usage.reflections = reflectionMs > 0 ? usage.reflections + 1 : 0;
+    usage.reflectionMs = reflectionMs > 0 ? Math.min(usage.reflectionMs, reflectionMs) : Infinity;
   }
 }

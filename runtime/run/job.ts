@@ -9,9 +9,12 @@ import { presentResults, resultViews } from '../../src/nest/results.ts';
 import { checkBounds, isInBounds, spanOf, type View } from '../../src/nest/view.ts';
 import { allocateUncleared } from '../host/buffers.ts';
 
+/** `AbortSignal`, in a program whose types have it. */
+type Signal = typeof globalThis extends { AbortSignal: { prototype: infer Instance } } ? Instance : never;
+
 export interface Supervision {
   /** Stops the run within a few tiles, and rejects with the signal's reason. */
-  readonly signal?: AbortSignal;
+  readonly signal?: Signal;
   /** Called with the fraction done, ending with 1. */
   readonly onProgress?: (fraction: number) => void;
 }

@@ -10,6 +10,7 @@ export interface Nest {
   readonly loops: readonly Loop[];
   readonly inputs: readonly Input[];
   readonly scalars: readonly Scalar[];
+  readonly helpers: readonly Helper[];
   /** Empty for a visitor. */
   readonly outputs: readonly Output[];
   readonly precision: Precision;
@@ -48,6 +49,12 @@ export interface Scalar {
   readonly value: number;
 }
 
+/** An input that is a function. */
+export interface Helper {
+  readonly name: string;
+  readonly fn: (...args: unknown[]) => unknown;
+}
+
 export type Reduction =
   | { readonly kind: NamedReduction }
   | { readonly kind: 'smallest' | 'largest'; readonly count: number }
@@ -76,7 +83,7 @@ export interface Output {
 
 /** The elements of a `:` input: one level of nesting for each `:`. */
 export type Row = readonly number[] | readonly Row[];
-export type Values = Record<string, number | Row>;
+export type Values = Record<string, number | Row | Helper['fn']>;
 export type Callback = (values: Values, at: Record<string, number>) => unknown;
 
 export function boundsOf(nest: Nest): number[] {
@@ -106,7 +113,7 @@ export function rowShape(input: Input): number[] {
   return input.view.shape.filter((_, axis) => input.subscripts[axis].kind === 'row');
 }
 
-/** The positions in `nest.inputs` of the arrays that an output's `finish` sees. It sees every scalar too. */
+/** The positions in `nest.inputs` of the arrays that an output's `finish` sees. It sees every scalar and helper too. */
 export function inputsSeenByFinish(nest: Nest, output: Output): number[] {
   const support = supportOf(output);
   return range(nest.inputs.length).filter((i) =>

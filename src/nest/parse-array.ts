@@ -5,20 +5,24 @@ import { HalfStorage } from './half.ts';
 import { labelledType } from './labels.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { sameList } from './lists.ts';
+import { flatten, isNested } from './nested.ts';
+import type { Matrix } from './array-types.ts';
 import { checkBounds, rowMajor, spanOf, type View } from './view.ts';
 
 type ArrayFields = Readonly<Record<string, unknown>>;
 
-const FORMS = 'Pass an ndarray, { data, shape }, { data, dims } or a typed array.';
+const FORMS = 'Pass an ndarray, { data, shape }, { data, dims }, a typed array or nested arrays.';
 
 /** `owner` names the array in messages, for example "Input 'a'". */
 export function toView(array: unknown, owner: string): View {
+  if (isNested(array)) return flatten(array, owner);
+  if (isMatrix(array)) return matrixView(array, owner);
   if (!isRecord(array)) {
     const dtype = checkData(array, owner);
     return { data: array as Data, dtype, shape: [lengthOf(array as Data)], stride: [1], offset: 0 };
   }
   const { data, dtype } = contentsOf(array, owner);
-  const shape = wholeNumbers(array.shape ?? array.dims, 0, owner, 'shape');
+  const shape = wholeNumbers(array.shape ?? array.dims ?? imageShape(array, data, owner), 0, owner, 'shape');
   const stride = strideOf(array, shape, owner);
   const offset = array.offset ?? storageOffset(array) ?? defaultOffset(shape, stride);
   if (!Number.isSafeInteger(offset)) {
@@ -27,6 +31,35 @@ export function toView(array: unknown, owner: string): View {
   const view = { data, dtype, shape, stride, offset: offset as number };
   checkBounds(view, owner);
   return view;
+}
+
+/** For an array that is to be filled, and so must not be copied. */
+export function toWritableView(array: unknown, owner: string): View {
+  if (!isNested(array) && !isMatrix(array)) return toView(array, owner);
+  refuseArray(owner, 'cannot be written into separate rows. Leave out into, and call toArray on the result.');
+}
+
+/** An `ml-matrix`, or one of its views. */
+function isMatrix(array: unknown): array is Matrix & ArrayFields {
+  return isRecord(array) && typeof array.to2DArray === 'function' && typeof array.columns === 'number';
+}
+
+/** A plain matrix keeps its rows in `data`, where they are quicker to copy from. */
+function matrixView(matrix: Matrix & ArrayFields, owner: string): View {
+  if (matrix.rows > 0) return flatten(isNested(matrix.data) ? matrix.data : matrix.to2DArray(), owner);
+  return toView({ data: new Float64Array(0), shape: [0, matrix.columns] }, owner);
+}
+
+/** As `ImageData`, pngjs and Jimp have it. */
+function imageShape({ width, height }: ArrayFields, data: Data, owner: string): unknown {
+  if (typeof width !== 'number' || typeof height !== 'number') return undefined;
+  const isBytes = dtypeOf(data) === 'uint8' || dtypeOf(data) === 'uint8_clamped';
+  if (isBytes && lengthOf(data) === 4 * width * height) return [height, width, 4];
+  refuseArray(
+    owner,
+    `is an image of ${width} × ${height} pixels, but its data is not 4 bytes for each. ` +
+      'Pass { data, shape: [height, width, channels] }.',
+  );
 }
 
 function refuseArray(owner: string, problem: string): never {
@@ -40,6 +73,15 @@ function contentsOf(array: ArrayFields, owner: string): Pick<View, 'data' | 'dty
   } catch (cause) {
     // As for a tensor that is disposed of, or on a GPU.
     throw new NestError('BAD_ARRAY', `${owner} has no data to read: ${(cause as Error).message}`, { cause });
+  }
+  if (typeof array.dataSync === 'function')
+    refuseArray(owner, 'is a tf.Tensor. Pass { data: tensor.dataSync(), shape: tensor.shape }.');
+  if (typeof array.getChildAt === 'function' && typeof array.nullCount === 'number') {
+    const { listSize } = Object(array.type);
+    const converted = listSize
+      ? `{ data: vector.getChildAt(0).toArray(), shape: [vector.length, ${listSize}] }`
+      : 'vector.toArray()';
+    refuseArray(owner, `is an Arrow vector. Pass ${converted}.`);
   }
   if (data === undefined) refuseArray(owner, `has no data. ${FORMS}`);
   if (data instanceof HalfStorage) return { data: data.bits, dtype: data.type };
@@ -94,8 +136,8 @@ function checkData(data: unknown, owner: string): DType {
 function checkElements(data: readonly unknown[], owner: string): void {
   const position = data.findIndex((element) => typeof element !== 'number' && element !== undefined);
   if (position < 0) return;
-  const advice = Array.isArray(data[position])
-    ? 'Flatten nested arrays, and pass { data, shape }.'
+  const advice = dtypeOf(data[position])
+    ? 'Pass nested arrays on their own, with no shape, and with rows in every place.'
     : 'Convert every element to a number.';
   refuseArray(owner, `holds ${describe(data[position])} at position ${position}. ${advice}`);
 }

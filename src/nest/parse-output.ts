@@ -7,7 +7,7 @@ import { product } from './lists.ts';
 import { isBareLoop, type LoopTable } from './loop-table.ts';
 import { holdsValues, isPositional, isRanked } from './nest.ts';
 import type { Affine, Output, Reduction, Result } from './nest.ts';
-import { toView } from './parse-array.ts';
+import { toWritableView } from './parse-array.ts';
 import { isNamedReduction, REDUCTIONS } from './reductions.ts';
 
 const FIELDS = ['index', 'reduce', 'into', 'accumulate', 'dtype', 'finish', 'counts'];
@@ -99,12 +99,12 @@ function parseReduction(reduce: unknown, owner: string): Reduction {
 
 function parseInto(into: unknown, reduction: Reduction, owner: string): Result['into'][] {
   if (!isRanked(reduction))
-    return [into === undefined ? undefined : { array: into, view: toView(into, owner) }];
+    return [into === undefined ? undefined : { array: into, view: toWritableView(into, owner) }];
   if (into === undefined) return [undefined, undefined];
   if (!isRecord(into) || into.values === undefined || into.indices === undefined) {
     refuseSpec(`${owner} fills two arrays. Write into: { values, indices }.`);
   }
-  return [into.values, into.indices].map((array) => ({ array, view: toView(array, owner) }));
+  return [into.values, into.indices].map((array) => ({ array, view: toWritableView(array, owner) }));
 }
 
 function checkAccumulate(

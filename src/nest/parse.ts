@@ -6,7 +6,7 @@ import { checkLimit, LIMITS } from './limits.ts';
 import { product } from './lists.ts';
 import { LoopTable } from './loop-table.ts';
 import { holdsValues, reachOf } from './nest.ts';
-import type { Callback, Input, Nest, Scalar, Subscript } from './nest.ts';
+import type { Callback, Helper, Input, Nest, Scalar, Subscript } from './nest.ts';
 import { checkOutputsApart } from './overlap.ts';
 import { toView } from './parse-array.ts';
 import { completeOutput, draftOutput, type DraftOutput } from './parse-output.ts';
@@ -22,10 +22,12 @@ export function parseSpec(spec: unknown, forcedPrecision?: Precision): Nest {
 
   const inputs: Input[] = [];
   const scalars: Scalar[] = [];
+  const helpers: Helper[] = [];
   const inputEntries = section(spec, 'inputs', "{ a: [A, 'i,k'] }");
   for (const name of namesIn(inputEntries, LIMITS.inputs, 'inputs')) {
     const entry = inputEntries[name];
     if (typeof entry === 'number') scalars.push({ name, value: entry });
+    else if (typeof entry === 'function') helpers.push({ name, fn: entry as Helper['fn'] });
     else inputs.push(parseInput(name, entry, table));
   }
 
@@ -49,7 +51,7 @@ export function parseSpec(spec: unknown, forcedPrecision?: Precision): Nest {
   const precision = forcedPrecision ?? naturalPrecision(inputs, drafts);
   const outputs = drafts.map((draft) => completeOutput(draft, bounds, precision));
   checkOutputsApart(outputs);
-  return { loops, inputs, scalars, outputs, precision };
+  return { loops, inputs, scalars, helpers, outputs, precision };
 }
 
 export function checkCallback(fn: unknown): Callback {
@@ -81,7 +83,7 @@ function namesIn(entries: object, limit: number, what: string): string[] {
 function parseInput(name: string, entry: unknown, table: LoopTable): Input {
   const owner = `Input '${name}'`;
   if (!Array.isArray(entry) || entry.length < 2 || entry.length > 3 || typeof entry[0] === 'number') {
-    const message = `${owner} is ${describe(entry)}. Write [array, index], such as [A, 'i,k'], or a plain number.`;
+    const message = `${owner} is ${describe(entry)}. Write [array, index], such as [A, 'i,k'], a plain number or a function.`;
     refuseSpec(message);
   }
   if (typeof entry[0] === 'string') {

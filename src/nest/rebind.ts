@@ -1,10 +1,10 @@
-/** A parsed spec whose arrays and scalars can be replaced by name, run after run. */
+/** A parsed spec whose inputs and `into` arrays can be replaced by name, run after run. */
 import type { Precision } from './dtype.ts';
 import { describe, isRecord, refuseSpec } from './errors.ts';
 import { sameList } from './lists.ts';
 import type { Nest } from './nest.ts';
 import { checkOutputsApart } from './overlap.ts';
-import { toView } from './parse-array.ts';
+import { toView, toWritableView } from './parse-array.ts';
 import { parseSpec } from './parse.ts';
 import type { View } from './view.ts';
 
@@ -50,28 +50,29 @@ export class Rebindable {
         refuseSpec(`The nest has no input or output named ${describe(name)}. Use ${names}.`);
       }
       const value = replacements[name];
-      if (typeof inputs[name] === 'number' && value !== undefined && typeof value !== 'number') {
-        refuseSpec(`Input '${name}' is a scalar, but was given ${describe(value)}. Give a number.`);
+      const type = typeof inputs[name];
+      if ((type === 'number' || type === 'function') && value !== undefined && typeof value !== type) {
+        const kind = type === 'number' ? 'scalar' : type;
+        refuseSpec(`Input '${name}' is a ${kind}, but was given ${describe(value)}. Give a ${type}.`);
       }
     }
     return replacements;
   }
 
   #swapData(entries: Entries): Nest | undefined {
-    let fits = true;
-    const viewLike = (array: unknown, old: View | undefined, owner: string): View => {
-      const view = toView(array, owner);
+    const { loops, helpers, precision } = this.nest;
+    let fits = helpers.every(({ name, fn }) => (ownEntry(entries, name) ?? fn) === fn);
+    const viewLike = (old: View | undefined, view: View): View => {
       fits &&=
         view.dtype === old?.dtype && sameList(view.shape, old.shape) && sameList(view.stride, old.stride);
       return view;
     };
-    const { loops, precision } = this.nest;
     const inputs = this.nest.inputs.map((input) => {
       const { name, view, subscripts, pad } = input;
       const array = ownEntry(entries, name);
       return array === undefined
         ? input
-        : { name, view: viewLike(array, view, `Input '${name}'`), subscripts, pad };
+        : { name, view: viewLike(view, toView(array, `Input '${name}'`)), subscripts, pad };
     });
     const scalars = this.nest.scalars.map(({ name, value }) => ({
       name,
@@ -83,16 +84,12 @@ export class Rebindable {
       if (output.results.length > 1) fits = false;
       if (!fits) return output;
       const [{ dtype, shape, into }] = output.results;
-      return {
-        ...output,
-        results: [
-          { dtype, shape, into: { array, view: viewLike(array, into?.view, `Output '${output.name}'`) } },
-        ],
-      };
+      const view = viewLike(into?.view, toWritableView(array, `Output '${output.name}'`));
+      return { ...output, results: [{ dtype, shape, into: { array, view } }] };
     });
     if (!fits) return undefined;
     if (outputs.length > 1) checkOutputsApart(outputs);
-    return { loops, inputs, scalars, outputs, precision };
+    return { loops, inputs, scalars, helpers, outputs, precision };
   }
 
   #parseAgain(entries: Entries): Nest {

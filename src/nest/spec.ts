@@ -1,35 +1,25 @@
-/** The types of a spec as users write it, and what TypeScript infers from one. */
+/** The types of a spec as users write it, and of the callback that goes with it. */
 import type { NdArray } from 'ndarray';
-import type { Data, ElementType } from './dtype.ts';
+import type { InputArray, OutputArray } from './array-types.ts';
 import type { RangeCounts } from './counts.ts';
+import type { Data, ElementType } from './dtype.ts';
 import type { NamedReduction } from './reductions.ts';
 
-/** An `ndarray`, `{ data, shape, stride?, offset? }`, a tensor with `dims`, or a bare array with one axis. */
-export type NestArray =
-  | Numbers
-  | (Labelled & {
-      readonly shape: ArrayLike<number>;
-      readonly stride?: ArrayLike<number>;
-      /** Another name for `stride`. */
-      readonly strides?: ArrayLike<number>;
-      readonly offset?: number;
-      /** Column-major, where no strides are given. */
-      readonly fortranOrder?: boolean;
-    })
-  | (Labelled & { readonly dims: ArrayLike<number> });
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- a helper may take any parameters
+export type AnyHelper = (...args: any[]) => unknown;
 
-/** A `dtype` or `type` of `'float16'` or `'bfloat16'` says that a `Uint16Array` holds the bits of such numbers. */
-interface Labelled {
-  readonly data: Numbers;
-  readonly dtype?: unknown;
-  readonly type?: unknown;
-}
-
-type Numbers = ArrayLike<number>;
-
+/** A scalar, a helper, or an array with its index. */
 export type InputSpec =
-  number | readonly [array: NestArray, index: string, options?: { readonly pad?: number }];
+  | number
+  | AnyHelper
+  | readonly [array: InputArray, index: string, options?: { readonly pad?: number }]
+  | WidenedInput;
 export type InputSpecs = Readonly<Record<string, InputSpec>>;
+
+/** What `[array, index]` becomes in a variable without `as const`. A tuple does not match it. */
+type WidenedInput = readonly (InputArray | string | { readonly pad: number })[] & {
+  readonly '0'?: undefined;
+};
 
 export type Reduce =
   | NamedReduction
@@ -46,7 +36,7 @@ export interface Ranking<Values = NdArray<Data>, Indices = NdArray<Int32Array>> 
 export interface OutputSpec<Inputs extends InputSpecs = InputSpecs> {
   readonly index: string;
   readonly reduce?: Reduce;
-  readonly into?: NestArray | Ranking<NestArray, NestArray>;
+  readonly into?: OutputArray | Ranking<OutputArray, OutputArray>;
   readonly accumulate?: boolean;
   readonly dtype?: ElementType | 'array';
   readonly finish?: (value: number, inputs: InputValues<Inputs>) => Contribution;
@@ -57,26 +47,49 @@ export interface OutputSpec<Inputs extends InputSpecs = InputSpecs> {
  * `Outputs` holds each field's own type for each output. Inferring it field by field is what lets `finish`
  * take its parameter types from the inputs while `into` and `reduce` still decide the result's type.
  */
-export interface NestSpec<Inputs extends InputSpecs = InputSpecs, Outputs = Record<string, OutputSpec>> {
+export interface NestSpec<
+  Inputs extends InputSpecs = InputSpecs,
+  Outputs = Record<string, OutputSpec>,
+  Declared extends string = string,
+> {
   readonly inputs?: Inputs;
   readonly outputs?: {
     readonly [Name in keyof Outputs]: {
       readonly [Field in keyof Outputs[Name]]: Field extends 'finish'
         ? OutputSpec<NoInfer<Inputs>>['finish']
         : Outputs[Name][Field];
-    } & OutputSpec<NoInfer<Inputs>>;
+    } & NoInfer<Allowed<Inputs, Outputs[Name]>>;
   };
-  readonly loops?: Readonly<Record<string, number>>;
+  readonly loops?: Readonly<Record<string, number>> & { readonly [Name in Declared]?: number };
 }
 
-type Element<Index> = Index extends `${string}:${infer Rest}` ? readonly Element<Rest>[] : number;
+/** An output has no other fields. In a variable without `as const`, its `reduce` and `dtype` are any strings. */
+type Allowed<Inputs extends InputSpecs, Output> = Omit<OutputSpec<Inputs>, 'reduce' | 'dtype'> & {
+  readonly reduce?: Reduce | IfWidened<Output, 'reduce'>;
+  readonly dtype?: OutputSpec['dtype'] | IfWidened<Output, 'dtype'>;
+} & { readonly [Field in Exclude<keyof Output, keyof OutputSpec>]?: never };
 
-/** The callback's first parameter: each input's element, or its row where the index has `:`. */
+type IfWidened<Output, Field> = Field extends keyof Output
+  ? string extends Output[Field]
+    ? string
+    : never
+  : never;
+
+/** The callback's first parameter: each input's element, its row where the index has `:`, or the function that it is. */
 export type InputValues<Inputs extends InputSpecs> = {
   readonly [Name in keyof Inputs]: Inputs[Name] extends readonly [unknown, infer Index, ...unknown[]]
     ? Element<Index>
-    : number;
+    : Inputs[Name] extends AnyHelper
+      ? Inputs[Name]
+      : Inputs[Name] extends readonly unknown[]
+        ? ElementOrRow
+        : number;
 };
+
+type Element<Index> = Index extends `${string}:${infer Rest}` ? readonly Element<Rest>[] : number;
+
+/** Where the index has been widened to `string`, either use is allowed. */
+type ElementOrRow = number & readonly ElementOrRow[];
 
 type Contribution = number | boolean;
 type IsUnion<T, All = T> = T extends unknown ? ([All] extends [T] ? false : true) : never;
@@ -87,22 +100,50 @@ type Returned<Outputs> = [keyof Outputs] extends [never]
     | (true extends IsUnion<keyof Outputs> ? never : Contribution);
 
 /** One iteration. `at` holds each loop's position. */
-export type NestCallback<Inputs extends InputSpecs = InputSpecs, Outputs = Record<string, OutputSpec>> = (
-  values: InputValues<Inputs>,
-  at: Readonly<Record<string, number>>,
-) => Returned<Outputs>;
+export type NestCallback<
+  Inputs extends InputSpecs = InputSpecs,
+  Outputs = Record<string, OutputSpec>,
+  Loops extends string = string,
+> = (values: InputValues<Inputs>, at: Readonly<Record<Loops, number>>) => Returned<Outputs>;
 
-type ResultOf<Output> = Output extends { readonly into: infer Into extends object }
-  ? Into
-  : Output extends { readonly reduce: { readonly smallest: number } | { readonly largest: number } }
-    ? Ranking
-    : NdArray<Data>;
+/** The callback for a spec, whose loops are those that its indices name and those that it declares. */
+export type CallbackFor<Inputs extends InputSpecs, Outputs, Declared extends string> = NestCallback<
+  Inputs,
+  Outputs,
+  Declared | LoopsIn<IndexOf<Inputs[keyof Inputs] | Outputs[keyof Outputs]>>
+>;
 
-export type NestResults<Outputs> = { -readonly [Name in keyof Outputs]: ResultOf<Outputs[Name]> };
+type IndexOf<Entry> = Entry extends
+  readonly [unknown, infer Index, ...unknown[]] | { readonly index: infer Index }
+  ? Index
+  : Entry extends number | AnyHelper
+    ? never
+    : string;
 
-/** What `run` can replace, by name: inputs, scalars and `into` arrays. */
+/** Any name, unless the index is a literal. */
+type LoopsIn<Index> = Index extends string
+  ? Record<never, never> extends Record<Index, unknown>
+    ? string
+    : Exclude<Split<Split<Split<Split<Split<Index, ','>, '+'>, '-'>, '*'>, ' '>, '' | ':' | `${number}`>
+  : string;
+
+type Split<
+  Text,
+  Separator extends string,
+  Parts = never,
+> = Text extends `${infer Head}${Separator}${infer Rest}`
+  ? Split<Rest, Separator, Parts | Head>
+  : Extract<Parts | Text, string>;
+
+/** What `run` can replace, by name: inputs and `into` arrays. */
 export type Replacements<Inputs extends InputSpecs, Outputs> = {
   readonly [Name in keyof Inputs | keyof Outputs]?:
-    | (Name extends keyof Inputs ? (Inputs[Name] extends number ? number : NestArray) : never)
+    | (Name extends keyof Inputs
+        ? Inputs[Name] extends number
+          ? number
+          : Inputs[Name] extends AnyHelper
+            ? AnyHelper
+            : InputArray
+        : never)
     | (Name extends keyof Outputs ? NonNullable<OutputSpec['into']> : never);
 };

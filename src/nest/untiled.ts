@@ -65,6 +65,7 @@ function valuesAt(nest: Nest, inputs: readonly Input[], point: Point): Values {
   const values: Values = {};
   for (const input of inputs) values[input.name] = elementAt(input, point);
   for (const { name, value } of nest.scalars) values[name] = value;
+  for (const { name, fn } of nest.helpers) values[name] = fn;
   return values;
 }
 

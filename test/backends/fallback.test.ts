@@ -3,8 +3,8 @@ import { compileNest, NestError, runNest } from '../../runtime/index.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { select } from '../../runtime/compile/select.ts';
 import { jitBackend } from '../../runtime/backends/jit/index.ts';
+import * as inspector from '../../runtime/host/reflection/inspector.ts';
 import { nativeBackend } from '../../runtime/backends/native/index.ts';
-import { inspectionCount } from '../../runtime/host/reflection/inspector.ts';
 import { perform } from '../../runtime/host/task.ts';
 import { filled, listOf, multiply, productSpec } from '../support/arrays.ts';
 
@@ -120,7 +120,7 @@ it.each([
 
 it('keeps a tiny nest on js when each call would have to read captured variables', () => {
   const nest = parseSpec(productSpec(filled([9, 9], 1), filled([9, 9], 1)));
-  const before = inspectionCount();
+  const inspections = vi.spyOn(inspector, 'scopesOf');
   const backends = Array.from({ length: 400 }, (_, scale) => autoBackend(nest, ({ a, b }) => scale * a * b));
-  expect([backends.at(-1), inspectionCount() - before]).toEqual(['js', 3]);
+  expect([backends.at(-1), inspections.mock.calls.length]).toEqual(['js', 3]);
 });

@@ -2,7 +2,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { Session } from 'node:inspector';
 import { runInNewContext } from 'node:vm';
 import { standardSpec } from './specs.ts';
-import { compile, expectSameAsJavaScript, foldsOf, fromSource } from './support.ts';
+import { bodyOf, compile, expectSameAsJavaScript, foldsOf, fromSource } from './support.ts';
 
 /** A callback, and a function that assigns to the variable `k` that it closes over. */
 const withVariable = (source, k) => fromSource(`[${source}, (value) => { k = value; }]`, { k });
@@ -142,9 +142,31 @@ describe('the inspector', () => {
     expect(inspectionsDuring(() => compile('({ a }) => a + 41').captured())).toBe(0);
   });
 
-  it('is asked once about a function that uses only globals', () => {
-    const fn = fromSource('({ a }) => Math.abs(a) + Math.PI + Infinity');
+  it('is not asked about Math', () => {
+    const fresh = () => fromSource('({ a }) => Math.abs(a) + Math.PI + Number.EPSILON');
+    expect(inspectionsDuring(() => [1, 2, 3].forEach(() => bodyOf(fresh())))).toBe(0);
+  });
+
+  it('is asked once whether Infinity is the global', () => {
+    const fn = fromSource('({ a }) => a + Infinity');
     expect(inspectionsDuring(() => [1, 2, 3].forEach(() => compile(fn).captured()))).toBe(1);
+    expectSameAsJavaScript(fromSource('({ a }) => a + Infinity', { Infinity: 5 }));
+  });
+
+  it('is soon done with a function among thousands of variables, whose changes are still seen', () => {
+    const names = Array.from({ length: 3000 }, (_, i) => `v${i}`);
+    const [fn, change] = new Function(`
+      var ${names}, k = 2, gain = 3, helper = (t) => gain * t;
+      const keep = () => [${names}];
+      return [({ a }) => k * helper(a), (...values) => ([k, gain, helper = helper] = values)];`)();
+    const compiled = compile(fn);
+    const runs = () => inspectionsDuring(() => [1, 2, 3, 4].forEach(() => compiled.captured()));
+    expect([runs(), runs()]).toEqual([6, 0]);
+    change(5, 7);
+    expect(compiled.captured()).toEqual([5, 7]);
+    change(5, 7, Math.abs);
+    expect(compiled.captured()).toBeUndefined();
+    expectSameAsJavaScript(fn);
   });
 
   it("runs none of the user's code", () => {

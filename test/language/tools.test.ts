@@ -55,6 +55,11 @@ const TOOLS = {
       require('terser').minify_sync(bundle(ENTRY), { toplevel: true, compress: { passes: 2 } }).code,
     ),
   'tsc, to CommonJS': () => loadModules(typescript),
+  Istanbul: () => {
+    const { createInstrumenter } = require('istanbul-lib-instrument');
+    const instrumenter = createInstrumenter({ coverageVariable: 'fixtureCoverage' });
+    return loadScript(instrumenter.instrumentSync(bundle(ENTRY), 'bundle.cjs'));
+  },
 };
 
 function expectOriginalValues(name, compiled) {
@@ -83,18 +88,6 @@ describe.each(Object.keys(TOOLS))('after %s', (tool) => {
   });
 });
 
-it('after Istanbul, each callback says why it falls back, and gives the same values', () => {
-  const instrumenter = require('istanbul-lib-instrument').createInstrumenter({
-    coverageVariable: 'fixtureCoverage',
-  });
-  const { callbacks } = loadScript(instrumenter.instrumentSync(bundle(ENTRY), 'bundle.cjs'));
-  for (const [name, fn] of Object.entries(callbacks)) {
-    const compiled = compileNest(standardSpec(), fn);
-    expect(compiled.fallback).toMatch(/`cov_\w+.*coverage tool/);
-    expectOriginalValues(name, compiled);
-  }
-});
-
 describe('in a process of its own', () => {
   const client = write(bundle(pathOf('client.ts'), { format: 'esm' }), 'client.mjs');
   const run = (flags, ...args) =>
@@ -121,7 +114,7 @@ describe('in a process of its own', () => {
     expect(run([], 'worker')).toEqual([[3], []]);
   });
 
-  it('without the inspector, only a callback with free names falls back', () => {
+  it('without the inspector, only a callback with captured values falls back', () => {
     const flag = process.allowedNodeEnvironmentFlags.has('--permission')
       ? '--permission'
       : '--experimental-permission';

@@ -47,16 +47,10 @@ const MISTAKES = [
     /shape \[6\].*data, shape/,
   ],
   [
-    'nested arrays',
-    withInput([
-      [
-        [1, 2],
-        [3, 4],
-      ],
-      'i,k',
-    ]),
+    'rows given a shape',
+    withInput([{ data: [[1], [2]], shape: [2, 1] }, 'i,k']),
     'BAD_ARRAY',
-    /Input 'a' holds an array.*Flatten/,
+    /Input 'a' holds an array.*on their own/,
   ],
   ['strings in an array', withInput([['1', '2'], 'i']), 'BAD_ARRAY', /'1' at position 0.*Convert/],
   ['an undefined array', withInput([undefined, 'i']), 'BAD_ARRAY', /Input 'a'.*undefined.*Pass an ndarray/],

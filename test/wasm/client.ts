@@ -4,7 +4,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { parentPort, Worker } from 'node:worker_threads';
 import { range } from '../../src/nest/lists.ts';
 import { wasmBackend } from './backend.ts';
-import { zeros } from '../../runtime/api/zeros.ts';
+import { zeros } from '../../runtime/api/arrays.ts';
 import { counting, launchOf } from './programs.ts';
 
 const isKept = (data) => wasmBackend.reaches(data, false);

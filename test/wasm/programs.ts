@@ -1,7 +1,7 @@
 /** Builds small loop programs by hand, and runs them on the wasm backend. */
 import { dtypeOf } from '../../src/nest/dtype.ts';
 import { wasmBackend } from './backend.ts';
-import { zeros } from '../../runtime/api/zeros.ts';
+import { zeros } from '../../runtime/api/arrays.ts';
 
 export const PRECISIONS = [
   { precision: 'f32', lanes: 4, type: 'float32', round: Math.fround },

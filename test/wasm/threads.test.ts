@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { range } from '../../src/nest/lists.ts';
 import { wasmBackend } from './backend.ts';
-import { zeros } from '../../runtime/api/zeros.ts';
+import { zeros } from '../../runtime/api/arrays.ts';
 import {
   apply,
   at,

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { ELEMENT_TYPES } from '../../src/nest/dtype.ts';
 import { wasmBackend } from './backend.ts';
-import { zeros } from '../../runtime/api/zeros.ts';
+import { zeros } from '../../runtime/api/arrays.ts';
 import { counting, launchOf } from './programs.ts';
 
 const { borrow, giveBack, reaches } = wasmBackend;

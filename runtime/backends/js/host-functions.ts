@@ -1,14 +1,16 @@
-/** What generated JavaScript calls to reach one run's `finish` and `combine` functions and its rows. */
+/** What generated JavaScript calls to reach one run's `finish` and `combine` functions, its helpers and its rows. */
 import { contribution, toNumber } from '../../../src/nest/calling.ts';
-import type { Callback, Nest, Values } from '../../../src/nest/nest.ts';
+import type { Callback, Helper, Nest, Values } from '../../../src/nest/nest.ts';
 import { Rows } from './rows.ts';
 
 export class HostFunctions {
+  readonly helpers: readonly Helper[];
   readonly #nest: Nest;
   readonly #callback: Callback;
   readonly #rows: Rows[] = [];
 
   constructor(nest: Nest, callback: Callback) {
+    this.helpers = nest.helpers;
     this.#nest = nest;
     this.#callback = callback;
   }

@@ -9,9 +9,21 @@ function host(role: HostFunction['role'], of: number, args: readonly Expr[]): Ex
   return { kind: 'host', callee: { role, of }, args };
 }
 
-/** The names of `values`: the inputs, then the scalars. */
-export function valueNames(nest: Nest): string[] {
-  return [...nest.inputs, ...nest.scalars].map(({ name }) => name);
+/** The user's names, which generated code is given as data. Its values are the inputs and then the scalars. */
+export function namesOf({
+  inputs,
+  scalars,
+  helpers,
+  loops,
+  outputs,
+}: Nest): Record<'value' | 'helper' | 'loop' | 'output', string[]> {
+  const names = (named: readonly { name: string }[]): string[] => named.map(({ name }) => name);
+  return {
+    value: names([...inputs, ...scalars]),
+    helper: names(helpers),
+    loop: names(loops),
+    output: names(outputs),
+  };
 }
 
 function valuesSeenByFinish(nest: Nest, output: number): number[] {
@@ -37,14 +49,13 @@ export function callingBody(nest: Nest, source: string): Body {
   ];
   const returned = host('callback', 0, [...values, ...positions]);
   const { outputs } = nest;
-  const calls = outputs.map(({ name, finish, reduction }, o) => [
-    name,
+  const calls = outputs.map(({ finish, reduction }, o) => [
     reduction.kind,
     finish && valuesSeenByFinish(nest, o),
   ]);
   const rows = nest.inputs.map((input) => rowShape(input).length > 0 && supportOf(input));
   return {
-    key: JSON.stringify([source, valueNames(nest), nest.loops.map(({ name }) => name), calls, rows]),
+    key: JSON.stringify([source, namesOf(nest), calls, rows]),
     precision: 'f64',
     contributions:
       outputs.length === 0 ? [returned] : outputs.map((_, o) => host('contribution', o, [returned])),
@@ -60,24 +71,23 @@ export function callingBody(nest: Nest, source: string): Body {
 
 /** Constants for the names, which V8 then treats as it would literal keys. */
 export function nameDeclarations(nest: Nest): string[] {
-  const declare = (prefix: string, count: number): string[] =>
-    range(count).map((i) => `const ${prefix}${i} = names.${prefix}[${i}];`);
-  return [
-    ...declare('value', valueNames(nest).length),
-    ...declare('loop', nest.loops.length),
-    ...declare('output', nest.outputs.length),
-  ];
+  return Object.entries(namesOf(nest)).flatMap(([kind, names]) =>
+    names.map((_, i) => `const ${kind}${i} = names.${kind}[${i}];`),
+  );
 }
 
 export function hostPrinter(nest: Nest): HostPrinter {
-  const valueCount = valueNames(nest).length;
-  const record = (prefix: string, keys: readonly number[], args: readonly string[]): string =>
-    `{ ${keys.map((key, i) => `[${prefix}${key}]: ${args[i]}`).join(', ')} }`;
+  const valueCount = nest.inputs.length + nest.scalars.length;
+  const helpers = nest.helpers.map((_, i) => `[helper${i}]: host.helpers[${i}].fn`);
+  const fields = (prefix: string, keys: readonly number[], args: readonly string[]): string[] =>
+    keys.map((key, i) => `[${prefix}${key}]: ${args[i]}`);
+  const values = (keys: readonly number[], args: readonly string[]): string =>
+    `{ ${[...fields('value', keys, args), ...helpers].join(', ')} }`;
   return ({ role, of }, args) => {
     const [first, ...rest] = args;
     switch (role) {
       case 'callback':
-        return `callback(${record('value', range(valueCount), args)}, ${record('loop', range(nest.loops.length), args.slice(valueCount))})`;
+        return `callback(${values(range(valueCount), args)}, { ${fields('loop', range(nest.loops.length), args.slice(valueCount)).join(', ')} })`;
       case 'contribution': {
         // The usual answers are tested inline: a call would make V8 allocate the object that it was passed.
         const field = `typeof ${first}?.[output${of}] === 'number' && typeof ${first} === 'object' ? ${first}[output${of}]`;
@@ -85,7 +95,7 @@ export function hostPrinter(nest: Nest): HostPrinter {
         return `${number}${field} : host.contribution(${first}, ${of})`;
       }
       case 'finish':
-        return `host.finish(${of}, ${first}, ${record('value', valuesSeenByFinish(nest, of), rest)})`;
+        return `host.finish(${of}, ${first}, ${values(valuesSeenByFinish(nest, of), rest)})`;
       case 'combine':
         return `host.combine(${of}, ${args.join(', ')})`;
       case 'row':

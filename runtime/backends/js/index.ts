@@ -1,14 +1,13 @@
 /** The `js` backend: the loop program with one lane, calling the user's functions as they are. */
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { compileFunction } from 'node:vm';
 import type { Program } from '../../../src/ir/program.ts';
 import { allocate, type Data } from '../../../src/nest/dtype.ts';
 import type { Callback, Nest } from '../../../src/nest/nest.ts';
 import type { Target } from '../../../src/schedule/cpu/target.ts';
+import { functionFrom, nextTurn } from '../../host/engine.ts';
 import type { Task } from '../../host/task.ts';
 import type { Backend, Kernel, Launch } from '../backend.ts';
 import { HostFunctions } from './host-functions.ts';
-import { hostPrinter, nameDeclarations, valueNames } from './host.ts';
+import { hostPrinter, nameDeclarations, namesOf } from './host.ts';
 import { printJs } from '../../../src/codegen/js/print.ts';
 
 const TARGET: Target = { vectorBytes: 0, registers: 15, spareRegisters: 0 };
@@ -39,9 +38,8 @@ export const jsBackend: Backend = {
 
 function* load(program: Program, nest: Nest): Task<Kernel> {
   const source = printJs(program, nameDeclarations(nest), hostPrinter(nest));
-  const nameOf = ({ name }: { name: string }): string => name;
-  const names = { value: valueNames(nest), loop: nest.loops.map(nameOf), output: nest.outputs.map(nameOf) };
-  return kernelOf(source, compileFunction(source, ['names'])(names) as JsEntry, program.parameters.length);
+  const entry = functionFrom(['names'], source)(namesOf(nest)) as JsEntry;
+  return kernelOf(source, entry, program.parameters.length);
 }
 
 /** Apart from `load`, so that a cached kernel cannot keep a nest's arrays alive. */

@@ -7,7 +7,9 @@ import { type Observation, observe } from '../../../src/body/language/captures.t
 import { type Compilation, compileBody, functionsOf } from '../../../src/body/language/compile.ts';
 import { BoundedCache } from '../../../src/nest/cache.ts';
 import type { Callback, Nest } from '../../../src/nest/nest.ts';
-import { Snapshot } from '../../host/reflection/observer.ts';
+import { hasInspector } from '../../host/reflection/inspector.ts';
+import { Presumption, Snapshot } from '../../host/reflection/observer.ts';
+import { openClaims, rehearse } from './rehearsal.ts';
 import { identify, isSameSignature, loopSignature, type NestSignature, signatureOf } from './signature.ts';
 
 export type Analysis = CompiledAnalysis | Fallback;
@@ -28,13 +30,16 @@ type Fallback = { readonly body?: undefined; readonly fallback: string; readonly
 interface Variant extends Omit<Compilation, 'observations'> {
   readonly signature: NestSignature;
   readonly loops: NestSignature;
+  /** It is a body whose functions take nothing from outside but standard globals. */
+  readonly isStandard: boolean;
+  /** The functions that it has rehearsed. Another rehearsal would prove no more. */
+  readonly rehearsed: WeakSet<object>;
   /** The answer for every call, where the functions take nothing from outside. */
   closed?: Analysis;
 }
 
 const VARIANTS_PER_SOURCE = 32;
 
-/** The latest used comes first. */
 const variantsBySource = new BoundedCache<string, Variant[]>(256);
 const bodies = new BoundedCache<string, Body>(256);
 let bodiesSeen = 0;
@@ -48,24 +53,56 @@ export function compileCallbacks(nest: Nest, fn: Callback): Analysis {
     const variant = variants[i];
     if (!isSameSignature(variant.signature, signature)) continue;
     if (!isSameSignature(variant.loops, loopSignature(nest, variant.usesLoops))) continue;
-    const analysis = variant.closed ?? reuse(variant, functionsOf(nest, fn), snapshot);
+    const analysis = variant.closed ?? reuse(variant, nest, fn, snapshot);
     if (!analysis) continue;
-    if (i > 0) variants.unshift(...variants.splice(i, 1));
+    if (i > 0) remember(variants, variants.splice(i, 1)[0]);
     return analysis;
   }
 
-  const { observations, outcome, ...compilation } = compileBody(nest, fn, snapshot);
+  // The inspector is needed only if the functions have other free names, or shadow a global.
+  const presumed = variantOf(nest, signature, compileBody(nest, fn, new Presumption()), true);
+  if (presumed.closed || presumed.isStandard) {
+    remember(variants, presumed);
+    const analysis = presumed.closed ?? reuse(presumed, nest, fn, snapshot);
+    if (analysis) return analysis;
+  }
+
+  const compilation = compileBody(nest, fn, snapshot);
+  // With no inspector it stops at the first global, while the presumption went on to the real obstacle.
+  const { outcome } = typeof presumed.outcome === 'string' && !hasInspector() ? presumed : compilation;
+  const variant = variantOf(nest, signature, { ...compilation, outcome }, false);
+  remember(variants, variant);
+  return present(variant, functionsOf(nest, fn), compilation.observations);
+}
+
+function variantOf(
+  nest: Nest,
+  signature: NestSignature,
+  { outcome, isSlip, guards, capturedReads, usesLoops }: Compilation,
+  isPresumed: boolean,
+): Variant {
+  const hasBody = typeof outcome !== 'string';
   const variant: Variant = {
-    ...compilation,
-    outcome: typeof outcome === 'string' ? outcome : sharedBody(outcome),
+    outcome: hasBody ? sharedBody(outcome) : outcome,
+    isSlip,
+    guards,
+    capturedReads,
+    usesLoops,
     signature,
-    loops: loopSignature(nest, compilation.usesLoops),
+    loops: loopSignature(nest, usesLoops),
+    isStandard: isPresumed && hasBody,
+    rehearsed: new WeakSet(),
   };
-  const isClosed = variant.guards.every(({ via, kind }) => via === 'root' && kind !== 'unreadable');
+  const isClosed = guards.every(({ via, kind }) => via === 'root' && kind !== 'unreadable');
   if (isClosed) variant.closed = present({ ...variant, guards: [] }, [], []);
+  return variant;
+}
+
+/** The latest used comes first, but a standard one before any other, so that a new function gets its rehearsal. */
+function remember(variants: Variant[], variant: Variant): void {
   variants.unshift(variant);
   variants.splice(VARIANTS_PER_SOURCE);
-  return variant.closed ?? present(variant, functionsOf(nest, fn), observations);
+  variants.sort((a, b) => Number(b.isStandard) - Number(a.isStandard));
 }
 
 /** Equal graphs give one object, whose key is short enough to be part of other keys. */
@@ -73,7 +110,15 @@ function sharedBody(body: Body): Body {
   return bodies.obtain(body.key, () => ({ ...body, key: `body${bodiesSeen++}` }));
 }
 
-function reuse(variant: Variant, functions: readonly object[], snapshot: Snapshot): Analysis | undefined {
+function reuse(variant: Variant, nest: Nest, fn: Callback, snapshot: Snapshot): Analysis | undefined {
+  const functions = functionsOf(nest, fn);
+  if (variant.isStandard) {
+    const claims = openClaims(variant.guards, functions).filter((claim) => !variant.rehearsed.has(claim.fn));
+    if (claims.length > 0 && checkGuards(variant, functions, new Presumption())) {
+      for (const claim of claims) variant.rehearsed.add(claim.fn);
+      rehearse(nest, functions, claims);
+    }
+  }
   const observations = checkGuards(variant, functions, snapshot);
   return observations && present(variant, functions, observations);
 }
@@ -97,7 +142,7 @@ function present(
 
 /** What the variant's reads find now, or undefined if that is not what it was compiled for. */
 function checkGuards(
-  { guards }: Variant,
+  { guards, outcome }: Variant,
   functions: readonly object[],
   snapshot: Snapshot,
 ): Observation[] | undefined {
@@ -108,5 +153,6 @@ function checkGuards(
       return undefined;
     observations.push(observation);
   }
+  if (typeof outcome !== 'string') snapshot.vouch();
   return observations;
 }

@@ -1,7 +1,7 @@
 /** All that compiling a callback takes from its nest, as a flat list that is quick to build and to compare. */
 import type { Compilation } from '../../../src/body/language/compile.ts';
+import { sourceOf } from '../../../src/body/language/syntax.ts';
 import type { Nest, Subscript } from '../../../src/nest/nest.ts';
-import { sourceOf } from '../../host/reflection/observer.ts';
 import { builtinName } from '../../host/reflection/realms.ts';
 
 export type NestSignature = readonly (string | number)[];
@@ -12,14 +12,15 @@ export function identify(fn: object): string {
 }
 
 /** Names are strings and all else between them is a number, so two different nests cannot give one list. */
-export function signatureOf({ precision, inputs, scalars, outputs }: Nest): NestSignature {
-  const signature: (string | number)[] = [precision, inputs.length, scalars.length];
+export function signatureOf({ precision, inputs, scalars, helpers, outputs }: Nest): NestSignature {
+  const signature: (string | number)[] = [precision, inputs.length, scalars.length, helpers.length];
   for (const { name, subscripts, view } of inputs) {
     signature.push(name);
     for (let axis = 0; axis < subscripts.length; axis++)
       if (subscripts[axis].kind === 'row') signature.push(view.shape[axis]);
   }
   for (const { name } of scalars) signature.push(name);
+  for (const { name, fn } of helpers) signature.push(name, identify(fn));
   for (const { name, subscripts, finish, reduction } of outputs) {
     signature.push(
       name,

@@ -16,11 +16,11 @@ import {
   unknownName,
   valuesArgument,
 } from '../../../src/body/language/slips.ts';
+import { sourceOf } from '../../../src/body/language/syntax.ts';
 import { type Use, usesOf } from '../../../src/body/language/uses.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import { type Callback, iterationsOf, type Nest, rowShape } from '../../../src/nest/nest.ts';
 import { analyse } from './analysis.ts';
-import { sourceOf } from '../../host/reflection/observer.ts';
 
 interface Functions {
   readonly nest: Nest;

@@ -6,6 +6,7 @@ import type { Runtime, Session } from 'node:inspector';
 import { types } from 'node:util';
 import { runInThisContext } from 'node:vm';
 import { builtIn } from '../modules.ts';
+import { attempt } from '../failures.ts';
 
 /** A snapshot of one scope's variables. The `object` of the global scope, or of a `with`, is the real one. */
 export interface ScopeSnapshot {
@@ -21,72 +22,53 @@ interface InspectorConnection {
 }
 
 const GROUP = 'nestile';
+/** A global for the length of one request. */
+const TRAY = '__nestileTray';
+const MOST_PARAMETERS = 16;
 
 /** Null once connecting has failed. */
 let connection: InspectorConnection | null | undefined;
 
-let inspections = 0;
-
-/** How often the inspector has been asked. Each time costs far more than a small nest does. */
-export function inspectionCount(): number {
-  return inspections;
+export function isProxy(value: unknown): boolean {
+  return types.isProxy(value);
 }
 
-/** Innermost first. A string says why there are none, and completes "reads a value that ...". */
-export function scopesOf(fn: object): ArrayLike<ScopeSnapshot> | string {
-  inspections++;
+export function hasInspector(): boolean {
   if (connection === undefined) connection = connect();
-  const unavailable = "only Node's inspector can see, and this process has none";
-  if (!connection) return unavailable;
+  return connection !== null;
+}
+
+/** Innermost first, where `hasInspector`. A string says why there are none, and completes "reads a value that ...". */
+export function scopesOf(fn: object): ArrayLike<ScopeSnapshot> | string {
   if (!isSafeToDescribe(fn))
     return 'cannot be inspected without running a getter on a property of its function';
-  try {
-    return fetchScopes(connection, fn) ?? unavailable;
-  } catch {
-    return unavailable;
-  }
+  return attempt(() => fetchScopes(fn)) ?? 'the inspector did not show';
 }
 
 function connect(): InspectorConnection | null {
   // The inspector evaluates in the main context, which under Jest is not the one that this module runs in.
   const mainGlobal: object = runInThisContext('globalThis');
-  const name = '__nestileTray';
   try {
     // A Node built without the inspector throws on loading the module.
     const inspector = builtIn('node:inspector');
     const session = new inspector.Session();
     session.connect();
     const tray = Object.create(null);
-    Object.defineProperty(mainGlobal, name, { value: tray, configurable: true });
+    Object.defineProperty(mainGlobal, TRAY, { value: tray, configurable: true });
     const { result } = post<Runtime.EvaluateReturnType>(session, 'Runtime.evaluate', {
-      expression: name,
+      expression: TRAY,
       silent: true,
     });
     return { session, tray, trayId: result.objectId };
   } catch {
     return null;
   } finally {
-    Reflect.deleteProperty(mainGlobal, name);
+    Reflect.deleteProperty(mainGlobal, TRAY);
   }
 }
 
-function fetchScopes(
-  { session, tray, trayId }: InspectorConnection,
-  fn: object,
-): ArrayLike<ScopeSnapshot> | undefined {
-  const onTray = (functionDeclaration: string, args: Runtime.CallArgument[]): Runtime.RemoteObject => {
-    const parameters = {
-      objectId: trayId,
-      functionDeclaration,
-      arguments: args,
-      objectGroup: GROUP,
-      silent: true,
-    };
-    return post<Runtime.CallFunctionOnReturnType>(session, 'Runtime.callFunctionOn', parameters).result;
-  };
-  try {
-    tray.item = fn;
-    const { objectId } = onTray('function () { return this.item; }', []);
+function fetchScopes(fn: object): ArrayLike<ScopeSnapshot> | undefined {
+  return withRemote(fn, (objectId, { session, tray }) => {
     const { internalProperties } = post<Runtime.GetPropertiesReturnType>(session, 'Runtime.getProperties', {
       objectId,
       ownProperties: true,
@@ -95,10 +77,68 @@ function fetchScopes(
     if (!scopes) return undefined;
     onTray('function (scopes) { this.item = scopes; }', [{ objectId: scopes.objectId }]);
     return tray.item as ArrayLike<ScopeSnapshot>;
+  });
+}
+
+/**
+ * Functions that read some of `fn`'s free names from then on, at no cost, where `scopesOf` copies every variable in
+ * sight. The condition of a breakpoint makes them, so `fn` is called: it must be pure. `global` is its global object.
+ */
+export function readersOf(
+  fn: object,
+  names: readonly string[],
+  global: object,
+): (() => unknown)[] | undefined {
+  const tray: { readers?: (() => unknown)[] } = {};
+  const condition = `(${TRAY}.readers ??= [${names.map((name) => `() => ${name}`)}], false)`;
+  // It can be destructured, and it stops the call at its first use after the breakpoint.
+  const argument: object = new Proxy(tray, {
+    get() {
+      if (tray.readers) throw new Error('The call has done its job.');
+      return argument;
+    },
+  });
+  attempt(() =>
+    withRemote(fn, (objectId, { session }) => {
+      try {
+        Object.defineProperty(global, TRAY, { value: tray, configurable: true });
+        post(session, 'Debugger.enable', {});
+        post(session, 'Debugger.setBreakpointOnFunctionCall', { objectId, condition });
+        Reflect.apply(fn as () => unknown, argument, Array(MOST_PARAMETERS).fill(argument));
+      } finally {
+        Reflect.deleteProperty(global, TRAY);
+        post(session, 'Debugger.disable', {});
+      }
+    }),
+  );
+  return tray.readers;
+}
+
+/** Runs `use` while the inspector has an id for `fn`. */
+function withRemote<Result>(
+  fn: object,
+  use: (objectId: string | undefined, connection: InspectorConnection) => Result,
+): Result {
+  const { session, tray } = connection as InspectorConnection;
+  try {
+    tray.item = fn;
+    return use(onTray('function () { return this.item; }', []).objectId, connection as InspectorConnection);
   } finally {
     tray.item = undefined;
     post(session, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
   }
+}
+
+function onTray(functionDeclaration: string, args: Runtime.CallArgument[]): Runtime.RemoteObject {
+  const { session, trayId } = connection as InspectorConnection;
+  const parameters = {
+    objectId: trayId,
+    functionDeclaration,
+    arguments: args,
+    objectGroup: GROUP,
+    silent: true,
+  };
+  return post<Runtime.CallFunctionOnReturnType>(session, 'Runtime.callFunctionOn', parameters).result;
 }
 
 /** A session on the thread's own inspector answers before `post` returns. */

@@ -1,60 +1,90 @@
 /** Looks at captured values through property descriptors alone, so that no getter or Proxy trap ever runs. */
-import { types } from 'node:util';
 import type { Observation, Observer } from '../../../src/body/language/captures.ts';
+import { sourceOf } from '../../../src/body/language/syntax.ts';
 import { type Data, lengthOf, typedArrayClass } from '../../../src/nest/dtype.ts';
-import { type ScopeSnapshot, scopesOf } from './inspector.ts';
-import { builtinName, holderName, learnRealm } from './realms.ts';
+import { hasInspector, isProxy, type ScopeSnapshot, scopesOf } from './inspector.ts';
+import { timed } from './clock.ts';
+import { noteInspection, readerOf } from './readers.ts';
+import { builtinName, globalOf, holderName, learnRealm, noteGlobal } from './realms.ts';
 
-const { toString: functionToString } = Function.prototype;
 const HOLDERS_OF_CONSTANTS: readonly unknown[] = ['Math', 'Number', 'globalThis'];
 const HOLDERS_OF_ITERATORS: readonly unknown[] = ['Array', 'TypedArray'];
+const NO_INSPECTOR = "only Node's inspector can see, and there is none here";
 const PROXY = unreadable('is a Proxy');
 
-/** The free names of each function that proved to be globals. Its scopes are fixed, so they stay globals. */
-const globalNames = new WeakMap<object, Map<string, object>>();
+/** The standard globals that compile. The second kind cannot be replaced, and so cannot be witnessed. */
+export const REPLACEABLE_GLOBALS = ['Math', 'Number', 'Boolean', 'isNaN', 'isFinite'];
+const FIXED_GLOBALS = ['NaN', 'Infinity', 'undefined'];
 
-/** The source of a function, whatever its own `toString` says. */
-export function sourceOf(fn: object): string {
-  return functionToString.call(fn);
+/** One function's scopes, and the variables that have been found in them. */
+interface Inspection {
+  readonly scopes: readonly ScopeSnapshot[];
+  readonly values: Map<string, unknown>;
 }
 
 /** Sees one moment: it asks the inspector about each function once. */
 export class Snapshot implements Observer {
-  #scopes: Map<object, ReturnType<typeof scopesOf>> | undefined;
+  #inspections: Map<object, Inspection | string> | undefined;
 
   root(fn: object): Observation {
     return classify(fn);
   }
 
   variable(fn: object, name: string): Observation {
-    const global = globalNames.get(fn)?.get(name);
+    const global = globalOf(fn, name);
     if (global) return globalVariable(global, name);
-    const scopes = this.#scopesOf(fn);
-    if (typeof scopes === 'string') return unreadable(scopes);
-    for (const { description, object } of Array.from<ScopeSnapshot>(scopes)) {
-      if (description.startsWith('With')) return unreadable('may come from a with statement');
-      if (description === 'Global') {
-        globalNames.set(fn, (globalNames.get(fn) ?? new Map()).set(name, object));
-        return globalVariable(object, name);
-      }
-      const descriptor = Object.getOwnPropertyDescriptor(object, name);
-      if (descriptor)
-        return 'value' in descriptor ? classify(descriptor.value) : unreadable('has not been set yet');
-    }
-    return unreadable('is not defined');
+    const read = readerOf(fn, name);
+    if (read) return classify(read());
+    if (hasInspector()) return this.#inspect(fn, name);
+    if (FIXED_GLOBALS.includes(name)) return globalVariable(globalThis, name);
+    return unreadable(
+      REPLACEABLE_GLOBALS.includes(name) ? 'was not seen to be the global one' : NO_INSPECTOR,
+    );
   }
 
   property(object: object, name: string): Observation {
     return findProperty(object, name) ?? classify(undefined);
   }
 
-  #scopesOf(fn: object): ReturnType<typeof scopesOf> {
-    this.#scopes ??= new Map();
-    let scopes = this.#scopes.get(fn);
-    if (scopes) return scopes;
-    this.#scopes.set(fn, (scopes = scopesOf(fn)));
-    if (typeof scopes !== 'string' && scopes.length > 0) learnRealm(scopes[scopes.length - 1].object);
-    return scopes;
+  /** Says that what it has seen makes a body, so that the functions are pure. */
+  vouch(): void {
+    for (const [fn, inspection] of this.#inspections ?? [])
+      if (typeof inspection !== 'string') noteInspection(fn, inspection.scopes, inspection.values);
+  }
+
+  #inspect(fn: object, name: string): Observation {
+    this.#inspections ??= new Map();
+    const inspection = this.#inspections.get(fn) ?? timed(() => inspectionOf(fn));
+    this.#inspections.set(fn, inspection);
+    if (typeof inspection === 'string') return unreadable(inspection);
+    for (const { description, object } of inspection.scopes) {
+      if (description.startsWith('With')) return unreadable('may come from a with statement');
+      if (description === 'Global') {
+        noteGlobal(fn, name, object);
+        return globalVariable(object, name);
+      }
+      const descriptor = Object.getOwnPropertyDescriptor(object, name);
+      if (!descriptor) continue;
+      if (!('value' in descriptor)) return unreadable('has not been set yet');
+      inspection.values.set(name, descriptor.value);
+      return classify(descriptor.value);
+    }
+    return unreadable('is not defined');
+  }
+}
+
+function inspectionOf(fn: object): Inspection | string {
+  const scopes = scopesOf(fn);
+  if (typeof scopes === 'string') return scopes;
+  if (scopes.length > 0) learnRealm(scopes[scopes.length - 1].object);
+  return { scopes: Array.from(scopes), values: new Map() };
+}
+
+/** Takes the name of a standard global to mean that global, and sees no other variable. */
+export class Presumption extends Snapshot {
+  override variable(_: object, name: string): Observation {
+    const isStandard = REPLACEABLE_GLOBALS.includes(name) || FIXED_GLOBALS.includes(name);
+    return isStandard ? globalVariable(globalThis, name) : unreadable(NO_INSPECTOR);
   }
 }
 
@@ -66,7 +96,7 @@ function globalVariable(global: object, name: string): Observation {
 /** `object` itself is known not to be a Proxy. */
 function findProperty(object: object, name: string): Observation | undefined {
   for (let holder: object | null = object; holder; holder = Object.getPrototypeOf(holder)) {
-    if (holder !== object && types.isProxy(holder)) return PROXY;
+    if (holder !== object && isProxy(holder)) return PROXY;
     if (name === 'length' && holderName(holder) === 'TypedArray' && typedArrayClass(object))
       return classify(lengthOf(object as Data));
     let descriptor: PropertyDescriptor | undefined;
@@ -78,7 +108,7 @@ function findProperty(object: object, name: string): Observation | undefined {
     }
     if (!descriptor) continue;
     const { get, value, writable } = descriptor;
-    if (get) return types.isProxy(get) ? PROXY : { kind: 'getter', detail: sourceOf(get), object: get };
+    if (get) return isProxy(get) ? PROXY : { kind: 'getter', detail: sourceOf(get), object: get };
     const isConstant =
       typeof value === 'number' && !writable && HOLDERS_OF_CONSTANTS.includes(holderName(holder));
     return isConstant ? { kind: 'constant', detail: value } : classify(value);
@@ -93,7 +123,7 @@ function classify(value: unknown): Observation {
     return { kind: 'primitive', detail: value as boolean | string | null | undefined };
   const builtin = builtinName(value);
   if (builtin) return { kind: 'builtin', detail: builtin, object: value };
-  if (types.isProxy(value)) return PROXY;
+  if (isProxy(value)) return PROXY;
   if (typeof value === 'function') return { kind: 'function', detail: sourceOf(value), object: value };
   const isList = (Array.isArray(value) || typedArrayClass(value)) && hasStandardIterator(value);
   return { kind: isList ? 'list' : 'object', detail: '', object: value };
@@ -101,11 +131,7 @@ function classify(value: unknown): Observation {
 
 /** Spreading and `for…of` are compiled as counting from 0, which is true only of the built-in iterators. */
 function hasStandardIterator(list: object): boolean {
-  for (
-    let holder: object | null = list;
-    holder && !types.isProxy(holder);
-    holder = Object.getPrototypeOf(holder)
-  ) {
+  for (let holder: object | null = list; holder && !isProxy(holder); holder = Object.getPrototypeOf(holder)) {
     if (Object.hasOwn(holder, Symbol.iterator)) return HOLDERS_OF_ITERATORS.includes(holderName(holder));
   }
   return false;

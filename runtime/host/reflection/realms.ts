@@ -2,11 +2,13 @@
  * Knows the standard functions by identity, so that a shadowed or patched one is not mistaken. Each realm, such as
  * a `vm` context, has its own.
  */
-import { types } from 'node:util';
 import { BUILTINS, type Holder } from '../../../src/body/language/builtins.ts';
+import { isProxy } from './inspector.ts';
 
 const builtinNames = new WeakMap<object, string>();
 const holderNames = new WeakMap<object, Holder>();
+/** The free names of each function that proved to be globals. Its scopes are fixed, so they stay globals. */
+const globalNames = new WeakMap<object, Map<string, object>>();
 
 learnRealm(globalThis);
 
@@ -16,6 +18,15 @@ export function builtinName(fn: object): string | undefined {
 
 export function holderName(object: object): Holder | undefined {
   return holderNames.get(object);
+}
+
+/** The global object in which a function's free name is known to be found. */
+export function globalOf(fn: object, name: string): object | undefined {
+  return globalNames.get(fn)?.get(name);
+}
+
+export function noteGlobal(fn: object, name: string, global: object): void {
+  globalNames.set(fn, (globalNames.get(fn) ?? new Map()).set(name, global));
 }
 
 export function learnRealm(global: object): void {
@@ -48,5 +59,5 @@ function isNative(fn: object | undefined, name: string): boolean {
 /** The object or function in a field, read so that no getter or Proxy trap runs. */
 function own(holder: object | undefined, key: string): object | undefined {
   const value: unknown = holder && Object.getOwnPropertyDescriptor(holder, key)?.value;
-  return Object(value) === value && !types.isProxy(value) ? (value as object) : undefined;
+  return Object(value) === value && !isProxy(value) ? (value as object) : undefined;
 }

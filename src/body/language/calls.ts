@@ -5,7 +5,7 @@ import { evaluate } from './expressions.ts';
 import { LIST_METHODS } from './list-methods.ts';
 import { makeArray } from './members.ts';
 import { bind } from './patterns.ts';
-import { refuse } from './refusal.ts';
+import { blaming, refuse } from './refusal.ts';
 import { type EvalContext, initialise, readVariable, retainScopes, withJumps, withScope } from './scopes.ts';
 import { executeAll } from './statements.ts';
 import {
@@ -21,6 +21,7 @@ import type { Tracer } from './tracer.ts';
 import {
   type Captured,
   type Closure,
+  type Definite,
   describeValue,
   isFormula,
   type JsValue,
@@ -31,13 +32,30 @@ import {
 /** `self` is the object that a method is called on. */
 export function call(tracer: Tracer, callee: JsValue, args: readonly JsValue[], self?: JsValue): JsValue {
   return tracer.forEachCase(callee, (fn) => {
-    if (fn.type === 'closure') return inline(fn, args, self);
-    if (fn.type === 'method') return LIST_METHODS[fn.name](tracer, self ?? UNDEFINED, args);
-    if (fn.type === 'captured' && fn.kind === 'builtin')
-      return callBuiltin(tracer, fn.detail, args, self ?? UNDEFINED);
-    if (fn.type === 'captured' && fn.kind === 'function') return inline(closureOf(tracer, fn), args, self);
-    refuseUse(fn, `calls ${describeValue(fn)}`, 'Call a function, and check the spelling of its name.');
+    if (fn.type !== 'captured' || !fn.isInput) return callDefinite(tracer, fn, args, self);
+    const value = blaming(fn.part, fn.detail, () => callDefinite(tracer, fn, args, self));
+    tracer.lastReturn = { from: fn, value };
+    return value;
   });
+}
+
+function callDefinite(tracer: Tracer, fn: Definite, args: readonly JsValue[], self?: JsValue): JsValue {
+  const asBuiltin = (step: () => JsValue): JsValue => inFrame(tracer, tracer.owners.at(-1), step);
+  if (fn.type === 'closure') return inline(fn, args, self);
+  if (fn.type === 'method') return asBuiltin(() => LIST_METHODS[fn.name](tracer, self ?? UNDEFINED, args));
+  if (fn.type === 'captured' && fn.kind === 'builtin')
+    return asBuiltin(() => callBuiltin(tracer, fn.detail, args, self ?? UNDEFINED));
+  if (fn.type === 'captured' && fn.kind === 'function') return inline(closureOf(tracer, fn), args, self);
+  refuseUse(fn, `calls ${describeValue(fn)}`, 'Call a function, and check the spelling of its name.');
+}
+
+function inFrame({ owners }: Tracer, owner: Captured | undefined, step: () => JsValue): JsValue {
+  owners.push(owner);
+  try {
+    return step();
+  } finally {
+    owners.pop();
+  }
 }
 
 export function makeClosure(context: EvalContext, node: FunctionNode): Closure {
@@ -80,13 +98,16 @@ function inline(
     self && self.type !== 'literal' && self.type !== 'choice' && !isFormula(self) ? self : undefined;
   const context = node.type === 'ArrowFunctionExpression' ? outer : { ...outer, self: receiver };
   const parameters = variables(node.params.flatMap(namesIn));
-  return context.tracer.descend('calls', checkCallDepth, () =>
+  const run = (): JsValue =>
     withScope(context, parameters, (inner) => {
       bindParameters(inner, node, args);
       return node.body.type === 'BlockStatement'
         ? runBody(inner, node.body, parameters)
         : evaluate(inner, node.body);
-    }),
+    });
+  const { tracer, owner } = context;
+  return tracer.descend('calls', checkCallDepth, () =>
+    blaming(owner.part, undefined, () => inFrame(tracer, owner, run)),
   );
 }
 

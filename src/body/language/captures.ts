@@ -36,12 +36,15 @@ export interface Guard {
   readonly detail: Observation['detail'];
   /** Whether the detail must stay as it is. Only a number's is free to change. */
   pinned: boolean;
+  /** For a variable, the fewest of its function's own calls that were in progress at a mention: 1 in its body. */
+  depth: number;
 }
 
 /** What a read gave. A getter is never run: its source is compiled like any helper's. */
 export interface Found {
   readonly value: Definite;
   readonly isGetter: boolean;
+  readonly guard: Guard;
 }
 
 /** Makes a read, given what the earlier ones found. */
@@ -70,16 +73,23 @@ export class Captures {
     this.#roots = roots;
   }
 
-  read(via: Guard['via'], from: number, name = ''): Found {
+  read(via: Guard['via'], from: number, name = '', depth = 0): Found {
     const key = `${via} ${from} ${name}`;
     let found = this.#found.get(key);
-    if (found) return found;
+    if (found) {
+      found.guard.depth = Math.min(found.guard.depth, depth);
+      return found;
+    }
     checkSize(this.guards.length + 1, LIMITS.capturedValues, 'captured values');
     const observation = observe(this.#observer, this.#roots, this.observations, { via, from, name });
     const { kind, detail } = observation;
     this.observations.push(observation);
-    this.guards.push({ via, from, name, kind, detail, pinned: kind !== 'number' });
-    found = { value: this.#valueOf(observation, this.guards.length - 1), isGetter: kind === 'getter' };
+    const guard = { via, from, name, kind, detail, pinned: kind !== 'number', depth };
+    found = {
+      value: this.#valueOf(observation, this.guards.push(guard) - 1),
+      isGetter: kind === 'getter',
+      guard,
+    };
     this.#found.set(key, found);
     return found;
   }
@@ -118,7 +128,7 @@ export class Captures {
       case 'unreadable':
         return refuse(
           `reads a value that ${observation.detail}`,
-          'Pass the number as a scalar in inputs instead.',
+          'Pass it in inputs instead: a number as a scalar, or a helper as a function.',
         );
       default:
         return {

@@ -11,7 +11,7 @@ import { Emitter } from './emit.ts';
 import { type Extents, isExactInF32 } from './exactness.ts';
 import { type Formula, Formulas } from './formula.ts';
 import { getMember } from './members.ts';
-import { Refusal, refuse, Slip } from './refusal.ts';
+import { blaming, Refusal, refuse, Slip } from './refusal.ts';
 import {
   type Argument,
   finishArgument,
@@ -20,8 +20,10 @@ import {
   unknownName,
   valuesArgument,
 } from './slips.ts';
+import { sourceOf } from './syntax.ts';
 import { Tracer } from './tracer.ts';
 import {
+  type Captured,
   isFormula,
   isList,
   type JsValue,
@@ -47,13 +49,14 @@ export interface Compilation {
   readonly usesLoops: 'no' | 'names' | 'bounds';
 }
 
-/** The nest's functions: the callback, then each output's `finish` and `combine` where it has them. */
+/** The nest's functions: the callback, then each output's `finish` and `combine` where it has them, then the helpers. */
 export function functionsOf(nest: Nest, fn: object): object[] {
   const functions = [fn];
   for (const { finish, reduction } of nest.outputs) {
     if (finish) functions.push(finish);
     if (reduction.kind === 'custom') functions.push(reduction.combine);
   }
+  for (const helper of nest.helpers) functions.push(helper.fn);
   return functions;
 }
 
@@ -71,15 +74,16 @@ class BodyCompiler {
   readonly #formulas = new Formulas();
   readonly #nest: Nest;
   readonly #functions: readonly object[];
+  readonly #helpers: Captured[] = [];
   readonly #tracer: Tracer;
   #usesLoops: Compilation['usesLoops'] = 'no';
   /** The function at hand, for messages. */
-  #current: { part: string; fn: object };
+  #current: { part: string; source: string };
 
   constructor(nest: Nest, fn: object, observer: Observer) {
     this.#nest = nest;
     this.#functions = functionsOf(nest, fn);
-    this.#current = { part: 'the callback', fn };
+    this.#current = { part: 'the callback', source: sourceOf(fn) };
     const captures = new Captures(this.#formulas, observer, this.#functions);
     this.#tracer = new Tracer(this.#formulas, captures, (loop) => this.#boundOf(loop));
   }
@@ -98,7 +102,7 @@ class BodyCompiler {
       };
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      const outcome = error.explain(this.#current.part, Function.prototype.toString.call(this.#current.fn));
+      const outcome = error.explain(this.#current.part, this.#current.source);
       // Its message may list the loops' names.
       if (error instanceof Slip) this.#noteLoopNames();
       const isSlip = error instanceof Slip && this.#isCertain(error);
@@ -118,8 +122,12 @@ class BodyCompiler {
     // By place rather than identity: one function may serve twice now, and two may serve on the next call.
     let root = 0;
     const run = (part: string, args: readonly JsValue[]): JsValue => {
-      this.#current = { part, fn: this.#functions[root] };
-      return call(this.#tracer, this.#tracer.captures.read('root', root++).value, args);
+      this.#current = { part, source: sourceOf(this.#functions[root]) };
+      const value = call(this.#tracer, { ...this.#root(root++), part }, args);
+      // If it only passes on an input's result, a fault in that result is the input's.
+      const last = this.#tracer.lastReturn;
+      if (last?.value === value) this.#current = { part: last.from.part as string, source: last.from.detail };
+      return value;
     };
     const returned = run(callback.part, [this.#values(valuesArgument(this.#nest)), this.#positions()]);
     const contributions = outputs.map((output) => this.#contribution(returned, output));
@@ -157,7 +165,23 @@ class BodyCompiler {
       fields.set(given.name, value);
     });
     this.#nest.scalars.forEach(({ name }, i) => fields.set(name, this.#formulas.leaf('scalar', i)));
-    return { type: 'given', argument, field: (name) => fields.get(name) ?? missingField(argument, name) };
+    const field = (name: string): JsValue =>
+      fields.get(name) ?? this.#helper(name) ?? missingField(argument, name);
+    return { type: 'given', argument, field };
+  }
+
+  /** It is read on first use, so that one which is never used need not compile. */
+  #helper(name: string): Captured | undefined {
+    const { helpers } = this.#nest;
+    const place = helpers.findIndex((helper) => helper.name === name);
+    if (place < 0) return undefined;
+    const part = `the function '${name}'`;
+    const read = (): Captured => this.#root(this.#functions.length - helpers.length + place);
+    return (this.#helpers[place] ??= { ...blaming(part, name, read), part, isInput: true });
+  }
+
+  #root(place: number): Captured {
+    return this.#tracer.captures.read('root', place).value as Captured;
   }
 
   #positions(): NestArgument {

@@ -8,7 +8,7 @@ import { binary, unary } from './operators.ts';
 import { bind } from './patterns.ts';
 import { checkSize, refuse } from './refusal.ts';
 import { assignVariable, type EvalContext, readVariable, visiting } from './scopes.ts';
-import type { NodeOf } from './syntax.ts';
+import { isCoverageCounter, type NodeOf } from './syntax.ts';
 import {
   isNullish,
   type JsValue,
@@ -79,7 +79,7 @@ function evaluateByType(context: EvalContext, node: AnyNode): JsValue {
     case 'AssignmentExpression':
       return assign(context, node);
     case 'UpdateExpression':
-      return update(context, node);
+      return isCoverageCounter(context.text, node) ? UNDEFINED : update(context, node);
     case 'MemberExpression':
       return member(context, node, evaluate(context, node.object));
     case 'CallExpression':

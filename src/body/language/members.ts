@@ -35,7 +35,8 @@ export function getMember(tracer: Tracer, holder: JsValue, key: JsValue): JsValu
 
 function getNamed(tracer: Tracer, object: Definite, name: string): JsValue {
   if (object.type === 'given') return object.field(name);
-  if (object.type === 'captured') {
+  // Where there is no way to tell a Proxy, nothing of the user's but a function's source may be looked at.
+  if (object.type === 'captured' && !object.isInput) {
     const { value, isGetter } = tracer.captures.read('property', object.read, name);
     return isGetter ? call(tracer, value, [], object) : value;
   }

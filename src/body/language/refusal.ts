@@ -5,6 +5,8 @@ export class Refusal extends Error {
   /** The innermost construct that was being compiled, and the text that the message shows. */
   node: AnyNode | undefined;
   quote: string | undefined;
+  /** The innermost of the nest's own functions that was running. */
+  part: string | undefined;
   readonly advice: string;
 
   /** `problem` continues a sentence whose subject is the construct; `advice` is the sentence after it. */
@@ -13,11 +15,11 @@ export class Refusal extends Error {
     this.advice = advice;
   }
 
-  /** `part` says which of the nest's functions this is, and `source` is its text. */
+  /** `part` is the nest's function to blame if none was running, and `source` is its text. */
   explain(part: string, source: string): string {
     const text = (this.quote ?? source).replace(/\s+/g, ' ');
     const quote = text.length > 80 ? `${text.slice(0, 77)}...` : text;
-    return `In ${part}, \`${quote}\` ${this.message}. ${this.advice}`;
+    return `In ${this.part ?? part}, \`${quote}\` ${this.message}. ${this.advice}`;
   }
 }
 
@@ -36,6 +38,19 @@ export class Slip extends Refusal {
 
 export function refuse(problem: string, advice: string): never {
   throw new Refusal(problem, advice);
+}
+
+/** Runs a step, so that a refusal from it names `part`, and quotes `quote`, unless it knows better. */
+export function blaming<T>(part: string | undefined, quote: string | undefined, step: () => T): T {
+  try {
+    return step();
+  } catch (error) {
+    if (error instanceof Refusal) {
+      error.part ??= part;
+      error.quote ??= quote;
+    }
+    throw error;
+  }
 }
 
 export function checkSize(count: number, limit: number, what: string): void {

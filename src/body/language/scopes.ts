@@ -65,7 +65,9 @@ export function readVariable(context: EvalContext, name: string): JsValue {
   const scope = scopeOf(context, name);
   if (scope) return declaredValue(context, scope, name);
   if (name === context.ownName) refuse('is recursive', 'Use a counted loop instead of recursion.');
-  return context.tracer.captures.read('variable', context.owner.read, name).value;
+  const { tracer, owner } = context;
+  const depth = tracer.owners.length - 1 - tracer.owners.findLastIndex((other) => other !== owner);
+  return tracer.captures.read('variable', owner.read, name, depth).value;
 }
 
 export function initialise(context: EvalContext, name: string, value: JsValue): void {
@@ -84,7 +86,7 @@ export function assignVariable(context: EvalContext, name: string, value: JsValu
 export function refuseEffect(what: string): never {
   refuse(
     `changes ${what}, which lives outside the function`,
-    'Return the value and let an output reduce it. If a coverage tool added this code, exclude the function from it.',
+    'Return the value and let an output reduce it.',
   );
 }
 

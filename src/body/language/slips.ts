@@ -16,11 +16,11 @@ export interface Argument {
   readonly holds: string;
 }
 
-export function valuesArgument({ inputs, scalars }: Nest): Argument {
+export function valuesArgument({ inputs, scalars, helpers }: Nest): Argument {
   return {
     kind: 'values',
     place: 0,
-    names: namesOf([...inputs, ...scalars]),
+    names: namesOf([...inputs, ...scalars, ...helpers]),
     each: 'an input',
     holds: 'all the inputs',
   };
@@ -42,7 +42,7 @@ export function finishArgument(nest: Nest, output: Output): Argument {
   return {
     kind: 'values',
     place: 1,
-    names: namesOf([...seen, ...nest.scalars]),
+    names: namesOf([...seen, ...nest.scalars, ...nest.helpers]),
     each,
     holds: 'the inputs that finish sees',
   };

@@ -18,7 +18,14 @@ export type DeclaredNames = Map<string, 'variable' | 'constant'>;
 
 const parsed = new BoundedCache<string, ParsedFunction>(256);
 
-/** `source` is what `Function.prototype.toString` gives: a function, an arrow, a method or a getter. */
+const { toString: functionToString } = Function.prototype;
+
+/** The source of a function, whatever its own `toString` says. */
+export function sourceOf(fn: object): string {
+  return functionToString.call(fn);
+}
+
+/** `source` is what `sourceOf` gives: a function, an arrow, a method or a getter. */
 export function parseFunction(source: string): ParsedFunction {
   checkSize(source.length, LIMITS.callbackLength, 'characters');
   return parsed.obtain(
@@ -66,6 +73,11 @@ export function quoting<T>(text: string, node: AnyNode, step: () => T): T {
     }
     throw error;
   }
+}
+
+/** Istanbul's `cov_1a2b().s[0]++`, which Jest, Vitest and nyc add to each statement, branch and function. */
+export function isCoverageCounter(text: string, node: NodeOf<'UpdateExpression'>): boolean {
+  return /^cov_\w+(\(\))?\.[sbf](\[\d+\])+\+\+$/.test(text.slice(node.start, node.end).replace(/\s/g, ''));
 }
 
 export function namesIn(pattern: Pattern | null): string[] {

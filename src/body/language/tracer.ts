@@ -10,7 +10,7 @@ import { sum } from '../../nest/lists.ts';
 import type { Captures } from './captures.ts';
 import type { Formula, Formulas } from './formula.ts';
 import { checkSize } from './refusal.ts';
-import { ABSENT, choose, type Definite, type JsValue, narrow, UNDEFINED } from './values.ts';
+import { ABSENT, type Captured, choose, type Definite, type JsValue, narrow, UNDEFINED } from './values.ts';
 
 /** Whatever has named parts that can change: a scope, an object or an array. */
 export type Frame = object;
@@ -45,6 +45,10 @@ export class Tracer {
   readonly boundOf: (loop: number) => number;
   /** Undefined after a jump, while no path reaches the code at hand. */
   state: PathState | undefined = { path: [], store: new Map() };
+  /** For each call in progress, the function whose source it is part of. A built-in's belongs to its caller. */
+  readonly owners: (Captured | undefined)[] = [];
+  /** The latest call of an input to have returned. */
+  lastReturn: { readonly from: Captured; readonly value: JsValue } | undefined;
   readonly #targets: JumpTarget[] = [];
   readonly #depths = { nesting: 0, calls: 0 };
   #steps = 0;

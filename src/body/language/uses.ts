@@ -21,8 +21,16 @@ export interface Uses {
   readonly whole: readonly Use[];
   readonly fields: ReadonlyMap<string, readonly Use[]>;
   quote(use: Use): string;
-  /** Where a use is an argument to a function from outside: its name, and the place of the parameter. */
-  helperCall(use: Use): { name: string; place: number } | undefined;
+  /** Where a use is an argument to a function from outside. */
+  helperCall(use: Use): HelperCall | undefined;
+}
+
+export interface HelperCall {
+  /** The function is a free name, or else a field of the parameter. */
+  readonly isFree: boolean;
+  readonly name: string;
+  /** Of the argument. */
+  readonly place: number;
 }
 
 const found = new BoundedCache<string, Uses | undefined>(256);
@@ -103,15 +111,19 @@ class UseFinder implements Uses {
     return this.#text.slice(node.start, node.end);
   }
 
-  helperCall({ node: argument, parent }: Use): { name: string; place: number } | undefined {
+  helperCall({ node: argument, parent }: Use): HelperCall | undefined {
     const call = parent?.node;
-    if (call?.type !== 'CallExpression' || call.callee.type !== 'Identifier') return undefined;
-    const { name } = call.callee;
+    if (call?.type !== 'CallExpression') return undefined;
     const place = (call.arguments as AnyNode[]).indexOf(argument);
-    // A name that is only ever called is not declared here.
-    const isFree = this.mentions.get(name)?.every((use) => use.parent?.node.type === 'CallExpression');
-    const isPlaceKnown = place >= 0 && !call.arguments.some(({ type }) => type === 'SpreadElement');
-    return isFree && isPlaceKnown ? { name, place } : undefined;
+    if (place < 0 || call.arguments.some(({ type }) => type === 'SpreadElement')) return undefined;
+    const { callee } = call;
+    // A name that is only ever called is not declared again, or assigned to.
+    const isOnlyCalled = (uses: readonly Use[]): boolean =>
+      uses.some(({ node }) => node === callee) &&
+      uses.every((use) => use.parent?.node.type === 'CallExpression');
+    for (const [name, uses] of this.fields) if (isOnlyCalled(uses)) return { isFree: false, name, place };
+    const isFree = callee.type === 'Identifier' && isOnlyCalled(this.mentions.get(callee.name) as Use[]);
+    return isFree ? { isFree, name: callee.name, place } : undefined;
   }
 
   #sort(use: Use): void {

@@ -39,6 +39,10 @@ export interface Captured {
   readonly kind: 'object' | 'list' | 'function' | 'builtin';
   /** A function's source, or a built-in's name. */
   readonly detail: string;
+  /** Present for one of the nest's own functions: what a message calls it. */
+  readonly part?: string;
+  /** It is an input, which a kernel may be calling for a user who never wrote the call. */
+  readonly isInput?: boolean;
 }
 
 /** One of several things of different kinds, as in `a > 0 && b`. At most one number and one boolean are among them. */

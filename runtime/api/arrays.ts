@@ -1,30 +1,31 @@
-/** Arrays that every CPU backend uses where they are. */
+/** Makes and converts arrays. */
 import type { NdArray } from 'ndarray';
+import type { ArrayOf, InputArray } from '../../src/nest/array-types.ts';
 import {
   allocate,
+  type Data,
   ELEMENT_TYPES,
   type ElementType,
   isElementType,
-  type TypedArray,
   typedArrayClass,
 } from '../../src/nest/dtype.ts';
 import { describe, NestError } from '../../src/nest/errors.ts';
 import { checkLimit, LIMITS } from '../../src/nest/limits.ts';
 import { product } from '../../src/nest/lists.ts';
 import { toNdarray } from '../../src/nest/ndarrays.ts';
+import { type NestedNumbers, unflatten } from '../../src/nest/nested.ts';
+import { toView } from '../../src/nest/parse-array.ts';
 import { rowMajor } from '../../src/nest/view.ts';
 import { keptZeros } from '../backends/wasm/memory.ts';
 
-interface ArrayOf extends Record<ElementType, TypedArray> {
-  float32: Float32Array;
-  float64: Float64Array;
-  int8: Int8Array;
-  int16: Int16Array;
-  int32: Int32Array;
-  uint8: Uint8Array;
-  uint8_clamped: Uint8ClampedArray;
-  uint16: Uint16Array;
-  uint32: Uint32Array;
+/** An `ndarray` over any array that a spec accepts. Only separate rows are copied. `name` is for the message of a refusal. */
+export function asNdarray(array: InputArray, name = 'array'): NdArray<Data> {
+  return toNdarray(toView(array, `Array '${name}'`));
+}
+
+/** Nested JavaScript arrays, or a number for a 0-d array. The type does not know the shape: say `toArray<number[][]>`. */
+export function toArray<Nested extends NestedNumbers = NestedNumbers>(array: InputArray): Nested {
+  return unflatten(toView(array, 'The array')) as Nested;
 }
 
 /**

@@ -1,0 +1,89 @@
+/**
+ * Calls a nest's functions on made-up numbers, until each has been seen to use the standard globals that it mentions.
+ * They have compiled on the presumption that it does, so they are pure, and they end.
+ */
+import type { Guard } from '../../../src/body/language/captures.ts';
+import { sourceOf } from '../../../src/body/language/syntax.ts';
+import { type Nest, type Row, rowShape } from '../../../src/nest/nest.ts';
+import { timed } from '../../host/reflection/clock.ts';
+import { REPLACEABLE_GLOBALS } from '../../host/reflection/observer.ts';
+import { globalOf } from '../../host/reflection/realms.ts';
+import { type Claim, Witness } from '../../host/reflection/witness.ts';
+
+const MOST_TRIALS = 500;
+const USUAL_NUMBERS = [1, 0, -1, 0.5, -0.5, 2, 1e-300, -1e-300, 1e300, -1e300, Infinity, -Infinity, NaN];
+
+/** What remains to be proved of the globals that the guards read, all of them from the nest's own `functions`. */
+export function openClaims(guards: readonly Guard[], functions: readonly object[]): Claim[] {
+  const claims: Claim[] = [];
+  for (const { via, from, name, depth } of guards) {
+    if (via !== 'variable' || !REPLACEABLE_GLOBALS.includes(name)) continue;
+    const fn = functions[guards[from].from];
+    if (!globalOf(fn, name)) claims.push({ fn, name, depth });
+  }
+  return claims;
+}
+
+export function rehearse(nest: Nest, functions: readonly object[], claims: readonly Claim[]): void {
+  const witness = new Witness(claims);
+  let numbers: readonly number[] | undefined;
+  const calls = (): void => {
+    for (let trial = 0; trial < MOST_TRIALS && !witness.isDone; trial++) {
+      // Most functions have no branch to steer, so the first trial needs no look at their sources.
+      const pool = trial === 0 ? [1] : (numbers ??= numbersFor(functions));
+      callAll(nest, functions[0], witness, drawing(pool, trial));
+    }
+  };
+  timed(() => witness.watch(calls));
+}
+
+/** A test is most likely to turn at a number that the source names, or on either side of it. */
+function numbersFor(functions: readonly object[]): number[] {
+  const literals = functions.flatMap(
+    (fn) => sourceOf(fn).match(/\b0x[\da-f]+|(\b\d+\.?|\.\d)\d*(e[+-]?\d+)?/gi) ?? [],
+  );
+  const near = literals.map(Number).flatMap((n) => [n, -n, n + 1, n - 1, n * 1.001, n * 0.999, -n * 1.001]);
+  return [...new Set([...USUAL_NUMBERS, ...near])];
+}
+
+function drawing(pool: readonly number[], seed: number): () => number {
+  // Lehmer's generator. It runs inside watched calls, and so does without `Math`.
+  let state = 1 + seed * 2_000_003;
+  return () => pool[(state = (state * 48_271) % (2 ** 31 - 1)) % pool.length];
+}
+
+function callAll(nest: Nest, callback: object, witness: Witness, draw: () => number): void {
+  const values = Object.fromEntries([
+    ...nest.inputs.map((input) => [input.name, madeUp(rowShape(input), draw)]),
+    ...nest.scalars.map(({ name }) => [name, draw()]),
+    ...nest.helpers.map(({ name, fn }) => [name, witness.watched(fn)]),
+  ]);
+  // A position may be past its loop's bound: a made-up row has every element.
+  const at = Object.fromEntries(nest.loops.map(({ name }) => [name, draw() >>> 0]));
+  const call = (fn: object, ...args: unknown[]): void => {
+    try {
+      witness.watched(fn)(...args);
+    } catch {
+      // Only a shadow can throw.
+    }
+  };
+  call(callback, values, at);
+  for (const { finish, reduction } of nest.outputs) {
+    if (finish) call(finish, draw(), values);
+    if (reduction.kind === 'custom') call(reduction.combine, draw(), draw());
+  }
+}
+
+/** A row may be long, so it repeats a few elements, each made when it is first read. */
+function madeUp([length, ...rest]: readonly number[], draw: () => number): number | Row {
+  if (length === undefined) return draw();
+  const elements: (number | Row)[] = [];
+  return new Proxy([], {
+    has: () => true,
+    get(methods, key) {
+      if (key === 'length') return length;
+      const isIndex = typeof key === 'string' && !(key in methods);
+      return isIndex ? (elements[+key % 3] ??= madeUp(rest, draw)) : Reflect.get(methods, key);
+    },
+  });
+}

@@ -1,0 +1,65 @@
+/** What TypeScript can tell of a nest's results. It follows `completeOutput` and `naturalPrecision`. */
+import type { NdArray } from 'ndarray';
+import type { ArrayOf, Demand, DemandOf, RealArray } from './array-types.ts';
+import type { Data, Precision } from './dtype.ts';
+import type { AnyHelper, InputSpecs, Ranking } from './spec.ts';
+
+/** The outputs by name. `Forced` is the type of the `precision` option. */
+export type NestResults<
+  Outputs,
+  Inputs extends InputSpecs = InputSpecs,
+  Forced extends Precision | undefined = Precision | undefined,
+> = {
+  -readonly [Name in keyof Outputs]: ResultOf<
+    Outputs[Name],
+    RealArray<InputDemands<Inputs> | OutputDemands<Outputs>, Forced>
+  >;
+};
+
+type ResultOf<Output, Real> = Output extends { readonly into: infer Into extends object }
+  ? Into
+  : Output extends { readonly reduce: { readonly smallest: number } | { readonly largest: number } }
+    ? Ranking<NewArray<Output, Real>>
+    : NewArray<Output, Real>;
+
+type NewArray<Output, Real> = Output extends { readonly dtype: infer Type extends keyof ArrayOf }
+  ? NdArray<ArrayOf[Type]>
+  : Output extends { readonly reduce: Positional }
+    ? [FieldOf<Output, 'dtype' | 'into'>] extends [undefined]
+      ? NdArray<Int32Array>
+      : NdArray<Data>
+    : [FieldOf<Output, 'dtype' | 'into'> | Extract<Positional, FieldOf<Output, 'reduce'>>] extends [undefined]
+      ? Real
+      : NdArray<Data>;
+
+type Positional = 'argmin' | 'argmax';
+type FieldOf<Output, Field> = Field extends keyof Output ? Output[Field] : undefined;
+
+type InputDemands<Inputs> = { [Name in keyof Inputs]-?: [InputDemand<Inputs[Name]>] }[keyof Inputs];
+
+type InputDemand<Input> = Input extends number | AnyHelper
+  ? 'either'
+  : Input extends readonly [infer Array, ...unknown[]]
+    ? DemandOf<Array>
+    : Input extends readonly (infer Part)[]
+      ? DemandOf<Exclude<Part, string | { readonly pad: number }>>
+      : Demand;
+
+type OutputDemands<Outputs> = { [Name in keyof Outputs]-?: [OutputDemand<Outputs[Name]>] }[keyof Outputs];
+
+/** Positions have no say in the precision. */
+type OutputDemand<Output> = Output extends { readonly reduce: Positional }
+  ? 'either'
+  : | TargetDemand<FieldOf<Output, 'into'>, FieldOf<Output, 'dtype'>>
+    | ([Extract<Positional, FieldOf<Output, 'reduce'>>] extends [never] ? never : 'either');
+
+type TargetDemand<Into, Type> =
+  Into extends Ranking<infer Values, object>
+    ? DemandOf<Values>
+    : Into extends object
+      ? DemandOf<Into>
+      : Type extends keyof ArrayOf
+        ? DemandOf<ArrayOf[Type]>
+        : Type extends undefined
+          ? 'either'
+          : Demand;
