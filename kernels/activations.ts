@@ -1,11 +1,21 @@
 /** A layer's bias and activation, as the `finish` of its nest. */
+import type { Operand } from './arrays.ts';
 import { choose } from './options.ts';
 
-type Finish = (sum: number, inputs: { readonly bias: number }) => number;
+type Custom = (value: number) => number;
+
+export type Finish = (sum: number, inputs: { readonly bias: number; readonly activation: Custom }) => number;
+
+/** A `finish`, and the user's function if it calls one. That is an input, so that it compiles with no inspector. */
+export interface Finishing {
+  readonly finish: Finish;
+  readonly activation?: Custom;
+}
 
 const addBias: Finish = (sum, { bias }) => sum + bias;
+const activate: Finish = (sum, { bias, activation }) => activation(sum + bias);
 
-// Each is spelt out in full: a function that captures nothing needs no look at its closure on each run.
+// Each is spelt out in full: a function that captures nothing compiles anywhere.
 const ACTIVATIONS = {
   relu: (sum, { bias }) => Math.max(sum + bias, 0),
   relu6: (sum, { bias }) => Math.min(Math.max(sum + bias, 0), 6),
@@ -29,10 +39,17 @@ const ACTIVATIONS = {
 } satisfies Record<string, Finish>;
 
 export type ActivationName = keyof typeof ACTIVATIONS;
-export type Activation = ActivationName | ((value: number) => number);
+export type Activation = ActivationName | Custom;
 
-export function finishFor(activation: Activation | undefined): Finish {
-  if (activation === undefined) return addBias;
-  if (typeof activation === 'function') return (sum, { bias }) => activation(sum + bias);
-  return choose<Finish>(ACTIVATIONS, activation, 'activation', ', or a function');
+export type FinishInputs = { readonly bias: Operand; readonly activation: Custom };
+
+/** Without a function of the user's, the `finish` does not look for one. */
+export function finishInputs(bias: Operand, { activation }: Partial<Finishing>): FinishInputs {
+  return activation ? { bias, activation } : ({ bias } as FinishInputs);
+}
+
+export function finishingFor(activation: Activation | undefined): Finishing {
+  if (activation === undefined) return { finish: addBias };
+  if (typeof activation === 'function') return { finish: activate, activation };
+  return { finish: choose<Finish>(ACTIVATIONS, activation, 'activation', ', or a function') };
 }

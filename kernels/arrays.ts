@@ -3,7 +3,7 @@ import type { NdArray } from 'ndarray';
 import {
   asNdarray,
   type Data,
-  type NestArray,
+  type InputArray,
   NestError,
   type Precision,
   type TypedArray,
@@ -27,24 +27,38 @@ export function valuesOf(operand: Operand): View | number {
 }
 
 /** An argument with one axis for each of `axes`, which name them in the message. */
-export function withAxes(array: NestArray, name: string, axes: readonly string[]): Result {
+export function withAxes(array: InputArray, name: string, axes: readonly string[]): Result {
   const view = asNdarray(array, name);
   if (view.shape.length === axes.length) return view;
   return refuseShape(name, view, `Give it the shape [${axes.join(', ')}].`);
 }
 
 /** An argument that may have any number of axes but none. */
-export function withSomeAxis(array: NestArray, name: string): Result {
+export function withSomeAxis(array: InputArray, name: string): Result {
   const view = asNdarray(array, name);
   return view.shape.length > 0 ? view : refuseShape(name, view, 'Give it at least one axis.');
 }
 
-export function withShape(array: NestArray, name: string, shape: readonly number[]): Result {
+export function withShape(array: InputArray, name: string, shape: readonly number[]): Result {
   const view = asNdarray(array, name);
   if (view.shape.length === shape.length && shape.every((length, axis) => length === view.shape[axis])) {
     return view;
   }
   return refuseShape(name, view, `Give it the shape ${show(shape)}.`);
+}
+
+/** An array that the user gave to be filled, if there is one. It must not be one that `asNdarray` copies. */
+export function targetOf(into: unknown, shape: readonly number[], name = 'into'): Result | undefined {
+  return into === undefined
+    ? undefined
+    : checkInPlace(withShape(into as InputArray, name, shape), into, name);
+}
+
+export function checkInPlace(view: Result, given: unknown, name: string): Result {
+  const { data = given } = given as { data?: unknown };
+  if (view.data === data || halfStorageOf(view)) return view;
+  const message = `Array '${name}' cannot be written into separate rows. Leave out into, and call toArray on the result.`;
+  throw new NestError('BAD_ARRAY', message);
 }
 
 export function refuseShape(name: string, { shape }: Pick<View, 'shape'>, advice: string): never {

@@ -1,9 +1,19 @@
 /** The layers that mix channels at each position alone. */
-import type { NestArray } from '../runtime/index.ts';
+import type { InputArray } from '../runtime/index.ts';
 import { type Result, withAxes, withSomeAxis } from './arrays.ts';
-import { checkChannels, LAYER_OPTIONS, type LayerOptions, type Layout, layoutOf, runLayer } from './layer.ts';
+import {
+  checkChannels,
+  LAYER_OPTIONS,
+  type LayerOptions,
+  type Layout,
+  layoutOf,
+  runLayer,
+  type Weights,
+} from './layer.ts';
 import { runOptionsOf } from './options.ts';
-import { filterOf, type PreparedWeights } from './weights.ts';
+import type { AsyncKernel, Kernel } from './signatures.ts';
+import { awaiting, blocking, type Task } from './task.ts';
+import { filterOf } from './weights.ts';
 
 export interface PointwiseConvOptions<Into = Result> extends LayerOptions<Into> {
   /** The order of the axes of `x` and of the result. The default is `'nhwc'`. */
@@ -13,11 +23,10 @@ export interface PointwiseConvOptions<Into = Result> extends LayerOptions<Into> 
 const POINTWISE_OPTIONS = ['layout', ...LAYER_OPTIONS];
 
 /** `activation(x · weightsᵀ + bias)`, from `x` of shape `[..., C]` and weights `[K, C]` to `[..., K]`. */
-export function dense<Into = Result>(
-  x: NestArray,
-  weights: NestArray | PreparedWeights,
-  options: LayerOptions<Into> = {},
-): Into {
+export const dense = blocking<Kernel<LayerOptions, Weights>>(mixRows);
+export const denseAsync = awaiting<AsyncKernel<LayerOptions, Weights>>(mixRows);
+
+function* mixRows(x: InputArray, weights: Weights, options: LayerOptions = {}): Task<Result> {
   const run = runOptionsOf(options, 'dense', LAYER_OPTIONS);
   const rows = withSomeAxis(x, 'x');
   const filter = filterOf(weights, ['K', 'C'], 1);
@@ -26,7 +35,7 @@ export function dense<Into = Result>(
   let batch = '';
   for (let axis = 0; axis < channelAxis; axis++) batch += `b${axis},`;
 
-  return runLayer(
+  return yield* runLayer(
     {
       x: [rows, `${batch}c`],
       weights: [filter, `${filter.loops},c`],
@@ -38,11 +47,10 @@ export function dense<Into = Result>(
 }
 
 /** A 1 × 1 convolution of a batch of images, with weights of shape `[K, C]`. */
-export function pointwiseConv<Into = Result>(
-  x: NestArray,
-  weights: NestArray | PreparedWeights,
-  options: PointwiseConvOptions<Into> = {},
-): Into {
+export const pointwiseConv = blocking<Kernel<PointwiseConvOptions, Weights>>(mixPixels);
+export const pointwiseConvAsync = awaiting<AsyncKernel<PointwiseConvOptions, Weights>>(mixPixels);
+
+function* mixPixels(x: InputArray, weights: Weights, options: PointwiseConvOptions = {}): Task<Result> {
   const run = runOptionsOf(options, 'pointwiseConv', POINTWISE_OPTIONS);
   const { axes, channelAxis, index } = layoutOf(options.layout);
   const image = withAxes(x, 'x', axes);
@@ -50,7 +58,7 @@ export function pointwiseConv<Into = Result>(
   checkChannels(image, channelAxis, filter);
   const shape = image.shape.with(channelAxis, filter.shape[0]);
 
-  return runLayer(
+  return yield* runLayer(
     {
       x: [image, index('h', 'w', 'c')],
       weights: [filter, `${filter.loops},c`],

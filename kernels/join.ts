@@ -3,14 +3,25 @@ import type { NdArray } from 'ndarray';
 import {
   asNdarray,
   type Data,
-  type NestArray,
+  type InputArray,
   NestError,
+  type OutputArray,
   type Precision,
-  runNest,
+  type Supervision,
   zeros,
 } from '../runtime/index.ts';
-import { precisionOf, refuseShape, slice, splitAxis, type View, withAxes, withSomeAxis } from './arrays.ts';
+import {
+  checkInPlace,
+  precisionOf,
+  refuseShape,
+  slice,
+  splitAxis,
+  type View,
+  withAxes,
+  withSomeAxis,
+} from './arrays.ts';
 import { type KernelOptions, runOptionsOf, show } from './options.ts';
+import { awaiting, blocking, nest, type Task } from './task.ts';
 
 /** A word of the mask is a sum with a power of two for each match, which is exact even in f32. */
 const BITS = 16;
@@ -25,33 +36,50 @@ interface Candidate {
   readonly a: unknown;
   readonly b: unknown;
   readonly power: number;
+  readonly predicate: Predicate<unknown, unknown>;
 }
+
+type Predicate<Left, Right> = (a: Left, b: Right) => unknown;
+
+type Join<Options, Pairs> = <Left = readonly number[], Right = Left>(
+  left: InputArray,
+  right: InputArray,
+  predicate: Predicate<Left, Right>,
+  options?: KernelOptions<OutputArray> & Options,
+) => Pairs;
+
+const mark = ({ a, b, power, predicate }: Candidate): number => (predicate(a, b) ? power : 0);
 
 /**
  * The pairs `[i, j]` for which `predicate(left[i], right[j])` is truthy, in ascending order, as `[pairs, 2]`.
  * The predicate gets a number from an array of one axis, and a read-only row from any other.
  * With `into`, which needs at least as many rows, the result is a view of those that were filled.
  */
-export function join<Left = readonly number[], Right = Left>(
-  left: NestArray,
-  right: NestArray,
-  predicate: (a: Left, b: Right) => unknown,
-  options: KernelOptions<NestArray> = {},
-): NdArray<Int32Array> {
+export const join = blocking<Join<unknown, NdArray<Int32Array>>>(findPairs);
+export const joinAsync = awaiting<Join<Supervision, Promise<NdArray<Int32Array>>>>(findPairs);
+
+function* findPairs(
+  left: InputArray,
+  right: InputArray,
+  predicate: Predicate<unknown, unknown>,
+  options: KernelOptions<OutputArray> = {},
+): Task<NdArray<Int32Array>> {
   const run = runOptionsOf(options, 'join', ['into']);
   const as = withSomeAxis(left, 'left');
   const bs = withSomeAxis(right, 'right');
   if (typeof predicate !== 'function') {
     throw new NestError('BAD_SPEC', `The predicate is ${show(predicate)}. Give a function of two rows.`);
   }
-  const into = options.into === undefined ? undefined : withAxes(options.into, 'into', ['pairs', '2']);
-  const mark = ({ a, b, power }: Candidate): number => (predicate(a as Left, b as Right) ? power : 0);
+  const into =
+    options.into === undefined
+      ? undefined
+      : checkInPlace(withAxes(options.into, 'into', ['pairs', '2']), options.into, 'into');
   const aIndex = `i${',:'.repeat(as.shape.length - 1)}`;
   const bIndex = `j,bit${',:'.repeat(bs.shape.length - 1)}`;
   // Words in the nest's own precision are stored as whole vectors.
   const precision = run.precision ?? precisionOf([as, bs]);
   const mask = spareMasks.get(precision) ?? newMask(precision);
-  // A predicate may itself call `join`.
+  // A predicate may itself call `join`, and asynchronous calls may overlap.
   spareMasks.delete(precision);
   const pairs = new PairList();
 
@@ -60,9 +88,11 @@ export function join<Left = readonly number[], Right = Left>(
     const partners = Array.from({ length: a.shape[0] }, (): number[] => []);
     for (const { first, words, bits } of blocksOf(bs.shape[0])) {
       const b = splitAxis(slice(bs, first, words * bits), 0, [words, bits]);
-      const { marks } = runNest(
+      const doneAfter = (columns: number): number =>
+        (top + (a.shape[0] * columns) / bs.shape[0]) / as.shape[0];
+      const { marks } = yield* nest(
         {
-          inputs: { a: [a, aIndex], b: [b, bIndex], power: [POWERS.subarray(0, bits), 'bit'] },
+          inputs: { a: [a, aIndex], b: [b, bIndex], power: [POWERS.subarray(0, bits), 'bit'], predicate },
           outputs: {
             marks: {
               index: 'i,j',
@@ -72,13 +102,14 @@ export function join<Left = readonly number[], Right = Left>(
         },
         mark,
         run,
+        [doneAfter(first), doneAfter(first + words * bits)],
       );
       partners.forEach((found, row) => collect(marks, row, first, found));
     }
     partners.forEach((found, row) => pairs.append(top + row, found));
   }
   spareMasks.set(precision, mask);
-  return pairs.result(into);
+  return yield* pairs.result(into);
 }
 
 function newMask(precision: Precision): Data {
@@ -123,14 +154,18 @@ class PairList {
     }
   }
 
-  result(into: View | undefined): NdArray<Int32Array> {
+  *result(into: View | undefined): Task<NdArray<Int32Array>> {
     const count = this.#length / 2;
     const pairs = asNdarray({ data: this.#data.slice(0, this.#length), shape: [count, 2] });
     if (!into) return pairs as NdArray<Int32Array>;
     if (into.shape[0] < count || into.shape[1] !== 2)
       refuseShape('into', into, `Give it room for [${count}, 2].`);
     const filled = asNdarray(slice(into, 0, count));
-    runNest({ inputs: { x: [pairs, 'p,s'] }, outputs: { y: { index: 'p,s', into: filled } } }, ({ x }) => x);
+    yield* nest(
+      { inputs: { x: [pairs, 'p,s'] }, outputs: { y: { index: 'p,s', into: filled } } },
+      ({ x }) => x,
+      {},
+    );
     return filled as NdArray<Int32Array>;
   }
 }

@@ -1,17 +1,28 @@
 /** What `dense`, `pointwiseConv` and `conv2d` share: the nest that multiplies, adds the bias and activates. */
-import { asNdarray, type NestArray, type RunOptions } from '../runtime/index.ts';
-import { type Activation, finishFor } from './activations.ts';
-import { type Operand, refuseShape, type Result, splitAxis, type View, withShape } from './arrays.ts';
+import { asNdarray, type InputArray, type RunOptions } from '../runtime/index.ts';
+import { type Activation, finishingFor } from './activations.ts';
+import {
+  type Operand,
+  refuseShape,
+  type Result,
+  splitAxis,
+  targetOf,
+  type View,
+  withShape,
+} from './arrays.ts';
 import { choose, type KernelOptions, show } from './options.ts';
 import { sumProducts } from './products.ts';
-import type { Filter } from './weights.ts';
+import type { Task } from './task.ts';
+import type { Filter, PreparedWeights } from './weights.ts';
 
 export interface LayerOptions<Into = Result> extends KernelOptions<Into> {
   /** One number for each output channel. */
-  readonly bias?: NestArray;
+  readonly bias?: InputArray;
   /** Applied to each result after the bias. */
   readonly activation?: Activation;
 }
+
+export type Weights = InputArray | PreparedWeights;
 
 export const LAYER_OPTIONS = ['bias', 'activation', 'into'];
 
@@ -43,13 +54,14 @@ export interface Layer {
   readonly loops?: Readonly<Record<string, number>>;
 }
 
-export function runLayer<Into>(
+export function* runLayer(
   { x, weights: [filter, filterIndex], y: { index, shape, channelAxis }, loops }: Layer,
-  { bias, activation, into }: LayerOptions<Into>,
+  { bias, activation, into }: LayerOptions,
   run: RunOptions,
-): Into {
+): Task<Result> {
   const { lengths } = filter;
-  const y = sumProducts(
+  const target = targetOf(into, shape);
+  const y = yield* sumProducts(
     {
       a: x,
       b: [filter.view, filterIndex],
@@ -58,15 +70,15 @@ export function runLayer<Into>(
           ? 0
           : [splitAxis(withShape(bias, 'bias', [filter.shape[0]]), 0, lengths), filter.loops],
       index,
-      finish: finishFor(activation),
-      into: into === undefined ? undefined : splitAxis(withShape(into, 'into', shape), channelAxis, lengths),
+      finishing: finishingFor(activation),
+      into: target && splitAxis(target, channelAxis, lengths),
       loops,
     },
     run,
   );
   if (into !== undefined) return into;
   // A new result is row-major, so its channel axes merge in place.
-  return (lengths.length === 1 ? y : asNdarray({ data: y.data, shape, offset: y.offset })) as Into;
+  return lengths.length === 1 ? y : asNdarray({ data: y.data, shape, offset: y.offset });
 }
 
 export function checkChannels(x: View, channelAxis: number, { shape, groups }: Filter): void {

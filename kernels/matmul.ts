@@ -1,8 +1,10 @@
 /** Matrix products, over the usual arithmetic and over (min, +). */
-import { type NestArray, NestError, runNest } from '../runtime/index.ts';
-import { type Result, type View, withAxes, withShape, withSomeAxis } from './arrays.ts';
+import { type InputArray, NestError } from '../runtime/index.ts';
+import { type Result, targetOf, type View, withAxes, withSomeAxis } from './arrays.ts';
 import { type KernelOptions, runOptionsOf, show } from './options.ts';
 import { sumProducts } from './products.ts';
+import type { AsyncKernel, Kernel } from './signatures.ts';
+import { awaiting, blocking, nest, type Task, WHOLE } from './task.ts';
 
 const add = ({ a, b }: { a: number; b: number }): number => a + b;
 
@@ -10,7 +12,10 @@ const add = ({ a, b }: { a: number; b: number }): number => a + b;
  * As `numpy.matmul`: the last two axes are matrices, and those before them broadcast. A vector is a row on
  * the left and a column on the right, and leaves no axis in the result.
  */
-export function matmul<Into = Result>(a: NestArray, b: NestArray, options: KernelOptions<Into> = {}): Into {
+export const matmul = blocking<Kernel>(multiplyMatrices);
+export const matmulAsync = awaiting<AsyncKernel>(multiplyMatrices);
+
+function* multiplyMatrices(a: InputArray, b: InputArray, options: KernelOptions = {}): Task<Result> {
   const run = runOptionsOf(options, 'matmul', ['into']);
   const { into } = options;
   const left = withSomeAxis(a, 'a');
@@ -29,29 +34,37 @@ export function matmul<Into = Result>(a: NestArray, b: NestArray, options: Kerne
     loops.push('j');
     shape.push(right.shape[right.shape.length - 1]);
   }
-  const target = into === undefined ? undefined : withShape(into, 'into', shape);
+  const target = targetOf(into, shape);
 
-  const c = sumProducts({ a: [left, aIndex], b: [right, bIndex], index: loops.join(), into: target }, run);
-  return into ?? (c as Into);
+  const c = yield* sumProducts(
+    { a: [left, aIndex], b: [right, bIndex], index: loops.join(), into: target },
+    run,
+  );
+  return into ?? c;
 }
 
 /** `c[i, j]` is the least of `a[i, k] + b[k, j]`: for matrices of distances, the shortest way through some `k`. */
-export function minPlus<Into = Result>(a: NestArray, b: NestArray, options: KernelOptions<Into> = {}): Into {
+export const minPlus = blocking<Kernel>(shortestSums);
+export const minPlusAsync = awaiting<AsyncKernel>(shortestSums);
+
+function* shortestSums(a: InputArray, b: InputArray, options: KernelOptions = {}): Task<Result> {
   const run = runOptionsOf(options, 'minPlus', ['into']);
   const { into } = options;
   const left = withAxes(a, 'a', ['rows', 'columns']);
   const right = withAxes(b, 'b', ['rows', 'columns']);
   checkInnerLengths(left, right);
-  if (into !== undefined) withShape(into, 'into', [left.shape[0], right.shape[1]]);
+  targetOf(into, [left.shape[0], right.shape[1]]);
 
-  return runNest(
+  const { c } = yield* nest(
     {
       inputs: { a: [left, 'i,k'], b: [right, 'k,j'] },
       outputs: { c: { index: 'i,j', reduce: 'min', into } },
     },
     add,
     run,
-  ).c as Into;
+    WHOLE,
+  );
+  return c;
 }
 
 function checkInnerLengths(a: View, b: View): void {

@@ -1,10 +1,12 @@
 /** Gravity between all pairs of bodies. */
-import { type NestArray, type Precision, type RunOptions, runNest } from '../runtime/index.ts';
-import { newResult, precisionOf, type Result, withAxes, withShape } from './arrays.ts';
-import { type KernelOptions, refuseOption, runOptionsOf } from './options.ts';
+import type { InputArray, Precision, RunOptions } from '../runtime/index.ts';
+import { newResult, precisionOf, type Result, targetOf, withAxes, withShape } from './arrays.ts';
+import { inF64, type KernelOptions, refuseOption, runOptionsOf } from './options.ts';
 import { isNormalIn, magnitudesOf, RANGES } from './range/magnitudes.ts';
 import { apartFrom } from './range/overlap.ts';
-import { narrow, sumWide, WIDE_ZERO, widen, type WideNumber } from './range/wide.ts';
+import { narrow, sumWide, type WideHelpers, type WideNumber } from './range/wide.ts';
+import type { AsyncKernel, Kernel } from './signatures.ts';
+import { awaiting, blocking, nest, type Task, WHOLE } from './task.ts';
 
 export interface NbodyOptions<Into = Result> extends KernelOptions<Into> {
   /** The gravitational constant. The default is 1. */
@@ -29,29 +31,30 @@ interface Pair {
 type Positions = Readonly<Record<string, number>>;
 
 /** Each body's acceleration towards all the others, from positions `[n, 3]` and masses `[n]`, as `[n, 3]`. */
-export function nbody<Into = Result>(
-  positions: NestArray,
-  masses: NestArray,
-  options: NbodyOptions<Into> = {},
-): Into {
+export const nbody = blocking<Kernel<NbodyOptions>>(attract);
+export const nbodyAsync = awaiting<AsyncKernel<NbodyOptions>>(attract);
+
+function* attract(positions: InputArray, masses: InputArray, options: NbodyOptions = {}): Task<Result> {
   const run = runOptionsOf(options, 'nbody', ['G', 'softening', 'into']);
   const { G = 1, softening = 0 } = options;
   if (!Number.isFinite(G)) refuseOption('G', G, 'a finite number');
   if (!Number.isFinite(softening) || softening < 0)
     refuseOption('softening', softening, 'a length, 0 or more');
-  const [count] = withAxes(positions, 'positions', ['bodies', '3']).shape;
+  const rows = withAxes(positions, 'positions', ['bodies', '3']);
+  const [count] = rows.shape;
   const shape = [count, 3];
-  const points = withShape(positions, 'positions', shape);
+  const points = withShape(rows, 'positions', shape);
   const mass = withShape(masses, 'masses', [count]);
-  const given = options.into === undefined ? undefined : withShape(options.into, 'into', shape);
+  const given = targetOf(options.into, shape);
   const precision = run.precision ?? precisionOf([points, mass, given]);
   const into = given ?? newResult(shape, precision);
   const system = { points: apartFrom(given, points), mass: apartFrom(given, mass), G, softening };
 
   const isDone =
-    (precision === 'f32' && accelerate(system, into, 'f32', run)) || accelerate(system, into, 'f64', run);
-  if (!isDone) accelerateWide(system, into, run);
-  return options.into ?? (into as Into);
+    (yield* accelerate(system, into, { ...run, precision })) ||
+    (precision === 'f32' && (yield* accelerate(system, into, inF64(run))));
+  if (!isDone) yield* accelerateWide(system, into, run);
+  return options.into ?? into;
 }
 
 function pull(
@@ -73,17 +76,17 @@ const finish = (sum: number, { scale }: { scale: number }): number => scale * su
  * of two that brings the least above 8. Then no strength underflows, and a cube that does makes its strength
  * overflow, which is counted.
  */
-function accelerate(
+function* accelerate(
   { points, mass, G, softening }: System,
   into: Result,
-  precision: Precision,
-  run: RunOptions,
-): boolean {
+  run: RunOptions & { readonly precision: Precision },
+): Task<boolean> {
+  const { precision } = run;
   const { safe, digits } = RANGES[precision];
   const [count] = mass.shape;
-  const [coordinates, masses] = [points, mass].map((array) =>
-    magnitudesOf(array, { leastNonzero: true, most: true }, run),
-  );
+  const wanted = { leastNonzero: true, most: true };
+  const coordinates = yield* magnitudesOf(points, wanted, run);
+  const masses = yield* magnitudesOf(mass, wanted, run);
   const factor = masses.most === 0 ? 1 : 2 ** (4 - Math.floor(Math.log2(masses.leastNonzero)));
   const scale = G / factor;
   const farthest = 4 * coordinates.most + softening;
@@ -92,7 +95,7 @@ function accelerate(
   const scaled = newResult([count], precision);
   for (let body = 0; body < count; body++) scaled.data[body] = mass.get(body) * factor;
   const counts = { nonFinite: 0 };
-  runNest(
+  yield* nest(
     {
       inputs: {
         here: [points, 'i,:'],
@@ -108,33 +111,43 @@ function accelerate(
       },
     },
     pull,
-    Object.assign({}, run, { precision }),
+    run,
+    WHOLE,
   );
+  if (counts.nonFinite === 0) return true;
   // If even the nearest that two bodies can be is safe, a NaN is the true result: they are at one place.
   const nearest = Math.min(coordinates.leastNonzero * 2 ** -digits, softening || 1, 1);
-  return counts.nonFinite === 0 || (count * masses.most * factor) / nearest ** 3 < safe;
+  return (count * masses.most * factor) / nearest ** 3 < safe || areAllFinite(into);
+}
+
+/** For a GPU, which does not count. */
+function areAllFinite(accelerations: Result): boolean {
+  for (let body = 0; body < accelerations.shape[0]; body++)
+    for (let axis = 0; axis < 3; axis++) if (!Number.isFinite(accelerations.get(body, axis))) return false;
+  return true;
 }
 
 function pullWide(
-  { here, there, mass, G, softening }: Pair & Record<'G' | 'softening', number>,
+  { here, there, mass, G, softening, widen }: Pair & Record<'G' | 'softening', number> & WideHelpers,
   { i, j, axis }: Positions,
 ): WideNumber {
   // Short lengths are magnified, clear of the subnormal numbers. Long ones are shrunk before they can overflow.
   const isShort = Math.hypot(there[0] - here[0], there[1] - here[1], there[2] - here[2], softening) < 1;
-  const length = (to: number, from: number): number => (isShort ? (to - from) * 2 ** 64 : to / 4 - from / 4);
-  const along = (d: number): number => length(there[d], here[d]);
+  const [along, ...sides] = [...[axis, 0, 1, 2].map((d) => [there[d], here[d]]), [softening, 0]].map(
+    ([to, from]) => (isShort ? (to - from) * 2 ** 64 : to / 4 - from / 4),
+  );
   const shift = isShort ? -64 : 2;
 
-  const [r, rExponent] = widen(Math.hypot(along(0), along(1), along(2), length(softening, 0)), shift);
-  const [delta, deltaExponent] = widen(along(axis), shift);
+  const [r, rExponent] = widen(Math.hypot(...sides), shift);
+  const [delta, deltaExponent] = widen(along, shift);
   const [m, mExponent] = widen(mass);
   const [g, gExponent] = widen(G);
   const exponent = gExponent + mExponent + deltaExponent - 3 * rExponent;
-  return i === j ? WIDE_ZERO : [(g * m * delta) / (r * r * r), exponent];
+  return i === j ? widen(0) : [(g * m * delta) / (r * r * r), exponent];
 }
 
-function accelerateWide({ points, mass, G, softening }: System, into: Result, run: RunOptions): void {
+function* accelerateWide({ points, mass, G, softening }: System, into: Result, run: RunOptions): Task<void> {
   const inputs = { here: [points, 'i,:'], there: [points, 'j,:'], mass: [mass, 'j'], G, softening } as const;
   const index = 'i,axis';
-  narrow(sumWide({ inputs, index, loops: { axis: 3 } }, pullWide, run), { index, into }, run);
+  yield* narrow(yield* sumWide({ inputs, index, loops: { axis: 3 } }, pullWide, run), { index, into }, run);
 }

@@ -1,10 +1,10 @@
 /** The options that every kernel takes, and the checks of those that only some do. */
-import { type NestArray, NestError, type RunOptions } from '../runtime/index.ts';
+import { NestError, type OutputArray, type RunOptions } from '../runtime/index.ts';
 import type { Result } from './arrays.ts';
 
 export interface KernelOptions<Into = Result> extends RunOptions {
   /** The array to fill and return, in place of a new one. */
-  readonly into?: Into & NestArray;
+  readonly into?: Into & OutputArray;
 }
 
 const RUN_OPTIONS = Object.keys({
@@ -17,12 +17,14 @@ const RUN_OPTIONS = Object.keys({
   resident: true,
 } satisfies Record<keyof RunOptions, true>);
 
-/** The options to hand on to `runNest`. It refuses any that is neither one of those nor the kernel's `own`. */
+/** The options to hand on to its nests. It refuses any that is neither one of those nor the kernel's `own`. */
 export function runOptionsOf(options: object, kernel: string, own: readonly string[]): RunOptions {
   checkIsOptions(options, kernel);
   const run: Record<string, unknown> = {};
   for (const name in options) {
     if (own.includes(name)) continue;
+    if (name === 'signal' || name === 'onProgress')
+      throw new NestError('BAD_OPTION', `Only an asynchronous run takes ${name}. Use ${kernel}Async.`);
     if (!RUN_OPTIONS.includes(name)) {
       const known = [...own, ...RUN_OPTIONS].join(', ');
       throw new NestError('BAD_OPTION', `${kernel} has no option ${show(name)}. Use ${known}.`);
@@ -32,9 +34,29 @@ export function runOptionsOf(options: object, kernel: string, own: readonly stri
   return run;
 }
 
-/** Arrays are objects too, but they are lists or have `data`. */
+export function isGpu({ backend }: RunOptions): boolean {
+  return backend === 'webgpu' || backend === 'gpu.js';
+}
+
+/** The options for a nest that checks or repairs a result, which a GPU may be unable to do. */
+export function onCpu(run: RunOptions): RunOptions {
+  return isGpu(run) ? { ...run, backend: undefined } : run;
+}
+
+/** The options for a second pass, after f32 ran out of range. */
+export function inF64(run: RunOptions): RunOptions & { readonly precision: 'f64' } {
+  return { ...onCpu(run), precision: 'f64' };
+}
+
+/** Arrays are objects too, but they are lists or matrices, or have `data`. */
 export function isOptions(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !('length' in value) && !('data' in value);
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    !('length' in value) &&
+    !('data' in value) &&
+    !('to2DArray' in value)
+  );
 }
 
 function checkIsOptions(options: unknown, kernel: string): asserts options is Record<string, unknown> {

@@ -1,7 +1,15 @@
 /** A layer's weights as its nest reads them: as they were given, or laid out once for speed. */
-import { asNdarray, type ElementType, type NestArray, NestError, runNest, zeros } from '../runtime/index.ts';
+import {
+  asNdarray,
+  type ElementType,
+  type InputArray,
+  NestError,
+  type Supervision,
+  zeros,
+} from '../runtime/index.ts';
 import { halfStorageOf, isNarrow, refuseShape, type Result, splitAxis, type View } from './arrays.ts';
-import { isCount, refuseOption, runOptionsOf, show } from './options.ts';
+import { isCount, onCpu, refuseOption, runOptionsOf, show } from './options.ts';
+import { awaiting, blocking, nest, type Task, WHOLE } from './task.ts';
 
 /** Weights whose first axis, the output channels, is cut into a loop for each of `lengths`. */
 export interface Filter {
@@ -21,7 +29,9 @@ export interface Filter {
 const CALLS_BEFORE_SETTLING = 8;
 
 /** A private copy of a layer's weights, made by `prepareWeights`. */
-export class PreparedWeights {
+export class PreparedWeights<Source extends InputArray = InputArray> {
+  /** Only for its type, by which a layer's result is inferred. */
+  declare protected readonly source?: Source;
   #filter: Filter;
   #calls = 0;
 
@@ -46,16 +56,29 @@ export class PreparedWeights {
 /** From four AVX-512 vectors of f32, the widest register tile, down to one. */
 const PANEL_WIDTHS = [64, 32, 16];
 
+interface PreparingOptions {
+  readonly groups?: number;
+}
+
 const copy = ({ weight }: { weight: number }): number => weight;
 
 /**
  * Copies weights of shape `[K, C]` or `[K, C / groups, R, S]` into the order in which `dense`, `pointwiseConv`
  * and `conv2d` read them, which spares those kernels doing so on each call.
  */
-export function prepareWeights(
-  weights: NestArray,
-  options: { readonly groups?: number } = {},
-): PreparedWeights {
+export const prepareWeights =
+  blocking<
+    <Source extends InputArray>(weights: Source, options?: PreparingOptions) => PreparedWeights<Source>
+  >(layOut);
+export const prepareWeightsAsync =
+  awaiting<
+    <Source extends InputArray>(
+      weights: Source,
+      options?: PreparingOptions & Supervision,
+    ) => Promise<PreparedWeights<Source>>
+  >(layOut);
+
+function* layOut(weights: InputArray, options: PreparingOptions = {}): Task<PreparedWeights> {
   const run = runOptionsOf(options, 'prepareWeights', ['groups']);
   const source = asNdarray(weights, 'weights');
   const rank = source.shape.length;
@@ -71,7 +94,7 @@ export function prepareWeights(
   const loops = index.split(',');
   const stored = [...(width === undefined ? 'rscgk' : 'gprsck')].filter((loop) => loops.includes(loop));
   const outputs = { laidOut: { index: stored.join(), dtype: storedType(source) } };
-  const { laidOut } = runNest({ inputs: { weight: [view, index] }, outputs }, copy, run);
+  const { laidOut } = yield* nest({ inputs: { weight: [view, index] }, outputs }, copy, onCpu(run), WHOLE);
   return new PreparedWeights({
     ...filter,
     view: laidOut.transpose(...loops.map((loop) => stored.indexOf(loop))),
@@ -80,12 +103,12 @@ export function prepareWeights(
 
 /** `axes` names the axes that the kernel wants. Without `groups`, prepared weights keep theirs. */
 export function filterOf(
-  weights: NestArray | PreparedWeights,
+  weights: InputArray | PreparedWeights,
   axes: readonly string[],
   groups: number | undefined,
 ): Filter {
   const prepared = PreparedWeights.filterOf(weights);
-  const source = prepared ?? asNdarray(weights as NestArray, 'weights');
+  const source = prepared ?? asNdarray(weights as InputArray, 'weights');
   if (source.shape.length !== axes.length) {
     refuseShape('weights', source, `Give it the shape [${axes.join(', ')}].`);
   }

@@ -2,20 +2,30 @@
 import type { NdArray } from 'ndarray';
 import {
   asNdarray,
-  type NestArray,
+  type InputArray,
   NestError,
+  type OutputArray,
   type RangeCounts,
   type Reduce,
-  runNest,
 } from '../../runtime/index.ts';
-import { newResult, type Result, slice, withShape } from '../arrays.ts';
-import { isCount, isOptions, refuseOption, runOptionsOf, show } from '../options.ts';
-import { carefully, ldexp, narrow, widen, type WideArray } from '../range/wide.ts';
+import { checkInPlace, newResult, type Result, slice, type View, withShape } from '../arrays.ts';
+import { isCount, isGpu, isOptions, refuseOption, runOptionsOf, show } from '../options.ts';
+import { carefully, narrow, WIDE_HELPERS, type WideArray } from '../range/wide.ts';
+import type { Forcing, Making, NewResult, Returning, Supervised } from '../signatures.ts';
+import { awaiting, blocking, nest, type Span, type Task, WHOLE } from '../task.ts';
 import { type Measure, measureOf } from './metrics.ts';
-import { inF64, inputsOf, type Pairs, pairsOf, pointSets, stayedInRange, wideDistances } from './pairs.ts';
+import {
+  inputsOf,
+  type Pairs,
+  pairsInF64,
+  pairsOf,
+  pointSets,
+  stayedInRange,
+  wideDistances,
+} from './pairs.ts';
 import type { DistanceOptions } from './pairwise.ts';
 
-/** Both have the shape `[queries, k]`, nearest first. */
+/** Both have the shape `[queries, k]`, or `[k]` for a query of one axis, nearest first. */
 export interface Neighbours<Distances = Result, Indices = NdArray<Int32Array>> {
   readonly distances: Distances;
   readonly indices: Indices;
@@ -23,7 +33,27 @@ export interface Neighbours<Distances = Result, Indices = NdArray<Int32Array>> {
 
 export interface KnnOptions<Into = Neighbours> extends Omit<DistanceOptions, 'into'> {
   /** The arrays to fill and return, in place of new ones. */
-  readonly into?: Into & Neighbours<NestArray, NestArray>;
+  readonly into?: Into & Neighbours<OutputArray, OutputArray>;
+}
+
+interface Knn<IsAsync> {
+  <
+    Queries extends InputArray,
+    Points extends InputArray,
+    Forced extends Forcing = undefined,
+    Unknown extends Result = Result,
+  >(
+    queries: Queries,
+    points: Points,
+    k: number,
+    options?: Making<KnnOptions, Forced> & Supervised<IsAsync>,
+  ): Returning<Neighbours<NewResult<[Queries, Points], Forced, Unknown>>, IsAsync>;
+  <Into = Neighbours>(
+    queries: InputArray,
+    points: InputArray,
+    k: number,
+    options?: KnnOptions<Into> & Supervised<IsAsync>,
+  ): Returning<Into, IsAsync>;
 }
 
 interface Ranking {
@@ -40,33 +70,50 @@ const STORED_SCORES = { elements: 2 ** 20, shareOfPoints: 1 / 8 };
  * The `k` rows of `points` nearest to each row of `queries`, found exactly and without storing the distances
  * of all pairs. Ties go to the lower index. Under `'dot'` the largest products are the nearest.
  */
-export function knn<Into = Neighbours>(
-  queries: NestArray,
-  points: NestArray,
+export const knn = blocking<Knn<false>>(findNeighbours);
+export const knnAsync = awaiting<Knn<true>>(findNeighbours);
+
+function* findNeighbours(
+  queries: InputArray,
+  points: InputArray,
   k: number,
-  options: KnnOptions<Into> = {},
-): Into {
+  options: KnnOptions = {},
+): Task<Neighbours> {
   const run = runOptionsOf(options, 'knn', ['metric', 'into']);
   const measure = measureOf(options.metric);
-  const [a, b] = pointSets(queries, 'queries', points, 'points');
+  const given = asNdarray(queries, 'queries');
+  const isSingle = given.shape.length === 1;
+  const rows = isSingle ? asOneRow(given) : given;
+  const [a, b] = pointSets(rows, 'queries', points === queries ? given : points, 'points');
   checkNeighbourCount(k, b.shape[0]);
-  const into = options.into === undefined ? undefined : rankingOf(options.into, [a.shape[0], k]);
-  const pairs = pairsOf(measure, [a, b], into ? [into.values, into.indices] : [], run);
-  const { values, indices } = search(pairs, k, into);
-  return options.into ?? ({ distances: values, indices } as Into);
+  const into =
+    options.into === undefined ? undefined : rankingOf(options.into, isSingle ? [k] : [a.shape[0], k]);
+  const pairs = yield* pairsOf(measure, [a, b], into ? [into.values, into.indices] : [], run);
+  const { values, indices } = yield* search(pairs, k, into);
+  const found = isSingle
+    ? { distances: values.pick(0), indices: indices.pick(0) }
+    : { distances: values, indices };
+  return options.into ?? (found as Neighbours);
 }
 
-function search(pairs: Pairs, k: number, into: Ranking | undefined): Ranking {
+function asOneRow({ data, shape, stride, offset }: View): Result {
+  return asNdarray({ data, shape: [1, shape[0]], stride: [shape[0] * stride[0], stride[0]], offset });
+}
+
+function* search(pairs: Pairs, k: number, into: Ranking | undefined): Task<Ranking> {
   const { measure, b, run } = pairs;
   const counts = countsFor(measure);
-  const byRows = !measure.term || b.rows.shape[1] <= LONGEST_ROW;
-  const nearest = (byRows ? rankRows : rankSums)(pairs, k, into, counts);
+  // Without counts, a dot product by rows could never be trusted.
+  const byRows = !measure.term || (b.rows.shape[1] <= LONGEST_ROW && !(measure.similarity && isGpu(run)));
+  const nearest = yield* (byRows ? rankRows : rankSums)(pairs, k, into, counts);
   if (counts.tiny && !measure.similarity && !counts.nonFinite && zerosAreExact(pairs, nearest, counts.tiny))
     return nearest;
-  if (!stayedInRange(pairs, counts))
-    return run.precision === 'f32' ? search(inF64(pairs), k, nearest) : rankWide(pairs, k, nearest);
+  if (!(yield* stayedInRange(pairs, counts)))
+    return yield* run.precision === 'f32'
+      ? search(pairsInF64(pairs), k, nearest)
+      : rankWide(pairs, k, nearest);
   // The score of rows ranks a dot product that is not finite first. Here that was its true value.
-  return byRows && measure.similarity && counts.nonFinite ? rankSums(pairs, k, nearest, {}) : nearest;
+  return byRows && measure.similarity && counts.nonFinite ? yield* rankSums(pairs, k, nearest, {}) : nearest;
 }
 
 /** Scores that overflowed or underflowed are tied, so the neighbours can be wrong even where the distances are not. */
@@ -80,17 +127,22 @@ function reduceFor({ similarity }: Measure, k: number): Reduce & object {
 }
 
 /** One nest, whose callback scores a pair of rows. */
-function rankRows(pairs: Pairs, k: number, into: Ranking | undefined, counts: RangeCounts): Ranking {
+function* rankRows(pairs: Pairs, k: number, into: Ranking | undefined, counts: RangeCounts): Task<Ranking> {
   const { measure, run } = pairs;
   const nearest = { index: 'i', reduce: reduceFor(measure, k), finish: measure.fromScore, into, counts };
-  return runNest({ inputs: inputsOf(pairs, ':'), outputs: { nearest } }, measure.score, run)
-    .nearest as unknown as Ranking;
+  const found = yield* nest(
+    { inputs: inputsOf(pairs, ':'), outputs: { nearest } },
+    measure.score,
+    run,
+    WHOLE,
+  );
+  return found.nearest as unknown as Ranking;
 }
 
 const itself = ({ score }: { score: number }): number => score;
 
 /** Two nests for each block of queries: one stores the blocked sums, and the other ranks them. */
-function rankSums(pairs: Pairs, k: number, given: Ranking | undefined, counts: RangeCounts): Ranking {
+function* rankSums(pairs: Pairs, k: number, given: Ranking | undefined, counts: RangeCounts): Task<Ranking> {
   const { measure, a, run } = pairs;
   const shape = [a.rows.shape[0], k];
   const nearest = given ?? {
@@ -98,8 +150,8 @@ function rankSums(pairs: Pairs, k: number, given: Ranking | undefined, counts: R
     indices: asNdarray({ data: new Int32Array(shape[0] * k), shape }),
   };
   const everywhere = { nonFinite: 0 };
-  for (const { block, into } of blocksOf(pairs, nearest)) {
-    const { scores } = runNest(
+  for (const { block, into, span } of blocksOf(pairs, nearest)) {
+    const { scores } = yield* nest(
       {
         inputs: inputsOf(block, 'd'),
         outputs: {
@@ -112,8 +164,9 @@ function rankSums(pairs: Pairs, k: number, given: Ranking | undefined, counts: R
       },
       measure.term as NonNullable<Measure['term']>,
       run,
+      span,
     );
-    runNest(
+    yield* nest(
       {
         inputs: { score: [scores, 'i,j'] },
         outputs: {
@@ -130,19 +183,20 @@ function rankSums(pairs: Pairs, k: number, given: Ranking | undefined, counts: R
 }
 
 /** Each query's distances are ranked at a scale of their own, so that even those out of range are told apart. */
-function rankWide(pairs: Pairs, k: number, nearest: Ranking): Ranking {
+function* rankWide(pairs: Pairs, k: number, nearest: Ranking): Task<Ranking> {
   const { measure, run } = pairs;
   for (const { block, into } of blocksOf(pairs, nearest)) {
-    const distances = wideDistances(block);
-    const shift = [shiftsTowardsOne(distances, pairs), 'i'] as const;
-    runNest(
+    const distances = yield* wideDistances(block);
+    const shift = [yield* shiftsTowardsOne(distances, pairs), 'i'] as const;
+    const scores = yield* narrow(distances, { index: 'i,j', shift }, run);
+    yield* nest(
       {
-        inputs: { score: [narrow(distances, { index: 'i,j', shift }, run), 'i,j'], shift },
+        inputs: { score: [scores, 'i,j'], shift, ...WIDE_HELPERS },
         outputs: {
           nearest: {
             index: 'i',
             reduce: reduceFor(measure, k),
-            finish: (score, { shift }) => ldexp(...widen(score, -shift)),
+            finish: (score, { shift, widen, ldexp }) => ldexp(...widen(score, -shift)),
             into,
           },
         },
@@ -155,15 +209,15 @@ function rankWide(pairs: Pairs, k: number, nearest: Ranking): Ranking {
 }
 
 /** If a query's distances are all above 1 or all below it, the power of two that brings the least extreme to 1. */
-function shiftsTowardsOne({ fraction, exponent }: WideArray, { run }: Pairs): Result {
-  const { least, most } = runNest(
+function* shiftsTowardsOne({ fraction, exponent }: WideArray, { run }: Pairs): Task<Result> {
+  const { least, most } = yield* nest(
     {
-      inputs: { fraction: [fraction, 'i,j'], exponent: [exponent, 'i,j'] },
+      inputs: { fraction: [fraction, 'i,j'], exponent: [exponent, 'i,j'], infinity: Infinity },
       outputs: { least: { index: 'i', reduce: 'min' }, most: { index: 'i', reduce: 'max' } },
     },
-    ({ fraction, exponent }) => {
+    ({ fraction, exponent, infinity }) => {
       const hasScale = fraction !== 0 && Number.isFinite(fraction);
-      return { least: hasScale ? exponent : Infinity, most: hasScale ? exponent : -Infinity };
+      return { least: hasScale ? exponent : infinity, most: hasScale ? exponent : -infinity };
     },
     carefully(run),
   );
@@ -176,7 +230,7 @@ function shiftsTowardsOne({ fraction, exponent }: WideArray, { run }: Pairs): Re
 function* blocksOf(
   pairs: Pairs,
   { values, indices }: Ranking,
-): Generator<{ block: Pairs; into: Record<keyof Ranking, NestArray> }> {
+): Generator<{ block: Pairs; into: Record<keyof Ranking, View>; span: Span }> {
   const { rows, scale } = pairs.a;
   const [points, dimensions] = pairs.b.rows.shape;
   const size = Math.ceil(Math.max(STORED_SCORES.elements / points, dimensions * STORED_SCORES.shareOfPoints));
@@ -184,6 +238,7 @@ function* blocksOf(
     yield {
       block: { ...pairs, a: { rows: slice(rows, start, size), scale: scale && slice(scale, start, size) } },
       into: { values: slice(values, start, size), indices: slice(indices, start, size) },
+      span: [start / rows.shape[0], Math.min((start + size) / rows.shape[0], 1)],
     };
   }
 }
@@ -216,10 +271,11 @@ function checkNeighbourCount(k: unknown, points: number): void {
   }
 }
 
-function rankingOf(into: Neighbours<NestArray, NestArray>, shape: readonly number[]): Ranking {
+function rankingOf(into: Neighbours<OutputArray, OutputArray>, shape: readonly number[]): Ranking {
   if (!isOptions(into)) refuseOption('into', into, 'two arrays: { distances, indices }');
-  return {
-    values: withShape(into.distances, 'into.distances', shape),
-    indices: withShape(into.indices, 'into.indices', shape),
-  };
+  const [values, indices] = (['distances', 'indices'] as const).map((name) => {
+    const target = checkInPlace(withShape(into[name], `into.${name}`, shape), into[name], `into.${name}`);
+    return shape.length === 1 ? asOneRow(target) : target;
+  });
+  return { values, indices };
 }

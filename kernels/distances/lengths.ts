@@ -1,8 +1,10 @@
 /** The lengths that the cosine distance divides by. */
-import { asNdarray, runNest } from '../../runtime/index.ts';
+import { asNdarray } from '../../runtime/index.ts';
 import { newResult, type Result, type View } from '../arrays.ts';
+import { onCpu } from '../options.ts';
 import { RANGES } from '../range/magnitudes.ts';
-import { carefully, ldexp, widen } from '../range/wide.ts';
+import { carefully, WIDE_HELPERS } from '../range/wide.ts';
+import { nest, type Task } from '../task.ts';
 import type { Pairs, Points } from './pairs.ts';
 
 const square = ({ x }: { x: number }): number => x * x;
@@ -12,20 +14,20 @@ const inverseRoot = (sum: number): number => 1 / Math.sqrt(sum);
  * If the squared lengths are in range, so is every dot product. Otherwise the points are copied, each at a scale
  * of its own, which changes no angle.
  */
-export function withInverseLengths(rows: View, run: Pairs['run']): Points {
-  const { scale, isDoubtful } = inverseLengths(rows, run);
+export function* withInverseLengths(rows: View, run: Pairs['run']): Task<Points> {
+  const { scale, isDoubtful } = yield* inverseLengths(rows, run);
   if (!isDoubtful || !someLengthIsLost(asNdarray(rows), scale, run)) return { rows, scale };
-  const copy = rescaled(rows, run);
-  return { rows: copy, scale: inverseLengths(copy, run).scale };
+  const copy = yield* rescaled(rows, run);
+  return { rows: copy, scale: (yield* inverseLengths(copy, run)).scale };
 }
 
-function inverseLengths(rows: View, run: Pairs['run']): { scale: Result; isDoubtful: boolean } {
+function* inverseLengths(rows: View, run: Pairs['run']): Task<{ scale: Result; isDoubtful: boolean }> {
   const counts = { nonFinite: 0, tiny: 0 };
-  const { scale } = runNest(
+  const { scale } = yield* nest(
     { inputs: { x: [rows, 'i,d'] }, outputs: { scale: { index: 'i', finish: inverseRoot, counts } } },
     square,
     // A tile is meant for the main nest, whose loops are not these.
-    { ...run, tile: undefined },
+    { ...onCpu(run), tile: undefined },
   );
   return { scale, isDoubtful: counts.nonFinite + counts.tiny > 0 };
 }
@@ -44,18 +46,19 @@ function someLengthIsLost(rows: Result, scale: Result, { precision }: Pairs['run
 }
 
 /** Each point times the power of two that brings its largest coordinate near 1. */
-function rescaled(rows: View, run: Pairs['run']): Result {
-  const { largest } = runNest(
+function* rescaled(rows: View, run: Pairs['run']): Task<Result> {
+  const { largest } = yield* nest(
     { inputs: { x: [rows, 'i,d'] }, outputs: { largest: { index: 'i', reduce: 'max' } } },
     ({ x }) => Math.abs(x),
     carefully(run),
   );
-  return runNest(
+  const { copy } = yield* nest(
     {
-      inputs: { x: [rows, 'i,d'], largest: [largest, 'i'] },
+      inputs: { x: [rows, 'i,d'], largest: [largest, 'i'], ...WIDE_HELPERS },
       outputs: { copy: { index: 'i,d', into: newResult(rows.shape, run.precision) } },
     },
-    ({ x, largest }) => ldexp(x, -widen(largest)[1]),
+    ({ x, largest, widen, ldexp }) => ldexp(x, -widen(largest)[1]),
     carefully(run),
-  ).copy;
+  );
+  return copy;
 }

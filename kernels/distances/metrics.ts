@@ -1,6 +1,6 @@
 /** The measures of distance that `pairwiseDistances` and `knn` know by name. */
 import { choose } from '../options.ts';
-import { widen, type WideNumber } from '../range/wide.ts';
+import type { WideHelpers, WideNumber } from '../range/wide.ts';
 
 type Row = readonly number[];
 
@@ -9,6 +9,8 @@ interface Scales {
   readonly aScale: number;
   readonly bScale: number;
 }
+
+type Custom = (a: Row, b: Row) => number;
 
 interface Coordinates {
   readonly a: number;
@@ -24,17 +26,23 @@ export interface Measure {
   readonly term?: (values: Coordinates) => number;
   readonly fromSum?: (sum: number, scales: Scales) => number;
   /** What pairs are ranked by, from rows or from their sum, and the distance from that score. */
-  readonly score: (values: { a: Row; b: Row } & Scales) => number;
+  readonly score: (values: { a: Row; b: Row; metric: Custom } & Scales) => number;
+  /** The user's function, which `score` is given as an input. */
+  readonly metric?: Custom;
   readonly scoreFromSum?: (sum: number, scales: Scales) => number;
   readonly fromScore?: (score: number) => number;
   readonly scaled?: boolean;
   /** A larger score is nearer. */
   readonly similarity?: boolean;
   /** Present where a sum can leave the range. Its terms grow as this power of the points' scale. */
-  readonly wide?: { readonly degree: 1 | 2; term(values: Coordinates): WideNumber; readonly isRooted?: true };
+  readonly wide?: {
+    readonly degree: 1 | 2;
+    term(values: Coordinates & WideHelpers & { difference: typeof difference }): WideNumber;
+    readonly isRooted?: true;
+  };
 }
 
-function difference(a: number, b: number): WideNumber {
+export function difference(a: number, b: number, widen: WideHelpers['widen']): WideNumber {
   const overflows = !Number.isFinite(a - b);
   return widen(overflows ? a / 2 - b / 2 : a - b, overflows ? 1 : 0);
 }
@@ -48,8 +56,8 @@ const sqeuclidean = {
   },
   wide: {
     degree: 2,
-    term({ a, b }) {
-      const [fraction, exponent] = difference(a, b);
+    term({ a, b, difference, widen }) {
+      const [fraction, exponent] = difference(a, b, widen);
       return [fraction * fraction, 2 * exponent];
     },
   },
@@ -74,8 +82,8 @@ const MEASURES = {
     },
     wide: {
       degree: 1,
-      term({ a, b }) {
-        const [fraction, exponent] = difference(a, b);
+      term({ a, b, difference, widen }) {
+        const [fraction, exponent] = difference(a, b, widen);
         return [Math.abs(fraction), exponent];
       },
     },
@@ -105,7 +113,7 @@ const MEASURES = {
     wide: {
       degree: 2,
       term(values) {
-        const [[a, aExponent], [b, bExponent]] = [widen(values.a), widen(values.b)];
+        const [[a, aExponent], [b, bExponent]] = [values.widen(values.a), values.widen(values.b)];
         return [a * b, aExponent + bExponent];
       },
     },
@@ -113,9 +121,11 @@ const MEASURES = {
 } satisfies Record<string, Measure>;
 
 export type MetricName = keyof typeof MEASURES;
-export type Metric = MetricName | ((a: Row, b: Row) => number);
+export type Metric = MetricName | Custom;
+
+const byMetric: Measure['score'] = ({ a, b, metric }) => metric(a, b);
 
 export function measureOf(metric: Metric = 'euclidean'): Measure {
-  if (typeof metric === 'function') return { score: ({ a, b }) => metric(a, b) };
+  if (typeof metric === 'function') return { score: byMetric, metric };
   return choose<Measure>(MEASURES, metric, 'metric', ', or a function of two rows');
 }

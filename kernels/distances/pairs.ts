@@ -1,18 +1,14 @@
 /** What `pairwiseDistances` and `knn` share: two sets of points under a measure, and the sums over their pairs. */
-import {
-  type NestArray,
-  type Precision,
-  type RangeCounts,
-  type RunOptions,
-  runNest,
-} from '../../runtime/index.ts';
+import type { InputArray, Precision, RangeCounts, RunOptions } from '../../runtime/index.ts';
 import { precisionOf, refuseShape, type Result, type View, withAxes } from '../arrays.ts';
+import { inF64 } from '../options.ts';
 import { productsStayedInRange } from '../products.ts';
 import { magnitudesOf, RANGES } from '../range/magnitudes.ts';
 import { apartFrom } from '../range/overlap.ts';
 import { carefully, sumWide, type WideArray } from '../range/wide.ts';
+import { nest, type Task } from '../task.ts';
 import { withInverseLengths } from './lengths.ts';
-import type { Measure } from './metrics.ts';
+import { difference, type Measure } from './metrics.ts';
 
 /** Points, with one over the length of each where the measure is `scaled`. */
 export interface Points {
@@ -30,9 +26,9 @@ export interface Pairs {
 const POINT_AXES = ['points', 'dimensions'];
 
 export function pointSets(
-  first: NestArray,
+  first: InputArray,
   firstName: string,
-  second: NestArray,
+  second: InputArray,
   secondName: string,
 ): Result[] {
   const a = withAxes(first, firstName, POINT_AXES);
@@ -43,46 +39,53 @@ export function pointSets(
 }
 
 /** `targets` are the arrays that the user gave to fill, the one for distances first. */
-export function pairsOf(
+export function* pairsOf(
   measure: Measure,
   sets: readonly View[],
   targets: readonly View[],
   options: RunOptions,
-): Pairs {
+): Task<Pairs> {
   const precision = options.precision ?? precisionOf([...sets, targets[0]]);
   const run = Object.assign({}, options, { precision });
-  const [a, b] = sets.map((given): Points => {
-    const rows = targets.reduce((kept, into) => apartFrom(into, kept), given);
-    return measure.scaled ? withInverseLengths(rows, run) : { rows };
-  });
+  const [x, y] = sets.map((given) => targets.reduce((kept, into) => apartFrom(into, kept), given));
+  const a = measure.scaled ? yield* withInverseLengths(x, run) : { rows: x };
+  const b = measure.scaled ? yield* withInverseLengths(y, run) : { rows: y };
   return { measure, a, b, run };
 }
 
-export function inF64(pairs: Pairs): Pairs {
-  return { ...pairs, run: { ...pairs.run, precision: 'f64' } };
+export function pairsInF64(pairs: Pairs): Pairs {
+  return { ...pairs, run: inF64(pairs.run) };
 }
 
-type Scale<Loop> = number | [View, Loop];
+/** A type and not an interface, so that it counts as a record. `metric` is there only if the measure has one. */
+type PairInputs<Axis extends string> = {
+  a: [View, `i,${Axis}`];
+  b: [View, `j,${Axis}`];
+  aScale: number | [View, 'i'];
+  bScale: number | [View, 'j'];
+  metric: NonNullable<Measure['metric']>;
+};
 
 /** The inputs of a nest over the pairs `i` and `j`, with `axis` as the term for the coordinates. */
 export function inputsOf<Axis extends 'd' | ':'>(
-  { a, b }: Pairs,
+  { measure: { metric }, a, b }: Pairs,
   axis: Axis,
-): { a: [View, `i,${Axis}`]; b: [View, `j,${Axis}`]; aScale: Scale<'i'>; bScale: Scale<'j'> } {
-  return {
-    a: [a.rows, axis === 'd' ? 'i,d' : 'i,:'] as [View, `i,${Axis}`],
-    b: [b.rows, axis === 'd' ? 'j,d' : 'j,:'] as [View, `j,${Axis}`],
+): PairInputs<Axis> {
+  const inputs = {
+    a: [a.rows, axis === 'd' ? 'i,d' : 'i,:'],
+    b: [b.rows, axis === 'd' ? 'j,d' : 'j,:'],
     aScale: a.scale ? [a.scale, 'i'] : 1,
     bScale: b.scale ? [b.scale, 'j'] : 1,
   };
+  return (metric ? { metric, ...inputs } : inputs) as PairInputs<Axis>;
 }
 
 /** Whether the scores that were counted owe their values to the data alone: a NaN or an infinity, or zeros. */
-export function stayedInRange({ measure, a, b, run }: Pairs, counts: RangeCounts): boolean {
+export function* stayedInRange({ measure, a, b, run }: Pairs, counts: RangeCounts): Task<boolean> {
   const { nonFinite, tiny } = counts;
   if (!measure.wide || (!nonFinite && !tiny)) return true;
   if (measure.similarity)
-    return productsStayedInRange(
+    return yield* productsStayedInRange(
       [
         [a.rows, ''],
         [b.rows, ''],
@@ -98,9 +101,9 @@ export function stayedInRange({ measure, a, b, run }: Pairs, counts: RangeCounts
   // A coordinate of this size is equal to another, or so far from it that their term is a normal number.
   const coarse = normal ** (1 / degree) * 2 ** digits;
   const wanted = { most: Boolean(nonFinite), leastNonzero: Boolean(tiny) };
-  const first = magnitudesOf(fewer, { ...wanted, least: true }, run);
+  const first = yield* magnitudesOf(fewer, { ...wanted, least: true }, run);
   if (!nonFinite && first.least >= coarse) return true;
-  const second = fewer === more ? first : magnitudesOf(more, wanted, run);
+  const second = fewer === more ? first : yield* magnitudesOf(more, wanted, run);
   const greatestSum = (first.most + second.most) ** degree * fewer.shape[1];
   return (
     (!nonFinite || greatestSum < safe) &&
@@ -109,11 +112,15 @@ export function stayedInRange({ measure, a, b, run }: Pairs, counts: RangeCounts
 }
 
 /** The distances, as `[i, j]`, of a measure that has a wide form. */
-export function wideDistances(pairs: Pairs): WideArray {
+export function* wideDistances(pairs: Pairs): Task<WideArray> {
   const { term, isRooted } = pairs.measure.wide as NonNullable<Measure['wide']>;
-  const sums = sumWide({ inputs: inputsOf(pairs, 'd'), index: 'i,j' }, term, pairs.run);
+  const sums = yield* sumWide(
+    { inputs: { difference, ...inputsOf(pairs, 'd') }, index: 'i,j' },
+    term,
+    pairs.run,
+  );
   if (!isRooted) return sums;
-  return runNest(
+  return yield* nest(
     {
       inputs: { fraction: [sums.fraction, 'i,j'], exponent: [sums.exponent, 'i,j'] },
       outputs: { fraction: { index: 'i,j' }, exponent: { index: 'i,j' } },

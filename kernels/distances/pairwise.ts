@@ -1,10 +1,20 @@
 /** The distance of every pair from two sets of points. */
-import { type NestArray, type RangeCounts, runNest } from '../../runtime/index.ts';
-import { type Result, withShape } from '../arrays.ts';
+import type { InputArray, RangeCounts } from '../../runtime/index.ts';
+import { type Result, targetOf } from '../arrays.ts';
 import { type KernelOptions, runOptionsOf } from '../options.ts';
 import { narrow } from '../range/wide.ts';
+import type { AsyncKernel, Kernel } from '../signatures.ts';
+import { awaiting, blocking, nest, type Task, WHOLE } from '../task.ts';
 import { measureOf, type Metric } from './metrics.ts';
-import { inF64, inputsOf, type Pairs, pairsOf, pointSets, stayedInRange, wideDistances } from './pairs.ts';
+import {
+  inputsOf,
+  type Pairs,
+  pairsInF64,
+  pairsOf,
+  pointSets,
+  stayedInRange,
+  wideDistances,
+} from './pairs.ts';
 
 export interface DistanceOptions<Into = Result> extends KernelOptions<Into> {
   /** The default is `'euclidean'`. */
@@ -12,48 +22,47 @@ export interface DistanceOptions<Into = Result> extends KernelOptions<Into> {
 }
 
 /** As scipy's `cdist`: from points `[n, d]` and `[m, d]`, the distance of each pair, as `[n, m]`. */
-export function pairwiseDistances<Into = Result>(
-  x: NestArray,
-  y: NestArray,
-  options: DistanceOptions<Into> = {},
-): Into {
+export const pairwiseDistances = blocking<Kernel<DistanceOptions>>(measurePairs);
+export const pairwiseDistancesAsync = awaiting<AsyncKernel<DistanceOptions>>(measurePairs);
+
+function* measurePairs(x: InputArray, y: InputArray, options: DistanceOptions = {}): Task<Result> {
   const run = runOptionsOf(options, 'pairwiseDistances', ['metric', 'into']);
   const measure = measureOf(options.metric);
   const [a, b] = pointSets(x, 'x', y, 'y');
-  const targets =
-    options.into === undefined ? [] : [withShape(options.into, 'into', [a.shape[0], b.shape[0]])];
-  const distances = measureAll(pairsOf(measure, [a, b], targets, run), targets[0]);
-  return options.into ?? (distances as Into);
+  const into = targetOf(options.into, [a.shape[0], b.shape[0]]);
+  const distances = yield* measureAll(yield* pairsOf(measure, [a, b], into ? [into] : [], run), into);
+  return options.into ?? distances;
 }
 
-function measureAll(pairs: Pairs, into: Result | undefined): Result {
+function* measureAll(pairs: Pairs, into: Result | undefined): Task<Result> {
   const { measure, a, b, run } = pairs;
   const index = 'i,j';
   if (!measure.term) {
     const outputs = { distances: { index, into } };
-    return runNest({ inputs: inputsOf(pairs, ':'), outputs }, measure.score, run).distances;
+    return (yield* nest({ inputs: inputsOf(pairs, ':'), outputs }, measure.score, run, WHOLE)).distances;
   }
-  const counts = countsFor(pairs);
-  const { distances } = runNest(
+  const counts = yield* countsFor(pairs);
+  const { distances } = yield* nest(
     {
       inputs: inputsOf(pairs, 'd'),
       outputs: { distances: { index, finish: measure.fromSum, into, counts } },
     },
     measure.term,
     run,
+    WHOLE,
   );
   // Each point is at distance 0 from itself.
   if (a.rows === b.rows && counts.tiny === a.rows.shape[0]) counts.tiny = 0;
-  if (stayedInRange(pairs, counts)) return distances;
-  if (run.precision === 'f32') return measureAll(inF64(pairs), distances);
-  return narrow(wideDistances(pairs), { index, into: distances }, run);
+  if (yield* stayedInRange(pairs, counts)) return distances;
+  if (run.precision === 'f32') return yield* measureAll(pairsInF64(pairs), distances);
+  return yield* narrow(yield* wideDistances(pairs), { index, into: distances }, run);
 }
 
 /** Measuring one coordinate takes about as long as counting this many cells. */
 const CELLS_PER_COORDINATE = 20;
 
 /** None, if the points are so few beside their pairs that it is quicker to prove that nothing can be counted. */
-function countsFor(pairs: Pairs): RangeCounts {
+function* countsFor(pairs: Pairs): Task<RangeCounts> {
   const { wide, similarity } = pairs.measure;
   // A root magnifies what underflow took. Any other sum loses only what is too small for the result to show.
   // Without negative terms, a sum overflows only if the distance does.
@@ -62,5 +71,5 @@ function countsFor(pairs: Pairs): RangeCounts {
     similarity ? { nonFinite: cells } : { nonFinite: cells, tiny: cells };
   const [[rows, dimensions], [columns]] = [pairs.a.rows.shape, pairs.b.rows.shape];
   const areFew = (rows + columns) * dimensions * CELLS_PER_COORDINATE < rows * columns;
-  return areFew && stayedInRange(pairs, counts(rows * columns)) ? {} : counts(0);
+  return areFew && (yield* stayedInRange(pairs, counts(rows * columns))) ? {} : counts(0);
 }

@@ -1,13 +1,30 @@
 /** Einstein summation: one nest for each pair of operands, reading them where they lie. */
-import { asNdarray, type NestArray, NestError } from '../../runtime/index.ts';
-import { type Result, withShape } from '../arrays.ts';
+import { asNdarray, type InputArray, NestError } from '../../runtime/index.ts';
+import { type Result, targetOf } from '../arrays.ts';
 import { isOptions, type KernelOptions, runOptionsOf, show } from '../options.ts';
+import type { Forcing, Making, NewResult, Returning, Supervised } from '../signatures.ts';
+import { awaiting, blocking, type Task } from '../task.ts';
 import { evaluate, type Recipe, type Value } from './evaluate.ts';
 import { stepsOf } from './steps.ts';
 import { parseContraction } from './subscripts.ts';
 
 /** A plain number is an operand with no axes, which has no say in the precision. */
-export type EinsumOperand = NestArray | number;
+export type EinsumOperand = InputArray | number;
+
+interface Einsum<IsAsync> {
+  <Operands extends EinsumOperand[], Forced extends Forcing = undefined>(
+    subscripts: string,
+    ...operands: Operands
+  ): Returning<NewResult<Operands, Forced, Result>, IsAsync>;
+  <Operands extends EinsumOperand[], Forced extends Forcing, Unknown extends Result = Result>(
+    subscripts: string,
+    ...operandsAndOptions: [...Operands, Making<KernelOptions, Forced> & Supervised<IsAsync>]
+  ): Returning<NewResult<Operands, Forced, Unknown>, IsAsync>;
+  <Into = Result>(
+    subscripts: string,
+    ...operandsAndOptions: [...EinsumOperand[], KernelOptions<Into> & Supervised<IsAsync>]
+  ): Returning<Into, IsAsync>;
+}
 
 /** As in numpy. It keeps the search for an order short. */
 const MOST_OPERANDS = 64;
@@ -17,21 +34,18 @@ const MOST_RECIPES = 512;
 const recipes = new Map<string, Recipe>();
 
 /** As `numpy.einsum`, except that the result is never a view of an operand. Options may follow the operands. */
-export function einsum(subscripts: string, ...operands: EinsumOperand[]): Result;
-export function einsum<Into = Result>(
-  subscripts: string,
-  ...operandsAndOptions: [...EinsumOperand[], KernelOptions<Into>]
-): Into;
-export function einsum(subscripts: string, ...rest: unknown[]): NestArray {
-  const options = (isOptions(rest.at(-1)) ? rest.pop() : {}) as KernelOptions<NestArray>;
+export const einsum = blocking<Einsum<false>>(contract);
+export const einsumAsync = awaiting<Einsum<true>>(contract);
+
+function* contract(subscripts: string, ...rest: unknown[]): Task<Result> {
+  const options = (isOptions(rest.at(-1)) ? rest.pop() : {}) as KernelOptions;
   const run = runOptionsOf(options, 'einsum', ['into']);
   checkCall(subscripts, rest.length);
   const operands = rest.map((operand, i): Value =>
-    typeof operand === 'number' ? operand : asNdarray(operand as NestArray, `operand ${i}`),
+    typeof operand === 'number' ? operand : asNdarray(operand as InputArray, `operand ${i}`),
   );
   const recipe = recipeFor(subscripts, operands);
-  const into = options.into === undefined ? undefined : withShape(options.into, 'into', recipe.shape);
-  const result = evaluate(recipe, operands, into, run);
+  const result = yield* evaluate(recipe, operands, targetOf(options.into, recipe.shape), run);
   return options.into ?? result;
 }
 

@@ -1,11 +1,12 @@
 /** Runs a contraction's steps, and runs them again with more range if an intermediate left it. */
-import { type Precision, type RangeCounts, type RunOptions, runNest } from '../../runtime/index.ts';
+import type { Precision, RangeCounts, RunOptions } from '../../runtime/index.ts';
 import { type Operand, precisionOf, type Result } from '../arrays.ts';
-import { isOptions } from '../options.ts';
+import { inF64, isOptions } from '../options.ts';
 import { multiply, multiplyWide, productsStayedInRange } from '../products.ts';
 import { isNormalIn } from '../range/magnitudes.ts';
 import { apartFrom } from '../range/overlap.ts';
 import { narrow, sumWide, type WideArray } from '../range/wide.ts';
+import { nest, type Task } from '../task.ts';
 import type { Factor, Step } from './steps.ts';
 
 export type Value = Result | number;
@@ -20,38 +21,38 @@ export interface Recipe {
 
 const identity = ({ a }: { a: number }): number => a;
 
-export function evaluate(
+export function* evaluate(
   recipe: Recipe,
   given: readonly Value[],
   into: Result | undefined,
   run: RunOptions,
-): Result {
+): Task<Result> {
   const operands = recipe.isElementwise
     ? given
     : given.map((operand) => (typeof operand === 'number' ? operand : apartFrom(into, operand)));
   const asked = run.precision ?? precisionOf([...operands, into]);
   const precision = asked === 'f32' && operands.every(survivesF32) ? 'f32' : 'f64';
   const dtype = into ? undefined : asked === 'f32' ? 'float32' : 'float64';
-  const { result, stayedInRange } = runSteps(recipe, operands, { into, dtype }, precision, run);
+  const { result, stayedInRange } = yield* runSteps(recipe, operands, { into, dtype }, precision, run);
   if (stayedInRange) return result;
-  if (precision === 'f32') return evaluate(recipe, operands, result, { ...run, precision: 'f64' });
-  return runStepsWide(recipe, operands, result, run);
+  if (precision === 'f32') return yield* evaluate(recipe, operands, result, inF64(run));
+  return yield* runStepsWide(recipe, operands, result, run);
 }
 
 function survivesF32(operand: Value): boolean {
   return typeof operand !== 'number' || operand === 0 || isNormalIn('f32', operand);
 }
 
-function runSteps(
+function* runSteps(
   { steps, labels, isElementwise }: Recipe,
   operands: readonly Value[],
   target: { readonly into?: Result; readonly dtype?: 'float32' | 'float64' },
   precision: Precision,
   run: RunOptions,
-): { result: Result; stayedInRange: boolean } {
+): Task<{ result: Result; stayedInRange: boolean }> {
   const values: (Value | undefined)[] = [...operands];
   let stayedInRange = true;
-  for (const step of steps) {
+  for (const [place, step] of steps.entries()) {
     const isLast = step === steps.at(-1);
     const factors = step.factors.map((factor) => indexed(take(values, factor), factor));
     const [a, b] = factors;
@@ -60,17 +61,23 @@ function runSteps(
     const { into, dtype } = isLast ? target : {};
     const outputs = { c: { index: step.index, into, dtype, counts } };
     const options = Object.assign({}, run, { precision, tile: tileFor(step, run.tile, labels) });
+    const span = [place / steps.length, (place + 1) / steps.length] as const;
     const { c } =
       b === undefined
-        ? runNest({ inputs: { a }, outputs }, identity, options)
-        : runNest({ inputs: { a, b }, outputs }, multiply, options);
+        ? yield* nest({ inputs: { a }, outputs }, identity, options, span)
+        : yield* nest({ inputs: { a, b }, outputs }, multiply, options, span);
     values.push(c);
-    stayedInRange &&= productsStayedInRange(factors, counts, precision, run);
+    stayedInRange &&= yield* productsStayedInRange(factors, counts, precision, run);
   }
   return { result: values.at(-1) as Result, stayedInRange };
 }
 
-function runStepsWide({ steps }: Recipe, operands: readonly Value[], into: Result, run: RunOptions): Result {
+function* runStepsWide(
+  { steps }: Recipe,
+  operands: readonly Value[],
+  into: Result,
+  run: RunOptions,
+): Task<Result> {
   const values: (Record<keyof WideArray, Value> | undefined)[] = operands.map((fraction) => ({
     fraction,
     exponent: 0,
@@ -80,9 +87,9 @@ function runStepsWide({ steps }: Recipe, operands: readonly Value[], into: Resul
       const { fraction, exponent } = take(values, factor);
       return [indexed(fraction, factor), indexed(exponent, factor)];
     });
-    values.push(sumWide({ inputs: { a, aExponent, b, bExponent }, index }, multiplyWide, run));
+    values.push(yield* sumWide({ inputs: { a, aExponent, b, bExponent }, index }, multiplyWide, run));
   }
-  return narrow(values.at(-1) as WideArray, { index: steps[steps.length - 1].index, into }, run);
+  return yield* narrow(values.at(-1) as WideArray, { index: steps[steps.length - 1].index, into }, run);
 }
 
 /** Each value is used once, so an intermediate is free to go as soon as its step is done. */

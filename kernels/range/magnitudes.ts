@@ -2,8 +2,10 @@
  * Decides whether a kernel's first pass can be trusted. Its `counts` say that some sums are not finite or are
  * tiny, which ordinary data can cause too, with a NaN or a zero. The inputs' magnitudes tell the two apart.
  */
-import { type Precision, type RunOptions, runNest } from '../../runtime/index.ts';
+import type { Precision, RunOptions } from '../../runtime/index.ts';
 import { halfStorageOf, sizeOf, type View } from '../arrays.ts';
+import { onCpu } from '../options.ts';
+import { nest, type Task } from '../task.ts';
 import { spanOf } from './overlap.ts';
 
 /** The least normal number, and the number below which a sum cannot round to Infinity. */
@@ -28,22 +30,23 @@ const OUTPUTS = {
   most: { index: '', reduce: 'max' },
 } as const;
 
-function measure({ x }: { x: number }): Magnitudes {
+/** `Infinity` is a free name, which only an inspector can vouch for. */
+function measure({ x, infinity }: { x: number; infinity: number }): Magnitudes {
   const size = Math.abs(x);
   return {
-    least: size >= 0 ? size : Infinity,
-    leastNonzero: size > 0 ? size : Infinity,
-    most: size < Infinity ? size : 0,
+    least: size >= 0 ? size : infinity,
+    leastNonzero: size > 0 ? size : infinity,
+    most: size < infinity ? size : 0,
   };
 }
 
 /** Those that are not `wanted` may be NaN. */
-export function magnitudesOf(
+export function* magnitudesOf(
   values: View | number,
   wanted: Partial<Record<keyof Magnitudes, boolean>>,
   { backend, threads }: RunOptions,
-): Magnitudes {
-  if (typeof values === 'number') return measure({ x: values });
+): Task<Magnitudes> {
+  if (typeof values === 'number') return measure({ x: values, infinity: Infinity });
   const { start, end } = spanOf(values);
   const isSmallAndDense = end - start <= LONGEST_PLAIN_SCAN && end - start === sizeOf(values.shape);
   if (isSmallAndDense && !halfStorageOf(values)) return scan(values.data, start, end);
@@ -52,10 +55,10 @@ export function magnitudesOf(
     Object.entries(OUTPUTS).filter(([name]) => wanted[name as keyof Magnitudes]),
   );
   const x = [values, values.shape.map((_, axis) => `a${axis}`).join()] as const;
-  const { least, leastNonzero, most } = runNest(
-    { inputs: { x }, outputs: outputs as typeof OUTPUTS },
+  const { least, leastNonzero, most } = yield* nest(
+    { inputs: { x, infinity: Infinity }, outputs: outputs as typeof OUTPUTS },
     measure,
-    { backend, threads },
+    onCpu({ backend, threads }),
   );
   return { least: least?.get() ?? NaN, leastNonzero: leastNonzero?.get() ?? NaN, most: most?.get() ?? NaN };
 }

@@ -3,8 +3,11 @@
  * A number is a fraction and a power of two. One nest finds each cell's highest power, and a second adds up the
  * terms relative to it. That is tens of times slower than a plain sum, and as accurate.
  */
-import { type InputSpecs, type RunOptions, runNest } from '../../runtime/index.ts';
-import type { Result, View } from '../arrays.ts';
+import type { InputSpecs, RunOptions } from '../../runtime/index.ts';
+import { type Finishing, finishInputs } from '../activations.ts';
+import type { Operand, Result, View } from '../arrays.ts';
+import { inF64 } from '../options.ts';
+import { nest, type Task } from '../task.ts';
 
 /** `fraction × 2^exponent` */
 export type WideNumber = readonly [fraction: number, exponent: number];
@@ -14,25 +17,30 @@ export interface WideArray {
   readonly exponent: Result;
 }
 
-/** Zero has an exponent below any other, so that it never sets a sum's scale. */
-export const WIDE_ZERO: WideNumber = [0, -(2 ** 30)];
-
-/** `x × 2^exponent`, with a fraction near 1. NaN and the infinities are their own fractions. */
-export function widen(x: number, exponent = 0): WideNumber {
+/**
+ * `x × 2^exponent`, with a fraction near 1. NaN and the infinities are their own fractions. Zero has an exponent below
+ * any other, so that it never sets a sum's scale.
+ */
+function widen(x: number, exponent = 0): WideNumber {
   const power = x === 0 || !Number.isFinite(x) ? 0 : Math.floor(Math.log2(Math.abs(x)));
-  return [ldexp(x, -power), x === 0 ? WIDE_ZERO[1] : exponent + power];
+  const half = Math.trunc(power / 2);
+  return [x * 2 ** -half * 2 ** (half - power), x === 0 ? -(2 ** 30) : exponent + power];
 }
 
 /** `x × 2^exponent`, in two steps, since the power alone may be out of range. `x` or the result is near 1. */
-export function ldexp(x: number, exponent: number): number {
+function ldexp(x: number, exponent: number): number {
   const bounded = Math.min(Math.max(exponent, -2044), 2044);
   const half = Math.trunc(bounded / 2);
   return x * 2 ** half * 2 ** (bounded - half);
 }
 
+/** A nest takes these as inputs, since a helper that it captured would compile only where there is an inspector. */
+export const WIDE_HELPERS = { widen, ldexp };
+export type WideHelpers = typeof WIDE_HELPERS;
+
 /** The options of a kernel, for a nest of its careful pass. A tile is meant for the main nest's loops. */
 export function carefully(run: RunOptions): RunOptions {
-  return { ...run, tile: undefined, precision: 'f64' };
+  return { ...inF64(run), tile: undefined };
 }
 
 export interface WideSum {
@@ -41,21 +49,23 @@ export interface WideSum {
   readonly loops?: Readonly<Record<string, number>>;
 }
 
-export function sumWide<Values>(
-  { inputs, index, loops }: WideSum,
-  term: (values: Values, at: Readonly<Record<string, number>>) => WideNumber,
+/** `term` is given the inputs and the wide helpers. */
+export function* sumWide(
+  { inputs: given, index, loops }: WideSum,
+  term: (values: never, at: Readonly<Record<string, number>>) => WideNumber,
   run: RunOptions,
-): WideArray {
-  const { exponent } = runNest(
+): Task<WideArray> {
+  const inputs = { ...given, ...WIDE_HELPERS, term };
+  const { exponent } = yield* nest(
     { inputs, outputs: { exponent: { index, reduce: 'max' } }, loops },
-    (values, at) => term(values as Values, at)[1],
+    (values, at) => values.term(values as never, at)[1],
     carefully(run),
   );
-  const { fraction } = runNest(
+  const { fraction } = yield* nest(
     { inputs: { ...inputs, peak: [exponent, index] }, outputs: { fraction: { index } }, loops },
     (values, at) => {
-      const [part, power] = term(values as Values, at);
-      return ldexp(part, power - values.peak);
+      const [part, power] = values.term(values as never, at);
+      return values.ldexp(part, power - values.peak);
     },
     carefully(run),
   );
@@ -67,27 +77,30 @@ export interface Narrowing {
   readonly index: string;
   readonly into?: View;
   /** The result is `2^shift` times as large. */
-  readonly shift?: InputSpecs[string];
-  readonly bias?: InputSpecs[string];
-  readonly finish?: (value: number, inputs: { readonly bias: number }) => number;
-}
-
-function rounded({ fraction, exponent, shift }: Record<'fraction' | 'exponent' | 'shift', number>): number {
-  return ldexp(...widen(fraction, exponent + shift));
+  readonly shift?: Operand;
+  readonly bias?: Operand;
+  readonly finishing?: Finishing;
 }
 
 /** Rounds to ordinary numbers, which are Infinity or 0 only where they have to be. */
-export function narrow(
-  { fraction, exponent }: WideArray,
-  { index, into, shift = 0, bias = 0, finish }: Narrowing,
+export function* narrow(
+  wide: WideArray,
+  { index, into, shift = 0, bias = 0, finishing }: Narrowing,
   run: RunOptions,
-): Result {
-  return runNest(
+): Task<Result> {
+  const { y } = yield* nest(
     {
-      inputs: { fraction: [fraction, index], exponent: [exponent, index], shift, bias },
-      outputs: { y: { index, into, finish } },
+      inputs: {
+        fraction: [wide.fraction, index],
+        exponent: [wide.exponent, index],
+        shift,
+        ...WIDE_HELPERS,
+        ...finishInputs(bias, finishing ?? {}),
+      },
+      outputs: { y: { index, into, finish: finishing?.finish } },
     },
-    rounded,
+    ({ fraction, exponent, shift, widen, ldexp }) => ldexp(...widen(fraction, exponent + shift)),
     carefully(run),
-  ).y as Result;
+  );
+  return y;
 }

@@ -154,7 +154,7 @@ describe('pairwiseDistances and knn', () => {
       'BAD_OPTION',
       /'euclidean', .* or a function/,
     ],
-    [() => knn(ones(2), points, 1), 'SHAPE_MISMATCH', /queries is \[2\].*\[points, dimensions\]/],
+    [() => knn(ones(1, 1, 2), points, 1), 'SHAPE_MISMATCH', /queries is \[1, 1, 2\].*\[points, dimensions\]/],
     [() => knn(points, points, 4), 'SHAPE_MISMATCH', /4 neighbours among 3 points/],
     [() => knn(points, points, { k: 1 }), 'BAD_OPTION', /an object as k/],
     [() => knn(points, points, 2, { into: points }), 'BAD_OPTION', /\{ distances, indices \}/],

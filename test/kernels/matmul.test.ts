@@ -99,7 +99,8 @@ describe('matmul', () => {
     [() => matmul(ones(2), ones(2), null), 'BAD_OPTION', /null in place of its options/],
     [() => matmul(ones(2), ones(2), { out: ones() }), 'BAD_OPTION', /no option 'out'. Use into, backend/],
     [() => matmul(ones(2), ones(2), { threads: 0 }), 'BAD_OPTION', /threads/],
-    [() => matmul([[1], [2]], ones(2)), 'BAD_ARRAY', /Flatten/],
+    [() => matmul([[1], [2, 3]], ones(2)), 'BAD_ARRAY', /'a' has a row of length 2 at \[1\]/],
+    [() => matmul([[1]], [[1]], { into: [[0]] }), 'BAD_ARRAY', /'into' cannot be written into separate rows/],
     [() => minPlus(ones(2), ones(2, 2)), 'SHAPE_MISMATCH', /Give it the shape \[rows, columns\]/],
   ])('refuses mistake %#', expectRefusal);
 });

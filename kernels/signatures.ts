@@ -1,0 +1,59 @@
+/** The types of the kernels and of their asynchronous twins. A new result's elements follow from the arguments'. */
+import type { NdArray } from 'ndarray';
+import type { Data, InputArray, NestResults, Precision, RunOptions, Supervision } from '../runtime/index.ts';
+import type { Result } from './arrays.ts';
+import type { KernelOptions } from './options.ts';
+import type { PreparedWeights } from './weights.ts';
+
+export type Forcing = Precision | undefined;
+
+/** What a nest over these arguments gives. Where their types do not say, it is `Unknown`, which the context may infer. */
+export type NewResult<Arguments extends readonly unknown[], Forced extends Forcing, Unknown> = OrElse<
+  NestResults<
+    { y: { index: '' } },
+    { [Place in keyof Arguments & `${number}`]: AsInput<Arguments[Place]> },
+    Forced
+  >['y'],
+  Unknown
+>;
+
+type AsInput<Argument> =
+  Argument extends PreparedWeights<infer Weights>
+    ? [Weights, '']
+    : Argument extends InputArray
+      ? [Argument, '']
+      : number;
+
+type OrElse<Inferred, Unknown> = NdArray<Data> extends Inferred ? Unknown : Inferred;
+
+/** A kernel's options when it is to make its result, with those that bear on that result's type. */
+export type Making<Own, Forced, Bias = undefined> = Omit<Own, 'into' | 'bias'> &
+  RunOptions & {
+    readonly into?: undefined;
+    readonly precision?: Forced | undefined;
+  } & ('bias' extends keyof Own ? { readonly bias?: Bias | undefined } : unknown);
+
+export type Returning<Value, IsAsync> = IsAsync extends true ? Promise<Value> : Value;
+export type Supervised<IsAsync> = IsAsync extends true ? Supervision : unknown;
+
+/** A kernel of two arrays. `Own` is its options. */
+export interface Kernel<Own = KernelOptions, Second = InputArray, IsAsync = false> {
+  <
+    X extends InputArray,
+    Y extends Second,
+    Bias extends InputArray | undefined = undefined,
+    Forced extends Forcing = undefined,
+    Unknown extends Result = Result,
+  >(
+    x: X,
+    y: Y,
+    options?: Making<Own, Forced, Bias> & Supervised<IsAsync>,
+  ): Returning<NewResult<[X, Y, Bias], Forced, Unknown>, IsAsync>;
+  <Into = Result>(
+    x: InputArray,
+    y: Second,
+    options?: Omit<Own, 'into'> & KernelOptions<Into> & Supervised<IsAsync>,
+  ): Returning<Into, IsAsync>;
+}
+
+export type AsyncKernel<Own = KernelOptions, Second = InputArray> = Kernel<Own, Second, true>;
