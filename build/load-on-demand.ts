@@ -6,7 +6,7 @@ import type { Plugin, RenderedChunk } from 'rolldown';
 const HELPER = 'defer.cjs';
 
 /** How the bundler writes an import, and then adapts one that takes a default or a namespace. */
-const IMPORT = /^(?:const|let) ([\w$]+) = (require\("[^"]+"\));$/gm;
+const IMPORT = /^(?:const|let) ([\w$]+) = require\(("[^"]+")\);$/gm;
 const ADAPTER = /^([\w$]+) = ((?:[\w$]+\.)?__toESM)\(\1(, 1)?\);\n/gm;
 
 /**
@@ -41,10 +41,12 @@ export function loadOnDemand(): Plugin {
 /** `const x = require("x")` becomes `let x = defer(() => x = require("x"))`. */
 function deferImports(code: string, fileName: string): string {
   const adapters = [...code.matchAll(ADAPTER)];
-  const defer = `require("./${posix.relative(posix.dirname(fileName), HELPER)}").defer`;
-  return code.replace(ADAPTER, '').replace(IMPORT, (_, name: string, required: string) => {
+  const helper = `require("./${posix.relative(posix.dirname(fileName), HELPER)}")`;
+  return code.replace(ADAPTER, '').replace(IMPORT, (_, name: string, path: string) => {
     const [, , adapt, mode = ''] = adapters.find(([, adapted]) => adapted === name) ?? [];
-    return `let ${name} = ${defer}(() => ${name} = ${adapt ? `${adapt}(${required}${mode})` : required});`;
+    const isPackage = !/^"(\.|node:)/.test(path);
+    const required = isPackage ? `${helper}.orMain(() => require(${path}), ${path})` : `require(${path})`;
+    return `let ${name} = ${helper}.defer(() => ${name} = ${adapt ? `${adapt}(${required}${mode})` : required});`;
   });
 }
 

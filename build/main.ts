@@ -1,10 +1,13 @@
 /**
- * Builds the package twice. Bundlers get ES modules, whose imports they can follow. Node gets CommonJS in parts, each
- * loaded when it is first used, since a synchronous call cannot wait for an `import()`. The export condition that
- * tells the two apart is `module`, which bundlers match, and Node and the tools that trace its files do not.
+ * Builds the package three times. Bundlers get ES modules, whose imports they can follow: for Node, or for browsers,
+ * where a file's twin `.browser.ts` takes its place. Node gets CommonJS in parts, each loaded when it is first used,
+ * since a synchronous call cannot wait for an `import()`. Bundlers match the export condition `module`, and Node and
+ * the tools that trace its files do not.
  */
-import { isAbsolute, relative, sep } from 'node:path';
-import { build, type RolldownOptions } from 'rolldown';
+import { existsSync } from 'node:fs';
+import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
+import { build, type Plugin, type RolldownOptions } from 'rolldown';
+import { writeFacades } from './facades.ts';
 import { loadOnDemand } from './load-on-demand.ts';
 
 const ENTRIES = ['runtime/index.ts', 'kernels/index.ts', 'src/plan/index.ts'];
@@ -42,10 +45,28 @@ function buildOf(entries: readonly string[]): RolldownOptions {
   };
 }
 
+const browserTwins: Plugin = {
+  name: 'browser-twins',
+  resolveId(source, importer) {
+    if (!importer || !source.startsWith('.')) return null;
+    const twin = resolve(dirname(importer), source).replace(/\.ts$/, '.browser.ts');
+    return existsSync(twin) ? twin : null;
+  },
+};
+
+/** Annotations tell a user's bundler which imports to leave alone. */
+const comments = { legal: false, jsdoc: false, annotation: true };
+
 await build([
   {
+    ...buildOf(ENTRIES),
+    platform: 'browser',
+    plugins: [browserTwins],
+    output: { dir: 'dist/browser', format: 'esm', comments, chunkFileNames: 'chunks/[hash].js' },
+  },
+  {
     ...buildOf([...ENTRIES, 'cli/main.ts']),
-    output: { dir: 'dist', format: 'esm', comments: false, chunkFileNames: 'chunks/[hash].js' },
+    output: { dir: 'dist', format: 'esm', comments, chunkFileNames: 'chunks/[hash].js' },
   },
   {
     ...buildOf(ENTRIES),
@@ -65,3 +86,4 @@ await build([
     },
   },
 ]);
+writeFacades(ENTRIES);

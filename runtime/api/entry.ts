@@ -21,7 +21,7 @@ import {
 
 /** Plans, compiles and runs a nest, and returns its outputs by name. Plans and kernels are cached. */
 export function runNest<
-  const Inputs extends InputSpecs,
+  const Inputs extends InputSpecs = Record<never, never>,
   const Outputs = object,
   Declared extends string = never,
   Forced extends Precision | undefined = undefined,
@@ -41,7 +41,7 @@ export function runNest<
 
 /** `runNest` without blocking the event loop. Leave the arrays alone until it settles. */
 export async function runNestAsync<
-  const Inputs extends InputSpecs,
+  const Inputs extends InputSpecs = Record<never, never>,
   const Outputs = object,
   Declared extends string = never,
   Forced extends Precision | undefined = undefined,
@@ -77,7 +77,7 @@ function unlessAborted<T>(work: () => Promise<T>, signal: AbortSignal | undefine
 
 /** Plans and compiles now, on the fastest backend unless one is named, for a nest that will run many times. */
 export function compileNest<
-  const Inputs extends InputSpecs,
+  const Inputs extends InputSpecs = Record<never, never>,
   const Outputs = object,
   Declared extends string = never,
   Forced extends Precision | undefined = undefined,
@@ -94,7 +94,7 @@ export function compileNest<
 
 /** The plain loop nest in f64: the definition of what `runNest` computes. */
 export function runUntiled<
-  const Inputs extends InputSpecs,
+  const Inputs extends InputSpecs = Record<never, never>,
   const Outputs = object,
   Declared extends string = never,
 >(

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { attempt } from '../../runtime/host/system.ts';
+import { attempt } from '../../runtime/host/failures.ts';
 import { splitWords } from '../../runtime/backends/native/compiler.ts';
 import { scratchFolders } from '../support/scratch.ts';
 import { entriesIn, wrappedCompiler } from './fixtures.ts';
