@@ -9,6 +9,7 @@ export default defineConfig({
       'test/backends/{async,counts,guarantees,known-answers,long-sums}.test.ts',
     ],
     provide: { backends: ['native'], rangeBackends: ['jit', 'native'] },
+    globalSetup: ['test/system/support/pack.ts'],
     setupFiles: ['test/support/verify-programs.ts'],
     testTimeout: 900_000,
     hookTimeout: 900_000,

@@ -1,5 +1,4 @@
 /** The package as a user gets it: packed or cloned, and installed outside the checkout. */
-import { execFileSync } from 'node:child_process';
 import {
   cpSync,
   existsSync,
@@ -12,28 +11,12 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, inject, it } from 'vitest';
+import { installInto, ROOT, run, tool } from './support/programs.ts';
 
-const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const tool = (name) => join(ROOT, 'node_modules/.bin', name);
 const scratch = mkdtempSync(join(tmpdir(), 'nestile-package-'));
-let tarball;
-
-function run(cwd, command, args, env = {}) {
-  try {
-    const options = {
-      cwd,
-      encoding: 'utf8',
-      stdio: 'pipe',
-      env: { ...process.env, NO_COLOR: '1', FORCE_COLOR: undefined, ...env },
-    };
-    return execFileSync(command, args, options);
-  } catch (error) {
-    throw new Error(`${command} ${args.join(' ')} failed:\n${error.stdout}${error.stderr}`, { cause: error });
-  }
-}
+const tarball = inject('tarball');
 
 const JOB = `
 async function main() {
@@ -50,9 +33,7 @@ const ENTRIES = Object.entries({ nestile: 'nestile', kernels: 'nestile/kernels',
 const answer = (backend) => `${backend} 600 600 300 1.5\n`;
 
 function project(name, ...install) {
-  const folder = join(scratch, name);
-  mkdirSync(folder);
-  writeFileSync(join(folder, 'package.json'), '{ "private": true, "type": "module" }');
+  const folder = installInto(join(scratch, name), ...install);
   writeFileSync(
     join(folder, 'job.mjs'),
     ENTRIES.map(([as, from]) => `import * as ${as} from '${from}';`).join('\n') + JOB,
@@ -61,7 +42,6 @@ function project(name, ...install) {
     join(folder, 'job.cjs'),
     ENTRIES.map(([as, from]) => `const ${as} = require('${from}');`).join('\n') + JOB,
   );
-  run(folder, 'npm', ['install', '--no-audit', '--no-fund', ...install]);
   return folder;
 }
 
@@ -78,27 +58,15 @@ function expectItWorks(folder, backend) {
   expect(run(folder, command, ['machine'])).toMatch(/wasm/);
 }
 
-function typeCheck(folder, files) {
-  const types = ['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types')];
-  run(folder, tool('tsc'), [
-    '--noEmit',
-    '--strict',
-    '--module',
-    'nodenext',
-    '--target',
-    'es2023',
-    ...types,
-    ...files,
-  ]);
+function typeCheck(
+  folder,
+  files,
+  flags = ['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types')],
+) {
+  const common = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2023'];
+  run(folder, tool('tsc'), [...common, ...flags, ...files]);
 }
 
-beforeAll(() => {
-  run(ROOT, 'npm', ['pack', '--pack-destination', scratch]);
-  tarball = join(
-    scratch,
-    readdirSync(scratch).find((name) => name.endsWith('.tgz')),
-  );
-});
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
 describe('the tarball', () => {
@@ -179,19 +147,16 @@ describe('the tarball', () => {
 
   it('passes publint and attw', () => {
     expect(run(ROOT, tool('publint'), ['run', tarball, '--strict'])).not.toMatch(/Errors|Warnings/);
-    expect(run(ROOT, tool('attw'), [tarball, '--profile', 'esm-only', '--format', 'ascii'])).toMatch(
-      /node16 \(from ESM\).*🟢/,
-    );
+    expect(run(ROOT, tool('attw'), [tarball, '--format', 'ascii'])).toMatch(/No problems found/);
   });
 
-  it('infers types from the spec', () => {
-    cpSync(join(ROOT, 'test/system/types.ts'), join(folder, 'types.ts'));
-    typeCheck(folder, ['types.ts']);
-    writeFileSync(
-      join(folder, 'wrong.ts'),
-      readFileSync(join(folder, 'types.ts'), 'utf8').replaceAll('@ts-expect-error', ''),
-    );
-    expect(() => typeCheck(folder, ['wrong.ts'])).toThrow(/Property 'bb' does not exist/);
+  it("infers types from the spec, with neither Node's types nor the DOM's, as either kind of module", () => {
+    const bare = ['--lib', 'es2023', '--module', 'node16'];
+    const source = readFileSync(join(ROOT, 'test/system/types.ts'), 'utf8');
+    for (const file of ['types.mts', 'types.cts']) writeFileSync(join(folder, file), source);
+    typeCheck(folder, ['types.mts', 'types.cts'], bare);
+    writeFileSync(join(folder, 'wrong.ts'), source.replaceAll('@ts-expect-error', ''));
+    expect(() => typeCheck(folder, ['wrong.ts'], bare)).toThrow(/Property 'bb' does not exist/);
   });
 
   // The GPU page's sample is a fragment and needs an adapter, so it is not run.

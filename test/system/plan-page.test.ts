@@ -1,36 +1,20 @@
 /** The page that `nestile plan --html` writes, in the Chromium on PATH. */
-import { existsSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { chromium } from 'playwright-core';
 import { afterAll, afterEach, beforeAll, expect, it } from 'vitest';
 import { analyse } from '../../cli/analysis.ts';
 import { renderPage } from '../../cli/page/page.ts';
 import { nestile } from '../support/cli.ts';
 import { scratchFolders } from '../support/scratch.ts';
+import { launchChromium } from './support/chromium.ts';
 
-const FLAGS = [
-  '--headless',
-  '--disable-gpu',
-  '--disable-quic',
-  '--no-first-run',
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-];
 const PRODUCT = 'ik,kj->ij i=512 j=512 k=512 -M 48KiB';
 
 const newFolder = scratchFolders();
 let browser;
 
-beforeAll(async () => {
-  const executablePath = process.env.PATH.split(delimiter)
-    .flatMap((folder) => ['chromium', 'chromium-browser'].map((name) => join(folder, name)))
-    .find(existsSync);
-  if (!executablePath) throw new Error('These tests need chromium on PATH.');
-  // Chromium's sandbox does not start as root.
-  browser = await chromium.launch({ executablePath, args: FLAGS, chromiumSandbox: process.getuid?.() !== 0 });
-});
+beforeAll(async () => void (browser = await launchChromium()));
 afterEach(() => Promise.all(browser.contexts().map((context) => context.close())));
 afterAll(() => browser?.close());
 

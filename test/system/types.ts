@@ -1,5 +1,28 @@
 /** Compiled against the installed package, and never run. Each marked line must be a type error. */
-import { compileNest, runNest } from 'nestile';
+import type { NdArray } from 'ndarray';
+import {
+  compileNest,
+  type Data,
+  type NestArray,
+  type RunOptions,
+  runNest,
+  runNestAsync,
+  runUntiled,
+  toArray,
+  zeros,
+} from 'nestile';
+import {
+  dense,
+  einsum,
+  einsumAsync,
+  joinAsync,
+  type KernelOptions,
+  knn,
+  knnAsync,
+  matmul,
+  matmulAsync,
+  prepareWeights,
+} from 'nestile/kernels';
 
 const A = { data: new Float32Array(4), shape: [2, 2] };
 const into = new Float64Array(2);
@@ -39,3 +62,140 @@ runNest({ inputs: { row: [A, 'i,:'] }, outputs: { y: { index: 'i' } } }, ({ row 
 runNest({ inputs: { a: [A, 'i,k'] }, outputs: { p: { index: 'i' }, q: { index: 'k' } } }, ({ a }) => a);
 // @ts-expect-error a reducer that does not exist
 runNest({ inputs: { a: [A, 'i,k'] }, outputs: { y: { index: 'i', reduce: 'mean' } } }, ({ a }) => a);
+
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+/** `holds<Float32Array>()(array)` compiles only if that is exactly the type of the array's data. */
+declare function holds<Wanted>(): <Found>(
+  array: { data: Found } & (Same<Found, Wanted> extends true ? unknown : never),
+) => void;
+const [f32, f64, int32, anyData] = [
+  holds<Float32Array>(),
+  holds<Float64Array>(),
+  holds<Int32Array>(),
+  holds<Data>(),
+];
+
+const [wide, bytes, halves] = [zeros([2, 2]), zeros([2, 2], 'uint8'), zeros([2, 2], 'uint16')];
+declare const unknownArray: NestArray;
+declare const unknownOptions: RunOptions;
+const multiply = ({ a, b }: { a: number; b: number }) => a * b;
+
+// The elements of a nest's results.
+f32(runNest(spec, multiply).c);
+f32(runUntiled(spec, multiply).c);
+f32(compileNest(spec, multiply).run().c);
+f64(runNest(spec, multiply, { precision: 'f64' }).c);
+anyData(runNest(spec, multiply, unknownOptions).c);
+anyData(compileNest(spec, multiply).run({ a: wide }).c);
+void runNestAsync(spec, multiply).then(({ c }) => f32(c));
+f64(results.any);
+f64(results.top.values);
+const typed = runNest(
+  {
+    inputs: { a: [A, 'i,k'], b: [bytes, 'i,k'] },
+    outputs: {
+      real: { index: 'i' },
+      where: { index: 'i', reduce: 'argmin' },
+      byte: { index: 'i', dtype: 'uint8' },
+    },
+  },
+  ({ a, b }) => ({ real: a, where: b, byte: a }),
+);
+f32(typed.real);
+int32(typed.where);
+holds<Uint8Array>()(typed.byte);
+// @ts-expect-error the helper itself can fail
+f64(typed.real);
+
+// The elements of a kernel's.
+f32(matmul(A, A));
+f32(matmul(A, bytes));
+f32(matmul([new Float32Array(2)], A));
+f32(matmul(wide, wide, { precision: 'f32' }));
+f64(matmul(A, wide));
+f64(matmul(bytes, bytes));
+f64(matmul(A, [[1], [2]]));
+f64(matmul(unknownArray, wide));
+anyData(matmul(halves, bytes));
+anyData(matmul(unknownArray, A));
+f32(dense(A, prepareWeights(A), { bias: new Float32Array(2), activation: (t) => t * t }));
+f64(dense(A, prepareWeights(wide)));
+f64(dense(A, A, { bias: [1, 2] }));
+f32(einsum('ij,jk,', A, A, 2));
+f64(einsum('ij,jk', A, A, { precision: 'f64' }));
+f32(knn(new Float32Array(2), A, 1, { metric: (a, b) => a[0] - b[0] }).distances);
+int32(knn(A, A, 1).indices);
+export async function twins() {
+  f32(await matmulAsync(A, A, { onProgress: (fraction) => fraction.toFixed() }));
+  f32(await einsumAsync('ij,jk', A, A, { backend: 'webgpu' }));
+  f32((await knnAsync(A, A, 1)).distances);
+  int32(await joinAsync(A, A, (a, b) => a[0] < b[0]));
+  const filled: Float64Array = await matmulAsync(A, [1, 2], { into });
+  return filled;
+}
+// @ts-expect-error a result is not whatever its variable is
+export const text: string = matmul(A, A);
+// @ts-expect-error not even where its elements are unknown
+export const count: number = einsum('ij', unknownArray);
+// @ts-expect-error a misspelt option
+matmul(A, A, { thread: 2 });
+// @ts-expect-error an option of another kernel
+matmul(A, A, { bias: into });
+// @ts-expect-error an option of the twin
+matmul(A, A, { onProgress() {} });
+// @ts-expect-error separate rows cannot be filled
+matmul(A, A, { into: [[0]] });
+
+// Programs that say more than the types can tell.
+export const asserted: NdArray<Float32Array> = matmul(unknownArray, unknownArray);
+export const contracted: NdArray<Float32Array> = einsum('ij', unknownArray, {});
+export const explicit = matmul<NdArray<Float32Array>>(A, A);
+export const forwarding = <Into>(options: KernelOptions<Into>): Into => matmul(A, A, options);
+export const generic = <Elements extends Data>(array: NdArray<Elements>): [NdArray<Data>, number] => [
+  matmul(array, array),
+  matmul(array, array).get(0, 0) + 1,
+];
+export const rows: number[][] = toArray(matmul(A, A));
+
+// The names of loops, and the fields of an output.
+runNest(
+  {
+    inputs: { x: [A, '2 * h + r - 1, 0'] },
+    outputs: { y: { index: 'h,n' } },
+    loops: { h: 1, r: 2, n: 3, spare: 2 },
+  },
+  ({ x }, { h, r, n, spare }) => x + h + r + n + spare,
+);
+// @ts-expect-error a misspelt loop
+runNest(spec, ({ a }, at) => a * at.z);
+// @ts-expect-error a misspelt loop, among declared ones
+runNest({ loops: { i: 2 } }, (_, { j }) => j);
+export const anyLoop = (index: string) => runNest({ inputs: { a: [A, index] } }, (_, at) => at.z);
+// @ts-expect-error a misspelt field
+runNest({ inputs: { a: [A, 'i,k'] }, outputs: { y: { index: 'i', reduse: 'min' } } }, ({ a }) => a);
+// @ts-expect-error the index first
+runNest({ inputs: { a: ['i,k', A] }, outputs: { y: { index: 'i' } } }, () => 1);
+
+// A spec in a variable, without `as const`.
+const widened = {
+  inputs: { a: [A, 'i,k'], row: [A, 'i,:'], padded: [A, 'i,k+1', { pad: 0 }] },
+  outputs: { y: { index: 'i', reduce: 'min', dtype: 'float32' }, z: { index: 'k' } },
+};
+runNest(widened, ({ a, row, padded }, at) => ({ y: a * row[0], z: padded + at.k })).y.get(0);
+const product = { inputs: { a: [A, 'i,k'], b: [A, 'k,j'] }, outputs: { c: { index: 'i,j' } } };
+f32(runNest(product, ({ a, b }) => a * b).c);
+// @ts-expect-error its inputs' names are still checked
+runNest(product, ({ aa }) => aa);
+
+// Functions, images and nested arrays as inputs.
+const image = { data: new Uint8ClampedArray(4), width: 1, height: 1 };
+const clamp = (t: number, most: number) => Math.min(t, most);
+runNest(
+  {
+    inputs: { x: [image, 'h,w,c'], m: [[[1, 2, 3, 4]], 'h,c'], clamp, half: (t: number) => t / 2 },
+    outputs: { y: { index: 'h,w,c', into: image, finish: (sum, { clamp }) => clamp(sum, 255) } },
+  },
+  ({ x, m, half }) => half(x * m),
+).y.width.toFixed();
+// @ts-expect-error a helper keeps its own type
+runNest({ inputs: { x: [A, 'i,k'], clamp }, outputs: { y: { index: 'i' } } }, ({ x, clamp }) => clamp(x));
