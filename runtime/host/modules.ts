@@ -14,8 +14,11 @@ export function builtIn<Name extends keyof BuiltIns>(name: Name): BuiltIns[Name]
   return requireFrom(process.execPath)(name);
 }
 
-/** For an optional package. A CommonJS bundle has no `import.meta`. */
+declare const __non_webpack_require__: NodeJS.Require | undefined;
+
+/** For an optional package. webpack sets `import.meta` to where it built, and another CommonJS bundle has none. */
 export function packageRequire(): NodeJS.Require {
+  if (typeof __non_webpack_require__ === 'function') return __non_webpack_require__;
   return requireFrom(import.meta.url ?? __filename);
 }
 

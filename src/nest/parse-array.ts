@@ -74,6 +74,15 @@ function contentsOf(array: ArrayFields, owner: string): Pick<View, 'data' | 'dty
     // As for a tensor that is disposed of, or on a GPU.
     throw new NestError('BAD_ARRAY', `${owner} has no data to read: ${(cause as Error).message}`, { cause });
   }
+  if (typedArrayClass(data) === undefined) refuseForeign(array, owner);
+  if (data === undefined) refuseArray(owner, `has no data. ${FORMS}`);
+  if (data instanceof HalfStorage) return { data: data.bits, dtype: data.type };
+  const dtype = labelledType(labelledType(checkData(data, owner), array.dtype, owner), array.type, owner);
+  return { data: data as Data, dtype };
+}
+
+/** These have a `data` that is not their elements, and one call that gives those. */
+function refuseForeign(array: ArrayFields, owner: string): void {
   if (typeof array.dataSync === 'function')
     refuseArray(owner, 'is a tf.Tensor. Pass { data: tensor.dataSync(), shape: tensor.shape }.');
   if (typeof array.getChildAt === 'function' && typeof array.nullCount === 'number') {
@@ -83,10 +92,6 @@ function contentsOf(array: ArrayFields, owner: string): Pick<View, 'data' | 'dty
       : 'vector.toArray()';
     refuseArray(owner, `is an Arrow vector. Pass ${converted}.`);
   }
-  if (data === undefined) refuseArray(owner, `has no data. ${FORMS}`);
-  if (data instanceof HalfStorage) return { data: data.bits, dtype: data.type };
-  const dtype = labelledType(labelledType(checkData(data, owner), array.dtype, owner), array.type, owner);
-  return { data: data as Data, dtype };
 }
 
 /** `ndarray` says `stride` and most others `strides`. Without either, an array may name its order. */

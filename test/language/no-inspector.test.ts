@@ -24,6 +24,7 @@ const USING_MATH = [
   '({ x, c }) => (x[0] > c[1] && x[1] < c[1] ? Math.abs(x[2]) : 0)',
   '({ x }) => x.reduce((s, v) => s + Math.abs(v), 0)',
   '({ a, x }) => x.reduce((s, v) => s + Math.abs(v), 0) + Math.abs(a)',
+  '({ a, b }) => [a, b].map((v) => Math.abs(v))[1]',
   '({ a }) => { const size = (t) => Math.abs(t); return size(a); }',
 ];
 

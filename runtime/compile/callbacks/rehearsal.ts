@@ -3,6 +3,7 @@
  * They have compiled on the presumption that it does, so they are pure, and they end.
  */
 import type { Guard } from '../../../src/body/language/captures.ts';
+import { LIST_METHODS } from '../../../src/body/language/list-methods.ts';
 import { sourceOf } from '../../../src/body/language/syntax.ts';
 import { type Nest, type Row, rowShape } from '../../../src/nest/nest.ts';
 import { timed } from '../../host/reflection/clock.ts';
@@ -10,7 +11,8 @@ import { REPLACEABLE_GLOBALS } from '../../host/reflection/observer.ts';
 import { globalOf } from '../../host/reflection/realms.ts';
 import { type Claim, Witness } from '../../host/reflection/witness.ts';
 
-const MOST_TRIALS = 500;
+/** Beyond the least, trials stop when they have taken this long: a function may hold a long loop. */
+const TRIALS = { least: 16, most: 500, ms: 250 };
 const USUAL_NUMBERS = [1, 0, -1, 0.5, -0.5, 2, 1e-300, -1e-300, 1e300, -1e300, Infinity, -Infinity, NaN];
 
 /** What remains to be proved of the globals that the guards read, all of them from the nest's own `functions`. */
@@ -28,7 +30,9 @@ export function rehearse(nest: Nest, functions: readonly object[], claims: reado
   const witness = new Witness(claims);
   let numbers: readonly number[] | undefined;
   const calls = (): void => {
-    for (let trial = 0; trial < MOST_TRIALS && !witness.isDone; trial++) {
+    const deadline = performance.now() + TRIALS.ms;
+    for (let trial = 0; trial < TRIALS.most && !witness.isDone; trial++) {
+      if (trial >= TRIALS.least && performance.now() > deadline) return;
       // Most functions have no branch to steer, so the first trial needs no look at their sources.
       const pool = trial === 0 ? [1] : (numbers ??= numbersFor(functions));
       callAll(nest, functions[0], witness, drawing(pool, trial));
@@ -54,7 +58,7 @@ function drawing(pool: readonly number[], seed: number): () => number {
 
 function callAll(nest: Nest, callback: object, witness: Witness, draw: () => number): void {
   const values = Object.fromEntries([
-    ...nest.inputs.map((input) => [input.name, madeUp(rowShape(input), draw)]),
+    ...nest.inputs.map((input) => [input.name, madeUp(rowShape(input), witness, draw)]),
     ...nest.scalars.map(({ name }) => [name, draw()]),
     ...nest.helpers.map(({ name, fn }) => [name, witness.watched(fn)]),
   ]);
@@ -74,16 +78,18 @@ function callAll(nest: Nest, callback: object, witness: Witness, draw: () => num
   }
 }
 
-/** A row may be long, so it repeats a few elements, each made when it is first read. */
-function madeUp([length, ...rest]: readonly number[], draw: () => number): number | Row {
+/** A row may be long, so it repeats a few elements, each made when it is first read. Its methods are watched, as helpers are. */
+function madeUp([length, ...rest]: readonly number[], witness: Witness, draw: () => number): number | Row {
   if (length === undefined) return draw();
   const elements: (number | Row)[] = [];
   return new Proxy([], {
     has: () => true,
-    get(methods, key) {
+    get(array, key, row) {
       if (key === 'length') return length;
-      const isIndex = typeof key === 'string' && !(key in methods);
-      return isIndex ? (elements[+key % 3] ??= madeUp(rest, draw)) : Reflect.get(methods, key);
+      if (typeof key === 'string' && !(key in array))
+        return (elements[+key % 3] ??= madeUp(rest, witness, draw));
+      const member = Reflect.get(array, key);
+      return Object.hasOwn(LIST_METHODS, key) ? witness.watched(member.bind(row)) : member;
     },
   });
 }

@@ -24,7 +24,7 @@ interface StackLayout {
 }
 
 /** Reading a stack takes microseconds, and a loop may touch a global millions of times. */
-const PATIENCE_MS = 250;
+const MOST_STACKS = 1000;
 /** The most frames that this file and the engine add to a function's own. */
 const OTHER_FRAMES = 5;
 const LABEL = 'nestile_watched';
@@ -34,7 +34,7 @@ let redefinitions = 0;
 
 export class Witness {
   #open: readonly Claim[];
-  readonly #deadline = performance.now() + PATIENCE_MS;
+  #stacksRead = 0;
   /** The real global behind each stand-in. */
   readonly #originals = new Map<unknown, unknown>();
   /** The function whose source is running. */
@@ -46,7 +46,7 @@ export class Witness {
   }
 
   get isDone(): boolean {
-    return this.#open.length === 0 || performance.now() > this.#deadline;
+    return this.#open.length === 0 || this.#stacksRead >= MOST_STACKS;
   }
 
   /** Runs `calls` with the stand-ins in place, and notes each claim that they show to be true. */
@@ -77,6 +77,7 @@ export class Witness {
 
   #call(fn: object, owner: object, args: readonly unknown[]): unknown {
     const caller = this.#owner;
+    // A stand-in that is passed on says nothing of what its name means there.
     const given = args.map(
       (arg) => this.#originals.get(arg) ?? (typeof arg === 'function' ? this.watched(arg, caller) : arg),
     );
@@ -94,10 +95,10 @@ export class Witness {
   /** Nothing, if a touch of this global can prove nothing now. */
   #judgeOf(name: string): ((stack: readonly string[]) => void) | undefined {
     const claim = this.#open.find((open) => open.fn === this.#owner && open.name === name);
-    if (!claim) return undefined;
-    // A mock of the clock, or a formatter of stacks, may use the global too.
+    if (!claim || this.isDone) return undefined;
+    this.#stacksRead++;
+    // A formatter of stacks may use the global too.
     this.#owner = undefined;
-    if (this.isDone) return undefined;
     return (stack) => {
       this.#owner = claim.fn;
       if (!isOwnTouch(stack, claim, this.#layout as StackLayout)) return;
@@ -148,7 +149,6 @@ function isOwnTouch(
   { top, caller, hasTailCalls }: StackLayout,
 ): boolean {
   const depth = stack.indexOf(caller) - top;
-  // In JavaScriptCore a shadow that is called last takes over its caller's frame, but not its label.
-  const mayBeShadow = hasTailCalls && claim.depth === 1 && !stack[top].includes(LABEL);
-  return depth >= 1 && depth <= claim.depth && !mayBeShadow;
+  // In JavaScriptCore a function that is called last takes over its caller's frame, so only the label can tell.
+  return hasTailCalls ? depth === 1 && stack[top].includes(LABEL) : depth >= 1 && depth <= claim.depth;
 }

@@ -40,7 +40,8 @@ export function call(tracer: Tracer, callee: JsValue, args: readonly JsValue[], 
 }
 
 function callDefinite(tracer: Tracer, fn: Definite, args: readonly JsValue[], self?: JsValue): JsValue {
-  const asBuiltin = (step: () => JsValue): JsValue => inFrame(tracer, tracer.owners.at(-1), step);
+  const asBuiltin = (step: () => JsValue): JsValue =>
+    inFrame(tracer, self?.type === 'row' ? undefined : tracer.owners.at(-1), step);
   if (fn.type === 'closure') return inline(fn, args, self);
   if (fn.type === 'method') return asBuiltin(() => LIST_METHODS[fn.name](tracer, self ?? UNDEFINED, args));
   if (fn.type === 'captured' && fn.kind === 'builtin')

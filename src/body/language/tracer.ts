@@ -45,7 +45,7 @@ export class Tracer {
   readonly boundOf: (loop: number) => number;
   /** Undefined after a jump, while no path reaches the code at hand. */
   state: PathState | undefined = { path: [], store: new Map() };
-  /** For each call in progress, the function whose source it is part of. A built-in's belongs to its caller. */
+  /** For each call in progress, the function whose source it is part of. A built-in's is its caller, but a row's method has none. */
   readonly owners: (Captured | undefined)[] = [];
   /** The latest call of an input to have returned. */
   lastReturn: { readonly from: Captured; readonly value: JsValue } | undefined;

@@ -1,10 +1,10 @@
-// A user's program, run in every environment. What it returns is `EXPECTED` there, but for what its `host` can do.
+// A user's program, run in every environment. `findings` in support.ts has what it should return.
 import { compileNest, detectMachine, NestError, runNest, toArray, zeros } from 'nestile';
 import { dense, knn, matmulAsync, nbody, pairwiseDistances } from 'nestile/kernels';
 import { NestError as PlanError, solveTiling } from 'nestile/plan';
 
 const spec = {
-  inputs: { x: [[-4, 9, 0], 'i'], twice: (t) => 2 * Math.abs(t) },
+  inputs: { x: [[-4, 9, 0], 'i'], all: [[-4, 9, 0], ':'], twice: (t) => 2 * Math.abs(t) },
   outputs: { y: { index: 'i' } },
 };
 
@@ -14,9 +14,8 @@ function outcomeOf(callback) {
 }
 
 // No tool renames a parameter in a string. The shadow calls the real function, and differs from it only at 0.
-const shadowed = new Function('Math', '"use strict"; return ({ x }) => Math.abs(x)')({
-  abs: (t) => (t === 0 ? 7 : Math.abs(t)),
-});
+const shadow = { abs: (t) => (t === 0 ? 7 : Math.abs(t)) };
+const shadowed = (source) => new Function('Math', `'use strict'; return ${source};`)(shadow);
 
 export async function check() {
   const points = [
@@ -41,7 +40,12 @@ export async function check() {
   return {
     math: outcomeOf(({ x }) => (x > 0 ? Math.sqrt(x) : Math.max(x, -1))),
     helper: outcomeOf(({ x, twice }) => twice(x)),
-    shadowed: outcomeOf(shadowed)[1],
+    row: outcomeOf(({ all }) => all.reduce((sum, x) => sum + Math.abs(x), 0)),
+    shadowed: [
+      '({ x }) => Math.abs(x)',
+      '({ x }) => [x].reduce((_, t) => Math.abs(t), 0)',
+      '({ all }, { i }) => all.reduce((sum, t, d) => sum + (d === i) * Math.abs(t), 0)',
+    ].map((source) => outcomeOf(shadowed(source))[1]),
     knn: toArray(knn([3, 3, 0], points, 2, compiled).distances.hi(1)),
     careful: pairwiseDistances(far, far, compiled).get(0, 2) / 2 ** 600,
     layer: toArray(dense([-1, 1, 0], points, { activation: (t) => Math.min(t, 1.5), ...compiled })),

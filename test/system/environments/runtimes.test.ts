@@ -1,12 +1,14 @@
 /** The packed package under the test runners, bundlers and runtimes that Node's users have. */
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { transformSync } from 'esbuild';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { scratchFolders } from '../../support/scratch.ts';
 import { outputsOf } from '../support/programs.ts';
 import { BUNDLERS, findings, project, TOOLS } from './support.ts';
 
 const { folder, write } = project();
+const newFolder = scratchFolders();
 const AS_NODE = findings('jit', 2, 'compiled');
 
 /** A runtime's package only points to that of its platform. */
@@ -77,7 +79,12 @@ describe('a test runner with coverage', () => {
 });
 
 it.each(Object.keys(BUNDLERS))('%s bundles it for Node with no warning', async (name) => {
-  const out = join(folder, name, 'bundle.js');
+  const out = join(folder, name, name === 'webpack' ? 'bundle.cjs' : 'bundle.js');
   expect(await BUNDLERS[name](join(folder, 'main.js'), out, 'node')).toEqual([]);
   expect(findingsOf('node', out)).toEqual(AS_NODE);
+  // koffi is looked for from where the bundle runs, and not from where it was built.
+  const away = newFolder();
+  cpSync(dirname(out), away, { recursive: true });
+  writeFileSync(join(away, 'package.json'), '{ "type": "module" }');
+  expect(findingsOf('node', join(away, basename(out)))).toEqual(findings('wasm', 2, 'compiled'));
 });

@@ -15,7 +15,8 @@ export const requireTool = createRequire(join(TOOLS, 'index.js'));
 export const findings = (backend, threads, captured) => ({
   math: ['compiled', [-1, 3, 0]],
   helper: ['compiled', [8, 18, 0]],
-  shadowed: [4, 9, 7],
+  row: ['compiled', [13, 13, 13]],
+  shadowed: Array(3).fill([4, 9, 7]),
   knn: [1],
   careful: 10,
   layer: [0, 1, 1.5],
@@ -51,8 +52,7 @@ export const BUNDLERS = {
       mode: 'production',
       entry,
       target: platform === 'node' ? 'node' : 'web',
-      output: { path: dirname(out), filename: basename(out), module: true, chunkFormat: 'module' },
-      experiments: { outputModule: true },
+      output: { path: dirname(out), filename: basename(out) },
       performance: false,
     });
     const { errors, warnings } = stats.toJson('errors-warnings');
