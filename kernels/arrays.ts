@@ -1,5 +1,4 @@
 /** Checks a kernel's arrays, and views them under other shapes. Nothing here copies an element. */
-import type { NdArray } from 'ndarray';
 import {
   asNdarray,
   type Data,
@@ -10,7 +9,8 @@ import {
 } from '../runtime/index.ts';
 import { show } from './options.ts';
 
-export type Result = NdArray<Data>;
+/** `NdArray<Data>`, in such a way that this name stays out of users' declarations. */
+export type Result = ReturnType<typeof asNdarray>;
 
 export interface View {
   readonly data: Data;

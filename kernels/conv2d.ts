@@ -2,11 +2,11 @@
 import type { InputArray } from '../runtime/index.ts';
 import { type Result, splitAxis, withAxes } from './arrays.ts';
 import type { PointwiseConvOptions } from './dense.ts';
-import { checkChannels, LAYER_OPTIONS, layoutOf, runLayer, type Weights } from './layer.ts';
+import { checkChannels, LAYER_OPTIONS, layoutOf, runLayer } from './layer.ts';
 import { runOptionsOf } from './options.ts';
 import type { AsyncKernel, Kernel } from './signatures.ts';
 import { awaiting, blocking, type Task } from './task.ts';
-import { filterOf } from './weights.ts';
+import { filterOf, type PreparedWeights } from './weights.ts';
 import { sweepOf, termOf, type WindowOptions } from './window.ts';
 
 export interface Conv2dOptions<Into = Result> extends PointwiseConvOptions<Into>, WindowOptions {
@@ -17,10 +17,14 @@ export interface Conv2dOptions<Into = Result> extends PointwiseConvOptions<Into>
 const OPTIONS = ['stride', 'padding', 'dilation', 'groups', 'layout', ...LAYER_OPTIONS];
 
 /** As ONNX's `Conv` and PyTorch's `conv2d`. Weights have the shape `[K, C / groups, R, S]` in both layouts. */
-export const conv2d = blocking<Kernel<Conv2dOptions, Weights>>(convolve);
-export const conv2dAsync = awaiting<AsyncKernel<Conv2dOptions, Weights>>(convolve);
+export const conv2d = blocking<Kernel<Conv2dOptions, InputArray | PreparedWeights>>(convolve);
+export const conv2dAsync = awaiting<AsyncKernel<Conv2dOptions, InputArray | PreparedWeights>>(convolve);
 
-function* convolve(x: InputArray, weights: Weights, options: Conv2dOptions = {}): Task<Result> {
+function* convolve(
+  x: InputArray,
+  weights: InputArray | PreparedWeights,
+  options: Conv2dOptions = {},
+): Task<Result> {
   const run = runOptionsOf(options, 'conv2d', OPTIONS);
   const { axes, channelAxis, heightAxis, index } = layoutOf(options.layout);
   const image = withAxes(x, 'x', axes);

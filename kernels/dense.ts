@@ -1,19 +1,11 @@
 /** The layers that mix channels at each position alone. */
 import type { InputArray } from '../runtime/index.ts';
 import { type Result, withAxes, withSomeAxis } from './arrays.ts';
-import {
-  checkChannels,
-  LAYER_OPTIONS,
-  type LayerOptions,
-  type Layout,
-  layoutOf,
-  runLayer,
-  type Weights,
-} from './layer.ts';
+import { checkChannels, LAYER_OPTIONS, type LayerOptions, type Layout, layoutOf, runLayer } from './layer.ts';
 import { runOptionsOf } from './options.ts';
 import type { AsyncKernel, Kernel } from './signatures.ts';
 import { awaiting, blocking, type Task } from './task.ts';
-import { filterOf } from './weights.ts';
+import { filterOf, type PreparedWeights } from './weights.ts';
 
 export interface PointwiseConvOptions<Into = Result> extends LayerOptions<Into> {
   /** The order of the axes of `x` and of the result. The default is `'nhwc'`. */
@@ -23,10 +15,14 @@ export interface PointwiseConvOptions<Into = Result> extends LayerOptions<Into> 
 const POINTWISE_OPTIONS = ['layout', ...LAYER_OPTIONS];
 
 /** `activation(x · weightsᵀ + bias)`, from `x` of shape `[..., C]` and weights `[K, C]` to `[..., K]`. */
-export const dense = blocking<Kernel<LayerOptions, Weights>>(mixRows);
-export const denseAsync = awaiting<AsyncKernel<LayerOptions, Weights>>(mixRows);
+export const dense = blocking<Kernel<LayerOptions, InputArray | PreparedWeights>>(mixRows);
+export const denseAsync = awaiting<AsyncKernel<LayerOptions, InputArray | PreparedWeights>>(mixRows);
 
-function* mixRows(x: InputArray, weights: Weights, options: LayerOptions = {}): Task<Result> {
+function* mixRows(
+  x: InputArray,
+  weights: InputArray | PreparedWeights,
+  options: LayerOptions = {},
+): Task<Result> {
   const run = runOptionsOf(options, 'dense', LAYER_OPTIONS);
   const rows = withSomeAxis(x, 'x');
   const filter = filterOf(weights, ['K', 'C'], 1);
@@ -47,10 +43,15 @@ function* mixRows(x: InputArray, weights: Weights, options: LayerOptions = {}): 
 }
 
 /** A 1 × 1 convolution of a batch of images, with weights of shape `[K, C]`. */
-export const pointwiseConv = blocking<Kernel<PointwiseConvOptions, Weights>>(mixPixels);
-export const pointwiseConvAsync = awaiting<AsyncKernel<PointwiseConvOptions, Weights>>(mixPixels);
+export const pointwiseConv = blocking<Kernel<PointwiseConvOptions, InputArray | PreparedWeights>>(mixPixels);
+export const pointwiseConvAsync =
+  awaiting<AsyncKernel<PointwiseConvOptions, InputArray | PreparedWeights>>(mixPixels);
 
-function* mixPixels(x: InputArray, weights: Weights, options: PointwiseConvOptions = {}): Task<Result> {
+function* mixPixels(
+  x: InputArray,
+  weights: InputArray | PreparedWeights,
+  options: PointwiseConvOptions = {},
+): Task<Result> {
   const run = runOptionsOf(options, 'pointwiseConv', POINTWISE_OPTIONS);
   const { axes, channelAxis, index } = layoutOf(options.layout);
   const image = withAxes(x, 'x', axes);

@@ -13,7 +13,7 @@ import {
 import { choose, type KernelOptions, show } from './options.ts';
 import { sumProducts } from './products.ts';
 import type { Task } from './task.ts';
-import type { Filter, PreparedWeights } from './weights.ts';
+import type { Filter } from './weights.ts';
 
 export interface LayerOptions<Into = Result> extends KernelOptions<Into> {
   /** One number for each output channel. */
@@ -21,8 +21,6 @@ export interface LayerOptions<Into = Result> extends KernelOptions<Into> {
   /** Applied to each result after the bias. */
   readonly activation?: Activation;
 }
-
-export type Weights = InputArray | PreparedWeights;
 
 export const LAYER_OPTIONS = ['bias', 'activation', 'into'];
 

@@ -56,9 +56,7 @@ export class PreparedWeights<Source extends InputArray = InputArray> {
 /** From four AVX-512 vectors of f32, the widest register tile, down to one. */
 const PANEL_WIDTHS = [64, 32, 16];
 
-interface PreparingOptions {
-  readonly groups?: number;
-}
+type PreparingOptions = { readonly groups?: number };
 
 const copy = ({ weight }: { weight: number }): number => weight;
 

@@ -36,7 +36,7 @@ export interface KnnOptions<Into = Neighbours> extends Omit<DistanceOptions, 'in
   readonly into?: Into & Neighbours<OutputArray, OutputArray>;
 }
 
-interface Knn<IsAsync> {
+export interface KnnKernel<IsAsync> {
   <
     Queries extends InputArray,
     Points extends InputArray,
@@ -70,8 +70,8 @@ const STORED_SCORES = { elements: 2 ** 20, shareOfPoints: 1 / 8 };
  * The `k` rows of `points` nearest to each row of `queries`, found exactly and without storing the distances
  * of all pairs. Ties go to the lower index. Under `'dot'` the largest products are the nearest.
  */
-export const knn = blocking<Knn<false>>(findNeighbours);
-export const knnAsync = awaiting<Knn<true>>(findNeighbours);
+export const knn = blocking<KnnKernel<false>>(findNeighbours);
+export const knnAsync = awaiting<KnnKernel<true>>(findNeighbours);
 
 function* findNeighbours(
   queries: InputArray,

@@ -11,7 +11,7 @@ import { parseContraction } from './subscripts.ts';
 /** A plain number is an operand with no axes, which has no say in the precision. */
 export type EinsumOperand = InputArray | number;
 
-interface Einsum<IsAsync> {
+export interface EinsumKernel<IsAsync> {
   <Operands extends EinsumOperand[], Forced extends Forcing = undefined>(
     subscripts: string,
     ...operands: Operands
@@ -34,8 +34,8 @@ const MOST_RECIPES = 512;
 const recipes = new Map<string, Recipe>();
 
 /** As `numpy.einsum`, except that the result is never a view of an operand. Options may follow the operands. */
-export const einsum = blocking<Einsum<false>>(contract);
-export const einsumAsync = awaiting<Einsum<true>>(contract);
+export const einsum = blocking<EinsumKernel<false>>(contract);
+export const einsumAsync = awaiting<EinsumKernel<true>>(contract);
 
 function* contract(subscripts: string, ...rest: unknown[]): Task<Result> {
   const options = (isOptions(rest.at(-1)) ? rest.pop() : {}) as KernelOptions;

@@ -25,7 +25,7 @@ const NEEDING_WEBGPU = [
 
 it.each([...EVERYWHERE, ...(backend === 'webgpu' ? NEEDING_WEBGPU : [])])(
   '%sAsync agrees (%#)',
-  async (name, args, options) => {
+  async (name, args, options = {}) => {
     const [found, expected] = [
       await kernels[`${name}Async`](...args, { ...options, backend }),
       kernels[name](...args, options),

@@ -13,6 +13,7 @@ import {
 } from 'nestile';
 import {
   dense,
+  denseAsync,
   einsum,
   einsumAsync,
   joinAsync,
@@ -150,7 +151,23 @@ matmul(A, A, { into: [[0]] });
 export const asserted: NdArray<Float32Array> = matmul(unknownArray, unknownArray);
 export const contracted: NdArray<Float32Array> = einsum('ij', unknownArray, {});
 export const explicit = matmul<NdArray<Float32Array>>(A, A);
-export const forwarding = <Into>(options: KernelOptions<Into>): Into => matmul(A, A, options);
+export function forwarding<Into>(options: KernelOptions<Into>): Into {
+  return matmul(A, A, options);
+}
+// A library that emits declarations must be able to write these types down.
+export const reexported = {
+  matmul,
+  denseAsync,
+  einsum,
+  knn,
+  joinAsync,
+  prepareWeights,
+  runNest,
+  nest: compileNest(spec, multiply),
+  weights: prepareWeights(A),
+  result: matmul(unknownArray, A),
+  neighbours: knn(A, A, 1),
+};
 export const generic = <Elements extends Data>(array: NdArray<Elements>): [NdArray<Data>, number] => [
   matmul(array, array),
   matmul(array, array).get(0, 0) + 1,
