@@ -125,13 +125,16 @@ function checkAccumulate(
   }
 }
 
-function parseDType(dtype: unknown, ofInto: DType | undefined, owner: string): DType | undefined {
-  if (dtype === undefined || dtype === (ofInto === 'binary16' ? 'float16' : ofInto)) return ofInto;
-  if (dtype !== 'array' && !isElementType(dtype)) {
-    refuseSpec(`${owner} has dtype ${describe(dtype)}. Use ${ELEMENT_TYPES.join(', ')} or array.`);
+function parseDType(given: unknown, ofInto: DType | undefined, owner: string): DType | undefined {
+  if (given === undefined || given === ofInto) return ofInto;
+  const dtype = given === 'float16' ? 'binary16' : given;
+  if (dtype !== 'array' && given !== 'float16' && given !== 'bfloat16' && !isElementType(dtype)) {
+    refuseSpec(
+      `${owner} has dtype ${describe(given)}. Use ${ELEMENT_TYPES.join(', ')}, float16, bfloat16 or array.`,
+    );
   }
-  if (ofInto === undefined) return dtype;
-  refuseSpec(`${owner} has dtype '${dtype}', but its into array holds ${ofInto}. Remove dtype.`);
+  if (ofInto === undefined || ofInto === dtype) return dtype as DType;
+  refuseSpec(`${owner} has dtype '${given}', but its into array holds ${ofInto}. Remove dtype.`);
 }
 
 /** The part of an `into` array's shape that the index describes. */

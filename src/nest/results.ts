@@ -1,5 +1,6 @@
 /** The arrays that a run writes, and the object that it returns. */
 import { allocate, type Data, type ElementType } from './dtype.ts';
+import { isHalf } from './half.ts';
 import { product } from './lists.ts';
 import { checkNdarraysAllowed, toNdarray } from './ndarrays.ts';
 import { isRanked, type Nest } from './nest.ts';
@@ -12,8 +13,8 @@ export function resultViews(nest: Nest, make: typeof allocate = allocate): View[
       if (into) return into.view;
       checkNdarraysAllowed();
       const length = product(shape);
-      const data: Data =
-        dtype === 'array' ? Array.from(allocate('uint8', length)) : make(dtype as ElementType, length);
+      const stored = isHalf(dtype) ? 'uint16' : (dtype as ElementType);
+      const data: Data = dtype === 'array' ? Array.from(allocate('uint8', length)) : make(stored, length);
       return { data, dtype, shape, stride: rowMajor(shape), offset: 0 };
     }),
   );

@@ -38,7 +38,7 @@ export interface OutputSpec<Inputs extends InputSpecs = InputSpecs> {
   readonly reduce?: Reduce;
   readonly into?: OutputArray | Ranking<OutputArray, OutputArray>;
   readonly accumulate?: boolean;
-  readonly dtype?: ElementType | 'array';
+  readonly dtype?: ElementType | 'float16' | 'bfloat16' | 'array';
   readonly finish?: (value: number, inputs: InputValues<Inputs>) => Contribution;
   readonly counts?: RangeCounts;
 }

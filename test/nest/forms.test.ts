@@ -114,3 +114,12 @@ it('knn takes a query of one axis, and gives results of one', () => {
     [1, 2],
   ]);
 });
+
+it.each(['js', 'wasm', 'jit'])('a new result on %s can hold sixteen-bit floats, rounded once', (backend) => {
+  const outputs = { half: { index: 'i', dtype: 'float16' }, brain: { index: 'i', dtype: 'bfloat16' } };
+  const spec = { inputs: { x: [Float32Array.of(1, -0.1, 1e5), 'i'] }, outputs };
+  const { half, brain } = runNest(spec, ({ x }) => ({ half: x, brain: x }), { backend });
+  expect([...half.data.bits]).toEqual([0x3c00, 0xae66, 0x7c00]);
+  expect([...brain.data.bits]).toEqual([0x3f80, 0xbdcd, 0x47c3]);
+  expect(toArray(half)).toEqual([1, -0.0999755859375, Infinity]);
+});

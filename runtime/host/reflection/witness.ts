@@ -31,6 +31,8 @@ const LABEL = 'nestile_watched';
 const MOST_REDEFINITIONS = 100;
 
 let redefinitions = 0;
+/** A layout holds until a program installs another formatter of stacks. */
+let known: { formatter: unknown; layout: StackLayout | undefined } | undefined;
 
 export class Witness {
   #open: readonly Claim[];
@@ -56,7 +58,9 @@ export class Witness {
     const limit = Error.stackTraceLimit;
     try {
       Reflect.set(Error, 'stackTraceLimit', frames);
-      this.#layout = this.#findLayout();
+      const formatter: unknown = Error.prepareStackTrace;
+      if (!known || known.formatter !== formatter) known = { formatter, layout: this.#findLayout() };
+      this.#layout = known.layout;
       if (!this.#layout) return;
       for (const [name, original] of originals) {
         const standIn = standInFor(original, () => this.#judgeOf(name));

@@ -99,7 +99,7 @@ export class CpuExecutable implements Executable {
       const view = viewOf(nest, operand);
       if (view) return this.#isStaged(view, false);
       const { dtype } = nest.outputs[operand.source].results[operand.part];
-      return !backend.reaches(dtype === 'array' ? [] : allocate(operand.type, 0), false);
+      return isHalf(dtype) || !backend.reaches(dtype === 'array' ? [] : allocate(operand.type, 0), false);
     });
     const found = report(nest, this.#schedule, new LaunchPlan(this.#schedule, this.#limits(staged, false)));
     return { plan: found.plan, notes: notesOn(found) };
