@@ -1,4 +1,4 @@
-/** `npm run bench:report`: measures suites, and rewrites their blocks of the performance page, and its chart. */
+/** `npm run bench:report`: measures suites, and rewrites their blocks of the results, and the manual's summary and chart. */
 import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
@@ -8,13 +8,16 @@ import { loadSuite, ROOT, runJob, SUITE_NAMES, type Outcome } from './harness/ca
 import { command } from './harness/command.ts';
 import { drawChart } from './report/chart.ts';
 import { findingsOf, withBlock } from './report/page.ts';
-import { suiteSection, summarySection } from './report/sections.ts';
+import { headlineSection, suiteSection, targetsSection } from './report/sections.ts';
 
-const PAGE = fileURLToPath(new URL('docs/performance.md', ROOT));
+const pathOf = (name: string): string => fileURLToPath(new URL(name, ROOT));
+const PAGE = pathOf('bench/results.md');
+const MANUAL = pathOf('docs/performance.md');
 
 const USAGE = `Usage: npm run bench:report -- [suite]... [--quick] [--page FILE]
 
-Measures the suites named, or all, and keeps the page's other figures. The chart is the page's name with .svg.
+Measures the suites named, or all, and keeps the other figures of bench/results.md. The manual's summary and chart
+follow, unless FILE is given to take the results.
 
 Suites: ${SUITE_NAMES.join(', ')}`;
 
@@ -24,13 +27,16 @@ const OPTIONS = {
   help: { type: 'boolean', default: false },
 } as const;
 
-/** Reads the page anew, so that prose edited during a long run is kept. */
+/** Reads the pages anew, so that prose edited during a long run is kept. */
 async function update(path: string, name: string, section: string): Promise<void> {
+  const style = { ...(await resolveConfig(PAGE)), parser: 'markdown' };
   const page = withBlock(readFileSync(path, 'utf8'), name, section);
   const findings = findingsOf(page);
-  const style = { ...(await resolveConfig(PAGE)), parser: 'markdown' };
-  writeFileSync(path, await format(withBlock(page, 'summary', summarySection(findings)), style));
-  writeFileSync(`${path.replace(/\.md$/, '')}.svg`, drawChart(findings.flatMap(({ verdicts }) => verdicts)));
+  writeFileSync(path, await format(withBlock(page, 'targets', targetsSection(findings)), style));
+  if (path !== PAGE) return;
+  const headline = headlineSection(findings, '../bench/results.md');
+  writeFileSync(MANUAL, await format(withBlock(readFileSync(MANUAL, 'utf8'), 'headline', headline), style));
+  writeFileSync(pathOf('docs/performance.svg'), drawChart(findings.flatMap(({ verdicts }) => verdicts)));
 }
 
 /** Gives what went wrong. The page keeps its old figures for a suite that fails. */

@@ -88,6 +88,8 @@ export interface Comparison {
 export interface Limit {
   readonly subject: string;
   readonly under: number;
+  /** The cases that it applies to, if not all. */
+  readonly on?: RegExp;
 }
 
 /** A peer or tool that is not installed. The message says how to install it. */

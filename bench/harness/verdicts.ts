@@ -15,7 +15,7 @@ export interface Verdict {
   readonly figure: string;
   readonly target?: string;
   readonly met?: boolean;
-  readonly chart?: Spread & { readonly label: string; readonly target?: number };
+  readonly chart?: { readonly label: string; readonly mean: number };
 }
 
 export function inUnit(seconds: number, work: number | undefined, unit: Unit): number {
@@ -71,13 +71,14 @@ function judgeComparison(run: Run, comparison: Comparison): Verdict[] {
       figure: formatRatio(mean) + range,
       target: target && goals.filter(Boolean).join(', '),
       met: target && mean >= (target.mean ?? 0) && least >= (target.least ?? 0),
-      chart: chart === undefined ? undefined : { ...spread, label: chart, target: target?.mean },
+      chart: chart === undefined ? undefined : { label: chart, mean },
     },
   ];
 }
 
-function judgeLimit(run: Run, { subject, under }: Limit, unit: Unit): Verdict[] {
-  const times = run.rows.flatMap(({ timings }) => timings[subject]?.seconds ?? []);
+function judgeLimit(run: Run, { subject, under, on }: Limit, unit: Unit): Verdict[] {
+  const rows = run.rows.filter(({ name }) => on?.test(name) ?? true);
+  const times = rows.flatMap(({ timings }) => timings[subject]?.seconds ?? []);
   if (times.length === 0) return [];
   const worst = inUnit(Math.max(...times), undefined, unit);
   return [

@@ -17,6 +17,7 @@ export function withBlock(page: string, name: string, text: string): string {
 
 export interface Findings {
   readonly title: string;
+  readonly hardware?: string;
   readonly verdicts: readonly Verdict[];
 }
 

@@ -3,7 +3,14 @@ import { availableParallelism, cpus, type as osType } from 'node:os';
 import { detectMachine } from 'nestile';
 import type { Outcome } from '../harness/catalogue.ts';
 import type { Suite } from '../harness/suite.ts';
-import { absences, resultsTable, table, threadCount, verdictColumns } from '../harness/tables.ts';
+import {
+  absences,
+  type Column,
+  resultsTable,
+  table,
+  threadCount,
+  verdictColumns,
+} from '../harness/tables.ts';
 import { judge } from '../harness/verdicts.ts';
 import { findingsComment, type Findings } from './page.ts';
 
@@ -52,25 +59,49 @@ export function suiteSection(
     provenance(name, outcomes, quick),
     findingsComment({
       title: suite.title,
+      hardware: hardware(),
       verdicts: verdicts.filter(({ target, chart }) => target ?? chart),
     }),
   ].join('\n\n');
 }
 
-function link(title: string): string {
-  return `[${title}](#${title
+function link(words: string, page: string, title: string): string {
+  return `[${words}](${page}#${title
     .toLowerCase()
     .replace(/[^\w -]/g, '')
     .replaceAll(' ', '-')})`;
 }
 
 /** Every target beside its figure. */
-export function summarySection(findings: readonly Findings[]): string {
+export function targetsSection(findings: readonly Findings[]): string {
   const rows = findings.flatMap(({ title, verdicts }) =>
     verdicts.filter(({ target }) => target).map((verdict) => ({ ...verdict, title })),
   );
   const met = rows.filter(({ met }) => met).length;
-  const suites = rows.map(({ title }, i) => (title === rows[i - 1]?.title ? '' : link(title)));
+  const suites = rows.map(({ title }, i) => (title === rows[i - 1]?.title ? '' : link(title, '', title)));
   const targets = table([{ heading: 'Suite', cells: suites }, ...verdictColumns(rows)]);
   return `Targets met: ${met}. Targets missed: ${rows.length - met}.\n\n${targets}`;
+}
+
+/** The charted comparisons, for the manual. `results` is the way from there to the cases. */
+export function headlineSection(findings: readonly Findings[], results: string): string {
+  const charted = findings.filter(({ verdicts }) => verdicts.some(({ chart }) => chart));
+  const rows = charted.flatMap(({ title, verdicts }) =>
+    verdicts.flatMap(({ chart, threads }) =>
+      chart && threads === 1 ? [{ label: chart.label, title, verdicts }] : [],
+    ),
+  );
+  const figuresOn = (count: number): Column => ({
+    heading: threadCount(count),
+    cells: rows.map(
+      ({ label, verdicts }) =>
+        verdicts.find(({ chart, threads }) => chart?.label === label && threads === count)?.figure ?? '',
+    ),
+  });
+  const names = {
+    heading: 'Mean (worst to best case)',
+    cells: rows.map(({ label, title }) => link(label, results, title)),
+  };
+  const machines = new Set(charted.flatMap(({ hardware }) => hardware ?? []));
+  return `${table([names, figuresOn(1), figuresOn(2)])}\n\nMeasured by \`npm run bench:report\` on: ${[...machines].join('; ')}.`;
 }

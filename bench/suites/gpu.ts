@@ -3,7 +3,8 @@ import { awaiting } from '../harness/contender.ts';
 import { Absent, type Contender, type Suite } from '../harness/suite.ts';
 import { makeOperands, product, productName, productOracle, type Operands } from '../workloads/product.ts';
 
-const REMEDY = 'docs/gpu.md, under Testing, says how to install the GPU packages and a software adapter.';
+const REMEDY =
+  'docs/contributing.md, under GPU tests, says how to install the GPU packages and a software adapter.';
 
 function adapterOf(nest: Pick<CompiledNest, 'explain'>): string | undefined {
   return /^Adapter: (.*)\.$/m.exec(nest.explain())?.[1];

@@ -65,7 +65,7 @@ export default {
   method:
     `What a kernel's first call at a size takes beyond a repeated one, on the default backend. Each runs ${SIZES} sizes in a ` +
     `scattered order, and the first ${WARM_UP} warm the process up. The mean includes any size that is the first of ` +
-    'its [class](planning.md#new-sizes), or that needs another kernel.',
+    'its [class](../docs/planning.md#new-sizes), or that needs another kernel.',
   unit: 'ms',
   threads: [1],
   built: true,

@@ -7,12 +7,13 @@ import { fastestRounds } from '../harness/timing.ts';
 import { nestProduct, product, productCase, type Operands } from '../workloads/product.ts';
 import { MULTIPLY_ADD, untiledOrders } from '../workloads/untiled.ts';
 
-const N = 8;
-const WARM_UP_CALLS = 100_000;
+const WARM_UP_CALLS = 20_000;
+/** The limits are for the first size, and the rest show where plain loops stop winning. */
+const SIZES = [8, 16, 24, 32];
 
 /** As a caller would write it: a new spec and a new closure on every call. */
 function throughRunNest({ a, b }: Operands): Contender {
-  const into = blank([N, N]);
+  const into = blank(a.shape);
   return calling(
     () =>
       runNest(
@@ -24,7 +25,7 @@ function throughRunNest({ a, b }: Operands): Contender {
 
 export default {
   title: 'The cost of a call',
-  method: `A repeated ${N} × ${N} × ${N} product with the default options, into a result made beforehand, after ${WARM_UP_CALLS.toLocaleString('en-US')} calls in which V8 optimises the path and \`auto\` settles on a backend.`,
+  method: `Small repeated products with the default options, into a result made beforehand, after ${WARM_UP_CALLS.toLocaleString('en-US')} calls in which V8 optimises the path and \`auto\` settles on a backend.`,
   unit: 'µs',
   threads: [1],
   built: true,
@@ -32,20 +33,20 @@ export default {
     for (const contender of contenders) await contender.time(WARM_UP_CALLS);
     return fastestRounds(contenders, firstCalls, effort);
   },
-  cases: [
-    productCase(product(N, N, N), (operands) => ({
+  cases: SIZES.map((n) =>
+    productCase(product(n, n, n), (operands) => ({
       compileNest: () => ({ ...nestProduct(operands, {}), note: undefined }),
       runNest: () => throughRunNest(operands),
       matmul() {
-        const into = blank([N, N]);
+        const into = blank([n, n]);
         return calling(() => matmul(operands.a, operands.b, { into }));
       },
       untiled: () => untiledOrders(operands, MULTIPLY_ADD),
     })),
-  ],
+  ),
   comparisons: [],
   limits: [
-    { subject: 'compileNest', under: 2 },
-    { subject: 'runNest', under: 15 },
+    { subject: 'compileNest', under: 2, on: /^8x/ },
+    { subject: 'runNest', under: 15, on: /^8x/ },
   ],
 } satisfies Suite;

@@ -29,7 +29,7 @@ export default {
   threads: [1, 2],
   cases: [...casesOf('deepbench', DEEPBENCH), ...casesOf('small', SKINNY)],
   comparisons: [
-    { ...sides, target: { mean: 1.15, least: 0.8 }, chart: 'DeepBench and skinny products vs OpenBLAS' },
+    { ...sides, target: { mean: 1.15, least: 0.8 }, chart: 'Skinny products vs OpenBLAS' },
     { ...sides, on: { label: 'DeepBench', cases: /^deepbench/ } },
     { ...sides, on: { label: 'one small bound', cases: /^small/ } },
   ],

@@ -53,6 +53,6 @@ export default {
   threads: [1, 2],
   cases: TCCG.map(contractionCase),
   comparisons: [
-    { subject: 'nestile', against: ['numpy'], target: { mean: 2 }, chart: 'TCCG contractions vs numpy' },
+    { subject: 'nestile', against: ['numpy'], target: { mean: 2 }, chart: 'Tensor contractions vs numpy' },
   ],
 } satisfies Suite;

@@ -21,7 +21,7 @@ export default {
     ...forBothColumns({
       against: WASM_PEERS,
       target: { mean: 1.2 },
-      chart: 'wasm pointwise layers vs the best wasm library',
+      chart: 'Pointwise layers on wasm vs the best wasm library',
     }),
     ...forBothColumns({ against: ['tfjs-wasm'], target: { mean: 1 } }),
   ],

@@ -33,7 +33,7 @@ export default {
       subject: 'nestile',
       against: WASM_PEERS,
       target: { mean: 1.2 },
-      chart: 'wasm products vs the best wasm library',
+      chart: 'Products on wasm vs the best wasm library',
     },
     {
       subject: 'nestile',

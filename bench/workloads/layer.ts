@@ -137,11 +137,10 @@ export function kernelColumns(
   };
 }
 
-/** The same comparison for each of those columns. */
+/** The same comparison for each of those columns. Only the first is charted. */
 export function forBothColumns(comparison: Omit<Comparison, 'subject'>): Comparison[] {
-  const { chart } = comparison;
   return [
     { ...comparison, subject: 'nestile' },
-    { ...comparison, subject: 'nestile prepared', chart: chart && `${chart}, weights prepared` },
+    { ...comparison, subject: 'nestile prepared', chart: undefined },
   ];
 }

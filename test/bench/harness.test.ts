@@ -149,7 +149,7 @@ describe('verdicts and tables', () => {
   test('the chart draws a loss in another colour than a win', () => {
     const fillOf = (cases) =>
       drawChart(verdicts([{ ...sides, on: { label: '', cases }, chart: 'a < b' }])).match(
-        /height="16" fill="(.*?)"/,
+        /height="26" fill="(.*?)"/,
       )[1];
     expect(fillOf(/win/)).not.toBe(fillOf(/loss/));
     expect(drawChart(verdicts([{ ...sides, chart: 'a < b' }]))).toContain('>a &lt; b<');

@@ -13,6 +13,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, inject, it } from 'vitest';
+import { samplesOf } from '../support/samples.ts';
 import { installInto, ROOT, run, tool } from './support/programs.ts';
 
 const scratch = mkdtempSync(join(tmpdir(), 'nestile-package-'));
@@ -151,7 +152,7 @@ describe('the tarball', () => {
   });
 
   it("infers types from the spec, with neither Node's types nor the DOM's, as either kind of module", () => {
-    const bare = ['--lib', 'es2023', '--module', 'node16'];
+    const bare = ['--lib', 'es2023', '--module', 'node16', '--declaration'];
     const source = readFileSync(join(ROOT, 'test/system/types.ts'), 'utf8');
     for (const file of ['types.mts', 'types.cts']) writeFileSync(join(folder, file), source);
     typeCheck(folder, ['types.mts', 'types.cts'], bare);
@@ -159,30 +160,24 @@ describe('the tarball', () => {
     expect(() => typeCheck(folder, ['wrong.ts'], bare)).toThrow(/Property 'bb' does not exist/);
   });
 
-  // The GPU page's sample is a fragment and needs an adapter, so it is not run.
-  const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter(
-    (page) => /(?<!gpu)\.md$/.test(page),
-  );
-  const samples = pages.flatMap((page) =>
-    [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], i) => [
-      `${page.replace(/\W/g, '-')}-${i + 1}.ts`,
-      code,
-    ]),
-  );
+  const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+  const samples = pages.filter((page) => page.endsWith('.md')).flatMap(samplesOf);
 
-  it.each(samples)('runs the sample %s, which prints what its comments say', (file, code) => {
-    writeFileSync(join(folder, file), code);
-    const printed = run(folder, tool('tsx'), [file]);
-    for (const [, promised] of code.matchAll(/^console\.log\(.*\); \/\/ (.*?)(?:: [a-z].*)?$/gm))
-      expect(printed.split('\n')).toContain(promised);
-  });
+  // The GPU page's needs an adapter, which Chromium has.
+  it.each(samples.filter(({ file }) => !file.includes('gpu')))(
+    'runs the sample $file, which prints what its comments say',
+    ({ file, code, promised }) => {
+      writeFileSync(join(folder, file), code);
+      expect(run(folder, tool('tsx'), [file]).split('\n')).toEqual(expect.arrayContaining(promised));
+    },
+  );
 
   it('type-checks the samples', () => {
     expect(samples.length).toBeGreaterThan(10);
-    for (const [file, code] of samples) writeFileSync(join(folder, file), code);
+    for (const { file, code } of samples) writeFileSync(join(folder, file), code);
     typeCheck(
       folder,
-      samples.map(([file]) => file),
+      samples.map(({ file }) => file),
     );
   });
 });

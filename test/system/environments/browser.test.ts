@@ -3,8 +3,10 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
+import { format } from 'node:util';
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { servePlayground } from '../../../examples/playground/serve.ts';
+import { samplesOf } from '../../support/samples.ts';
 import { launchChromium } from '../support/chromium.ts';
 import { BUNDLERS, findings, project, TOOLS } from './support.ts';
 
@@ -156,6 +158,21 @@ describe('a GPU', () => {
     for (const place of [inPage, inWorker]) expect(await page.evaluate(place(both))).toEqual(answers(mode));
   });
 });
+
+it.each(['docs/gpu.md', 'docs/recipes.md'].flatMap(samplesOf))(
+  'runs the sample $file',
+  async ({ file, code, promised }) => {
+    expect(await BUNDLERS.esbuild(write(file, code), join(folder, 'sample.js'), 'browser')).toEqual([]);
+    const { page } = await openWith('plain');
+    const logged = await page.evaluate(`(async () => {
+    const logged = [];
+    console.log = (...values) => logged.push(values);
+    await import('./sample.js');
+    return logged;
+  })()`);
+    expect(logged.map((values) => format(...values))).toEqual(expect.arrayContaining(promised));
+  },
+);
 
 describe('the playground', () => {
   let playground;
