@@ -16,10 +16,18 @@ export function builtIn<Name extends keyof BuiltIns>(name: Name): BuiltIns[Name]
 
 declare const __non_webpack_require__: NodeJS.Require | undefined;
 
-/** For an optional package. webpack sets `import.meta` to where it built, and another CommonJS bundle has none. */
+/** For an optional package. webpack sets `import.meta` to where it built, so its own `require` is better. */
 export function packageRequire(): NodeJS.Require {
-  if (typeof __non_webpack_require__ === 'function') return __non_webpack_require__;
-  return requireFrom(import.meta.url ?? __filename);
+  return typeof __non_webpack_require__ === 'function' ? __non_webpack_require__ : requireFrom(ownPath());
+}
+
+/** A CommonJS bundle has no `import.meta`, of which esbuild warns anywhere but in a `try`. */
+function ownPath(): string {
+  try {
+    return import.meta.url ?? __filename;
+  } catch {
+    return process.argv[1];
+  }
 }
 
 /** webpack replaces a call of `createRequire` that it can see, with nothing if it cannot work out the path. */
