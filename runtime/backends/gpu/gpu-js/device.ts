@@ -93,7 +93,7 @@ async function webGpuMode({ GPU, WebGPUContext }: GpuJs, defaults: DeviceLimits)
 
 /** gpu.js looks for `navigator.gpu`. Other packages take a `navigator` to mean a browser, so it does not stay. */
 function withNavigator<Result>(gpu: Gpu, use: () => Result): Result {
-  if (Reflect.get(globalThis, 'navigator')?.gpu === gpu) return use();
+  if ((globalThis as { navigator?: { gpu?: unknown } }).navigator?.gpu === gpu) return use();
   const before = Object.getOwnPropertyDescriptor(globalThis, 'navigator');
   Object.defineProperty(globalThis, 'navigator', { value: { gpu }, configurable: true });
   try {
