@@ -96,3 +96,15 @@ it('interleaves the cells of a long body, and not those of a tile that fills the
   }
   expect(interleaves(matrices, ({ a, b }) => a * Math.exp(b))).toBe(false);
 });
+
+const contraction = (subscripts, sizes, machine) => {
+  const [a, b, y] = subscripts.split(/,|->/).map((term) => [...term]);
+  const input = (labels) => [array(...labels.map((label) => sizes[label])), labels.join()];
+  return scheduleOf({ inputs: { a: input(a), b: input(b) }, outputs: { y: { index: y.join() } } }, machine);
+};
+
+it('gives each thread one stretch of a dense result, whatever the classes of its sizes', () => {
+  const sizes = { a: 24, b: 20, c: 20, d: 24, e: 20, f: 20, g: 24 };
+  const { nest, parts } = contraction('bged,cafg->fedcba', sizes, { ...AVX512, threads: 2 });
+  expect(nest.names[parts.indexOf(2)]).toBe('f');
+});

@@ -2,7 +2,7 @@
  * Batch sizes and sequence lengths change from call to call. So what shapes the code is chosen once for a class of
  * sizes, and for a nest that stands for the class: never for the first one seen, or results would depend on history.
  */
-import { type FlatNest, formKey } from '../../ir/flat-nest.ts';
+import { type FlatNest, formKey, spanIn } from '../../ir/flat-nest.ts';
 import { roundUp } from '../../nest/lists.ts';
 
 /** Up to this, every size is a class of its own. */
@@ -12,14 +12,22 @@ const classesPerDoubling = (size: number): number => (size > 32 && size <= 256 ?
 
 /** The nest with each bound and stride rounded up to its class. */
 export function representativeOf(nest: FlatNest): FlatNest {
+  const bounds = nest.bounds.map(classOf);
   const operands = nest.operands.map((operand) => {
-    const axes = operand.axes.map((axis) => ({
-      ...axis,
-      stride: Math.sign(axis.stride) * classOf(Math.abs(axis.stride)),
-    }));
-    return { ...operand, axes };
+    // A stride that continues a run of adjacent elements follows the rounded bounds, or the run would end there.
+    let [run, roundedRun] = [1, 1];
+    const axes = operand.axes.toReversed().map((axis) => {
+      const length = Math.abs(axis.stride);
+      const stride = Math.sign(axis.stride) * (length === run ? roundedRun : classOf(length));
+      if (length === run) {
+        run *= spanIn(axis, nest.bounds);
+        roundedRun *= spanIn(axis, bounds);
+      }
+      return { ...axis, stride };
+    });
+    return { ...operand, axes: axes.reverse() };
   });
-  return { ...nest, bounds: nest.bounds.map(classOf), operands };
+  return { ...nest, bounds, operands };
 }
 
 /** Equal for two representatives with equal bodies exactly when they are scheduled alike. */
