@@ -72,7 +72,8 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
   const word = wordBytes(nest);
 
   const flows = nest.operands.map((operand, i): Flow => {
-    const { perByte, perRun } = sourceOf(blockWords(arrays[i], share) * word, memories);
+    // The threads have one L3, so all of an array competes for it, and not one thread's share.
+    const { perByte, perRun } = sourceOf(blockWords(arrays[i], nest.bounds) * word, memories);
     const restarting = chain > COSTS.streams ? (perRun / 2) * lostRunsPerWord(setting, i) : 0;
     return {
       array: arrays[i],
