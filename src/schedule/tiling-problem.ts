@@ -29,6 +29,10 @@ export function totalBytes(nest: FlatNest): number {
   return footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest);
 }
 
+export function resultBytes(nest: FlatNest): number {
+  return totalBytes({ ...nest, operands: nest.operands.filter(({ role }) => role === 'result') });
+}
+
 /** An operand's runs of adjacent elements, where starting each has this cost. */
 export function runsOf(nest: FlatNest, operand: Operand, cost: number): Runs {
   const loops: FlatLoop[] = [];

@@ -108,3 +108,8 @@ it('gives each thread one stretch of a dense result, whatever the classes of its
   const { nest, parts } = contraction('bged,cafg->fedcba', sizes, { ...AVX512, threads: 2 });
   expect(nest.names[parts.indexOf(2)]).toBe('f');
 });
+
+it('prefetches results only when L3 cannot hold them', () => {
+  const prefetches = (side) => product(side, side, 16).strategy.prefetchesResults;
+  expect([1024, 2048].map(prefetches)).toEqual([false, true]);
+});

@@ -105,7 +105,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     const fresh = (): Registers => before.map((_, word) => code.variable(states[output].identity[word]));
     return rows.map(() => columns.map(fresh));
   });
-  if (isWhole(strategy, shape)) prefetchAccumulator();
+  if (isWhole(strategy, shape)) prefetchDestinations();
   reduce(0, args);
   const spills = inRegisters.flatMap(spillsOf);
   code.when(innerOrder.length > 0 ? equal(isFirst, 0) : 0, () => spills.forEach(mergeEarlierBlocks));
@@ -115,14 +115,23 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     () => spills.forEach(store),
   );
 
-  /** An accumulator that has waited out a whole reduction block is far away, and has this call's time to arrive in. */
-  function prefetchAccumulator(): void {
+  /**
+   * The lines that the cells end in have this call's time to arrive. An accumulator that has waited out a whole reduction
+   * block is far away, and so is a large result.
+   */
+  function prefetchDestinations(): void {
     if (!lanesAreCells(strategy) || nest.reduced.length === 0 || nest.outputs.some(isResident)) return;
     const lineStarts = cells.filter(([, column]) => (column * lanes * wordBytes(nest)) % LINE_BYTES === 0);
+    const prefetch = (placeOf: (cell: Cell) => Pointer): void =>
+      lineStarts.forEach((cell) => code.add({ kind: 'prefetch', at: placeOf(cell) }));
     code.when(equal(all(isFirst, finishNow), 0), () => {
-      for (const output of inRegisters)
-        for (const cell of lineStarts) code.add({ kind: 'prefetch', at: stateAt(output, cell)[0] });
+      for (const output of inRegisters) prefetch((cell) => stateAt(output, cell)[0]);
     });
+    code.when(strategy.prefetchesResults && finishesInRegisters(context) ? finishNow : 0, () =>
+      nest.operands.forEach(({ role }, operand) => {
+        if (role === 'result') prefetch((cell) => elementAt(context, args, operand, movesTo(strategy, cell)));
+      }),
+    );
   }
 
   /** Opens the reduced loops from `depth` inward. */

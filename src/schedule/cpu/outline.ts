@@ -2,7 +2,7 @@
 import { type FlatLoop, type FlatNest, formKey } from '../../ir/flat-nest.ts';
 import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
-import { totalBytes } from '../tiling-problem.ts';
+import { resultBytes, totalBytes } from '../tiling-problem.ts';
 import { type BlockModel, blockModels } from './block-model.ts';
 import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
 import { type Memories, sourceOf } from './memories.ts';
@@ -65,7 +65,9 @@ function outlineWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel)
     loops.filter((loop) => block.tile[loop] < share[loop]);
   const blockOrder = sameList(cut(order), cut(tileOrder)) ? tileOrder : order;
   const cycles = chosen.arithmeticCycles * product(nest.bounds) + block.cost * product(parts);
-  const strategy = { blockOrder, tileOrder, merges: volume(parts, nest.reduced) > 1, ...chosen.kernel };
+  const merges = volume(parts, nest.reduced) > 1;
+  const prefetchesResults = nest.reduced.length > 0 && resultBytes(nest) > memories.l3;
+  const strategy = { blockOrder, tileOrder, merges, prefetchesResults, ...chosen.kernel };
   return {
     chosen,
     threads,

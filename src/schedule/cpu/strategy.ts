@@ -42,6 +42,8 @@ export interface Strategy extends MicroKernel {
   readonly tileOrder: readonly FlatLoop[];
   /** Whether threads may share a reduction, so that the kernel must be able to merge their states. */
   readonly merges: boolean;
+  /** Whether the results outgrow the caches, so that a register tile asks for its lines before it computes them. */
+  readonly prefetchesResults: boolean;
   /** Whether a block is too deep for one accumulator, so that a register tile takes it in segments. */
   readonly segmented: boolean;
 }
