@@ -21,10 +21,11 @@ import type { Analysis } from './callbacks/index.ts';
 import { SlipCheck } from './callbacks/slip-check.ts';
 import { compileForCpu } from './cpu.ts';
 import { compileForGpu } from './gpu.ts';
-import { layoutKey, sizelessKey } from './layout-key.ts';
+import { layoutSignature, sizelessSignature } from './layout-signature.ts';
 import type { RunOptions } from './options.ts';
 import { type Build, inBackground, inSteps } from './patience.ts';
 import type { Selection } from './selection.ts';
+import { SignatureCache } from './signature-cache.ts';
 import { TieringCounter, Usage } from './tiering-counter.ts';
 
 /** Each is behind a function, since to name a backend is to load it. */
@@ -53,8 +54,8 @@ interface CompileAttempt {
   readonly retries?: Backoff;
 }
 
-const histories = new BoundedCache<string, History>(1024);
-const usages = new BoundedCache<string, Usage>(1024);
+const histories = new SignatureCache<History>(1024);
+const usages = new SignatureCache<Usage>(1024);
 const warned = new BoundedCache<string, true>(256);
 
 /** With `eagerly`, `auto` takes the fastest backend whatever the work so far. */
@@ -74,9 +75,8 @@ export function* select(
   }
 
   const source = sourceOf(callback);
-  const key = layoutKey(nest, options) + source;
-  const { counter, slips, attempts } =
-    histories.get(key) ?? histories.set(key, newHistory(nest, options, source));
+  const layout = layoutSignature(nest, options, source);
+  const { counter, slips, attempts } = histories.obtain(layout, () => newHistory(nest, options, source));
   const wanted = named ? [named] : eagerly ? FASTEST_FIRST : counter.countCall();
   const analysis = wanted[0] === 'js' ? undefined : analyseForCpu(counter, nest, callback, named);
   const fallback = analysis?.fallback;
@@ -147,7 +147,7 @@ function* patiently({ start, fail }: Build<Executable>): Task<Executable | undef
 }
 
 function newHistory(nest: Nest, options: RunOptions, source: string): History {
-  const usage = usages.obtain(sizelessKey(nest, options) + source, () => new Usage());
+  const usage = usages.obtain(sizelessSignature(nest, options, source), () => new Usage());
   return { counter: new TieringCounter(nest, usage), slips: new SlipCheck(), attempts: {} };
 }
 

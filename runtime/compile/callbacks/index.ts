@@ -9,8 +9,9 @@ import { BoundedCache } from '../../../src/nest/cache.ts';
 import type { Callback, Nest } from '../../../src/nest/nest.ts';
 import { hasInspector } from '../../host/reflection/inspector.ts';
 import { Presumption, Snapshot } from '../../host/reflection/observer.ts';
+import { isSameSignature, type Signature } from '../signature-cache.ts';
 import { openClaims, rehearse } from './rehearsal.ts';
-import { identify, isSameSignature, loopSignature, type NestSignature, signatureOf } from './signature.ts';
+import { identify, loopSignature, signatureOf } from './signature.ts';
 
 export type Analysis = CompiledAnalysis | Fallback;
 
@@ -28,8 +29,8 @@ type Fallback = { readonly body?: undefined; readonly fallback: string; readonly
 
 /** One compilation of a source, and when it applies. */
 interface Variant extends Omit<Compilation, 'observations'> {
-  readonly signature: NestSignature;
-  readonly loops: NestSignature;
+  readonly signature: Signature;
+  readonly loops: Signature;
   /** It is a body whose functions take nothing from outside but standard globals. */
   readonly isStandard: boolean;
   /** The functions that it has rehearsed. Another rehearsal would prove no more. */
@@ -77,7 +78,7 @@ export function compileCallbacks(nest: Nest, fn: Callback): Analysis {
 
 function variantOf(
   nest: Nest,
-  signature: NestSignature,
+  signature: Signature,
   { outcome, isSlip, guards, capturedReads, usesLoops }: Compilation,
   isPresumed: boolean,
 ): Variant {

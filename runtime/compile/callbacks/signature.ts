@@ -1,10 +1,9 @@
-/** All that compiling a callback takes from its nest, as a flat list that is quick to build and to compare. */
+/** All that compiling a callback takes from its nest, as a signature. */
 import type { Compilation } from '../../../src/body/language/compile.ts';
 import { sourceOf } from '../../../src/body/language/syntax.ts';
 import type { Nest, Subscript } from '../../../src/nest/nest.ts';
 import { builtinName } from '../../host/reflection/realms.ts';
-
-export type NestSignature = readonly (string | number)[];
+import type { Signature } from '../signature-cache.ts';
 
 /** Built-ins of one name share a source, and so do all bound functions, which never compile. */
 export function identify(fn: object): string {
@@ -12,7 +11,7 @@ export function identify(fn: object): string {
 }
 
 /** Names are strings and all else between them is a number, so two different nests cannot give one list. */
-export function signatureOf({ precision, inputs, scalars, helpers, outputs }: Nest): NestSignature {
+export function signatureOf({ precision, inputs, scalars, helpers, outputs }: Nest): Signature {
   const signature: (string | number)[] = [precision, inputs.length, scalars.length, helpers.length];
   for (const { name, subscripts, view } of inputs) {
     signature.push(name);
@@ -35,15 +34,11 @@ export function signatureOf({ precision, inputs, scalars, helpers, outputs }: Ne
   return signature;
 }
 
-export function loopSignature({ loops }: Nest, usesLoops: Compilation['usesLoops']): NestSignature {
+export function loopSignature({ loops }: Nest, usesLoops: Compilation['usesLoops']): Signature {
   const signature: (string | number)[] = [];
   if (usesLoops === 'no') return signature;
   for (const { name, bound } of loops) signature.push(name, usesLoops === 'bounds' ? bound : 0);
   return signature;
-}
-
-export function isSameSignature(a: NestSignature, b: NestSignature): boolean {
-  return a.length === b.length && a.every((item, i) => item === b[i]);
 }
 
 function supportBits(subscripts: readonly Subscript[]): number {
