@@ -22,6 +22,8 @@ const REPAYS_NATIVE = 2 ** 28;
 const WORK_PER_MS = 2 ** 20;
 /** A function that is only new needs looking into once. One that needs it this often in a row always will. */
 const HABITUAL_REFLECTIONS = 3;
+/** Habits change, so it is looked into again once calls have spent this many times as long on `js`. */
+const PATIENCE = 16;
 const WORK_PER_ELEMENT = 16;
 const WORK_PER_CALL = 4096;
 
@@ -32,6 +34,8 @@ export class Usage {
   /** Of the latest calls that had to find out what free names mean: how many in a row, and the least time. */
   reflections = 0;
   reflectionMs = Infinity;
+  /** `work` at the latest of them. */
+  workAtReflection = 0;
 }
 
 export class TieringCounter {
@@ -65,15 +69,22 @@ export class TieringCounter {
     usage.calls++;
     // A small size may need a kernel of its own, which one large call must not be taken to have repaid.
     const work = Math.min(usage.work, usage.calls * this.#perCall);
-    const reflectingCostsMore =
-      usage.reflections >= HABITUAL_REFLECTIONS && this.#perCall < usage.reflectionMs * WORK_PER_MS;
-    if ((work < REPAYS_COMPILING && !this.shouldWait) || reflectingCostsMore) return ['js'];
+    if ((work < REPAYS_COMPILING && !this.shouldWait) || this.#reflectingCostsMore()) return ['js'];
     return work < REPAYS_NATIVE ? ['jit', 'wasm', 'js'] : ['jit', 'native', 'wasm', 'js'];
+  }
+
+  #reflectingCostsMore(): boolean {
+    const { reflections, reflectionMs, work, workAtReflection } = this.#usage;
+    const cost = reflectionMs * WORK_PER_MS;
+    return (
+      reflections >= HABITUAL_REFLECTIONS && this.#perCall < cost && work - workAtReflection < PATIENCE * cost
+    );
   }
 
   noteAnalysis(reflectionMs: number): void {
     const usage = this.#usage;
     usage.reflections = reflectionMs > 0 ? usage.reflections + 1 : 0;
     usage.reflectionMs = reflectionMs > 0 ? Math.min(usage.reflectionMs, reflectionMs) : Infinity;
+    usage.workAtReflection = usage.work;
   }
 }
