@@ -45,13 +45,12 @@ function kernelOf(program: Program, module: CompiledModule): Kernel {
       }
     },
     async launchAsync(launch) {
+      if (!hasWorkers()) throw new NoThread('This page can have no threads.');
       const frames = writeFrames(launch, program.parameters.length);
       try {
         await keepAlive([...launch.buffers], (pool ??= new WasmPool()).runAsync(module, frames));
       } catch (cause) {
-        throw hasWorkers()
-          ? failure('run', cause)
-          : new NoThread('This page can have no threads.', { cause });
+        throw failure('run', cause);
       } finally {
         giveBack(frames.memory);
       }
