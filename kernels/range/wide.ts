@@ -43,28 +43,28 @@ export function carefully(run: RunOptions): RunOptions {
   return { ...inF64(run), tile: undefined };
 }
 
-export interface WideSum {
-  readonly inputs: InputSpecs;
+export interface WideSum<Values> {
+  readonly inputs: Readonly<Record<Exclude<keyof Values, keyof WideHelpers>, InputSpecs[string]>>;
   readonly index: string;
   readonly loops?: Readonly<Record<string, number>>;
 }
 
 /** `term` is given the inputs and the wide helpers. */
-export function* sumWide(
-  { inputs: given, index, loops }: WideSum,
-  term: (values: never, at: Readonly<Record<string, number>>) => WideNumber,
+export function* sumWide<Values>(
+  { inputs: given, index, loops }: WideSum<NoInfer<Values>>,
+  term: (values: Values, at: Readonly<Record<string, number>>) => WideNumber,
   run: RunOptions,
 ): Task<WideArray> {
-  const inputs = { ...given, ...WIDE_HELPERS, term };
+  const inputs = { ...(given as InputSpecs), ...WIDE_HELPERS, term };
   const { exponent } = yield* nest(
     { inputs, outputs: { exponent: { index, reduce: 'max' } }, loops },
-    (values, at) => values.term(values as never, at)[1],
+    (values, at) => values.term(values as Values, at)[1],
     carefully(run),
   );
   const { fraction } = yield* nest(
     { inputs: { ...inputs, peak: [exponent, index] }, outputs: { fraction: { index } }, loops },
     (values, at) => {
-      const [part, power] = values.term(values as never, at);
+      const [part, power] = values.term(values as Values, at);
       return values.ldexp(part, power - values.peak);
     },
     carefully(run),
