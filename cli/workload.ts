@@ -4,6 +4,7 @@ import { type NestCallback, type NestSpec, zeros } from '../runtime/index.ts';
 import { refuse } from './command.ts';
 import { formatBytes, WORD_BYTES, type WordType } from './memory.ts';
 import { type Contraction, OUTPUT } from './nest.ts';
+import { product } from './timing.ts';
 
 type Tensor = ReturnType<typeof zeros<WordType>>;
 export type Words = Tensor['data'];
@@ -73,10 +74,7 @@ function allocate({ arrays, loops }: Contraction, dtype: WordType): Record<strin
     name,
     shape: axes.map((loop) => loops[loop]),
   }));
-  const bytes = shapes.reduce(
-    (total, { shape }) => total + shape.reduce((a, b) => a * b, WORD_BYTES[dtype]),
-    0,
-  );
+  const bytes = shapes.reduce((total, { shape }) => total + product(shape) * WORD_BYTES[dtype], 0);
   // The output is copied once, to compare results.
   const room = Math.min(totalmem(), process.constrainedMemory() || Infinity) / 2;
   if (bytes > room) {

@@ -48,10 +48,10 @@ export function withShape(array: InputArray, name: string, shape: readonly numbe
 }
 
 /** An array that the user gave to be filled, if there is one. It must not be one that `asNdarray` copies. */
-export function targetOf(into: unknown, shape: readonly number[], name = 'into'): Result | undefined {
+export function targetOf(into: unknown, shape: readonly number[]): Result | undefined {
   return into === undefined
     ? undefined
-    : checkInPlace(withShape(into as InputArray, name, shape), into, name);
+    : checkInPlace(withShape(into as InputArray, 'into', shape), into, 'into');
 }
 
 export function checkInPlace(view: Result, given: unknown, name: string): Result {

@@ -3,7 +3,7 @@ import type { FlatLoop, FlatNest } from '../ir/flat-nest.ts';
 import { product } from '../nest/lists.ts';
 import type { Nest } from '../nest/nest.ts';
 import type { LaunchPlan } from '../schedule/cpu/launch-plan.ts';
-import { sourceOf } from '../schedule/cpu/memories.ts';
+import { fetchCostOf } from '../schedule/cpu/memories.ts';
 import type { CpuSchedule } from '../schedule/cpu/schedule.ts';
 import { totalBytes, wordBytes } from '../schedule/tiling-problem.ts';
 import { NestBound } from './bound.ts';
@@ -46,7 +46,7 @@ export function report(given: Nest, schedule: CpuSchedule, launches: LaunchPlan)
     smallLoops: namesOf(nest, bound.smallLoops(memories.M ?? memories.l2 / wordBytes(nest))),
     computeCycles: chosen.cycles * product(nest.bounds),
     memoryCycles:
-      levels[levels.length - 1].traffic * wordBytes(nest) * sourceOf(totalBytes(nest), memories).perByte,
+      levels[levels.length - 1].traffic * wordBytes(nest) * fetchCostOf(totalBytes(nest), memories).perByte,
   };
 }
 

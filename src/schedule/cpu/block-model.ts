@@ -12,7 +12,7 @@ import { runsOf, tilingProblem, wordBytes } from '../tiling-problem.ts';
 import { accumulatorWords } from './accumulator-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { COSTS } from './costs.ts';
-import { type Memories, sourceOf } from './memories.ts';
+import { type Memories, fetchCostOf } from './memories.ts';
 import { LONGEST_CHAIN, stepOf } from './strategy.ts';
 
 /** The cells stay, or one of the first few inputs does. */
@@ -73,7 +73,7 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
 
   const flows = nest.operands.map((operand, i): Flow => {
     // The threads have one L3, so all of an array competes for it, and not one thread's share.
-    const { perByte, perRun } = sourceOf(blockWords(arrays[i], nest.bounds) * word, memories);
+    const { perByte, perRun } = fetchCostOf(blockWords(arrays[i], nest.bounds) * word, memories);
     const restarting = chain > COSTS.streams ? (perRun / 2) * lostRunsPerWord(setting, i) : 0;
     return {
       array: arrays[i],
@@ -91,7 +91,7 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
   const perByte =
     inner.length === 0
       ? COSTS.sources.l2.perByte
-      : (1 + COSTS.writeBack) * sourceOf(largest, memories).perByte;
+      : (1 + COSTS.writeBack) * fetchCostOf(largest, memories).perByte;
   const perWord = Math.max(perByte * word, COSTS.kernelCall / accumulator + COSTS.accumulator / kernel.lanes);
   flows.push({ array: states, along: order, perWord }, toll([], -perWord * blockWords(states, share)));
 

@@ -5,7 +5,7 @@ import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
 import { resultBytes, totalBytes } from '../tiling-problem.ts';
 import { type BlockModel, blockModels } from './block-model.ts';
 import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
-import { type Memories, sourceOf } from './memories.ts';
+import { type Memories, fetchCostOf } from './memories.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import type { Strategy } from './strategy.ts';
 import type { Target } from './target.ts';
@@ -49,7 +49,7 @@ function outlineWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel)
   const { memories, threadsAreALimit } = resources;
   const { tileOrder } = chosen;
   const bytes = totalBytes(nest);
-  const work = Math.max(chosen.cycles * product(nest.bounds), bytes * sourceOf(bytes, memories).perByte);
+  const work = Math.max(chosen.cycles * product(nest.bounds), bytes * fetchCostOf(bytes, memories).perByte);
   const threads = threadsAreALimit ? threadsWorth(work, resources.threads) : resources.threads;
   const parts = splitBox(nest, chosen, nest.bounds, threads, true);
   const share = shareOf(nest.bounds, parts, cutGranules(nest, chosen.kernel));
