@@ -1,7 +1,10 @@
-/** Finds what is known of a call by a flat list, which is several times quicker to build and to look up than a text. */
+/** Finds what is known of a call by a flat list, which is quicker to build and to look up than a text. */
 import { BoundedCache } from '../../src/nest/cache.ts';
 
-/** It holds no NaN. */
+const HASHED_ITEMS = 24;
+const FNV_PRIME = 0x01000193;
+
+/** What differs most often comes first. It holds no NaN. */
 export type Signature = readonly (string | number)[];
 
 export function isSameSignature(a: Signature, b: Signature): boolean {
@@ -19,6 +22,7 @@ export class SignatureCache<Value> {
 
   /** The value for `signature`, made on a miss. */
   obtain(signature: Signature, make: () => Value): Value {
+    // Signatures that hash alike take the slots that follow.
     for (let slot = hashOf(signature); ; slot++) {
       const entry = this.#entries.get(slot);
       if (!entry) return this.#entries.set(slot, { signature, value: make() }).value;
@@ -27,14 +31,15 @@ export class SignatureCache<Value> {
   }
 }
 
-const FNV_PRIME = 0x01000193;
-
-/** FNV-1a, cut to 30 bits so that V8 need not box it. */
+/**
+ * FNV-1a, cut to 30 bits so that V8 need not box it. It reads little, and a string counts only by its length, since a
+ * program's first thousands of calls run unoptimised.
+ */
 function hashOf(signature: Signature): number {
   let hash = 0;
-  for (const item of signature) {
-    if (typeof item === 'number') hash = Math.imul(hash ^ item, FNV_PRIME);
-    else for (let i = 0; i < item.length; i++) hash = Math.imul(hash ^ item.charCodeAt(i), FNV_PRIME);
+  for (let i = 0; i < HASHED_ITEMS && i < signature.length; i++) {
+    const item = signature[i];
+    hash = Math.imul(hash ^ (typeof item === 'number' ? item : item.length), FNV_PRIME);
   }
   return hash >>> 2;
 }

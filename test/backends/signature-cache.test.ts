@@ -5,8 +5,8 @@ import { parseSpec } from '../../src/nest/parse.ts';
 
 it('tells apart signatures that hash alike', () => {
   const cache = new SignatureCache(16);
-  // A hash sees neither where a string ends, nor a number's high bits.
-  const twins = [['ab'], ['a', 'b'], [97, 98], [97 + 2 ** 32, 98]];
+  // A hash sees neither a string's characters nor a number's high bits.
+  const twins = [['ab'], ['ba'], [2], [2 + 2 ** 32]];
   twins.forEach((signature, i) => cache.obtain(signature, () => i));
   expect(twins.map((signature) => cache.obtain([...signature], () => -1))).toEqual([0, 1, 2, 3]);
 });
