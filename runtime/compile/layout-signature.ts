@@ -8,16 +8,16 @@ type Items = Signature[number][];
 
 /** Equal for two calls exactly when one executable serves both. `source` is the callback's. */
 export function layoutSignature(nest: Nest, options: RunOptions, source: string): Signature {
-  return signatureOf(nest, options, source, true);
+  return layoutItems(nest, options, source, true);
 }
 
 /** Equal for two calls that differ only in their sizes and strides. */
 export function sizelessSignature(nest: Nest, options: RunOptions, source: string): Signature {
-  return signatureOf(nest, options, source, false);
+  return layoutItems(nest, options, source, false);
 }
 
 /** The length of each part comes before it, or follows from what does, so two layouts cannot give one list. */
-function signatureOf(
+function layoutItems(
   { loops, inputs, scalars, helpers, outputs, precision }: Nest,
   { threads, M, cache, tile }: RunOptions,
   source: string,

@@ -12,7 +12,7 @@ import { runsOf, tilingProblem, wordBytes } from '../tiling-problem.ts';
 import { accumulatorWords } from './accumulator-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { COSTS } from './costs.ts';
-import { type Memories, fetchCostOf } from './memories.ts';
+import { fetchCostOf, type Memories } from './memories.ts';
 import { LONGEST_CHAIN, stepOf } from './strategy.ts';
 
 /** The cells stay, or one of the first few inputs does. */

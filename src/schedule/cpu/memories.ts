@@ -14,7 +14,7 @@ export interface Memories {
 
 export const LINE_BYTES = 64;
 
-/** From where an array of this size lives between its uses. The trusted share of L3 is cautious, so it gets some leeway. */
+/** It depends on where an array of this size lives between uses. The trusted share of L3 is cautious, so it gets some leeway. */
 export function fetchCostOf(bytes: number, { l2, l3 }: Memories): { perByte: number; perRun: number } {
   return COSTS.sources[bytes <= l2 / 4 ? 'l2' : bytes <= 2 * l3 ? 'l3' : 'memory'];
 }

@@ -5,7 +5,7 @@ import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
 import { resultBytes, totalBytes } from '../tiling-problem.ts';
 import { type BlockModel, blockModels } from './block-model.ts';
 import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
-import { type Memories, fetchCostOf } from './memories.ts';
+import { fetchCostOf, type Memories } from './memories.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import type { Strategy } from './strategy.ts';
 import type { Target } from './target.ts';
