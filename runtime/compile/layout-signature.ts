@@ -1,8 +1,8 @@
 /** Lists by which calls are found to be alike. Data and offsets are not in them. */
 import type { Nest, Subscript } from '../../src/nest/nest.ts';
+import type { Signature } from '../../src/nest/signature-cache.ts';
 import type { View } from '../../src/nest/view.ts';
 import type { RunOptions } from './options.ts';
-import type { Signature } from './signature-cache.ts';
 
 type Items = Signature[number][];
 

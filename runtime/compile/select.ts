@@ -4,6 +4,7 @@ import { sourceOf } from '../../src/body/language/syntax.ts';
 import { BoundedCache } from '../../src/nest/cache.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
+import { SignatureCache } from '../../src/nest/signature-cache.ts';
 import { type Backend, type CpuBackendName, isGpu } from '../backends/backend.ts';
 import { GPU_BACKENDS } from '../backends/gpu/index.ts';
 import { callingBody } from '../backends/js/host.ts';
@@ -25,7 +26,6 @@ import { layoutSignature, sizelessSignature } from './layout-signature.ts';
 import type { RunOptions } from './options.ts';
 import { type Build, inBackground, inSteps } from './patience.ts';
 import type { Selection } from './selection.ts';
-import { SignatureCache } from './signature-cache.ts';
 import { TieringCounter, Usage } from './tiering-counter.ts';
 
 /** Each is behind a function, since to name a backend is to load it. */

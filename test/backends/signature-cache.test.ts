@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { layoutSignature } from '../../runtime/compile/layout-signature.ts';
-import { SignatureCache } from '../../runtime/compile/signature-cache.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
+import { SignatureCache } from '../../src/nest/signature-cache.ts';
 
 it('tells apart signatures that hash alike', () => {
   const cache = new SignatureCache(16);

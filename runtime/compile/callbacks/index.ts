@@ -7,9 +7,9 @@ import { type Observation, observe } from '../../../src/body/language/captures.t
 import { type Compilation, compileBody, functionsOf } from '../../../src/body/language/compile.ts';
 import { BoundedCache } from '../../../src/nest/cache.ts';
 import type { Callback, Nest } from '../../../src/nest/nest.ts';
+import { isSameSignature, type Signature } from '../../../src/nest/signature-cache.ts';
 import { hasInspector } from '../../host/reflection/inspector.ts';
 import { Presumption, Snapshot } from '../../host/reflection/observer.ts';
-import { isSameSignature, type Signature } from '../signature-cache.ts';
 import { openClaims, rehearse } from './rehearsal.ts';
 import { identify, loopSignature, signatureOf } from './signature.ts';
 

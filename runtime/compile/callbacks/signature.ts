@@ -2,8 +2,8 @@
 import type { Compilation } from '../../../src/body/language/compile.ts';
 import { sourceOf } from '../../../src/body/language/syntax.ts';
 import type { Nest, Subscript } from '../../../src/nest/nest.ts';
+import type { Signature } from '../../../src/nest/signature-cache.ts';
 import { builtinName } from '../../host/reflection/realms.ts';
-import type { Signature } from '../signature-cache.ts';
 
 /** Built-ins of one name share a source, and so do all bound functions, which never compile. */
 export function identify(fn: object): string {

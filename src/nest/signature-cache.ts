@@ -1,5 +1,5 @@
 /** Finds what is known of a call by a flat list, which is quicker to build and to look up than a text. */
-import { BoundedCache } from '../../src/nest/cache.ts';
+import { BoundedCache } from './cache.ts';
 
 const HASHED_ITEMS = 24;
 const FNV_PRIME = 0x01000193;
