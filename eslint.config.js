@@ -23,6 +23,7 @@ const LAYERS = [
   ['runtime/run', 'runtime/run/*'],
   ['runtime/compile/*', 'runtime/compile'],
   ['runtime/api', 'runtime/index.ts'],
+  ['runtime/io', 'runtime/mpi'],
 ].flat();
 
 /** Earlier layers that a folder must do without. */
@@ -102,7 +103,7 @@ export default defineConfig(
         {
           patterns: [
             {
-              regex: '^(\\.\\./)+(src/(?!plan/index\\.ts$)|runtime/(?!index\\.ts$))',
+              regex: '^(\\.\\./)+(src/(?!plan/index\\.ts$)|runtime/(?!(io/|mpi/)?index\\.ts$))',
               message: 'Use the public entry points.',
             },
           ],

@@ -2,6 +2,7 @@
 import { type Data, type DType, lengthOf } from './dtype.ts';
 import { NestError } from './errors.ts';
 import { codecOf } from './half.ts';
+import type { Store } from './store.ts';
 
 /** Element `[i, j]` is `data[offset + i * stride[0] + j * stride[1]]`. Shape and stride are private copies. */
 export interface View {
@@ -10,6 +11,8 @@ export interface View {
   readonly shape: readonly number[];
   readonly stride: readonly number[];
   readonly offset: number;
+  /** If present, the positions are the store's, and `data` is empty. */
+  readonly store?: Store;
 }
 
 /** The element at a position of a view's data. */
