@@ -39,7 +39,7 @@ export function zeros<Type extends ElementType = 'float64'>(
   shape: ArrayLike<number>,
   dtype: Type = 'float64' as Type,
 ): NdArray<ArrayOf[Type]> {
-  const lengths = checkShape(shape);
+  const lengths = checkShape(shape, 'zeros');
   if (!isElementType(dtype)) {
     const message = `zeros has dtype ${describe(dtype)}. Use ${ELEMENT_TYPES.map(describe).join(', ')}.`;
     throw new NestError('BAD_ARRAY', message);
@@ -51,17 +51,17 @@ export function zeros<Type extends ElementType = 'float64'>(
   return toNdarray(view) as NdArray<ArrayOf[Type]>;
 }
 
-function checkShape(shape: ArrayLike<number>): number[] {
+export function checkShape(shape: ArrayLike<number>, caller: string): number[] {
   if (!Array.isArray(shape) && typedArrayClass(shape) === undefined) {
     throw new NestError(
       'BAD_ARRAY',
-      `zeros has ${describe(shape)} as its shape. Give a list such as [2, 3].`,
+      `${caller} has ${describe(shape)} as its shape. Give a list such as [2, 3].`,
     );
   }
   checkLimit(shape.length, LIMITS.axes, 'axes', 'Merge axes that are always used together.');
   return Array.from(shape, (length, axis) => {
     if (Number.isSafeInteger(length) && length >= 0) return length;
-    const message = `zeros has shape[${axis}] = ${describe(length)}. Give a whole number, 0 or more.`;
+    const message = `${caller} has shape[${axis}] = ${describe(length)}. Give a whole number, 0 or more.`;
     throw new NestError('BAD_ARRAY', message);
   });
 }

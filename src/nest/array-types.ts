@@ -1,6 +1,7 @@
 /** The forms of array as users write them, and what TypeScript can tell of their elements. */
 import type { NdArray } from 'ndarray';
-import type { Data, Precision } from './dtype.ts';
+import type { Data, DType, Precision } from './dtype.ts';
+import type { HalfType } from './half.ts';
 
 /** An `ndarray`, `{ data, shape, stride?, offset? }`, a tensor with `dims`, or a bare array with one axis. */
 export type NestArray =
@@ -17,7 +18,7 @@ export type NestArray =
   | (Labelled & { readonly dims: ArrayLike<number> });
 
 /** An array that can be filled in place. */
-export type OutputArray = NestArray | Image;
+export type OutputArray = NestArray | Image | Stored;
 
 /** An array that can be read. Separate rows are copied. */
 export type InputArray = OutputArray | Rows | Matrix;
@@ -29,6 +30,19 @@ interface Labelled {
   readonly data: Numbers;
   readonly dtype?: unknown;
   readonly type?: unknown;
+}
+
+/** The get/set storage of elements that are not in memory, such as a file's. */
+export interface StoredElements<Type extends DType = DType> {
+  readonly dtype: Type;
+  readonly length: number;
+  get(position: number): number;
+  set(position: number, value: number): void;
+}
+
+interface Stored {
+  readonly data: StoredElements;
+  readonly shape: ArrayLike<number>;
 }
 
 /** Its shape is `[height, width, 4]`. */
@@ -71,7 +85,15 @@ export type DemandOf<Array> = Array extends Matrix | readonly number[]
       : DemandOf<Row>
     : Array extends { readonly data: infer Elements }
       ? DemandOf<Elements>
-      : DemandOfTyped<Array>;
+      : Array extends StoredElements<infer Type>
+        ? DemandOfStored<Type>
+        : DemandOfTyped<Array>;
+
+type DemandOfStored<Type> = Type extends 'float32' | HalfType
+  ? 'f32'
+  : Type extends 'float64' | 'int32' | 'uint32' | 'array'
+    ? 'f64'
+    : 'either';
 
 /** A `Uint16Array` may hold sixteen-bit floats. */
 type DemandOfTyped<Array> = Array extends Float32Array

@@ -69,6 +69,11 @@ export function elementTypeOf(dtype: DType): ElementType {
   return dtype === 'array' || dtype === 'float16' || isHalf(dtype) ? 'float64' : dtype;
 }
 
+/** The typed array that holds such elements as they are: a half type as its bits. */
+export function storedTypeOf(dtype: DType): ElementType {
+  return isHalf(dtype) ? 'uint16' : elementTypeOf(dtype);
+}
+
 export function realType(precision: Precision): 'float32' | 'float64' {
   return precision === 'f32' ? 'float32' : 'float64';
 }

@@ -14,7 +14,9 @@ export type NestErrorCode =
   | 'NOT_COMPILABLE'
   | 'UNSUPPORTED'
   | 'BACKEND_UNAVAILABLE'
-  | 'BACKEND_FAILED';
+  | 'BACKEND_FAILED'
+  | 'BAD_FILE'
+  | 'IO_FAILED';
 
 /** Every refusal. The message names the array, axis or loop at fault, and the way out. */
 export class NestError extends Error {

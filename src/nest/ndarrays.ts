@@ -3,10 +3,16 @@ import ndarray, { type NdArray } from 'ndarray';
 import type { Data } from './dtype.ts';
 import { NestError } from './errors.ts';
 import { HalfStorage, isHalf } from './half.ts';
+import { LongNdarray } from './long-ndarray.ts';
 import type { View } from './view.ts';
 
-export function toNdarray({ data, dtype, shape, stride, offset }: View): NdArray<Data> {
-  const storage = isHalf(dtype) ? (new HalfStorage(data as Uint16Array, dtype) as unknown as Data) : data;
+/** The `ndarray` package keeps offsets in 32 bits. */
+const LONGEST_STORAGE = 2 ** 31 - 1;
+
+export function toNdarray({ data, dtype, shape, stride, offset, store }: View): NdArray<Data> {
+  const storage = (store ?? (isHalf(dtype) ? new HalfStorage(data as Uint16Array, dtype) : data)) as Data;
+  if (store && store.length > LONGEST_STORAGE)
+    return new LongNdarray(store, [...shape], [...stride], offset) as unknown as NdArray<Data>;
   try {
     return ndarray(storage, shape as number[], stride as number[], offset);
   } catch (cause) {

@@ -1,13 +1,16 @@
 /** Decides whether arrays share memory. */
-import { allocate, type Data } from './dtype.ts';
+import { allocate } from './dtype.ts';
 import { NestError } from './errors.ts';
 import { range, sameList, somePoint } from './lists.ts';
 import type { Output } from './nest.ts';
+import type { Store } from './store.ts';
 import { spanOf, type View } from './view.ts';
 
 /** Whether the stretches of memory that two views span meet. Interleaved views do, without sharing a cell. */
 export function spansMeet(a: View, b: View): boolean {
-  if (storageOf(a.data) !== storageOf(b.data) || a.shape.includes(0) || b.shape.includes(0)) return false;
+  if (storageOf(a) !== storageOf(b) || a.shape.includes(0) || b.shape.includes(0)) return false;
+  // Two stores in one place number their elements in their own ways.
+  if (a.store !== b.store) return true;
   const [aStart, aEnd] = byteSpan(a);
   const [bStart, bEnd] = byteSpan(b);
   return aStart < bEnd && bStart < aEnd;
@@ -29,8 +32,10 @@ export function checkOutputsApart(outputs: readonly Output[]): void {
   const earlier: { name: string; view: View; whole: View }[] = [];
   for (const output of outputs) {
     for (const { into } of output.results) {
-      if (!into || into.view.shape.includes(0)) continue;
+      if (!into) continue;
       const { name } = output;
+      if (into.view.store) checkPlaceIsOwn(name, into.view.store, outputs);
+      if (into.view.shape.includes(0)) continue;
       const view = writtenPart(into.view, output);
       if (!stridesNest(view) && someCellIsShared([view])) {
         const message = `Output '${name}' has stride [${view.stride.join(', ')}], so some of its cells are one element.`;
@@ -51,10 +56,20 @@ export function checkOutputsApart(outputs: readonly Output[]): void {
   }
 }
 
+/** A store is replaced whole, so two in one place collide whichever of their cells are written. */
+function checkPlaceIsOwn(name: string, store: Store, outputs: readonly Output[]): void {
+  const isRival = (other: Store | undefined): boolean =>
+    other !== undefined && other !== store && other.place === store.place;
+  const rival = outputs.find(({ results }) => results.some(({ into }) => isRival(into?.view.store)));
+  if (!rival) return;
+  const message = `Outputs '${name}' and '${rival.name}' would be written to one file. Give each its own path.`;
+  throw new NestError('OUTPUT_OVERLAP', message);
+}
+
 /** Whether two parts are alike but for their constant positions, in one array whose cells are all distinct. */
 function areSlicesOfOne(a: Record<'view' | 'whole', View>, b: Record<'view' | 'whole', View>): boolean {
   return (
-    a.whole.data === b.whole.data &&
+    (a.whole.store ?? a.whole.data) === (b.whole.store ?? b.whole.data) &&
     a.whole.offset === b.whole.offset &&
     sameList(a.whole.shape, b.whole.shape) &&
     sameList(a.whole.stride, b.whole.stride) &&
@@ -64,7 +79,8 @@ function areSlicesOfOne(a: Record<'view' | 'whole', View>, b: Record<'view' | 'w
   );
 }
 
-function storageOf(data: Data): object {
+function storageOf({ data, store }: View): unknown {
+  if (store) return store.place;
   return Array.isArray(data) ? data : data.buffer;
 }
 

@@ -1,11 +1,20 @@
 /** Turns every accepted form of array into a view. A field that changes what the data means is never ignored. */
-import { type Data, type DType, dtypeOf, lengthOf, typedArrayClass } from './dtype.ts';
+import {
+  allocate,
+  type Data,
+  type DType,
+  dtypeOf,
+  storedTypeOf,
+  lengthOf,
+  typedArrayClass,
+} from './dtype.ts';
 import { describe, isRecord, NestError } from './errors.ts';
 import { HalfStorage } from './half.ts';
 import { labelledType } from './labels.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { sameList } from './lists.ts';
 import { flatten, isNested } from './nested.ts';
+import { Store } from './store.ts';
 import type { Matrix } from './array-types.ts';
 import { checkBounds, rowMajor, spanOf, type View } from './view.ts';
 
@@ -21,22 +30,29 @@ export function toView(array: unknown, owner: string): View {
     const dtype = checkData(array, owner);
     return { data: array as Data, dtype, shape: [lengthOf(array as Data)], stride: [1], offset: 0 };
   }
-  const { data, dtype } = contentsOf(array, owner);
+  const { data, dtype, store } = contentsOf(array, owner);
   const shape = wholeNumbers(array.shape ?? array.dims ?? imageShape(array, data, owner), 0, owner, 'shape');
   const stride = strideOf(array, shape, owner);
   const offset = array.offset ?? storageOffset(array) ?? defaultOffset(shape, stride);
   if (!Number.isSafeInteger(offset)) {
     refuseArray(owner, `has offset ${describe(offset)}. Give a whole number.`);
   }
-  const view = { data, dtype, shape, stride, offset: offset as number };
+  const inMemory = { data, dtype, shape, stride, offset: offset as number };
+  const view = store ? { store, ...inMemory } : inMemory;
   checkBounds(view, owner);
   return view;
 }
 
 /** For an array that is to be filled, and so must not be copied. */
 export function toWritableView(array: unknown, owner: string): View {
-  if (!isNested(array) && !isMatrix(array)) return toView(array, owner);
-  refuseArray(owner, 'cannot be written into separate rows. Leave out into, and call toArray on the result.');
+  if (isNested(array) || isMatrix(array))
+    refuseArray(
+      owner,
+      'cannot be written into separate rows. Leave out into, and call toArray on the result.',
+    );
+  const view = toView(array, owner);
+  view.store?.checkWritable(owner);
+  return view;
 }
 
 /** An `ml-matrix`, or one of its views. */
@@ -66,7 +82,7 @@ function refuseArray(owner: string, problem: string): never {
   throw new NestError('BAD_ARRAY', `${owner} ${problem}`);
 }
 
-function contentsOf(array: ArrayFields, owner: string): Pick<View, 'data' | 'dtype'> {
+function contentsOf(array: ArrayFields, owner: string): Pick<View, 'data' | 'dtype' | 'store'> {
   let data: unknown;
   try {
     data = array.data;
@@ -74,11 +90,21 @@ function contentsOf(array: ArrayFields, owner: string): Pick<View, 'data' | 'dty
     // As for a tensor that is disposed of, or on a GPU.
     throw new NestError('BAD_ARRAY', `${owner} has no data to read: ${(cause as Error).message}`, { cause });
   }
-  if (typedArrayClass(data) === undefined) refuseForeign(array, owner);
+  if (typedArrayClass(data) === undefined) {
+    if (data instanceof Store) return contentsOfStore(data);
+    refuseForeign(array, owner);
+  } else if (lengthOf(data as Data) === 0 && array.store instanceof Store) {
+    // A view that was checked before.
+    return contentsOfStore(array.store);
+  }
   if (data === undefined) refuseArray(owner, `has no data. ${FORMS}`);
   if (data instanceof HalfStorage) return { data: data.bits, dtype: data.type };
   const dtype = labelledType(labelledType(checkData(data, owner), array.dtype, owner), array.type, owner);
   return { data: data as Data, dtype };
+}
+
+function contentsOfStore(store: Store): Pick<View, 'data' | 'dtype' | 'store'> {
+  return { data: allocate(storedTypeOf(store.dtype), 0), dtype: store.dtype, store };
 }
 
 /** These have a `data` that is not their elements, and one call that gives those. */

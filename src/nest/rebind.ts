@@ -64,7 +64,10 @@ export class Rebindable {
     let fits = helpers.every(({ name, fn }) => (ownEntry(entries, name) ?? fn) === fn);
     const viewLike = (old: View | undefined, view: View): View => {
       fits &&=
-        view.dtype === old?.dtype && sameList(view.shape, old.shape) && sameList(view.stride, old.stride);
+        view.dtype === old?.dtype &&
+        !view.store === !old.store &&
+        sameList(view.shape, old.shape) &&
+        sameList(view.stride, old.stride);
       return view;
     };
     const inputs = this.nest.inputs.map((input) => {

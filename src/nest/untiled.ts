@@ -1,6 +1,7 @@
 /** The plain loop nest in f64: the definition of the semantics. */
 import { contribution, elementAt, toNumber } from './calling.ts';
 import { countCell } from './counts.ts';
+import { NestError } from './errors.ts';
 import { forEachPoint, product } from './lists.ts';
 import { boundsOf, inputsSeenByFinish, isRanked, reducedLoops, supportOf, valueAt } from './nest.ts';
 import type { Callback, Input, Nest, Output, Reduction, Values } from './nest.ts';
@@ -11,6 +12,7 @@ import { readElement, type View, writeElement } from './view.ts';
 type Point = readonly number[];
 
 export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknown> {
+  nest.outputs.forEach(checkInMemory);
   const bounds = boundsOf(nest);
   const views = resultViews(nest);
   const accumulators = nest.outputs.map((output) => {
@@ -59,6 +61,12 @@ export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknow
   });
   for (const { view, position, value } of writes) writeElement(view, position, value);
   return presentResults(nest, views);
+}
+
+function checkInMemory({ name, results }: Output): void {
+  if (!results.some(({ into }) => into?.view.store)) return;
+  const message = `runUntiled fills only arrays in memory, and output '${name}' has another kind. Leave out into, or use runNest.`;
+  throw new NestError('UNSUPPORTED', message);
 }
 
 function valuesAt(nest: Nest, inputs: readonly Input[], point: Point): Values {

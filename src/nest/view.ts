@@ -16,7 +16,8 @@ export interface View {
 }
 
 /** The element at a position of a view's data. */
-export function readElement({ data, dtype }: View, position: number): number {
+export function readElement({ data, dtype, store }: View, position: number): number {
+  if (store) return store.get(position);
   return codecOf(dtype)?.decode(data[position]) ?? Number(data[position]);
 }
 
@@ -50,15 +51,19 @@ export function spanOf({
 export function isInBounds(view: View): boolean {
   if (view.shape.includes(0)) return true;
   const [first, last] = spanOf(view);
-  return first >= 0 && last < lengthOf(view.data);
+  return first >= 0 && last < capacityOf(view);
+}
+
+function capacityOf({ data, store }: View): number {
+  return store ? store.length : lengthOf(data);
 }
 
 export function checkBounds(view: View, owner: string): void {
   if (isInBounds(view)) return;
   const [first, last] = spanOf(view);
-  const length = lengthOf(view.data);
+  const length = capacityOf(view);
   const advice =
-    length === 0
+    length === 0 && !view.store
       ? 'Its buffer is empty, or was detached or transferred: pass a live one.'
       : 'Correct the shape, stride or offset, or pass longer data.';
   throw new NestError(

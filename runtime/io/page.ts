@@ -1,0 +1,54 @@
+/** The few elements of a file that are kept in memory, so that `get` need not open it each time. */
+import { closeSync } from 'node:fs';
+import { allocate, storedTypeOf } from '../../src/nest/dtype.ts';
+import { readElement, type View } from '../../src/nest/view.ts';
+import type { Extent } from './encoding.ts';
+import { checkOutcome, moveHere } from './transfer/mover.ts';
+import { movesOf } from './transfer/moves.ts';
+import type { Version } from './version.ts';
+
+const PAGE_LENGTH = 4096;
+
+export class Page {
+  readonly #extent: Extent;
+  readonly #view: View;
+  #version: Version | undefined;
+  #first = 0;
+  #count = 0;
+
+  constructor(extent: Extent) {
+    const { dtype, length } = extent;
+    const data = allocate(storedTypeOf(dtype), Math.min(length, PAGE_LENGTH));
+    this.#extent = extent;
+    this.#view = { data, dtype, shape: [data.length], stride: [1], offset: 0 };
+  }
+
+  get(version: Version, position: number): number {
+    if (version !== this.#version || position < this.#first || position >= this.#first + this.#count) {
+      const first = position - (position % PAGE_LENGTH);
+      try {
+        this.#load(version, first, Math.min(PAGE_LENGTH, this.#extent.length - first));
+      } catch {
+        // The fault may lie with a neighbour: an integer that is not exact.
+        this.#load(version, position, 1);
+      }
+    }
+    return readElement(this.#view, position - this.#first);
+  }
+
+  #load(version: Version, first: number, count: number): void {
+    this.#version = undefined;
+    const descriptor = version.open();
+    try {
+      const block = { ...this.#view, shape: [count] };
+      const moves = movesOf(
+        { array: this.#view, origin: [first], block, direction: 'read' },
+        { path: version.path, descriptor, extent: this.#extent },
+      );
+      checkOutcome(moves, moveHere(moves));
+    } finally {
+      closeSync(descriptor);
+    }
+    [this.#version, this.#first, this.#count] = [version, first, count];
+  }
+}
