@@ -1,28 +1,11 @@
 /** Copies the part of an array that a chunk touches to and from memory that a backend can reach. */
-import type { Data, TypedArray } from '../../src/nest/dtype.ts';
+import type { TypedArray } from '../../src/nest/dtype.ts';
 import { codecOf } from '../../src/nest/half.ts';
 import { range, sum } from '../../src/nest/lists.ts';
 import { rowMajor, type View } from '../../src/nest/view.ts';
 import type { FlatNest, Operand } from '../../src/ir/flat-nest.ts';
 import { type Box, stagedRanges } from '../../src/schedule/chunk.ts';
-import { copyRun } from '../host/buffers.ts';
-
-/** Shorter runs are quicker to copy element by element than to make a subarray for. */
-const SHORTEST_BULK_COPY = 48;
-
-/** One axis of a box of elements, and how far each side of a copy moves along it. */
-interface CopyDimension {
-  readonly count: number;
-  readonly from: number;
-  readonly to: number;
-}
-
-interface Transfer {
-  readonly source: Data;
-  readonly target: Data;
-  /** For an array whose elements are not their own values. */
-  readonly convert: ((element: number) => number) | undefined;
-}
+import { copyBox, type CopyDimension, merged } from './copy-box.ts';
 
 /** One operand's part of one chunk, laid out densely with its axes in their own order. */
 export class StagingBuffer {
@@ -65,44 +48,5 @@ export class StagingBuffer {
     const reversed = this.#dimensions.map(({ count, from, to }) => ({ count, from: to, to: from }));
     const transfer = { source: copy, target: view.data, convert: codecOf(view.dtype)?.encode };
     copyBox(transfer, 0, view.offset + this.#offset, reversed, reversed.length - 1);
-  }
-}
-
-/** Joins each dimension that continues the one before it. There is always at least one. */
-function merged(dimensions: readonly CopyDimension[]): CopyDimension[] {
-  const joined = [{ count: 1, from: 1, to: 1 }];
-  for (const next of dimensions.filter(({ count }) => count !== 1)) {
-    const last = joined[joined.length - 1];
-    if (last.count === 1) Object.assign(last, next);
-    else if (next.from === last.from * last.count && next.to === last.to * last.count)
-      last.count *= next.count;
-    else joined.push({ ...next });
-  }
-  return joined;
-}
-
-function copyBox(
-  transfer: Transfer,
-  at: number,
-  place: number,
-  dimensions: readonly CopyDimension[],
-  axis: number,
-): void {
-  const { source, target, convert } = transfer;
-  const { count, from, to } = dimensions[axis];
-  if (axis > 0) {
-    for (let i = 0; i < count; i++) copyBox(transfer, at + i * from, place + i * to, dimensions, axis - 1);
-  } else if (convert) {
-    for (let i = 0; i < count; i++) target[place + i * to] = convert(source[at + i * from]);
-  } else if (
-    from === 1 &&
-    to === 1 &&
-    count >= SHORTEST_BULK_COPY &&
-    !Array.isArray(source) &&
-    !Array.isArray(target)
-  ) {
-    copyRun(source, at, target, place, count);
-  } else {
-    for (let i = 0; i < count; i++) target[place + i * to] = source[at + i * from];
   }
 }
