@@ -15,6 +15,8 @@ const RUN_OPTIONS = Object.keys({
   tile: true,
   precision: true,
   resident: true,
+  memory: true,
+  block: true,
 } satisfies Record<keyof RunOptions, true>);
 
 /** The options to hand on to its nests. It refuses any that is neither one of those nor the kernel's `own`. */

@@ -8,7 +8,17 @@ import type { Supervision } from '../run/job.ts';
 
 export type AsyncRunOptions = RunOptions & Supervision;
 
-const RUN_FIELDS = ['backend', 'threads', 'M', 'cache', 'tile', 'precision', 'resident'];
+export const RUN_FIELDS = [
+  'backend',
+  'threads',
+  'M',
+  'cache',
+  'tile',
+  'precision',
+  'resident',
+  'memory',
+  'block',
+];
 const SUPERVISION_FIELDS = ['signal', 'onProgress'];
 const BACKENDS = ['auto', 'jit', 'native', 'wasm', 'js', 'gpu.js', 'webgpu'];
 
@@ -20,7 +30,7 @@ export function checkRunOptions(options: unknown = {}, known: readonly string[] 
     }
   }
   checkFields(record, known, 'The options object', 'BAD_OPTION');
-  const { backend, threads, M, cache, tile, precision, resident } = record;
+  const { backend, threads, M, cache, tile, precision, resident, memory, block } = record;
   checkChoice(backend, BACKENDS, 'backend');
   checkChoice(precision, ['f32', 'f64'], 'precision');
   checkCount(threads, 'threads');
@@ -37,10 +47,9 @@ export function checkRunOptions(options: unknown = {}, known: readonly string[] 
     for (const level in sizes) checkCount(sizes[level], `cache.${level}`);
     if (M !== undefined) refuse('Options M and cache both describe the fast memory. Give only one.');
   }
-  if (tile !== undefined && tile !== false) {
-    const sizes = asRecord(tile, 'Option tile', '{ i: 64 } or false');
-    for (const loop in sizes) checkCount(sizes[loop], `tile.${loop}`);
-  }
+  if (tile !== false) checkCountsByLoop(tile, 'tile', '{ i: 64 } or false');
+  checkCount(memory, 'memory');
+  checkCountsByLoop(block, 'block', '{ i: 4096 }');
   if (
     resident !== undefined &&
     !(Array.isArray(resident) && resident.every((name) => typeof name === 'string'))
@@ -74,13 +83,29 @@ export function checkSynchronous({ backend }: RunOptions): void {
 }
 
 /** A key of `tile` is a loop, or loops that run as one, named as `plan.tile` names them. */
-export function checkTileNames({ tile }: RunOptions, { loops }: Nest): void {
-  for (const name of Object.keys(tile || {}).flatMap((key) => key.split('*'))) {
+export function checkTileNames({ tile, block }: RunOptions, nest: Nest): void {
+  if (tile)
+    checkLoopNames(
+      Object.keys(tile).flatMap((key) => key.split('*')),
+      'tile',
+      nest,
+    );
+  if (block) checkLoopNames(Object.keys(block), 'block', nest);
+}
+
+export function checkLoopNames(names: readonly string[], option: string, { loops }: Nest): void {
+  for (const name of names) {
     if (loops.some((loop) => loop.name === name)) continue;
     refuse(
-      `Option tile names ${describe(name)}, which is not a loop. Use ${loops.map((loop) => loop.name).join(', ')}.`,
+      `Option ${option} names ${describe(name)}, which is not a loop. Use ${loops.map((loop) => loop.name).join(', ')}.`,
     );
   }
+}
+
+export function checkCountsByLoop(value: unknown, option: string, example: string): void {
+  if (value === undefined) return;
+  const counts = asRecord(value, `Option ${option}`, example);
+  for (const loop in counts) checkCount(counts[loop], `${option}.${loop}`);
 }
 
 function asRecord(value: unknown, owner: string, example: string): Record<string, unknown> {

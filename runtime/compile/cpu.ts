@@ -1,11 +1,11 @@
 /** Compiles a nest for a CPU backend: normalise, schedule, lower, then print and load. */
 import type { Body } from '../../src/body/graph.ts';
 import type { FlatNest } from '../../src/ir/flat-nest.ts';
-import { normalise } from '../../src/ir/normalise.ts';
+import { normalise, type Portion } from '../../src/ir/normalise.ts';
 import { verify } from '../../src/ir/verify.ts';
 import { lower } from '../../src/lower/cpu/lower.ts';
 import { BoundedCache } from '../../src/nest/cache.ts';
-import type { Nest } from '../../src/nest/nest.ts';
+import { hasStores, type Nest } from '../../src/nest/nest.ts';
 import type { Memories } from '../../src/schedule/cpu/memories.ts';
 import { scheduleNest } from '../../src/schedule/cpu/schedule.ts';
 import type { Backend } from '../backends/backend.ts';
@@ -14,10 +14,12 @@ import { debugStage, isDebugging } from '../host/diagnostics.ts';
 import { PAUSE, type Task } from '../host/task.ts';
 import { availableThreads } from '../host/threads.ts';
 import { hasWorkers } from '../host/workers.ts';
+import type { CompileBlock } from '../run/blocks/kernels.ts';
 import { CpuExecutable, type LoadedProgram } from '../run/cpu/executable.ts';
 import type { Executable } from '../run/executable.ts';
+import { compileInBlocks } from './blocks.ts';
 import { listBody } from './list-body.ts';
-import type { RunOptions } from './options.ts';
+import { type CompileOptions, copyOptions, type RunOptions } from './options.ts';
 
 /** For each backend, by form and strategy, so that nests of many sizes share one. */
 const programs: Partial<Record<Backend['name'], BoundedCache<string, LoadedProgram>>> = {};
@@ -27,12 +29,28 @@ export function* compileForCpu(
   backend: Backend,
   nest: Nest,
   body: Body,
-  options: RunOptions,
+  options: CompileOptions,
 ): Task<Executable> {
+  if (!options.rank && !hasStores(nest)) return yield* compileKernel(backend, nest, body, options);
+  return yield* compileInBlocks(nest, body, options, blockCompiler(backend, copyOptions(options)));
+}
+
+/** Apart from its caller, so that a cached executable cannot keep a nest's arrays alive. */
+function blockCompiler(backend: Backend, options: CompileOptions): CompileBlock {
+  return (block) => compileKernel(backend, block.nest, block.body, options, block);
+}
+
+function* compileKernel(
+  backend: Backend,
+  nest: Nest,
+  body: Body,
+  options: CompileOptions,
+  portion?: Portion,
+): Task<CpuExecutable> {
   const target = yield* backend.target();
   debugStage('body', () => listBody(body));
 
-  const flat = normalise(nest, body, Object.keys(options.tile || {}));
+  const flat = normalise(nest, body, Object.keys(options.tile || {}), portion);
   debugStage('normalised nest', () => ({
     ...flat,
     outputs: flat.outputs.map(({ reducer }) => reducer.key),
@@ -42,7 +60,10 @@ export function* compileForCpu(
   const schedule = scheduleNest(flat, body.key, {
     target,
     memories: memoriesFor(flat, options),
-    threads: backend.name === 'js' || !hasWorkers() ? 1 : (options.threads ?? availableThreads()),
+    threads:
+      backend.name === 'js' || !hasWorkers()
+        ? 1
+        : (options.threads ?? options.rank?.cores ?? availableThreads()),
     threadsAreALimit: options.threads === undefined,
   });
   const { strategy, codeKey, blocking, parts } = schedule;
@@ -55,11 +76,17 @@ export function* compileForCpu(
     const lowered = lower(schedule.nest, strategy);
     if (isDebugging()) verify(lowered.program);
     yield PAUSE;
-    const kernel = yield* backend.load(lowered.program, nest);
+    const kernel = yield* backend.load(lowered.program, withoutEarlierStates(nest, portion));
     debugStage(`${backend.name} code`, () => kernel.source);
     loaded = cache.set(codeKey, { backend, lowered, kernel });
   }
   return new CpuExecutable(schedule, loaded);
+}
+
+/** The arrays of earlier states come after the user's inputs, and the callback must not see them. */
+function withoutEarlierStates(nest: Nest, portion: Portion | undefined): Nest {
+  const first = portion?.partial?.[0].earlier[0];
+  return first === undefined ? nest : { ...nest, inputs: nest.inputs.slice(0, first) };
 }
 
 function memoriesFor({ names }: FlatNest, { cache = {}, M, tile }: RunOptions): Memories {

@@ -8,7 +8,14 @@ import type { DType } from '../../src/nest/dtype.ts';
 import { NestError } from '../../src/nest/errors.ts';
 import { volume } from '../../src/nest/lists.ts';
 import { isBareLoop } from '../../src/nest/loop-table.ts';
-import { boundsOf, type Input, isPositional, type Nest, reducedLoops } from '../../src/nest/nest.ts';
+import {
+  boundsOf,
+  hasStores,
+  type Input,
+  isPositional,
+  type Nest,
+  reducedLoops,
+} from '../../src/nest/nest.ts';
 import { MOST_RANKED } from '../../src/body/reducers/in-registers.ts';
 import { TRIPS_PER_PASS } from '../../src/schedule/gpu/stage.ts';
 import type { GpuBackendName } from '../backends/backend.ts';
@@ -25,6 +32,7 @@ function unsupported(backend: GpuBackendName, what: string, wayOut: string): Nes
 }
 
 export function checkCovered(backend: GpuBackendName, nest: Nest, body: Body, options: RunOptions): void {
+  if (hasStores(nest)) throw unsupported(backend, 'file arrays', `${USE_CPU} Or load them with readNpy.`);
   nest.outputs.forEach(({ name, reduction, counting }, output) => {
     if (counting) throw unsupported(backend, `the counts of output '${name}'`, USE_CPU);
     const { init, ranking } = reducerFor(nest, body, output);

@@ -2,30 +2,30 @@
 import type { Nest, Subscript } from '../../src/nest/nest.ts';
 import type { Signature } from '../../src/nest/signature-cache.ts';
 import type { View } from '../../src/nest/view.ts';
-import type { RunOptions } from './options.ts';
+import type { CompileOptions } from './options.ts';
 
 type Items = Signature[number][];
 
 /** Equal for two calls exactly when one executable serves both. `source` is the callback's. */
-export function layoutSignature(nest: Nest, options: RunOptions, source: string): Signature {
+export function layoutSignature(nest: Nest, options: CompileOptions, source: string): Signature {
   return layoutItems(nest, options, source, true);
 }
 
 /** Equal for two calls that differ only in their sizes and strides. */
-export function sizelessSignature(nest: Nest, options: RunOptions, source: string): Signature {
+export function sizelessSignature(nest: Nest, options: CompileOptions, source: string): Signature {
   return layoutItems(nest, options, source, false);
 }
 
 /** The length of each part comes before it, or follows from what does, so two layouts cannot give one list. */
 function layoutItems(
   { loops, inputs, scalars, helpers, outputs, precision }: Nest,
-  { threads, M, cache, tile }: RunOptions,
+  { threads, M, cache, tile, memory, block, rank }: CompileOptions,
   source: string,
   sized: boolean,
 ): Signature {
   const items: Items = [source, precision, loops.length, inputs.length, scalars.length, helpers.length];
-  const isPlanned = M === undefined && cache === undefined && tile === undefined;
-  items.push(threads ?? '', isPlanned ? '' : JSON.stringify([M, cache, tile]));
+  const isPlanned = (M ?? cache ?? tile ?? memory ?? block ?? rank) === undefined;
+  items.push(threads ?? '', isPlanned ? '' : JSON.stringify([M, cache, tile, memory, block, rank]));
   for (const { name, bound } of loops) items.push(name, sized ? bound : 0);
   for (const { name, view, subscripts, pad } of inputs) {
     items.push(name, view.dtype, spelt(pad));
@@ -50,7 +50,7 @@ function layoutItems(
 function addSizes(items: Items, view: View | undefined): void {
   if (!view) return void items.push(-1);
   const { shape, stride } = view;
-  items.push(shape.length);
+  items.push(view.store ? -2 - shape.length : shape.length);
   for (let axis = 0; axis < shape.length; axis++) items.push(shape[axis], stride[axis]);
 }
 

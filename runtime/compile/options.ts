@@ -19,15 +19,30 @@ export interface RunOptions {
    * Changes to their elements go unseen until `dispose()`. A CPU backend reads every input on every run.
    */
   readonly resident?: readonly string[];
+  /** The bytes that blocks of file arrays may occupy. The default is a quarter of the machine's or the container's. */
+  readonly memory?: number;
+  /** The sizes of those blocks by loop, in place of the planner's. */
+  readonly block?: Readonly<Record<string, number>>;
+}
+
+export interface CompileOptions extends RunOptions {
+  /** Present on a rank, which runs its share of every nest in blocks. */
+  readonly rank?: {
+    /** Into how many shares each loop is cut. */
+    readonly parts: readonly number[];
+    /** Its own, where ranks share a machine. */
+    readonly cores: number;
+  };
 }
 
 /** For options that outlive their call, after which the user is free to change them. */
-export function copyOptions(options: RunOptions): RunOptions {
-  const { cache, tile, resident } = options;
+export function copyOptions(options: CompileOptions): CompileOptions {
+  const { cache, tile, resident, block } = options;
   return {
     ...options,
     cache: cache && { ...cache },
     tile: tile && { ...tile },
     resident: resident && [...resident],
+    block: block && { ...block },
   };
 }

@@ -23,7 +23,7 @@ import { SlipCheck } from './callbacks/slip-check.ts';
 import { compileForCpu } from './cpu.ts';
 import { compileForGpu } from './gpu.ts';
 import { layoutSignature, sizelessSignature } from './layout-signature.ts';
-import type { RunOptions } from './options.ts';
+import type { CompileOptions } from './options.ts';
 import { type Build, inBackground, inSteps } from './patience.ts';
 import type { Selection } from './selection.ts';
 import { TieringCounter, Usage } from './tiering-counter.ts';
@@ -62,7 +62,7 @@ const warned = new BoundedCache<string, true>(256);
 export function* select(
   nest: Nest,
   callback: Callback,
-  options: RunOptions,
+  options: CompileOptions,
   eagerly: boolean,
 ): Task<Selection> {
   const named = options.backend === 'auto' ? undefined : options.backend;
@@ -146,7 +146,7 @@ function* patiently({ start, fail }: Build<Executable>): Task<Executable | undef
   }
 }
 
-function newHistory(nest: Nest, options: RunOptions, source: string): History {
+function newHistory(nest: Nest, options: CompileOptions, source: string): History {
   const usage = usages.obtain(sizelessSignature(nest, options, source), () => new Usage());
   return { counter: new TieringCounter(nest, usage), slips: new SlipCheck(), attempts: {} };
 }

@@ -26,10 +26,17 @@ export interface Job {
   /** The nest's scalars, then the captured numbers. */
   readonly scalars: readonly number[];
   readonly results: readonly (readonly View[])[];
-  /** Present exactly when the run is asynchronous. */
+  /** Present when the run is asynchronous, or reports its progress. */
   readonly supervision: Supervision | undefined;
   /** Whether such a run, if it can get no other thread, shares this one with the event loop, a chunk at a time. */
   readonly mayBlock: boolean;
+  /** Present if the job is one block of a larger one. Its views then hold only the elements that the block touches. */
+  readonly block?: {
+    /** Along the executable's flat loops. */
+    readonly origin: readonly number[];
+    /** Stands in for the check of those views. */
+    checkArrays(): void;
+  };
 }
 
 /** The outputs by name. */
@@ -44,17 +51,19 @@ export function createJob(
 ): Job {
   supervision?.signal?.throwIfAborted();
   checkArrays(nest);
-  const scalars =
-    nest.scalars.length === 0 ? captured : [...nest.scalars.map(({ value }) => value), ...captured];
   const unshared = withInputsReadFirst(nest);
   return {
     nest: unshared,
     callback,
-    scalars,
+    scalars: scalarsOf(nest, captured),
     results: resultViews(nest, allocateUncleared),
     supervision,
     mayBlock,
   };
+}
+
+export function scalarsOf({ scalars }: Nest, captured: readonly number[]): readonly number[] {
+  return scalars.length === 0 ? captured : [...scalars.map(({ value }) => value), ...captured];
 }
 
 export function resultsOf({ nest, results }: Job): Results {
@@ -62,14 +71,15 @@ export function resultsOf({ nest, results }: Job): Results {
 }
 
 /** Throws if an asynchronous run must stop, now that other code has had its turn. */
-export function checkpoint({ nest, supervision }: Job): void {
+export function checkpoint({ nest, supervision, block }: Job): void {
   if (!supervision) return;
   supervision.signal?.throwIfAborted();
-  checkArrays(nest);
+  if (block) block.checkArrays();
+  else checkArrays(nest);
 }
 
 /** Buffers can be detached or shrunk whenever the user's code runs, so this follows every such time. */
-function checkArrays({ inputs, outputs }: Nest): void {
+export function checkArrays({ inputs, outputs }: Nest): void {
   for (const { name, view } of inputs) if (!isInBounds(view)) checkBounds(view, `Input '${name}'`);
   for (const { name, results } of outputs) {
     for (const { into } of results)
@@ -85,7 +95,9 @@ function withInputsReadFirst(nest: Nest): Nest {
   return { ...nest, inputs };
 }
 
+/** A run reads a store as it was before, whatever it writes there. */
 function isOverwritten(nest: Nest, input: Input): boolean {
+  if (input.view.store) return false;
   for (const { results } of nest.outputs) {
     for (const { into } of results)
       if (into && spansMeet(into.view, input.view)) return !isUpdatedInPlace(nest, input, into.view);

@@ -35,7 +35,7 @@ export interface Axis<Over extends number = FlatLoop> extends AxisForm<Over> {
   readonly stride: number;
 }
 
-/** One use of an array: read by the body, read by a `finish`, or written. */
+/** One use of an array: read by the body, read as cells are finished, or written. */
 export interface OperandForm<Over extends number = FlatLoop> {
   readonly role: 'body' | 'finish' | 'result';
   /** A position in `nest.inputs`; for a result, in `nest.outputs`, with `part` among that output's arrays. */
@@ -76,6 +76,8 @@ export interface FlatOutput {
   readonly contribution: Expr | undefined;
   readonly finish: Expr | undefined;
   readonly accumulate: boolean;
+  /** For each word of the state, the input that holds it for earlier parts of the reduction. Usually there are none. */
+  readonly earlier: readonly number[];
   /** The counts to keep, and the precision whose range they are about. */
   readonly counted: { readonly names: readonly CountName[]; readonly precision: Precision };
   /** The loops of its index that some other output reduces. */
@@ -109,6 +111,10 @@ export type InputNode = Extract<Expr, { kind: 'input' }>;
 export function operandKey(role: OperandForm['role'], { input, row }: InputNode): string {
   const picks = row.map(({ positions, constant }) => (positions.length > 0 ? [positions, constant] : 0));
   return `${role} ${input} ${JSON.stringify(picks)}`;
+}
+
+export function earlierKey(input: number): string {
+  return `earlier ${input}`;
 }
 
 export function coefficientOf<Over extends number>(

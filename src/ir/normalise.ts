@@ -4,37 +4,57 @@
  */
 import { type Body, type Expr, nodesOf } from '../body/graph.ts';
 import { reducerFor } from '../body/reducers/table.ts';
-import { range } from '../nest/lists.ts';
+import { product, range, volume } from '../nest/lists.ts';
 import { boundsOf, isPositional, type Nest, reducedLoops, supportOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
 import { coefficientOf, strideAlong } from './flat-nest.ts';
-import type { Counter, FlatLoop, FlatNest, NestLoop, NestOutput, Operand } from './flat-nest.ts';
-import { inputOperands, isPlain, plainAxis, resultOperands, inMemoryOrder } from './operands.ts';
+import type { Counter, FlatLoop, FlatNest, FlatOutput, NestLoop, NestOutput, Operand } from './flat-nest.ts';
+import {
+  earlierOperand,
+  inputOperands,
+  isPlain,
+  plainAxis,
+  resultOperands,
+  inMemoryOrder,
+} from './operands.ts';
 
 /** The user's loops that become one flat loop, outermost first. */
 type LoopGroup = readonly NestLoop[];
 
+/** What one kernel does of a nest that runs a block at a time. A run says where the block starts. */
+export interface Portion {
+  readonly extents: readonly number[];
+  readonly outputs: readonly NestOutput[];
+  /** For each of those, if the block has only a part of their reductions. */
+  readonly partial?: readonly Pick<FlatOutput, 'reducer' | 'earlier'>[];
+}
+
 /** The loops named in `keepApart` are never fused. */
-export function normalise(nest: Nest, body: Body, keepApart: readonly string[] = []): FlatNest {
+export function normalise(
+  nest: Nest,
+  body: Body,
+  keepApart: readonly string[] = [],
+  portion: Portion = { extents: boundsOf(nest), outputs: range(nest.outputs.length) },
+): FlatNest {
+  const { extents, partial } = portion;
   const given = boundsOf(nest);
   const isEmpty = given.includes(0);
   const allSupports: NestLoop[][] = nest.outputs.map(supportOf);
-  const sources: NestOutput[] = range(allSupports.length).filter((source) =>
-    allSupports[source].every((loop) => given[loop] > 0),
-  );
+  const sources = portion.outputs.filter((source) => allSupports[source].every((loop) => given[loop] > 0));
   const supports = sources.map((source) => allSupports[source]);
 
-  const evaluated = isEmpty ? [] : body.contributions;
+  const evaluated = isEmpty ? [] : contributionsTo(body, sources);
   const finishes = sources.flatMap((source) => body.finishes[source] ?? []);
   const operands = [
     ...inputOperands(nest, 'body', evaluated),
     ...inputOperands(nest, 'finish', finishes),
+    ...(partial ?? []).flatMap(({ earlier }) => earlier.map((input) => earlierOperand(nest, input))),
     ...sources.flatMap((source) => resultOperands(nest, source)),
   ];
   const counters = [
     ...loopCounters(nest, 'body', evaluated),
     ...loopCounters(nest, 'finish', finishes),
-    ...reducerCounters(nest),
+    ...reducerCounters(nest, portion.outputs),
   ];
 
   // A nest with no iterations still visits each cell once, to store the identity.
@@ -45,6 +65,7 @@ export function normalise(nest: Nest, body: Body, keepApart: readonly string[] =
     if (keepApart.includes(nest.loops[outer].name) || keepApart.includes(nest.loops[inner].name))
       return false;
     return (
+      extents[inner] === given[inner] &&
       operands.every((operand) => continues(operand, outer, inner, given[inner])) &&
       counters.every((counter) => weightOf(counter, outer) === weightOf(counter, inner) * given[inner])
     );
@@ -53,7 +74,7 @@ export function normalise(nest: Nest, body: Body, keepApart: readonly string[] =
     supports.every((s) => group.every((loop) => s.includes(loop)));
   while (groups.filter(isParallel).length < 2) groups.push([]);
 
-  const bounds = groups.map((group) => group.reduce((bound, loop) => bound * given[loop], 1));
+  const [whole, bounds] = [given, extents].map((sizes) => groups.map((group) => volume(sizes, group)));
   const loops: FlatLoop[] = range(groups.length);
   const reduced = loops.filter((loop) => !isParallel(groups[loop]));
   return {
@@ -62,12 +83,12 @@ export function normalise(nest: Nest, body: Body, keepApart: readonly string[] =
     bounds,
     parallel: loops.filter((loop) => isParallel(groups[loop])),
     reduced,
-    operands: operands.map((operand) => inMemoryOrder(renumberOperand(operand, groups, bounds), bounds)),
+    operands: operands.map((operand) => inMemoryOrder(renumberOperand(operand, groups, whole), bounds)),
     counters: counters.map((counter) => renumberCounter(counter, groups)),
     outputs: sources.map((source, i) => ({
       source,
-      reducer: reducerFor(nest, body, source),
-      contribution: evaluated[source],
+      ...(partial?.[i] ?? { reducer: reducerFor(nest, body, source), earlier: [] }),
+      contribution: evaluated[i],
       finish: body.finishes[source],
       accumulate: nest.outputs[source].accumulate,
       counted: { names: nest.outputs[source].counting?.names ?? [], precision: nest.precision },
@@ -77,6 +98,21 @@ export function normalise(nest: Nest, body: Body, keepApart: readonly string[] =
   };
 }
 
+/** What an iteration gives some outputs. With none, it is a visitor's call. */
+export function contributionsTo({ contributions }: Body, outputs: readonly NestOutput[]): readonly Expr[] {
+  return outputs.length === 0 ? contributions : outputs.map((output) => contributions[output]);
+}
+
+/** Where a block starts along the flat loops. Only the outermost member of a fused loop can be cut. */
+export function flatOrigin({ loops }: Nest, { names }: FlatNest, origin: readonly number[]): number[] {
+  return names.map((name) => {
+    const [outer, ...inner] = name
+      .split('*')
+      .map((member) => loops.findIndex((loop) => loop.name === member));
+    return outer < 0 ? 0 : origin[outer] * product(inner.map((loop) => loops[loop].bound));
+  });
+}
+
 function loopCounters(nest: Nest, role: 'body' | 'finish', roots: readonly Expr[]): Counter<NestLoop>[] {
   const read = [...nodesOf(roots)].flatMap((node) => (node.kind === 'position' ? [node.loop] : []));
   return range(nest.loops.length)
@@ -84,8 +120,9 @@ function loopCounters(nest: Nest, role: 'body' | 'finish', roots: readonly Expr[
     .map((loop) => ({ role, source: loop, loops: [loop], weights: [1] }));
 }
 
-function reducerCounters(nest: Nest): Counter<NestLoop>[] {
-  return nest.outputs.flatMap((output, source): Counter<NestLoop>[] => {
+function reducerCounters(nest: Nest, sources: readonly NestOutput[]): Counter<NestLoop>[] {
+  return sources.flatMap((source): Counter<NestLoop>[] => {
+    const output = nest.outputs[source];
     if (!isPositional(output.reduction)) return [];
     const loops = reducedLoops(nest, output);
     return [

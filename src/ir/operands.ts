@@ -4,7 +4,7 @@ import { elementTypeOf } from '../nest/dtype.ts';
 import { cheapest } from '../nest/lists.ts';
 import { boundsOf, type Nest, reachOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
-import { operandKey, spanIn } from './flat-nest.ts';
+import { earlierKey, operandKey, spanIn } from './flat-nest.ts';
 import type { Axis, InputNode, NestLoop, NestOutput, Operand } from './flat-nest.ts';
 
 /** The operands that some graphs read. */
@@ -34,15 +34,40 @@ export function inputOperands(
   });
 }
 
+/** An input that holds one word of earlier states. Its `:` axes are the parts and a ranked state's entries. */
+export function earlierOperand(nest: Nest, source: number): Operand<NestLoop> {
+  const bounds = boundsOf(nest);
+  const { view, subscripts } = nest.inputs[source];
+  let rows = 0;
+  const axes = subscripts.map((subscript, axis) => {
+    const length = view.shape[axis];
+    return makeAxis(
+      subscript.kind === 'row' ? wholeRow(rows++, length) : subscript,
+      length,
+      view.stride[axis],
+      bounds,
+    );
+  });
+  const type = elementTypeOf(view.dtype);
+  return {
+    role: 'finish',
+    source,
+    part: 0,
+    key: earlierKey(source),
+    type,
+    pad: 0,
+    ...simplify(axes, bounds),
+  };
+}
+
 export function resultOperands(nest: Nest, source: NestOutput): Operand<NestLoop>[] {
   const bounds = boundsOf(nest);
   const { subscripts, results } = nest.outputs[source];
   return results.map(({ dtype, shape, into }, part) => {
     const stride = into?.view.stride ?? rowMajor(shape);
-    const axes = shape.map((length, axis) => {
-      const index = subscripts[axis] ?? { terms: [], constant: 0, row: { index: 0, first: 0, length } };
-      return makeAxis(index, length, stride[axis], bounds);
-    });
+    const axes = shape.map((length, axis) =>
+      makeAxis(subscripts[axis] ?? wholeRow(0, length), length, stride[axis], bounds),
+    );
     const key = `result ${source} ${part}`;
     const type = elementTypeOf(dtype);
     return { role: 'result', source, part, key, type, pad: 0, ...simplify(axes, bounds) };
@@ -72,6 +97,10 @@ export function plainAxis<Over extends number>(loop: Over, size: number, stride:
 }
 
 type AxisIndex = Pick<Axis<NestLoop>, 'terms' | 'constant' | 'row'>;
+
+function wholeRow(index: number, length: number): AxisIndex {
+  return { terms: [], constant: 0, row: { index, first: 0, length } };
+}
 
 /** A `:` axis is affine when loop positions index it. Otherwise it is the stretch that the reads cover. */
 function rowIndex(nodes: readonly InputNode[], index: number): AxisIndex {

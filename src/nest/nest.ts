@@ -94,12 +94,26 @@ export function iterationsOf(nest: Nest): number {
   return product(boundsOf(nest));
 }
 
+/** Whether some array is not in memory. */
+export function hasStores({ inputs, outputs }: Nest): boolean {
+  return (
+    inputs.some(({ view }) => view.store) ||
+    outputs.some(({ results }) => results.some(({ into }) => into?.view.store))
+  );
+}
+
 /** The loops that an array's index uses, ascending. */
 export function supportOf({ subscripts }: { readonly subscripts: readonly Subscript[] }): number[] {
   const loops: number[] = [];
   for (const axis of subscripts)
     if (axis.kind !== 'row') for (const { loop } of axis.terms) if (!loops.includes(loop)) loops.push(loop);
   return loops.sort((a, b) => a - b);
+}
+
+/** The positions of the outputs, in groups whose indices use the same loops. */
+export function outputsBySupport({ outputs }: Nest): number[][] {
+  const keys = outputs.map((output) => supportOf(output).join());
+  return [...new Set(keys)].map((key) => range(outputs.length).filter((output) => keys[output] === key));
 }
 
 /** The loops that an output reduces, ascending: positions count row-major over these. */

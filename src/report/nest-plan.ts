@@ -41,14 +41,14 @@ export interface LevelPlan {
   readonly lowerBound: number;
 }
 
-export function byName({ names }: FlatNest, sizes: readonly number[]): Record<string, number> {
+export function byName({ names }: Pick<FlatNest, 'names'>, sizes: readonly number[]): Record<string, number> {
   return Object.fromEntries(
     names.map((name, loop) => [name, sizes[loop]] as const).filter(([name]) => name !== ''),
   );
 }
 
 export function lpPlan(
-  nest: FlatNest,
+  nest: Pick<FlatNest, 'names'>,
   sides: readonly number[] | undefined,
   capacity: number,
 ): LevelPlan['lp'] {

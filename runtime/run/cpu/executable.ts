@@ -1,4 +1,5 @@
 /** A nest of one layout, scheduled and compiled for one CPU backend. */
+import type { FlatNest } from '../../../src/ir/flat-nest.ts';
 import type { Lowered } from '../../../src/lower/cpu/lower.ts';
 import { allocate } from '../../../src/nest/dtype.ts';
 import { isHalf } from '../../../src/nest/half.ts';
@@ -17,7 +18,7 @@ import {
   NoThread,
 } from '../../backends/backend.ts';
 import { nextTurn } from '../../host/engine.ts';
-import { awaitOnly, type Task, type Wait } from '../../host/task.ts';
+import type { Task, Wait } from '../../host/task.ts';
 import { hasWorkers } from '../../host/workers.ts';
 import type { Description, Executable } from '../executable.ts';
 import { checkpoint, type Job, type Results, resultsOf } from '../job.ts';
@@ -53,6 +54,10 @@ export class CpuExecutable implements Executable {
     this.#loaded = loaded;
   }
 
+  get nest(): FlatNest {
+    return this.#schedule.nest;
+  }
+
   get source(): string {
     return this.#loaded.kernel.source;
   }
@@ -73,7 +78,7 @@ export class CpuExecutable implements Executable {
       buffers.borrow(this.#loaded.lowered.program, plan, nest);
       for (let chunk = 0; chunk < plan.chunkCount; chunk++) {
         checkpoint(job);
-        const args = plan.argumentsFor(chunk, views, job.scalars);
+        const args = plan.argumentsFor(chunk, views, job.scalars, job.block?.origin);
         buffers.copyIn(args, nest);
         for (let i = 0; i < args.launches.length; i++) {
           const { calls, parameters } = args.launches[i];
@@ -143,8 +148,9 @@ export class CpuExecutable implements Executable {
 
 function launcherOf(kernel: Kernel, mayBlock: boolean): (launch: Launch) => Wait<void> {
   let hasThreads = true;
-  return (launch) =>
-    awaitOnly(async () => {
+  return (launch) => ({
+    sync: () => kernel.launch(launch),
+    async async() {
       try {
         if (hasThreads) return await kernel.launchAsync(launch);
       } catch (error) {
@@ -153,7 +159,8 @@ function launcherOf(kernel: Kernel, mayBlock: boolean): (launch: Launch) => Wait
       }
       await nextTurn();
       kernel.launch(launch);
-    });
+    },
+  });
 }
 
 function notesOn({ smallLoops, computeCycles, memoryCycles }: Report): string[] {

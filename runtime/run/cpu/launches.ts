@@ -19,6 +19,7 @@ export interface ChunkLayout {
 
 interface LaunchArguments extends ChunkLayout {
   readonly index: number;
+  readonly start: readonly number[] | undefined;
   readonly offsets: readonly number[];
   readonly scalars: readonly number[];
   readonly launches: ChunkLayout['templates'];
@@ -36,26 +37,33 @@ export class Launches extends LaunchPlan {
     this.#lowered = lowered;
   }
 
-  argumentsFor(index: number, views: readonly View[], scalars: readonly number[]): LaunchArguments {
+  /** `start` is given if the nest is a block of a larger one. */
+  argumentsFor(
+    index: number,
+    views: readonly View[],
+    scalars: readonly number[],
+    start?: readonly number[],
+  ): LaunchArguments {
     const offsetOf = ({ offset }: View, operand: number): number =>
       this.limits.staged[operand] ? 0 : offset;
-    const known = this.#latest?.index === index ? this.#latest : undefined;
+    const known = this.#latest?.index === index && this.#latest.start === start ? this.#latest : undefined;
     const hasSameOffsets = known?.offsets.every((offset, i) => offset === offsetOf(views[i], i));
     if (known && hasSameOffsets && scalars.every((value, i) => Object.is(value, known.scalars[i])))
       return known;
     const offsets = views.map(offsetOf);
-    const { chunk, staging, templates } = known ?? this.#layOut(index);
+    const { chunk, staging, templates } = known ?? this.#layOut(index, start);
     // Fresh parameters each time, since an asynchronous launch may still be reading the last.
     const launches = templates.map(({ calls, parameters }) => ({
       calls,
       parameters: this.#lowered.withNumbers(parameters, offsets, scalars),
     }));
-    return (this.#latest = { index, chunk, staging, templates, launches, offsets, scalars });
+    return (this.#latest = { index, start, chunk, staging, templates, launches, offsets, scalars });
   }
 
-  #layOut(index: number): ChunkLayout {
+  #layOut(index: number, start: readonly number[] = []): ChunkLayout {
     const { nest, limits } = this;
-    const chunk = this.chunkAt(index);
+    const own = this.chunkAt(index);
+    const chunk = { ...own, origin: own.origin.map((position, loop) => position + (start[loop] ?? 0)) };
     const staging = nest.operands.map((operand, i) =>
       limits.staged[i] ? new StagingBuffer(nest, operand, chunk) : undefined,
     );

@@ -200,7 +200,7 @@ function position(key: string, worst: number, noBetter: Combiner): Reducer {
 }
 
 /** Loses every tie. */
-const NO_POSITION = 2 ** 31 - 1;
+export const NO_POSITION = 2 ** 31 - 1;
 
 /** NaN ranks last, and an empty place after that. */
 function ranked(key: string, count: number, noBetter: Combiner, worse: Combiner): Reducer {

@@ -15,8 +15,9 @@ import { type AccumulatorPointer, held, past, States, type Words } from './accum
 import type { CpuContext } from './context.ts';
 import { countCells, type Reduced } from './counts.ts';
 import { type Cursor, cursorTypes, type Moves, rowOffset, walk } from './cursor.ts';
+import { type CellRun, eachEarlierState, withEarlierStates } from './earlier.ts';
 import { axisStrideOf, stateStart, strideOf } from './induction.ts';
-import { counterLanes, type LaneRun, readLanes, writeLanes } from './lanes.ts';
+import { counterLanes, type LaneRun, lanesBelow, readLanes, writeLanes } from './lanes.ts';
 
 /** A `finish` with more nodes than this is not copied for each cell of the register tile. */
 const LARGEST_UNROLLED_FINISH = 16;
@@ -80,10 +81,25 @@ function cellWriter(
   const [, lastColumn] = cells[cells.length - 1];
   const countIn = ([, column]: Cell): Int | undefined =>
     strategy.lanes > 1 && column === lastColumn ? lastLanes : undefined;
-  const runAt = (operand: number, cell: Cell, offset: Int): LaneRun => {
-    const moves = movesTo(strategy, cell);
-    return { operand, cursor, moves, offset, loop, count: countIn(cell) };
-  };
+  const cellsAt = (cell: Cell): CellRun => ({
+    cursor,
+    moves: movesTo(strategy, cell),
+    loop,
+    count: countIn(cell),
+  });
+  const runAt = (operand: number, cell: Cell, offset: Int): LaneRun => ({
+    ...cellsAt(cell),
+    operand,
+    offset,
+  });
+  // A ranked state has met the earlier ones already, in its accumulator.
+  const mergesEarlier = output.earlier.length > 0 && !isResident(output);
+  const totals = new Map(
+    cells.map((cell) => [
+      `${cell}`,
+      mergesEarlier ? withEarlierStates(context, output, cellsAt(cell), stateOf(cell)) : stateOf(cell),
+    ]),
+  );
 
   const { reduced, stored } = resultGraphs(output);
   const sides = [strategy.rowLoop, strategy.columnLoop];
@@ -100,7 +116,7 @@ function cellWriter(
       }
       const { index } = leaf as Extract<Expr, { kind: 'scalar' | 'argument' }>;
       if (leaf.kind === 'scalar') return context.scalar(index);
-      return stateOf(cell)[index] ?? readLanes(context, runAt(results[0], cell, 0));
+      return totals.get(`${cell}`)?.[index] ?? readLanes(context, runAt(results[0], cell, 0));
     },
   });
   const realOf = (root: Expr, cell: Cell): Vector => code.toReal(emitter.value(root, cell));
@@ -178,6 +194,13 @@ function finishOutput(context: CpuContext, tile: TileCells, index: number): void
 
   if (loops.every((side) => side.loop !== loop))
     eachState((state) => gatherInFirstLane(context, states, state));
+  if (output.earlier.length > 0 && isResident(output)) {
+    eachState((state, cursor, count) =>
+      eachEarlierState(context, output, { cursor, moves: [], loop, count }, (earlier) =>
+        states.absorb(state, earlier, strategy.lanes > 1 ? lanesBelow(code, count) : undefined),
+      ),
+    );
+  }
   finishCells(context, output, (inside) =>
     eachState((state, cursor, lastLanes) =>
       states.eachEntry((offset, rank) => {

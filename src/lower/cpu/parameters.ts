@@ -51,6 +51,7 @@ const PARAMETERS = {
 
   // This thread's scratch memory. `buffer` counts the scratch buffers, and is 0 for the reals.
   scratchStart,
+  positionsStart: ({ thread, scratch }) => thread * scratch.buffers[1].length,
   threadStride: (call, buffer: number) => call.scratch.buffers[buffer].length,
   packStart: (call, operand: number) => scratchStart(call, call.scratch.packs[operand].offset),
   packStride: (call, operand: number, axis: PackAxisNumber) => call.scratch.packs[operand].strides[axis],

@@ -8,12 +8,13 @@ import { type Flow, loadedAlong, runLength, toll } from '../../plan/flow.ts';
 import { type ArrayModel, arrayOver, blockWords, footprint } from '../../plan/model.ts';
 import { loopsOf } from '../../plan/supports.ts';
 import { type Limit, type TileRequest, volumeLimit } from '../../plan/tile.ts';
+import { LONGEST_CHAIN } from '../long-sums.ts';
 import { runsOf, tilingProblem, wordBytes } from '../tiling-problem.ts';
 import { accumulatorWords } from './accumulator-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { COSTS } from './costs.ts';
 import { fetchCostOf, type Memories } from './memories.ts';
-import { LONGEST_CHAIN, stepOf } from './strategy.ts';
+import { stepOf } from './strategy.ts';
 
 /** The cells stay, or one of the first few inputs does. */
 const MOST_ORDERS = 5;

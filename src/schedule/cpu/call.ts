@@ -16,7 +16,7 @@ export interface Blocking {
 
 /**
  * One thread's scratch memory. Its buffer of reals has a vector to move lanes through, the counts, the packed blocks
- * and then the accumulators. Its buffer of positions has only accumulators.
+ * and then the accumulators. Its buffer of positions has only the vector and the accumulators.
  */
 export interface ScratchLayout {
   readonly packs: readonly (PackSizes & { readonly offset: number })[];
@@ -73,6 +73,9 @@ export function layOutScratch(
   const tilesAlong = (loop: FlatLoop): number =>
     Math.ceil(outer[loop] / block[loop]) * Math.ceil(block[loop] / stepOf(strategy, loop));
   const all = keepsAccumulators ? each * product(nest.parallel.map(tilesAlong)) : each;
-  const buffers = [end, 0].map((start) => ({ accumulators: start, length: roundUp(start + all, ALIGNMENT) }));
+  const buffers = [end, ALIGNMENT].map((start) => ({
+    accumulators: start,
+    length: roundUp(start + all, ALIGNMENT),
+  }));
   return { packs, buffers, accumulatorStep: keepsAccumulators ? each : 0 };
 }

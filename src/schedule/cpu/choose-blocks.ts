@@ -2,12 +2,13 @@
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import { toll } from '../../plan/flow.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
+import { LONGEST_CHAIN } from '../long-sums.ts';
 import { wordBytes } from '../tiling-problem.ts';
 import type { BlockModel } from './block-model.ts';
 import type { Blocking } from './call.ts';
 import { COSTS } from './costs.ts';
 import type { Memories } from './memories.ts';
-import { LONGEST_CHAIN, type MicroKernel, segmentOf } from './strategy.ts';
+import { type MicroKernel, segmentOf } from './strategy.ts';
 
 interface BlockSetting {
   readonly nest: FlatNest;

@@ -1,18 +1,12 @@
 /** Estimates the cycles that a nest takes with one register tile, leaving out the wait for memory. */
 import { type FlatNest, usesLoop } from '../../ir/flat-nest.ts';
 import { product, sum, volume } from '../../nest/lists.ts';
+import { LONGEST_CHAIN } from '../long-sums.ts';
 import { COSTS } from './costs.ts';
 import { copies, type IterationCost, overTile } from './iteration-cost.ts';
 import { LINE_BYTES } from './memories.ts';
 import { handlingOf } from './operand-cost.ts';
-import {
-  columnWidth,
-  edgeKernelSizes,
-  type KernelLoops,
-  lanesAreCells,
-  LONGEST_CHAIN,
-  stepOf,
-} from './strategy.ts';
+import { columnWidth, edgeKernelSizes, type KernelLoops, lanesAreCells, stepOf } from './strategy.ts';
 import type { Target } from './target.ts';
 
 /** Cycles are for each iteration. */

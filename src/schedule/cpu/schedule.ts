@@ -3,17 +3,16 @@ import { type FlatNest, type FlatOutput, isResident, loopsReducedBy } from '../.
 import { BoundedCache } from '../../nest/cache.ts';
 import { product, sameList, tileCounts, volume } from '../../nest/lists.ts';
 import { chooseTile, recut } from '../../plan/tile.ts';
+import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../long-sums.ts';
 import { blocksAround, type ChosenBlocks } from './choose-blocks.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { chooseOutline, type Outline, type Resources } from './outline.ts';
 import { classKey, representativeOf } from './size-class.ts';
 import { cutGranules, shareOf } from './split.ts';
-import { LONGEST_CHAIN, segmentOf, type Strategy } from './strategy.ts';
+import { segmentOf, type Strategy } from './strategy.ts';
 
 /** Some tens of milliseconds. A shorter run would not repay rounding the LP's answer again, and takes its class's block. */
 const WORTH_ITS_OWN_BLOCK = 1e8;
-/** Past this many terms, the rounding errors of adding up f32 blocks would show. */
-const LONGEST_PLAIN_F32_SUM = 2 ** 15;
 
 /** `threads` is how many the nest is worth. */
 export interface CpuSchedule extends Resources {

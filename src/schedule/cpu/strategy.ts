@@ -7,6 +7,7 @@ import {
   type NestForm,
   type OperandForm,
 } from '../../ir/flat-nest.ts';
+import { LONGEST_CHAIN } from '../long-sums.ts';
 import type { PackLayout } from './pack-layout.ts';
 
 /**
@@ -47,9 +48,6 @@ export interface Strategy extends MicroKernel {
   /** Whether a block is too deep for one accumulator, so that a register tile takes it in segments. */
   readonly segmented: boolean;
 }
-
-/** The most terms that one accumulator adds up before its sum is set aside. */
-export const LONGEST_CHAIN = 1024;
 
 /** The first part of a block whose terms make one chain, taking the innermost loop first. */
 export function segmentOf(kernel: MicroKernel, block: readonly number[], chain = LONGEST_CHAIN): number[] {

@@ -2,8 +2,7 @@
 import type { Body } from '../../body/graph.ts';
 import type { FlatNest, Operand } from '../../ir/flat-nest.ts';
 import { normalise } from '../../ir/normalise.ts';
-import { range } from '../../nest/lists.ts';
-import { holdsValues, type Nest, supportOf } from '../../nest/nest.ts';
+import { holdsValues, type Nest, outputsBySupport } from '../../nest/nest.ts';
 import { type DeviceLimits, layOut, type OperandBuffer } from './device-layout.ts';
 import { inRegisters } from '../../body/reducers/in-registers.ts';
 import { PASSES_PER_SUM, planStage, type Stage, type StageOptions } from './stage.ts';
@@ -27,9 +26,8 @@ export function scheduleStages(nest: Nest, body: Body, options: GpuOptions, limi
   });
 }
 
-function groupOutputs({ outputs }: Nest, sharesKernels: boolean): number[][] {
-  const keys = outputs.map((output, index) => (sharesKernels ? supportOf(output).join() : index));
-  return [...new Set(keys)].map((key) => range(outputs.length).filter((index) => keys[index] === key));
+function groupOutputs(nest: Nest, sharesKernels: boolean): number[][] {
+  return sharesKernels ? outputsBySupport(nest) : nest.outputs.map((_, output) => [output]);
 }
 
 /** The nest with only these outputs, as a device sees it. */

@@ -1,0 +1,60 @@
+/**
+ * How a reduction that is cut keeps its states between blocks: an array for each word of the reducer, laid out by the
+ * output's own loops. No register tile affects that, so any kernel on any rank can take them up.
+ */
+import type { Body } from '../../body/graph.ts';
+import { type Reducer, reducerFor } from '../../body/reducers/table.ts';
+import { realType } from '../../nest/dtype.ts';
+import type { Affine, Nest, Subscript } from '../../nest/nest.ts';
+import { rowMajor } from '../../nest/view.ts';
+import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../long-sums.ts';
+import type { Access } from './blocks.ts';
+
+/** An in-memory f32 sum is plain up to about this many blocks. */
+const MOST_PLAIN_F32_MERGES = 128;
+
+/** How a reduction is cut: into how many parts, of at most how many terms. */
+export interface Cut {
+  readonly parts: number;
+  readonly terms: number;
+}
+
+/** Every block must keep the same words, so the scheduler is left no variant to choose. */
+export function reducerForCut(nest: Nest, body: Body, output: number, { parts, terms }: Cut): Reducer {
+  const plain = reducerFor(nest, body, output);
+  const isLong = body.precision === 'f32' && (parts > MOST_PLAIN_F32_MERGES || terms > LONGEST_PLAIN_F32_SUM);
+  const chosen = (parts > LONGEST_CHAIN && plain.forManyMerges) || (isLong && plain.forLongSums) || plain;
+  return { ...chosen, forLongSums: undefined, forManyMerges: undefined };
+}
+
+/** The same reducer, whose results are its words. */
+export function unfinished(reducer: Reducer): Reducer {
+  return { ...reducer, key: `unfinished ${reducer.key}`, results: (state) => state };
+}
+
+/** An output's index without its constants. */
+export function cellSubscripts({ outputs }: Nest, output: number): Affine[] {
+  return outputs[output].subscripts.filter(({ terms }) => terms.length > 0);
+}
+
+/** One word of all an output's states, with no data. Its axes are the parts, the cells and a ranked state's entries. */
+export function wordArray(nest: Nest, body: Body, output: number, parts: number): Access {
+  const { reduction } = nest.outputs[output];
+  const cells = cellSubscripts(nest, output);
+  const entries = 'count' in reduction ? [reduction.count] : [];
+  const lengths = cells.map(({ terms }) => nest.loops[terms[0].loop].bound);
+  // Cells are adjacent, so that they move as vectors.
+  const [partStride, ...inner] = rowMajor([parts, ...entries, ...lengths]);
+  const stride = [partStride, ...inner.slice(entries.length), ...inner.slice(0, entries.length)];
+  const row: Subscript = { kind: 'row' };
+  return {
+    view: {
+      data: [],
+      dtype: realType(body.precision),
+      shape: [parts, ...lengths, ...entries],
+      stride,
+      offset: 0,
+    },
+    subscripts: [row, ...cells, ...entries.map(() => row)],
+  };
+}
