@@ -1,10 +1,10 @@
 /** Compiles a nest that runs a block at a time: schedules each stage in memory, and compiles the first block. */
 import type { Body } from '../../src/body/graph.ts';
 import { volume } from '../../src/nest/lists.ts';
-import { boundsOf, type Nest } from '../../src/nest/nest.ts';
-import { rowMajor } from '../../src/nest/view.ts';
+import type { Nest } from '../../src/nest/nest.ts';
 import { withResults } from '../../src/schedule/memory/passes.ts';
 import { scheduleInMemory } from '../../src/schedule/memory/schedule.ts';
+import { Shares } from '../../src/schedule/memory/shares.ts';
 import { stagesOf } from '../../src/schedule/memory/stage.ts';
 import { memoryBytes } from '../host/engine.ts';
 import type { Task } from '../host/task.ts';
@@ -24,17 +24,8 @@ export function* compileInBlocks(
   compile: CompileBlock,
 ): Task<Executable> {
   const { memory = defaultMemory(), block = {}, rank } = options;
-  const nest = withResults(
-    given,
-    given.outputs.map(({ results }) =>
-      results.map(
-        ({ into, dtype, shape }) =>
-          into?.view ?? { data: [], dtype, shape, stride: rowMajor(shape), offset: 0 },
-      ),
-    ),
-  );
-  const parts = rank?.parts ?? nest.loops.map(() => 1);
-  const extents = boundsOf(nest).map((bound, loop) => Math.ceil(bound / parts[loop]));
+  const nest = withResults(given);
+  const { parts, extents } = new Shares(nest, rank?.parts ?? nest.loops.map(() => 1));
   const sides = nest.loops.map(({ name }) => (Object.hasOwn(block, name) ? block[name] : undefined));
   const schedules = stagesOf(nest, body).map((stage) =>
     scheduleInMemory({ nest, body, stage, extents, sharers: volume(parts, stage.reduced), memory, sides }),

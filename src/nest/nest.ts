@@ -94,12 +94,15 @@ export function iterationsOf(nest: Nest): number {
   return product(boundsOf(nest));
 }
 
+/** The inputs' arrays, and then the `into` arrays. */
+export function viewsOf({ inputs, outputs }: Nest): View[] {
+  const targets = outputs.flatMap(({ results }) => results.flatMap(({ into }) => into ?? []));
+  return [...inputs, ...targets].map(({ view }) => view);
+}
+
 /** Whether some array is not in memory. */
-export function hasStores({ inputs, outputs }: Nest): boolean {
-  return (
-    inputs.some(({ view }) => view.store) ||
-    outputs.some(({ results }) => results.some(({ into }) => into?.view.store))
-  );
+export function hasStores(nest: Nest): boolean {
+  return viewsOf(nest).some(({ store }) => store);
 }
 
 /** The loops that an array's index uses, ascending. */

@@ -53,7 +53,12 @@ export function draftOutput(name: string, entry: unknown, table: LoopTable): Dra
   };
 }
 
-export function completeOutput(draft: DraftOutput, bounds: readonly number[], precision: Precision): Output {
+export function completeOutput(
+  draft: DraftOutput,
+  bounds: readonly number[],
+  precision: Precision,
+  longest: number = draft.dtype === 'array' ? LIMITS.plainResultLength : LIMITS.resultLength,
+): Output {
   const { name, subscripts, reduction, accumulate, finish, counting } = draft;
   if (isPositional(reduction)) checkCandidates(draft, bounds);
   const shape = subscripts.map(({ terms }) => (terms.length > 0 ? bounds[terms[0].loop] : 1));
@@ -61,12 +66,7 @@ export function completeOutput(draft: DraftOutput, bounds: readonly number[], pr
 
   const results = draft.into.map((into, part): Result => {
     if (into) return { dtype: into.view.dtype, shape: into.view.shape, into };
-    checkLimit(
-      product(shape),
-      draft.dtype === 'array' ? LIMITS.plainResultLength : LIMITS.resultLength,
-      `elements in output '${name}'`,
-      'Run the nest in parts.',
-    );
+    checkLimit(product(shape), longest, `elements in output '${name}'`, 'Run the nest in parts.');
     if (part > 0) return { dtype: 'int32', shape, into };
     return { dtype: draft.dtype ?? (holdsValues(reduction) ? realType(precision) : 'int32'), shape, into };
   });

@@ -13,7 +13,8 @@ import { completeOutput, draftOutput, type DraftOutput } from './parse-output.ts
 
 const FIELDS = ['inputs', 'outputs', 'loops'];
 
-export function parseSpec(spec: unknown, forcedPrecision?: Precision): Nest {
+/** `longestResult` is for a caller whose new results are not single arrays. */
+export function parseSpec(spec: unknown, forcedPrecision?: Precision, longestResult?: number): Nest {
   if (!isRecord(spec)) {
     refuseSpec(`The spec is ${describe(spec)}. Pass { inputs, outputs } first, then the callback.`);
   }
@@ -49,7 +50,7 @@ export function parseSpec(spec: unknown, forcedPrecision?: Precision): Nest {
   for (const input of inputs) checkReads(input, bounds);
 
   const precision = forcedPrecision ?? naturalPrecision(inputs, drafts);
-  const outputs = drafts.map((draft) => completeOutput(draft, bounds, precision));
+  const outputs = drafts.map((draft) => completeOutput(draft, bounds, precision, longestResult));
   checkOutputsApart(outputs);
   return { loops, inputs, scalars, helpers, outputs, precision };
 }

@@ -41,12 +41,17 @@ export class NestBound {
     this.#touched = this.#allReads();
   }
 
+  /** Every element comes in at least once. */
+  get compulsory(): number {
+    return compulsoryWords(this.#touched);
+  }
+
   words(capacity: number): number {
     const byFolds = this.#folds.flatMap((fold) =>
       fold.next.map((next) => this.#foldBound(fold, nodesOf([next]), capacity)),
     );
     const byIterations = stretchBound(this.#iterated(), capacity)?.words ?? 0;
-    return Math.floor(Math.max(compulsoryWords(this.#touched), byIterations, ...byFolds));
+    return Math.floor(Math.max(this.compulsory, byIterations, ...byFolds));
   }
 
   /** The loops whose bounds are too small for the classical tile. */

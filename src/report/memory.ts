@@ -4,32 +4,41 @@ import type { FlatNest, Operand } from '../ir/flat-nest.ts';
 import { normalise } from '../ir/normalise.ts';
 import { storedTypeOf } from '../nest/dtype.ts';
 import { product, range, sum } from '../nest/lists.ts';
-import { boundsOf, type Nest } from '../nest/nest.ts';
+import { boundsOf, type Nest, viewsOf } from '../nest/nest.ts';
 import type { View } from '../nest/view.ts';
 import type { MemorySchedule } from '../schedule/memory/schedule.ts';
 import { wordBytes } from '../schedule/tiling-problem.ts';
 import { NestBound, viewOf } from './bound.ts';
 import { byName, type LevelPlan, lpPlan, type NestPlan } from './nest-plan.ts';
 
-/**
- * The bytes of some arrays that any schedule of a box must move, if `memory` holds their blocks. A result counts once,
- * whether it is read or written. The other arrays are in memory besides, and cost nothing.
- */
-export function leastMoved(
-  nest: Nest,
-  body: Body,
-  extents: readonly number[],
-  counts: (view: View) => boolean,
-  memory: number,
-): number {
-  const flat = normalise(nest, body, [], { extents, outputs: range(nest.outputs.length) });
-  const operands = flat.operands.flatMap((operand): Operand[] => {
-    const view = viewOf(nest, operand);
-    if (!view || !counts(view)) return [];
-    return [{ ...operand, type: storedTypeOf(view.dtype) }];
-  });
-  if (operands.length === 0) return 0;
-  return new NestBound(nest, { ...flat, operands }).words(memory / wordBytes(flat)) * wordBytes(flat);
+/** The bytes of some arrays that every schedule of a box must move. Other arrays are in memory besides, and cost nothing. */
+export class StoredBound {
+  readonly #nest: Nest;
+  readonly #flat: FlatNest;
+
+  constructor(nest: Nest, body: Body, extents: readonly number[]) {
+    this.#nest = nest;
+    this.#flat = normalise(nest, body, [], { extents, outputs: range(nest.outputs.length) });
+  }
+
+  /** If each element that is touched moves once. */
+  once(arrays: readonly View[]): number {
+    return this.#bytes(arrays, (bound) => bound.compulsory);
+  }
+
+  /** If their blocks must fit in `memory`. A result counts for its first use, whether that is a read or a write. */
+  within(memory: number, arrays: readonly View[]): number {
+    return this.#bytes(arrays, (bound) => bound.words(memory / wordBytes(this.#flat)));
+  }
+
+  #bytes(arrays: readonly View[], words: (bound: NestBound) => number): number {
+    const operands = this.#flat.operands.flatMap((operand): Operand[] => {
+      const view = viewOf(this.#nest, operand);
+      return view && arrays.includes(view) ? [{ ...operand, type: storedTypeOf(view.dtype) }] : [];
+    });
+    if (operands.length === 0) return 0;
+    return words(new NestBound(this.#nest, { ...this.#flat, operands })) * wordBytes(this.#flat);
+  }
 }
 
 /** Extends the plan of the first block, `inner`, to the whole nest. */
@@ -64,6 +73,7 @@ function memoryLevel(
   const inWords = (bytes: number): number => bytes / wordBytes(flat);
   const named = { names: nest.loops.map(({ name, bound }) => (bound > 1 ? name : '')) };
   const [{ block, lp }] = schedules;
+  const stored = viewsOf(nest).filter(({ store }) => store);
   return {
     name: 'memory',
     capacity: Math.floor(inWords(memory)),
@@ -71,6 +81,6 @@ function memoryLevel(
     lp: lpPlan(named, lp, inWords(memory)),
     footprint: Math.ceil(inWords(Math.max(...schedules.map(({ footprint }) => footprint)))),
     traffic: Math.ceil(inWords(sum(schedules.map(({ traffic }) => traffic)))),
-    lowerBound: inWords(leastMoved(nest, body, boundsOf(nest), ({ store }) => store !== undefined, memory)),
+    lowerBound: inWords(new StoredBound(nest, body, boundsOf(nest)).within(memory, stored)),
   };
 }

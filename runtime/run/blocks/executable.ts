@@ -54,11 +54,7 @@ export class BlockedExecutable implements Executable {
     const nest = withResults(job.nest, job.results);
     const whole = { origin: nest.loops.map(() => 0), extents: boundsOf(nest) };
     const run = new BlockedRun(job, kernels, schedules, new Carrier(), () => checkArrays(nest));
-    yield* run.around(
-      (function* (): Task<void> {
-        for (const schedule of schedules) yield* runStage(run, nest, body, schedule, whole);
-      })(),
-    );
+    yield* run.around(schedules.map((schedule) => runStage(run, nest, body, schedule, whole)));
     job.supervision?.onProgress?.(1);
     return resultsOf(job);
   }

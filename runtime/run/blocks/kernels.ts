@@ -1,6 +1,7 @@
 /** The executables that run a nest's blocks: one for each pass, and for each size of block at the edges. */
 import type { Portion } from '../../../src/ir/normalise.ts';
 import { BoundedCache } from '../../../src/nest/cache.ts';
+import { viewsOf } from '../../../src/nest/nest.ts';
 import type { PassNest } from '../../../src/schedule/memory/passes.ts';
 import type { Task } from '../../host/task.ts';
 import type { CpuExecutable } from '../cpu/executable.ts';
@@ -20,15 +21,11 @@ export class BlockKernels {
   /** All that the pass uses is in memory. */
   *obtain(pass: PassNest, extents: readonly number[]): Task<CpuExecutable> {
     const { nest, outputs, partial } = pass;
-    const views = [
-      ...nest.inputs.map(({ view }) => view),
-      ...outputs.flatMap((output) => nest.outputs[output].results.map(({ into }) => into?.view)),
-    ];
     const key = JSON.stringify([
       outputs,
       extents,
       partial?.map(({ reducer }) => reducer.key),
-      views.map((view) => [view?.shape, view?.stride]),
+      viewsOf(nest).map(({ shape, stride }) => [shape, stride]),
     ]);
     return this.#compiled.get(key) ?? this.#compiled.set(key, yield* this.#compile({ ...pass, extents }));
   }

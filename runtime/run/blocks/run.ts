@@ -37,11 +37,11 @@ export class BlockedRun {
     this.#total = schedules.length * product(schedules[0]?.extents ?? []);
   }
 
-  /** Does the work between connecting to the stores and committing to them. */
-  *around(stages: Task<void>): Task<void> {
+  /** Runs some stages, between connecting to the stores and committing to them. */
+  *around(stages: readonly Task<void>[]): Task<void> {
     try {
       this.carrier.connect(this.#job.nest);
-      yield* stages;
+      for (const stage of stages) yield* stage;
       checkpoint(this.#job);
       yield* this.carrier.commit();
     } finally {

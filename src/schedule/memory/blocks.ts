@@ -73,7 +73,17 @@ export function asWhole(part: View, origin: readonly number[], shape: readonly n
   return { ...part, shape, offset };
 }
 
-export function blockCount({ extents }: Box, block: readonly number[], order: readonly number[]): number {
+/** A box of an array, as an array of its own. */
+export function within(whole: View, { origin, extents }: Box): View {
+  const offset = origin.reduce((at, position, axis) => at + position * whole.stride[axis], whole.offset);
+  return { ...whole, shape: extents, offset };
+}
+
+export function blockCount(
+  { extents }: Pick<Box, 'extents'>,
+  block: readonly number[],
+  order: readonly number[],
+): number {
   const counts = tileCounts(extents, block);
   return product(order.map((loop) => counts[loop] || 1));
 }

@@ -3,7 +3,7 @@ import type { Body } from '../../body/graph.ts';
 import type { Reducer } from '../../body/reducers/table.ts';
 import type { Portion } from '../../ir/normalise.ts';
 import type { Input, Nest, Output } from '../../nest/nest.ts';
-import type { View } from '../../nest/view.ts';
+import { rowMajor, type View } from '../../nest/view.ts';
 import type { Access } from './blocks.ts';
 import type { Stage } from './stage.ts';
 import { cellSubscripts, unfinished } from './states.ts';
@@ -70,15 +70,15 @@ export function withViews(nest: Nest, views: ReadonlyMap<View, View>): Nest {
   return { ...nest, inputs, outputs };
 }
 
-/** The nest with an `into` for each result. */
-export function withResults(nest: Nest, views: readonly (readonly View[])[]): Nest {
+/** The nest with an `into` for each result. Without `views`, a new result gets one that has its layout and no data. */
+export function withResults(nest: Nest, views?: readonly (readonly View[])[]): Nest {
   const outputs = nest.outputs.map((output, source) => ({
     ...output,
-    results: views[source].map((view) => ({
-      dtype: view.dtype,
-      shape: view.shape,
-      into: { array: view, view },
-    })),
+    results: output.results.map(({ dtype, shape, into }, part) => {
+      const view = views?.[source][part] ??
+        into?.view ?? { data: [], dtype, shape, stride: rowMajor(shape), offset: 0 };
+      return { dtype, shape, into: { array: view, view } };
+    }),
   }));
   return { ...nest, outputs };
 }

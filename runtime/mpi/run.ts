@@ -1,0 +1,137 @@
+/** Runs one nest on all the ranks: agree on it, split it, run this rank's share, and collect the results. */
+import { createHash } from 'node:crypto';
+import { sourceOf } from '../../src/body/language/syntax.ts';
+import { NestError } from '../../src/nest/errors.ts';
+import { type Callback, type Nest, viewsOf } from '../../src/nest/nest.ts';
+import { checkCallback, parseSpec } from '../../src/nest/parse.ts';
+import { checkBounds } from '../../src/nest/view.ts';
+import { Shares } from '../../src/schedule/memory/shares.ts';
+import { checkTileNames } from '../api/options.ts';
+import { defaultMemory } from '../compile/blocks.ts';
+import { sizelessSignature } from '../compile/layout-signature.ts';
+import { select } from '../compile/select.ts';
+import { perform } from '../host/task.ts';
+import { Carrier } from '../run/blocks/carrier.ts';
+import type { BlockedExecutable, BlockedProgram } from '../run/blocks/executable.ts';
+import { BlockedRun } from '../run/blocks/run.ts';
+import { checkArrays, type Job, type Results, scalarsOf } from '../run/job.ts';
+import { DistributedStore } from './distributed.ts';
+import { checkWorldOptions, coresFor, partsFor } from './options.ts';
+import type { Peers } from './peers.ts';
+import { withSharedDrafts } from './rank-files.ts';
+import { leastReceived, withLocalPieces } from './rank-inputs.ts';
+import { RankResults } from './rank-results.ts';
+import { runShare } from './rank-stage.ts';
+import { RankTransport } from './rank-transport.ts';
+
+const RANKS = new DistributedStore([], 'uint8', [], []).medium; // TEMPORARY
+const wholeStoreOf = (view: { store?: unknown }, _: string): DistributedStore | undefined =>
+  view.store instanceof DistributedStore ? view.store : undefined; // TEMPORARY
+
+/** What a run on ranks did. Each list is by rank, and in bytes. */
+export interface RunReport {
+  /** Into how many parts each loop was cut. */
+  readonly split: Readonly<Record<string, number>>;
+  /** From files and from other ranks, as counted while they came. */
+  readonly received: readonly number[];
+  /** The least that any schedule of the rank's share could receive, given its memory and what it held. */
+  readonly least: readonly number[];
+  /** To files. */
+  readonly written: readonly number[];
+}
+
+export function runOnRanks(
+  peers: Peers,
+  spec: unknown,
+  fn: unknown,
+  given: unknown,
+): { results: Results; report: RunReport } {
+  const { split, onProgress, ...options } = checkWorldOptions(given);
+  const nest = parseSpec(spec, options.precision, Infinity);
+  const callback = checkCallback(fn);
+  checkTileNames(options, nest);
+  const shares = new Shares(nest, partsFor(nest, split, peers.size));
+  const distributed = nest.inputs.flatMap(({ name, view }) => wholeStoreOf(view, `Input '${name}'`) ?? []);
+
+  const memory = Math.min(...peers.agree(options.memory ?? Math.floor(defaultMemory() / peers.ranksOnHost)));
+  const rank = { parts: shares.parts, cores: coresFor(peers.ranksOnHost) };
+  const { executable, analysis, slips } = perform(select(nest, callback, { ...options, memory, rank }, true));
+  const { program } = executable as BlockedExecutable;
+  checkAlike(peers, nest, callback, shares, program);
+
+  const unguarded: Job = {
+    nest,
+    callback,
+    scalars: scalarsOf(nest, analysis?.body ? analysis.found : []),
+    results: [],
+    supervision: onProgress && { onProgress },
+    mayBlock: true,
+  };
+  const job = slips?.guard(unguarded) ?? unguarded;
+  const results = new RankResults(peers, job.nest);
+  const transport = new RankTransport(peers, distributed);
+  const carrier = new Carrier([[RANKS, transport]]);
+  const share = shares.of(peers.rank);
+  const { body, kernels, schedules } = program;
+  const checkMemory = (): void => {
+    checkArrays(nest);
+    for (const { view } of distributed.flatMap(({ local }) => local))
+      checkBounds(view, "This rank's part of a distributed array");
+  };
+  withSharedDrafts(peers, nest, () => {
+    const run = new BlockedRun(job, kernels, schedules, carrier, checkMemory);
+    const local = share ? withLocalPieces(results.nest, share) : results.nest;
+    perform(
+      run.around(
+        schedules.map((schedule) =>
+          runShare({ peers, shares, nest: local, body, run, transport, results }, schedule),
+        ),
+      ),
+    );
+  });
+
+  const presented = results.present();
+  const { read, written } = carrier.moved;
+  const least = share ? leastReceived(nest, body, share, memory) : 0;
+  const all = peers.agree({ received: read + results.received, least, written });
+  onProgress?.(1);
+  const report = {
+    split: Object.fromEntries(nest.loops.map(({ name }, loop) => [name, shares.parts[loop]])),
+    received: all.map(({ received }) => received),
+    least: all.map(({ least }) => least),
+    written: all.map(({ written }) => written),
+  };
+  return { results: presented, report };
+}
+
+/** Ranks that differed in any of this would mix unlike states, or leave cells unfilled. */
+function checkAlike(
+  peers: Peers,
+  nest: Nest,
+  callback: Callback,
+  { parts }: Shares,
+  { body, schedules }: BlockedProgram,
+): void {
+  const digest = (facts: unknown): string =>
+    createHash('sha256').update(JSON.stringify(facts)).digest('base64');
+  const all = peers.agree({
+    nests: digest([
+      sizelessSignature(nest, {}, sourceOf(callback)),
+      nest.loops,
+      viewsOf(nest).map(({ shape, store }) => [shape, store && store instanceof DistributedStore]),
+    ]),
+    'options or backends': digest([
+      parts,
+      body.precision,
+      schedules.map(({ block, cut }) => [block, cut?.reducers.map(({ key }) => key)]),
+    ]),
+  });
+  for (const what of ['nests', 'options or backends'] as const) {
+    const other = all.findIndex((facts) => facts[what] !== all[0][what]);
+    if (other >= 0)
+      throw new NestError(
+        'BAD_SPEC',
+        `Ranks 0 and ${other} have different ${what}. Give every rank the same call.`,
+      );
+  }
+}
