@@ -56,7 +56,7 @@ function join(): Peers {
     if (communicator.failure) {
       if (!uncaught) print(communicator.failure);
       process.exitCode = Number(status) || 1;
-    } else if (Number(status) === 0 && !uncaught) {
+    } else if (Number(status) === 0) {
       peers.leave();
       return mpi.finalize();
     }
