@@ -2,7 +2,8 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
 
-export function writeFacades(entries: readonly string[]): void {
+/** `portable` names the entries that are built for browsers too. */
+export function writeFacades(entries: readonly string[], portable: readonly string[]): void {
   // Both kinds of module can import CommonJS, so one set of declarations serves, and a class has one type.
   write('dist/types/package.json', '{ "type": "commonjs" }');
   for (const entry of entries) {
@@ -10,6 +11,7 @@ export function writeFacades(entries: readonly string[]): void {
     const to = (build: string): string =>
       posix.relative(posix.dirname(`dist/${name}`), `dist/${build}/${name}.js`);
     write(`dist/${name}.d.ts`, `export * from "${to('types')}";`);
+    if (!portable.includes(entry)) continue;
     // Node's build says what the entry exports.
     const [names] = /\{.*\}/.exec(readFileSync(`dist/node/${name}.js`, 'utf8')) as RegExpExecArray;
     write(`dist/${name}.deno.js`, forDeno(names, to('node'), to('browser')));

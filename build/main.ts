@@ -10,10 +10,15 @@ import { build, type Plugin, type RolldownOptions } from 'rolldown';
 import { writeFacades } from './facades.ts';
 import { loadOnDemand } from './load-on-demand.ts';
 
-const ENTRIES = ['runtime/index.ts', 'kernels/index.ts', 'src/plan/index.ts'];
+const PORTABLE_ENTRIES = ['runtime/index.ts', 'kernels/index.ts', 'src/plan/index.ts'];
+const NODE_ENTRIES = ['runtime/io/index.ts', 'runtime/mpi/index.ts'];
+const ENTRIES = [...PORTABLE_ENTRIES, ...NODE_ENTRIES];
 
 /** A file belongs to the first part that matches its path. To use another part's export at the top level is to load it. */
 const PARTS = {
+  io: /^runtime\/io\//,
+  mpi: /^runtime\/mpi\//,
+  blocks: /schedule\/memory\/|(run|compile)\/blocks|report\/memory/,
   gpu: /\/(gpu|wgsl|shader)/,
   js: /(codegen|backends)\/js\//,
   wasm: /(codegen|backends)\/wasm\//,
@@ -59,7 +64,7 @@ const comments = { legal: false, jsdoc: false, annotation: true };
 
 await build([
   {
-    ...buildOf(ENTRIES),
+    ...buildOf(PORTABLE_ENTRIES),
     platform: 'browser',
     plugins: [browserTwins],
     output: { dir: 'dist/browser', format: 'esm', comments, chunkFileNames: 'chunks/[hash].js' },
@@ -86,4 +91,4 @@ await build([
     },
   },
 ]);
-writeFacades(ENTRIES);
+writeFacades(ENTRIES, PORTABLE_ENTRIES);
