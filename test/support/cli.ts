@@ -1,11 +1,11 @@
-import { run } from '../../cli/run.ts';
+import { dispatch } from '../../cli/dispatch.ts';
 
 /** Runs the `nestile` command in this process. A string is split at its spaces. */
 export async function nestile(argv, { isTTY = false } = {}) {
   const written = { stdout: '', stderr: '' };
   const stream = (name) => ({ isTTY, write: (text) => (written[name] += text) });
   const words = typeof argv === 'string' ? argv.split(' ').filter(Boolean) : argv;
-  const status = await run(words, { stdout: stream('stdout'), stderr: stream('stderr') });
+  const status = await dispatch(words, { stdout: stream('stdout'), stderr: stream('stderr') });
   return { status, ...written };
 }
 

@@ -16,7 +16,7 @@ const COMMANDS = new Map<string, { options: string[]; load: () => Promise<{ comm
 ]);
 
 /** The status is 0 for success, 2 for a refusal and 1 for any other failure. A failure prints one line. */
-export async function run(
+export async function dispatch(
   argv: readonly string[],
   { stdout, stderr }: Record<'stdout' | 'stderr', Stream>,
 ): Promise<number> {
