@@ -1,0 +1,163 @@
+/** Two ranks beside one, and beside ScaLAPACK's pdgemm on two. */
+import { Absent } from '../harness/suite.ts';
+import { versions } from '../peers/load.ts';
+import { figure, outcome, ratio, tableOf, text } from './columns.ts';
+import { measure, onThisHost, type Settings } from './launch.ts';
+import { buildPdgemm, type Pdgemm, STOCK_PANEL, type Tuning } from './pdgemm.ts';
+import { nameOf, type Product, product } from './problems.ts';
+
+interface Effort {
+  readonly problems: readonly Product[];
+  /** In each round, each contender has a new job of this many calls. */
+  readonly rounds: number;
+  readonly calls: number;
+  /** What is tried for pdgemm, on both grids. */
+  readonly blocks: readonly number[];
+  readonly panels: readonly number[];
+}
+
+const square = (side: number): Product => product(side, side, side);
+
+const FULL: Effort = {
+  problems: [square(1024), square(2048), square(3072), product(256, 256, 65_536)],
+  rounds: 3,
+  calls: 4,
+  blocks: [64, 128, 512],
+  panels: [STOCK_PANEL, 128, 512],
+};
+const QUICK: Effort = {
+  problems: [square(192), product(32, 32, 4096)],
+  rounds: 1,
+  calls: 2,
+  blocks: [16],
+  panels: [STOCK_PANEL, 128],
+};
+
+const SCALING_TARGET = 1.7;
+const targetOf = ({ i, k }: Product): number => (k > i ? 2 : 1);
+
+/** The least seconds over the rounds: of a job's first call, and of its others. */
+interface Timing {
+  readonly first: number;
+  readonly warm: number;
+}
+
+/** Starts a job, and gives the seconds of its calls. */
+type Contender = () => Promise<readonly number[]>;
+
+interface Row {
+  readonly problem: Product;
+  readonly one: Timing;
+  readonly two: Timing;
+  readonly peer?: { readonly stock: Timing; readonly tuned: Timing; readonly tuning: Tuning };
+}
+
+/** Contenders take turns, so that a slow spell of the machine falls on them all. */
+async function inRounds(contenders: readonly Contender[], rounds: number): Promise<Timing[]> {
+  const jobs = contenders.map((): (readonly number[])[] => []);
+  for (let round = 0; round < rounds; round++)
+    for (const [position, contender] of contenders.entries()) jobs[position].push(await contender());
+  return jobs.map((all) => ({
+    first: Math.min(...all.map(([first]) => first)),
+    warm: Math.min(...all.flatMap((seconds) => seconds.slice(1))),
+  }));
+}
+
+/** The fastest with the stock panel, and the fastest of all. */
+async function bestTunings(pdgemm: Pdgemm, problem: Product, { blocks, panels }: Effort): Promise<Tuning[]> {
+  const tunings = [1, 2].flatMap((gridRows) =>
+    blocks.flatMap((block) => panels.map((panel) => ({ gridRows, block, panel }))),
+  );
+  const seconds = await pdgemm(problem, 2, tunings, 2);
+  const ranked = tunings
+    .map((tuning, position) => ({ tuning, least: Math.min(...seconds[position]) }))
+    .sort((a, b) => a.least - b.least)
+    .map(({ tuning }) => tuning);
+  return [ranked.find(({ panel }) => panel === STOCK_PANEL)!, ranked[0]];
+}
+
+async function rowOf(problem: Product, effort: Effort, folder: string, pdgemm?: Pdgemm): Promise<Row> {
+  const { rounds, calls } = effort;
+  const ours = [1, 2].map((ranks): Contender => async () => {
+    const [{ seconds }] = await measure(onThisHost(), ranks, [{ problem, layout: 'rows', calls }], folder);
+    return seconds;
+  });
+  const tunings = pdgemm ? await bestTunings(pdgemm, problem, effort) : [];
+  const theirs = tunings.map(
+    (tuning): Contender =>
+      async () =>
+        (await pdgemm!(problem, 2, [tuning], calls))[0],
+  );
+  const [one, two, stock, tuned] = await inRounds([...ours, ...theirs], rounds);
+  return { problem, one, two, peer: pdgemm && { stock, tuned, tuning: tunings[1] } };
+}
+
+function scalingTable(rows: readonly Row[], call: keyof Timing): string {
+  const gain = ({ one, two }: Row): number => one[call] / two[call];
+  return tableOf(rows, [
+    text('Nest', ({ problem }) => nameOf(problem)),
+    figure('1 rank, ms', ({ one }) => 1000 * one[call]),
+    figure('2 ranks, ms', ({ two }) => 1000 * two[call]),
+    figure('2 ranks, GFLOP/s', ({ problem: { i, j, k }, two }) => (2 * i * j * k) / two[call] / 1e9),
+    ratio('2 vs 1', gain),
+    ...(call === 'warm'
+      ? [outcome<Row>(`At least ${SCALING_TARGET}×`, (row) => gain(row) >= SCALING_TARGET)]
+      : []),
+  ]);
+}
+
+function peerTable(rows: readonly Required<Row>[], call: keyof Timing): string {
+  type Compared = Required<Row>;
+  const lead = ({ two, peer }: Compared): number => Math.min(peer.stock[call], peer.tuned[call]) / two[call];
+  const verdict = [
+    ratio<Compared>('Target', ({ problem }) => targetOf(problem)),
+    outcome<Compared>('Outcome', (row) => lead(row) >= targetOf(row.problem)),
+    text<Compared>('Tuned: how', ({ peer: { tuning } }) => {
+      const { gridRows, block, panel } = tuning;
+      return `grid ${gridRows} × ${2 / gridRows}, block ${block}, panel ${panel}`;
+    }),
+  ];
+  return tableOf(rows, [
+    text('Nest', ({ problem }) => nameOf(problem)),
+    figure('nestile, ms', ({ two }) => 1000 * two[call]),
+    figure('Stock, ms', ({ peer }) => 1000 * peer.stock[call]),
+    figure('Tuned, ms', ({ peer }) => 1000 * peer.tuned[call]),
+    ratio('vs stock', ({ two, peer }) => peer.stock[call] / two[call]),
+    ratio('vs best', lead),
+    ...(call === 'warm' ? verdict : []),
+  ]);
+}
+
+function warmAndFirst(tableFor: (call: keyof Timing) => string): string[] {
+  return ['Warm calls:', tableFor('warm'), "A process's first call:", tableFor('first')];
+}
+
+export async function speedSection({ quick, folder }: Settings): Promise<string[]> {
+  const effort = quick ? QUICK : FULL;
+  let pdgemm: Pdgemm | undefined;
+  let absence = '';
+  try {
+    pdgemm = buildPdgemm(folder);
+  } catch (error) {
+    if (!(error instanceof Absent)) throw error;
+    absence = `Absent: pdgemm. ${error.message}`;
+  }
+  const rows: Row[] = [];
+  for (const problem of effort.problems) rows.push(await rowOf(problem, effort, folder, pdgemm));
+
+  const scaling = [
+    '## Two ranks beside one',
+    'Each rank has one thread, and messages go through shared memory. The operands start in equal strips of rows, and the ' +
+      `result is left distributed. Times are between barriers: the fastest from ${effort.rounds} jobs of ${effort.calls} calls.`,
+    ...warmAndFirst((call) => scalingTable(rows, call)),
+  ];
+  if (!pdgemm) return [...scaling, absence];
+  return [
+    ...scaling,
+    "## Two ranks beside ScaLAPACK's pdgemm",
+    `It runs on OpenBLAS ${versions.OpenBLAS}, with one thread for each rank, from block-cyclic operands into a result that is ` +
+      `already allocated. "Stock" is the best of the grids 1 × 2 and 2 × 1 and the blocks ${effort.blocks.join(', ')}. "Tuned" also ` +
+      `has the best of the panels ${effort.panels.join(', ')}, from a \`PILAENV\` that replaces the library's.`,
+    ...warmAndFirst((call) => peerTable(rows as Required<Row>[], call)),
+  ];
+}
