@@ -2,6 +2,7 @@
 import { product } from '../../src/nest/lists.ts';
 import type { View } from '../../src/nest/view.ts';
 import type { Box } from '../../src/schedule/chunk.ts';
+import { asWhole, within } from '../../src/schedule/memory/blocks.ts';
 
 /** A box of an array, with its elements in memory. */
 export interface Piece {
@@ -38,12 +39,7 @@ export function isInside({ origin, extents }: Box, shape: readonly number[]): bo
 
 /** The view of a box that lies within a piece. */
 export function partOf({ origin, view }: Piece, box: Box): View {
-  const { data, dtype, stride } = view;
-  const offset = stride.reduce(
-    (at, step, axis) => at + (box.origin[axis] - origin[axis]) * step,
-    view.offset,
-  );
-  return { data, dtype, shape: box.extents, stride, offset };
+  return within(asWhole(view, origin, view.shape), box);
 }
 
 /** The axes from the one with the longest steps in memory to the one with the shortest. */

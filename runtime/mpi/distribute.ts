@@ -8,7 +8,7 @@ import { rowMajor, type View } from '../../src/nest/view.ts';
 import type { Box } from '../../src/schedule/chunk.ts';
 import { copyView } from '../run/copy-box.ts';
 import { isInside, overlaps } from './boxes.ts';
-import { type DistributedArray, DistributedStore, distributedStoreOf, present } from './distributed.ts';
+import { type DistributedArray, DistributedStore, present } from './distributed.ts';
 import type { Peers } from './peers.ts';
 
 /** Where a rank's block lies. */
@@ -53,9 +53,9 @@ export function fromBlocks(peers: Peers, local: unknown, placement: BlockPlaceme
 
 /** A view whose data MPI can read, and whose type every rank's Node has. */
 function sendableView(array: unknown, owner: string): View {
-  if (distributedStoreOf(array))
-    throw new NestError('BAD_ARRAY', `${owner} is distributed already. Use it as it is.`);
   const view = toView(array, owner);
+  if (view.store instanceof DistributedStore)
+    throw new NestError('BAD_ARRAY', `${owner} is distributed already. Use it as it is.`);
   const { dtype, shape, stride, offset } = view;
   if (view.store) {
     const message = `${owner} is in a file. Open it on every rank and pass it to world.runNest as it is.`;

@@ -1,7 +1,8 @@
 /** Arrays whose elements are spread over the ranks. */
 import type { DType } from '../../src/nest/dtype.ts';
-import { isRecord, NestError } from '../../src/nest/errors.ts';
-import { product } from '../../src/nest/lists.ts';
+import { NestError } from '../../src/nest/errors.ts';
+import { product, sameList } from '../../src/nest/lists.ts';
+import { rowMajor, type View } from '../../src/nest/view.ts';
 import type { Box } from '../../src/schedule/chunk.ts';
 import { BlockStore, type Medium } from '../run/blocks/transport.ts';
 import type { Piece } from './boxes.ts';
@@ -13,7 +14,7 @@ export interface DistributedArray {
   readonly data: DistributedStore;
 }
 
-const RANKS: Medium = {
+export const RANKS: Medium = {
   connect() {
     const message =
       'Only world.runNest takes a distributed array. Use that, or bring the array to rank 0 with world.gather.';
@@ -69,7 +70,10 @@ export function present(store: DistributedStore): DistributedArray {
   return Object.freeze({ shape: Object.freeze([...store.shape]), dtype: store.dtype, data: store });
 }
 
-/** The store behind a distributed array, or behind a view of one. */
-export function distributedStoreOf(array: unknown): DistributedStore | undefined {
-  return isRecord(array) && array.data instanceof DistributedStore ? array.data : undefined;
+/** Undefined for an array that is not distributed. Pieces are boxes of the whole, so a view of it is refused. */
+export function wholeStoreOf(view: View, owner: string): DistributedStore | undefined {
+  const { store, shape, stride, offset } = view;
+  if (!(store instanceof DistributedStore)) return undefined;
+  if (sameList(shape, store.shape) && sameList(stride, rowMajor(shape)) && offset === 0) return store;
+  throw new NestError('BAD_ARRAY', `${owner} is a view of a distributed array. Give the whole array.`);
 }

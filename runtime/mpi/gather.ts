@@ -1,14 +1,13 @@
 /** Brings a distributed array to rank 0. */
 import type { NdArray } from 'ndarray';
 import { type Data, storedTypeOf } from '../../src/nest/dtype.ts';
-import { isRecord, NestError } from '../../src/nest/errors.ts';
+import { isRecord } from '../../src/nest/errors.ts';
 import { checkLimit, LIMITS } from '../../src/nest/limits.ts';
-import { sameList } from '../../src/nest/lists.ts';
 import { toNdarray } from '../../src/nest/ndarrays.ts';
 import { toView } from '../../src/nest/parse-array.ts';
 import { rowMajor, type View } from '../../src/nest/view.ts';
 import { allocateUncleared } from '../host/buffers.ts';
-import { type DistributedArray, type DistributedStore, distributedStoreOf } from './distributed.ts';
+import { type DistributedArray, type DistributedStore, wholeStoreOf } from './distributed.ts';
 import { Exchange } from './exchange.ts';
 import type { Peers } from './peers.ts';
 
@@ -26,7 +25,7 @@ export function gather<Given>(peers: Peers, array: Given): Gathered<Given> | und
   return peers.together('gather', () => {
     const isRanked = isRecord(array) && 'values' in array && 'indices' in array;
     const parts = isRanked ? [array.values, array.indices] : [array];
-    const stores = parts.map(wholeStoreOf);
+    const stores = parts.map((part) => wholeStoreOf(toView(part, OWNER), OWNER));
     const blocks = stores.map((store) => (store && peers.rank === 0 ? blockFor(store) : undefined));
     const wants = stores.flatMap((store, part) => {
       const block = blocks[part];
@@ -40,18 +39,6 @@ export function gather<Given>(peers: Peers, array: Given): Gathered<Given> | und
     const [values, indices] = blocks.map((block, part) => (block ? toNdarray(block) : parts[part]));
     return (isRanked ? { values, indices } : values) as Gathered<Given>;
   });
-}
-
-/** Undefined for an array that is not distributed. */
-function wholeStoreOf(array: unknown): DistributedStore | undefined {
-  const store = distributedStoreOf(array);
-  const { shape, stride, offset } = toView(array, OWNER);
-  if (!store || (sameList(shape, store.shape) && sameList(stride, rowMajor(shape)) && offset === 0))
-    return store;
-  throw new NestError(
-    'BAD_ARRAY',
-    `${OWNER} is a view of a distributed array. Gather the whole, and take the view of that.`,
-  );
 }
 
 function blockFor({ shape, dtype, length }: DistributedStore): View {

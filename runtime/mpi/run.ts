@@ -14,8 +14,9 @@ import { perform } from '../host/task.ts';
 import { Carrier } from '../run/blocks/carrier.ts';
 import type { BlockedExecutable, BlockedProgram } from '../run/blocks/executable.ts';
 import { BlockedRun } from '../run/blocks/run.ts';
+import type { Transport } from '../run/blocks/transport.ts';
 import { checkArrays, type Job, type Results, scalarsOf } from '../run/job.ts';
-import { DistributedStore } from './distributed.ts';
+import { DistributedStore, RANKS, wholeStoreOf } from './distributed.ts';
 import { checkWorldOptions, coresFor, partsFor } from './options.ts';
 import type { Peers } from './peers.ts';
 import { withSharedDrafts } from './rank-files.ts';
@@ -23,10 +24,6 @@ import { leastReceived, withLocalPieces } from './rank-inputs.ts';
 import { RankResults } from './rank-results.ts';
 import { runShare } from './rank-stage.ts';
 import { RankTransport } from './rank-transport.ts';
-
-const RANKS = new DistributedStore([], 'uint8', [], []).medium; // TEMPORARY
-const wholeStoreOf = (view: { store?: unknown }, _: string): DistributedStore | undefined =>
-  view.store instanceof DistributedStore ? view.store : undefined; // TEMPORARY
 
 /** What a run on ranks did. Each list is by rank, and in bytes. */
 export interface RunReport {
@@ -40,12 +37,40 @@ export interface RunReport {
   readonly written: readonly number[];
 }
 
+/** A call that every rank has compiled alike. */
+interface AgreedCall {
+  readonly job: Job;
+  readonly program: BlockedProgram;
+  readonly shares: Shares;
+  readonly distributed: readonly DistributedStore[];
+}
+
 export function runOnRanks(
   peers: Peers,
   spec: unknown,
   fn: unknown,
-  given: unknown,
+  options: unknown,
 ): { results: Results; report: RunReport } {
+  const call = agreeOn(peers, spec, fn, options);
+  const { job, program, shares } = call;
+  const results = new RankResults(peers, job.nest);
+  const { read, written } = runOwnShare(peers, call, results);
+  const presented = results.present();
+
+  const share = shares.of(peers.rank);
+  const least = share ? leastReceived(job.nest, program.body, share, program.memory) : 0;
+  const all = peers.agree({ received: read + results.received, least, written });
+  job.supervision?.onProgress?.(1);
+  const report = {
+    split: Object.fromEntries(job.nest.loops.map(({ name }, loop) => [name, shares.parts[loop]])),
+    received: all.map(({ received }) => received),
+    least: all.map(({ least }) => least),
+    written: all.map(({ written }) => written),
+  };
+  return { results: presented, report };
+}
+
+function agreeOn(peers: Peers, spec: unknown, fn: unknown, given: unknown): AgreedCall {
   const { split, onProgress, ...options } = checkWorldOptions(given);
   const nest = parseSpec(spec, options.precision, Infinity);
   const callback = checkCallback(fn);
@@ -59,7 +84,7 @@ export function runOnRanks(
   const { program } = executable as BlockedExecutable;
   checkAlike(peers, nest, callback, shares, program);
 
-  const unguarded: Job = {
+  const job: Job = {
     nest,
     callback,
     scalars: scalarsOf(nest, analysis?.body ? analysis.found : []),
@@ -67,41 +92,27 @@ export function runOnRanks(
     supervision: onProgress && { onProgress },
     mayBlock: true,
   };
-  const job = slips?.guard(unguarded) ?? unguarded;
-  const results = new RankResults(peers, job.nest);
+  return { job: slips?.guard(job) ?? job, program, shares, distributed };
+}
+
+function runOwnShare(peers: Peers, call: AgreedCall, results: RankResults): Transport['moved'] {
+  const { job, program, shares, distributed } = call;
+  const { body, kernels, schedules } = program;
   const transport = new RankTransport(peers, distributed);
   const carrier = new Carrier([[RANKS, transport]]);
   const share = shares.of(peers.rank);
-  const { body, kernels, schedules } = program;
-  const checkMemory = (): void => {
-    checkArrays(nest);
+  const nest = share ? withLocalPieces(results.nest, share) : results.nest;
+  const checkOwnArrays = (): void => {
+    checkArrays(job.nest);
     for (const { view } of distributed.flatMap(({ local }) => local))
       checkBounds(view, "This rank's part of a distributed array");
   };
-  withSharedDrafts(peers, nest, () => {
-    const run = new BlockedRun(job, kernels, schedules, carrier, checkMemory);
-    const local = share ? withLocalPieces(results.nest, share) : results.nest;
-    perform(
-      run.around(
-        schedules.map((schedule) =>
-          runShare({ peers, shares, nest: local, body, run, transport, results }, schedule),
-        ),
-      ),
-    );
+  withSharedDrafts(peers, job.nest, () => {
+    const run = new BlockedRun(job, kernels, schedules, carrier, checkOwnArrays);
+    const rank = { peers, shares, nest, body, run, transport, results };
+    perform(run.around(schedules.map((schedule) => runShare(rank, schedule))));
   });
-
-  const presented = results.present();
-  const { read, written } = carrier.moved;
-  const least = share ? leastReceived(nest, body, share, memory) : 0;
-  const all = peers.agree({ received: read + results.received, least, written });
-  onProgress?.(1);
-  const report = {
-    split: Object.fromEntries(nest.loops.map(({ name }, loop) => [name, shares.parts[loop]])),
-    received: all.map(({ received }) => received),
-    least: all.map(({ least }) => least),
-    written: all.map(({ written }) => written),
-  };
-  return { results: presented, report };
+  return carrier.moved;
 }
 
 /** Ranks that differed in any of this would mix unlike states, or leave cells unfilled. */

@@ -15,9 +15,7 @@ export class Carrier {
   /** Whether or not this succeeds, `close` must follow. */
   connect(nest: Nest): void {
     const uses = storeUses(nest);
-    for (const {
-      store: { medium },
-    } of uses) {
+    for (const medium of uses.map(({ store }) => store.medium)) {
       if (!this.#transports.has(medium))
         this.#transports.set(medium, medium.connect(uses.filter(({ store }) => store.medium === medium)));
     }
