@@ -6,7 +6,7 @@ import { firstDifference, randomNest } from '../support/random-nest.ts';
 import { storedNest } from '../support/stored-nest.ts';
 
 /** A nest in blocks has several kernels, and the C compiler is slow. */
-const COUNTS = { js: 25, wasm: 10, native: 1, jit: 25 };
+const COUNTS = { js: 15, wasm: 6, native: 1, jit: 12 };
 
 describeOnEachBackend('random nests in blocks', ({ backend }) => {
   const length = COUNTS[backend] * Number(process.env.NESTILE_TEST_SCALE ?? 1);

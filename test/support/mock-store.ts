@@ -1,6 +1,6 @@
 /** Stores over ordinary arrays, whose transport is as late and as strict as the contract allows. */
 import { BlockStore } from '../../runtime/run/blocks/transport.ts';
-import { forEachPoint } from '../../src/nest/lists.ts';
+import { forEachPoint, product } from '../../src/nest/lists.ts';
 import { toView } from '../../src/nest/parse-array.ts';
 
 /** No random nest holds it. */
@@ -17,6 +17,11 @@ export class MockMedium {
   store(array) {
     const { data, dtype, shape, stride, offset } = toView(array, 'The array');
     return { data: new MockStore(this, data, dtype), shape, stride, offset };
+  }
+
+  /** An array of any size that can be planned for, and not run. */
+  emptyStore(shape, dtype) {
+    return { data: new MockStore(this, { length: product(shape) }, dtype), shape };
   }
 
   connect(uses) {
