@@ -6,11 +6,16 @@ import { measure, onThisHost, type Settings } from './launch.ts';
 import { buildPdgemm, type Pdgemm, STOCK_PANEL, type Tuning } from './pdgemm.ts';
 import { nameOf, type Product, product } from './problems.ts';
 
-interface Effort {
-  readonly problems: readonly Product[];
-  /** In each round, each contender has a new job of this many calls. */
-  readonly rounds: number;
+interface Case {
+  readonly problem: Product;
+  /** In each job. */
   readonly calls: number;
+}
+
+interface Effort {
+  readonly cases: readonly Case[];
+  /** Each contender has a new job in each. */
+  readonly rounds: number;
   /** What is tried for pdgemm, on both grids. */
   readonly blocks: readonly number[];
   readonly panels: readonly number[];
@@ -19,16 +24,19 @@ interface Effort {
 const square = (side: number): Product => product(side, side, side);
 
 const FULL: Effort = {
-  problems: [square(1024), square(2048), square(3072), product(256, 256, 65_536)],
-  rounds: 3,
-  calls: 4,
+  cases: [
+    { problem: square(1024), calls: 12 },
+    { problem: square(2048), calls: 5 },
+    { problem: square(3072), calls: 3 },
+    { problem: product(256, 256, 65_536), calls: 6 },
+  ],
+  rounds: 2,
   blocks: [64, 128, 512],
   panels: [STOCK_PANEL, 128, 512],
 };
 const QUICK: Effort = {
-  problems: [square(192), product(32, 32, 4096)],
+  cases: [{ problem: product(32, 32, 4096), calls: 2 }],
   rounds: 1,
-  calls: 2,
   blocks: [16],
   panels: [STOCK_PANEL, 128],
 };
@@ -64,11 +72,15 @@ async function inRounds(contenders: readonly Contender[], rounds: number): Promi
 }
 
 /** The fastest with the stock panel, and the fastest of all. */
-async function bestTunings(pdgemm: Pdgemm, problem: Product, { blocks, panels }: Effort): Promise<Tuning[]> {
+async function bestTunings(
+  pdgemm: Pdgemm,
+  { problem, calls }: Case,
+  { blocks, panels }: Effort,
+): Promise<Tuning[]> {
   const tunings = [1, 2].flatMap((gridRows) =>
     blocks.flatMap((block) => panels.map((panel) => ({ gridRows, block, panel }))),
   );
-  const seconds = await pdgemm(problem, 2, tunings, 2);
+  const seconds = await pdgemm(problem, 2, tunings, Math.ceil(calls / 4));
   const ranked = tunings
     .map((tuning, position) => ({ tuning, least: Math.min(...seconds[position]) }))
     .sort((a, b) => a.least - b.least)
@@ -76,19 +88,19 @@ async function bestTunings(pdgemm: Pdgemm, problem: Product, { blocks, panels }:
   return [ranked.find(({ panel }) => panel === STOCK_PANEL)!, ranked[0]];
 }
 
-async function rowOf(problem: Product, effort: Effort, folder: string, pdgemm?: Pdgemm): Promise<Row> {
-  const { rounds, calls } = effort;
+async function rowOf(each: Case, effort: Effort, folder: string, pdgemm?: Pdgemm): Promise<Row> {
+  const { problem, calls } = each;
   const ours = [1, 2].map((ranks): Contender => async () => {
     const [{ seconds }] = await measure(onThisHost(), ranks, [{ problem, layout: 'rows', calls }], folder);
     return seconds;
   });
-  const tunings = pdgemm ? await bestTunings(pdgemm, problem, effort) : [];
+  const tunings = pdgemm ? await bestTunings(pdgemm, each, effort) : [];
   const theirs = tunings.map(
     (tuning): Contender =>
       async () =>
         (await pdgemm!(problem, 2, [tuning], calls))[0],
   );
-  const [one, two, stock, tuned] = await inRounds([...ours, ...theirs], rounds);
+  const [one, two, stock, tuned] = await inRounds([...ours, ...theirs], effort.rounds);
   return { problem, one, two, peer: pdgemm && { stock, tuned, tuning: tunings[1] } };
 }
 
@@ -143,12 +155,12 @@ export async function speedSection({ quick, folder }: Settings): Promise<string[
     absence = `Absent: pdgemm. ${error.message}`;
   }
   const rows: Row[] = [];
-  for (const problem of effort.problems) rows.push(await rowOf(problem, effort, folder, pdgemm));
+  for (const each of effort.cases) rows.push(await rowOf(each, effort, folder, pdgemm));
 
   const scaling = [
     '## Two ranks beside one',
     'Each rank has one thread, and messages go through shared memory. The operands start in equal strips of rows, and the ' +
-      `result is left distributed. Times are between barriers: the fastest from ${effort.rounds} jobs of ${effort.calls} calls.`,
+      'result is left distributed. Times are between barriers, and each is the fastest of its kind.',
     ...warmAndFirst((call) => scalingTable(rows, call)),
   ];
   if (!pdgemm) return [...scaling, absence];
