@@ -90,12 +90,13 @@ export class Destination {
   }
 
   hold(): void {
-    if (this.#hold || this.#isBeingWritten) this.#refuseSecondWriter();
-    this.#hold = {};
+    // A holder may work for a long time before it writes, so a bad path is found now.
+    Draft.create(this.#path, endOf(this.#extent)).discard();
+    this.#beginHold({});
   }
 
   lead(access: WriteAccess): string {
-    this.hold();
+    this.#beginHold({});
     try {
       const writing = this.begin(access, false);
       try {
@@ -114,8 +115,7 @@ export class Destination {
   }
 
   follow(draftPath: string): void {
-    this.hold();
-    this.#hold = { sharedPath: draftPath };
+    this.#beginHold({ sharedPath: draftPath });
   }
 
   release(succeeded: boolean): void {
@@ -129,6 +129,11 @@ export class Destination {
     else if (sharedPath !== undefined) this.#published = this.#versionAt(this.#path);
   }
 
+  #beginHold(hold: Hold): void {
+    if (this.#hold || this.#isBeingWritten) this.#refuseSecondWriter();
+    this.#hold = hold;
+  }
+
   #keep(hold: Hold, draftPath: string, fresh: Draft | undefined): void {
     if (hold.sharedPath !== undefined) return;
     hold.version = this.#versionAt(draftPath);
@@ -138,8 +143,8 @@ export class Destination {
   }
 
   #versionAt(path: string): Version {
-    const stats = onFile('read', path, () => statSync(path, { bigint: true }));
-    if (Number(stats.size) !== endOf(this.#extent)) throw changedFile(path);
+    const stats = onFile('write', this.#path, () => statSync(path, { bigint: true }));
+    if (Number(stats.size) !== endOf(this.#extent)) throw changedFile(this.#path);
     return new Version(path, stats);
   }
 

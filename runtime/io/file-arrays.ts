@@ -1,5 +1,6 @@
 /** Arrays whose elements stay in a file until a run needs them. */
 import { closeSync, readSync } from 'node:fs';
+import { sep } from 'node:path';
 import type { NdArray } from 'ndarray';
 import type { StoredElements } from '../../src/nest/array-types.ts';
 import { ELEMENT_TYPES, type ElementType, isElementType } from '../../src/nest/dtype.ts';
@@ -80,6 +81,7 @@ export function createNpyView(
       'LIMIT_EXCEEDED',
       `File '${path}' cannot have the shape [${shape.join(', ')}]. Make several smaller ones.`,
     );
+  if (path.endsWith('/') || path.endsWith(sep)) refuseFile(path, 'names a folder. Give the path of a file.');
   const header = npyHeader(shape, dtype);
   const extent = { dtype, start: header.length, length: product(shape) };
   const store = new FileStore(path, realPath(path), extent, new Destination(path, header, extent));

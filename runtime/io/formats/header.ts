@@ -3,6 +3,9 @@ import { LIMITS } from '../../../src/nest/limits.ts';
 import { product } from '../../../src/nest/lists.ts';
 import { refuseFile } from '../file-errors.ts';
 
+/** How the text starts that a clone has in place of a large file which it has not fetched. */
+const LFS_POINTER = 'version https://git-lfs';
+
 /** A file, as a parser sees it. */
 export interface HeaderSource {
   readonly path: string;
@@ -17,6 +20,12 @@ export function readHeader(file: HeaderSource, position: number, length: number,
     refuseFile(file.path, `claims a header of ${length} bytes, and the limit is ${limit}. Check its format.`);
   checkReaches(file, position + length, 'its header');
   return file.read(position, length);
+}
+
+/** For a file that does not start as its format says. */
+export function refuseFormat(file: HeaderSource, problem: string): never {
+  const isPointer = file.read(0, LFS_POINTER.length).toString('latin1') === LFS_POINTER;
+  refuseFile(file.path, isPointer ? 'is a Git LFS pointer. Fetch its contents with git lfs pull.' : problem);
 }
 
 export function checkReaches({ path, size }: HeaderSource, end: number, what: string): void {

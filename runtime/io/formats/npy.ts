@@ -5,7 +5,14 @@ import { product, roundUp } from '../../../src/nest/lists.ts';
 import { rowMajor } from '../../../src/nest/view.ts';
 import { type Encoding, endOf, type Extent, type FileType, widthOf } from '../encoding.ts';
 import { refuseFile } from '../file-errors.ts';
-import { checkReaches, type HeaderSource, isShape, readHeader, refuseHeader } from './header.ts';
+import {
+  checkReaches,
+  type HeaderSource,
+  isShape,
+  readHeader,
+  refuseFormat,
+  refuseHeader,
+} from './header.ts';
 import { type Literal, parseLiteral } from './python-literal.ts';
 
 const MAGIC = '\x93NUMPY';
@@ -72,7 +79,7 @@ function readFields(file: HeaderSource): { fields: Map<Literal, Literal>; start:
   const magic = opening.toString('latin1', 0, MAGIC.length);
   if (magic.startsWith(ZIP_MAGIC))
     refuseFile(path, 'is a zip archive, such as an .npz. Unzip it, and open one .npy file.');
-  if (!MAGIC.startsWith(magic)) refuseFile(path, 'is not a .npy file. Save the array with numpy.save.');
+  if (!MAGIC.startsWith(magic)) refuseFormat(file, 'is not a .npy file. Save the array with numpy.save.');
   checkReaches(file, 12, 'a .npy header');
   const [major, minor] = opening.subarray(MAGIC.length);
   if (major < 1 || major > 3 || minor !== 0)

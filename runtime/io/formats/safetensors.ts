@@ -3,8 +3,15 @@ import { describe, isRecord } from '../../../src/nest/errors.ts';
 import { product } from '../../../src/nest/lists.ts';
 import { attempt } from '../../host/failures.ts';
 import { type Encoding, endOf, type Extent } from '../encoding.ts';
-import { refuseFile } from '../file-errors.ts';
-import { checkReaches, type HeaderSource, isCount, isShape, readHeader, refuseHeader } from './header.ts';
+import {
+  checkReaches,
+  type HeaderSource,
+  isCount,
+  isShape,
+  readHeader,
+  refuseFormat,
+  refuseHeader,
+} from './header.ts';
 
 const LENGTH_BYTES = 8;
 /** The format's own limit. */
@@ -42,7 +49,7 @@ export function parseSafetensors(file: HeaderSource): Tensor[] {
   const opening = file.read(0, LENGTH_BYTES + 1);
   checkReaches(file, LENGTH_BYTES + 1, 'a safetensors header');
   if (opening.toString('latin1', LENGTH_BYTES) !== '{')
-    refuseFile(path, 'is not a safetensors file. Check its format: openNpy opens a .npy file.');
+    refuseFormat(file, 'is not a safetensors file. Check its format: openNpy opens a .npy file.');
   const length = Number(opening.readBigUInt64LE());
   const bytes = readHeader(file, LENGTH_BYTES, length, LONGEST_HEADER);
   const header: unknown = attempt(() => JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(bytes)));
