@@ -2,11 +2,13 @@
 import {
   asNdarray,
   type Data,
+  type ElementType,
   type InputArray,
   NestError,
   type Precision,
   type TypedArray,
 } from '../runtime/index.ts';
+import { fileOf } from './files.ts';
 import { show } from './options.ts';
 
 /** `NdArray<Data>`, in such a way that this name stays out of users' declarations. */
@@ -108,15 +110,22 @@ export function precisionOf(values: readonly (View | number | undefined)[]): Pre
   let precision: Precision = 'f64';
   for (const value of values) {
     if (typeof value !== 'object' || isNarrow(value)) continue;
-    if (!isFloat32(value) && !halfStorageOf(value)) return 'f64';
+    if (!isFloat32(value) && !isHalf(value)) return 'f64';
     precision = 'f32';
   }
   return precision;
 }
 
 /** By its tag, which is the same in every realm. */
-function isFloat32({ data }: View): boolean {
-  return (data as TypedArray)[Symbol.toStringTag] === 'Float32Array';
+function isFloat32(view: View): boolean {
+  return (
+    (view.data as TypedArray)[Symbol.toStringTag] === 'Float32Array' || fileOf(view)?.dtype === 'float32'
+  );
+}
+
+function isHalf(view: View): boolean {
+  const type = halfStorageOf(view)?.type ?? fileOf(view)?.dtype;
+  return type === 'binary16' || type === 'bfloat16';
 }
 
 /** The get/set storage that `asNdarray` gives to sixteen-bit floats, where that is what an array has. */
@@ -125,6 +134,16 @@ export function halfStorageOf({ data }: View): { bits: Uint16Array; type: string
 }
 
 /** Whether f32 holds every value of the array's type, though it is not float32. */
-export function isNarrow({ data }: View): boolean {
-  return (data as TypedArray).BYTES_PER_ELEMENT <= 2;
+function isNarrow(view: View): boolean {
+  const file = fileOf(view);
+  return file ? /int(8|16)/.test(file.dtype) : (view.data as TypedArray).BYTES_PER_ELEMENT <= 2;
+}
+
+/** For a copy: a type that holds every value of an array, and that leads a nest to the same precision. */
+export function storedType(array: Result): ElementType {
+  if (isHalf(array)) return 'float32';
+  const dtype: string = fileOf(array)?.dtype ?? array.dtype;
+  if (dtype === 'buffer') return 'uint8';
+  if (dtype !== 'array' && dtype !== 'generic' && dtype !== 'float16') return dtype as ElementType;
+  return isNarrow(array) ? 'float32' : 'float64';
 }

@@ -7,6 +7,7 @@ import {
   NestError,
   type OutputArray,
   type Precision,
+  type RunOptions,
   type Supervision,
   zeros,
 } from '../runtime/index.ts';
@@ -109,7 +110,7 @@ function* findPairs(
     partners.forEach((found, row) => pairs.append(top + row, found));
   }
   spareMasks.set(precision, mask);
-  return yield* pairs.result(into);
+  return yield* pairs.result(into, run);
 }
 
 function newMask(precision: Precision): Data {
@@ -154,7 +155,7 @@ class PairList {
     }
   }
 
-  *result(into: View | undefined): Task<NdArray<Int32Array>> {
+  *result(into: View | undefined, { memory }: RunOptions): Task<NdArray<Int32Array>> {
     const count = this.#length / 2;
     const pairs = asNdarray({ data: this.#data.slice(0, this.#length), shape: [count, 2] });
     if (!into) return pairs as NdArray<Int32Array>;
@@ -164,7 +165,7 @@ class PairList {
     yield* nest(
       { inputs: { x: [pairs, 'p,s'] }, outputs: { y: { index: 'p,s', into: filled } } },
       ({ x }) => x,
-      {},
+      { memory },
     );
     return filled as NdArray<Int32Array>;
   }

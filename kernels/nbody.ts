@@ -1,10 +1,11 @@
 /** Gravity between all pairs of bodies. */
 import type { InputArray, Precision, RunOptions } from '../runtime/index.ts';
 import { newResult, precisionOf, type Result, targetOf, withAxes, withShape } from './arrays.ts';
+import { checkRoom } from './files.ts';
 import { inF64, type KernelOptions, refuseOption, runOptionsOf } from './options.ts';
 import { isNormalIn, magnitudesOf, RANGES } from './range/magnitudes.ts';
 import { apartFrom } from './range/overlap.ts';
-import { narrow, sumWide, type WideHelpers, type WideNumber } from './range/wide.ts';
+import { narrow, sumWide, WIDE_BYTES, type WideHelpers, type WideNumber } from './range/wide.ts';
 import type { AsyncKernel, Kernel } from './signatures.ts';
 import { awaiting, blocking, nest, type Task, WHOLE } from './task.ts';
 
@@ -149,5 +150,6 @@ function pullWide(
 function* accelerateWide({ points, mass, G, softening }: System, into: Result, run: RunOptions): Task<void> {
   const inputs = { here: [points, 'i,:'], there: [points, 'j,:'], mass: [mass, 'j'], G, softening } as const;
   const index = 'i,axis';
+  checkRoom(into, WIDE_BYTES, run);
   yield* narrow(yield* sumWide({ inputs, index, loops: { axis: 3 } }, pullWide, run), { index, into }, run);
 }

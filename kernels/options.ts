@@ -45,6 +45,11 @@ export function onCpu(run: RunOptions): RunOptions {
   return isGpu(run) ? { ...run, backend: undefined } : run;
 }
 
+/** The options for a nest whose loops are not those of the main nest, for which `tile` and `block` are meant. */
+export function withoutSizes<Options extends RunOptions>(run: Options): Options {
+  return { ...run, tile: undefined, block: undefined };
+}
+
 /** The options for a second pass, after f32 ran out of range. */
 export function inF64(run: RunOptions): RunOptions & { readonly precision: 'f64' } {
   return { ...onCpu(run), precision: 'f64' };

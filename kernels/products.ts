@@ -2,10 +2,18 @@
 import { type Precision, type RangeCounts, type RunOptions } from '../runtime/index.ts';
 import { type FinishInputs, finishInputs } from './activations.ts';
 import { type Operand, precisionOf, type Result, sizeOf, valuesOf, type View } from './arrays.ts';
+import { checkRoom } from './files.ts';
 import { inF64 } from './options.ts';
 import { magnitudesOf, RANGES } from './range/magnitudes.ts';
 import { apartFrom } from './range/overlap.ts';
-import { narrow, type Narrowing, sumWide, type WideHelpers, type WideNumber } from './range/wide.ts';
+import {
+  narrow,
+  type Narrowing,
+  sumWide,
+  WIDE_BYTES,
+  type WideHelpers,
+  type WideNumber,
+} from './range/wide.ts';
 import { nest, type Task, WHOLE } from './task.ts';
 
 export interface Product extends Pick<Narrowing, 'index' | 'into' | 'finishing'> {
@@ -39,6 +47,7 @@ export function* sumProducts(product: Product, run: RunOptions): Task<Result> {
   const precision = run.precision ?? precisionOf([...[a, b, bias].map(valuesOf), into]);
   if (yield* productsStayedInRange([a, b], counts, precision, run)) return c;
   if (precision === 'f32') return yield* sumProducts({ ...product, a, b, bias, into: c }, inF64(run));
+  checkRoom(c, WIDE_BYTES, run);
   const sums = yield* sumWide(
     { inputs: { a, b, aExponent: 0, bExponent: 0 }, index, loops },
     multiplyWide,

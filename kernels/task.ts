@@ -14,6 +14,7 @@ import {
   runNestAsync,
   type Supervision,
 } from '../runtime/index.ts';
+import { dropFiles, holdFiles, publishFiles } from './files.ts';
 import { isGpu, isOptions, refuseOption } from './options.ts';
 
 /** The part of a kernel's progress that one nest makes. */
@@ -46,17 +47,23 @@ type Start = (...args: never[]) => Task<unknown>;
 
 export function blocking<Kernel>(start: Start): Kernel {
   return ((...args: never[]) => {
-    const task = start(...args);
-    let step = task.next();
-    while (!step.done) {
-      const { spec, fn, options } = step.value;
-      if (isGpu(options)) {
-        const message = `Backend '${options.backend}' runs only asynchronously. Use the kernel's twin, such as matmulAsync.`;
-        throw new NestError('BAD_OPTION', message);
+    const files = holdFiles(args);
+    try {
+      const task = start(...args);
+      let step = task.next();
+      while (!step.done) {
+        const { spec, fn, options } = step.value;
+        if (isGpu(options)) {
+          const message = `Backend '${options.backend}' runs only asynchronously. Use the kernel's twin, such as matmulAsync.`;
+          throw new NestError('BAD_OPTION', message);
+        }
+        step = task.next(runNest(spec, fn, options));
       }
-      step = task.next(runNest(spec, fn, options));
+      publishFiles(files);
+      return step.value;
+    } finally {
+      dropFiles(files);
     }
-    return step.value;
   }) as Kernel;
 }
 
@@ -72,15 +79,21 @@ export function awaiting<Kernel>(start: Start): Kernel {
         const now = from + fraction * (to - from);
         if (now > done && now < 1) onProgress?.((done = now));
       };
-    const task = start(...(args as never[]));
-    let step = task.next();
-    while (!step.done) {
-      const { spec, fn, options, span } = step.value;
-      const supervised = { signal, onProgress: span && reporter(span), ...options };
-      step = task.next(await runNestAsync(isGpu(options) ? forGpu(spec, options) : spec, fn, supervised));
+    const files = holdFiles(args);
+    try {
+      const task = start(...(args as never[]));
+      let step = task.next();
+      while (!step.done) {
+        const { spec, fn, options, span } = step.value;
+        const supervised = { signal, onProgress: span && reporter(span), ...options };
+        step = task.next(await runNestAsync(isGpu(options) ? forGpu(spec, options) : spec, fn, supervised));
+      }
+      publishFiles(files);
+      onProgress?.(1);
+      return step.value;
+    } finally {
+      dropFiles(files);
     }
-    onProgress?.(1);
-    return step.value;
   }) as Kernel;
 }
 

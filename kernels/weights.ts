@@ -7,7 +7,7 @@ import {
   type Supervision,
   zeros,
 } from '../runtime/index.ts';
-import { halfStorageOf, isNarrow, refuseShape, type Result, splitAxis, type View } from './arrays.ts';
+import { refuseShape, type Result, splitAxis, storedType, type View } from './arrays.ts';
 import { isCount, onCpu, refuseOption, runOptionsOf, show } from './options.ts';
 import { awaiting, blocking, nest, type Task, WHOLE } from './task.ts';
 
@@ -134,12 +134,4 @@ function cutChannels(weights: View, groups: number, panelWidth: number | undefin
     lengths.unshift(groups);
   }
   return { shape: weights.shape, groups, view: splitAxis(weights, 0, lengths), loops, lengths };
-}
-
-/** A type that holds every value of the weights, and that leads a nest to the same precision as theirs. */
-function storedType(weights: Result): ElementType {
-  const dtype: string = weights.dtype;
-  if (dtype === 'buffer') return 'uint8';
-  if (dtype !== 'array' && dtype !== 'generic' && dtype !== 'float16') return dtype as ElementType;
-  return isNarrow(weights) || halfStorageOf(weights) ? 'float32' : 'float64';
 }

@@ -9,8 +9,9 @@ import {
   type Reduce,
 } from '../../runtime/index.ts';
 import { checkInPlace, newResult, type Result, slice, type View, withShape } from '../arrays.ts';
+import { fileOf, roomOf, someIsFile } from '../files.ts';
 import { isCount, isGpu, isOptions, refuseOption, runOptionsOf, show } from '../options.ts';
-import { carefully, narrow, WIDE_HELPERS, type WideArray } from '../range/wide.ts';
+import { carefully, narrow, WIDE_BYTES, WIDE_HELPERS, type WideArray } from '../range/wide.ts';
 import type { Forcing, Making, NewResult, Returning, Supervised } from '../signatures.ts';
 import { awaiting, blocking, nest, type Span, type Task, WHOLE } from '../task.ts';
 import { type Measure, measureOf } from './metrics.ts';
@@ -65,6 +66,8 @@ interface Ranking {
 const LONGEST_ROW = 1024;
 /** Stored scores take this many elements, or an eighth of what the points do: enough queries to reuse each point. */
 const STORED_SCORES = { elements: 2 ** 20, shareOfPoints: 1 / 8 };
+/** Up to this many elements of a file, reading them one at a time is quicker than another pass over it. */
+const FEW_ELEMENTS = 4096;
 
 /**
  * The `k` rows of `points` nearest to each row of `queries`, found exactly and without storing the distances
@@ -102,9 +105,15 @@ function asOneRow({ data, shape, stride, offset }: View): Result {
 
 function* search(pairs: Pairs, k: number, into: Ranking | undefined): Task<Ranking> {
   const { measure, b, run } = pairs;
+  const isShort = b.rows.shape[1] <= LONGEST_ROW;
+  // `rankSums` would read a file of points again for each block of queries. `rankRows` does not, but it adds the terms
+  // of a long row accurately only in f64.
+  const isInFiles = someIsFile(pairs.a.rows, b.rows, into?.values, into?.indices);
+  if (isInFiles && !isShort && measure.term && run.precision === 'f32')
+    return yield* search(pairsInF64(pairs), k, into ?? newRanking(pairs, k));
   const counts = countsFor(measure);
   // Without counts, a dot product by rows could never be trusted.
-  const byRows = !measure.term || (b.rows.shape[1] <= LONGEST_ROW && !(measure.similarity && isGpu(run)));
+  const byRows = !measure.term || ((isShort || isInFiles) && !(measure.similarity && isGpu(run)));
   const nearest = yield* (byRows ? rankRows : rankSums)(pairs, k, into, counts);
   if (counts.tiny && !measure.similarity && !counts.nonFinite && zerosAreExact(pairs, nearest, counts.tiny))
     return nearest;
@@ -139,16 +148,20 @@ function* rankRows(pairs: Pairs, k: number, into: Ranking | undefined, counts: R
   return found.nearest as unknown as Ranking;
 }
 
+function newRanking({ a, run }: Pairs, k: number): Ranking {
+  const shape = [a.rows.shape[0], k];
+  return {
+    values: newResult(shape, run.precision),
+    indices: asNdarray({ data: new Int32Array(shape[0] * k), shape }),
+  };
+}
+
 const itself = ({ score }: { score: number }): number => score;
 
 /** Two nests for each block of queries: one stores the blocked sums, and the other ranks them. */
 function* rankSums(pairs: Pairs, k: number, given: Ranking | undefined, counts: RangeCounts): Task<Ranking> {
-  const { measure, a, run } = pairs;
-  const shape = [a.rows.shape[0], k];
-  const nearest = given ?? {
-    values: newResult(shape, run.precision),
-    indices: asNdarray({ data: new Int32Array(shape[0] * k), shape }),
-  };
+  const { measure, run } = pairs;
+  const nearest = given ?? newRanking(pairs, k);
   const everywhere = { nonFinite: 0 };
   for (const { block, into, span } of blocksOf(pairs, nearest)) {
     const { scores } = yield* nest(
@@ -233,7 +246,9 @@ function* blocksOf(
 ): Generator<{ block: Pairs; into: Record<keyof Ranking, View>; span: Span }> {
   const { rows, scale } = pairs.a;
   const [points, dimensions] = pairs.b.rows.shape;
-  const size = Math.ceil(Math.max(STORED_SCORES.elements / points, dimensions * STORED_SCORES.shareOfPoints));
+  const wanted = Math.max(STORED_SCORES.elements / points, dimensions * STORED_SCORES.shareOfPoints);
+  const most = fileOf(pairs.b.rows) ? roomOf(pairs.run) / (WIDE_BYTES * points) : Infinity;
+  const size = Math.ceil(Math.min(wanted, most));
   for (let start = 0; start < rows.shape[0]; start += size) {
     yield {
       block: { ...pairs, a: { rows: slice(rows, start, size), scale: scale && slice(scale, start, size) } },
@@ -245,6 +260,7 @@ function* blocksOf(
 
 /** Whether the tiny scores all belong to neighbours that equal their query, which spares a look at every point. */
 function zerosAreExact({ a, b }: Pairs, { values, indices }: Ranking, tiny: number): boolean {
+  if (someIsFile(a.rows, b.rows, values, indices) && tiny * a.rows.shape[1] > FEW_ELEMENTS) return false;
   const [queries, points] = [asNdarray(a.rows), asNdarray(b.rows)];
   const isCopy = (i: number, j: number): boolean => {
     if (a.rows === b.rows && i === j) return true;

@@ -1,7 +1,8 @@
 /** The lengths that the cosine distance divides by. */
 import { asNdarray } from '../../runtime/index.ts';
 import { newResult, type Result, type View } from '../arrays.ts';
-import { onCpu } from '../options.ts';
+import { checkRoom, fileOf } from '../files.ts';
+import { onCpu, withoutSizes } from '../options.ts';
 import { RANGES } from '../range/magnitudes.ts';
 import { carefully, WIDE_HELPERS } from '../range/wide.ts';
 import { nest, type Task } from '../task.ts';
@@ -16,7 +17,7 @@ const inverseRoot = (sum: number): number => 1 / Math.sqrt(sum);
  */
 export function* withInverseLengths(rows: View, run: Pairs['run']): Task<Points> {
   const { scale, isDoubtful } = yield* inverseLengths(rows, run);
-  if (!isDoubtful || !someLengthIsLost(asNdarray(rows), scale, run)) return { rows, scale };
+  if (!isDoubtful || !(yield* someLengthIsLost(asNdarray(rows), scale, run))) return { rows, scale };
   const copy = yield* rescaled(rows, run);
   return { rows: copy, scale: (yield* inverseLengths(copy, run)).scale };
 }
@@ -26,32 +27,44 @@ function* inverseLengths(rows: View, run: Pairs['run']): Task<{ scale: Result; i
   const { scale } = yield* nest(
     { inputs: { x: [rows, 'i,d'] }, outputs: { scale: { index: 'i', finish: inverseRoot, counts } } },
     square,
-    // A tile is meant for the main nest, whose loops are not these.
-    { ...onCpu(run), tile: undefined },
+    withoutSizes(onCpu(run)),
   );
   return { scale, isDoubtful: counts.nonFinite + counts.tiny > 0 };
 }
 
 /** A point that is all zeros, or is not finite, has no direction at any scale. */
-function someLengthIsLost(rows: Result, scale: Result, { precision }: Pairs['run']): boolean {
-  const { normal, safe, digits } = RANGES[precision];
+function* someLengthIsLost(rows: Result, scale: Result, run: Pairs['run']): Task<boolean> {
+  const { normal, safe, digits } = RANGES[run.precision];
   const [least, most] = [inverseRoot(safe), inverseRoot(normal * 2 ** digits)];
+  // A file is slow to read an element at a time, so a nest goes through all of it.
+  const scanned = fileOf(rows) && (yield* largestCoordinates(rows, run));
   for (let i = 0; i < rows.shape[0]; i++) {
     if (scale.data[i] > least && scale.data[i] < most) continue;
-    let largest = 0;
-    for (let d = 0; d < rows.shape[1]; d++) largest = Math.max(largest, Math.abs(rows.get(i, d)));
+    const largest = scanned ? scanned.data[i] : largestCoordinate(rows, i);
     if (largest > 0 && largest < Infinity) return true;
   }
   return false;
 }
 
-/** Each point times the power of two that brings its largest coordinate near 1. */
-function* rescaled(rows: View, run: Pairs['run']): Task<Result> {
+function largestCoordinate(rows: Result, i: number): number {
+  let largest = 0;
+  for (let d = 0; d < rows.shape[1]; d++) largest = Math.max(largest, Math.abs(rows.get(i, d)));
+  return largest;
+}
+
+function* largestCoordinates(rows: View, run: Pairs['run']): Task<Result> {
   const { largest } = yield* nest(
     { inputs: { x: [rows, 'i,d'] }, outputs: { largest: { index: 'i', reduce: 'max' } } },
     ({ x }) => Math.abs(x),
     carefully(run),
   );
+  return largest;
+}
+
+/** Each point times the power of two that brings its largest coordinate near 1. */
+function* rescaled(rows: View, run: Pairs['run']): Task<Result> {
+  checkRoom(rows, run.precision === 'f32' ? 4 : 8, run);
+  const largest = yield* largestCoordinates(rows, run);
   const { copy } = yield* nest(
     {
       inputs: { x: [rows, 'i,d'], largest: [largest, 'i'], ...WIDE_HELPERS },

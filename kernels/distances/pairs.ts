@@ -49,6 +49,7 @@ export function* pairsOf(
   const run = Object.assign({}, options, { precision });
   const [x, y] = sets.map((given) => targets.reduce((kept, into) => apartFrom(into, kept), given));
   const a = measure.scaled ? yield* withInverseLengths(x, run) : { rows: x };
+  if (x === y) return { measure, a, b: a, run };
   const b = measure.scaled ? yield* withInverseLengths(y, run) : { rows: y };
   return { measure, a, b, run };
 }

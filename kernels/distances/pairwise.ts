@@ -1,8 +1,9 @@
 /** The distance of every pair from two sets of points. */
 import type { InputArray, RangeCounts } from '../../runtime/index.ts';
 import { type Result, targetOf } from '../arrays.ts';
+import { checkRoom } from '../files.ts';
 import { type KernelOptions, runOptionsOf } from '../options.ts';
-import { narrow } from '../range/wide.ts';
+import { narrow, WIDE_BYTES } from '../range/wide.ts';
 import type { AsyncKernel, Kernel } from '../signatures.ts';
 import { awaiting, blocking, nest, type Task, WHOLE } from '../task.ts';
 import { measureOf, type Metric } from './metrics.ts';
@@ -55,6 +56,7 @@ function* measureAll(pairs: Pairs, into: Result | undefined): Task<Result> {
   if (a.rows === b.rows && counts.tiny === a.rows.shape[0]) counts.tiny = 0;
   if (yield* stayedInRange(pairs, counts)) return distances;
   if (run.precision === 'f32') return yield* measureAll(pairsInF64(pairs), distances);
+  checkRoom(distances, WIDE_BYTES, run);
   return yield* narrow(yield* wideDistances(pairs), { index, into: distances }, run);
 }
 

@@ -1,11 +1,12 @@
 /** Runs a contraction's steps, and runs them again with more range if an intermediate left it. */
 import type { Precision, RangeCounts, RunOptions } from '../../runtime/index.ts';
 import { type Operand, precisionOf, type Result } from '../arrays.ts';
+import { checkRoom } from '../files.ts';
 import { inF64, isOptions } from '../options.ts';
 import { multiply, multiplyWide, productsStayedInRange } from '../products.ts';
 import { isNormalIn } from '../range/magnitudes.ts';
 import { apartFrom } from '../range/overlap.ts';
-import { narrow, sumWide, type WideArray } from '../range/wide.ts';
+import { narrow, sumWide, WIDE_BYTES, type WideArray } from '../range/wide.ts';
 import { nest, type Task } from '../task.ts';
 import type { Factor, Step } from './steps.ts';
 
@@ -36,6 +37,7 @@ export function* evaluate(
   const { result, stayedInRange } = yield* runSteps(recipe, operands, { into, dtype }, precision, run);
   if (stayedInRange) return result;
   if (precision === 'f32') return yield* evaluate(recipe, operands, result, inF64(run));
+  checkRoom(result, WIDE_BYTES, run);
   return yield* runStepsWide(recipe, operands, result, run);
 }
 
@@ -60,7 +62,8 @@ function* runSteps(
     const counts: RangeCounts = isElementwise ? {} : isLast ? { nonFinite: 0 } : { nonFinite: 0, tiny: 0 };
     const { into, dtype } = isLast ? target : {};
     const outputs = { c: { index: step.index, into, dtype, counts } };
-    const options = Object.assign({}, run, { precision, tile: tileFor(step, run.tile, labels) });
+    const [tile, block] = [sizesFor(step, run.tile, labels), sizesFor(step, run.block, labels)];
+    const options = Object.assign({}, run, { precision, tile, block });
     const span = [place / steps.length, (place + 1) / steps.length] as const;
     const { c } =
       b === undefined
@@ -103,11 +106,11 @@ function indexed(value: Value, { index }: Factor): Operand {
   return typeof value === 'number' ? value : [value, index];
 }
 
-/** A step gets the tile sizes of its own labels, and of any unknown ones so that it refuses them. */
-function tileFor({ factors }: Step, tile: RunOptions['tile'], labels: readonly string[]): RunOptions['tile'] {
-  if (!isOptions(tile)) return tile;
+/** A step gets the tile or block sizes of its own labels, and of any unknown ones so that it refuses them. */
+function sizesFor<Sizes>({ factors }: Step, sizes: Sizes, labels: readonly string[]): Sizes {
+  if (!isOptions(sizes)) return sizes;
   const own = factors.flatMap(({ index }) => index.split(','));
   return Object.fromEntries(
-    Object.entries(tile).filter(([label]) => own.includes(label) || !labels.includes(label)),
-  );
+    Object.entries(sizes).filter(([label]) => own.includes(label) || !labels.includes(label)),
+  ) as Sizes;
 }

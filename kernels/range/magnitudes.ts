@@ -4,6 +4,7 @@
  */
 import type { Precision, RunOptions } from '../../runtime/index.ts';
 import { halfStorageOf, sizeOf, type View } from '../arrays.ts';
+import { fileOf } from '../files.ts';
 import { onCpu } from '../options.ts';
 import { nest, type Task } from '../task.ts';
 import { spanOf } from './overlap.ts';
@@ -44,12 +45,12 @@ function measure({ x, infinity }: { x: number; infinity: number }): Magnitudes {
 export function* magnitudesOf(
   values: View | number,
   wanted: Partial<Record<keyof Magnitudes, boolean>>,
-  { backend, threads }: RunOptions,
+  { backend, threads, memory }: RunOptions,
 ): Task<Magnitudes> {
   if (typeof values === 'number') return measure({ x: values, infinity: Infinity });
   const { start, end } = spanOf(values);
   const isSmallAndDense = end - start <= LONGEST_PLAIN_SCAN && end - start === sizeOf(values.shape);
-  if (isSmallAndDense && !halfStorageOf(values)) return scan(values.data, start, end);
+  if (isSmallAndDense && !halfStorageOf(values) && !fileOf(values)) return scan(values.data, start, end);
 
   const outputs = Object.fromEntries(
     Object.entries(OUTPUTS).filter(([name]) => wanted[name as keyof Magnitudes]),
@@ -58,7 +59,7 @@ export function* magnitudesOf(
   const { least, leastNonzero, most } = yield* nest(
     { inputs: { x, infinity: Infinity }, outputs: outputs as typeof OUTPUTS },
     measure,
-    onCpu({ backend, threads }),
+    onCpu({ backend, threads, memory }),
   );
   return { least: least?.get() ?? NaN, leastNonzero: leastNonzero?.get() ?? NaN, most: most?.get() ?? NaN };
 }

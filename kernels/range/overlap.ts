@@ -1,10 +1,15 @@
 /** A second pass reads a kernel's inputs again, so the first must not have written over them. */
 import { asNdarray } from '../../runtime/index.ts';
 import { halfStorageOf, type Result, type View } from '../arrays.ts';
+import { fileOf } from '../files.ts';
 
 /** The array itself, or a copy with the same strides if `into` may overwrite some of it. */
 export function apartFrom<Input extends View>(into: View | undefined, array: Input): Input | Result {
   if (into === undefined || storageOf(into) !== storageOf(array)) return array;
+  const file = fileOf(array);
+  const { shape, stride, offset } = array;
+  // A file keeps its old contents until the kernel ends, so it needs no copy.
+  if (file) return asNdarray({ data: file.snapshot(), shape, stride, offset });
   const [own, written] = [spanOf(array), spanOf(into)];
   if (own.endByte <= written.startByte || written.endByte <= own.startByte) return array;
   const elements = elementsOf(array);
@@ -13,9 +18,9 @@ export function apartFrom<Input extends View>(into: View | undefined, array: Inp
   return asNdarray({
     data: Reflect.apply(slice, elements, [own.start, own.end]),
     dtype: halfStorageOf(array)?.type,
-    shape: array.shape,
-    stride: array.stride,
-    offset: array.offset - own.start,
+    shape,
+    stride,
+    offset: offset - own.start,
   });
 }
 
@@ -25,7 +30,7 @@ function elementsOf(view: View): View['data'] {
 
 function storageOf(view: View): object {
   const elements = elementsOf(view);
-  return Array.isArray(elements) ? elements : elements.buffer;
+  return ArrayBuffer.isView(elements) ? elements.buffer : elements;
 }
 
 /** From the first element that a view reaches to just past the last. */

@@ -6,11 +6,14 @@
 import type { InputSpecs, RunOptions } from '../../runtime/index.ts';
 import { type Finishing, finishInputs } from '../activations.ts';
 import type { Operand, Result, View } from '../arrays.ts';
-import { inF64 } from '../options.ts';
+import { inF64, withoutSizes } from '../options.ts';
 import { nest, type Task } from '../task.ts';
 
 /** `fraction × 2^exponent` */
 export type WideNumber = readonly [fraction: number, exponent: number];
+
+/** What a wide array takes for each element. */
+export const WIDE_BYTES = 16;
 
 export interface WideArray {
   readonly fraction: Result;
@@ -38,9 +41,9 @@ function ldexp(x: number, exponent: number): number {
 export const WIDE_HELPERS = { widen, ldexp };
 export type WideHelpers = typeof WIDE_HELPERS;
 
-/** The options of a kernel, for a nest of its careful pass. A tile is meant for the main nest's loops. */
+/** The options of a kernel, for a nest of its careful pass. */
 export function carefully(run: RunOptions): RunOptions {
-  return { ...inF64(run), tile: undefined };
+  return withoutSizes(inF64(run));
 }
 
 export interface WideSum<Values> {
