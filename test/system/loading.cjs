@@ -37,7 +37,7 @@ const SCENARIOS = {
 
   async exports() {
     const found = {};
-    for (const entry of ['nestile', 'nestile/kernels', 'nestile/plan']) {
+    for (const entry of ['nestile', 'nestile/kernels', 'nestile/plan', 'nestile/io', 'nestile/mpi']) {
       const [required, imported] = [require(entry), await import(entry)];
       found[entry] = Object.keys(required).filter((name) => required[name] === imported[name]);
     }

@@ -30,19 +30,48 @@ async function main() {
   console.log(nest.backend, nest.run().c.get(7, 299), (await nest.runAsync()).c.get(299, 7), kernels.matmul(ones, ones).get(1, 2), exponent);
 }
 main();`;
-const ENTRIES = Object.entries({ nestile: 'nestile', kernels: 'nestile/kernels', plan: 'nestile/plan' });
 const answer = (backend) => `${backend} 600 600 300 1.5\n`;
+
+/** Its file is long enough to be given a thread. */
+const FILES_JOB = `
+async function main() {
+  const n = 1200;
+  io.writeNpy('a.npy', { data: new Float32Array(n * n).fill(2), shape: [n, n] });
+  const [a, options] = [io.openNpy('a.npy'), { memory: 2 ** 20 }];
+  const sums = (path) => ({ inputs: { a: [a, 'i,k'] }, outputs: { y: { index: 'i', into: io.createNpy(path, [n]) } } });
+  nestile.runNest(sums('sync.npy'), ({ a }) => a, options);
+  await nestile.runNestAsync(sums('async.npy'), ({ a }) => 2 * a, options);
+  kernels.matmul(a, a.pick(0), { ...options, into: io.createNpy('kernel.npy', [n], 'float32') });
+  const world = mpi.connect();
+  world.runNest(sums('world.npy'), ({ a }) => 3 * a, options);
+  const { y } = world.runNest({ inputs: { a: [world.fromRoot([1, 2]), 'i'] }, outputs: { y: { index: '' } } }, ({ a }) => a);
+  console.log(...['sync', 'async', 'kernel', 'world'].map((name) => io.readNpy(name + '.npy').get(n - 1)), world.size, world.gather(y).get());
+  try {
+    io.openNpy('missing.npy');
+  } catch (error) {
+    console.log(error instanceof nestile.NestError);
+  }
+}
+main();`;
+const FILES_ANSWER = '2400 4800 4800 7200 1 3\ntrue\n';
+
+/** Writes a program as both kinds of module. It has `nestile` and each of `entries` under its own name. */
+function writeJob(path, entries, job) {
+  const names = [['nestile', 'nestile'], ...entries.map((entry) => [entry, `nestile/${entry}`])];
+  writeFileSync(
+    `${path}.mjs`,
+    names.map(([as, from]) => `import * as ${as} from '${from}';`).join('\n') + job,
+  );
+  writeFileSync(
+    `${path}.cjs`,
+    names.map(([as, from]) => `const ${as} = require('${from}');`).join('\n') + job,
+  );
+}
 
 function project(name, ...install) {
   const folder = installInto(join(scratch, name), ...install);
-  writeFileSync(
-    join(folder, 'job.mjs'),
-    ENTRIES.map(([as, from]) => `import * as ${as} from '${from}';`).join('\n') + JOB,
-  );
-  writeFileSync(
-    join(folder, 'job.cjs'),
-    ENTRIES.map(([as, from]) => `const ${as} = require('${from}');`).join('\n') + JOB,
-  );
+  writeJob(join(folder, 'job'), ['kernels', 'plan'], JOB);
+  writeJob(join(folder, 'files'), ['kernels', 'io', 'mpi'], FILES_JOB);
   return folder;
 }
 
@@ -80,7 +109,13 @@ describe('the tarball', () => {
     const bare = project('bare', tarball, '--omit=optional');
     expect(existsSync(join(bare, 'node_modules/koffi'))).toBe(false);
     expectItWorks(bare, 'wasm');
+    expect(run(bare, 'node', ['files.mjs'])).toBe(FILES_ANSWER);
   });
+
+  it.each(['files.mjs', 'files.cjs', '--conditions=module files.mjs'])(
+    'runs nests over files, alone and as a world of one: node %s',
+    (command) => expect(run(folder, 'node', command.split(' '))).toBe(FILES_ANSWER),
+  );
 
   it.each([
     ['esm', 'mjs', undefined],
@@ -91,16 +126,20 @@ describe('the tarball', () => {
     'works bundled as %s, beside its dependencies and away from them (%#)',
     (format, extension, conditions) => {
       const [beside, away] = [folder, scratch].map((place) => join(place, `bundle.${extension}`));
-      buildSync({
-        entryPoints: [join(folder, 'job.mjs')],
-        bundle: true,
-        minify: true,
-        platform: 'node',
-        format,
-        conditions,
-        outfile: beside,
-        logLevel: 'error',
-      });
+      const bundle = (job) =>
+        buildSync({
+          entryPoints: [join(folder, job)],
+          bundle: true,
+          minify: true,
+          platform: 'node',
+          format,
+          conditions,
+          outfile: beside,
+          logLevel: 'error',
+        });
+      bundle('files.mjs');
+      expect(run(folder, 'node', [beside])).toBe(FILES_ANSWER);
+      bundle('job.mjs');
       cpSync(beside, away);
       expect(run(folder, 'node', [beside])).toBe(answer('jit'));
       expect(run(scratch, 'node', [away])).toBe(answer('wasm'));
@@ -130,6 +169,8 @@ describe('the tarball', () => {
         ['nestile', 'runtime'],
         ['nestile/kernels', 'kernels'],
         ['nestile/plan', 'src/plan'],
+        ['nestile/io', 'runtime/io'],
+        ['nestile/mpi', 'runtime/mpi'],
       ])
         expect(found[entry].sort()).toEqual(Object.keys(await import(join(ROOT, path, 'index.ts'))).sort());
     });

@@ -11,6 +11,7 @@ import {
   toArray,
   zeros,
 } from 'nestile';
+import { createNpy, type FileArray, openNpy, openSafetensors, readNpy, writeNpy } from 'nestile/io';
 import {
   dense,
   denseAsync,
@@ -24,6 +25,7 @@ import {
   matmulAsync,
   prepareWeights,
 } from 'nestile/kernels';
+import { connect, type DistributedArray } from 'nestile/mpi';
 
 const A = { data: new Float32Array(4), shape: [2, 2] };
 const into = new Float64Array(2);
@@ -216,3 +218,37 @@ runNest(
 ).y.width.toFixed();
 // @ts-expect-error a helper keeps its own type
 runNest({ inputs: { x: [A, 'i,k'], clamp }, outputs: { y: { index: 'i' } } }, ({ x, clamp }) => clamp(x));
+
+// File arrays.
+const file = createNpy('c.npy', [2, 2], 'float32');
+const overFiles = {
+  inputs: {
+    a: [openNpy('a.npy'), 'i,k'],
+    b: [openSafetensors('b.safetensors').weight.transpose(1, 0), 'k,j'],
+  },
+  outputs: { c: { index: 'i,j', into: file } },
+} as const;
+export const filled: FileArray<'float32'>[] = [
+  runNest(overFiles, multiply, { memory: 2 ** 20, block: { i: 1 } }).c,
+  matmul(openNpy('a.npy'), A, { into: file, memory: 2 ** 20 }),
+  knn(file, file, 2, { into: { distances: file, indices: createNpy('i.npy', [2, 2], 'int32') } }).distances,
+];
+f32(matmul(file, A));
+f64(matmul(createNpy('d.npy', [2, 2]), A));
+anyData(matmul(openNpy('a.npy'), A));
+writeNpy('copy.npy', readNpy('a.npy'));
+writeNpy('copy.npy', file);
+// @ts-expect-error a type that cannot be written
+createNpy('c.npy', [2], 'int64');
+
+// Ranks.
+const world = connect();
+export const onRanks: [FileArray<'float32'>, DistributedArray] = [
+  world.runNest(overFiles, ({ a, b }) => a * b).c,
+  world.runNest({ inputs: { a: [world.fromRoot(A), 'i,k'] }, outputs: { y: { index: 'i' } } }, ({ a }) => a)
+    .y,
+];
+// @ts-expect-error only rank 0 is given the array
+world.gather(onRanks[1]).get(0);
+// @ts-expect-error a misspelt input, on ranks
+world.runNest(spec, ({ aa }) => aa);
