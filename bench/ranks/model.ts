@@ -9,8 +9,6 @@ const RANKS = 1024;
 const PROBLEMS = [
   product(2 ** 16, 2 ** 16, 2 ** 16),
   product(2 ** 24, 4096, 4096),
-  // The ranks do not divide its rows.
-  product(10_000_000, 1024, 1024),
   product(4096, 2 ** 24, 4096),
   product(4096, 4096, 2 ** 24),
   nBody(2 ** 24),

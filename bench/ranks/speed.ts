@@ -5,9 +5,12 @@ import { figure, outcome, ratio, tableOf, text } from './columns.ts';
 import { measure, onThisHost, type Settings } from './launch.ts';
 import { buildPdgemm, type Pdgemm, STOCK_PANEL, type Tuning } from './pdgemm.ts';
 import { nameOf, type Product, product } from './problems.ts';
+import type { Layout } from './trial.ts';
 
 interface Case {
   readonly problem: Product;
+  /** Of our operands. pdgemm's are block-cyclic, on the grid that suits it best. */
+  readonly layout?: Layout;
   /** In each job. */
   readonly calls: number;
 }
@@ -29,6 +32,9 @@ const FULL: Effort = {
     { problem: square(2048), calls: 5 },
     { problem: square(3072), calls: 3 },
     { problem: product(256, 256, 65_536), calls: 6 },
+    { problem: product(64, 64, 524_288), calls: 6 },
+    { problem: product(256, 256, 65_536), layout: 'longest', calls: 6 },
+    { problem: product(64, 64, 524_288), layout: 'longest', calls: 6 },
   ],
   rounds: 2,
   blocks: [64, 128, 512],
@@ -54,6 +60,7 @@ interface Timing {
 type Contender = () => Promise<readonly number[]>;
 
 interface Row {
+  readonly name: string;
   readonly problem: Product;
   readonly one: Timing;
   readonly two: Timing;
@@ -89,9 +96,9 @@ async function bestTunings(
 }
 
 async function rowOf(each: Case, effort: Effort, folder: string, pdgemm?: Pdgemm): Promise<Row> {
-  const { problem, calls } = each;
+  const { problem, layout = 'rows', calls } = each;
   const ours = [1, 2].map((ranks): Contender => async () => {
-    const [{ seconds }] = await measure(onThisHost(), ranks, [{ problem, layout: 'rows', calls }], folder);
+    const [{ seconds }] = await measure(onThisHost(), ranks, [{ problem, layout, calls }], folder);
     return seconds;
   });
   const tunings = pdgemm ? await bestTunings(pdgemm, each, effort) : [];
@@ -101,13 +108,14 @@ async function rowOf(each: Case, effort: Effort, folder: string, pdgemm?: Pdgemm
         (await pdgemm!(problem, 2, [tuning], calls))[0],
   );
   const [one, two, stock, tuned] = await inRounds([...ours, ...theirs], effort.rounds);
-  return { problem, one, two, peer: pdgemm && { stock, tuned, tuning: tunings[1] } };
+  const name = nameOf(problem) + (layout === 'longest' ? ', cut along k' : '');
+  return { name, problem, one, two, peer: pdgemm && { stock, tuned, tuning: tunings[1] } };
 }
 
 function scalingTable(rows: readonly Row[], call: keyof Timing): string {
   const gain = ({ one, two }: Row): number => one[call] / two[call];
   return tableOf(rows, [
-    text('Nest', ({ problem }) => nameOf(problem)),
+    text('Nest', ({ name }) => name),
     figure('1 rank, ms', ({ one }) => 1000 * one[call]),
     figure('2 ranks, ms', ({ two }) => 1000 * two[call]),
     figure('2 ranks, GFLOP/s', ({ problem: { i, j, k }, two }) => (2 * i * j * k) / two[call] / 1e9),
@@ -130,7 +138,7 @@ function peerTable(rows: readonly Required<Row>[], call: keyof Timing): string {
     }),
   ];
   return tableOf(rows, [
-    text('Nest', ({ problem }) => nameOf(problem)),
+    text('Nest', ({ name }) => name),
     figure('nestile, ms', ({ two }) => 1000 * two[call]),
     figure('Stock, ms', ({ peer }) => 1000 * peer.stock[call]),
     figure('Tuned, ms', ({ peer }) => 1000 * peer.tuned[call]),
@@ -159,8 +167,8 @@ export async function speedSection({ quick, folder }: Settings): Promise<string[
 
   const scaling = [
     '## Two ranks beside one',
-    'Each rank has one thread, and messages go through shared memory. The operands start in equal strips of rows, and the ' +
-      'result is left distributed. Times are between barriers, and each is the fastest of its kind.',
+    'Each rank has one thread, and messages go through shared memory. The operands start in equal strips of rows, or along k ' +
+      'where a row says so, and the result is left distributed. Times are between barriers, and each is the fastest of its kind.',
     ...warmAndFirst((call) => scalingTable(rows, call)),
   ];
   if (!pdgemm) return [...scaling, absence];

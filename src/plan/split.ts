@@ -1,5 +1,5 @@
 /** Shares a nest among processors: each takes one rectangle of the iteration space (the paper's section 7). */
-import { sum } from '../nest/lists.ts';
+import { product, sum } from '../nest/lists.ts';
 import { blockWords, type TilingProblem } from './model.ts';
 
 export interface SplitOptions {
@@ -7,6 +7,8 @@ export interface SplitOptions {
   readonly granules?: readonly number[];
   /** The loops that may be cut. The default is all of them. */
   readonly loops?: readonly number[];
+  /** The share by which the busiest may exceed the least work, to save words. The default allows only for rounding. */
+  readonly slack?: number;
 }
 
 /** One way to cut a loop: into how many parts, and the length of the longest. */
@@ -43,11 +45,12 @@ export function splitAmong(problem: TilingProblem, processors: number, options: 
     return work;
   };
 
+  const mostWork = leastWork(0, processors) * (1 + (options.slack ?? 1e-14));
   let partials: PartialSplit[] = [{ parts: [], sizes: bounds, spare: processors }];
   bounds.forEach((_, loop) => {
     const next = partials.flatMap(({ parts, sizes, spare }) =>
       cutsOf(loop, spare)
-        .filter((cut) => workAfter(loop, spare, cut) <= leastWork(loop, spare) * (1 + 1e-14))
+        .filter((cut) => product(sizes.slice(0, loop)) * workAfter(loop, spare, cut) <= mostWork)
         .map((cut) => ({
           parts: [...parts, cut.parts],
           sizes: sizes.with(loop, cut.size),

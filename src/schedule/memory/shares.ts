@@ -7,7 +7,10 @@ import { splitAmong } from '../../plan/split.ts';
 import type { Box } from '../chunk.ts';
 import type { Stage } from './stage.ts';
 
-/** The parts of each loop that bring the busiest of some ranks the least work, and then the fewest bytes. */
+/** Without it, a long loop that the ranks do not divide is left whole, at several times the traffic. */
+const WORK_SLACK = 0.01;
+
+/** The parts of each loop that bring the busiest of some ranks nearly the least work, and then the fewest bytes. */
 export function plannedParts(nest: Nest, ranks: number): number[] {
   const inputs = nest.inputs.map((input): ArrayModel => ({
     axes: input.subscripts.flatMap((axis) =>
@@ -26,7 +29,7 @@ export function plannedParts(nest: Nest, ranks: number): number[] {
     ),
   );
   const bounds = boundsOf(nest).map((bound) => bound || 1);
-  return splitAmong({ bounds, arrays: [...inputs, ...results] }, ranks);
+  return splitAmong({ bounds, arrays: [...inputs, ...results] }, ranks, { slack: WORK_SLACK });
 }
 
 /** Rectangles go to ranks in row-major order. Any further ranks have none. */
