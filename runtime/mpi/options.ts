@@ -12,6 +12,7 @@ import {
   RUN_FIELDS,
 } from '../api/options.ts';
 import { isGpu } from '../backends/backend.ts';
+import { defaultMemory } from '../compile/blocks.ts';
 import type { RunOptions } from '../compile/options.ts';
 import { threadCount } from '../host/threads.ts';
 import type { Supervision } from '../run/job.ts';
@@ -46,9 +47,13 @@ export function partsFor(nest: Nest, split: WorldOptions['split'], ranks: number
   );
 }
 
-/** A launcher may have bound each rank to cores of its own. A container's quota is for all of them. */
-export function coresFor(ranksOnHost: number): number {
+let ownShare: { readonly cores: number; readonly memory: number } | undefined;
+
+/** A rank's defaults. A launcher may have bound it to cores of its own, but a container's quota is for all the ranks. */
+export function shareOfHost(ranksOnHost: number): NonNullable<typeof ownShare> {
+  if (ownShare) return ownShare;
   const { threads, source } = threadCount();
   const shared = source === 'os' ? Math.max(cpus().length, threads) : threads;
-  return Math.max(Math.min(threads, Math.floor(shared / ranksOnHost)), 1);
+  const cores = Math.max(Math.min(threads, Math.floor(shared / ranksOnHost)), 1);
+  return (ownShare = { cores, memory: Math.floor(defaultMemory() / ranksOnHost) });
 }

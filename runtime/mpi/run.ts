@@ -7,7 +7,6 @@ import { checkCallback, parseSpec } from '../../src/nest/parse.ts';
 import { checkBounds } from '../../src/nest/view.ts';
 import { Shares } from '../../src/schedule/memory/shares.ts';
 import { checkTileNames } from '../api/options.ts';
-import { defaultMemory } from '../compile/blocks.ts';
 import { sizelessSignature } from '../compile/layout-signature.ts';
 import { select } from '../compile/select.ts';
 import { perform } from '../host/task.ts';
@@ -17,7 +16,7 @@ import { BlockedRun } from '../run/blocks/run.ts';
 import type { Transport } from '../run/blocks/transport.ts';
 import { checkArrays, type Job, type Results, scalarsOf } from '../run/job.ts';
 import { DistributedStore, RANKS, wholeStoreOf } from './distributed.ts';
-import { checkWorldOptions, coresFor, partsFor } from './options.ts';
+import { checkWorldOptions, partsFor, shareOfHost } from './options.ts';
 import type { Peers } from './peers.ts';
 import { withSharedDrafts } from './rank-files.ts';
 import { leastReceived, withLocalPieces } from './rank-inputs.ts';
@@ -78,8 +77,9 @@ function agreeOn(peers: Peers, spec: unknown, fn: unknown, given: unknown): Agre
   const shares = new Shares(nest, partsFor(nest, split, peers.size));
   const distributed = nest.inputs.flatMap(({ name, view }) => wholeStoreOf(view, `Input '${name}'`) ?? []);
 
-  const memory = Math.min(...peers.agree(options.memory ?? Math.floor(defaultMemory() / peers.ranksOnHost)));
-  const rank = { parts: shares.parts, cores: coresFor(peers.ranksOnHost) };
+  const own = shareOfHost(peers.ranksOnHost);
+  const memory = Math.min(...peers.agree(options.memory ?? own.memory));
+  const rank = { parts: shares.parts, cores: own.cores };
   const { executable, analysis, slips } = perform(select(nest, callback, { ...options, memory, rank }, true));
   const { program } = executable as BlockedExecutable;
   checkAlike(peers, nest, callback, shares, program);
