@@ -62,8 +62,9 @@ function checkPlaceIsOwn(name: string, store: Store, outputs: readonly Output[])
     other !== undefined && other !== store && other.place === store.place;
   const rival = outputs.find(({ results }) => results.some(({ into }) => isRival(into?.view.store)));
   if (!rival) return;
-  const message = `Outputs '${name}' and '${rival.name}' would be written to one file. Give each its own path.`;
-  throw new NestError('OUTPUT_OVERLAP', message);
+  const both =
+    rival.name === name ? `The values and indices of '${name}'` : `Outputs '${name}' and '${rival.name}'`;
+  throw new NestError('OUTPUT_OVERLAP', `${both} would be written to one file. Give each its own path.`);
 }
 
 /** Whether two parts are alike but for their constant positions, in one array whose cells are all distinct. */
