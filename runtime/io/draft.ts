@@ -57,7 +57,8 @@ export class Draft {
     this.path = join(dirname(this.#realTarget), `.${stem}.${unique}.draft`);
 
     const descriptor = openSync(this.path, 'wx', (this.#mode ?? 0o666) | OWNER_READS_AND_WRITES);
-    if (unfinished.size === 0) process.on('exit', discardUnfinished);
+    // First, since a failing rank waits in its own listener, where the launcher may kill it.
+    if (unfinished.size === 0) process.prependListener('exit', discardUnfinished);
     unfinished.add(this);
     try {
       ftruncateSync(descriptor, bytes);
