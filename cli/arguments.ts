@@ -3,6 +3,7 @@ import { type Arguments, quote, refuse } from './command.ts';
 
 const LONG_NAMES = new Map([
   ['-M', '--memory'],
+  ['-o', '--output'],
   ['-P', '--processors'],
 ]);
 

@@ -1,7 +1,7 @@
 /** `nestile bench`: one contraction as plain loops in two orders, compiled without cache blocks, and compiled with them. */
-import { type CompiledNest, compileNest, NestError, type RunOptions } from '../runtime/index.ts';
-import { countOption } from './arguments.ts';
-import { type Arguments, quote, refuse, type Report, type Stream } from './command.ts';
+import { type CompiledNest, compileNest, NestError } from '../runtime/index.ts';
+import { backendOptions } from './backend.ts';
+import { type Arguments, refuse, type Report, type Stream } from './command.ts';
 import { formatByName, formatFigure, formatRatio, formatTable } from './format.ts';
 import { wordsOption, wordType } from './memory.ts';
 import { parseNest } from './nest.ts';
@@ -15,15 +15,13 @@ interface Timing {
   readonly gflops: number;
 }
 
-const BACKENDS = ['auto', 'jit', 'native', 'wasm', 'js'] as const;
-
 export async function command(args: Arguments, progress: Stream): Promise<Report> {
   const nest = parseNest(args.words);
   const dtype = wordType(args);
   const bounds = Object.values(nest.loops);
   if (bounds.includes(0))
     refuse('A loop has bound 0, so there is nothing to time. Give bounds of 1 or more.');
-  const options = runOptions(args);
+  const options = { ...backendOptions(args), M: wordsOption(args, '--memory') };
   const workload = makeWorkload(nest, dtype);
   const { spec, callback, output } = workload;
   const tiledNest = compileNest(spec, callback, options);
@@ -78,13 +76,6 @@ export async function command(args: Arguments, progress: Stream): Promise<Report
     },
     text: `${nest.subscripts} with ${formatByName(nest.loops)}, ${dtype}, ${threads}\n\n${table}`,
   };
-}
-
-function runOptions(args: Arguments): RunOptions {
-  const name = args.options.get('--backend') ?? 'auto';
-  const backend = BACKENDS.find((known) => known === name);
-  if (!backend) refuse(`Option --backend is ${quote(name)}. Use ${BACKENDS.join(', ')}.`);
-  return { backend, threads: countOption(args, '--threads'), M: wordsOption(args, '--memory') };
 }
 
 /** The first run is asynchronous, to report its progress. It counts only if it is too long to repeat. */

@@ -19,15 +19,27 @@ export function wordsOption(args: Arguments, name: string): number | undefined {
   const text = args.options.get(name);
   if (text === undefined) return undefined;
   if (/^[\d_e]+$/.test(text)) return parseCount(text, 1, `Option ${name}`);
-  const { amount, prefix = '' } =
-    /^(?<amount>\d+(?:\.\d+)?) ?(?:(?<prefix>[KMG])i?B?|B)$/i.exec(text)?.groups ?? {};
-  const words = Math.floor(
-    (Number(amount) * 1024 ** PREFIXES.indexOf(prefix.toUpperCase())) / WORD_BYTES[wordType(args)],
-  );
+  const words = Math.floor(parseBytes(text) / WORD_BYTES[wordType(args)]);
   if (Number.isSafeInteger(words) && words >= 1) return words;
   return refuse(
     `Option ${name} is ${quote(text)}. Give words, as in 6144, or the size of one or more, as in 64B, 48KiB or 1MiB.`,
   );
+}
+
+/** An option that must have a unit: a bare number is words to the other commands, and files differ in their words. */
+export function bytesOption({ options }: Arguments, name: string): number | undefined {
+  const text = options.get(name);
+  if (text === undefined) return undefined;
+  const bytes = Math.floor(parseBytes(text));
+  if (Number.isSafeInteger(bytes) && bytes >= 1) return bytes;
+  return refuse(`Option ${name} is ${quote(text)}. Give a size with its unit, as in 512MiB or 2GiB.`);
+}
+
+/** NaN unless the text is an amount and a unit. */
+function parseBytes(text: string): number {
+  const { amount, prefix = '' } =
+    /^(?<amount>\d+(?:\.\d+)?) ?(?:(?<prefix>[KMG])i?B?|B)$/i.exec(text)?.groups ?? {};
+  return Number(amount) * 1024 ** PREFIXES.indexOf(prefix.toUpperCase());
 }
 
 export function formatBytes(bytes: number): string {

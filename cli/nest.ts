@@ -29,11 +29,15 @@ export function parseNest(words: readonly string[]): Contraction {
   };
 }
 
+export function checkQuoted(subscripts: string, example: string): void {
+  if (subscripts.endsWith('-'))
+    refuse(`The subscripts end in '-', so the shell took '>' for itself. Quote them: ${example}.`);
+}
+
 /** As in `numpy.einsum`: without an arrow, the output has the letters that appear once, in alphabetical order. */
 function parseSubscripts(subscripts: string): { inputs: string[][]; output: string[] } {
   const text = subscripts.replace(/\s/g, '');
-  if (text.endsWith('-'))
-    refuse(`The subscripts end in '-', so the shell took '>' for itself. Quote them: ${EXAMPLE}.`);
+  checkQuoted(text, EXAMPLE);
   const { left, right } = /^(?<left>[\p{L},]*)(?:->(?<right>\p{L}*))?$/u.exec(text)?.groups ?? {};
   if (left === undefined || text === '') {
     refuse(

@@ -5,22 +5,22 @@ const BAR = 24;
 const LOG_INTERVAL_MS = 2000;
 const CLEAR_LINE = '\r\x1b[K';
 
+/** A log's first line waits for `quietMs`, so that a stage which is brief or is refused may leave none. */
 export async function withProgress<Result>(
   stream: Stream,
   stage: string,
   work: (onProgress: (fraction: number) => void) => Result | Promise<Result>,
+  quietMs = 0,
 ): Promise<Result> {
-  let logged = -Infinity;
+  let nextLine = performance.now() + quietMs;
+  let shown: string | undefined;
   const show = (fraction: number): void => {
     const percent = `${Math.floor(100 * fraction)}%`;
-    if (stream.isTTY) {
-      stream.write(
-        `${CLEAR_LINE}${stage} [${'#'.repeat(Math.round(BAR * fraction)).padEnd(BAR)}] ${percent}`,
-      );
-    } else if (performance.now() - logged >= LOG_INTERVAL_MS) {
-      stream.write(`${stage}: ${percent}\n`);
-      logged = performance.now();
-    }
+    if (percent === shown || (!stream.isTTY && performance.now() < nextLine)) return;
+    const bar = '#'.repeat(Math.round(BAR * fraction)).padEnd(BAR);
+    stream.write(stream.isTTY ? `${CLEAR_LINE}${stage} [${bar}] ${percent}` : `${stage}: ${percent}\n`);
+    shown = percent;
+    nextLine = performance.now() + LOG_INTERVAL_MS;
   };
   try {
     show(0);

@@ -4,6 +4,7 @@ import { type NestCallback, type NestSpec, zeros } from '../runtime/index.ts';
 import { refuse } from './command.ts';
 import { formatBytes, WORD_BYTES, type WordType } from './memory.ts';
 import { type Contraction, OUTPUT } from './nest.ts';
+import { productOf } from './product.ts';
 import { product } from './timing.ts';
 
 type Tensor = ReturnType<typeof zeros<WordType>>;
@@ -27,7 +28,7 @@ export function makeWorkload(nest: Contraction, dtype: WordType): Workload {
       inputs: Object.fromEntries(names.map((name) => [name, [inputs[name], nest.arrays[name].join()]])),
       outputs: { [OUTPUT]: { index: nest.arrays[OUTPUT].join(), into } },
     },
-    callback: new Function(`return ({ ${names.join(', ')} }) => ${names.join(' * ')};`)(),
+    callback: productOf(names),
     output: into.data,
     plainLoops(order) {
       const plain = new Function(

@@ -126,7 +126,7 @@ describe('every command', () => {
   });
 
   it.each([
-    ['', 'No command was given. Use plan, bench, machine or --help'],
+    ['', 'No command was given. Use plan, bench, run, machine or --help'],
     ['constructor', "There is no command 'constructor'"],
     ['plan', 'There are no subscripts. Write'],
     ['plan ik,kj- i=1', "the shell took '>'"],
