@@ -55,7 +55,7 @@ function describe({ output, shape, dtype, seconds, ranks, split, ...bytes }: Out
   const where = ranks === 1 ? '' : ` on ${ranks} ranks (${formatByName(split)})`;
   return (
     `${output}: ${shape.join('×') || 'one'} ${dtype} in ${formatFigure(seconds)} s${where}. ` +
-    `${ranks === 1 ? 'Read' : 'Read or received'} ${formatBytes(received)}, ` +
-    `${formatRatio(received, least)} the bound of ${formatBytes(least)}. Wrote ${formatBytes(written)}.`
+    `${ranks === 1 ? 'Read' : 'Read or received'} ${formatBytes(received)} and wrote ${formatBytes(written)}: ` +
+    `${formatRatio(received + written, least + written)} the bound of ${formatBytes(least + written)}.`
   );
 }

@@ -56,7 +56,7 @@ describe('nestile run', () => {
     const { status, stdout } = await nestile(folderOf(A, B).line(PRODUCT));
     expect(status).toBe(0);
     expect(stdout).toMatch(
-      /^\S+c.npy: 6×4 float32 in [\d.]+ s. Read 320 B, 1.00× the bound of 320 B. Wrote 96 B.\n$/,
+      /^\S+c.npy: 6×4 float32 in [\d.]+ s. Read 320 B and wrote 96 B: 1.00× the bound of 416 B.\n$/,
     );
   });
 
