@@ -20,7 +20,7 @@ const LAYERS = [
   ['src/codegen', 'src/codegen/machine', 'src/codegen/*'],
   ['runtime/host', 'runtime/host/*'],
   ['runtime/backends', 'runtime/backends/foreign', 'runtime/backends/*'],
-  ['runtime/run', 'runtime/run/*'],
+  ['runtime/run', 'runtime/run/*', 'runtime/run/blocks'],
   ['runtime/compile/*', 'runtime/compile'],
   ['runtime/api', 'runtime/index.ts'],
   ['runtime/io', 'runtime/mpi'],
