@@ -9,7 +9,7 @@ import { createNpy, openNpy, openSafetensors, readNpy, writeNpy } from '../../ru
 import { elementsOf, expectClose, expectRefusal, randomArray } from '../kernels/support.ts';
 import { arrayOf, randomIntegers } from '../support/arrays.ts';
 import { seededRandom } from '../support/random.ts';
-import { bytesOf, npyOf, safetensorsOf, scratchFiles } from './support.ts';
+import { bytesOf, npyOf, safetensorsOf, scratchFiles } from '../io/support.ts';
 
 const { conv2d, dense, einsum, join, knn, matmul, matmulAsync, nbody, pairwiseDistances, prepareWeights } =
   kernels;
