@@ -36,7 +36,7 @@ const FULL: Effort = {
     { problem: product(256, 256, 65_536), layout: 'longest', calls: 6 },
     { problem: product(64, 64, 524_288), layout: 'longest', calls: 6 },
   ],
-  rounds: 2,
+  rounds: 3,
   blocks: [64, 128, 512],
   panels: [STOCK_PANEL, 128, 512],
 };
