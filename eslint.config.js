@@ -7,7 +7,7 @@ import typescript from 'typescript-eslint';
 
 /**
  * A layer imports only from itself and from those before it, so there are no cycles. A file belongs to the
- * longest path that holds it. With `*`, each sub-folder is a layer, and they do not import each other.
+ * longest path that holds it. With `*`, each sub-folder that is not named is a layer, and they do not import each other.
  */
 const LAYERS = [
   ['src/nest'],
@@ -38,9 +38,9 @@ const fromRoot = (path) => relative(import.meta.dirname, path).replaceAll(sep, '
 function layerOf(path) {
   const holders = LAYERS.flatMap((layer, rank) => {
     const name = new RegExp(`^${layer.replace('*', '[^/]+(?=/)')}(?=/|$)`).exec(path)?.[0];
-    return name ? [{ name, rank }] : [];
+    return name ? [{ name, rank, isWild: layer.includes('*') }] : [];
   });
-  return holders.sort((a, b) => b.name.length - a.name.length)[0];
+  return holders.sort((a, b) => b.name.length - a.name.length || a.isWild - b.isWild)[0];
 }
 
 function mayImport(file, specifier) {
