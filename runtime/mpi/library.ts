@@ -56,6 +56,8 @@ export function loadMpi(families: readonly Family[]): MpiLibrary {
   // UCX would take SIGSEGV from V8, which checks WebAssembly's bounds with it, and would make a rank survive SIGHUP.
   process.env.UCX_ERROR_SIGNALS ??= '';
   process.env.UCX_DEBUG_SIGNO ??= '0';
+  // As it loads, it would hook the C library's memory functions and test them on the heap, which V8's threads are using.
+  process.env.UCX_MEM_EVENTS ??= 'no';
 
   const chosen = process.env.NESTILE_MPI_LIBRARY;
   const reasons: string[] = [];

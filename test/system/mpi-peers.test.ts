@@ -5,7 +5,9 @@ import { FAMILIES, rankPrograms, reportsOf } from './support/mpi.ts';
 import { ROOT } from './support/programs.ts';
 
 const { commandOf, runRanks } = rankPrograms();
-const [REFUSALS, ENDINGS] = ['refusals', 'endings'].map((name) => join(ROOT, `test/system/mpi/${name}.ts`));
+const [REFUSALS, ENDINGS, HOOKS] = ['refusals', 'endings', 'hooks'].map((name) =>
+  join(ROOT, `test/system/mpi/${name}.ts`),
+);
 
 const onAll = (pattern) => Array(4).fill(expect.stringMatching(pattern));
 const errorsOf = ({ ranks }) => ranks.map(({ stderr }) => stderr).join('');
@@ -89,4 +91,8 @@ test("a program that has lost Hydra's socket is told how to start", async () => 
   const outcome = await runOnThisHost('mpich', 2, [process.execPath, '-e', wrapper, ...commandOf(ENDINGS)]);
   expect(outcome.status).toBeGreaterThan(0);
   expect(errorsOf(outcome)).toMatch(/not its connection to the launcher.*node --import tsx/);
+});
+
+test("UCX leaves the C library's memory functions alone", async () => {
+  expect(reportsOf(await runRanks('mpich', 2, HOOKS))).toEqual([[], []]);
 });
