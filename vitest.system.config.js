@@ -13,5 +13,6 @@ export default defineConfig({
     setupFiles: ['test/support/verify-programs.ts'],
     testTimeout: 900_000,
     hookTimeout: 900_000,
+    maxWorkers: '100%',
   },
 });

@@ -19,6 +19,7 @@ const project = (name, env = {}) => ({
 
 export default defineConfig({
   test: {
+    maxWorkers: '100%',
     projects: [
       project('webgpu'),
       project('gpu.js-webgpu'),
