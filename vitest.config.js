@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { defineConfig } from 'vitest/config';
+import { defaultExclude, defineConfig } from 'vitest/config';
 
 const fromRoot = (path) => fileURLToPath(new URL(path, import.meta.url));
 const { paths } = JSON.parse(readFileSync(fromRoot('tsconfig.json'), 'utf8')).compilerOptions;
@@ -15,8 +15,8 @@ export default defineConfig({
   },
   test: {
     include: ['test/**/*.test.ts'],
-    // These need more than `npm ci` installs; each has a script of its own.
-    exclude: ['test/gpu/**', 'test/system/**'],
+    // These folders need more than `npm ci` installs; each has a script of its own.
+    exclude: [...defaultExclude, 'test/gpu/**', 'test/system/**'],
     // The system tests take the rest.
     provide: { backends: ['js', 'wasm', 'jit'], rangeBackends: ['js', 'wasm'] },
     setupFiles: ['test/support/verify-programs.ts'],
