@@ -15,8 +15,8 @@ export default defineConfig({
   },
   test: {
     include: ['test/**/*.test.ts'],
-    // These folders need more than `npm ci` installs; each has a script of its own.
-    exclude: [...defaultExclude, 'test/gpu/**', 'test/system/**'],
+    // These need more tools or time; `test:gpu` and `test:system` run them.
+    exclude: [...defaultExclude, 'test/gpu/**', 'test/system/**', 'test/compatibility/*/types.test.ts'],
     // The system tests take the rest.
     provide: { backends: ['js', 'wasm', 'jit'], rangeBackends: ['js', 'wasm'] },
     setupFiles: ['test/support/verify-programs.ts'],

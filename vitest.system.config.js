@@ -5,6 +5,7 @@ export default defineConfig({
     // Tests that build many kernels have their turn on native here, and those of range on jit too.
     include: [
       'test/system/**/*.test.ts',
+      'test/compatibility/*/types.test.ts',
       'test/kernels/range.test.ts',
       'test/backends/{async,counts,guarantees,known-answers,long-sums}.test.ts',
     ],
