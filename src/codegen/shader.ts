@@ -90,6 +90,7 @@ export abstract class ShaderPrinter extends SourcePrinter {
           ? this.value(value.by)
           : this.values(value.from, value.by).join(' + ');
       case 'any':
+      case 'element':
       case 'system':
         return unprintable(value, language);
     }

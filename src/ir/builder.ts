@@ -152,6 +152,11 @@ export class Builder {
     this.add({ kind: 'for', counter, start, end, step, body });
   }
 
+  /** `condition` is 1 or 0, and is evaluated before every trip. */
+  while(condition: Int, write: () => void): void {
+    this.loop(0, condition, 0, write);
+  }
+
   when(condition: Int, then: () => void, otherwise?: () => void): void {
     if (typeof condition === 'number') return condition === 0 ? otherwise?.() : then();
     this.add({

@@ -70,6 +70,8 @@ export type Int =
   | { readonly kind: 'int'; readonly op: IntOperator; readonly a: Int; readonly b: Int }
   /** 1 when any lane is set, else 0. */
   | { readonly kind: 'any'; readonly mask: Vector }
+  /** An element of an int32 buffer. It is not negative. */
+  | { readonly kind: 'element'; readonly from: Pointer }
   /** On a GPU: the number of this workgroup, or of this invocation within it. */
   | { readonly kind: 'id'; readonly of: 'workgroup' | 'invocation' }
   | SystemOperation;

@@ -115,6 +115,12 @@ class Verifier {
       case 'any':
         this.#expect('mask', value.mask);
         return this.#operand(value.mask);
+      case 'element':
+        this.#expect('pointer', value.from);
+        return this.#require(
+          this.#program.buffers[bufferOf(value.from)].type === 'int32',
+          'an int is read from a buffer of another type',
+        );
       case 'id':
         return this.#require(this.#program.workgroupSize, 'an id is outside a workgroup');
       case 'system':

@@ -111,6 +111,7 @@ describe('the verifier', () => {
       ['f32 is used as int', [loop({ counter: variable('v', 'f32') })]],
       ['mask is used as int', [MASK, branch([], [], m)]],
       ['f32 is used as mask', int({ kind: 'any', mask: real })],
+      ['an int is read from a buffer of another type', int({ kind: 'element', from: BYTES })],
       ['apply is an operand', int({ kind: 'any', mask: MASK.value })],
       ['parameter 1 is not of type int', int({ kind: 'intParameter', index: 1 })],
       ['parameter 2 is not of type int', int({ kind: 'intParameter', index: 2 })],

@@ -39,6 +39,7 @@ export const EVERYTHING = {
   iterations: 20_000,
   reducers: REDUCERS,
   types: Object.keys(TYPES),
+  ranks: [1, 2, 5, 17],
   affine: true,
   rows: true,
   empty: true,
@@ -190,7 +191,7 @@ function randomOutput(context, support, reads) {
 
   if (kind === 'custom') entry.reduce = { init: random.int(0, 2), combine: compile('(p, q) => p + q') };
   if (kind.endsWith('est')) {
-    entry.reduce = { [kind]: Math.min(random.pick([1, 2, 5]), candidates) };
+    entry.reduce = { [kind]: Math.min(random.pick(allowed.ranks), candidates) };
     shape.push(entry.reduce[kind]);
   }
   if (random.chance(0.4)) {

@@ -1,6 +1,6 @@
 /** Fits a reducer of the shared table to an invocation, which keeps whole states in registers. */
 import { constant } from '../build.ts';
-import { choose, type Reducer, type State } from './table.ts';
+import { choose, type Ranking, type Reducer, type State } from './table.ts';
 import { range } from '../../nest/lists.ts';
 
 /** Merging two ranked lists takes code that grows with the square of their length. */
@@ -14,7 +14,7 @@ export function inRegisters(reducer: Reducer): Reducer {
 }
 
 /** A reducer whose state is the whole sorted list, best entry first. Its results are those of each entry in turn. */
-function unrolled(entry: Reducer, { count, precedes }: NonNullable<Reducer['ranking']>): Reducer {
+function unrolled(entry: Reducer, { count, precedes }: Ranking): Reducer {
   const width = entry.init.length;
   const entriesOf = (state: State): State[] =>
     range(count).map((rank) => state.slice(rank * width, (rank + 1) * width));

@@ -27,17 +27,20 @@ export interface Reducer {
   step(state: State, value: Expr, position: Expr): State;
   /** One value for each of the output's arrays. */
   results(state: State): readonly Expr[];
-  /** Present when a cell keeps a sorted list of `count` states in place of merging them. */
-  readonly ranking?: {
-    readonly count: number;
-    precedes(a: State, b: State): Expr;
-    /** One comparison that is true wherever `precedes` is. */
-    mayPrecede(a: State, b: State): Expr;
-  };
+  /** Present when a cell keeps its best few states in place of merging them. */
+  readonly ranking?: Ranking;
   /** The same reduction, carrying the rounding errors of its merges. */
   readonly forLongSums?: Reducer;
   /** The same again, at more cost for each merge, and as accurate however many there are. */
   readonly forManyMerges?: Reducer;
+}
+
+/** An order of `[value, position]` states, of which a cell keeps the first `count`. */
+export interface Ranking {
+  readonly count: number;
+  precedes(a: State, b: State): Expr;
+  /** One comparison of the values that is true wherever `precedes` is. */
+  mayPrecede(a: State, b: State): Expr;
 }
 
 /** What an entry of the table may depend on. */

@@ -38,6 +38,7 @@ export function selectInts(code: ProcedureWriter): IntSelector {
 
     addressOf: ({ base, offset }) => pure('addImmediate', base, offset),
     load: (at) => code.read(load('x'), GENERAL, reachable(code, at)),
+    loadInt32: (at) => pure('toInt', code.read(load('s'), VECTOR, reachable(code, at))),
     loadWhole: (at) => pure('wholeToInt', code.read(load('d'), VECTOR, reachable(code, at))),
     store: (at, value) => code.effect(store('x'), [reachable(code, at), value]),
     prefetch: (at) => code.effect(PREFETCH, [reachable(code, at)]),

@@ -145,7 +145,8 @@ static const word FIRST_LANES[2 * LANES] __attribute__((unused)) = {${range(lane
 INLINE vec load_some(const real *p, index_t n) {
   vec r; __asm__("${load} : "m"(*(const unaligned *)p), ${first}); return r; }
 INLINE void store_some(real *p, vec v, index_t n) {
-  ${bytes === 64 ? '' : 'if (n == LANES) store(p, v); else '}__asm__("${store}, ${first}); }`;
+  if (__builtin_constant_p(n) && n == 1) *p = v[0];
+  else ${bytes === 64 ? '' : 'if (n == LANES) store(p, v); else '}__asm__("${store}, ${first}); }`;
 }
 
 function neon({ lanes, width }: Vectors): string {

@@ -94,6 +94,8 @@ class CPrinter extends SourcePrinter {
         return INT_OPERATORS[value.op](...this.values(value.a, value.b));
       case 'any':
         return this.#call('any', value.mask);
+      case 'element':
+        return `(index_t)*(${this.value(value.from)})`;
       case 'buffer':
         return `(${C_TYPES[this.#elementType(value)]} *)f->buffers[${value.buffer}]`;
       case 'advance':

@@ -111,6 +111,8 @@ class JsPrinter extends SourcePrinter {
         return INT_OPERATORS[value.op](...this.values(value.a, value.b));
       case 'any':
         return `+${this.value(value.mask)}`;
+      case 'element':
+        return this.#element(value.from);
       case 'buffer':
         return '0';
       case 'advance':

@@ -54,6 +54,8 @@ export interface IntSelector {
   /** Of a place near the start of the frame. */
   addressOf(place: Memory): Value;
   load(at: Address): Value;
+  /** One that is not negative. */
+  loadInt32(at: Address): Value;
   /** A float64 that holds a whole number. */
   loadWhole(at: Address): Value;
   store(at: Address, value: Value): void;

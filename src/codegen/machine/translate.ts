@@ -167,6 +167,8 @@ export class Translator {
         return ints.apply(value.op, this.#sum(value.a), this.#sum(value.b));
       case 'any':
         return ints.truthOf(select.compare('ne', vectors.select.anyLane(this.#vector(value.mask)), 0));
+      case 'element':
+        return sumOf(select.loadInt32(this.#address(value.from)));
       case 'buffer':
         return sumOf(code.int(this.#linker.buffers[value.buffer]));
       case 'advance':

@@ -97,6 +97,8 @@ export function printProcedure(procedure: Procedure, context: ModuleContext): Fu
         return arithmetic(value.op, printValue(value.a), printValue(value.b));
       case 'any':
         return [printValue(value.mask), 'v128.any_true'];
+      case 'element':
+        return access('i32.load', addressOf(value.from));
       case 'buffer':
         return readOnce(globals.buffer(value.buffer), 'i32');
       case 'advance':

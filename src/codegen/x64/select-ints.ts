@@ -70,6 +70,7 @@ export function selectInts(code: ProcedureWriter, convention: Convention, hasVec
 
     addressOf: (place) => pure(single('lea', WORDS), inFrame(place)),
     load: (at) => code.read(single('mov', WORDS), GENERAL, at),
+    loadInt32: (at) => code.read(single('mov', [4, 4]), GENERAL, at),
     loadWhole: (at) => code.read(single('cvttsd2si', WORDS), GENERAL, at),
     store(at, value) {
       const { home } = value;

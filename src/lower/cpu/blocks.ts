@@ -1,6 +1,6 @@
 /** The kernel's entry: the loops over blocks, and the packing that each block needs. */
 import { type FlatLoop, usesLoop } from '../../ir/flat-nest.ts';
-import { advance, all, atMost, equal, least, minus, overRoundingUp, plus, times } from '../../ir/ints.ts';
+import { advance, all, equal, least, minus, overRoundingUp, plus, some, times } from '../../ir/ints.ts';
 import type { Int, Procedure } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import { stepOf } from '../../schedule/cpu/strategy.ts';
@@ -23,12 +23,9 @@ export function entryProcedure(context: CpuContext): Procedure {
     const packers = packs.map((pack) => packWhenMoved(context, pack));
 
     cut(context, box, strategy.blockOrder, 'outer', (outerTile) =>
-      cut(context, outerTile, strategy.innerOrder, 'block', (reductionBlock) => {
-        const { origin, extents } = reductionBlock;
-        const starts = nest.reduced.map((loop) => equal(origin[loop], 0));
-        const ends = nest.reduced.map((loop) => atMost(box.extents[loop], plus(origin[loop], extents[loop])));
-        const isFirst = code.int(all(context.parameter('first'), ...starts));
-        const isLast = code.int(all(context.parameter('last'), ...ends));
+      eachReductionBlock(context, outerTile, (reductionBlock, starts, ends) => {
+        const isFirst = code.int(all(context.parameter('first'), starts));
+        const isLast = code.int(all(context.parameter('last'), ends));
         const accumulator = scratchBuffers.map((_, buffer) =>
           code.variable(context.scratch(context.parameter('accumulatorStart', buffer), buffer)),
         );
@@ -40,6 +37,39 @@ export function entryProcedure(context: CpuContext): Procedure {
         });
       }),
     );
+  });
+}
+
+/**
+ * `inside` is told whether a block is the first, and the last. A ranking takes the tail of its outermost reduced loop before
+ * the rest. Values that rise then meet a tight bound at once, as those that fall do, and are not all candidates in turn.
+ */
+function eachReductionBlock(
+  context: CpuContext,
+  whole: CacheBlock,
+  inside: (block: CacheBlock, isFirst: Int, isLast: Int) => void,
+): void {
+  const { code, nest, strategy } = context;
+  const { innerOrder } = strategy;
+  const blocksOf = (part: CacheBlock, isFirst: Int, isLast: Int): void =>
+    cut(context, part, innerOrder, 'block', (block) => {
+      const endOf = ({ origin, extents }: CacheBlock, loop: FlatLoop): Int =>
+        plus(origin[loop], extents[loop]);
+      const starts = innerOrder.map((loop) => equal(block.origin[loop], part.origin[loop]));
+      const ends = innerOrder.map((loop) => equal(endOf(block, loop), endOf(part, loop)));
+      inside(block, all(isFirst, ...starts), all(isLast, ...ends));
+    });
+  if (innerOrder.length === 0 || !nest.outputs.some(({ reducer }) => reducer.ranking))
+    return blocksOf(whole, 1, 1);
+
+  const [loop] = innerOrder;
+  const head = context.parameter('head');
+  const [start, length] = [code.variable(head), code.variable(minus(whole.extents[loop], head))];
+  code.loop(0, 2, 1, (half) => {
+    const part = { origin: whole.origin.with(loop, start), extents: whole.extents.with(loop, length) };
+    blocksOf(part, equal(half, 0), some(equal(half, 1), equal(head, 0)));
+    code.assign(start, 0);
+    code.assign(length, head);
   });
 }
 

@@ -2,10 +2,14 @@
 import type { NestForm } from '../../ir/flat-nest.ts';
 import { advance } from '../../ir/ints.ts';
 import type { Int, NumberType, Pointer, Vector } from '../../ir/program.ts';
+import { stateShape } from '../../schedule/cpu/accumulator-layout.ts';
 import type { Strategy } from '../../schedule/cpu/strategy.ts';
 import { Context } from '../context.ts';
 import { type InductionVariables, inductionVariables } from './induction.ts';
 import { declaration, type ParameterName, type ScheduledCall, type Which } from './parameters.ts';
+import { Pools } from './states/pools.ts';
+import { SortedLists } from './states/sorted-lists.ts';
+import { States } from './states/states.ts';
 
 export class CpuContext extends Context<ScheduledCall> {
   readonly nest: NestForm;
@@ -13,6 +17,8 @@ export class CpuContext extends Context<ScheduledCall> {
   readonly variables: InductionVariables;
   /** Operand `i` is in buffer `i`. These come next: reals, and then positions if any reducer has them. */
   readonly scratchBuffers: readonly { readonly buffer: number; readonly type: NumberType }[];
+  /** One for each output. */
+  readonly states: readonly States[];
 
   constructor(nest: NestForm, strategy: Strategy) {
     super(nest.precision);
@@ -22,6 +28,10 @@ export class CpuContext extends Context<ScheduledCall> {
     const hasPositions = nest.outputs.some(({ reducer }) => reducer.types.includes('i32'));
     const types: NumberType[] = hasPositions ? [nest.precision, 'i32'] : [nest.precision];
     this.scratchBuffers = types.map((type, i) => ({ buffer: nest.operands.length + i, type }));
+    this.states = nest.outputs.map((output, i) => {
+      if (stateShape(output, strategy).pool) return new Pools(this, i);
+      return output.reducer.ranking ? new SortedLists(this, i) : new States(this, i);
+    });
   }
 
   parameter<Name extends ParameterName>(name: Name, ...which: Which<Name>): Int {

@@ -6,10 +6,10 @@ import { NO_POSITION } from '../../body/reducers/table.ts';
 import { earlierKey, type FlatOutput } from '../../ir/flat-nest.ts';
 import { plus, times } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
-import type { Words } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
 import { axisStrideOf } from './induction.ts';
 import { type LaneRun, readLanes } from './lanes.ts';
+import type { Words } from './states/states.ts';
 
 /** Some cells of an output. */
 export type CellRun = Omit<LaneRun, 'operand' | 'offset'>;

@@ -11,13 +11,14 @@ import { range } from '../../nest/lists.ts';
 import { columnWidth, lanesAreCells, movesAsVectors, type Strategy } from '../../schedule/cpu/strategy.ts';
 import { BY_CELL, counterOf, leafVariation, operandOf } from '../../schedule/variation.ts';
 import { GraphEmitter } from '../emit-graph.ts';
-import { type AccumulatorPointer, held, past, States, type Words } from './accumulators.ts';
+import { type AccumulatorPointer, held, past } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
 import { countCells, type Reduced } from './counts.ts';
 import { type Cursor, cursorTypes, type Moves, rowOffset, walk } from './cursor.ts';
 import { type CellRun, eachEarlierState, withEarlierStates } from './earlier.ts';
 import { axisStrideOf, stateStart, strideOf } from './induction.ts';
 import { counterLanes, type LaneRun, lanesBelow, readLanes, writeLanes } from './lanes.ts';
+import type { Words } from './states/states.ts';
 
 /** A `finish` with more nodes than this is not copied for each cell of the register tile. */
 const LARGEST_UNROLLED_FINISH = 16;
@@ -171,7 +172,7 @@ export function finishProcedure(context: CpuContext): Callee<TileCells> {
 function finishOutput(context: CpuContext, tile: TileCells, index: number): void {
   const { code, nest, strategy } = context;
   const output = nest.outputs[index];
-  const states = new States(context, index);
+  const states = context.states[index];
   // A resident output keeps a vector for each column, even where the lanes are not cells of that column.
   const loop = isResident(output) ? strategy.vectorLoop : strategy.columnLoop;
   // Where a tile is stored transposed, each lane has a line of its own, which all the rows write before it is evicted.
@@ -192,8 +193,7 @@ function finishOutput(context: CpuContext, tile: TileCells, index: number): void
       inside(held(code, past(tile.accumulator, cursor.states[index])), cursor, counts[loop] ?? 1),
     );
 
-  if (loops.every((side) => side.loop !== loop))
-    eachState((state) => gatherInFirstLane(context, states, state));
+  if (loops.every((side) => side.loop !== loop)) eachState((state) => states.gatherLanes(state));
   if (output.earlier.length > 0 && isResident(output)) {
     eachState((state, cursor, count) =>
       eachEarlierState(context, output, { cursor, moves: [], loop, count }, (earlier) =>
@@ -203,17 +203,11 @@ function finishOutput(context: CpuContext, tile: TileCells, index: number): void
   }
   finishCells(context, output, (inside) =>
     eachState((state, cursor, lastLanes) =>
-      states.eachEntry((offset, rank) => {
-        const words = states.load(past(state, offset), step < strategy.lanes ? step : undefined);
-        inside({ cursor, cells: [[0, 0]], loop, rank, lastLanes, stateOf: () => words });
-      }),
+      states.eachEntry(
+        state,
+        (entry, rank) => inside({ cursor, cells: [[0, 0]], loop, rank, lastLanes, stateOf: () => entry }),
+        step < strategy.lanes ? step : undefined,
+      ),
     ),
-  );
-}
-
-function gatherInFirstLane({ code, strategy }: CpuContext, states: States, state: AccumulatorPointer): void {
-  const isFirst = code.apply('eq', code.vector({ kind: 'laneNumbers' }), code.constant(0));
-  code.loop(1, strategy.lanes, 1, (lane) =>
-    states.eachEntry((offset) => states.absorb(state, states.broadcast(past(state, offset, lane)), isFirst)),
   );
 }

@@ -16,7 +16,7 @@ import { lanesAreCells, type RegisterTile } from '../../schedule/cpu/strategy.ts
 import { wordBytes } from '../../schedule/tiling-problem.ts';
 import { counterOf, operandOf } from '../../schedule/variation.ts';
 import { GraphEmitter } from '../emit-graph.ts';
-import { type AccumulatorPointer, held, past, States } from './accumulators.ts';
+import { type AccumulatorPointer, held, past } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
 import { type Cursor, cursorTypes, elementAt, intAt, rowOffset, stepThrough } from './cursor.ts';
 import { type Cell, finishCells, finishesInRegisters, movesTo } from './finish.ts';
@@ -92,13 +92,12 @@ interface Spill {
 }
 
 function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArguments): void {
-  const { code, nest, strategy } = context;
+  const { code, nest, strategy, states } = context;
   const { lanes, vectorLoop, innerOrder } = strategy;
   const { accumulator, isFirst, finishNow, lastLanes } = args;
   const { steps, roots, variationOfLeaf } = iterationOf(nest);
   const [rows, columns] = [range(shape.rows), range(shape.columns)];
   const cells = rows.flatMap((row) => columns.map((column): Cell => [row, column]));
-  const states = nest.outputs.map((_, output) => new States(context, output));
   const inRegisters = range(steps.length).filter((output) => !isResident(nest.outputs[output]));
 
   const registers = steps.map(({ before }, output) => {

@@ -7,13 +7,18 @@
 import { type FlatLoop, loopsFollowedBy, type OperandAxis, strideAlong } from '../../ir/flat-nest.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import type { Program } from '../../ir/program.ts';
-import { product, sum } from '../../nest/lists.ts';
+import { product, sum, volume } from '../../nest/lists.ts';
 import { valueAt } from '../../nest/nest.ts';
 import { boxSeenBy } from '../../schedule/chunk.ts';
-import { accumulatorLength, groupCounts, stateShape } from '../../schedule/cpu/accumulator-layout.ts';
+import {
+  accumulatorLength,
+  groupCounts,
+  stateShape,
+  termsToBound,
+} from '../../schedule/cpu/accumulator-layout.ts';
 import type { KernelCall } from '../../schedule/cpu/call.ts';
 import type { PackAxisNumber } from '../../schedule/cpu/pack-layout.ts';
-import { segmentOf, type Strategy } from '../../schedule/cpu/strategy.ts';
+import { segmentOf, stepOf, type Strategy } from '../../schedule/cpu/strategy.ts';
 
 /** A call, with the choices that its kernel was generated for. */
 export interface ScheduledCall extends KernelCall {
@@ -32,6 +37,7 @@ const PARAMETERS = {
   outer: (call, loop: FlatLoop) => call.outer[loop],
   block: (call, loop: FlatLoop) => call.block[loop],
   segment: (call, loop: FlatLoop) => segmentOf(call.strategy, call.block)[loop],
+  head,
   first: (call) => Number(call.first),
   last: (call) => Number(call.last),
   mergeCount: (call) => call.mergeCount,
@@ -85,6 +91,15 @@ export function declaration(name: ParameterName, which: readonly unknown[]): [st
 export function placesOf({ parameters }: Program, wanted: 'arrayOrigin' | 'scalar'): Map<number, number> {
   const labels = parameters.map(({ name }) => name.split('_'));
   return new Map(labels.flatMap(([name, which], place) => (name === wanted ? [[Number(which), place]] : [])));
+}
+
+/** How much of the outermost reduced loop waits until its tail is done. A reduction in one block is taken in order. */
+function head({ nest, strategy, extents, block }: ScheduledCall): number {
+  const [loop, ...inner] = strategy.innerOrder;
+  if (extents[loop] <= block[loop]) return 0;
+  const terms = Math.max(...nest.outputs.map((output) => termsToBound(output, strategy)));
+  const step = stepOf(strategy, loop);
+  return Math.max(Math.floor((extents[loop] - terms / volume(extents, inner)) / step) * step, 0);
 }
 
 function arrayOrigin(call: KernelCall, index: number): number {

@@ -36,9 +36,4 @@ export class SystemWriter extends Builder {
   invoke(name: SystemFunction, ...args: Int[]): Int {
     return this.system('call', load(inPool(name)), ...args);
   }
-
-  /** `condition` is 1 or 0, and is evaluated before every trip. */
-  while(condition: Int, write: () => void): void {
-    this.loop(0, condition, 0, write);
-  }
 }

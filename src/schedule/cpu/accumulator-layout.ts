@@ -2,15 +2,33 @@
  * Where partial results wait between blocks of a reduction. Each register tile has an accumulator in scratch memory,
  * in the nest's precision, so the user's array is written once and nothing is rounded on the way.
  *
- * An output's part of an accumulator is `[group][entry][word][row][column]`. Only a ranked output has more than one
+ * An output's part of an accumulator is `[group][entry][word][row][column]`. Only a short ranking has more than one
  * entry, and only an output with loops of its own has more than one group. Words that are positions lie in a buffer
- * of their own with the same layout, so one offset finds a state in both.
+ * of their own with the same layout, so one offset finds a state in both. A long ranking has a pool in place of each vector.
  */
 import { type FlatNest, type FlatOutput, isResident } from '../../ir/flat-nest.ts';
 import { product, roundUp, sum } from '../../nest/lists.ts';
-import { columnWidth, type RegisterTile, stepOf } from './strategy.ts';
+import { columnWidth, lanesAreCells, type RegisterTile, stepOf } from './strategy.ts';
+
+/** Up to this length a sorted list is quicker than a pool, since all lanes insert into theirs at once. */
+const LONGEST_SORTED_LIST = 16;
+/** A pool's bounds, its newcomers, which of them are wanted, and the lengths of its lists. */
+export const POOL_HEADER = { bound: 0, newcomer: 1, wanted: 2, length: 3 };
+
+/** The candidates of one vector of a long ranking: a header of vectors, and then a list for each cell. */
+export interface PoolShape {
+  /** One for each lane, or one for all if the lanes belong to one cell. */
+  readonly lists: number;
+  readonly firstList: number;
+  readonly listStride: number;
+  /** A list is pruned when it gets this long. */
+  readonly limit: number;
+}
 
 export interface StateShape {
+  readonly pool: PoolShape | undefined;
+  /** From one vector of states to the next. */
+  readonly vectorStride: number;
   /** For one position of the column loop. */
   readonly columnStride: number;
   readonly rowStride: number;
@@ -24,17 +42,50 @@ export interface StateShape {
 
 export function stateShape(output: FlatOutput, tile: RegisterTile): StateShape {
   const { types, ranking } = output.reducer;
+  const pool = poolShape(output, tile);
+  const vectorStride = pool ? pool.firstList + pool.lists * pool.listStride : tile.lanes;
   // Lanes that hold partial results are folded as they leave registers; resident ones stay apart until the end.
-  const columnStride = isResident(output) ? tile.lanes / columnWidth(tile) : 1;
+  const columnStride = isResident(output) ? vectorStride / columnWidth(tile) : 1;
   const rowStride = roundUp(tile.columns * columnWidth(tile) * columnStride, tile.lanes);
   const wordStride = rowStride * tile.rows;
   const wordOffsets = types.map(
     (type, word) => wordStride * types.slice(0, word).filter((earlier) => earlier === type).length,
   );
   const entryStride = Math.max(...wordOffsets) + wordStride;
-  const entries = ranking?.count ?? 1;
+  const entries = ranking && !pool ? ranking.count : 1;
   const groupStride = entryStride * entries;
-  return { columnStride, rowStride, wordStride, wordOffsets, entryStride, entries, groupStride };
+  return {
+    pool,
+    vectorStride,
+    columnStride,
+    rowStride,
+    wordStride,
+    wordOffsets,
+    entryStride,
+    entries,
+    groupStride,
+  };
+}
+
+function poolShape(
+  { reducer: { ranking }, ownLoops }: FlatOutput,
+  tile: RegisterTile,
+): PoolShape | undefined {
+  if (!ranking || ranking.count <= LONGEST_SORTED_LIST) return undefined;
+  const { lanes, vectorLoop } = tile;
+  const limit = 2 * ranking.count;
+  return {
+    lists: lanesAreCells(tile) || ownLoops.includes(vectorLoop) ? lanes : 1,
+    firstList: Object.keys(POOL_HEADER).length * lanes,
+    listStride: roundUp(limit + lanes, lanes),
+    limit,
+  };
+}
+
+/** After this many terms of a cell, a ranking has a bound that turns away worse ones. It is 0 for any other output. */
+export function termsToBound(output: FlatOutput, tile: RegisterTile): number {
+  const count = output.reducer.ranking?.count ?? 0;
+  return poolShape(output, tile)?.limit ?? count * (lanesAreCells(tile) ? 1 : tile.lanes);
 }
 
 /** The number of groups along each of an output's own loops. */
