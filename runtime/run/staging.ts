@@ -2,12 +2,12 @@
 import type { TypedArray } from '../../src/nest/dtype.ts';
 import { codecOf } from '../../src/nest/half.ts';
 import { range, sum } from '../../src/nest/lists.ts';
-import { rowMajor, type View } from '../../src/nest/view.ts';
+import type { View } from '../../src/nest/view.ts';
 import type { FlatNest, Operand } from '../../src/ir/flat-nest.ts';
-import { type Box, stagedRanges } from '../../src/schedule/chunk.ts';
+import { type Box, stagedLayout, stagedRanges } from '../../src/schedule/chunk.ts';
 import { copyBox, type CopyDimension, merged } from './copy-box.ts';
 
-/** One operand's part of one chunk, laid out densely with its axes in their own order. */
+/** One operand's part of one chunk, laid out compactly with its axes in their own order. */
 export class StagingBuffer {
   /** The operand as the kernel finds it in the copy. */
   readonly operand: Operand;
@@ -15,22 +15,25 @@ export class StagingBuffer {
   readonly #dimensions: readonly CopyDimension[];
   /** From the view's own offset to the first staged element. */
   readonly #offset: number;
+  /** Where that element is in the copy. */
+  readonly #lead: number;
 
-  /** The copy is dense, unless it is laid out as an array of `shape`, so that all chunks have the same strides. */
+  /** The copy fits the chunk, unless it is laid out as an array of `shape`, so that all chunks have the same strides. */
   constructor(nest: FlatNest, operand: Operand, chunk: Box, shape?: readonly number[]) {
     const { axes } = operand;
     const ranges = stagedRanges(nest, operand, chunk);
     const order = range(axes.length).reverse();
-    const strides = rowMajor((shape ?? ranges.map(({ count }) => count)).map((count) => Math.max(count, 1)));
+    const { strides, lead } = stagedLayout(operand, shape ?? ranges.map(({ count }) => count));
 
     this.#dimensions = merged(
       order.map((axis) => ({ count: ranges[axis].count, from: axes[axis].stride, to: strides[axis] })),
     );
     this.#offset = operand.offset + sum(axes.map(({ stride }, axis) => ranges[axis].start * stride));
+    this.#lead = lead;
     this.operand = {
       ...operand,
       axes: axes.map((axis, i) => ({ ...axis, stride: strides[i] })),
-      offset: -sum(strides.map((stride, axis) => ranges[axis].start * stride)),
+      offset: lead - sum(strides.map((stride, axis) => ranges[axis].start * stride)),
     };
   }
 
@@ -41,12 +44,12 @@ export class StagingBuffer {
 
   copyIn(view: View, copy: TypedArray): void {
     const transfer = { source: view.data, target: copy, convert: codecOf(view.dtype)?.decode };
-    copyBox(transfer, view.offset + this.#offset, 0, this.#dimensions, this.#dimensions.length - 1);
+    copyBox(transfer, view.offset + this.#offset, this.#lead, this.#dimensions, this.#dimensions.length - 1);
   }
 
   copyOut(copy: TypedArray, view: View): void {
     const reversed = this.#dimensions.map(({ count, from, to }) => ({ count, from: to, to: from }));
     const transfer = { source: copy, target: view.data, convert: codecOf(view.dtype)?.encode };
-    copyBox(transfer, 0, view.offset + this.#offset, reversed, reversed.length - 1);
+    copyBox(transfer, this.#lead, view.offset + this.#offset, reversed, reversed.length - 1);
   }
 }

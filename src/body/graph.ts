@@ -78,6 +78,8 @@ export type LibraryFunction =
 /** A counted loop. Carried value `i` starts as `init[i]` and becomes `next[i]` on each of `count` trips, `count` ≥ 1. */
 export interface Fold {
   readonly count: number;
+  /** Whether it carries one value, to which each trip adds a term, and may take its trips in any order. */
+  readonly isSum?: boolean;
   readonly init: readonly Expr[];
   /** Filled in after the fold exists, since these refer to its `counter` and `carried` nodes. */
   readonly next: Expr[];

@@ -12,7 +12,7 @@ export function rewrite(roots: readonly Expr[], replace: Replacer): Expr[] {
   function copyFold(fold: Fold): Fold {
     let copy = folds.get(fold);
     if (!copy) {
-      copy = { count: fold.count, init: fold.init.map(copyNode), next: [] };
+      copy = { ...fold, init: fold.init.map(copyNode), next: [] };
       folds.set(fold, copy);
       copy.next.push(...fold.next.map(copyNode));
     }

@@ -25,6 +25,8 @@ export interface AxisForm<Over extends number = FlatLoop> {
   readonly guarded: boolean;
   /** Whether the stride is 1. At most one axis of an operand says so. */
   readonly contiguous: boolean;
+  /** Any other stride that the code is specialised for. */
+  readonly shortStride?: number;
   /** For a `:` axis, which one it is and the positions that are read. For a ranked output, its last axis. */
   readonly row?: { readonly index: number; readonly first: number; readonly length: number };
 }
@@ -130,13 +132,19 @@ export function usesLoop({ axes }: OperandForm, loop: FlatLoop): boolean {
   return false;
 }
 
+export function strideInForm({ contiguous, shortStride }: AxisForm<number>): number | undefined {
+  return contiguous ? 1 : shortStride;
+}
+
 /** How far an operand moves for one step of a loop, when its form alone says. */
 export function knownStride(operand: OperandForm, loop: FlatLoop): number | undefined {
   let stride = 0;
   for (const axis of operand.axes) {
     const coefficient = coefficientOf(axis, loop);
-    if (coefficient !== 0 && !axis.contiguous) return undefined;
-    stride += coefficient;
+    if (coefficient === 0) continue;
+    const step = strideInForm(axis);
+    if (step === undefined) return undefined;
+    stride += coefficient * step;
   }
   return stride;
 }
@@ -184,7 +192,7 @@ export function formKey(nest: NestForm): string {
     operands.map(({ key, type, axes }) => [
       key,
       type,
-      axes.map((a) => [a.terms, a.guarded, a.contiguous, a.row]),
+      axes.map((a) => [a.terms, a.guarded, strideInForm(a), a.row]),
     ]),
     counters.map(({ role, source, loops }) => [role, source, loops]),
     outputs.map((o) => [

@@ -5,7 +5,7 @@ import { cheapest } from '../nest/lists.ts';
 import { boundsOf, type Nest, reachOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
 import { earlierKey, operandKey, spanIn } from './flat-nest.ts';
-import type { Axis, InputNode, NestLoop, NestOutput, Operand } from './flat-nest.ts';
+import type { Axis, FlatNest, InputNode, NestLoop, NestOutput, Operand } from './flat-nest.ts';
 
 /** The operands that some graphs read. */
 export function inputOperands(
@@ -87,6 +87,20 @@ export function inMemoryOrder(operand: Operand, bounds: readonly number[]): Oper
   };
 }
 
+/** The longest stride that shuffles make up for. */
+export const LONGEST_SHORT_STRIDE = 8;
+
+/** Makes the short strides part of the form, so that vectors can be loaded and stored across them. */
+export function withShortStrides(nest: FlatNest): FlatNest {
+  const isShort = ({ stride, contiguous }: Axis): boolean =>
+    !contiguous && Math.abs(stride) <= LONGEST_SHORT_STRIDE;
+  const operands = nest.operands.map((operand) => ({
+    ...operand,
+    axes: operand.axes.map((axis) => (isShort(axis) ? { ...axis, shortStride: axis.stride } : axis)),
+  }));
+  return { ...nest, operands };
+}
+
 /** The usual axis: one loop, and all of it inside the array. */
 export function isPlain({ terms, guarded }: Axis<number>): boolean {
   return !guarded && terms.length === 1 && terms[0].coefficient === 1;
@@ -138,7 +152,7 @@ function simplify(
   const strides = bounds.map(() => 0);
   let offset = 0;
   for (const axis of given) {
-    if (axis.guarded || axis.row || (axis.stride !== 0 && hasHalo(axis, bounds)) || takesEveryOther(axis)) {
+    if (axis.guarded || axis.row || (axis.stride !== 0 && hasHalo(axis, bounds))) {
       axes.push(axis);
       continue;
     }
@@ -152,9 +166,4 @@ function simplify(
 /** Whether different positions of an axis's loops reach the same element, as in a convolution. */
 export function hasHalo({ terms }: Pick<Axis<number>, 'terms'>, bounds: readonly number[]): boolean {
   return spanIn({ terms }, bounds) < terms.reduce((count, { loop }) => count * bounds[loop], 1);
-}
-
-/** Kept as it is, because packing has a vector path for a step of 2. */
-function takesEveryOther({ terms, stride }: Axis<NestLoop>): boolean {
-  return stride === 1 && terms.length === 1 && terms[0].coefficient === 2;
 }

@@ -19,12 +19,18 @@ export interface Leaves<Cell> {
   variation(leaf: Expr): number;
   /** Gives a variable or a constant. */
   read(leaf: Expr, cell: Cell, tripOf: (fold: Fold) => Int): Vector;
+  /** For a sum that is not to be taken a trip at a time: what adds up its terms, for so many copies. */
+  sum?(fold: Fold): ((copies: number, trip: SumTrip) => readonly Vector[]) | undefined;
 }
+
+/** Adds some terms to each copy's total. Reads are at the trip `first`, and `counter` makes the value of the counter. */
+export type SumTrip = (first: Int, counter: () => Vector, totals: readonly Vector[]) => Vector[];
 
 /** The graph's own scope, or the body of one fold. */
 interface FoldScope {
   readonly fold?: Fold;
   readonly trip: Int;
+  readonly counter?: () => Vector;
   readonly depth: number;
   readonly values: Map<Expr, Map<number, Vector>>;
 }
@@ -67,6 +73,16 @@ export class GraphEmitter<Cell extends Coordinates> {
     bottomUp(node, isDone, (part) => this.#cells.forEach((cell) => this.value(part, cell)));
   }
 
+  /** Gives a node a value that was computed elsewhere. */
+  assume(node: Expr, cell: Cell, value: Vector): void {
+    this.#remember(this.#scopes[0], node, cell, value);
+  }
+
+  /** One cell for each value that a node takes in the tile. */
+  copiesOf(node: Expr): Cell[] {
+    return [...new Map(this.#cells.map((cell) => [this.#copyOf(node, cell), cell])).values()];
+  }
+
   get #nesting(): FoldNesting {
     return (this.#folds ??= new FoldNesting(this.#roots));
   }
@@ -92,12 +108,18 @@ export class GraphEmitter<Cell extends Coordinates> {
   }
 
   #compute(node: Expr, cell: Cell): Vector {
-    const tripOf = (fold: Fold): Int => (this.#scopes.find((scope) => scope.fold === fold) as FoldScope).trip;
+    const scopeOf = (fold: Fold): FoldScope => this.#scopes.find((scope) => scope.fold === fold) as FoldScope;
+    const tripOf = (fold: Fold): Int => scopeOf(fold).trip;
     if ('args' in node) return this.#operate(node, cell);
     if (node.kind === 'constant' || node.kind === 'bits') return this.#code.vector(node);
-    if (node.kind === 'counter') return this.#code.vector({ kind: 'fromInt', value: tripOf(node.fold) });
+    if (node.kind === 'counter')
+      return (
+        scopeOf(node.fold).counter?.() ?? this.#code.vector({ kind: 'fromInt', value: tripOf(node.fold) })
+      );
     if (node.kind !== 'folded') return this.#leaves.read(node, cell, tripOf);
-    this.#emitFold(node.fold);
+    const addUp = this.#leaves.sum?.(node.fold);
+    if (addUp) this.#emitSum(node, addUp);
+    else this.#emitFold(node.fold);
     return this.value(node, cell);
   }
 
@@ -145,6 +167,32 @@ export class GraphEmitter<Cell extends Coordinates> {
     for (const use of uses.filter(({ kind }) => kind === 'folded')) {
       for (const cell of this.#cells) this.#remember(outer, use, cell, runningFor(use, cell));
     }
+  }
+
+  #emitSum(result: CarriedNode, addUp: (copies: number, trip: SumTrip) => readonly Vector[]): void {
+    const code = this.#code;
+    const { fold } = result;
+    const cells = this.copiesOf(result);
+    const carried = this.#nesting.usesOf(fold).find(({ kind }) => kind === 'carried') as CarriedNode;
+    const totals = addUp(cells.length, (trip, counter, before) => {
+      const scope: FoldScope = { fold, trip, counter, depth: code.depth, values: new Map() };
+      this.#scopes.push(scope);
+      cells.forEach((cell, i) => this.#remember(scope, carried, cell, before[i]));
+      const after = cells.map((cell) => this.value(fold.next[0], cell));
+      this.#scopes.pop();
+      return after;
+    });
+    const outer = this.#scopes[this.#scopes.length - 1];
+    const [start] = fold.init;
+    const isZero = start.kind === 'constant' && start.value === 0;
+    cells.forEach((cell, i) =>
+      this.#remember(
+        outer,
+        result,
+        cell,
+        isZero ? totals[i] : code.apply('add', totals[i], this.value(start, cell)),
+      ),
+    );
   }
 
   /** Cells with the same key share one copy of the node. */

@@ -1,6 +1,6 @@
 /** A chunk is a box of iterations that is launched at once. Arrays that a kernel cannot reach are copied for it. */
 import { type FlatLoop, type FlatNest, type Operand, spanIn } from '../ir/flat-nest.ts';
-import { digitsOf, product, tileCounts } from '../nest/lists.ts';
+import { digitsOf, tileCounts } from '../nest/lists.ts';
 import { reachOf, valueAt } from '../nest/nest.ts';
 
 export interface Box {
@@ -63,5 +63,24 @@ export function stagedShape(nest: FlatNest, operand: Operand, extents: readonly 
 }
 
 export function stagedLength(nest: FlatNest, operand: Operand, extents: readonly number[]): number {
-  return product(stagedShape(nest, operand, extents));
+  return stagedLayout(operand, stagedShape(nest, operand, extents)).length;
+}
+
+/**
+ * Where a copy of this shape has its elements. It is dense, but for the strides that the kernel's code knows, which stay.
+ * `lead` is how many places come before the one at which every axis starts.
+ */
+export function stagedLayout(
+  { axes }: Operand,
+  shape: readonly number[],
+): { strides: number[]; lead: number; length: number } {
+  const strides = axes.map(() => 0);
+  let [lead, length] = [0, 1];
+  for (let axis = axes.length - 1; axis >= 0; axis--) {
+    const stride = (strides[axis] = axes[axis].shortStride ?? length);
+    const reach = Math.abs(stride) * Math.max(shape[axis] - 1, 0);
+    length += reach;
+    if (stride < 0) lead += reach;
+  }
+  return { strides, lead, length: shape.includes(0) ? 0 : length };
 }

@@ -9,6 +9,7 @@ export const backend = target === 'webgpu' ? 'webgpu' : 'gpu.js';
 
 /** What `randomNest` may use. */
 export const COVERED = {
+  ranks: [1, 2, 5],
   reducers: [
     'sum',
     'sum',

@@ -2,6 +2,7 @@
  * Seeded random nests. Their data are small whole numbers, so most results are exact in any order and precision.
  * `randomNest(seed)` always builds the same nest over fresh arrays: call it twice to compare two ways of running it.
  */
+import { sum } from '../../src/nest/sum.ts';
 import { seededRandom } from './random.ts';
 
 const TYPES = {
@@ -41,7 +42,8 @@ export const EVERYTHING = {
   types: Object.keys(TYPES),
   ranks: [1, 2, 5, 17],
   affine: true,
-  rows: true,
+  /** The share of inputs that have a `:` axis. */
+  rows: 0.2,
   empty: true,
 };
 
@@ -60,6 +62,7 @@ export function randomNest(seed, limits = {}) {
     inputs[name] = entry;
     reads.push({ read, support });
   }
+  if (reads.some(({ read }) => read.includes('v.sum'))) inputs.sum = sum;
   if (random.chance(0.2)) {
     inputs.s = random.int(-2, 2);
     reads.push({ read: 'v.s', support: [] });
@@ -137,11 +140,13 @@ function randomInput(context, name) {
     if (before + after > 0) options = { pad: random.int(-1, 2) };
     support.push(...parts.map(([, loop]) => loop));
   }
-  if (allowed.rows && random.chance(0.15)) {
+  if (random.chance(allowed.rows)) {
     const picker = names.find((loop) => loops[loop] <= 3);
-    insert({ term: ':', length: random.pick([3, 3, 10, 19]) });
+    insert({ term: ':', length: random.pick([3, 3, 10, 19, 45]) });
     read = random.pick([
       `total(${read})`,
+      `v.sum(${read})`,
+      `v.sum(${read}, (e, d) => (d < 12 ? e : ${read}[1]))`,
       `(${read}[0] - ${read}[2])`,
       picker ? `${read}[at.${picker}]` : `${read}[1]`,
     ]);

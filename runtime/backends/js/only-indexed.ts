@@ -21,7 +21,7 @@ export function isOnlyIndexed({ helpers, outputs }: Nest, callback: Callback, na
     if (!call.isFree)
       return depth === 0 ? helpers.find((helper) => helper.name === call.name)?.fn : undefined;
     const found = snapshot.variable(fn, call.name);
-    return found.kind === 'function' ? found.object : undefined;
+    return found.kind === 'function' || found.kind === 'builtin' ? found.object : undefined;
   };
 
   const holdsOf = (fn: object, uses: Uses, all: readonly Use[], depth: number): boolean =>

@@ -3,9 +3,12 @@
  * a `vm` context, has its own.
  */
 import { BUILTINS, type Holder } from '../../../src/body/language/builtins.ts';
+import { sum } from '../../../src/nest/sum.ts';
 import { isProxy } from './inspector.ts';
 
-const builtinNames = new WeakMap<object, string>();
+type StandardHolder = Exclude<Holder, 'nestile'>;
+
+const builtinNames = new WeakMap<object, string>([[sum, 'nestile.sum']]);
 const holderNames = new WeakMap<object, Holder>();
 /** The free names of each function that proved to be globals. Its scopes are fixed, so they stay globals. */
 const globalNames = new WeakMap<object, Map<string, object>>();
@@ -32,7 +35,7 @@ export function noteGlobal(fn: object, name: string, global: object): void {
 export function learnRealm(global: object): void {
   if (holderNames.has(global)) return;
   const int8 = own(own(global, 'Int8Array'), 'prototype');
-  const holders: Record<Holder, object | undefined> = {
+  const holders: Record<StandardHolder, object | undefined> = {
     Math: own(global, 'Math'),
     Number: own(global, 'Number'),
     Object: own(global, 'Object'),
@@ -40,7 +43,7 @@ export function learnRealm(global: object): void {
     TypedArray: int8 && Object.getPrototypeOf(int8),
     globalThis: global,
   };
-  for (const name of Object.keys(holders) as Holder[]) {
+  for (const name of Object.keys(holders) as StandardHolder[]) {
     const holder = holders[name];
     // One that was replaced before now is a user's function like any other.
     const keys = Object.keys(BUILTINS[name]).filter((key) => isNative(own(holder, key), key));

@@ -1,9 +1,10 @@
-/** The standard functions that compile. */
+/** The standard functions that compile, and the package's own. */
 import { range } from '../../nest/lists.ts';
 import { MATH_FUNCTIONS } from '../math/index.ts';
 import type { Formula, Formulas } from './formula.ts';
 import { LIST_METHODS } from './list-methods.ts';
 import { refuse } from './refusal.ts';
+import { traceSum } from './sums.ts';
 import type { Tracer } from './tracer.ts';
 import { byCases, type JsValue, toBoolean, toNumber, UNDEFINED } from './values.ts';
 
@@ -59,6 +60,7 @@ function each(keys: readonly string[], make: (key: string) => Builtin): Record<s
 
 /** By the object that holds them. `Array` and `TypedArray` stand for their prototypes. */
 export const BUILTINS = {
+  nestile: { sum: (tracer, args) => traceSum(tracer, args) },
   Math: { ...each(Object.keys(MATH_FUNCTIONS), mathFunction), random },
   Number: {
     isNaN: ofNumbers(isNotANumber),

@@ -123,8 +123,9 @@ export class Emitter {
   }
 
   #fold(draft: DraftFold): EmittedFold {
+    const { count, isSum } = draft;
     if (!this.#folds.has(draft))
-      this.#folds.set(draft, { fold: { count: draft.count as number, init: [], next: [] }, used: [] });
+      this.#folds.set(draft, { fold: { count: count as number, isSum, init: [], next: [] }, used: [] });
     return this.#folds.get(draft) as EmittedFold;
   }
 

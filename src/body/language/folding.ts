@@ -43,6 +43,8 @@ export interface SampleTrip {
   readonly start: Checkpoint;
   /** How many formulas the trip made. */
   readonly size: number;
+  /** Whether it has a fold of its own, so that unrolling would save nothing. */
+  readonly hasFold: boolean;
 }
 
 /** A variable, field or element that the loop changes. */
@@ -124,8 +126,8 @@ function traceTrip(tracer: Tracer, loop: SourceLoop, { fold, counter, sample }: 
   return tracer.state !== undefined;
 }
 
-function isWorthFolding(count: number, { size }: SampleTrip): boolean {
-  const isShort = count <= SHORT.trips && count * size <= SHORT.formulas;
+function isWorthFolding(count: number, { size, hasFold }: SampleTrip): boolean {
+  const isShort = count <= SHORT.trips && count * size <= SHORT.formulas && !hasFold;
   return count > 1 && count <= LIMITS.foldTrips && !isShort;
 }
 
@@ -156,6 +158,7 @@ function closeFold(tracer: Tracer, attempt: Attempt): void {
   skipTrips(tracer, attempt, formulas.number(fold.count as number), 'folded');
   takeExits();
   fold.closed = true;
+  tracer.folds++;
 }
 
 /** Rewinds to the start of the loop, and gives each variable the value that it has after `trips` trips. */

@@ -17,6 +17,7 @@ export interface DraftFold {
   readonly checks: (() => void)[];
   /** Set after the last trip, when the counter no longer has a value. */
   closed: boolean;
+  isSum?: boolean;
   /** For each loop-carried variable, its value before the first trip and after any one. */
   readonly init: Formula[];
   readonly next: Formula[];

@@ -26,10 +26,11 @@ export function repeat(
     for (let trips = 0; tracer.state; trips++) {
       checkSize(trips, LIMITS.unrolledTrips, 'trips in a loop that has to be unrolled');
       const start = trips < SAMPLE_TRIPS ? tracer.checkpoint() : undefined;
-      const size = tracer.formulas.size;
+      const [size, folds] = [tracer.formulas.size, tracer.folds];
       tracer.jumpUnless(tracer.formulas.all(loop.conditions()), done);
       if (tracer.state) trip();
-      if (tracer.state && start) foldTrips(tracer, loop, { start, size: tracer.formulas.size - size });
+      if (tracer.state && start)
+        foldTrips(tracer, loop, { start, size: tracer.formulas.size - size, hasFold: tracer.folds > folds });
     }
   } catch (error) {
     // A loop that could have ended on several trips, yet went on, has a test that depends on data.

@@ -31,7 +31,8 @@ export class SharedNodes {
   /** Text that determines the graphs of `roots`, which have been shared. */
   listing(roots: readonly (Expr | undefined)[]): string {
     const folds = this.#folds.map(
-      ({ count, init, next }) => `fold${count}(${this.#ids(init)};${this.#ids(next)})`,
+      ({ count, isSum, init, next }) =>
+        `${isSum ? 'sum' : 'fold'}${count}(${this.#ids(init)};${this.#ids(next)})`,
     );
     return [...this.#byText.keys(), ...folds, this.#ids(roots)].join(' ');
   }

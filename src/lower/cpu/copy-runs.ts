@@ -2,9 +2,10 @@
 import { realType } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
-import { advance, below, least, minus, over, plus, times } from '../../ir/ints.ts';
-import { bufferOf, type Int, type Pointer, type Vector } from '../../ir/program.ts';
-import { transpose, unzip } from './shuffles.ts';
+import { advance, below, least, minus, over, times } from '../../ir/ints.ts';
+import { bufferOf, type Int, type Pointer } from '../../ir/program.ts';
+import { transpose } from './shuffles.ts';
+import { loadLanes } from './strided.ts';
 
 /** `length` elements, `stride` apart in an operand, that become adjacent in scratch memory. */
 export interface Run {
@@ -24,35 +25,20 @@ export function copyRun(context: CpuContext, run: Run): void {
   const { from, to, stride, length, longest } = run;
   const { lanes } = strategy;
   const isReal = nest.operands[bufferOf(from)].type === realType(nest.precision);
-  const load = (at: Int, count?: Int): Vector =>
-    code.vector({ kind: 'load', from: advance(from, at), count });
   const singly = (start: Int): void =>
     code.loop(start, length, 1, (at) =>
       code.add({ kind: 'copy', to: advance(to, at), from: advance(from, times(at, stride)) }),
     );
+  if (lanes === 1 || typeof stride !== 'number') return singly(0);
 
-  if (lanes > 1 && stride === 1) {
-    if (longest <= lanes && isReal) return code.store(to, load(0, length), length);
-    const whole = eachVector(context, length, longest, (at) => code.store(advance(to, at), load(at)));
-    if (!isReal) return singly(whole);
-    const rest = code.int(minus(length, whole));
-    return code.when(below(0, rest), () => code.store(advance(to, whole), load(whole, rest), rest));
-  }
-  if (lanes > 1 && stride === 2 && isReal) {
-    // The element after the last one may be outside the array, so the last vector is loaded with care.
-    const evens = (low: Vector, high: Vector): Vector => unzip(code, lanes, low, high, 0);
-    const whole = eachVector(context, minus(length, 1), longest - 1, (at) =>
-      code.store(advance(to, at), evens(load(times(at, 2)), load(plus(times(at, 2), lanes)))),
-    );
-    const rest = code.int(minus(length, whole));
-    const reach = code.int(minus(times(rest, 2), 1));
-    const low = load(times(whole, 2), least(reach, lanes));
-    // If nothing is left for a second vector, any element will do, and loading one spares a branch.
-    const second = code.int(least(minus(reach, 1), lanes));
-    const high = 2 * longest <= lanes ? low : load(plus(times(whole, 2), second), minus(reach, second));
-    return code.store(advance(to, whole), evens(low, high), rest);
-  }
-  singly(0);
+  const copyVector = (at: Int, count?: Int): void =>
+    code.store(advance(to, at), loadLanes(context, advance(from, times(at, stride)), stride, count), count);
+  const masksWell = isReal && stride > 0;
+  if (longest <= lanes && masksWell) return copyVector(0, length);
+  const whole = eachVector(context, length, longest, copyVector);
+  if (!masksWell) return singly(whole);
+  const rest = code.int(minus(length, whole));
+  code.when(below(0, rest), () => copyVector(whole, rest));
 }
 
 /**

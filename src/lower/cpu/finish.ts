@@ -8,13 +8,13 @@ import type { FlatLoop, FlatOutput } from '../../ir/flat-nest.ts';
 import { times } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
-import { columnWidth, lanesAreCells, movesAsVectors, type Strategy } from '../../schedule/cpu/strategy.ts';
+import { lanesAreCells, movesAsVectors, rowsInterleave } from '../../schedule/cpu/strategy.ts';
 import { BY_CELL, counterOf, leafVariation, operandOf } from '../../schedule/variation.ts';
 import { GraphEmitter } from '../emit-graph.ts';
 import { type AccumulatorPointer, held, past } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
 import { countCells, type Reduced } from './counts.ts';
-import { type Cursor, cursorTypes, type Moves, rowOffset, walk } from './cursor.ts';
+import { type Cell, type Cursor, cursorTypes, movesTo, rowOffset, walk } from './cursor.ts';
 import { type CellRun, eachEarlierState, withEarlierStates } from './earlier.ts';
 import { axisStrideOf, stateStart, strideOf } from './induction.ts';
 import { counterLanes, type LaneRun, lanesBelow, readLanes, writeLanes } from './lanes.ts';
@@ -32,22 +32,13 @@ export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
     (operand) =>
       operand.role === 'body' ||
       movesAsVectors(nest, operand, columnLoop) ||
+      (!isGuarded(operand) && rowsInterleave(strategy, operand)) ||
       (!isGuarded(operand) && (lanes === 1 || (operand.role === 'finish' && !usesLoop(operand, columnLoop)))),
   );
   const isShort = nest.outputs.every(
     (output) => !isResident(output) && nodesOf(resultGraphs(output).stored).size <= LARGEST_UNROLLED_FINISH,
   );
   return lanesAreCells(strategy) && isSimple && isShort;
-}
-
-export type Cell = readonly [row: number, column: number];
-
-/** From a register tile's corner to one of its cells. */
-export function movesTo(strategy: Strategy, [row, column]: Cell): Moves {
-  return [
-    [strategy.rowLoop, row],
-    [strategy.columnLoop, column * columnWidth(strategy)],
-  ];
 }
 
 /** Some cells to finish. Lanes run along `loop`, and `lastLanes` of the last column's are real. */
@@ -69,14 +60,14 @@ export function finishCells(
   countCells(context, output, (inside) =>
     eachPart((part) => inside(part.cells.map(cellWriter(context, output, part).reducedOf))),
   );
-  eachPart((part) => part.cells.forEach(cellWriter(context, output, part).store));
+  eachPart((part) => cellWriter(context, output, part).store());
 }
 
 function cellWriter(
   context: CpuContext,
   output: FlatOutput,
   { cursor, cells, loop, rank, lastLanes, stateOf }: Finishing,
-): { reducedOf(cell: Cell): Reduced; store(cell: Cell): void } {
+): { reducedOf(cell: Cell): Reduced; store(): void } {
   const { code, nest, strategy, variables } = context;
   const results = resultsOf(context, output);
   const [, lastColumn] = cells[cells.length - 1];
@@ -121,14 +112,21 @@ function cellWriter(
     },
   });
   const realOf = (root: Expr, cell: Cell): Vector => code.toReal(emitter.value(root, cell));
-  const store = (cell: Cell): void => {
-    const values = stored.map((root) => realOf(root, cell));
-    results.forEach((operand, part) => {
-      const rankAxis = nest.operands[operand].axes.findIndex((axis) => axis.row);
-      const stride = rankAxis < 0 ? 0 : axisStrideOf(context, variables.operands[operand], rankAxis);
-      writeLanes(context, runAt(operand, cell, times(rank, stride)), values[part]);
+  // The rows of a column are stored together if their elements lie between each other's.
+  const interleaves =
+    cells.length > 1 && results.every((operand) => rowsInterleave(strategy, nest.operands[operand]));
+  const groups = interleaves
+    ? range(lastColumn + 1).map((column) => cells.filter((cell) => cell[1] === column))
+    : cells.map((cell) => [cell]);
+  const store = (): void =>
+    groups.forEach((group) => {
+      const values = stored.map((root) => group.map((cell) => realOf(root, cell)));
+      results.forEach((operand, part) => {
+        const rankAxis = nest.operands[operand].axes.findIndex((axis) => axis.row);
+        const stride = rankAxis < 0 ? 0 : axisStrideOf(context, variables.operands[operand], rankAxis);
+        writeLanes(context, runAt(operand, group[0], times(rank, stride)), ...values[part]);
+      });
     });
-  };
   return { reducedOf: (cell) => ({ value: realOf(reduced, cell), count: countIn(cell) }), store };
 }
 

@@ -7,7 +7,7 @@
  * the generated code: a number where the nest's form settles it, and otherwise a parameter.
  */
 import type { ArgumentTypes } from '../../ir/builder.ts';
-import { coefficientOf, knownStride, loopsFollowedBy } from '../../ir/flat-nest.ts';
+import { coefficientOf, knownStride, loopsFollowedBy, strideInForm } from '../../ir/flat-nest.ts';
 import type { FlatLoop, NestForm, OperandAxis } from '../../ir/flat-nest.ts';
 import { all, atMost, below, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
@@ -161,8 +161,8 @@ export function tileStrideOf(context: CpuContext, variable: InductionVariable, l
 export function axisStrideOf(context: CpuContext, variable: OperandVariable, axis: OperandAxis): Int {
   if (variable.kind === 'pack')
     return offsetInPack(context, variable, ({ row, moves }) => (row ? moves[axis] : 0));
-  const { contiguous } = context.nest.operands[variable.operand].axes[axis];
-  return contiguous ? 1 : context.parameter('axisStride', variable.operand, axis);
+  const known = strideInForm(context.nest.operands[variable.operand].axes[axis]);
+  return known ?? context.parameter('axisStride', variable.operand, axis);
 }
 
 export function packStrideOf(context: CpuContext, { operand, layout }: PackVariable, axis: PackAxis): Int {

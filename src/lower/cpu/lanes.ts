@@ -1,12 +1,12 @@
 /** Makes the lanes of one vector: from a counter, or to and from a user's array of any type, stride and padding. */
 import type { Builder } from '../../ir/builder.ts';
-import { type FlatLoop, isGuarded, knownStride, usesLoop } from '../../ir/flat-nest.ts';
-import { advance, all, equal } from '../../ir/ints.ts';
+import { type FlatLoop, isGuarded } from '../../ir/flat-nest.ts';
+import { advance, all } from '../../ir/ints.ts';
 import type { Int, Pointer, Vector } from '../../ir/program.ts';
-import { movesAsVectors } from '../../schedule/cpu/strategy.ts';
 import type { CpuContext } from './context.ts';
 import { type Cursor, elementAt, intAt, type Moves } from './cursor.ts';
 import { isInside, strideOf } from './induction.ts';
+import { loadLanes, staged, storeLanes } from './strided.ts';
 
 /** The mask of the first `count` lanes. */
 export function lanesBelow(code: Builder, count: Int): Vector {
@@ -14,19 +14,20 @@ export function lanesBelow(code: Builder, count: Int): Vector {
   return code.apply('lt', lanes, code.vector({ kind: 'fromInt', value: count }));
 }
 
-/** A counter along `loop`, starting `moves` from a cursor. A reducer's is an `i32`. */
+/** A counter along `loop`, starting `moves` from a cursor; with no loop, in every lane. A reducer's is an `i32`. */
 export function counterLanes(
   context: CpuContext,
   at: Cursor,
   counter: number,
   moves: Moves,
-  loop: FlatLoop,
+  loop: FlatLoop | undefined,
 ): Vector {
   const { code, nest, strategy, variables } = context;
   const type = nest.counters[counter].role === 'reducer' ? 'i32' : nest.precision;
   const splat = (value: Int): Vector => code.vector({ kind: 'fromInt', value }, type);
   const lanes = (): Vector => code.vector({ kind: 'laneNumbers' }, type);
-  const stride = strategy.lanes === 1 ? 0 : strideOf(context, variables.counters[counter], loop);
+  const stride =
+    strategy.lanes === 1 || loop === undefined ? 0 : strideOf(context, variables.counters[counter], loop);
   const value = splat(intAt(context, at, 'counters', counter, moves));
   if (type === 'i32')
     return stride === 0 ? value : code.apply('add', code.apply('mul', lanes(), splat(stride)), value);
@@ -47,41 +48,20 @@ export interface LaneRun {
 }
 
 export function readLanes(context: CpuContext, run: LaneRun): Vector {
-  const { code, nest, strategy } = context;
-  const operand = nest.operands[run.operand];
-  const from = pointerTo(context, run, 0);
-  if (!isGuarded(operand) && (strategy.lanes === 1 || !usesLoop(operand, run.loop)))
-    return code.vector({ kind: 'broadcast', from });
-  if (movesAsVectors(nest, operand, run.loop)) return code.vector({ kind: 'load', from, count: run.count });
-
-  const value = code.variable(code.constant(0));
-  code.when(
-    convertsWhole(context, run),
-    () => code.assign(value, code.vector({ kind: 'load', from })),
-    () => code.assign(value, gather(context, run)),
-  );
-  return value;
+  if (isGuarded(context.nest.operands[run.operand])) return readPadded(context, run);
+  return loadLanes(context, pointerTo(context, run, 0), laneStride(context, run), run.count);
 }
 
-export function writeLanes(context: CpuContext, run: LaneRun, value: Vector): void {
-  const { code, nest, strategy } = context;
-  const to = pointerTo(context, run, 0);
-  if (strategy.lanes === 1 || movesAsVectors(nest, nest.operands[run.operand], run.loop))
-    return code.store(to, value, run.count);
-  code.when(
-    convertsWhole(context, run),
-    () => code.store(to, value),
-    () => scatter(context, run, value),
-  );
+/** `values` are for the run itself and for those that start at each next element. */
+export function writeLanes(context: CpuContext, run: LaneRun, ...values: readonly Vector[]): void {
+  storeLanes(context, pointerTo(context, run, 0), laneStride(context, run), values, run.count);
 }
 
-/** Whether the run is a whole vector of adjacent elements, which can be converted together. */
-function convertsWhole({ nest, strategy: { lanes } }: CpuContext, { operand, loop, count }: LaneRun): Int {
-  const isAdjacent = knownStride(nest.operands[operand], loop) === 1 && !isGuarded(nest.operands[operand]);
-  return isAdjacent ? equal(count ?? lanes, lanes) : 0;
+function laneStride(context: CpuContext, { operand, loop }: LaneRun): Int {
+  return strideOf(context, context.variables.operands[operand], loop);
 }
 
-function gather(context: CpuContext, run: LaneRun): Vector {
+function readPadded(context: CpuContext, run: LaneRun): Vector {
   const { code, strategy, variables } = context;
   const staging = staged(context, context.realParameter('pad', run.operand));
   code.loop(0, run.count ?? strategy.lanes, 1, (lane) => {
@@ -95,21 +75,6 @@ function gather(context: CpuContext, run: LaneRun): Vector {
     );
   });
   return code.vector({ kind: 'load', from: staging });
-}
-
-function scatter(context: CpuContext, run: LaneRun, value: Vector): void {
-  const { code, strategy } = context;
-  const staging = staged(context, value);
-  code.loop(0, run.count ?? strategy.lanes, 1, (lane) =>
-    code.add({ kind: 'copy', to: pointerTo(context, run, lane), from: advance(staging, lane) }),
-  );
-}
-
-/** Puts a vector at the start of scratch memory, where its lanes can be reached one by one. */
-function staged(context: CpuContext, value: Vector): Pointer {
-  const staging = context.scratch(context.parameter('scratchStart', 0));
-  context.code.store(staging, value);
-  return staging;
 }
 
 function pointerTo(context: CpuContext, run: LaneRun, lane: Int): Pointer {

@@ -4,24 +4,23 @@
  * The registers start at the identity and are merged into the tile's accumulator afterwards, so long sums are blocked.
  * The accumulator is read only after the first block, and a user's array is never touched past its real lanes.
  */
-import type { Expr } from '../../body/graph.ts';
 import type { ArgumentTypes, Callee } from '../../ir/builder.ts';
 import { isResident, usesLoop } from '../../ir/flat-nest.ts';
-import { advance, all, below, equal, minus, over, times } from '../../ir/ints.ts';
-import type { Int, Pointer, Variable, Vector, VectorType } from '../../ir/program.ts';
+import { all, below, equal, minus, over, times } from '../../ir/ints.ts';
+import type { Int, Pointer, Variable, VectorType } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import { LINE_BYTES } from '../../schedule/cpu/memories.ts';
 import { iterationOf } from '../../schedule/cpu/steps.ts';
-import { lanesAreCells, type RegisterTile } from '../../schedule/cpu/strategy.ts';
+import { lanesAreCells, type RegisterTile, stepOf } from '../../schedule/cpu/strategy.ts';
 import { wordBytes } from '../../schedule/tiling-problem.ts';
-import { counterOf, operandOf } from '../../schedule/variation.ts';
-import { GraphEmitter } from '../emit-graph.ts';
 import { type AccumulatorPointer, held, past } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
-import { type Cursor, cursorTypes, elementAt, intAt, rowOffset, stepThrough } from './cursor.ts';
-import { type Cell, finishCells, finishesInRegisters, movesTo } from './finish.ts';
-import { counterLanes, lanesBelow } from './lanes.ts';
+import { type Cell, type Cursor, cursorTypes, elementAt, intAt, movesTo, stepThrough } from './cursor.ts';
+import { finishCells, finishesInRegisters } from './finish.ts';
+import { lanesBelow } from './lanes.ts';
 import { foldLanes } from './shuffles.ts';
+import type { Words } from './states/states.ts';
+import { bodyEmitter } from './tile-body.ts';
 
 /** One block of a tile's reduction, from its first iteration. */
 export interface TileReduction extends Cursor {
@@ -95,9 +94,11 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
   const { code, nest, strategy, states } = context;
   const { lanes, vectorLoop, innerOrder } = strategy;
   const { accumulator, isFirst, finishNow, lastLanes } = args;
-  const { steps, roots, variationOfLeaf } = iterationOf(nest);
-  const [rows, columns] = [range(shape.rows), range(shape.columns)];
-  const cells = rows.flatMap((row) => columns.map((column): Cell => [row, column]));
+  const iteration = iterationOf(nest);
+  const { steps } = iteration;
+  const [rows, columns] = [range(shape.rows * strategy.unroll), range(shape.columns)];
+  const unrolled = rows.flatMap((row) => columns.map((column): Cell => [row, column]));
+  const cells = unrolled.filter(([row]) => row < shape.rows);
   const inRegisters = range(steps.length).filter((output) => !isResident(nest.outputs[output]));
 
   const registers = steps.map(({ before }, output) => {
@@ -106,6 +107,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
   });
   if (isWhole(strategy, shape)) prefetchDestinations();
   reduce(0, args);
+  if (strategy.unroll > 1) inRegisters.forEach(mergeCopies);
   const spills = inRegisters.flatMap(spillsOf);
   code.when(innerOrder.length > 0 ? equal(isFirst, 0) : 0, () => spills.forEach(mergeEarlierBlocks));
   code.when(
@@ -135,33 +137,31 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
 
   /** Opens the reduced loops from `depth` inward. */
   function reduce(depth: number, outer: Cursor): void {
-    if (depth === innerOrder.length) return iterate(outer, undefined);
+    if (depth === innerOrder.length) return iterate(outer, cells, undefined);
     const loop = innerOrder[depth];
-    const step = loop === vectorLoop ? lanes : 1;
-    const extent = args.depths[depth];
-    const length = code.int(times(over(extent, step), step));
-    const end = stepThrough(context, outer, { loop, length, step }, (cursor) => reduce(depth + 1, cursor));
+    const unit = loop === vectorLoop ? lanes : 1;
+    let [cursor, left] = [outer, args.depths[depth]];
+    const take = (step: number, inside: (cursor: Cursor) => void): void => {
+      const length = code.int(times(over(left, step), step));
+      cursor = stepThrough(context, cursor, { loop, length, step }, inside);
+      left = minus(left, length);
+    };
+    if (loop === strategy.unrolledLoop)
+      take(stepOf(strategy, loop), (at) => iterate(at, unrolled, undefined));
+    take(unit, (at) => reduce(depth + 1, at));
     // A reduced vector loop is the innermost, so its ragged end is one more iteration.
-    if (step > 1) code.when(below(length, extent), () => iterate(end, code.int(minus(extent, length))));
+    if (unit > 1) code.when(below(0, left), () => iterate(cursor, cells, code.int(left)));
   }
 
-  /** One iteration of every cell. With `count`, only that many lanes of a reduced vector loop are real. */
-  function iterate(cursor: Cursor, count: Int | undefined): void {
-    const emitter = new GraphEmitter(code, roots, cells, {
-      variation: (leaf) => variationOfLeaf(strategy, leaf),
-      read(leaf, cell, tripOf) {
-        if (leaf.kind !== 'input') return read(leaf, cursor, cell);
-        const operand = operandOf(nest, 'body', leaf);
-        const element = elementAt(context, cursor, operand, movesTo(strategy, cell));
-        const from = advance(element, rowOffset(context, operand, leaf, tripOf));
-        const isRagged = shape.ragged && cell[1] === shape.columns - 1;
-        return load(operand, from, isRagged ? lastLanes : count);
-      },
-    });
+  /** One iteration of some cells. With `count`, only that many lanes of a reduced vector loop are real. */
+  function iterate(cursor: Cursor, some: readonly Cell[], count: Int | undefined): void {
+    const countIn = ([, column]: Cell): Int | undefined =>
+      shape.ragged && column === shape.columns - 1 ? lastLanes : count;
+    const emitter = bodyEmitter(context, iteration, { cursor, cells: some, countIn, stateOf: registersOf });
     const real = count === undefined ? undefined : lanesBelow(code, count);
 
-    if (strategy.interleaved) for (const root of roots) emitter.interleave(root);
-    for (const cell of cells) {
+    if (strategy.interleaved) for (const root of iteration.roots) emitter.interleave(root);
+    for (const cell of some) {
       for (const effect of nest.effects) emitter.value(effect, cell);
       steps.forEach(({ output, before, after }, i) => {
         if (!output.contribution) return;
@@ -174,23 +174,13 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     }
   }
 
-  function load(operand: number, from: Pointer, count: Int | undefined): Vector {
-    const isVector = lanes > 1 && usesLoop(nest.operands[operand], vectorLoop);
-    if (!isVector) return code.vector({ kind: 'broadcast', from });
-    // A pack has room for whole vectors.
-    return code.vector({ kind: 'load', from, count: strategy.packs[operand] ? undefined : count });
-  }
-
-  /** Any leaf but an input. */
-  function read(leaf: Expr, cursor: Cursor, cell: Cell): Vector {
-    const counted = (counter: number): Vector =>
-      counterLanes(context, cursor, counter, movesTo(strategy, cell), vectorLoop);
-    if (leaf.kind === 'scalar') return context.scalar(leaf.index);
-    if (leaf.kind === 'position') return counted(counterOf(nest, 'body', leaf.loop));
-    const index = steps.findIndex(({ before, position }) => leaf === position || before.includes(leaf));
-    const { output, before, position } = steps[index];
-    if (leaf === position) return counted(counterOf(nest, 'reducer', output.source));
-    return registersOf(index, cell)[before.indexOf(leaf)];
+  /** The copies of an unrolled loop have states of their own, which end in the first's. */
+  function mergeCopies(output: number): void {
+    const [first, ...others] = registers[output];
+    first.forEach((words, column) => {
+      const merged = others.reduce<Words>((total, row) => states[output].merge(total, row[column]), words);
+      words.forEach((register, word) => code.assign(register, merged[word]));
+    });
   }
 
   /** The vectors that go to an output's part of the accumulator, where lanes are always cells. */

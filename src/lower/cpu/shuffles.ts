@@ -4,11 +4,27 @@ import type { Builder } from '../../ir/builder.ts';
 import type { Vector } from '../../ir/program.ts';
 
 /** The even lanes of `a` and then of `b`, or the odd ones. */
-export function unzip(code: Builder, lanes: number, a: Vector, b: Vector, parity: 0 | 1): Vector {
+function unzip(code: Builder, lanes: number, a: Vector, b: Vector, parity: 0 | 1): Vector {
   return code.vector(
     { kind: 'shuffle', args: [a, b], lanes: range(lanes).map((lane) => 2 * lane + parity) },
     a.type,
   );
+}
+
+/** A vector made of any lanes of any others. Each shuffle takes in one more source, and leaves the lanes so far in place. */
+export function pickLanes(
+  code: Builder,
+  wanted: readonly (readonly [source: Vector, lane: number])[],
+): Vector {
+  const lanes = wanted.length;
+  const [first, ...others] = new Set(wanted.map(([source]) => source));
+  let picks = wanted.map(([source, lane], place) => (source === first ? lane : place));
+  if (others.length === 0 && picks.every((pick, place) => pick === place)) return first;
+  return (others.length > 0 ? others : [first]).reduce((picked, other) => {
+    const taken = wanted.map(([source, lane], place) => (source === other ? lanes + lane : picks[place]));
+    picks = range(lanes);
+    return code.vector({ kind: 'shuffle', args: [picked, other], lanes: taken });
+  }, first);
 }
 
 /**

@@ -67,15 +67,18 @@ export function stateShape(output: FlatOutput, tile: RegisterTile): StateShape {
   };
 }
 
-function poolShape(
-  { reducer: { ranking }, ownLoops }: FlatOutput,
-  tile: RegisterTile,
-): PoolShape | undefined {
-  if (!ranking || ranking.count <= LONGEST_SORTED_LIST) return undefined;
-  const { lanes, vectorLoop } = tile;
-  const limit = 2 * ranking.count;
+/** Whether each lane of an output's states is a cell of its own, and not a part of one. */
+export function lanesAreApart({ ownLoops }: FlatOutput, tile: RegisterTile): boolean {
+  return lanesAreCells(tile) || ownLoops.includes(tile.vectorLoop);
+}
+
+export function poolShape(output: FlatOutput, tile: RegisterTile): PoolShape | undefined {
+  const count = output.reducer.ranking?.count ?? 0;
+  if (count <= LONGEST_SORTED_LIST) return undefined;
+  const { lanes } = tile;
+  const limit = 2 * count;
   return {
-    lists: lanesAreCells(tile) || ownLoops.includes(vectorLoop) ? lanes : 1,
+    lists: lanesAreApart(output, tile) ? lanes : 1,
     firstList: Object.keys(POOL_HEADER).length * lanes,
     listStride: roundUp(limit + lanes, lanes),
     limit,
@@ -85,7 +88,7 @@ function poolShape(
 /** After this many terms of a cell, a ranking has a bound that turns away worse ones. It is 0 for any other output. */
 export function termsToBound(output: FlatOutput, tile: RegisterTile): number {
   const count = output.reducer.ranking?.count ?? 0;
-  return poolShape(output, tile)?.limit ?? count * (lanesAreCells(tile) ? 1 : tile.lanes);
+  return poolShape(output, tile)?.limit ?? count * (lanesAreApart(output, tile) ? 1 : tile.lanes);
 }
 
 /** The number of groups along each of an output's own loops. */

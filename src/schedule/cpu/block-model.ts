@@ -8,7 +8,7 @@ import { type Flow, loadedAlong, runLength, toll } from '../../plan/flow.ts';
 import { type ArrayModel, arrayOver, blockWords, footprint } from '../../plan/model.ts';
 import { loopsOf } from '../../plan/supports.ts';
 import { type Limit, type TileRequest, volumeLimit } from '../../plan/tile.ts';
-import { LONGEST_CHAIN } from '../long-sums.ts';
+import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import { runsOf, tilingProblem, wordBytes } from '../tiling-problem.ts';
 import { accumulatorWords } from './accumulator-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';

@@ -2,7 +2,7 @@
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import { toll } from '../../plan/flow.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
-import { LONGEST_CHAIN } from '../long-sums.ts';
+import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import { wordBytes } from '../tiling-problem.ts';
 import type { BlockModel } from './block-model.ts';
 import type { Blocking } from './call.ts';

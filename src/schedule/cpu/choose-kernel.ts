@@ -1,14 +1,16 @@
 /** Chooses the vector loop, the register tile and what to pack, by the costs of the likely candidates. */
 import { blockWords } from '../../plan/model.ts';
-import { cheapest, product, range, sum } from '../../nest/lists.ts';
+import { cheapest, product, range, sum, volume } from '../../nest/lists.ts';
 import { isResident, knownStride, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
+import { COSTS } from './costs.ts';
 import { type IterationCost, iterationCost, overTile, registersNeeded } from './iteration-cost.ts';
 import { computingCycles, type KernelCost, kernelCosts } from './kernel-cost.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import { layOutPack } from './pack-layout.ts';
+import { rowSumsOf } from './row-sums.ts';
 import { iterationOf } from './steps.ts';
-import type { KernelLoops, MicroKernel, RegisterTile } from './strategy.ts';
+import type { KernelLoops, MicroKernel } from './strategy.ts';
 import type { Target } from './target.ts';
 import { tilingProblem, wordBytes } from '../tiling-problem.ts';
 import { BY_ROW } from '../variation.ts';
@@ -19,6 +21,9 @@ const MOST_CANDIDATE_LOOPS = 6;
 const MOST_ROWS = 12;
 /** A large body has parallelism enough of its own, and every copy of it adds to the time to compile. */
 const MOST_UNROLLED_NODES = 120;
+const MOST_COLD_NODES = 2 * MOST_UNROLLED_NODES;
+/** So many accumulators keep two vector pipes busy. */
+const CHAINS = 2 * COSTS.latency;
 /** A processor cannot look past this many nodes to the next cell's. Such a tile has few cells, so all fit in registers. */
 const LONG_BODY = 16;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
@@ -57,7 +62,11 @@ export function shortlistKernels(nest: FlatNest, target: Target): ChosenKernel[]
 
   const best = new Map<string, ChosenKernel>();
   for (const { candidate, cost } of costed.sort((a, b) => a.rank - b.rank)) {
-    const kind = [candidate.loops.vectorLoop, cost.packRates.map(Boolean)].join();
+    const kind = [
+      candidate.loops.vectorLoop,
+      candidate.loops.sumsAlongRows,
+      cost.packRates.map(Boolean),
+    ].join();
     if (!best.has(kind)) best.set(kind, adopt(nest, candidate, cost));
     if (best.size === SHORTLIST) break;
   }
@@ -82,23 +91,32 @@ function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
     );
 
   const innerOrders = nest.bounds.map((_, loop) => orderReducedLoops(nest, loop));
-  return sides.flatMap((side) => {
-    const { rowLoop, columnLoop } = side;
-    const cost = iterationCost(nest, iteration, side);
-    return [columnLoop, ...reducedVectorLoops].flatMap((vectorLoop) =>
-      tileShapes(nest, target, cost, { vectorLoop, ...side }).map(({ rows, columns, novel }) => {
-        const loops = {
-          lanes,
-          rowLoop,
-          columnLoop,
-          vectorLoop,
-          rows,
-          columns,
-          innerOrder: innerOrders[vectorLoop],
-        };
-        return { loops, iteration: cost, computing: computingCycles(nest, target, cost, loops), novel };
-      }),
-    );
+  const rowSums = lanes > 1 ? rowSumsOf(nest, iteration.roots, lanes) : undefined;
+  return sides.flatMap((side, i) => {
+    const { columnLoop } = side;
+    const across = iterationCost(nest, iteration, side, lanes);
+    const along = rowSums && iterationCost(nest, iteration, side, lanes, rowSums);
+    // An unrolled tile has one row, so one choice of its loop will do.
+    const mayUnroll = lanes > 1 && nest.reduced.length > 0 && sides[i - 1]?.columnLoop !== columnLoop;
+
+    return [columnLoop, ...reducedVectorLoops].flatMap((vectorLoop) => {
+      const innerOrder = innerOrders[vectorLoop];
+      const family = (cost: IterationCost, sumsAlongRows: boolean, unrolledLoop?: FlatLoop): Candidate[] =>
+        tileShapes(nest, target, cost, { ...side, vectorLoop, innerOrder, sumsAlongRows, unrolledLoop }).map(
+          ({ loops, novel }) => ({
+            loops,
+            iteration: cost,
+            computing: computingCycles(nest, target, cost, loops),
+            novel,
+          }),
+        );
+      const candidates = [...family(across, false), ...(along ? family(along, true) : [])];
+      const fewCells = volume(nest.bounds, nest.parallel) < CHAINS * (vectorLoop === columnLoop ? lanes : 1);
+      if (!mayUnroll || !(fewCells || across.trips > 1)) return candidates;
+      const unrolledLoop = innerOrder[innerOrder.length - 1];
+      const unrolled = iterationCost(nest, iteration, { rowLoop: unrolledLoop, columnLoop }, lanes);
+      return [...candidates, ...family(unrolled, false, unrolledLoop)];
+    });
   });
 }
 
@@ -106,9 +124,13 @@ function adopt(nest: FlatNest, { loops, iteration }: Candidate, cost: KernelCost
   const packs = nest.operands.map((operand, i) =>
     cost.packRates[i] ? layOutPack(operand, loops, nest.bounds) : undefined,
   );
-  const { lanes, rows, columns } = loops;
+  const { lanes, columns } = loops;
+  const rows = loops.rows * loops.unroll;
   // With one lane the body may be a call, whose order shows.
-  const interleaved = lanes > 1 && overTile(iteration.nodes, rows, columns) >= LONG_BODY * rows * columns;
+  const interleaved =
+    lanes > 1 &&
+    overTile(iteration.nodes, rows, columns) + overTile(iteration.coldNodes, rows, columns) >=
+      LONG_BODY * rows * columns;
   const kernel = { packs, interleaved, ...loops };
   return { kernel, tileOrder: tileOrderOf(nest, kernel), ...cost };
 }
@@ -148,28 +170,47 @@ function tileShapes(
   nest: FlatNest,
   target: Target,
   cost: IterationCost,
-  loops: Omit<RegisterTile, 'rows' | 'columns'>,
-): { rows: number; columns: number; novel: boolean }[] {
+  family: Omit<KernelLoops, 'rows' | 'columns' | 'unroll'>,
+): Pick<Candidate, 'loops' | 'novel'>[] {
+  const { lanes, vectorLoop, rowLoop, columnLoop, unrolledLoop, innerOrder, sumsAlongRows } = family;
   const registers = target.registers - (cost.held[BY_ROW] > 0 ? target.spareRegisters : 0);
   const fits = (rows: number, columns: number): boolean =>
     registersNeeded(cost, rows, columns) <= registers &&
-    overTile(cost.nodes, rows, columns) <= MOST_UNROLLED_NODES;
-  const height = nest.bounds[loops.rowLoop];
-  const width = Math.ceil(
-    nest.bounds[loops.columnLoop] / (loops.vectorLoop === loops.columnLoop ? loops.lanes : 1),
-  );
+    overTile(cost.nodes, rows, columns) <= MOST_UNROLLED_NODES &&
+    overTile(cost.coldNodes, rows, columns) <= MOST_COLD_NODES;
+  const stepsAlong = (loop: FlatLoop): number =>
+    Math.ceil(nest.bounds[loop] / (loop === vectorLoop ? lanes : 1));
+  const height = stepsAlong(unrolledLoop ?? rowLoop);
+  // One loop over the lanes serves all the cells, so they must have equally many.
+  const width = sumsAlongRows && vectorLoop === columnLoop ? 1 : stepsAlong(columnLoop);
 
   const widths = COLUMN_COUNTS.filter((columns) => columns === 1 || (columns <= width && fits(1, columns)));
   return widths.flatMap((columns) => {
+    const tile = (rows: number, unroll: number): KernelLoops => {
+      return {
+        lanes,
+        rowLoop,
+        columnLoop,
+        vectorLoop,
+        rows,
+        columns,
+        unrolledLoop,
+        unroll,
+        innerOrder,
+        sumsAlongRows,
+      };
+    };
+    // Copies that share no work are there only to hide the latency of each other's additions.
+    const most = unrolledLoop === undefined || cost.trips > 1 ? MOST_ROWS : CHAINS / columns;
     let tallest = 1;
-    while (tallest < Math.min(height, MOST_ROWS) && fits(tallest + 1, columns)) tallest++;
+    while (tallest < Math.min(height, most) && fits(tallest + 1, columns)) tallest++;
+    if (unrolledLoop !== undefined) return tallest > 1 ? [{ loops: tile(1, tallest), novel: true }] : [];
     const even = Math.ceil(height / Math.ceil(height / tallest));
     const divisor = [1, 2, 3, 4]
       .map((less) => tallest - less)
       .find((rows) => rows > 0 && height % rows === 0);
     return [...new Set([tallest, even, divisor ?? 1, 1])].map((rows) => ({
-      rows,
-      columns,
+      loops: tile(rows, 1),
       novel: rows !== tallest || columns !== widths[0],
     }));
   });

@@ -22,6 +22,10 @@ export const COSTS = {
   operation: 0.5,
   /** For each lane. It is what makes such a nest worth more threads, and shorter chunks. */
   scalarLibraryCall: 30,
+  /** Of an addition, which the next one into the same accumulator waits for. */
+  latency: 4,
+  /** To take some lanes from one more vector. */
+  shuffle: 1.5,
   loopTrip: 0.3,
   /** With its addresses. */
   kernelCall: 25,
@@ -33,6 +37,11 @@ export const COSTS = {
   lineFromL2: 1.6,
   /** For each result that is stored apart from its neighbours. */
   scatter: 2,
+
+  // Rankings.
+  /** For a term that beats the bound: a branch that was not foreseen, and its share of the selection. */
+  candidate: 50,
+  moveEntry: 4,
 
   // Packing.
   packElement: 1.3,
@@ -50,8 +59,10 @@ export const COSTS = {
   unfollowedLoad: 2,
   /** A line for single elements, shared among the rows if they lie along it. */
   elementLine: 0.8,
-  /** For each use of an element of another type. */
+  /** For each use of an element, or of a vector, of another type. */
   conversion: 1,
+  /** For each element of a ragged vector that is put together in memory. */
+  gather: 6,
 
   // Threads and staging.
   /** A thread must be given about 20 µs of work to repay waking it. */

@@ -1,25 +1,31 @@
 /** What one iteration of a register tile asks of the processor: arithmetic, loads and registers. */
 import { TRUE } from '../../body/build.ts';
 import { FoldNesting } from '../../body/folds.ts';
-import { childrenOf, type Expr } from '../../body/graph.ts';
-import { product, range } from '../../nest/lists.ts';
+import { childrenOf, type Expr, type Fold, nodesOf } from '../../body/graph.ts';
+import { cheapest, product, range } from '../../nest/lists.ts';
 import type { NestForm } from '../../ir/flat-nest.ts';
 import { COSTS } from './costs.ts';
+import type { RowSums } from './row-sums.ts';
 import type { Iteration } from './steps.ts';
-import type { RegisterTile } from './strategy.ts';
+import type { Sides } from './strategy.ts';
 import { BY_CELL, BY_COLUMN, BY_ROW, operandOf, variationOf } from '../variation.ts';
 
 /** V8 inlines about eight copies of a callback, each of which is two calls in the graph. */
 const NODES_IN_A_CALL = 7;
 /** An insertion into a ranked list, or a merge in memory. */
 const NODES_IN_A_RESIDENT_UPDATE = 16;
+/** A node that runs this many times less often than the busiest may as well keep its values in memory. */
+const COLD = 8;
 
 /** Lists are indexed by variation: what is the same for the whole tile, for a row, for a column, or for no two cells. */
 export interface IterationCost {
   readonly arithmetic: readonly number[];
+  /** Of the innermost loops, as is `held`. */
   readonly nodes: readonly number[];
   /** Values that must stay in registers. */
   readonly held: readonly number[];
+  /** The other nodes, which only add to the size of the code. */
+  readonly coldNodes: readonly number[];
   readonly reads: readonly { readonly operand: number; readonly variation: number; readonly trips: number }[];
   /** The trips of its longest loop, counting the reduction's as one. */
   readonly trips: number;
@@ -28,35 +34,71 @@ export interface IterationCost {
 export function iterationCost(
   nest: NestForm,
   iteration: Iteration,
-  tile: Pick<RegisterTile, 'rowLoop' | 'columnLoop' | 'lanes'>,
+  sides: Sides,
+  lanes: number,
+  rowSums?: RowSums,
 ): IterationCost {
-  const variations = variationOf(iteration.roots, (leaf) => iteration.variationOfLeaf(tile, leaf));
+  const variations = variationOf(iteration.roots, (leaf) => iteration.variationOfLeaf(sides, leaf));
   const nesting = new FoldNesting(iteration.roots);
-  const [arithmetic, nodes, held] = range(3).map(() => [0, 0, 0, 0]);
+  const byLane = nodesOf(rowSums?.collected ?? []);
+  const tripsOf = (node: Expr): number =>
+    (byLane.has(node) ? lanes : 1) *
+    product(
+      nesting.openIn(node).map((fold) => Math.ceil(fold.count / (rowSums?.folds.has(fold) ? lanes : 1))),
+    );
+  const longest = [...variations.keys()].reduce((most, node) => Math.max(most, tripsOf(node)), 1);
+  const [arithmetic, nodes, coldNodes] = range(3).map(() => [0, 0, 0, 0]);
   const reads: IterationCost['reads'][number][] = [];
-  const shared = new Set<Expr>();
-  let longest = nest.reduced.length > 0 ? 1 : 0;
+  /** By the innermost fold that uses them. Loops that follow one another have the registers in turn. */
+  const kept = new Map<Fold | undefined, Set<Expr>>();
+  const keep = (fold: Fold | undefined, node: Expr): unknown =>
+    kept.set(fold, (kept.get(fold) ?? new Set()).add(node));
 
   for (const [node, variation] of variations) {
-    const trips = product(nesting.openIn(node).map((fold) => fold.count));
-    longest = Math.max(longest, trips > 1 ? trips : 0);
-    arithmetic[variation] += trips * cyclesOf(node, tile.lanes);
-    if ('args' in node) nodes[variation] += node.kind === 'host' ? NODES_IN_A_CALL : 1;
+    const trips = tripsOf(node);
+    const isHot = trips * COLD > longest;
+    const foldsLanes = node.kind === 'folded' && rowSums?.folds.has(node.fold);
+    arithmetic[variation] +=
+      trips * (foldsLanes ? COSTS.shuffle * Math.log2(2 * lanes) : cyclesOf(node, lanes));
+    if ('args' in node) (isHot ? nodes : coldNodes)[variation] += node.kind === 'host' ? NODES_IN_A_CALL : 1;
     if (node.kind === 'input') reads.push({ operand: operandOf(nest, 'body', node), variation, trips });
-    if (node.kind === 'carried') held[variation]++;
-    // A called function is given every position, but V8 drops those that it does not use.
-    const used = childrenOf(node).filter((child) => node.kind !== 'host' || child.kind !== 'position');
-    if (variation === BY_CELL) for (const child of used) shared.add(child);
+    if (isHot && node.kind === 'carried') keep(node.fold, node);
+    if (!isHot || variation !== BY_CELL || node.kind === 'folded') continue;
+    for (const child of childrenOf(node)) {
+      // A called function is given every position, but V8 drops those that it does not use.
+      const isUsed = child.kind !== 'folded' && (node.kind !== 'host' || child.kind !== 'position');
+      const isShared = variations.get(child) === BY_ROW || variations.get(child) === BY_COLUMN;
+      if (isUsed && isShared) keep(innermost(nesting.openIn(node), nesting), child);
+    }
   }
-  for (const node of shared) {
-    const variation = variations.get(node);
-    if ((variation === BY_ROW || variation === BY_COLUMN) && node.kind !== 'folded') held[variation]++;
-  }
+
+  const held = range(4).map((variation) =>
+    Math.max(
+      0,
+      ...[...kept.values()].map(
+        (some) => [...some].filter((node) => variations.get(node) === variation).length,
+      ),
+    ),
+  );
+  const statesAreHot = COLD > longest;
   for (const { before, after } of iteration.steps) {
-    if (before.length === 0) nodes[BY_CELL] += NODES_IN_A_RESIDENT_UPDATE;
-    held[BY_CELL] += before.filter((word, i) => after[i] !== word && after[i].kind !== 'constant').length;
+    if (before.length === 0) (statesAreHot ? nodes : coldNodes)[BY_CELL] += NODES_IN_A_RESIDENT_UPDATE;
+    const changing = before.filter((word, i) => after[i] !== word && after[i].kind !== 'constant');
+    if (statesAreHot) held[BY_CELL] += changing.length;
   }
-  return { arithmetic, nodes, held, reads, trips: longest };
+  return {
+    arithmetic,
+    nodes,
+    held,
+    coldNodes,
+    reads,
+    trips: longest > 1 || nest.reduced.length > 0 ? longest : 0,
+  };
+}
+
+function innermost(folds: readonly Fold[], nesting: FoldNesting): Fold | undefined {
+  const depthOf = (fold: Fold): number => new Set(fold.next.flatMap((next) => nesting.openIn(next))).size;
+  return folds.length > 1 ? cheapest(folds, (fold) => -depthOf(fold)) : folds[0];
 }
 
 function cyclesOf(node: Expr, lanes: number): number {

@@ -1,13 +1,16 @@
 /** Estimates the cycles that a nest takes with one register tile, leaving out the wait for memory. */
 import { type FlatNest, usesLoop } from '../../ir/flat-nest.ts';
 import { product, sum, volume } from '../../nest/lists.ts';
-import { LONGEST_CHAIN } from '../long-sums.ts';
+import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import { COSTS } from './costs.ts';
 import { copies, type IterationCost, overTile } from './iteration-cost.ts';
 import { LINE_BYTES } from './memories.ts';
 import { handlingOf } from './operand-cost.ts';
+import { rankingCycles } from './ranking-cost.ts';
 import { columnWidth, edgeKernelSizes, type KernelLoops, lanesAreCells, stepOf } from './strategy.ts';
 import type { Target } from './target.ts';
+
+const SHORT_CHAIN = 128;
 
 /** Cycles are for each iteration. */
 export interface KernelCost {
@@ -32,7 +35,7 @@ export function computingCycles(
   // A block of the reduction is usually half as deep as it may be.
   const starts = Math.ceil((2 * depth) / LONGEST_CHAIN);
 
-  let computing = 0;
+  let computing = sum(nest.outputs.map((output) => rankingCycles(nest, output, kernel)));
   for (const [rows, down] of kernelsCovering(nest.bounds[rowLoop], kernel.rows)) {
     for (const [columns, across] of kernelsCovering(
       Math.ceil(nest.bounds[columnLoop] / columnWidth(kernel)),
@@ -40,8 +43,8 @@ export function computingCycles(
     )) {
       // An edge kernel is first dispatched, and then called.
       const calls = rows < kernel.rows || columns < kernel.columns ? 2 : 1;
-      const start = calls * COSTS.kernelCall + rows * columns * COSTS.accumulator;
-      const trip = tripCycles(nest, target, cost, kernel, rows, columns);
+      const start = calls * COSTS.kernelCall + rows * kernel.unroll * columns * COSTS.accumulator;
+      const trip = tripCycles(nest, target, cost, kernel, rows * kernel.unroll, columns);
       computing += planes * down * across * (depth * trip + starts * start);
     }
   }
@@ -74,7 +77,7 @@ export function kernelCosts(
   };
   const cheaper = handling.map(({ packed, inPlace }) => packed < inPlace);
   const vectors = nest.operands.map(
-    (operand, i) => cheaper[i] || (operand.role === 'body' && usesLoop(operand, kernel.vectorLoop)),
+    (operand, i) => cheaper[i] || (handling[i].packed < Infinity && usesLoop(operand, kernel.vectorLoop)),
   );
   return (vectors.some((isPacked, i) => isPacked !== cheaper[i]) ? [cheaper, vectors] : [cheaper]).map(
     costWith,
@@ -115,5 +118,8 @@ function tripCycles(
   }
   // Arithmetic and loads overlap, and less well the nearer they are to equal.
   const busy = Math.sqrt(Math.sqrt(overTile(cost.arithmetic, rows, columns) ** 4 + loading ** 4));
-  return busy * (lanesAreCells(kernel) ? 1 : COSTS.twoVectorDrag) + COSTS.loopTrip * cost.trips;
+  const drag = lanesAreCells(kernel) && !kernel.sumsAlongRows ? 1 : COSTS.twoVectorDrag;
+  // A sum along a row has chains of its own, and the processor overlaps short chains with those of the next tile.
+  const waits = !kernel.sumsAlongRows && cost.trips * volume(nest.bounds, nest.reduced) > SHORT_CHAIN;
+  return Math.max(busy * drag + COSTS.loopTrip * cost.trips, waits ? COSTS.latency * cost.trips : 0);
 }

@@ -1,19 +1,22 @@
 /** What an operand costs a register tile beyond its loads: packing it, reading it where it lies, or storing it. */
 import {
+  coefficientOf,
   type FlatNest,
   isGuarded,
   knownStride,
   type Operand,
   spanIn,
   strideAlong,
+  strideInForm,
   usesLoop,
 } from '../../ir/flat-nest.ts';
+import { LONGEST_SHORT_STRIDE } from '../../ir/operands.ts';
 import { realType } from '../../nest/dtype.ts';
 import { product, volume } from '../../nest/lists.ts';
 import { runsOf, widthOf } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { runLoopOf } from './pack-layout.ts';
-import { type KernelLoops, lanesAreCells, movesAsVectors, stepOf } from './strategy.ts';
+import { type KernelLoops, lanesAreCells, movesAsVectors, rowsInterleave, stepOf } from './strategy.ts';
 
 /** The cycles for each way to handle an operand, in the whole nest. One that is not possible takes forever. */
 export interface Handling {
@@ -33,34 +36,61 @@ export function handlingOf(
 ): Handling {
   if (operand.role !== 'body')
     return { inPlace: finishing(nest, kernel, operand), packed: Infinity, packRate: 0 };
+  const inPlace = reads * inPlaceCycles(nest, kernel, steps, operand);
+  if (isReadAlongRows(kernel, operand)) return { inPlace, packed: Infinity, packRate: 0 };
   const packRate = packRateOf(nest, kernel, operand);
   const elements = product(operand.axes.map((axis) => spanIn(axis, nest.bounds)));
-  const packed = elements * (packRate + COSTS.packWait / kernel.lanes);
-  return { inPlace: reads * inPlaceCycles(nest, kernel, steps, operand), packed, packRate };
+  return { inPlace, packed: elements * (packRate + COSTS.packWait / kernel.lanes), packRate };
 }
 
-/** Where the columns are not adjacent, each lane goes to a cache line of its own. */
-function finishing(nest: FlatNest, { columnLoop, lanes }: KernelLoops, operand: Operand): number {
-  const isScattered = usesLoop(operand, columnLoop) && knownStride(operand, columnLoop) !== 1;
-  return volume(nest.bounds, nest.parallel) * (isScattered ? COSTS.scatter : COSTS.accumulator / lanes);
+function isReadAlongRows({ sumsAlongRows }: KernelLoops, { axes }: Operand): boolean {
+  return sumsAlongRows && axes.some(({ row }) => row);
 }
 
-/** A pack moves vectors if the source runs along it, or can be transposed in registers. Otherwise it moves elements. */
+/** What it costs to make one vector of elements this far apart, beyond a load. It may take forever. */
+function shuffling(stride: number | undefined, lanes: number): number {
+  if (stride === undefined || Math.abs(stride) > LONGEST_SHORT_STRIDE) return Infinity;
+  return stride === 1 ? 0 : COSTS.shuffle * Math.min(Math.abs(stride), lanes);
+}
+
+/** Where the columns are not adjacent, and no shuffle makes them so, each lane goes to a cache line of its own. */
+function finishing(nest: FlatNest, kernel: KernelLoops, operand: Operand): number {
+  const { columnLoop, lanes } = kernel;
+  const stride = usesLoop(operand, columnLoop) ? knownStride(operand, columnLoop) : 1;
+  const isShuffled =
+    Math.abs(stride ?? 0) === 1 ||
+    operand.role === 'finish' ||
+    (lanesAreCells(kernel) && rowsInterleave(kernel, operand));
+  const perVector = isShuffled ? COSTS.accumulator + shuffling(stride, lanes) : Infinity;
+  return volume(nest.bounds, nest.parallel) * Math.min(perVector / lanes, COSTS.scatter);
+}
+
+/** A pack moves vectors if the source runs along it, can be transposed in registers, or has a short stride. */
 function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): number {
   const { lanes, vectorLoop, rowLoop, rows } = kernel;
   const contiguous = operand.axes.find((axis) => axis.contiguous);
   const isVector = usesLoop(operand, vectorLoop);
   const runLoop = runLoopOf(operand, kernel);
-  const stride = runLoop === undefined ? 1 : knownStride(operand, runLoop);
-  if (contiguous && (stride === 1 || stride === 2)) {
-    const isPanel = !isVector && knownStride(operand, rowLoop) === stride && contiguous.terms.length === 1;
-    const perVector = Math.min(lanes, spanIn(contiguous, nest.bounds), isPanel ? rows : Infinity);
-    return (stride ** 2 * COSTS.packVector + (isPanel ? COSTS.packPanel : 0)) / perVector;
+  const run =
+    runLoop === undefined ? operand.axes.at(-1) : operand.axes.find((axis) => coefficientOf(axis, runLoop));
+  const stride = runLoop === undefined ? run && strideInForm(run) : knownStride(operand, runLoop);
+  if (run !== contiguous && isVector && operand.type === realType(nest.precision) && !contiguous?.guarded) {
+    const runs = runsOf(nest, operand, widthOf(nest, operand));
+    const transposes =
+      contiguous &&
+      volume(
+        nest.bounds,
+        runs.loops.filter((loop) => loop !== vectorLoop),
+      ) /
+        runs.perWord >=
+        lanes;
+    if (transposes) return COSTS.packVector / Math.min(lanes, nest.bounds[vectorLoop]);
   }
-  if (!isVector || operand.type !== realType(nest.precision) || contiguous?.guarded) return COSTS.packElement;
-  const runs = runsOf(nest, operand, widthOf(nest, operand));
-  const transposes = volume(nest.bounds, runs.loops) / runs.perWord >= lanes;
-  return transposes ? COSTS.packVector / Math.min(lanes, nest.bounds[vectorLoop]) : COSTS.packElement;
+  const shuffles = shuffling(stride, lanes);
+  if (!run || shuffles === Infinity) return COSTS.packElement;
+  const isPanel = !isVector && knownStride(operand, rowLoop) === stride && run.terms.length === 1;
+  const perVector = Math.min(lanes, spanIn(run, nest.bounds), isPanel ? rows : Infinity);
+  return (COSTS.packVector + 2 * shuffles + (isPanel ? COSTS.packPanel : 0)) / perVector;
 }
 
 /** What reading an operand where it lies costs beyond reading a packed copy. */
@@ -73,8 +103,7 @@ function inPlaceCycles(
   const { bounds } = nest;
   const { lanes, vectorLoop, rowLoop, columnLoop, rows, columns } = kernel;
   const isVector = usesLoop(operand, vectorLoop);
-  if (isGuarded(operand) || (lanes > 1 && isVector && !movesAsVectors(nest, operand, vectorLoop)))
-    return Infinity;
+  if (isGuarded(operand)) return Infinity;
 
   const vectors = Math.ceil(bounds[vectorLoop] / lanes);
   let [loads, reuse] = [1, 1];
@@ -86,11 +115,18 @@ function inPlaceCycles(
   const row = operand.axes.findLast((axis) => axis.row);
   const jump = Math.abs(row?.stride ?? strideAlong(operand, kernel.innerOrder.at(-1) ?? -1));
 
+  const conversion = operand.type !== realType(nest.precision) && lanes > 1 ? COSTS.conversion : 0;
+  if (isReadAlongRows(kernel, operand)) return loads * (COSTS.sequentialLoad + conversion) * reuse;
   let perLoad: number;
+  let assembling = 0;
+  if (isVector && lanes > 1 && !movesAsVectors(nest, operand, vectorLoop)) {
+    const ragged = ((bounds[vectorLoop] % lanes) * COSTS.gather) / vectors;
+    assembling = shuffling(knownStride(operand, vectorLoop), lanes) + conversion + ragged;
+  }
   if (!isVector) {
     const sharers = knownStride(operand, rowLoop) === 1 ? rows : 1;
     perLoad = jump <= Math.max(rows, lanes) ? 0 : COSTS.elementLine / sharers;
-    if (operand.type !== realType(nest.precision) && lanes > 1) perLoad += COSTS.conversion;
+    perLoad += conversion;
   } else if (lanesAreCells(kernel)) {
     perLoad = jump <= stepOf(kernel, vectorLoop) ? COSTS.sequentialLoad : COSTS.stridedLoad;
   } else {
@@ -98,5 +134,5 @@ function inPlaceCycles(
     perLoad = COSTS.stridedLoad + (runs > COSTS.streams / 2 ? COSTS.unfollowedLoad / reuse : 0);
   }
   // Packing would have paid for half of the first use in the same way.
-  return loads * perLoad * (reuse - 0.5);
+  return loads * (perLoad * (reuse - 0.5) + assembling * reuse);
 }

@@ -1,9 +1,10 @@
 /** Decides how a nest runs on a CPU: its micro-kernel, its split among threads, and each thread's blocks. */
 import { type FlatNest, type FlatOutput, isResident, loopsReducedBy } from '../../ir/flat-nest.ts';
+import { withShortStrides } from '../../ir/operands.ts';
 import { BoundedCache } from '../../nest/cache.ts';
 import { product, sameList, tileCounts, volume } from '../../nest/lists.ts';
 import { chooseTile, recut } from '../../plan/tile.ts';
-import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../long-sums.ts';
+import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../../body/long-sums.ts';
 import { blocksAround, type ChosenBlocks } from './choose-blocks.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { chooseOutline, type Outline, type Resources } from './outline.ts';
@@ -34,7 +35,11 @@ const outlines = new BoundedCache<string, Outline>(1024);
 export function scheduleNest(given: FlatNest, bodyKey: string, resources: Resources): CpuSchedule {
   const isLong = (output: FlatOutput): boolean =>
     given.precision === 'f32' && termsOf(given, output) > LONGEST_PLAIN_F32_SUM;
-  const nest = withVariant(given, 'forLongSums', isLong);
+  const nest = withVariant(
+    resources.target.vectorBytes > 0 ? withShortStrides(given) : given,
+    'forLongSums',
+    isLong,
+  );
   const schedule = fitToSize(nest, bodyKey, resources);
   const careful = withVariant(nest, 'forManyMerges', (output) => hasManyMerges(schedule, output));
   return careful === nest ? schedule : fitToSize(careful, bodyKey, resources);

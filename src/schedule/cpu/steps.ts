@@ -3,8 +3,8 @@ import { argument } from '../../body/build.ts';
 import type { Expr } from '../../body/graph.ts';
 import type { State } from '../../body/reducers/table.ts';
 import { type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.ts';
-import type { RegisterTile } from './strategy.ts';
-import { BY_CELL, leafVariation } from '../variation.ts';
+import type { Sides } from './strategy.ts';
+import { BY_CELL, BY_ROW, leafVariation } from '../variation.ts';
 
 export interface ReducerStep {
   readonly output: FlatOutput;
@@ -20,7 +20,7 @@ export interface Iteration {
   /** One for each output. */
   readonly steps: readonly ReducerStep[];
   readonly roots: readonly Expr[];
-  variationOfLeaf(sides: Pick<RegisterTile, 'rowLoop' | 'columnLoop'>, leaf: Expr): number;
+  variationOfLeaf(sides: Sides, leaf: Expr): number;
 }
 
 export function iterationOf(nest: NestForm): Iteration {
@@ -39,7 +39,11 @@ export function iterationOf(nest: NestForm): Iteration {
   return {
     steps,
     roots: [...nest.effects, ...steps.flatMap((step) => step.after)],
-    variationOfLeaf: (sides, leaf) =>
-      accumulators.has(leaf) ? BY_CELL : leafVariation(nest, [sides.rowLoop, sides.columnLoop], 'body', leaf),
+    variationOfLeaf({ rowLoop, columnLoop }, leaf) {
+      if (accumulators.has(leaf)) return BY_CELL;
+      // The rows are positions of the reduction if it is unrolled.
+      if (steps.some(({ position }) => position === leaf)) return nest.reduced.includes(rowLoop) ? BY_ROW : 0;
+      return leafVariation(nest, [rowLoop, columnLoop], 'body', leaf);
+    },
   };
 }

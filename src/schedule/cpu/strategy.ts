@@ -7,7 +7,7 @@ import {
   type NestForm,
   type OperandForm,
 } from '../../ir/flat-nest.ts';
-import { LONGEST_CHAIN } from '../long-sums.ts';
+import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import type { PackLayout } from './pack-layout.ts';
 
 /**
@@ -15,6 +15,8 @@ import type { PackLayout } from './pack-layout.ts';
  *
  * Usually the vector loop is the column loop: each lane owns a cell, and a column is one vector of them.
  * When it is a reduced loop, a column is one cell, whose lanes hold partial results until the block ends.
+ *
+ * A tile of one row may instead run `unroll` steps of the innermost reduced loop together, as if they were its rows.
  */
 export interface RegisterTile {
   readonly lanes: number;
@@ -23,11 +25,18 @@ export interface RegisterTile {
   readonly rows: number;
   readonly columnLoop: FlatLoop;
   readonly columns: number;
+  readonly unrolledLoop: FlatLoop | undefined;
+  readonly unroll: number;
 }
+
+/** The loops along which the copies of the body in a micro-kernel differ. */
+export type Sides = Pick<RegisterTile, 'rowLoop' | 'columnLoop'>;
 
 export interface KernelLoops extends RegisterTile {
   /** The reduced loops, outermost first. */
   readonly innerOrder: readonly FlatLoop[];
+  /** Whether the body's sums are vectorised along their rows, for one lane at a time. */
+  readonly sumsAlongRows: boolean;
 }
 
 export interface MicroKernel extends KernelLoops {
@@ -74,7 +83,17 @@ export function columnWidth(tile: RegisterTile): number {
 export function stepOf(tile: RegisterTile, loop: FlatLoop): number {
   if (loop === tile.columnLoop) return tile.columns * columnWidth(tile);
   if (loop === tile.rowLoop) return tile.rows;
-  return loop === tile.vectorLoop ? tile.lanes : 1;
+  return (loop === tile.vectorLoop ? tile.lanes : 1) * (loop === tile.unrolledLoop ? tile.unroll : 1);
+}
+
+export function sidesOf({ rowLoop, columnLoop, unrolledLoop }: RegisterTile): Sides {
+  return { rowLoop: unrolledLoop ?? rowLoop, columnLoop };
+}
+
+/** Whether a whole tile's rows fill the gaps between the elements of each other's vectors. */
+export function rowsInterleave({ rowLoop, rows, columnLoop }: RegisterTile, operand: OperandForm): boolean {
+  const stride = Math.abs(knownStride(operand, columnLoop) ?? 0);
+  return stride === rows && (rows === 1 || knownStride(operand, rowLoop) === 1);
 }
 
 /**

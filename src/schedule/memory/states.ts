@@ -7,7 +7,7 @@ import { type Reducer, reducerFor } from '../../body/reducers/table.ts';
 import { realType } from '../../nest/dtype.ts';
 import type { Affine, Nest, Subscript } from '../../nest/nest.ts';
 import { rowMajor } from '../../nest/view.ts';
-import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../long-sums.ts';
+import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../../body/long-sums.ts';
 import type { Access } from './blocks.ts';
 
 /** An in-memory f32 sum is plain up to about this many blocks. */

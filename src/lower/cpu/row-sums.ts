@@ -1,0 +1,92 @@
+/** Runs a body's loops a lane at a time, with each `sum` vectorised along its row. `schedule/cpu/row-sums.ts` says when. */
+import { add } from '../../body/build.ts';
+import type { Expr, Fold } from '../../body/graph.ts';
+import type { Builder } from '../../ir/builder.ts';
+import { plus } from '../../ir/ints.ts';
+import type { Int, Vector } from '../../ir/program.ts';
+import { range } from '../../nest/lists.ts';
+import type { RowSums } from '../../schedule/cpu/row-sums.ts';
+import { variationOf } from '../../schedule/variation.ts';
+import { type Coordinates, GraphEmitter, type Leaves, type SumTrip } from '../emit-graph.ts';
+import type { CpuContext } from './context.ts';
+import { lanesBelow } from './lanes.ts';
+import { foldLanes } from './shuffles.ts';
+
+/** So many additions under way keep two vector pipes busy while the loads keep up. */
+const CHAINS = 4;
+
+/** The iteration of one lane. A leaf is the same in every lane of a vector, unless a vectorised fold moves it. */
+export interface LaneLeaves<Cell> {
+  /** How many of a cell's lanes are real. */
+  readonly count: Int;
+  variation: Leaves<Cell>['variation'];
+  variesByLane(leaf: Expr): boolean;
+  reader(lane: Int): Leaves<Cell>['read'];
+}
+
+/** Tells `body` the value of each collected node, in all the lanes of each cell. */
+export function collectRowSums<Cell extends Coordinates>(
+  context: CpuContext,
+  { folds, collected }: RowSums,
+  body: GraphEmitter<Cell>,
+  cells: readonly Cell[],
+  leaves: LaneLeaves<Cell>,
+): void {
+  const { code } = context;
+  const byLane = variationOf(collected, (leaf) => Number(leaves.variesByLane(leaf)));
+  const copies = collected.flatMap((node) => body.copiesOf(node).map((cell) => ({ node, cell })));
+  const [shared, varying] = [0, 1].map((varies) => copies.filter(({ node }) => byLane.get(node) === varies));
+  const emitterFor = (lane: Int): GraphEmitter<Cell> =>
+    new GraphEmitter(code, collected, cells, {
+      variation: leaves.variation,
+      read: leaves.reader(lane),
+      sum: (fold) =>
+        folds.has(fold) ? (totals, trip) => sumAlongRow(context, fold, totals, trip) : undefined,
+    });
+
+  const once = emitterFor(0);
+  for (const { node, cell } of shared) body.assume(node, cell, once.value(node, cell));
+  if (varying.length === 0) return;
+  const vectors = varying.map(() => code.variable(code.constant(0)));
+  code.loop(0, leaves.count, 1, (lane) => {
+    const single = emitterFor(lane);
+    for (const { node, cell } of shared) single.assume(node, cell, once.value(node, cell));
+    const earlier = lanesBelow(code, lane);
+    varying.forEach(({ node, cell }, i) =>
+      code.assign(vectors[i], code.apply('select', earlier, vectors[i], single.value(node, cell))),
+    );
+  });
+  varying.forEach(({ node, cell }, i) => body.assume(node, cell, vectors[i]));
+}
+
+/** Gives each copy's total, in every lane. The last vector overlaps the one before, so nothing past the row is read. */
+function sumAlongRow(context: CpuContext, { count }: Fold, copies: number, trip: SumTrip): readonly Vector[] {
+  const { code } = context;
+  const { lanes } = context.strategy;
+  const vectors = Math.floor(count / lanes);
+  const chains = range(Math.min(Math.ceil(CHAINS / copies), vectors)).map(() =>
+    range(copies).map(() => code.variable(code.constant(0))),
+  );
+  const take = (chain: number, first: Int, repeated?: Vector): void => {
+    const before = chains[chain];
+    trip(first, tripNumbers(code, first), before).forEach((after, i) =>
+      code.assign(before[i], repeated ? code.apply('select', repeated, before[i], after) : after),
+    );
+  };
+
+  const step = chains.length * lanes;
+  const looped = count - (count % step);
+  code.loop(0, looped, step, (at) => chains.forEach((_, chain) => take(chain, plus(at, chain * lanes))));
+  for (const chain of range(vectors % chains.length)) take(chain, looped + chain * lanes);
+  if (count % lanes > 0) take(chains.length - 1, count - lanes, lanesBelow(code, lanes - (count % lanes)));
+
+  const merge = (a: readonly Vector[], b: readonly Vector[]): Vector[] =>
+    context.compute([a, b], (some, others) => some.map((total, i) => add(total, others[i])));
+  const [first, ...others] = chains;
+  return foldLanes(code, lanes, [others.reduce<readonly Vector[]>(merge, first)], merge);
+}
+
+function tripNumbers(code: Builder, first: Int): () => Vector {
+  return () =>
+    code.apply('add', code.vector({ kind: 'fromInt', value: first }), code.vector({ kind: 'laneNumbers' }));
+}

@@ -1,0 +1,53 @@
+/**
+ * A body that loops over `:` rows is vectorised across them, a row to a lane, which needs the rows transposed. That is
+ * wasted on rows that are read once. If its loops are `sum`s it may take the lanes one at a time instead, with vectors
+ * along each row where it lies, and collect the results for the rest of the body.
+ */
+import { FoldNesting } from '../../body/folds.ts';
+import { childrenOf, type Expr, type Fold, nodesOf } from '../../body/graph.ts';
+import { type InputNode, type NestForm, strideInForm } from '../../ir/flat-nest.ts';
+import { operandOf } from '../variation.ts';
+
+export interface RowSums {
+  /** The folds whose trips are vectorised. None is inside another. */
+  readonly folds: ReadonlySet<Fold>;
+  /** What is computed a lane at a time, and collected: the outermost loops, and any read of a row outside them. */
+  readonly collected: readonly Expr[];
+}
+
+/** Undefined if no sum runs along its rows. */
+export function rowSumsOf(nest: NestForm, roots: readonly Expr[], lanes: number): RowSums | undefined {
+  const nodes = [...nodesOf(roots)];
+  const reads = nodes.filter((node) => node.kind === 'input');
+  const sums = nodes
+    .filter((node) => node.kind === 'folded')
+    .filter(({ fold }) => fold.isSum && fold.count >= lanes)
+    .filter(({ fold }) =>
+      reads.every((read) => Math.abs(strideInFold(nest, read, fold) ?? Infinity) < lanes),
+    );
+  if (sums.length === 0) return undefined;
+  const nesting = new FoldNesting(roots);
+  const outer = new Set(sums.flatMap((node) => nesting.openIn(node)));
+
+  const outside = new Set(roots);
+  for (const node of outside)
+    if (node.kind !== 'folded') for (const child of childrenOf(node)) outside.add(child);
+  return {
+    folds: new Set(sums.map(({ fold }) => fold).filter((fold) => !outer.has(fold))),
+    collected: [...outside].filter((node) => node.kind === 'folded' || isRowRead(node)),
+  };
+}
+
+function isRowRead(node: Expr): boolean {
+  return node.kind === 'input' && node.row.some(({ positions }) => positions.length === 0);
+}
+
+/** How far a read moves in the user's array on each trip of a fold, when the nest's form says. */
+export function strideInFold(nest: NestForm, read: InputNode, fold: Fold): number | undefined {
+  let stride = 0;
+  for (const axis of nest.operands[operandOf(nest, 'body', read)].axes) {
+    const counter = axis.row && read.row[axis.row.index].counters.find((term) => term.fold === fold);
+    if (counter) stride += counter.coefficient * (strideInForm(axis) ?? NaN);
+  }
+  return Number.isNaN(stride) ? undefined : stride;
+}
