@@ -16,6 +16,19 @@ export function needKoffi(): NonNullable<typeof koffi> {
   return koffi;
 }
 
+/** The first of `files` that loads. */
+export function loadLibrary(files: readonly string[]): Library | undefined {
+  const { load } = needKoffi();
+  for (const file of files) {
+    try {
+      return load(file);
+    } catch {
+      continue;
+    }
+  }
+  return undefined;
+}
+
 /** `Module` describes the little that an adapter uses, so that types check without the peers. */
 export async function loadPeer<Module>(name: string): Promise<Module> {
   const manifest = new URL(`node_modules/${name}/package.json`, import.meta.url);

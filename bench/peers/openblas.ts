@@ -4,7 +4,7 @@ import { blank } from '../harness/arrays.ts';
 import { filling } from '../harness/contender.ts';
 import { Absent, type Contender } from '../harness/suite.ts';
 import type { Operands } from '../workloads/product.ts';
-import { needKoffi, once, versions, type Library } from './load.ts';
+import { loadLibrary, once, versions, type Library } from './load.ts';
 
 const FILES = ['libopenblas.so.0', '/opt/homebrew/opt/openblas/lib/libopenblas.dylib', 'libopenblas.dll'];
 const ROW_MAJOR = 101;
@@ -17,14 +17,8 @@ const CORES = [
 ];
 
 function open(): Library {
-  const koffi = needKoffi();
-  for (const file of FILES) {
-    try {
-      return koffi.load(file);
-    } catch {
-      continue;
-    }
-  }
+  const library = loadLibrary(FILES);
+  if (library !== undefined) return library;
   throw new Absent('Install OpenBLAS: `apt install libopenblas0` or `brew install openblas`.');
 }
 

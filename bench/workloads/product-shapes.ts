@@ -20,3 +20,10 @@ export const SKINNY: readonly Product[] = [
   [1, 2048, 2048], [2, 1000, 3000], [4, 1024, 1024], [7, 2000, 1500], [16, 2048, 1024], [33, 1000, 1000],
   [64, 2048, 2048],
 ].flatMap(([small, p, q]) => [product(small, p, q), product(p, small, q), product(p, q, small)]);
+
+/** Cubes, ragged shapes, and two large products that have one small bound. */
+// prettier-ignore
+export const SMALL: readonly Product[] = [
+  ...[8, 16, 24, 32, 48, 64, 96, 128].map((n) => [n, n, n]),
+  [5, 7, 9], [13, 29, 17], [33, 31, 35], [50, 70, 30], [100, 100, 100], [4096, 8, 4096], [16, 2048, 2048],
+].map(([m, n, k]) => product(m, n, k));

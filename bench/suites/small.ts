@@ -1,0 +1,24 @@
+import { defaultBackend } from '../harness/backend.ts';
+import type { Suite } from '../harness/suite.ts';
+import { AGAINST_ONEDNN, dnnlProduct } from '../peers/onednn.ts';
+import { blasProduct } from '../peers/openblas.ts';
+import { SMALL } from '../workloads/product-shapes.ts';
+import { nestProduct, productCase } from '../workloads/product.ts';
+
+export default {
+  title: 'Small products',
+  method:
+    'Products in f32 with every bound small, or one, through `compileNest` on the default backend. All write to a ' +
+    "result made beforehand, and are called from JavaScript: the peers' times include koffi's cost of a call.",
+  unit: 'GFLOP/s',
+  threads: [1, 2],
+  built: true,
+  cases: SMALL.map((shape) =>
+    productCase(shape, (operands, threads) => ({
+      nestile: () => nestProduct(operands, { backend: defaultBackend(), threads }),
+      OpenBLAS: () => blasProduct(operands, threads),
+      oneDNN: () => dnnlProduct(operands, threads),
+    })),
+  ),
+  comparisons: [{ subject: 'nestile', against: ['OpenBLAS'] }, AGAINST_ONEDNN],
+} satisfies Suite;
