@@ -29,17 +29,37 @@ export function blank(shape: readonly number[], dtype: Dtype = 'float32'): Tenso
   return tensor;
 }
 
-let state = 1;
+/** Numbers between 0 and 1, from Lehmer's generator. `state` is from 1 to 2³¹ − 2. */
+export function uniform(state: number): () => number {
+  return () => (state = (state * 48271) % 0x7fffffff) / 2 ** 31;
+}
 
-/** Uniform between −1 and 1, from Lehmer's generator. */
+const next = uniform(1);
+
+/** Uniform between −1 and 1. */
 export function random(shape: readonly number[], dtype: Dtype = 'float32'): Tensor {
   const tensor = allocate(shape, dtype);
   const { data } = tensor;
-  for (let i = 0; i < Math.min(data.length, PERIOD); i++) {
-    state = (state * 48271) % 0x7fffffff;
-    data[i] = state / 2 ** 30 - 1;
-  }
+  for (let i = 0; i < Math.min(data.length, PERIOD); i++) data[i] = 2 * next() - 1;
   for (let filled = PERIOD; filled < data.length; filled *= 2) data.copyWithin(filled, 0, filled);
+  return tensor;
+}
+
+export function tabulated(shape: readonly number[], valueAt: (cell: number) => number): Tensor {
+  const tensor = allocate(shape, 'float32');
+  for (let cell = 0; cell < tensor.size; cell++) tensor.data[cell] = valueAt(cell);
+  return tensor;
+}
+
+/** 0, 1, 2 and so on in random order. Unlike `random`'s values they never repeat, up to 2²⁴ of them. */
+export function shuffled(shape: readonly number[]): Tensor {
+  const tensor = allocate(shape, 'float32');
+  const { data } = tensor;
+  for (let i = 0; i < data.length; i++) {
+    const j = Math.floor(next() * (i + 1));
+    data[i] = data[j];
+    data[j] = i;
+  }
   return tensor;
 }
 

@@ -1,4 +1,4 @@
-/** numpy and scipy, in a Python process that times itself. */
+/** numpy, scipy and faiss, in a Python process that times itself. */
 import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
@@ -8,8 +8,9 @@ import { versions } from './load.ts';
 import { openBlas } from './openblas.ts';
 
 interface Script {
-  /** Row-major, and periodic as `random` makes them: only their first period is sent. */
+  /** Row-major, and periodic as `random` makes them unless `whole` is set: only their first period is sent. */
   readonly arrays: Readonly<Record<string, Tensor>>;
+  readonly whole?: boolean;
   /** Statements that run once, untimed. */
   readonly setUp?: string;
   readonly ways: readonly { readonly note: string; readonly expression: string }[];
@@ -17,10 +18,10 @@ interface Script {
 
 const SCRIPT = fileURLToPath(new URL('python_peer.py', import.meta.url));
 const REMEDY =
-  'Install numpy and scipy (`apt install python3-scipy`), or name a Python with them in `PYTHON`.';
+  'Install numpy, scipy and faiss (`apt install python3-scipy python3-faiss`), or name a Python with them in `PYTHON`.';
 
-function describe({ data, shape, dtype }: Tensor): object {
-  const head = data.subarray(0, PERIOD);
+function describe({ data, shape, dtype }: Tensor, whole: boolean): object {
+  const head = whole ? data : data.subarray(0, PERIOD);
   return {
     head: Buffer.from(head.buffer, head.byteOffset, head.byteLength).toString('base64'),
     shape,
@@ -28,10 +29,17 @@ function describe({ data, shape, dtype }: Tensor): object {
   };
 }
 
-export async function python({ arrays, setUp = '', ways }: Script, threads: number): Promise<Contender[]> {
+export async function python(script: Script, threads: number): Promise<Contender[]> {
+  const { arrays, whole = false, setUp = '', ways } = script;
   openBlas();
   const child = spawn(process.env.PYTHON ?? '/usr/bin/python3', [SCRIPT], {
-    env: { ...process.env, OPENBLAS_NUM_THREADS: String(threads) },
+    env: {
+      ...process.env,
+      OPENBLAS_NUM_THREADS: String(threads),
+      OMP_NUM_THREADS: String(threads),
+      // faiss alternates between OpenMP's threads and OpenBLAS's. Spinning ones would take the others' cores.
+      OMP_WAIT_POLICY: 'passive',
+    },
     stdio: ['pipe', 'pipe', 'inherit'],
   });
   // A process that cannot start or has ended shows as a missing reply.
@@ -46,7 +54,7 @@ export async function python({ arrays, setUp = '', ways }: Script, threads: numb
   };
 
   const described = Object.fromEntries(
-    Object.entries(arrays).map(([name, array]) => [name, describe(array)]),
+    Object.entries(arrays).map(([name, array]) => [name, describe(array, whole)]),
   );
   Object.assign(versions, await ask('load', { arrays: described, set_up: setUp }));
   const stop = async (): Promise<void> => {

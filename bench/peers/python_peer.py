@@ -1,4 +1,4 @@
-"""Times numpy and scipy expressions. Reads one JSON request a line, and writes one JSON reply a line."""
+"""Times numpy, scipy and faiss expressions. Reads one JSON request a line, and writes one JSON reply a line."""
 import base64
 import json
 import sys
@@ -26,7 +26,10 @@ def aligned(head, shape, dtype):
 def load(arrays, set_up):
     scope.update({name: aligned(**array) for name, array in arrays.items()})
     exec(set_up, scope)
-    return {name: sys.modules[name].__version__ for name in ("numpy", "scipy") if name in sys.modules}
+    versions = {name: sys.modules[name].__version__ for name in ("numpy", "scipy", "faiss") if name in sys.modules}
+    if "faiss" in versions:  # A generic build uses vector extensions only through OpenBLAS.
+        versions["faiss"] += f" ({sys.modules['faiss'].get_compile_options().strip().lower()})"
+    return versions
 
 
 def timed(expression, calls):
