@@ -11,11 +11,16 @@ export interface Ranking {
   score(row: number, candidate: number): number;
 }
 
+export interface RankingCheck {
+  readonly oracle: Oracle;
+  scored(ways: Awaitable<Contender | Contender[]>): Promise<Contender[]>;
+}
+
 /**
  * Makes contenders that give indices checkable. Rounding may exchange near ties, so an index is judged by its true
  * score, which must be the one that belongs at its rank.
  */
-export function checkedByScore({ rows, candidates, k, tolerance, score }: Ranking) {
+export function checkedByScore({ rows, candidates, k, tolerance, score }: Ranking): RankingCheck {
   const best = new Map<number, Float64Array>();
   const bestOf = (row: number): Float64Array => {
     if (!best.has(row)) {

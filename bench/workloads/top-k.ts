@@ -5,7 +5,7 @@ import { defaultBackend } from '../harness/backend.ts';
 import { calling } from '../harness/contender.ts';
 import type { Case, Contender } from '../harness/suite.ts';
 import { python } from '../peers/python.ts';
-import { checkedByScore, NUMPY_RANKING } from './ranking.ts';
+import { checkedByScore, NUMPY_RANKING, type RankingCheck } from './ranking.ts';
 
 const ORDERS = {
   shuffled,
@@ -14,7 +14,7 @@ const ORDERS = {
   constant: (shape: readonly number[]) => tabulated(shape, () => 1),
 };
 
-function checkFor({ shape: [rows, candidates], data }: Tensor, k: number) {
+function checkFor({ shape: [rows, candidates], data }: Tensor, k: number): RankingCheck {
   return checkedByScore({ rows, candidates, k, tolerance: 0, score: (i, j) => -data[i * candidates + j] });
 }
 
