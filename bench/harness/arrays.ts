@@ -1,12 +1,13 @@
 /** The arrays that contenders share: ordinary typed arrays, each starting on a cache line. */
 import ndarray, { type NdArray } from 'ndarray';
+import type { TypedArray } from 'nestile';
 import { koffi } from '../peers/load.ts';
 import type { Dtype } from './check.ts';
 
 export type Floats = Float32Array | Float64Array;
 export type Tensor = NdArray<Floats>;
 
-const LINE = 64;
+export const LINE = 64;
 /** Random values repeat with this period, so that gigabytes fill quickly. It is prime: no stride meets it. */
 export const PERIOD = 100_003;
 
@@ -14,12 +15,22 @@ export function sizeOf(shape: readonly number[]): number {
   return shape.reduce((size, extent) => size * extent, 1);
 }
 
-function allocate(shape: readonly number[], dtype: Dtype): Tensor {
-  const Type = dtype === 'float32' ? Float32Array : Float64Array;
-  const buffer = new ArrayBuffer(sizeOf(shape) * Type.BYTES_PER_ELEMENT + LINE);
+interface ArrayType<Data> {
+  readonly BYTES_PER_ELEMENT: number;
+  new (buffer: ArrayBuffer, offset: number, length: number): Data;
+}
+
+export function aligned<Data>(Type: ArrayType<Data>, length: number): Data {
+  const buffer = new ArrayBuffer(length * Type.BYTES_PER_ELEMENT + LINE);
   // Only koffi can tell an address. Without it no contender is native, and none gains from alignment.
   const misalignment = koffi === undefined ? 0 : Number(koffi.address(buffer) % BigInt(LINE));
-  return ndarray(new Type(buffer, (LINE - misalignment) % LINE, sizeOf(shape)), [...shape]);
+  return new Type(buffer, (LINE - misalignment) % LINE, length);
+}
+
+function allocate(shape: readonly number[], dtype: Dtype): Tensor {
+  return ndarray(aligned<Floats>(dtype === 'float32' ? Float32Array : Float64Array, sizeOf(shape)), [
+    ...shape,
+  ]);
 }
 
 /** A place for a result, full of NaN so that a cell that is never written fails the check. */
@@ -36,12 +47,17 @@ export function uniform(state: number): () => number {
 
 const next = uniform(1);
 
+/** Fills `data` with a function of numbers that are uniform between 0 and 1. */
+export function periodic<Data extends TypedArray>(data: Data, valueOf: (u: number) => number): Data {
+  for (let i = 0; i < Math.min(data.length, PERIOD); i++) data[i] = valueOf(next());
+  for (let filled = PERIOD; filled < data.length; filled *= 2) data.copyWithin(filled, 0, filled);
+  return data;
+}
+
 /** Uniform between −1 and 1. */
 export function random(shape: readonly number[], dtype: Dtype = 'float32'): Tensor {
   const tensor = allocate(shape, dtype);
-  const { data } = tensor;
-  for (let i = 0; i < Math.min(data.length, PERIOD); i++) data[i] = 2 * next() - 1;
-  for (let filled = PERIOD; filled < data.length; filled *= 2) data.copyWithin(filled, 0, filled);
+  periodic(tensor.data, (u) => 2 * u - 1);
   return tensor;
 }
 

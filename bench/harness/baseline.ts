@@ -4,7 +4,8 @@ import { cpSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { Case, Entrant, Suite, Trial } from './suite.ts';
+import { withOwnOracle } from './contender.ts';
+import type { Case, Suite, Trial } from './suite.ts';
 import { pairedRounds } from './timing.ts';
 import { subjectsOf } from './verdicts.ts';
 
@@ -48,9 +49,4 @@ export function besideBaseline(suite: Suite, baseline: Suite): Suite {
     limits: [],
     measure: suite.measure ?? pairedRounds,
   };
-}
-
-/** The baseline has random arrays of its own. */
-function withOwnOracle({ contenders, oracle }: Trial, column: string): Entrant {
-  return async () => [(await contenders[column]?.()) ?? []].flat().map((each) => ({ oracle, ...each }));
 }

@@ -1,5 +1,5 @@
 /** Contenders made from functions that run in this process. */
-import type { Contender } from './suite.ts';
+import type { Contender, Entrant, Trial } from './suite.ts';
 
 /** Row-major numbers, bare or inside an array object. */
 export type Result = ArrayLike<number> | { readonly data: ArrayLike<number>; readonly offset?: number };
@@ -43,6 +43,11 @@ export function filling(result: Result, call: () => void, details: Details = {})
     call();
     return result;
   }, details);
+}
+
+/** A column of another trial, which has random arrays of its own. */
+export function withOwnOracle({ contenders, oracle }: Trial, column: string): Entrant {
+  return async () => [(await contenders[column]?.()) ?? []].flat().map((each) => ({ oracle, ...each }));
 }
 
 /** How many of `rows` a slow contender does, so that it runs about `iterations` of the nest's `total`. */

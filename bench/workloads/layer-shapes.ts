@@ -18,7 +18,7 @@ export function pointwise([size, channels, filters, linear]: readonly number[]):
   };
 }
 
-function depthwise([size, channels, stride]: readonly number[]): Layer {
+export function depthwise([size, channels, stride]: readonly number[]): Layer {
   return { size, channels, filters: channels, window: 3, stride, groups: channels, activation: 'relu6' };
 }
 
