@@ -1,9 +1,13 @@
 import { defaultBackend } from '../harness/backend.ts';
 import type { Suite } from '../harness/suite.ts';
+import { fastestRounds, timeRound } from '../harness/timing.ts';
 import { AGAINST_ONEDNN, dnnlProduct } from '../peers/onednn.ts';
 import { blasProduct } from '../peers/openblas.ts';
 import { SMALL } from '../workloads/product-shapes.ts';
 import { nestProduct, productCase } from '../workloads/product.ts';
+
+/** A run of a microsecond is mostly JavaScript, which V8 takes longer to optimise than the usual warm-up lasts. */
+const WARM_UP_SECONDS = 0.3;
 
 export default {
   title: 'Small products',
@@ -21,4 +25,9 @@ export default {
     })),
   ),
   comparisons: [{ subject: 'nestile', against: ['OpenBLAS'] }, AGAINST_ONEDNN],
+  async measure(contenders, firstCalls, effort) {
+    for (const [i, contender] of contenders.entries())
+      await timeRound(contender, firstCalls[i], WARM_UP_SECONDS);
+    return fastestRounds(contenders, firstCalls, effort);
+  },
 } satisfies Suite;
