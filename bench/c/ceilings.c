@@ -22,7 +22,7 @@ typedef double doubles __attribute__((vector_size(VECTOR_BYTES)));
 
 /* One thread's part of a job: `count` steps or elements, from `start`. */
 typedef struct {
-  size_t start, count;
+  size_t start, count, passes;
   const float *x, *y;
   float *z;
   double factor, total;
@@ -77,19 +77,21 @@ static void *sum_part(void *argument) {
   part *p = argument;
   const size_t length = p->count / STREAMS;
   const float *x = p->x + p->start;
-  for (size_t block = 0; block < length; block += BLOCK) {
-    float sum = 0;
-    for (size_t i = block; i < block + BLOCK; i++) {
-      for (int s = 0; s < STREAMS; s++) sum += x[s * length + i];
+  for (size_t pass = 0; pass < p->passes; pass++) {
+    for (size_t block = 0; block < length; block += BLOCK) {
+      float sum = 0;
+      for (size_t i = block; i < block + BLOCK; i++) {
+        for (int s = 0; s < STREAMS; s++) sum += x[s * length + i];
+      }
+      p->total += sum;
     }
-    p->total += sum;
   }
   return NULL;
 }
 
 /* `count` is a multiple of threads * STREAMS * BLOCK. */
-double stream_sum(const float *x, size_t count, int threads) {
-  return share_out(sum_part, (part){.count = count, .x = x}, threads);
+double stream_sum(const float *x, size_t count, size_t passes, int threads) {
+  return share_out(sum_part, (part){.count = count, .passes = passes, .x = x}, threads);
 }
 
 static void *add_part(void *argument) {

@@ -4,6 +4,7 @@ import { loadSuite, type Job, type Outcome } from './catalogue.ts';
 import { runSuite } from './run.ts';
 import { formatTiming, threadCount } from './tables.ts';
 import { FULL, QUICK } from './timing.ts';
+import { worstFirst } from './verdicts.ts';
 
 const job = JSON.parse(process.argv[2]) as Job;
 const suite = await loadSuite(job.suite, job);
@@ -21,6 +22,7 @@ const run = await runSuite(suite, {
 });
 console.error(`[${job.suite}] ${threadCount(job.threads)}, ${process.uptime().toFixed(0)} s`);
 
-const outcome: Outcome = { ...run, versions };
+const rows = suite.worstFirst ? worstFirst(run.rows, suite.comparisons[0]) : run.rows;
+const outcome: Outcome = { ...run, rows, versions };
 // Some peers' pools would keep the process alive.
 process.send?.(outcome, () => process.exit());

@@ -20,6 +20,8 @@ export interface Suite {
   readonly cases: readonly Case[];
   readonly comparisons: readonly Comparison[];
   readonly limits?: readonly Limit[];
+  /** Lists the cases by the ratio of the first comparison, least first. */
+  readonly worstFirst?: boolean;
   /** In place of `fastestRounds`. */
   readonly measure?: Measure;
 }
@@ -78,8 +80,8 @@ export interface Comparison {
   readonly against: readonly string[];
   /** Narrows it to some cases, and says which. */
   readonly on?: { readonly label: string; readonly cases: RegExp };
-  /** What the geometric mean and the least ratio should reach. */
-  readonly target?: { readonly mean?: number; readonly least?: number };
+  /** What the geometric mean and each ratio should reach. With `share`, that part of the ratios is enough. */
+  readonly target?: { readonly mean?: number; readonly least?: number; readonly share?: number };
   /** Its label in the chart. Without one it is not drawn. */
   readonly chart?: string;
 }

@@ -30,7 +30,7 @@ export function formatNumber(value: number): string {
 }
 
 export function formatRatio(value: number): string {
-  return `${value < 10 ? value.toFixed(2) : formatNumber(value)}×`;
+  return `${value < 0.1 ? value.toPrecision(2) : value < 10 ? value.toFixed(2) : formatNumber(value)}×`;
 }
 
 /** `undefined` where the row lacks either side. */
@@ -50,6 +50,12 @@ export function spreadOf(rows: readonly Row[], comparison: Comparison): Spread |
   return { mean: geometricMean(samples), least: Math.min(...values), most: Math.max(...values) };
 }
 
+/** Rows that lack a side come last. */
+export function worstFirst(rows: readonly Row[], comparison: Comparison): Row[] {
+  const key = (row: Row): number => ratio(row, comparison) ?? Number.MAX_VALUE;
+  return [...rows].sort((p, q) => key(p) - key(q));
+}
+
 export function comparisonName({ subject, against }: Comparison): string {
   return `${subject} vs ${against.length > 1 ? 'best of ' : ''}${against.join(', ')}`;
 }
@@ -62,15 +68,22 @@ function judgeComparison(run: Run, comparison: Comparison): Verdict[] {
   const { mean, least, most } = spread;
   // A peer that did not run is not named as beaten.
   const against = comparison.against.filter((column) => rows.some(({ timings }) => column in timings));
-  const goals = [target?.mean && `mean ≥ ${target.mean}×`, target?.least && `each ≥ ${target.least}×`];
+  const { least: floor = 0, share = 1 } = target ?? {};
+  const goals = [
+    target?.mean && `mean ≥ ${target.mean}×`,
+    floor && `${share < 1 ? `${100 * share}%` : 'each'} ≥ ${floor}×`,
+  ];
+  const ratios = rows.flatMap((row) => ratio(row, comparison) ?? []);
+  const reached = ratios.filter((value) => value >= floor).length;
+  const count = share < 1 ? `; ${reached} of ${ratios.length} ≥ ${floor}×` : '';
   const range = least < most ? ` (${formatRatio(least)} to ${formatRatio(most)})` : '';
   return [
     {
       label: comparisonName({ ...comparison, against }) + (on ? `: ${on.label}` : ''),
       threads: run.threads,
-      figure: formatRatio(mean) + range,
+      figure: formatRatio(mean) + range + count,
       target: target && goals.filter(Boolean).join(', '),
-      met: target && mean >= (target.mean ?? 0) && least >= (target.least ?? 0),
+      met: target && mean >= (target.mean ?? 0) && reached / ratios.length >= share,
       chart: chart === undefined ? undefined : { label: chart, mean },
     },
   ];

@@ -24,12 +24,12 @@ function streamed({ length }: Floats, threads: number): { count: number; share: 
   return { count, share: count / length };
 }
 
-/** Reads an f32 array once, as fast as memory allows. */
-export function streamSum(x: Floats, threads: number): Contender {
-  const run = cLibrary('ceilings').func('double stream_sum(void *, size_t, int)');
+/** Reads an f32 array `passes` times, as fast as memory allows. */
+export function streamSum(x: Floats, threads: number, passes = 1): Contender {
+  const run = cLibrary('ceilings').func('double stream_sum(void *, size_t, size_t, int)');
   const { count, share } = streamed(x, threads);
-  const oracle = { size: 1, expect: () => sumOf(count, (i) => x[i], 'float32') };
-  return calling(() => [run(x, count, threads)], { share, oracle });
+  const oracle = { size: 1, expect: () => sumOf(count, (i) => passes * x[i], 'float32') };
+  return calling(() => [run(x, count, passes, threads)], { share, oracle });
 }
 
 /** Reads two f32 arrays and writes their sum to a third. */

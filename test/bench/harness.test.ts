@@ -7,7 +7,7 @@ import { Absent } from '../../bench/harness/suite.ts';
 import { resultsTable } from '../../bench/harness/tables.ts';
 import { pairedRounds, QUICK } from '../../bench/harness/timing.ts';
 import { geometricMean } from '../../bench/harness/statistics.ts';
-import { judge } from '../../bench/harness/verdicts.ts';
+import { judge, worstFirst } from '../../bench/harness/verdicts.ts';
 import { drawChart } from '../../bench/report/chart.ts';
 import { findingsComment, findingsOf, withBlock } from '../../bench/report/page.ts';
 
@@ -128,6 +128,17 @@ describe('verdicts and tables', () => {
     expect(verdicts([{ ...sides, on: { label: 'wins', cases: /win/ }, target: { least: 7 } }])[0].met).toBe(
       true,
     );
+  });
+
+  test('a target with a share lets the other cases fall short', () => {
+    const withShare = (share) => verdicts([{ ...sides, target: { least: 1, share } }])[0];
+    expect(withShare(0.5)).toMatchObject({ target: '50% ≥ 1×', met: true });
+    expect(withShare(0.6)).toMatchObject({ figure: expect.stringContaining('1 of 2 ≥ 1×'), met: false });
+  });
+
+  test('ranking puts the least ratio first, and a failure last', () => {
+    const ranked = worstFirst([row('failure', { p: 1 }), ...rows], sides);
+    expect(ranked.map(({ name }) => name)).toEqual(['loss', 'win', 'failure']);
   });
 
   test('a limit applies to the slowest case', () => {

@@ -20,7 +20,10 @@ import {
 } from './description.ts';
 import { plainLoops } from './plain.ts';
 
-const PLAIN_ITERATIONS = 1e7;
+/** Short calls are many, and V8's best code comes only after a few. */
+const PLAIN_ITERATIONS = 2e6;
+/** A broadcast input repeats a term. In a long sum its rounding errors then add up, and do not cancel. */
+const LONG_SUM = { terms: 1000, slack: 10 };
 
 /** Integers are under 8, so that no body overflows or gives subnormal numbers. */
 function elementsOf({ type, valueAt }: Input, length: number): Elements {
@@ -51,12 +54,14 @@ function expectations(nest: Nest, data: readonly Elements[]): (cell: number) => 
   const valueAt = probe({ ...nest, reducer: reducer === 'argmin' ? 'min' : reducer }, data, output);
   const magnitudeAt =
     reducer === 'sum' ? probe({ ...nest, body: `Math.abs(${body})` }, data, output) : undefined;
+  const long = reducer === 'sum' && iterationsOf(nest) > LONG_SUM.terms * sizeOf(outputShape(nest));
+  const rounding = ROUNDING[precisionOf(nest)] * (long ? LONG_SUM.slack : 1);
   const known = new Map<number, Expectation>();
   const compute = (cell: number): Expectation => {
     const at = coordinates(Math.floor(cell / k), outputShape(nest));
     const value = valueAt(at, cell % k);
     // The 1 allows for cancellation inside the body.
-    const tolerance = ROUNDING[precisionOf(nest)] * (1 + (magnitudeAt?.(at) ?? Math.abs(value)));
+    const tolerance = rounding * (1 + (magnitudeAt?.(at) ?? Math.abs(value)));
     if (!nest.bytes) return { value, tolerance };
     return { value: Math.min(Math.max(value, 0), 255), tolerance: tolerance + 0.5 };
   };
