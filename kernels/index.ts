@@ -5,6 +5,7 @@ export { dense, denseAsync, pointwiseConv, pointwiseConvAsync, type PointwiseCon
 export { knn, knnAsync, type KnnKernel, type KnnOptions, type Neighbours } from './distances/knn.ts';
 export type { Metric, MetricName } from './distances/metrics.ts';
 export { type DistanceOptions, pairwiseDistances, pairwiseDistancesAsync } from './distances/pairwise.ts';
+export { type PreparedPoints, preparePoints, preparePointsAsync } from './distances/prepared.ts';
 export { einsum, einsumAsync, type EinsumKernel, type EinsumOperand } from './einsum/einsum.ts';
 export { join, joinAsync } from './join.ts';
 export type { LayerOptions, Layout } from './layer.ts';

@@ -2,6 +2,7 @@
 import type { NdArray } from 'ndarray';
 import type { Data, InputArray, NestResults, Precision, RunOptions, Supervision } from '../runtime/index.ts';
 import type { Result } from './arrays.ts';
+import type { PreparedPoints } from './distances/prepared.ts';
 import type { KernelOptions } from './options.ts';
 import type { PreparedWeights } from './weights.ts';
 
@@ -17,12 +18,11 @@ export type NewResult<Arguments extends readonly unknown[], Forced extends Forci
   Unknown
 >;
 
-type AsInput<Argument> =
-  Argument extends PreparedWeights<infer Weights>
-    ? [Weights, '']
-    : Argument extends InputArray
-      ? [Argument, '']
-      : number;
+type AsInput<Argument> = Argument extends PreparedWeights<infer Source> | PreparedPoints<infer Source>
+  ? [Source, '']
+  : Argument extends InputArray
+    ? [Argument, '']
+    : number;
 
 type OrElse<Inferred, Unknown> = NdArray<Data> extends Inferred ? Unknown : Inferred;
 

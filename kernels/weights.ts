@@ -1,13 +1,7 @@
 /** A layer's weights as its nest reads them: as they were given, or laid out once for speed. */
-import {
-  asNdarray,
-  type ElementType,
-  type InputArray,
-  NestError,
-  type Supervision,
-  zeros,
-} from '../runtime/index.ts';
+import { asNdarray, type InputArray, NestError, type Supervision } from '../runtime/index.ts';
 import { refuseShape, type Result, splitAxis, storedType, type View } from './arrays.ts';
+import { KeptArray } from './kept-array.ts';
 import { isCount, onCpu, refuseOption, runOptionsOf, show } from './options.ts';
 import { awaiting, blocking, nest, type Task, WHOLE } from './task.ts';
 
@@ -22,34 +16,20 @@ export interface Filter {
   readonly lengths: readonly number[];
 }
 
-/**
- * Memory from `zeros` is aligned and never copied, but comes back only when the event loop turns. Weights move there
- * once they have lasted this many calls, so that a loop which prepares new ones for each call does not fill it.
- */
-const CALLS_BEFORE_SETTLING = 8;
-
 /** A private copy of a layer's weights, made by `prepareWeights`. */
 export class PreparedWeights<Source extends InputArray = InputArray> {
   /** Only for its type, by which a layer's result is inferred. */
   declare protected readonly source?: Source;
-  #filter: Filter;
-  #calls = 0;
+  readonly #layout: Omit<Filter, 'view'>;
+  readonly #kept: KeptArray;
 
-  constructor(filter: Filter) {
-    this.#filter = filter;
+  constructor({ view, ...layout }: Filter) {
+    this.#layout = layout;
+    this.#kept = new KeptArray(view);
   }
 
   static filterOf(weights: unknown): Filter | undefined {
-    if (!(weights instanceof PreparedWeights)) return undefined;
-    if (++weights.#calls === CALLS_BEFORE_SETTLING) weights.#settle();
-    return weights.#filter;
-  }
-
-  #settle(): void {
-    const { data, shape, stride, offset, dtype } = this.#filter.view as Result;
-    const lasting = zeros([data.length], dtype as ElementType).data;
-    lasting.set(data);
-    this.#filter = { ...this.#filter, view: { data: lasting, shape, stride, offset } };
+    return weights instanceof PreparedWeights ? { view: weights.#kept.use(), ...weights.#layout } : undefined;
   }
 }
 

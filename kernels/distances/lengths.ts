@@ -1,5 +1,5 @@
 /** The lengths that the cosine distance divides by. */
-import { asNdarray } from '../../runtime/index.ts';
+import { asNdarray, type Precision } from '../../runtime/index.ts';
 import { newResult, type Result, type View } from '../arrays.ts';
 import { checkRoom, fileOf } from '../files.ts';
 import { onCpu, withoutSizes } from '../options.ts';
@@ -32,10 +32,16 @@ function* inverseLengths(rows: View, run: Pairs['run']): Task<{ scale: Result; i
   return { scale, isDoubtful: counts.nonFinite + counts.tiny > 0 };
 }
 
+/** A squared length between these has lost nothing to the limits of the range. */
+export function safeSquares(precision: Precision): { least: number; most: number } {
+  const { normal, safe, digits } = RANGES[precision];
+  return { least: normal * 2 ** digits, most: safe };
+}
+
 /** A point that is all zeros, or is not finite, has no direction at any scale. */
 function* someLengthIsLost(rows: Result, scale: Result, run: Pairs['run']): Task<boolean> {
-  const { normal, safe, digits } = RANGES[run.precision];
-  const [least, most] = [inverseRoot(safe), inverseRoot(normal * 2 ** digits)];
+  const squares = safeSquares(run.precision);
+  const [least, most] = [squares.most, squares.least].map(inverseRoot);
   // A file is slow to read an element at a time, so a nest goes through all of it.
   const scanned = fileOf(rows) && (yield* largestCoordinates(rows, run));
   for (let i = 0; i < rows.shape[0]; i++) {

@@ -2,10 +2,10 @@
 import { choose } from '../options.ts';
 import type { WideHelpers, WideNumber } from '../range/wide.ts';
 
-type Row = readonly number[];
+export type Row = readonly number[];
 
 /** One over each point's length, for a metric that is `scaled`. */
-interface Scales {
+export interface Scales {
   readonly aScale: number;
   readonly bScale: number;
 }
@@ -18,17 +18,16 @@ interface Coordinates {
 }
 
 /**
- * A metric comes in two forms. As a sum over a third loop, it is blocked like a matrix product. Ranking without
- * storing needs each pair's whole score inside one iteration, so there the callback loops over rows.
+ * A built-in metric is a sum over the coordinates. A nest may take it over a third loop, and block it like a matrix product.
+ * Ranking without storing needs each pair's whole score inside one iteration, so there it is a `sum` over rows.
  */
 export interface Measure {
   /** One coordinate's share of the sum, and the distance from that sum. */
   readonly term?: (values: Coordinates) => number;
   readonly fromSum?: (sum: number, scales: Scales) => number;
-  /** What pairs are ranked by, from rows or from their sum, and the distance from that score. */
-  readonly score: (values: { a: Row; b: Row; metric: Custom } & Scales) => number;
-  /** The user's function, which `score` is given as an input. */
+  /** The user's function, in place of a term. */
   readonly metric?: Custom;
+  /** What pairs are ranked by, if it is not the sum itself, and the distance from that score. */
   readonly scoreFromSum?: (sum: number, scales: Scales) => number;
   readonly fromScore?: (score: number) => number;
   readonly scaled?: boolean;
@@ -49,11 +48,6 @@ export function difference(a: number, b: number, widen: WideHelpers['widen']): W
 
 const sqeuclidean = {
   term: ({ a, b }) => (a - b) * (a - b),
-  score: ({ a, b }) => {
-    let sum = 0;
-    for (let d = 0; d < a.length; d++) sum += (a[d] - b[d]) * (a[d] - b[d]);
-    return sum;
-  },
   wide: {
     degree: 2,
     term({ a, b, difference, widen }) {
@@ -75,11 +69,6 @@ const MEASURES = {
   sqeuclidean,
   manhattan: {
     term: ({ a, b }) => Math.abs(a - b),
-    score: ({ a, b }) => {
-      let sum = 0;
-      for (let d = 0; d < a.length; d++) sum += Math.abs(a[d] - b[d]);
-      return sum;
-    },
     wide: {
       degree: 1,
       term({ a, b, difference, widen }) {
@@ -93,23 +82,12 @@ const MEASURES = {
     scaled: true,
     term: ({ a, b }) => a * b,
     fromSum: (sum, { aScale, bScale }) => Math.min(Math.max(1 - sum * aScale * bScale, 0), 2),
-    score: ({ a, b, aScale, bScale }) => {
-      let sum = 0;
-      for (let d = 0; d < a.length; d++) sum += a[d] * b[d];
-      return 1 - sum * aScale * bScale;
-    },
     scoreFromSum: (sum, { aScale, bScale }) => 1 - sum * aScale * bScale,
     fromScore: (score) => Math.min(Math.max(score, 0), 2),
   },
   dot: {
     similarity: true,
     term: ({ a, b }) => a * b,
-    score: ({ a, b }) => {
-      let sum = 0;
-      for (let d = 0; d < a.length; d++) sum += a[d] * b[d];
-      // An overflow may hide the nearest point as NaN or -Infinity. Ranked first, it is counted.
-      return sum > -1 / 0 ? sum : 1 / 0;
-    },
     wide: {
       degree: 2,
       term(values) {
@@ -123,9 +101,9 @@ const MEASURES = {
 export type MetricName = keyof typeof MEASURES;
 export type Metric = MetricName | Custom;
 
-const byMetric: Measure['score'] = ({ a, b, metric }) => metric(a, b);
+export const byMetric = ({ a, b, metric }: { a: Row; b: Row; metric: Custom }): number => metric(a, b);
 
 export function measureOf(metric: Metric = 'euclidean'): Measure {
-  if (typeof metric === 'function') return { score: byMetric, metric };
+  if (typeof metric === 'function') return { metric };
   return choose<Measure>(MEASURES, metric, 'metric', ', or a function of two rows');
 }

@@ -16,6 +16,13 @@ export interface Points {
   readonly scale?: View;
 }
 
+/** What `withInverseLengths` gave for some points, in one precision. `rescaled` stands in for them, if it had to be made. */
+export interface Lengths {
+  readonly precision: Precision;
+  readonly scale: View;
+  readonly rescaled: View | undefined;
+}
+
 export interface Pairs {
   readonly measure: Measure;
   readonly a: Points;
@@ -23,7 +30,7 @@ export interface Pairs {
   readonly run: RunOptions & { readonly precision: Precision };
 }
 
-const POINT_AXES = ['points', 'dimensions'];
+export const POINT_AXES = ['points', 'dimensions'];
 
 export function pointSets(
   first: InputArray,
@@ -38,20 +45,28 @@ export function pointSets(
   return refuseShape(secondName, b, advice);
 }
 
-/** `targets` are the arrays that the user gave to fill, the one for distances first. */
-export function* pairsOf(
+/** `targets` are the arrays that the user gave to fill, the one for distances first. The points have no scales yet. */
+export function pairsOf(
   measure: Measure,
   sets: readonly View[],
   targets: readonly View[],
   options: RunOptions,
-): Task<Pairs> {
+): Pairs {
   const precision = options.precision ?? precisionOf([...sets, targets[0]]);
   const run = Object.assign({}, options, { precision });
   const [x, y] = sets.map((given) => targets.reduce((kept, into) => apartFrom(into, kept), given));
-  const a = measure.scaled ? yield* withInverseLengths(x, run) : { rows: x };
-  if (x === y) return { measure, a, b: a, run };
-  const b = measure.scaled ? yield* withInverseLengths(y, run) : { rows: y };
-  return { measure, a, b, run };
+  return { measure, a: { rows: x }, b: { rows: y }, run };
+}
+
+/** Gives the points their scales, if the measure has them. Those of the second set may be `known`. */
+export function* withScales(pairs: Pairs, known?: Lengths): Task<Pairs> {
+  const { measure, run } = pairs;
+  if (!measure.scaled) return pairs;
+  const a = yield* withInverseLengths(pairs.a.rows, run);
+  const { rows } = pairs.b;
+  if (known?.precision === run.precision)
+    return { measure, a, b: { rows: known.rescaled ?? rows, scale: known.scale }, run };
+  return { measure, a, b: rows === pairs.a.rows ? a : yield* withInverseLengths(rows, run), run };
 }
 
 export function pairsInF64(pairs: Pairs): Pairs {

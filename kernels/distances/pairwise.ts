@@ -6,7 +6,7 @@ import { type KernelOptions, runOptionsOf } from '../options.ts';
 import { narrow, WIDE_BYTES } from '../range/wide.ts';
 import type { AsyncKernel, Kernel } from '../signatures.ts';
 import { awaiting, blocking, nest, type Task, WHOLE } from '../task.ts';
-import { measureOf, type Metric } from './metrics.ts';
+import { byMetric, measureOf, type Metric } from './metrics.ts';
 import {
   inputsOf,
   type Pairs,
@@ -15,6 +15,7 @@ import {
   pointSets,
   stayedInRange,
   wideDistances,
+  withScales,
 } from './pairs.ts';
 
 export interface DistanceOptions<Into = Result> extends KernelOptions<Into> {
@@ -31,7 +32,8 @@ function* measurePairs(x: InputArray, y: InputArray, options: DistanceOptions = 
   const measure = measureOf(options.metric);
   const [a, b] = pointSets(x, 'x', y, 'y');
   const into = targetOf(options.into, [a.shape[0], b.shape[0]]);
-  const distances = yield* measureAll(yield* pairsOf(measure, [a, b], into ? [into] : [], run), into);
+  const pairs = yield* withScales(pairsOf(measure, [a, b], into ? [into] : [], run));
+  const distances = yield* measureAll(pairs, into);
   return options.into ?? distances;
 }
 
@@ -40,7 +42,7 @@ function* measureAll(pairs: Pairs, into: Result | undefined): Task<Result> {
   const index = 'i,j';
   if (!measure.term) {
     const outputs = { distances: { index, into } };
-    return (yield* nest({ inputs: inputsOf(pairs, ':'), outputs }, measure.score, run, WHOLE)).distances;
+    return (yield* nest({ inputs: inputsOf(pairs, ':'), outputs }, byMetric, run, WHOLE)).distances;
   }
   const counts = yield* countsFor(pairs);
   const { distances } = yield* nest(
