@@ -1,6 +1,6 @@
 /** What `compileNest` returns. */
 import type { Precision } from '../../src/nest/dtype.ts';
-import type { Callback, Nest } from '../../src/nest/nest.ts';
+import type { Callback } from '../../src/nest/nest.ts';
 import type { Rebindable } from '../../src/nest/rebind.ts';
 import type { NestResults } from '../../src/nest/result-types.ts';
 import type { InputSpecs, Replacements } from '../../src/nest/spec.ts';
@@ -10,6 +10,7 @@ import type { RunOptions } from '../compile/options.ts';
 import { select } from '../compile/select.ts';
 import { runSelected, type Selection } from '../compile/selection.ts';
 import { perform, performAsync, type Task, whenAwaited } from '../host/task.ts';
+import { Binding } from '../run/binding.ts';
 import type { Results, Supervision } from '../run/job.ts';
 import { explain } from './explain.ts';
 import { checkSupervision, checkSynchronous } from './options.ts';
@@ -38,6 +39,8 @@ export interface CompiledNest<
 
 export class CompiledRunner {
   readonly #spec: Rebindable;
+  /** Of the spec's own arrays. */
+  readonly #binding: Binding;
   readonly #callback: Callback;
   readonly #options: RunOptions;
   /** For the spec's own layout. It is replaced when a helper that the callback calls has changed. */
@@ -45,6 +48,7 @@ export class CompiledRunner {
 
   constructor(spec: Rebindable, callback: Callback, options: RunOptions) {
     this.#spec = spec;
+    this.#binding = new Binding(spec.nest);
     this.#callback = callback;
     this.#options = options;
     this.#selection = perform(select(spec.nest, callback, options, true));
@@ -81,23 +85,28 @@ export class CompiledRunner {
 
   #run(arrays: unknown, supervision?: Supervision): Task<Results> {
     const { nest, sameLayout } = this.#spec.with(arrays);
+    const binding = nest === this.#binding.nest ? this.#binding : new Binding(nest);
     const { analysis } = this.#selection;
     const captured = sameLayout && (analysis?.body ? analysis.captured() : []);
     return captured
-      ? runSelected(this.#selection, nest, this.#callback, supervision, captured)
-      : this.#recompileAndRun(nest, sameLayout, supervision);
+      ? runSelected(this.#selection, binding, this.#callback, supervision, captured)
+      : this.#recompileAndRun(binding, sameLayout, supervision);
   }
 
-  *#recompileAndRun(nest: Nest, sameLayout: boolean, supervision: Supervision | undefined): Task<Results> {
+  *#recompileAndRun(
+    binding: Binding,
+    sameLayout: boolean,
+    supervision: Supervision | undefined,
+  ): Task<Results> {
     // Awaited as a whole, so that the arrays are read after `runAsync` has returned, whatever is cached.
-    const selecting = select(nest, this.#callback, this.#options, true);
+    const selecting = select(binding.nest, this.#callback, this.#options, true);
     const selection = yield* whenAwaited(selecting, (start) => start());
     if (sameLayout) {
       this.dispose();
       this.#selection = selection;
     }
     try {
-      return yield* runSelected(selection, nest, this.#callback, supervision);
+      return yield* runSelected(selection, binding, this.#callback, supervision);
     } finally {
       if (!sameLayout) selection.executable.dispose();
     }

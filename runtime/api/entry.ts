@@ -10,6 +10,7 @@ import { copyOptions, type RunOptions } from '../compile/options.ts';
 import { select } from '../compile/select.ts';
 import { runSelected } from '../compile/selection.ts';
 import { perform, performAsync } from '../host/task.ts';
+import { Binding } from '../run/binding.ts';
 import { type CompiledNest, CompiledRunner } from './compiled-nest.ts';
 import {
   type AsyncRunOptions,
@@ -36,7 +37,7 @@ export function runNest<
   const callback = checkCallback(fn);
   checkTileNames(settings, nest);
   const selection = perform(select(nest, callback, settings, false));
-  return perform(runSelected(selection, nest, callback)) as NestResults<Outputs, Inputs, Forced>;
+  return perform(runSelected(selection, new Binding(nest), callback)) as NestResults<Outputs, Inputs, Forced>;
 }
 
 /** `runNest` without blocking the event loop. Leave the arrays alone until it settles. */
@@ -56,7 +57,9 @@ export async function runNestAsync<
   checkTileNames(settings, nest);
   const selection = await unlessAborted(() => performAsync(select(nest, callback, settings, false)), signal);
   try {
-    const results = await performAsync(runSelected(selection, nest, callback, { signal, onProgress }));
+    const results = await performAsync(
+      runSelected(selection, new Binding(nest), callback, { signal, onProgress }),
+    );
     return results as NestResults<Outputs, Inputs, Forced>;
   } finally {
     selection.executable.dispose();

@@ -1,6 +1,7 @@
 /** The executable that was selected for a call, with what is known of the call's functions. */
-import type { Callback, Nest } from '../../src/nest/nest.ts';
+import type { Callback } from '../../src/nest/nest.ts';
 import type { Task } from '../host/task.ts';
+import type { Binding } from '../run/binding.ts';
 import type { Executable } from '../run/executable.ts';
 import { createJob, type Results, type Supervision } from '../run/job.ts';
 import type { Analysis } from './callbacks/index.ts';
@@ -20,11 +21,11 @@ export interface Selection {
 /** The captured numbers default to those found in selecting, which suits a run that follows at once. */
 export function runSelected(
   { executable, analysis, slips, isNamed }: Selection,
-  nest: Nest,
+  binding: Binding,
   callback: Callback,
   supervision?: Supervision,
   captured: readonly number[] = analysis?.body ? analysis.found : [],
 ): Task<Results> {
-  const job = createJob(nest, callback, captured, supervision, !isNamed);
+  const job = createJob(binding, callback, captured, supervision, !isNamed);
   return executable.run(slips?.guard(job) ?? job);
 }

@@ -1,13 +1,8 @@
 /** One run's data: the arrays it reads and writes, and the numbers it is given. */
-import { allocate, elementTypeOf } from '../../src/nest/dtype.ts';
-import { isHalf } from '../../src/nest/half.ts';
-import { sameList } from '../../src/nest/lists.ts';
-import { isBareLoop } from '../../src/nest/loop-table.ts';
-import type { Callback, Input, Nest, Subscript } from '../../src/nest/nest.ts';
-import { spansMeet } from '../../src/nest/overlap.ts';
-import { presentResults, resultViews } from '../../src/nest/results.ts';
-import { checkBounds, isInBounds, spanOf, type View } from '../../src/nest/view.ts';
-import { allocateUncleared } from '../host/buffers.ts';
+import type { Callback, Nest } from '../../src/nest/nest.ts';
+import { presentResults } from '../../src/nest/results.ts';
+import { checkBounds, isInBounds, type View } from '../../src/nest/view.ts';
+import type { Binding } from './binding.ts';
 
 /** `AbortSignal`, in a program whose types have it. */
 type Signal = typeof globalThis extends { AbortSignal: { prototype: infer Instance } } ? Instance : never;
@@ -26,6 +21,8 @@ export interface Job {
   /** The nest's scalars, then the captured numbers. */
   readonly scalars: readonly number[];
   readonly results: readonly (readonly View[])[];
+  /** A hint that more jobs will come with these same lists of inputs and results. */
+  readonly repeats?: boolean;
   /** Present when the run is asynchronous, or reports its progress. */
   readonly supervision: Supervision | undefined;
   /** Whether such a run, if it can get no other thread, shares this one with the event loop, a chunk at a time. */
@@ -43,20 +40,21 @@ export interface Job {
 export type Results = Record<string, unknown>;
 
 export function createJob(
-  nest: Nest,
+  binding: Binding,
   callback: Callback,
   captured: readonly number[],
   supervision: Supervision | undefined,
   mayBlock: boolean,
 ): Job {
   supervision?.signal?.throwIfAborted();
+  const { nest, repeats } = binding;
   checkArrays(nest);
-  const unshared = withInputsReadFirst(nest);
   return {
-    nest: unshared,
+    nest: binding.withInputsReadFirst(),
     callback,
     scalars: scalarsOf(nest, captured),
-    results: resultViews(nest, allocateUncleared),
+    results: binding.results(),
+    repeats,
     supervision,
     mayBlock,
   };
@@ -80,49 +78,15 @@ export function checkpoint({ nest, supervision, block }: Job): void {
 
 /** Buffers can be detached or shrunk whenever the user's code runs, so this follows every such time. */
 export function checkArrays({ inputs, outputs }: Nest): void {
-  for (const { name, view } of inputs) if (!isInBounds(view)) checkBounds(view, `Input '${name}'`);
-  for (const { name, results } of outputs) {
-    for (const { into } of results)
+  for (let i = 0; i < inputs.length; i++) {
+    const { name, view } = inputs[i];
+    if (!isInBounds(view)) checkBounds(view, `Input '${name}'`);
+  }
+  for (let i = 0; i < outputs.length; i++) {
+    const { name, results } = outputs[i];
+    for (let part = 0; part < results.length; part++) {
+      const { into } = results[part];
       if (into && !isInBounds(into.view)) checkBounds(into.view, `Output '${name}'`);
+    }
   }
-}
-
-function withInputsReadFirst(nest: Nest): Nest {
-  if (!nest.inputs.some((input) => isOverwritten(nest, input))) return nest;
-  const inputs = nest.inputs.map((input) =>
-    isOverwritten(nest, input) ? { ...input, view: copyOf(input.view) } : input,
-  );
-  return { ...nest, inputs };
-}
-
-/** A run reads a store as it was before, whatever it writes there. */
-function isOverwritten(nest: Nest, input: Input): boolean {
-  if (input.view.store) return false;
-  for (const { results } of nest.outputs) {
-    for (const { into } of results)
-      if (into && spansMeet(into.view, input.view)) return !isUpdatedInPlace(nest, input, into.view);
-  }
-  return false;
-}
-
-/** Each element is read only for its own cell, which is written afterwards, so no copy is needed. */
-function isUpdatedInPlace({ outputs }: Nest, { view, subscripts }: Input, target: View): boolean {
-  const loopsOf = (axes: readonly Subscript[]): number[] =>
-    axes.map((axis) => (axis.kind === 'affine' && isBareLoop(axis) ? axis.terms[0].loop : NaN));
-  return (
-    outputs.length === 1 &&
-    outputs[0].results.length === 1 &&
-    view.data === target.data &&
-    view.offset === target.offset &&
-    sameList(view.stride, target.stride) &&
-    sameList(loopsOf(subscripts), loopsOf(outputs[0].subscripts))
-  );
-}
-
-/** The strides are kept, so that the same kernel serves. */
-function copyOf(view: View): View {
-  const [first, last] = spanOf(view);
-  const data = allocate(isHalf(view.dtype) ? 'uint16' : elementTypeOf(view.dtype), last + 1 - first);
-  data.set(Array.isArray(view.data) ? view.data.slice(first, last + 1) : view.data.subarray(first, last + 1));
-  return { ...view, data, offset: view.offset - first };
 }

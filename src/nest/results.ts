@@ -23,9 +23,12 @@ export function resultViews(nest: Nest, make: typeof allocate = allocate): View[
 /** The outputs by name. */
 export function presentResults(nest: Nest, views: readonly (readonly View[])[]): Record<string, unknown> {
   const presented: Record<string, unknown> = {};
-  nest.outputs.forEach(({ name, results, reduction }, output) => {
-    const [values, indices] = views[output].map((view, part) => results[part].into?.array ?? toNdarray(view));
-    presented[name] = isRanked(reduction) ? { values, indices } : values;
-  });
+  for (let output = 0; output < nest.outputs.length; output++) {
+    const { name, results, reduction } = nest.outputs[output];
+    const values = results[0].into?.array ?? toNdarray(views[output][0]);
+    presented[name] = isRanked(reduction)
+      ? { values, indices: results[1].into?.array ?? toNdarray(views[output][1]) }
+      : values;
+  }
   return presented;
 }

@@ -49,9 +49,8 @@ export function spanOf({
 
 /** Generated code checks nothing, so this is asked before each launch, against the length `data` has now. */
 export function isInBounds(view: View): boolean {
-  if (view.shape.includes(0)) return true;
-  const [first, last] = spanOf(view);
-  return first >= 0 && last < capacityOf(view);
+  const span = spanOf(view);
+  return (span[0] >= 0 && span[1] < capacityOf(view)) || view.shape.includes(0);
 }
 
 function capacityOf({ data, store }: View): number {

@@ -6,6 +6,7 @@ import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
 import { compileForCpu } from '../../runtime/compile/cpu.ts';
 import { perform } from '../../runtime/host/task.ts';
 import { compileNest } from '../../runtime/index.ts';
+import { Binding } from '../../runtime/run/binding.ts';
 import { createJob } from '../../runtime/run/job.ts';
 import { printC } from '../../src/codegen/c/print.ts';
 import { compileToMachineCode } from '../../src/codegen/machine/compile.ts';
@@ -54,7 +55,7 @@ function stages() {
     printed[/^== nestile: (.*) ==/.exec(text)[1]] = text;
   });
   const executable = perform(compileForCpu(backend, nest, compileCallbacks(nest, callback).body, options));
-  perform(executable.run(createJob(nest, callback, [])));
+  perform(executable.run(createJob(new Binding(nest), callback, [])));
   write.mockRestore();
   vi.unstubAllEnvs();
   return printed;

@@ -2,6 +2,7 @@ import { expect, it } from 'vitest';
 import { GPU_BACKENDS } from '../../runtime/backends/gpu/index.ts';
 import { compileForGpu } from '../../runtime/compile/gpu.ts';
 import { performAsync } from '../../runtime/host/task.ts';
+import { Binding } from '../../runtime/run/binding.ts';
 import { createJob } from '../../runtime/run/job.ts';
 import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
 import { runNestAsync, runUntiled } from '../../runtime/index.ts';
@@ -59,7 +60,7 @@ const smallBackend = {
 function compileSmall(spec, fn, options) {
   const nest = parseSpec(spec, 'f32');
   const compiled = compileForGpu(smallBackend, nest, compileCallbacks(nest, fn).body, options);
-  const run = () => performAsync(compiled.run(createJob(nest, fn, [], {}, false)));
+  const run = () => performAsync(compiled.run(createJob(new Binding(nest), fn, [], {}, false)));
   return { compiled, run, notes: () => compiled.describe(nest).notes };
 }
 

@@ -2,7 +2,7 @@
 import type { Program } from '../../../src/ir/program.ts';
 import type { Data } from '../../../src/nest/dtype.ts';
 import { range } from '../../../src/nest/lists.ts';
-import type { ForeignFunction } from '../../host/koffi.ts';
+import { type ForeignFunction, koffi } from '../../host/koffi.ts';
 import { keepAlive, type Kernel } from '../backend.ts';
 import { addressOf } from './memory.ts';
 import type { ThreadPool } from './pool.ts';
@@ -23,6 +23,9 @@ export function bindKernel(
   const parameterCount = program.parameters.length;
   /** Filling a table is quicker than having koffi convert a list, and unlike separate arguments has no limit. */
   const table = new BigUint64Array(program.buffers.length);
+  // A call through koffi is quicker with addresses than with arrays, and a repeated run has the same parameters.
+  const tableAddress = koffi().address(table);
+  let latest: { readonly parameters: Float64Array; readonly address: bigint } | undefined;
   let source: string | undefined;
   return {
     get source() {
@@ -30,8 +33,10 @@ export function bindKernel(
     },
     launch({ buffers, calls, parameters, cycles }) {
       const addresses = writeAddresses(buffers, table);
-      if (calls === 1) entry(parameters, addresses);
-      else if (!pool.tryToRun({ address, parameters, parameterCount, addresses, calls }, cycles)) {
+      if (calls === 1) {
+        if (latest?.parameters !== parameters) latest = { parameters, address: koffi().address(parameters) };
+        entry(latest.address, tableAddress);
+      } else if (!pool.tryToRun({ address, parameters, parameterCount, addresses, calls }, cycles)) {
         for (const call of range(calls)) entry(parameters.subarray(call * parameterCount), addresses);
       }
     },

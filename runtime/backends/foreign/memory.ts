@@ -4,6 +4,7 @@ import {
   bytesPerElement,
   dtypeOf,
   isElementType,
+  lengthOf,
   typedView,
   type Data,
   type ElementType,
@@ -16,10 +17,10 @@ import { koffi, systemFunction, type ForeignFunction } from '../../host/koffi.ts
 
 interface AlignedAllocation {
   readonly buffer: ArrayBuffer;
-  /** The first aligned byte, its address, and how many bytes follow. */
+  /** The first aligned byte, and how many bytes follow. */
   readonly start: number;
-  readonly address: bigint;
   readonly capacity: number;
+  isIdle: boolean;
   /** The last loan. A repeated launch asks for the same again, and a new view would cost more than the rest. */
   loan?: { readonly type: ElementType; readonly data: TypedArray };
 }
@@ -32,8 +33,10 @@ const WORTH_HUGE_PAGES = process.platform === 'linux' ? 2 ** 18 : Infinity;
 const MADV_HUGEPAGE = 14;
 const MOST_IDLE = 32;
 
-/** By its buffer, and by each loan: asking a loan for its buffer or its address takes far longer than this. */
+/** By its buffer, and by each loan: asking a loan for its buffer takes far longer than this. */
 const allocationOf = new WeakMap<ArrayBufferLike | Data, AlignedAllocation>();
+/** Asking koffi for an address takes several times as long as this. */
+const addresses = new WeakMap<Data, bigint>();
 /** The most recently used is last. */
 const idle: AlignedAllocation[] = [];
 let idleBytes = 0;
@@ -49,7 +52,12 @@ export function reaches(data: Data, asynchronously: boolean): boolean {
 
 /** Taking an array's address moves it out of the collected heap, if it was there, so the address stays true. */
 export function addressOf(data: Data): bigint {
-  return allocationOf.get(data)?.address ?? koffi().address(data);
+  const known = addresses.get(data);
+  if (known !== undefined) return known;
+  const address = koffi().address(data);
+  // An array whose buffer has shrunk from under it has no true address until the buffer grows again.
+  if (lengthOf(data) > 0) addresses.set(data, address);
+  return address;
 }
 
 export function borrow(type: ElementType, length: number): TypedArray {
@@ -71,11 +79,11 @@ export function borrow(type: ElementType, length: number): TypedArray {
 export function giveBack(data: TypedArray): void {
   const allocation = allocationOf.get(data);
   const mostBytes = mostIdleBytes();
-  if (!allocation || allocation.capacity > mostBytes || idle.includes(allocation)) return;
+  if (!allocation || allocation.capacity > mostBytes || allocation.isIdle) return;
+  allocation.isIdle = true;
   idle.push(allocation);
   idleBytes += allocation.capacity;
-  while (idle.length > MOST_IDLE || idleBytes > mostBytes)
-    idleBytes -= (idle.shift() as AlignedAllocation).capacity;
+  while (idle.length > MOST_IDLE || idleBytes > mostBytes) take(0);
 }
 
 /** Room for every thread's packed blocks. */
@@ -93,9 +101,16 @@ function capacityFor(bytes: number): number {
 function takeIdle(capacity: number): AlignedAllocation | undefined {
   let at = idle.length - 1;
   while (at >= 0 && idle[at].capacity !== capacity) at--;
-  if (at < 0) return undefined;
-  idleBytes -= capacity;
-  return at === idle.length - 1 ? idle.pop() : idle.splice(at, 1)[0];
+  return at < 0 ? undefined : take(at);
+}
+
+function take(at: number): AlignedAllocation {
+  const allocation = idle[at];
+  if (at === idle.length - 1) idle.pop();
+  else idle.splice(at, 1);
+  allocation.isIdle = false;
+  idleBytes -= allocation.capacity;
+  return allocation;
 }
 
 function createAllocation(capacity: number): AlignedAllocation {
@@ -104,8 +119,8 @@ function createAllocation(capacity: number): AlignedAllocation {
   const buffer = new ArrayBuffer(capacity + alignment);
   const address = koffi().address(buffer);
   const start = Number(-address & BigInt(alignment - 1));
-  const allocation = { buffer, start, address: address + BigInt(start), capacity };
-  if (huge) adviseHugePages(allocation.address, capacity);
+  const allocation = { buffer, start, capacity, isIdle: false };
+  if (huge) adviseHugePages(address + BigInt(start), capacity);
   allocationOf.set(buffer, allocation);
   return allocation;
 }

@@ -64,6 +64,7 @@ export class BlockedRun {
       ...this.#job,
       nest,
       results: nest.outputs.map(({ results }) => results.map(({ into }) => into?.view as View)),
+      repeats: false,
       supervision: this.#job.supervision && { signal, onProgress: iterations > 0 ? report : undefined },
       block: { origin: flatOrigin(nest, kernel.nest, origin), checkArrays: this.#checkArrays },
     });

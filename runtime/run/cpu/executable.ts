@@ -41,12 +41,27 @@ export interface LoadedProgram {
   readonly kernel: Kernel;
 }
 
+/** What the runs that stage the same arrays in the same way share. */
+interface Planned {
+  readonly isAsync: boolean;
+  readonly plan: Launches;
+}
+
+/** What a job's arrays decide. */
+interface Prepared {
+  readonly inputs: Nest['inputs'];
+  readonly planned: Planned;
+  readonly buffers: RunBuffers;
+}
+
 export class CpuExecutable implements Executable {
   readonly backend: CpuBackendName;
   readonly #schedule: CpuSchedule;
   readonly #loaded: LoadedProgram;
   /** The latest comes first. */
-  readonly #plans: { readonly isAsync: boolean; readonly plan: Launches }[] = [];
+  readonly #plans: Planned[] = [];
+  /** By the results of a job that repeats, so that it lasts no longer than the arrays' owner. */
+  readonly #prepared = new WeakMap<Job['results'], Prepared>();
 
   constructor(schedule: CpuSchedule, loaded: LoadedProgram) {
     this.backend = loaded.backend.name;
@@ -64,18 +79,18 @@ export class CpuExecutable implements Executable {
 
   *run(job: Job): Task<Results> {
     const { nest, callback, supervision } = job;
-    const views = this.#viewsOf(job);
-    if (!views) {
+    const prepared = this.#prepare(job);
+    if (!prepared) {
       supervision?.onProgress?.(1);
       return resultsOf(job);
     }
-    const { backend, kernel } = this.#loaded;
-    const plan = this.#planFor(views, supervision !== undefined);
+    const { buffers } = prepared;
+    const { plan, views } = buffers;
+    const { kernel } = this.#loaded;
     const launchAsync = supervision && launcherOf(kernel, job.mayBlock);
     const cycles = this.#schedule.threadsAreALimit ? this.#schedule.cycles : undefined;
-    const buffers = new RunBuffers(backend, views);
     try {
-      buffers.borrow(this.#loaded.lowered.program, plan, nest);
+      buffers.borrow();
       for (let chunk = 0; chunk < plan.chunkCount; chunk++) {
         checkpoint(job);
         const args = plan.argumentsFor(chunk, views, job.scalars, job.block?.origin);
@@ -88,7 +103,7 @@ export class CpuExecutable implements Executable {
           else kernel.launch(launch);
         }
         checkpoint(job);
-        buffers.copyOut(args, plan, nest);
+        buffers.copyOut(args, nest);
         supervision?.onProgress?.((chunk + 1) / plan.chunkCount);
       }
     } finally {
@@ -112,13 +127,33 @@ export class CpuExecutable implements Executable {
 
   dispose(): void {}
 
-  /** Each operand's array, or nothing when the nest has no cell to fill and no iteration to visit. */
-  #viewsOf({ nest, results }: Job): View[] | undefined {
-    const { operands, outputs, effects } = this.#schedule.nest;
+  /** Gives nothing when the nest has no cell to fill and no iteration to visit. */
+  #prepare(job: Job): Prepared | undefined {
+    const { nest, results, repeats } = job;
+    const isAsync = job.supervision !== undefined;
+    const known = repeats ? this.#prepared.get(results) : undefined;
+    if (known?.inputs === nest.inputs && known.planned.isAsync === isAsync && !known.buffers.isBusy)
+      return known;
+
+    const { outputs, effects } = this.#schedule.nest;
     if (outputs.length + effects.length === 0) return undefined;
-    return operands.map(({ role, source, part }) =>
-      role === 'result' ? results[source][part] : nest.inputs[source].view,
-    );
+    const views = this.#viewsOf(job);
+    const planned = this.#planFor(views, isAsync);
+    const buffers = new RunBuffers(this.#loaded.backend, planned.plan, views, nest);
+    const prepared = { inputs: nest.inputs, planned, buffers };
+    if (repeats) this.#prepared.set(results, prepared);
+    return prepared;
+  }
+
+  /** Each operand's array. */
+  #viewsOf({ nest, results }: Job): View[] {
+    const { operands } = this.#schedule.nest;
+    const views = new Array<View>(operands.length);
+    for (let i = 0; i < operands.length; i++) {
+      const { role, source, part } = operands[i];
+      views[i] = role === 'result' ? results[source][part] : nest.inputs[source].view;
+    }
+    return views;
   }
 
   #isStaged({ data, dtype }: View, isAsync: boolean): boolean {
@@ -130,19 +165,22 @@ export class CpuExecutable implements Executable {
     return { staged, stagedBytes, cycles: isAsync ? CYCLES_BETWEEN_PAUSES[this.backend] : Infinity };
   }
 
-  #planFor(views: readonly View[], isAsync: boolean): Launches {
-    for (const { plan, isAsync: wasAsync } of this.#plans) {
-      if (
-        wasAsync === isAsync &&
-        views.every((view, i) => this.#isStaged(view, isAsync) === plan.limits.staged[i])
-      )
-        return plan;
+  #stagesAlike({ limits }: Launches, views: readonly View[], isAsync: boolean): boolean {
+    for (let i = 0; i < views.length; i++)
+      if (this.#isStaged(views[i], isAsync) !== limits.staged[i]) return false;
+    return true;
+  }
+
+  #planFor(views: readonly View[], isAsync: boolean): Planned {
+    for (let i = 0; i < this.#plans.length; i++) {
+      const planned = this.#plans[i];
+      if (planned.isAsync === isAsync && this.#stagesAlike(planned.plan, views, isAsync)) return planned;
     }
     const staged = views.map((view) => this.#isStaged(view, isAsync));
     const plan = new Launches(this.#schedule, this.#limits(staged, isAsync), this.#loaded.lowered);
     this.#plans.unshift({ isAsync, plan });
     this.#plans.splice(MOST_PLANS);
-    return plan;
+    return this.#plans[0];
   }
 }
 

@@ -1,7 +1,8 @@
 /** Turns a launch plan into each chunk's launch arguments. Nothing here refers to the user's data. */
 import type { Lowered } from '../../../src/lower/cpu/lower.ts';
+import type { ElementType } from '../../../src/nest/dtype.ts';
 import type { View } from '../../../src/nest/view.ts';
-import type { Chunk } from '../../../src/schedule/chunk.ts';
+import { type Chunk, stagedLength } from '../../../src/schedule/chunk.ts';
 import type { ChunkLimits } from '../../../src/schedule/cpu/chunks.ts';
 import { LaunchPlan } from '../../../src/schedule/cpu/launch-plan.ts';
 import type { CpuSchedule } from '../../../src/schedule/cpu/schedule.ts';
@@ -25,7 +26,17 @@ interface LaunchArguments extends ChunkLayout {
   readonly launches: ChunkLayout['templates'];
 }
 
+/** Memory that a run borrows for one of the program's buffers. */
+interface Loan {
+  readonly buffer: number;
+  readonly type: ElementType;
+  readonly length: number;
+}
+
 export class Launches extends LaunchPlan {
+  readonly bufferCount: number;
+  /** The scratch memory, then the copies of the operands that are staged. */
+  readonly loans: readonly Loan[];
   readonly counts: readonly CountPlace[];
   readonly #lowered: Lowered;
   /** A repeated run of a single chunk needs no others. */
@@ -33,6 +44,8 @@ export class Launches extends LaunchPlan {
 
   constructor(schedule: CpuSchedule, limits: ChunkLimits, lowered: Lowered) {
     super(schedule, limits);
+    this.bufferCount = lowered.program.buffers.length;
+    this.loans = loansFor(this, lowered);
     this.counts = countPlaces(schedule, this);
     this.#lowered = lowered;
   }
@@ -44,13 +57,9 @@ export class Launches extends LaunchPlan {
     scalars: readonly number[],
     start?: readonly number[],
   ): LaunchArguments {
-    const offsetOf = ({ offset }: View, operand: number): number =>
-      this.limits.staged[operand] ? 0 : offset;
     const known = this.#latest?.index === index && this.#latest.start === start ? this.#latest : undefined;
-    const hasSameOffsets = known?.offsets.every((offset, i) => offset === offsetOf(views[i], i));
-    if (known && hasSameOffsets && scalars.every((value, i) => Object.is(value, known.scalars[i])))
-      return known;
-    const offsets = views.map(offsetOf);
+    if (known && this.#hasNumbers(known, views, scalars)) return known;
+    const offsets = views.map((_, operand) => this.#offsetOf(views, operand));
     const { chunk, staging, templates } = known ?? this.#layOut(index, start);
     // Fresh parameters each time, since an asynchronous launch may still be reading the last.
     const launches = templates.map(({ calls, parameters }) => ({
@@ -58,6 +67,16 @@ export class Launches extends LaunchPlan {
       parameters: this.#lowered.withNumbers(parameters, offsets, scalars),
     }));
     return (this.#latest = { index, start, chunk, staging, templates, launches, offsets, scalars });
+  }
+
+  #hasNumbers(known: LaunchArguments, views: readonly View[], scalars: readonly number[]): boolean {
+    for (let i = 0; i < views.length; i++) if (known.offsets[i] !== this.#offsetOf(views, i)) return false;
+    for (let i = 0; i < scalars.length; i++) if (!Object.is(known.scalars[i], scalars[i])) return false;
+    return true;
+  }
+
+  #offsetOf(views: readonly View[], operand: number): number {
+    return this.limits.staged[operand] ? 0 : views[operand].offset;
   }
 
   #layOut(index: number, start: readonly number[] = []): ChunkLayout {
@@ -74,4 +93,17 @@ export class Launches extends LaunchPlan {
     }));
     return { chunk, staging, templates };
   }
+}
+
+function loansFor({ nest, limits, chunk, threads, scratch }: LaunchPlan, { program }: Lowered): Loan[] {
+  const loans = program.buffers.slice(nest.operands.length).map(({ type }, i) => ({
+    buffer: nest.operands.length + i,
+    type,
+    length: threads * scratch.buffers[i].length,
+  }));
+  nest.operands.forEach((operand, buffer) => {
+    if (limits.staged[buffer])
+      loans.push({ buffer, type: operand.type, length: Math.max(stagedLength(nest, operand, chunk), 1) });
+  });
+  return loans;
 }
