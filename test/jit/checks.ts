@@ -5,6 +5,8 @@ import { perform } from '../../runtime/host/task.ts';
 import { runNest, runNestAsync, runUntiled } from '../../runtime/index.ts';
 import { Builder } from '../../src/ir/builder.ts';
 import { advance } from '../../src/ir/ints.ts';
+import { specialise } from '../../src/ir/specialise.ts';
+import { verify } from '../../src/ir/verify.ts';
 import { allocate, ELEMENT_TYPES, realType } from '../../src/nest/dtype.ts';
 import { range } from '../../src/nest/lists.ts';
 import { randomCallbackNest } from '../language/random-callbacks.ts';
@@ -145,12 +147,17 @@ export const SEEDED_CHECKS = {
   program(seed) {
     const precision = PRECISIONS[seed % 2];
     const { program, parameters, expected } = randomProgram(seed, precision, lanesOf(precision));
-    const cells = allocate(realType(precision), expected.length);
-    launchOnce(program, [cells], parameters);
-    deepStrictEqual(
-      Array.from(cells, (value) => value + 0),
-      expected,
-    );
+    // The seed's bits choose the parameters that become constants.
+    const constants = new Map([...parameters.entries()].filter(([index]) => (seed >> (index + 1)) & 1));
+    for (const variant of [program, specialise(program, constants) ?? program]) {
+      verify(variant);
+      const cells = allocate(realType(precision), expected.length);
+      launchOnce(variant, [cells], parameters);
+      deepStrictEqual(
+        Array.from(cells, (value) => value + 0),
+        expected,
+      );
+    }
   },
 };
 
