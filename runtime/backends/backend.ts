@@ -46,6 +46,11 @@ export interface Kernel {
    * thread touches the buffers.
    */
   launchAsync(launch: Launch): Promise<void>;
+  /**
+   * A faster kernel with the same results, for launches whose every call gives these values to these int parameters, by
+   * number. Gives nothing if it cannot make one.
+   */
+  specialise?(constants: ReadonlyMap<number, number>): Kernel | undefined;
 }
 
 /** Calls of a program's entry that are independent of each other: each is meant for a thread of its own. */

@@ -1,10 +1,14 @@
 /** The `jit` backend: machine code, generated in this process, and called without copies. */
 import type { Architecture } from '../../../src/codegen/machine/architecture.ts';
 import { VECTOR } from '../../../src/codegen/machine/code.ts';
+import type { Program } from '../../../src/ir/program.ts';
+import { specialise } from '../../../src/ir/specialise.ts';
+import { verify } from '../../../src/ir/verify.ts';
 import { NestError } from '../../../src/nest/errors.ts';
-import { isShortage, TRY_AGAIN } from '../../host/failures.ts';
-import { PAUSE, type Task } from '../../host/task.ts';
-import { type Backend, foundOnce } from '../backend.ts';
+import { debugStage, isDebugging } from '../../host/diagnostics.ts';
+import { attempt, isShortage, TRY_AGAIN } from '../../host/failures.ts';
+import { PAUSE, perform, type Task } from '../../host/task.ts';
+import { type Backend, foundOnce, type Kernel } from '../backend.ts';
 import { bindKernel } from '../foreign/kernel.ts';
 import { findProcessor, listMachineCode, loadMachineCode, type Processor } from '../foreign/machine-code.ts';
 import { borrow, expectWrites, giveBack, reaches } from '../foreign/memory.ts';
@@ -29,10 +33,11 @@ export function createJitBackend(find: () => Task<Processor>): Backend {
       return { vectorBytes, registers: registers[VECTOR].length, spareRegisters: 1 };
     },
     *load(program) {
-      const { architecture, pool } = yield* compiler();
+      const found = yield* compiler();
       try {
-        const code = yield* loadMachineCode(program, architecture);
-        return bindKernel(program, code, pool, () => listMachineCode(program, architecture));
+        const kernel = yield* loadKernel(program, found);
+        kernel.specialise = (constants) => specialisedKernel(program, constants, found);
+        return kernel;
       } catch (cause) {
         throw failure('BACKEND_FAILED', 'could not compile the nest', cause);
       }
@@ -42,6 +47,24 @@ export function createJitBackend(find: () => Task<Processor>): Backend {
     giveBack,
     expectWrites,
   };
+}
+
+function* loadKernel(program: Program, { architecture, pool }: Compiler): Task<Kernel> {
+  const code = yield* loadMachineCode(program, architecture);
+  return bindKernel(program, code, pool, () => listMachineCode(program, architecture));
+}
+
+/** The general kernel still serves if the system refuses more code. */
+function specialisedKernel(
+  general: Program,
+  constants: ReadonlyMap<number, number>,
+  compiler: Compiler,
+): Kernel | undefined {
+  const program = specialise(general, constants);
+  if (program && isDebugging()) verify(program);
+  const kernel = program && attempt(() => perform(loadKernel(program, compiler)));
+  if (kernel) debugStage('specialised jit code', () => kernel.source);
+  return kernel;
 }
 
 function* findCompiler(find: () => Task<Processor>): Task<Compiler | NestError> {

@@ -23,6 +23,7 @@ import { hasWorkers } from '../../host/workers.ts';
 import type { Description, Executable } from '../executable.ts';
 import { checkpoint, type Job, type Results, resultsOf } from '../job.ts';
 import { RunBuffers } from './buffers.ts';
+import { HotKernel } from './hot-kernel.ts';
 import { Launches } from './launches.ts';
 
 /** How much a chunk copies, in L3 caches. The event loop waits for the copies of an asynchronous run. */
@@ -45,6 +46,7 @@ export interface LoadedProgram {
 interface Planned {
   readonly isAsync: boolean;
   readonly plan: Launches;
+  readonly hot: HotKernel;
 }
 
 /** What a job's arrays decide. */
@@ -84,9 +86,10 @@ export class CpuExecutable implements Executable {
       supervision?.onProgress?.(1);
       return resultsOf(job);
     }
-    const { buffers } = prepared;
+    const { planned, buffers } = prepared;
     const { plan, views } = buffers;
-    const { kernel } = this.#loaded;
+    // A block's place in its nest is among the parameters.
+    const kernel = job.block ? this.#loaded.kernel : planned.hot.forRun();
     const launchAsync = supervision && launcherOf(kernel, job.mayBlock);
     const cycles = this.#schedule.threadsAreALimit ? this.#schedule.cycles : undefined;
     try {
@@ -178,7 +181,8 @@ export class CpuExecutable implements Executable {
     }
     const staged = views.map((view) => this.#isStaged(view, isAsync));
     const plan = new Launches(this.#schedule, this.#limits(staged, isAsync), this.#loaded.lowered);
-    this.#plans.unshift({ isAsync, plan });
+    const hot = new HotKernel(this.#loaded.kernel, plan, this.#schedule.cycles);
+    this.#plans.unshift({ isAsync, plan, hot });
     this.#plans.splice(MOST_PLANS);
     return this.#plans[0];
   }

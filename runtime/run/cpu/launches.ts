@@ -69,6 +69,23 @@ export class Launches extends LaunchPlan {
     return (this.#latest = { index, start, chunk, staging, templates, launches, offsets, scalars });
   }
 
+  /** The int parameters, by number, that are the same in every call of every run, if the whole nest is one chunk. */
+  constants(): Map<number, number> {
+    const { parameters } = this.#lowered.program;
+    // A run's own offsets are marked by NaN, which equals nothing.
+    const offsets = this.nest.operands.map(() => NaN);
+    const values = this.#layOut(0).templates.flatMap((template) => [
+      ...this.#lowered.withNumbers(template.parameters, offsets, []),
+    ]);
+    const constants = new Map<number, number>();
+    values.forEach((value, place) => {
+      const index = place % parameters.length;
+      if (place === index && parameters[index].type === 'int') constants.set(index, value + 0);
+      if (value !== constants.get(index)) constants.delete(index);
+    });
+    return constants;
+  }
+
   #hasNumbers(known: LaunchArguments, views: readonly View[], scalars: readonly number[]): boolean {
     for (let i = 0; i < views.length; i++) if (known.offsets[i] !== this.#offsetOf(views, i)) return false;
     for (let i = 0; i < scalars.length; i++) if (!Object.is(known.scalars[i], scalars[i])) return false;
