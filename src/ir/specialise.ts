@@ -184,6 +184,8 @@ class Specialiser {
         return this.#ranges.apply(value.op, this.#int(value.a), this.#int(value.b));
       case 'any':
         return { kind: 'any', mask: this.#vector(value.mask) };
+      case 'element':
+        return { kind: 'element', from: this.#pointer(value.from) };
       case 'id':
         return value;
       case 'system':
