@@ -19,8 +19,15 @@ export interface Leaves<Cell> {
   variation(leaf: Expr): number;
   /** Gives a variable or a constant. */
   read(leaf: Expr, cell: Cell, tripOf: (fold: Fold) => Int): Vector;
-  /** For a sum that is not to be taken a trip at a time: what adds up its terms, for so many copies. */
-  sum?(fold: Fold): ((copies: number, trip: SumTrip) => readonly Vector[]) | undefined;
+  /** Present for a sum that is not to be taken a trip at a time. */
+  sumLoop?(fold: Fold): SumLoop | undefined;
+}
+
+/** A loop that adds up some sums of one length together. */
+export interface SumLoop {
+  readonly results: readonly CarriedNode[];
+  /** Gives the total for each of so many copies of them. */
+  write(copies: number, trip: SumTrip): readonly Vector[];
 }
 
 /** Adds some terms to each copy's total. Reads are at the trip `first`, and `counter` makes the value of the counter. */
@@ -117,8 +124,8 @@ export class GraphEmitter<Cell extends Coordinates> {
         scopeOf(node.fold).counter?.() ?? this.#code.vector({ kind: 'fromInt', value: tripOf(node.fold) })
       );
     if (node.kind !== 'folded') return this.#leaves.read(node, cell, tripOf);
-    const addUp = this.#leaves.sum?.(node.fold);
-    if (addUp) this.#emitSum(node, addUp);
+    const loop = this.#leaves.sumLoop?.(node.fold);
+    if (loop) this.#emitSums(loop);
     else this.#emitFold(node.fold);
     return this.value(node, cell);
   }
@@ -169,30 +176,33 @@ export class GraphEmitter<Cell extends Coordinates> {
     }
   }
 
-  #emitSum(result: CarriedNode, addUp: (copies: number, trip: SumTrip) => readonly Vector[]): void {
+  #emitSums({ results, write }: SumLoop): void {
     const code = this.#code;
-    const { fold } = result;
-    const cells = this.copiesOf(result);
-    const carried = this.#nesting.usesOf(fold).find(({ kind }) => kind === 'carried') as CarriedNode;
-    const totals = addUp(cells.length, (trip, counter, before) => {
-      const scope: FoldScope = { fold, trip, counter, depth: code.depth, values: new Map() };
-      this.#scopes.push(scope);
-      cells.forEach((cell, i) => this.#remember(scope, carried, cell, before[i]));
-      const after = cells.map((cell) => this.value(fold.next[0], cell));
-      this.#scopes.pop();
-      return after;
+    const copies = results.flatMap((result) => this.copiesOf(result).map((cell) => ({ result, cell })));
+    const totals = write(copies.length, (trip, counter, before) => {
+      const scopes = results.map(({ fold }): FoldScope => ({
+        fold,
+        trip,
+        counter,
+        depth: code.depth,
+        values: new Map(),
+      }));
+      return copies.map(({ result, cell }, i) => {
+        const scope = scopes[results.indexOf(result)];
+        const carried = this.#nesting.usesOf(result.fold).find(({ kind }) => kind === 'carried') as Expr;
+        this.#scopes.push(scope);
+        this.#remember(scope, carried, cell, before[i]);
+        const after = this.value(result.fold.next[0], cell);
+        this.#scopes.pop();
+        return after;
+      });
     });
-    const outer = this.#scopes[this.#scopes.length - 1];
-    const [start] = fold.init;
-    const isZero = start.kind === 'constant' && start.value === 0;
-    cells.forEach((cell, i) =>
-      this.#remember(
-        outer,
-        result,
-        cell,
-        isZero ? totals[i] : code.apply('add', totals[i], this.value(start, cell)),
-      ),
-    );
+    copies.forEach(({ result, cell }, i) => {
+      const [start] = result.fold.init;
+      const isZero = start.kind === 'constant' && start.value === 0;
+      const total = isZero ? totals[i] : code.apply('add', totals[i], this.value(start, cell));
+      this.#remember(this.#scopes[this.#scopes.length - 1], result, cell, total);
+    });
   }
 
   /** Cells with the same key share one copy of the node. */

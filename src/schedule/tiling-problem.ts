@@ -38,8 +38,9 @@ export function runsOf(nest: FlatNest, operand: Operand, cost: number): Runs {
   const loops: FlatLoop[] = [];
   let [whole, words] = [1, widthOf(nest, operand)];
   for (const axis of operand.axes.toReversed()) {
-    if (Math.abs(axis.stride) !== whole) continue;
-    whole *= spanIn(axis, nest.bounds);
+    // The gaps of a short stride lie in the same cache lines.
+    if (Math.abs(axis.stride) !== whole && !axis.shortStride) continue;
+    whole = Math.abs(axis.stride) * spanIn(axis, nest.bounds);
     if (axis.terms.length > 0) loops.push(cheapest(axis.terms, ({ loop }) => -nest.bounds[loop]).loop);
     else if (loops.length === 0) words *= axis.row?.length ?? 1;
   }

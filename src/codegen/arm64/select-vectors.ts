@@ -152,11 +152,6 @@ export function selectVectors(
       };
       return code.branch(ints.compare('lt', count, lanes), gather, () => [read(bytes * lanes, at)], true)[0];
     },
-    masksAreFree: false,
-    storeFirst(bytes, at, value, count) {
-      write(VECTOR_BYTES, staging, value);
-      copyFirst(bytes, count, at, staging);
-    },
   };
 }
 

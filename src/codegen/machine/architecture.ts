@@ -99,9 +99,8 @@ export interface VectorSelector {
   store(type: ElementType, at: Address, value: Value, lanes: number): void;
   /** The first `count` elements, of 4 or 8 bytes each. Other lanes are loaded as 0. */
   loadFirst(bytes: number, at: Address, count: Value): Value;
-  storeFirst(bytes: number, at: Address, value: Value, count: Value): void;
-  /** Whether `storeFirst` is as quick as `store`. If not, a whole vector is worth a branch. */
-  readonly masksAreFree: boolean;
+  /** Present where it is as quick as `store`. */
+  readonly storeFirst?: (bytes: number, at: Address, value: Value, count: Value) => void;
 }
 
 /** A register that holds anything of its bank. */

@@ -5,6 +5,7 @@ import { bytesPerElement, type ElementType, type Precision, realType } from '../
 import { range } from '../../nest/lists.ts';
 import type { IntSelector, LaneType, VectorSelector } from './architecture.ts';
 import type { Address, Value } from './code.ts';
+import { inFrame } from './frame.ts';
 import type { ProcedureWriter } from './procedure-writer.ts';
 
 const LANE_ARRAYS = { int32: Int32Array, float32: Float32Array, float64: Float64Array };
@@ -126,14 +127,32 @@ export class VectorWriter {
   ): void {
     if (typeof count.home === 'number') return this.#storeInPieces(held, at, value, type, count.home);
     const converted = this.#convert(type, held, value);
-    const masked = (): void => this.select.storeFirst(bytesPerElement(held), at, converted, count);
-    if (this.select.masksAreFree) return masked();
+    if (this.select.storeFirst) return this.select.storeFirst(bytesPerElement(held), at, converted, count);
     this.#code.branch(
       this.#ints.compare('lt', count, this.#lanes),
-      () => (masked(), []),
+      () => this.#storeBothEnds(held, at, converted, count, this.#lanes / 2),
       () => (this.select.store(held, at, converted, this.#lanes), []),
       isUsuallyWhole,
     );
+  }
+
+  /** Fewer than twice `piece` lanes, as two plain stores that overlap: the longest first lanes that fit, and as many last. */
+  #storeBothEnds(held: LaneType, at: Address, value: Value, count: Value, piece: number): Value[] {
+    const { select } = this;
+    if (piece === 1) return (select.store(held, at, value, 1), []);
+    const [size, ints, [spill]] = [bytesPerElement(held), this.#ints, this.#code.frame.lanes];
+    const lastPiece = ({ base, offset, ...rest }: Address): Address => {
+      return { ...rest, base: ints.add(base as Value, count, size), offset: offset - piece * size };
+    };
+    const both = (): Value[] => {
+      const copy = { ...inFrame(spill), base: ints.addressOf(spill), offset: 0 };
+      select.store(held, copy, value, this.#lanes);
+      select.store(held, at, value, piece);
+      select.store(held, lastPiece(at), select.load(held, lastPiece(copy), piece), piece);
+      return [];
+    };
+    const shorter = (): Value[] => this.#storeBothEnds(held, at, value, count, piece / 2);
+    return this.#code.branch(ints.compare('ge', count, piece), both, shorter);
   }
 
   /** A count that is known needs no mask: there is one plain store for each of its bits. */

@@ -136,7 +136,7 @@ export const VEX: Readonly<Record<string, string>> = {
 
   vmovaps: 'rm 0f 28',
   vmovups: 'rm 0f 10 | mr 0f 11 | rzm 0f 10 EVEX | mkr 0f 11 EVEX',
-  vmaskmovps: 'rvm 66.0f38 2c | mvr 66.0f38 2e',
+  vmaskmovps: 'rvm 66.0f38 2c',
   vmovss: 'rm f3.0f 10 | mr f3.0f 11',
   vmovsd: 'rm f2.0f 10 E | mr f2.0f 11 E',
   vmovd: 'rm 66.0f 6e',

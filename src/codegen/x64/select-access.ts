@@ -93,9 +93,10 @@ export function selectAccess(
     },
     // Lanes outside the mask are not touched, so they may lie past the end of a page.
     loadFirst: (size, at, count) => code.read(masked(bytes), VECTOR, at, [maskOfFirst(size, count), at]),
-    storeFirst: (size, at, value, count) => code.effect(masked(bytes), [at, maskOfFirst(size, count), value]),
     // On AMD's cores, AVX2's masked store takes tens of cycles.
-    masksAreFree: isAvx512,
+    storeFirst: isAvx512
+      ? (size, at, value, count) => code.effect(masked(bytes), [at, maskOfFirst(size, count), value])
+      : undefined,
   };
 }
 

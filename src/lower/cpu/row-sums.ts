@@ -40,8 +40,10 @@ export function collectRowSums<Cell extends Coordinates>(
     new GraphEmitter(code, collected, cells, {
       variation: leaves.variation,
       read: leaves.reader(lane),
-      sum: (fold) =>
-        folds.has(fold) ? (totals, trip) => sumAlongRow(context, fold, totals, trip) : undefined,
+      sumLoop(fold) {
+        const results = folds.get(fold);
+        return results && { results, write: (totals, trip) => sumAlongRow(context, fold, totals, trip) };
+      },
     });
 
   const once = emitterFor(0);

@@ -2,8 +2,10 @@
 import type { Expr } from '../../body/graph.ts';
 import { usesLoop } from '../../ir/flat-nest.ts';
 import { advance } from '../../ir/ints.ts';
-import type { Int, Vector } from '../../ir/program.ts';
+import type { Int, Pointer, Vector } from '../../ir/program.ts';
+import { bytesPerElement } from '../../nest/dtype.ts';
 import { sum } from '../../nest/lists.ts';
+import { LINE_BYTES } from '../../schedule/cpu/memories.ts';
 import { type RowSums, rowSumsOf, strideInFold } from '../../schedule/cpu/row-sums.ts';
 import type { Iteration } from '../../schedule/cpu/steps.ts';
 import { sidesOf } from '../../schedule/cpu/strategy.ts';
@@ -15,6 +17,9 @@ import { strideOf } from './induction.ts';
 import { counterLanes } from './lanes.ts';
 import { collectRowSums } from './row-sums.ts';
 import { loadLanes } from './strided.ts';
+
+/** The pause at the end of each row leaves the processor's own prefetcher too little ahead. */
+const PREFETCH_BYTES = 1024;
 
 /** One iteration of some cells. */
 export interface TileIteration {
@@ -35,6 +40,14 @@ export function bodyEmitter(
   const { lanes, vectorLoop } = strategy;
   const rowSums = strategy.sumsAlongRows ? (rowSumsOf(nest, roots, lanes) as RowSums) : undefined;
   const variation = (leaf: Expr): number => variationOfLeaf(sidesOf(strategy), leaf);
+
+  /** A read's vectors are written in turn along its row, and the first in each line asks for a later line. */
+  const bytesRead = new Map<Expr, number>();
+  function prefetchPast(read: Expr, from: Pointer, width: number): void {
+    const before = bytesRead.get(read) ?? 0;
+    bytesRead.set(read, before + lanes * width);
+    if (before % LINE_BYTES === 0) code.add({ kind: 'prefetch', at: advance(from, PREFETCH_BYTES / width) });
+  }
 
   /** Of all lanes, or of the one given. */
   const reader =
@@ -57,19 +70,18 @@ export function bodyEmitter(
         elementAt(context, cursor, operand, moves),
         rowOffset(context, operand, leaf, tripOf),
       );
-      if (rowSums && lane !== undefined)
-        return loadLanes(
-          context,
-          from,
-          sum([...rowSums.folds].map((fold) => strideInFold(nest, leaf, fold) ?? 0)),
-        );
+      const isMoved = usesLoop(nest.operands[operand], vectorLoop);
+      if (rowSums && lane !== undefined) {
+        const stride = sum([...rowSums.folds.keys()].map((fold) => strideInFold(nest, leaf, fold) ?? 0));
+        if (isMoved && stride > 0) prefetchPast(leaf, from, bytesPerElement(nest.operands[operand].type));
+        return loadLanes(context, from, stride);
+      }
       // A pack has room for whole vectors.
       const count = strategy.packs[operand] ? undefined : countIn(cell);
-      const moved = usesLoop(nest.operands[operand], vectorLoop);
       return loadLanes(
         context,
         from,
-        moved ? strideOf(context, variables.operands[operand], vectorLoop) : 0,
+        isMoved ? strideOf(context, variables.operands[operand], vectorLoop) : 0,
         count,
       );
     };

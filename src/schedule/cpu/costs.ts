@@ -37,6 +37,7 @@ export const COSTS = {
   lineFromL2: 1.6,
   /** For each result that is stored apart from its neighbours. */
   scatter: 2,
+  raggedStore: 3,
 
   // Rankings.
   /** For a term that beats the bound: a branch that was not foreseen, and its share of the selection. */

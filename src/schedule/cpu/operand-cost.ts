@@ -62,7 +62,9 @@ function finishing(nest: FlatNest, kernel: KernelLoops, operand: Operand): numbe
     operand.role === 'finish' ||
     (lanesAreCells(kernel) && rowsInterleave(kernel, operand));
   const perVector = isShuffled ? COSTS.accumulator + shuffling(stride, lanes) : Infinity;
-  return volume(nest.bounds, nest.parallel) * Math.min(perVector / lanes, COSTS.scatter);
+  const length = nest.bounds[columnLoop];
+  const perRow = Math.ceil(length / lanes) * perVector + (length % lanes > 0 ? COSTS.raggedStore : 0);
+  return volume(nest.bounds, nest.parallel) * Math.min(perRow / length, COSTS.scatter);
 }
 
 /** A pack moves vectors if the source runs along it, can be transposed in registers, or has a short stride. */

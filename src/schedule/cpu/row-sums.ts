@@ -3,14 +3,14 @@
  * wasted on rows that are read once. If its loops are `sum`s it may take the lanes one at a time instead, with vectors
  * along each row where it lies, and collect the results for the rest of the body.
  */
-import { FoldNesting } from '../../body/folds.ts';
+import { type CarriedNode, FoldNesting } from '../../body/folds.ts';
 import { childrenOf, type Expr, type Fold, nodesOf } from '../../body/graph.ts';
 import { type InputNode, type NestForm, strideInForm } from '../../ir/flat-nest.ts';
 import { operandOf } from '../variation.ts';
 
 export interface RowSums {
-  /** The folds whose trips are vectorised. None is inside another. */
-  readonly folds: ReadonlySet<Fold>;
+  /** The folds whose trips are vectorised, each with the results of all that share its loop. None is inside another. */
+  readonly folds: ReadonlyMap<Fold, readonly CarriedNode[]>;
   /** What is computed a lane at a time, and collected: the outermost loops, and any read of a row outside them. */
   readonly collected: readonly Expr[];
 }
@@ -33,9 +33,23 @@ export function rowSumsOf(nest: NestForm, roots: readonly Expr[], lanes: number)
   for (const node of outside)
     if (node.kind !== 'folded') for (const child of childrenOf(node)) outside.add(child);
   return {
-    folds: new Set(sums.map(({ fold }) => fold).filter((fold) => !outer.has(fold))),
+    folds: fused(
+      sums.filter(({ fold }) => !outer.has(fold)),
+      nesting,
+    ),
     collected: [...outside].filter((node) => node.kind === 'folded' || isRowRead(node)),
   };
+}
+
+/** Sums of one length that need no loop's result go through their rows together, so that memory is never left idle. */
+function fused(sums: readonly CarriedNode[], nesting: FoldNesting): Map<Fold, CarriedNode[]> {
+  const needsNoLoop = (result: Expr): boolean =>
+    nesting.openIn(result).length === 0 &&
+    [...nodesOf([result])].every((node) => node === result || node.kind !== 'folded');
+  const free = sums.filter(needsNoLoop);
+  const partnersOf = (own: CarriedNode): CarriedNode[] =>
+    free.includes(own) ? free.filter(({ fold }) => fold.count === own.fold.count) : [own];
+  return new Map(sums.map((result) => [result.fold, partnersOf(result)]));
 }
 
 function isRowRead(node: Expr): boolean {

@@ -98,10 +98,10 @@ export function rowsInterleave({ rowLoop, rows, columnLoop }: RegisterTile, oper
 
 /**
  * The sizes of the kernels that cover a ragged edge, largest first. Each size costs a copy of the body, so
- * above four they halve.
+ * above six they halve.
  */
 export function edgeKernelSizes(full: number): number[] {
-  return full === 1 ? [1] : [full, ...edgeKernelSizes(full > 4 ? Math.ceil(full / 2) : full - 1)];
+  return full === 1 ? [1] : [full, ...edgeKernelSizes(full > 6 ? Math.ceil(full / 2) : full - 1)];
 }
 
 /** Whether an operand's elements along a loop can be loaded or stored as vectors where they are. */
