@@ -4,7 +4,7 @@ import type { ArgumentTypes, VariableFor } from '../../ir/builder.ts';
 import type { FlatLoop, InputNode } from '../../ir/flat-nest.ts';
 import { advance, least, minus, plus, times } from '../../ir/ints.ts';
 import type { Int, Pointer, Value, Variable } from '../../ir/program.ts';
-import { columnWidth, type RegisterTile, sidesOf } from '../../schedule/cpu/strategy.ts';
+import { columnWidth, type RegisterTile } from '../../schedule/cpu/strategy.ts';
 import { placeInRow } from '../addressing.ts';
 import type { CpuContext } from './context.ts';
 import { axisStrideOf, loopsMoving, startOf, strideOf } from './induction.ts';
@@ -25,10 +25,9 @@ export type Cell = readonly [row: number, column: number];
 
 /** From a register tile's corner to one of its cells. */
 export function movesTo(tile: RegisterTile, [row, column]: Cell): Moves {
-  const { rowLoop, columnLoop } = sidesOf(tile);
   return [
-    [rowLoop, rowLoop === tile.vectorLoop ? row * tile.lanes : row],
-    [columnLoop, column * columnWidth(tile)],
+    [tile.rowLoop, row],
+    [tile.columnLoop, column * columnWidth(tile)],
   ];
 }
 

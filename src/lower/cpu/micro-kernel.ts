@@ -5,7 +5,7 @@
  * The accumulator is read only after the first block, and a user's array is never touched past its real lanes.
  */
 import type { ArgumentTypes, Callee } from '../../ir/builder.ts';
-import { isResident, usesLoop } from '../../ir/flat-nest.ts';
+import { type FlatLoop, isResident, usesLoop } from '../../ir/flat-nest.ts';
 import { all, below, equal, minus, over, times } from '../../ir/ints.ts';
 import type { Int, Pointer, Variable, VectorType } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
@@ -15,7 +15,8 @@ import { lanesAreCells, type RegisterTile, stepOf } from '../../schedule/cpu/str
 import { wordBytes } from '../../schedule/tiling-problem.ts';
 import { type AccumulatorPointer, held, past } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
-import { type Cell, type Cursor, cursorTypes, elementAt, intAt, movesTo, stepThrough } from './cursor.ts';
+import { type Cell, type Cursor, cursorTypes, elementAt, intAt } from './cursor.ts';
+import { moved, type Moves, movesTo, reductionStrideOf, stepThrough } from './cursor.ts';
 import { finishCells, finishesInRegisters } from './finish.ts';
 import { lanesBelow } from './lanes.ts';
 import { foldLanes } from './shuffles.ts';
@@ -137,27 +138,47 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
 
   /** Opens the reduced loops from `depth` inward. */
   function reduce(depth: number, outer: Cursor): void {
-    if (depth === innerOrder.length) return iterate(outer, cells, undefined);
+    if (depth === innerOrder.length) return iterate(outer, cells);
     const loop = innerOrder[depth];
-    const unit = loop === vectorLoop ? lanes : 1;
-    let [cursor, left] = [outer, args.depths[depth]];
-    const take = (step: number, inside: (cursor: Cursor) => void): void => {
-      const length = code.int(times(over(left, step), step));
-      cursor = stepThrough(context, cursor, { loop, length, step }, inside);
-      left = minus(left, length);
-    };
-    if (loop === strategy.unrolledLoop)
-      take(stepOf(strategy, loop), (at) => iterate(at, unrolled, undefined));
-    take(unit, (at) => reduce(depth + 1, at));
+    const step = loop === vectorLoop ? lanes : 1;
+    const [start, extent] =
+      loop === strategy.unrolledLoop ? reduceInParts(outer, loop, step) : [outer, args.depths[depth]];
+    const length = code.int(times(over(extent, step), step));
+    const end = stepThrough(context, start, { loop, length, step }, (cursor) => reduce(depth + 1, cursor));
     // A reduced vector loop is the innermost, so its ragged end is one more iteration.
-    if (unit > 1) code.when(below(0, left), () => iterate(cursor, cells, code.int(left)));
+    if (step > 1)
+      code.when(below(length, extent), () => iterate(end, cells, 0, code.int(minus(extent, length))));
   }
 
-  /** One iteration of some cells. With `count`, only that many lanes of a reduced vector loop are real. */
-  function iterate(cursor: Cursor, some: readonly Cell[], count: Int | undefined): void {
+  /**
+   * Each copy of an unrolled loop takes an equal part of it, since a core reads several streams from memory faster than
+   * one. Gives the start and the length of what is left.
+   */
+  function reduceInParts(outer: Cursor, loop: FlatLoop, step: number): [Cursor, Int] {
+    const extent = args.depths[innerOrder.length - 1];
+    const length = code.int(times(over(extent, stepOf(strategy, loop)), step));
+    stepThrough(context, outer, { loop, length, step }, (cursor) => iterate(cursor, unrolled, length));
+    const done = code.int(times(length, strategy.unroll));
+    const rest = moved(context, outer, (variable) => times(done, reductionStrideOf(context, variable, loop)));
+    return [rest, code.int(minus(extent, done))];
+  }
+
+  /** One iteration of some cells, whose copies are `spacing` apart. With `count`, only that many lanes of a reduced vector loop are real. */
+  function iterate(cursor: Cursor, some: readonly Cell[], spacing: Int = 0, count?: Int): void {
+    const { unrolledLoop } = strategy;
+    const movesIn = ([row, column]: Cell): Moves =>
+      unrolledLoop === undefined
+        ? movesTo(strategy, [row, column])
+        : [...movesTo(strategy, [0, column]), [unrolledLoop, times(row, spacing)]];
     const countIn = ([, column]: Cell): Int | undefined =>
       shape.ragged && column === shape.columns - 1 ? lastLanes : count;
-    const emitter = bodyEmitter(context, iteration, { cursor, cells: some, countIn, stateOf: registersOf });
+    const emitter = bodyEmitter(context, iteration, {
+      cursor,
+      cells: some,
+      movesTo: movesIn,
+      countIn,
+      stateOf: registersOf,
+    });
     const real = count === undefined ? undefined : lanesBelow(code, count);
 
     if (strategy.interleaved) for (const root of iteration.roots) emitter.interleave(root);
@@ -166,7 +187,8 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
       steps.forEach(({ output, before, after }, i) => {
         if (!output.contribution) return;
         const values = after.map((word) => emitter.value(word, cell));
-        if (isResident(output)) return states[i].absorb(held(code, stateAt(i, cell, cursor)), values, real);
+        if (isResident(output))
+          return states[i].absorb(held(code, stateAt(i, cell, cursor, movesIn(cell))), values, real);
         const words = registersOf(i, cell);
         const kept = real ? states[i].choose(real, values, words) : values;
         words.forEach((register, word) => after[word] !== before[word] && code.assign(register, kept[word]));
@@ -216,7 +238,12 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     return registers[output][row][column];
   }
 
-  function stateAt(output: number, cell: Cell, cursor: Cursor = args): AccumulatorPointer {
-    return past(accumulator, intAt(context, cursor, 'states', output, movesTo(strategy, cell)));
+  function stateAt(
+    output: number,
+    cell: Cell,
+    cursor: Cursor = args,
+    moves = movesTo(strategy, cell),
+  ): AccumulatorPointer {
+    return past(accumulator, intAt(context, cursor, 'states', output, moves));
   }
 }

@@ -8,7 +8,7 @@ import { type IterationCost, iterationCost, overTile, registersNeeded } from './
 import { computingCycles, type KernelCost, kernelCosts } from './kernel-cost.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import { layOutPack } from './pack-layout.ts';
-import { rowSumsOf } from './row-sums.ts';
+import { type RowSums, rowSumsOf } from './row-sums.ts';
 import { iterationOf } from './steps.ts';
 import type { KernelLoops, MicroKernel } from './strategy.ts';
 import type { Target } from './target.ts';
@@ -24,6 +24,8 @@ const MOST_UNROLLED_NODES = 120;
 const MOST_COLD_NODES = 2 * MOST_UNROLLED_NODES;
 /** So many accumulators keep two vector pipes busy. */
 const CHAINS = 2 * COSTS.latency;
+/** A core reads this many streams from memory faster than one, and no faster with more. */
+const STREAMS = 4;
 /** A processor cannot look past this many nodes to the next cell's. Such a tile has few cells, so all fit in registers. */
 const LONG_BODY = 16;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
@@ -114,8 +116,13 @@ function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
       const fewCells = volume(nest.bounds, nest.parallel) < CHAINS * (vectorLoop === columnLoop ? lanes : 1);
       if (!mayUnroll || !(fewCells || across.trips > 1)) return candidates;
       const unrolledLoop = innerOrder[innerOrder.length - 1];
-      const unrolled = iterationCost(nest, iteration, { rowLoop: unrolledLoop, columnLoop }, lanes);
-      return [...candidates, ...family(unrolled, false, unrolledLoop)];
+      const unrolled = (sums?: RowSums): Candidate[] =>
+        family(
+          iterationCost(nest, iteration, { rowLoop: unrolledLoop, columnLoop }, lanes, sums),
+          sums !== undefined,
+          unrolledLoop,
+        );
+      return [...candidates, ...unrolled(), ...(rowSums ? unrolled(rowSums) : [])];
     });
   });
 }
@@ -173,7 +180,7 @@ function tileShapes(
   family: Omit<KernelLoops, 'rows' | 'columns' | 'unroll'>,
 ): Pick<Candidate, 'loops' | 'novel'>[] {
   const { lanes, vectorLoop, rowLoop, columnLoop, unrolledLoop, innerOrder, sumsAlongRows } = family;
-  const registers = target.registers - (cost.held[BY_ROW] > 0 ? target.spareRegisters : 0);
+  const registers = target.registers - (cost.shared[BY_ROW] > 0 ? target.spareRegisters : 0);
   const fits = (rows: number, columns: number): boolean =>
     registersNeeded(cost, rows, columns) <= registers &&
     overTile(cost.nodes, rows, columns) <= MOST_UNROLLED_NODES &&
@@ -181,8 +188,7 @@ function tileShapes(
   const stepsAlong = (loop: FlatLoop): number =>
     Math.ceil(nest.bounds[loop] / (loop === vectorLoop ? lanes : 1));
   const height = stepsAlong(unrolledLoop ?? rowLoop);
-  // One loop over the lanes serves all the cells, so they must have equally many.
-  const width = sumsAlongRows && vectorLoop === columnLoop ? 1 : stepsAlong(columnLoop);
+  const width = stepsAlong(columnLoop);
 
   const widths = COLUMN_COUNTS.filter((columns) => columns === 1 || (columns <= width && fits(1, columns)));
   return widths.flatMap((columns) => {
@@ -200,8 +206,8 @@ function tileShapes(
         sumsAlongRows,
       };
     };
-    // Copies that share no work are there only to hide the latency of each other's additions.
-    const most = unrolledLoop === undefined || cost.trips > 1 ? MOST_ROWS : CHAINS / columns;
+    const sharesWork = unrolledLoop === undefined || (cost.trips > 1 && !sumsAlongRows);
+    const most = sharesWork ? MOST_ROWS : STREAMS;
     let tallest = 1;
     while (tallest < Math.min(height, most) && fits(tallest + 1, columns)) tallest++;
     if (unrolledLoop !== undefined) return tallest > 1 ? [{ loops: tile(1, tallest), novel: true }] : [];

@@ -20,10 +20,10 @@ const COLD = 8;
 /** Lists are indexed by variation: what is the same for the whole tile, for a row, for a column, or for no two cells. */
 export interface IterationCost {
   readonly arithmetic: readonly number[];
-  /** Of the innermost loops, as is `held`. */
+  /** In the innermost loops: the nodes, the values that go from trip to trip, and the operands of the cells' own nodes. */
   readonly nodes: readonly number[];
-  /** Values that must stay in registers. */
-  readonly held: readonly number[];
+  readonly carried: readonly number[];
+  readonly shared: readonly number[];
   /** The other nodes, which only add to the size of the code. */
   readonly coldNodes: readonly number[];
   readonly reads: readonly { readonly operand: number; readonly variation: number; readonly trips: number }[];
@@ -49,10 +49,12 @@ export function iterationCost(
   const longest = [...variations.keys()].reduce((most, node) => Math.max(most, tripsOf(node)), 1);
   const [arithmetic, nodes, coldNodes] = range(3).map(() => [0, 0, 0, 0]);
   const reads: IterationCost['reads'][number][] = [];
-  /** By the innermost fold that uses them. Loops that follow one another have the registers in turn. */
-  const kept = new Map<Fold | undefined, Set<Expr>>();
-  const keep = (fold: Fold | undefined, node: Expr): unknown =>
-    kept.set(fold, (kept.get(fold) ?? new Set()).add(node));
+  /** By the innermost fold that has them. Loops that follow one another have the registers in turn. */
+  const [carriedIn, sharedIn] = [new Map<unknown, Set<Expr>>(), new Map<unknown, Set<Expr>>()];
+  const note = (sets: typeof carriedIn, fold: Fold | undefined, node: Expr): void => {
+    const loop = (fold && rowSums?.folds.get(fold)?.[0]) ?? fold;
+    sets.set(loop, (sets.get(loop) ?? new Set()).add(node));
+  };
 
   for (const [node, variation] of variations) {
     const trips = tripsOf(node);
@@ -62,34 +64,33 @@ export function iterationCost(
       trips * (foldsLanes ? COSTS.shuffle * Math.log2(2 * lanes) : cyclesOf(node, lanes));
     if ('args' in node) (isHot ? nodes : coldNodes)[variation] += node.kind === 'host' ? NODES_IN_A_CALL : 1;
     if (node.kind === 'input') reads.push({ operand: operandOf(nest, 'body', node), variation, trips });
-    if (isHot && node.kind === 'carried') keep(node.fold, node);
+    if (isHot && node.kind === 'carried') note(carriedIn, node.fold, node);
     if (!isHot || variation !== BY_CELL || node.kind === 'folded') continue;
     for (const child of childrenOf(node)) {
       // A called function is given every position, but V8 drops those that it does not use.
       const isUsed = child.kind !== 'folded' && (node.kind !== 'host' || child.kind !== 'position');
-      const isShared = variations.get(child) === BY_ROW || variations.get(child) === BY_COLUMN;
-      if (isUsed && isShared) keep(innermost(nesting.openIn(node), nesting), child);
+      if (isUsed) note(sharedIn, innermost(nesting.openIn(node), nesting), child);
     }
   }
 
-  const held = range(4).map((variation) =>
-    Math.max(
-      0,
-      ...[...kept.values()].map(
-        (some) => [...some].filter((node) => variations.get(node) === variation).length,
-      ),
-    ),
-  );
+  const [carried, shared] = [carriedIn, sharedIn].map((sets) => {
+    const countIn = (some: Set<Expr>, variation: number): number =>
+      [...some].filter((node) => variations.get(node) === variation).length;
+    return range(4).map((variation) =>
+      Math.max(0, ...[...sets.values()].map((some) => countIn(some, variation))),
+    );
+  });
   const statesAreHot = COLD > longest;
   for (const { before, after } of iteration.steps) {
     if (before.length === 0) (statesAreHot ? nodes : coldNodes)[BY_CELL] += NODES_IN_A_RESIDENT_UPDATE;
     const changing = before.filter((word, i) => after[i] !== word && after[i].kind !== 'constant');
-    if (statesAreHot) held[BY_CELL] += changing.length;
+    if (statesAreHot) carried[BY_CELL] += changing.length;
   }
   return {
     arithmetic,
     nodes,
-    held,
+    carried,
+    shared,
     coldNodes,
     reads,
     trips: longest > 1 || nest.reduced.length > 0 ? longest : 0,
@@ -119,9 +120,13 @@ export function overTile(byVariation: readonly number[], rows: number, columns: 
 }
 
 /** Cells are computed a row at a time, so a row's values come and go while the columns' stay. */
-export function registersNeeded({ held, nodes }: IterationCost, rows: number, columns: number): number {
+export function registersNeeded(
+  { carried, shared, nodes }: IterationCost,
+  rows: number,
+  columns: number,
+): number {
   const temporaries = Math.min(Math.ceil(Math.log2(Math.max(nodes[BY_CELL], 1))), 4);
-  const shared = held[BY_COLUMN] * (rows > 1 ? columns : 1) + held[BY_ROW];
+  const passing = shared[BY_COLUMN] * (rows > 1 ? columns : 1) + shared[BY_ROW];
   // Even a body of one instruction must load its operands somewhere.
-  return held[BY_CELL] * rows * columns + Math.max(shared + temporaries, 2);
+  return overTile(carried, rows, columns) + Math.max(passing + temporaries, 2);
 }

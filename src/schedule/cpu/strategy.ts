@@ -16,7 +16,7 @@ import type { PackLayout } from './pack-layout.ts';
  * Usually the vector loop is the column loop: each lane owns a cell, and a column is one vector of them.
  * When it is a reduced loop, a column is one cell, whose lanes hold partial results until the block ends.
  *
- * A tile of one row may instead run `unroll` steps of the innermost reduced loop together, as if they were its rows.
+ * A tile of one row may instead cut the innermost reduced loop into `unroll` parts, and run those as if they were its rows.
  */
 export interface RegisterTile {
   readonly lanes: number;
