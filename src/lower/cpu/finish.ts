@@ -4,11 +4,11 @@ import { type Expr, nodesOf } from '../../body/graph.ts';
 import { substitute } from '../../body/substitute.ts';
 import type { Callee } from '../../ir/builder.ts';
 import { isGuarded, isResident, knownStride, usesLoop } from '../../ir/flat-nest.ts';
-import type { FlatLoop, FlatOutput } from '../../ir/flat-nest.ts';
+import type { FlatLoop, FlatOutput, OperandForm } from '../../ir/flat-nest.ts';
 import { times } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
-import { lanesAreCells, movesAsVectors, rowsInterleave } from '../../schedule/cpu/strategy.ts';
+import { lanesAreCells, rowsInterleave } from '../../schedule/cpu/strategy.ts';
 import { BY_CELL, counterOf, leafVariation, operandOf } from '../../schedule/variation.ts';
 import { GraphEmitter } from '../emit-graph.ts';
 import { type AccumulatorPointer, held, past } from './accumulators.ts';
@@ -28,12 +28,12 @@ const L1_WAYS = 8;
 /** Whether a whole register tile can go straight to the user's arrays, without a trip through its accumulator. */
 export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
   const { columnLoop, lanes } = strategy;
+  const isWhole = (operand: OperandForm): boolean =>
+    Math.abs(knownStride(operand, columnLoop) ?? 0) === 1 ||
+    rowsInterleave(strategy, operand) ||
+    (operand.role === 'finish' && !usesLoop(operand, columnLoop));
   const isSimple = nest.operands.every(
-    (operand) =>
-      operand.role === 'body' ||
-      movesAsVectors(nest, operand, columnLoop) ||
-      (!isGuarded(operand) && rowsInterleave(strategy, operand)) ||
-      (!isGuarded(operand) && (lanes === 1 || (operand.role === 'finish' && !usesLoop(operand, columnLoop)))),
+    (operand) => operand.role === 'body' || (!isGuarded(operand) && (lanes === 1 || isWhole(operand))),
   );
   const isShort = nest.outputs.every(
     (output) => !isResident(output) && nodesOf(resultGraphs(output).stored).size <= LARGEST_UNROLLED_FINISH,

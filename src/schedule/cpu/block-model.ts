@@ -9,11 +9,12 @@ import { type ArrayModel, arrayOver, blockWords, footprint } from '../../plan/mo
 import { loopsOf } from '../../plan/supports.ts';
 import { type Limit, type TileRequest, volumeLimit } from '../../plan/tile.ts';
 import { LONGEST_CHAIN } from '../../body/long-sums.ts';
-import { runsOf, tilingProblem, wordBytes } from '../tiling-problem.ts';
+import { runsOf, tilingProblem, widthOf, wordBytes } from '../tiling-problem.ts';
 import { accumulatorWords } from './accumulator-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { COSTS } from './costs.ts';
 import { fetchCostOf, type Memories } from './memories.ts';
+import { spillCycles, stateCostOf } from './state-cost.ts';
 import { stepOf } from './strategy.ts';
 
 /** The cells stay, or one of the first few inputs does. */
@@ -79,7 +80,8 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
     return {
       array: arrays[i],
       along: operand.role === 'body' ? loadedAlong(arrays[i], order) : loopsOf(arrays[i]),
-      perWord: perByte * word + (packRates[i] ?? restarting),
+      perWord:
+        perByte * word + (kernel.packs[i] ? (packRates[i] as number) / widthOf(nest, operand) : restarting),
       runs: runsOf(nest, operand, perRun),
     };
   });
@@ -93,7 +95,13 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
     inner.length === 0
       ? COSTS.sources.l2.perByte
       : (1 + COSTS.writeBack) * fetchCostOf(largest, memories).perByte;
-  const perWord = Math.max(perByte * word, COSTS.kernelCall / accumulator + COSTS.accumulator / kernel.lanes);
+  const cost = stateCostOf(nest);
+  const { rows, columns } = kernel;
+  const restart =
+    COSTS.kernelCall +
+    spillCycles(cost, kernel, rows, columns) +
+    rows * columns * (cost.merge - COSTS.operation);
+  const perWord = Math.max(perByte * word, restart / accumulator);
   flows.push({ array: states, along: order, perWord }, toll([], -perWord * blockWords(states, share)));
 
   // A block that is packed afresh each time shares L2 with its source.

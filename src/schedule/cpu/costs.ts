@@ -27,6 +27,7 @@ export const COSTS = {
   /** To take some lanes from one more vector. */
   shuffle: 1.5,
   loopTrip: 0.3,
+  loopStart: 4,
   /** With its addresses. */
   kernelCall: 25,
   /** To set one vector of accumulators aside, or to store one of results. */
@@ -49,6 +50,8 @@ export const COSTS = {
   packVector: 2.5,
   /** Added for the masked copy of a panel's rows. */
   packPanel: 3,
+  /** To start a run. */
+  packRun: 5,
   /** Added to each vector: packing has no arithmetic to hide a wait behind. */
   packWait: 1.5,
 

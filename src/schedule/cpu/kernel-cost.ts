@@ -7,6 +7,7 @@ import { copies, type IterationCost, overTile } from './iteration-cost.ts';
 import { LINE_BYTES } from './memories.ts';
 import { handlingOf } from './operand-cost.ts';
 import { rankingCycles } from './ranking-cost.ts';
+import { finishCycles, spillCycles } from './state-cost.ts';
 import { columnWidth, edgeKernelSizes, type KernelLoops, lanesAreCells, stepOf } from './strategy.ts';
 import type { Target } from './target.ts';
 
@@ -35,6 +36,12 @@ export function computingCycles(
   // A block of the reduction is usually half as deep as it may be.
   const starts = Math.ceil((2 * depth) / LONGEST_CHAIN);
 
+  const innermost = kernel.innerOrder.at(-1);
+  const looping =
+    innermost === undefined
+      ? 0
+      : (depth / steps[innermost] - 1) * COSTS.loopStart * (kernel.unroll > 1 ? 2 : 1);
+
   let computing = sum(nest.outputs.map((output) => rankingCycles(nest, output, kernel)));
   for (const [rows, down] of kernelsCovering(nest.bounds[rowLoop], kernel.rows)) {
     for (const [columns, across] of kernelsCovering(
@@ -43,9 +50,13 @@ export function computingCycles(
     )) {
       // An edge kernel is first dispatched, and then called.
       const calls = rows < kernel.rows || columns < kernel.columns ? 2 : 1;
-      const start = calls * COSTS.kernelCall + rows * kernel.unroll * columns * COSTS.accumulator;
+      const start = calls * COSTS.kernelCall + spillCycles(cost.states, kernel, rows, columns);
       const trip = tripCycles(nest, target, cost, kernel, rows * kernel.unroll, columns);
-      computing += planes * down * across * (depth * trip + starts * start);
+      computing +=
+        planes *
+        down *
+        across *
+        (depth * trip + looping + starts * start + finishCycles(cost.states, kernel, rows, columns));
     }
   }
   return computing;

@@ -89,10 +89,14 @@ function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): numb
     if (transposes) return COSTS.packVector / Math.min(lanes, nest.bounds[vectorLoop]);
   }
   const shuffles = shuffling(stride, lanes);
-  if (!run || shuffles === Infinity) return COSTS.packElement;
+  const span = run ? spanIn(run, nest.bounds) : 1;
+  const isScalar = shuffles === Infinity || (span < lanes && operand.type !== realType(nest.precision));
+  if (!run || isScalar) return COSTS.packElement + COSTS.packRun / span;
   const isPanel = !isVector && knownStride(operand, rowLoop) === stride && run.terms.length === 1;
-  const perVector = Math.min(lanes, spanIn(run, nest.bounds), isPanel ? rows : Infinity);
-  return (COSTS.packVector + 2 * shuffles + (isPanel ? COSTS.packPanel : 0)) / perVector;
+  const perVector = Math.min(lanes, span, isPanel ? rows : Infinity);
+  return (
+    COSTS.packRun / span + (COSTS.packVector + 2 * shuffles + (isPanel ? COSTS.packPanel : 0)) / perVector
+  );
 }
 
 /** What reading an operand where it lies costs beyond reading a packed copy. */

@@ -1,0 +1,44 @@
+/** What the reducers cost outside the innermost loop: merging states, folding their lanes, and finishing them. */
+import { argument } from '../../body/build.ts';
+import { type Expr, nodesOf } from '../../body/graph.ts';
+import { isResident, type NestForm } from '../../ir/flat-nest.ts';
+import { sum } from '../../nest/lists.ts';
+import { COSTS } from './costs.ts';
+import { type KernelLoops, lanesAreCells } from './strategy.ts';
+
+/** Cycles for one vector of cells, of all the outputs that are kept in registers. */
+export interface StateCost {
+  readonly merge: number;
+  readonly finish: number;
+  readonly words: number;
+}
+
+export function stateCostOf({ outputs }: NestForm): StateCost {
+  const cyclesOf = (roots: readonly Expr[]): number =>
+    COSTS.operation * [...nodesOf(roots)].filter((node) => 'args' in node).length;
+  const each = outputs
+    .filter((output) => !isResident(output))
+    .map(({ reducer, finish }) => {
+      const state = reducer.init.map((_, word) => argument(word));
+      const results = [...reducer.results(state), ...(finish ? [finish] : [])];
+      return { merge: cyclesOf(reducer.merge(state, state)), finish: cyclesOf(results), words: state.length };
+    });
+  const total = (part: keyof StateCost): number => sum(each.map((cost) => cost[part]));
+  return { merge: total('merge'), finish: total('finish'), words: total('words') };
+}
+
+/** To take a tile's states out of the registers, after one block of the reduction. */
+export function spillCycles(cost: StateCost, kernel: KernelLoops, rows: number, columns: number): number {
+  const copies = rows * columns * (COSTS.accumulator + (kernel.unroll - 1) * cost.merge);
+  if (lanesAreCells(kernel)) return copies;
+  // The columns of a row are folded together, in pairs.
+  let merges = 0;
+  for (let width = 2; width <= kernel.lanes; width *= 2) merges += Math.ceil(columns / width);
+  return copies + rows * merges * (cost.merge + cost.words * COSTS.shuffle);
+}
+
+/** Lanes that were folded leave a row only as many as it has columns, and are finished by a call. */
+export function finishCycles(cost: StateCost, kernel: KernelLoops, rows: number, columns: number): number {
+  if (lanesAreCells(kernel)) return rows * columns * cost.finish;
+  return rows * Math.ceil(columns / kernel.lanes) * (cost.finish + COSTS.loopStart);
+}
