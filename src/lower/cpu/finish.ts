@@ -8,6 +8,7 @@ import type { FlatLoop, FlatOutput, OperandForm } from '../../ir/flat-nest.ts';
 import { times } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
+import { L1_WAYS } from '../../schedule/cpu/memories.ts';
 import { lanesAreCells, rowsInterleave } from '../../schedule/cpu/strategy.ts';
 import { BY_CELL, counterOf, leafVariation, operandOf } from '../../schedule/variation.ts';
 import { GraphEmitter } from '../emit-graph.ts';
@@ -22,8 +23,6 @@ import type { Words } from './states/states.ts';
 
 /** A `finish` with more nodes than this is not copied for each cell of the register tile. */
 const LARGEST_UNROLLED_FINISH = 16;
-/** So many lines stay in L1 even if all fall in one set, as they do when a stride is a multiple of 4 KiB. */
-const L1_WAYS = 8;
 
 /** Whether a whole register tile can go straight to the user's arrays, without a trip through its accumulator. */
 export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {

@@ -8,10 +8,11 @@ import type { ArgumentTypes, Callee } from '../../ir/builder.ts';
 import { type FlatLoop, isResident, usesLoop } from '../../ir/flat-nest.ts';
 import { all, below, equal, minus, over, times } from '../../ir/ints.ts';
 import type { Int, Pointer, Variable, VectorType } from '../../ir/program.ts';
+import { bytesPerElement } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
 import { LINE_BYTES } from '../../schedule/cpu/memories.ts';
 import { iterationOf } from '../../schedule/cpu/steps.ts';
-import { lanesAreCells, type RegisterTile, stepOf } from '../../schedule/cpu/strategy.ts';
+import { lanesAreCells, type RegisterTile, sidesOf, stepOf } from '../../schedule/cpu/strategy.ts';
 import { wordBytes } from '../../schedule/tiling-problem.ts';
 import { type AccumulatorPointer, held, past } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
@@ -22,6 +23,9 @@ import { lanesBelow } from './lanes.ts';
 import { foldLanes } from './shuffles.ts';
 import type { Words } from './states/states.ts';
 import { bodyEmitter } from './tile-body.ts';
+
+/** The next tile's lines would arrive too late. */
+const TILES_AHEAD = 2;
 
 /** One block of a tile's reduction, from its first iteration. */
 export interface TileReduction extends Cursor {
@@ -123,7 +127,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
    */
   function prefetchDestinations(): void {
     if (!lanesAreCells(strategy) || nest.reduced.length === 0 || nest.outputs.some(isResident)) return;
-    const lineStarts = cells.filter(([, column]) => (column * lanes * wordBytes(nest)) % LINE_BYTES === 0);
+    const lineStarts = cells.filter((cell) => startsLine(cell, wordBytes(nest)));
     const prefetch = (placeOf: (cell: Cell) => Pointer): void =>
       lineStarts.forEach((cell) => code.add({ kind: 'prefetch', at: placeOf(cell) }));
     code.when(equal(all(isFirst, finishNow), 0), () => {
@@ -134,6 +138,23 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
         if (role === 'result') prefetch((cell) => elementAt(context, args, operand, movesTo(strategy, cell)));
       }),
     );
+  }
+
+  /** Asks for the lines that a later tile in the row will read at this iteration. */
+  function prefetchInputs(cursor: Cursor, some: readonly Cell[], movesIn: (cell: Cell) => Moves): void {
+    const ahead = [vectorLoop, TILES_AHEAD * stepOf(strategy, vectorLoop)] as const;
+    for (const operand of isWhole(strategy, shape) ? strategy.prefetchedInputs : []) {
+      const form = nest.operands[operand];
+      const rowsDiffer = usesLoop(form, sidesOf(strategy).rowLoop);
+      for (const cell of some) {
+        if ((cell[0] === 0 || rowsDiffer) && startsLine(cell, bytesPerElement(form.type)))
+          code.add({ kind: 'prefetch', at: elementAt(context, cursor, operand, [...movesIn(cell), ahead]) });
+      }
+    }
+  }
+
+  function startsLine([, column]: Cell, width: number): boolean {
+    return (column * lanes * width) % LINE_BYTES === 0;
   }
 
   /** Opens the reduced loops from `depth` inward. */
@@ -179,6 +200,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
       countIn,
       stateOf: registersOf,
     });
+    prefetchInputs(cursor, some, movesIn);
     const real = count === undefined ? undefined : lanesBelow(code, count);
 
     if (strategy.interleaved) for (const root of iteration.roots) emitter.interleave(root);

@@ -3,7 +3,7 @@
  * Costs are in cycles. Nothing here depends on the exact sizes, so one model serves a whole class of them.
  */
 import { type FlatLoop, type FlatNest, isResident, knownStride, usesLoop } from '../../ir/flat-nest.ts';
-import { roundUp, volume } from '../../nest/lists.ts';
+import { range, roundUp, volume } from '../../nest/lists.ts';
 import { type Flow, loadedAlong, runLength, toll } from '../../plan/flow.ts';
 import { type ArrayModel, arrayOver, blockWords, footprint } from '../../plan/model.ts';
 import { loopsOf } from '../../plan/supports.ts';
@@ -15,7 +15,7 @@ import type { ChosenKernel } from './choose-kernel.ts';
 import { COSTS } from './costs.ts';
 import { fetchCostOf, type Memories } from './memories.ts';
 import { spillCycles, stateCostOf } from './state-cost.ts';
-import { stepOf } from './strategy.ts';
+import { lanesAreCells, stepOf } from './strategy.ts';
 
 /** The cells stay, or one of the first few inputs does. */
 const MOST_ORDERS = 5;
@@ -25,6 +25,8 @@ export interface BlockModel extends Omit<TileRequest, 'bounds'> {
   readonly inner: readonly FlatLoop[];
   /** The cells' partial results. */
   readonly states: ArrayModel;
+  /** The operands that a block of this size leaves to the kernel to prefetch. */
+  unfollowed(block: readonly number[]): number[];
 }
 
 /** A kernel on one thread's share of a nest. */
@@ -59,7 +61,9 @@ export function blockModels(
   const crossesRows = nest.operands.some(
     (operand, i) => usesLoop(operand, kernel.vectorLoop) && lostRunsPerWord(setting, i) > 0,
   );
-  const chains = crossesRows ? [LONGEST_CHAIN, COSTS.streams] : [LONGEST_CHAIN];
+  // A tile of one row is busy enough with its loads, and cannot afford to prefetch.
+  const fewRuns = kernel.rows > 1 && lanesAreCells(kernel) ? COSTS.prefetchedStreams : COSTS.streams;
+  const chains = crossesRows ? [LONGEST_CHAIN, fewRuns] : [LONGEST_CHAIN];
   const distinct = new Map([[], ...spared].map((inner) => [inner.join(), inner]));
   return [...distinct.values()]
     .slice(0, MOST_ORDERS)
@@ -76,7 +80,7 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
   const flows = nest.operands.map((operand, i): Flow => {
     // The threads have one L3, so all of an array competes for it, and not one thread's share.
     const { perByte, perRun } = fetchCostOf(blockWords(arrays[i], nest.bounds) * word, memories);
-    const restarting = chain > COSTS.streams ? (perRun / 2) * lostRunsPerWord(setting, i) : 0;
+    const restarting = chain === LONGEST_CHAIN ? (perRun / 2) * lostRunsPerWord(setting, i) : 0;
     return {
       array: arrays[i],
       along: operand.role === 'body' ? loadedAlong(arrays[i], order) : loopsOf(arrays[i]),
@@ -120,6 +124,7 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
   return {
     inner,
     states,
+    unfollowed: (block) => unfollowedIn(setting, block),
     granules,
     largest: granules.map((size, loop) => memories.tile?.[loop] && size),
     limits: [l2, ...panelLimit(setting), volumeLimit(nest.reduced, chain * volume(steps, nest.reduced))],
@@ -133,6 +138,19 @@ function lostRunsPerWord({ nest, chosen, share, arrays, microTile }: Setting, i:
   const { perWord, loops } = runsOf(nest, nest.operands[i], 1);
   const runsPerWord = perWord / runLength(loops, share, microTile);
   return blockWords(arrays[i], microTile) * runsPerWord > COSTS.streams ? runsPerWord : 0;
+}
+
+function unfollowedIn(setting: Setting, block: readonly number[]): number[] {
+  const { nest, chosen, memories, arrays } = setting;
+  const { kernel } = chosen;
+  if (kernel.rows === 1 || !lanesAreCells(kernel) || kernel.sumsAlongRows) return [];
+  const microTile = setting.microTile.map((size, loop) => Math.min(size, block[loop]));
+  return range(nest.operands.length).filter(
+    (i) =>
+      usesLoop(nest.operands[i], kernel.vectorLoop) &&
+      fetchCostOf(blockWords(arrays[i], nest.bounds) * wordBytes(nest), memories).perRun > 0 &&
+      lostRunsPerWord({ ...setting, microTile }, i) > 0,
+  );
 }
 
 /** What a row of register tiles reads again and again stays in L1, and so limits the depth of a block. */

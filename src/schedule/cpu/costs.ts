@@ -16,6 +16,8 @@ export const COSTS = {
   writeBack: 0.5,
   /** A prefetcher keeps up with about this many runs at once. */
   streams: 12,
+  /** With the kernel's own prefetches the limit is the TLB, which holds a page for each run. */
+  prefetchedStreams: 48,
 
   // The micro-kernel.
   /** Of any arithmetic instruction. */

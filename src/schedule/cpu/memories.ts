@@ -13,6 +13,8 @@ export interface Memories {
 }
 
 export const LINE_BYTES = 64;
+/** So many lines stay in L1 even if all fall in one set, as they do when a stride is a multiple of 4 KiB. */
+export const L1_WAYS = 8;
 
 /** It depends on where an array of this size lives between uses. The trusted share of L3 is cautious, so it gets some leeway. */
 export function fetchCostOf(bytes: number, { l2, l3 }: Memories): { perByte: number; perRun: number } {

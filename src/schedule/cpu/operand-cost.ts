@@ -15,6 +15,7 @@ import { realType } from '../../nest/dtype.ts';
 import { product, volume } from '../../nest/lists.ts';
 import { runsOf, widthOf } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
+import { L1_WAYS } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
 import { type KernelLoops, lanesAreCells, movesAsVectors, rowsInterleave, stepOf } from './strategy.ts';
 
@@ -133,6 +134,8 @@ function inPlaceCycles(
     const sharers = knownStride(operand, rowLoop) === 1 ? rows : 1;
     perLoad = jump <= Math.max(rows, lanes) ? 0 : COSTS.elementLine / sharers;
     perLoad += conversion;
+    if (rows > L1_WAYS && sharers === 1 && usesLoop(operand, rowLoop))
+      perLoad += COSTS.unfollowedLoad / lanes / reuse;
   } else if (lanesAreCells(kernel)) {
     perLoad = jump <= stepOf(kernel, vectorLoop) ? COSTS.sequentialLoad : COSTS.stridedLoad;
   } else {

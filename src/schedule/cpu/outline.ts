@@ -67,7 +67,14 @@ function outlineWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel)
   const cycles = chosen.arithmeticCycles * product(nest.bounds) + block.cost * product(parts);
   const merges = volume(parts, nest.reduced) > 1;
   const prefetchesResults = nest.reduced.length > 0 && resultBytes(nest) > memories.l3;
-  const strategy = { blockOrder, tileOrder, merges, prefetchesResults, ...chosen.kernel };
+  const strategy = {
+    blockOrder,
+    tileOrder,
+    merges,
+    prefetchesResults,
+    prefetchedInputs: model.unfollowed(block.tile),
+    ...chosen.kernel,
+  };
   return {
     chosen,
     threads,

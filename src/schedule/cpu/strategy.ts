@@ -54,6 +54,8 @@ export interface Strategy extends MicroKernel {
   readonly merges: boolean;
   /** Whether the results outgrow the caches, so that a register tile asks for its lines before it computes them. */
   readonly prefetchesResults: boolean;
+  /** The operands that are read in place in more runs than the processor follows, so that the kernel must ask ahead. */
+  readonly prefetchedInputs: readonly number[];
   /** Whether a block is too deep for one accumulator, so that a register tile takes it in segments. */
   readonly segmented: boolean;
 }
