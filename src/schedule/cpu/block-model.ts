@@ -13,12 +13,14 @@ import { runsOf, tilingProblem, widthOf, wordBytes } from '../tiling-problem.ts'
 import { accumulatorWords } from './accumulator-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { COSTS } from './costs.ts';
-import { fetchCostOf, type Memories } from './memories.ts';
+import { fetchCostOf, LINE_BYTES, type Memories } from './memories.ts';
 import { spillCycles, stateCostOf } from './state-cost.ts';
 import { lanesAreCells, stepOf } from './strategy.ts';
 
 /** The cells stay, or one of the first few inputs does. */
 const MOST_ORDERS = 5;
+
+const SHORTEST_RUN_BYTES = 4 * LINE_BYTES;
 
 export interface BlockModel extends Omit<TileRequest, 'bounds'> {
   /** The parallel loops that run inside the reduction, while an input's block stays. With none, the cells stay. */
@@ -62,8 +64,8 @@ export function blockModels(
     (operand, i) => usesLoop(operand, kernel.vectorLoop) && lostRunsPerWord(setting, i) > 0,
   );
   // A tile of one row is busy enough with its loads, and cannot afford to prefetch.
-  const fewRuns = kernel.rows > 1 && lanesAreCells(kernel) ? COSTS.prefetchedStreams : COSTS.streams;
-  const chains = crossesRows ? [LONGEST_CHAIN, fewRuns] : [LONGEST_CHAIN];
+  const prefetched = kernel.rows > 1 && lanesAreCells(kernel) ? [COSTS.prefetchedStreams] : [];
+  const chains = crossesRows ? [LONGEST_CHAIN, ...prefetched, COSTS.streams] : [LONGEST_CHAIN];
   const distinct = new Map([[], ...spared].map((inner) => [inner.join(), inner]));
   return [...distinct.values()]
     .slice(0, MOST_ORDERS)
@@ -77,10 +79,12 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
   const order = [...tileOrder.filter((loop) => !inner.includes(loop)), ...kernel.innerOrder, ...inner];
   const word = wordBytes(nest);
 
+  // The share of the wait for a lost run that the kernel sees.
+  const exposed = chain > COSTS.prefetchedStreams ? 1 : chain > COSTS.streams ? 1 / 8 : 0;
   const flows = nest.operands.map((operand, i): Flow => {
     // The threads have one L3, so all of an array competes for it, and not one thread's share.
     const { perByte, perRun } = fetchCostOf(blockWords(arrays[i], nest.bounds) * word, memories);
-    const restarting = chain === LONGEST_CHAIN ? (perRun / 2) * lostRunsPerWord(setting, i) : 0;
+    const restarting = exposed * perRun * lostRunsPerWord(setting, i);
     return {
       array: arrays[i],
       along: operand.role === 'body' ? loadedAlong(arrays[i], order) : loopsOf(arrays[i]),
@@ -174,10 +178,20 @@ function granulesFor(
   const isPackedAlong = (loop: FlatLoop): boolean =>
     nest.operands.some((operand, i) => kernel.packs[i] && knownStride(operand, loop) === 1);
   const vectors = steps.map((step, loop) => (step === 1 && isPackedAlong(loop) ? kernel.lanes : step));
+  // Short runs in place waste half of their lines, and the LP would choose them where another loop can give the depth.
+  const isReadAlong = (loop: FlatLoop): boolean =>
+    nest.operands.some(
+      (operand, i) => operand.role === 'body' && !kernel.packs[i] && knownStride(operand, loop) === 1,
+    );
+  const runs = vectors.map((size, loop) =>
+    nest.reduced.length > 1 && nest.reduced.includes(loop) && isReadAlong(loop)
+      ? roundUp(SHORTEST_RUN_BYTES / wordBytes(nest), size)
+      : size,
+  );
   const fits = (tile: readonly number[]): boolean =>
     footprint(
       { bounds: share, arrays },
       tile.map((size, loop) => Math.min(size, share[loop])),
     ) <= capacity;
-  return [vectors, steps].find(fits) ?? (memories.M ? steps.map(() => 1) : steps);
+  return [runs, vectors, steps].find(fits) ?? (memories.M ? steps.map(() => 1) : steps);
 }

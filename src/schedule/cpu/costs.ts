@@ -17,7 +17,7 @@ export const COSTS = {
   /** A prefetcher keeps up with about this many runs at once. */
   streams: 12,
   /** With the kernel's own prefetches the limit is the TLB, which holds a page for each run. */
-  prefetchedStreams: 48,
+  prefetchedStreams: 36,
 
   // The micro-kernel.
   /** Of any arithmetic instruction. */
