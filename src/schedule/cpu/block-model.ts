@@ -79,12 +79,11 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
   const order = [...tileOrder.filter((loop) => !inner.includes(loop)), ...kernel.innerOrder, ...inner];
   const word = wordBytes(nest);
 
-  // The share of the wait for a lost run that the kernel sees.
-  const exposed = chain > COSTS.prefetchedStreams ? 1 : chain > COSTS.streams ? 1 / 8 : 0;
   const flows = nest.operands.map((operand, i): Flow => {
     // The threads have one L3, so all of an array competes for it, and not one thread's share.
-    const { perByte, perRun } = fetchCostOf(blockWords(arrays[i], nest.bounds) * word, memories);
-    const restarting = exposed * perRun * lostRunsPerWord(setting, i);
+    const bytes = blockWords(arrays[i], nest.bounds) * word;
+    const { perByte, perRun } = fetchCostOf(bytes, memories);
+    const restarting = exposedWait(chain, bytes <= memories.l3) * perRun * lostRunsPerWord(setting, i);
     return {
       array: arrays[i],
       along: operand.role === 'body' ? loadedAlong(arrays[i], order) : loopsOf(arrays[i]),
@@ -134,6 +133,13 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
     limits: [l2, ...panelLimit(setting), volumeLimit(nest.reduced, chain * volume(steps, nest.reduced))],
     flows,
   };
+}
+
+/** The share of the wait for a lost run that the kernel sees. Its own prefetches hide most of L3's. */
+function exposedWait(chain: number, isInL3: boolean): number {
+  if (chain > COSTS.prefetchedStreams) return 1;
+  if (chain > COSTS.streams) return isInL3 ? 1 / 8 : 1 / 2;
+  return 0;
 }
 
 /** The prefetcher loses a run that is read in place, if too many others are touched before the kernel is back. */
