@@ -84,11 +84,12 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
     const bytes = blockWords(arrays[i], nest.bounds) * word;
     const { perByte, perRun } = fetchCostOf(bytes, memories);
     const restarting = exposedWait(chain, bytes <= memories.l3) * perRun * lostRunsPerWord(setting, i);
+    const packing =
+      (packRates[i] ?? 0) / widthOf(nest, operand) + (bytes > memories.l3 ? COSTS.packFarByte * word : 0);
     return {
       array: arrays[i],
       along: operand.role === 'body' ? loadedAlong(arrays[i], order) : loopsOf(arrays[i]),
-      perWord:
-        perByte * word + (kernel.packs[i] ? (packRates[i] as number) / widthOf(nest, operand) : restarting),
+      perWord: perByte * word + (kernel.packs[i] ? packing : restarting),
       runs: runsOf(nest, operand, perRun),
     };
   });

@@ -56,6 +56,8 @@ export const COSTS = {
   packRun: 5,
   /** Added to each vector: packing has no arithmetic to hide a wait behind. */
   packWait: 1.5,
+  /** Added for the same reason to each byte that L3 cannot hold. */
+  packFarByte: 1 / 10,
 
   // What a load adds when its operand is not packed.
   /** A user's vectors may straddle two lines, and strided ones defeat the prefetcher. */
