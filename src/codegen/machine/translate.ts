@@ -13,6 +13,7 @@ import { negated } from './ints.ts';
 import { callByLane } from './library.ts';
 import type { Label, Memory } from './lines.ts';
 import { combine, type Sum, sumOf } from './sums.ts';
+import { copiesOfBody } from './unroll.ts';
 import type { Writers } from './writers.ts';
 
 /** A procedure that has been compiled. It has no place for an argument that it never reads. */
@@ -112,35 +113,51 @@ export class Translator {
     this.#bind(changed, results);
   }
 
-  /** The test is made once before the loop and then at its foot, so what is hoisted runs only if the body does. */
-  #loop({ counter, start, end, step, body }: ir.StatementOf<'for'>): void {
-    const { code, ints, sums } = this.#writers;
-    const changes = changesIn(body);
+  #loop(loop: ir.StatementOf<'for'>): void {
+    const changes = changesIn(loop.body);
+    const copies = copiesOfBody(loop, changes);
     const changed = this.#declaredOf(changes);
-    const [first, limit] = [this.#sum(start), this.#sum(end)];
-    const initial = this.#valuesOf(changed);
+    const outer = this.#changes;
+    let at = this.#sum(loop.start);
+    this.#changes = changes;
+    if (copies > 1) at = this.#trips(loop, changed, at, copies);
+    this.#trips(loop, changed, at, 1);
+    this.#changes = outer;
+  }
 
-    const trips = (): Value[] => {
-      const outer = this.#changes;
-      this.#changes = changes;
-      const results = code.loop([...initial, sums.value(first)], (carried) => {
+  /**
+   * Makes trips, `copies` at a time, while that many are left, and gives the counter. The test is made once before the
+   * loop and then at its foot, so what is hoisted runs only if the body does.
+   */
+  #trips(
+    { counter, end, step, body }: ir.StatementOf<'for'>,
+    changed: readonly ir.Variable[],
+    first: Sum,
+    copies: number,
+  ): Sum {
+    const { code, ints, sums } = this.#writers;
+    const limit = (): Sum => combine(this.#sum(end), this.#sum(step), 1 - copies);
+    const initial = [...this.#valuesOf(changed), sums.value(first)];
+
+    const trips = (): Value[] =>
+      code.loop(initial, (carried) => {
         this.#bind([...changed, counter], carried);
-        this.#statements(body);
-        const next = combine(this.#sum(counter), this.#sum(step), 1);
+        for (let copy = 0; copy < copies; copy++) {
+          this.#statements(body);
+          this.#held.set(counter, combine(this.#sum(counter), this.#sum(step), 1));
+        }
         return {
-          next: [...this.#valuesOf(changed), sums.value(next)],
-          again: ints.compare('lt', next, this.#sum(end)),
+          next: this.#valuesOf([...changed, counter]),
+          again: ints.compare('lt', this.#sum(counter), limit()),
         };
       });
-      this.#changes = outer;
-      return results.slice(0, -1);
-    };
-    const room = combine(limit, first, -1);
+    const room = combine(limit(), first, -1);
     const isEntered = room.terms.length === 0 && room.constant > 0;
-    this.#bind(
-      changed,
-      isEntered ? trips() : code.branch(ints.compare('lt', first, limit), trips, () => initial),
-    );
+    const results = isEntered
+      ? trips()
+      : code.branch(ints.compare('lt', first, limit()), trips, () => initial);
+    this.#bind(changed, results);
+    return sumOf(results[changed.length]);
   }
 
   /** A hot procedure is inlined: with a shallow reduction, passing its arguments would cost as much as the tile's own stores. */
