@@ -7,7 +7,7 @@ export default defineConfig({
       'test/system/**/*.test.ts',
       'test/compatibility/*/types.test.ts',
       'test/kernels/range.test.ts',
-      'test/backends/{async,counts,guarantees,known-answers,long-sums}.test.ts',
+      'test/backends/{async,counts,guarantees,known-answers,long-sums,rankings,row-sums,short-axes}.test.ts',
     ],
     provide: { backends: ['native'], rangeBackends: ['jit', 'native'] },
     globalSetup: ['test/system/support/pack.ts'],

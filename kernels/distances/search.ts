@@ -26,8 +26,11 @@ const FEW_ELEMENTS = 4096;
 export function* search(pairs: Pairs, k: number, into: Ranking | undefined): Task<Ranking> {
   const { measure, b, run } = pairs;
   const isShort = b.rows.shape[1] <= LONGEST_ROW;
-  // `rankSums` would read a file of points again for each block of queries. `rankRows` does not.
+  // `rankSums` would read a file of points again for each block of queries. `rankRows` does not, and there is
+  // time for it to add up long rows in f64.
   const isInFiles = someIsFile(pairs.a.rows, b.rows, into?.values, into?.indices);
+  if (isInFiles && !isShort && measure.term && run.precision === 'f32')
+    return yield* search(pairsInF64(pairs), k, into ?? newRanking(pairs, k));
   const counts = countsFor(measure);
   // Without counts, a dot product by rows could never be trusted.
   const byRows = !measure.term || ((isShort || isInFiles) && !(measure.similarity && isGpu(run)));

@@ -3,6 +3,7 @@ import { expect, it } from 'vitest';
 import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
 import { normalise } from '../../src/ir/normalise.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
+import { sum } from '../../src/nest/sum.ts';
 import { scheduleNest } from '../../src/schedule/cpu/schedule.ts';
 import { multiply, productSpec } from '../support/arrays.ts';
 
@@ -47,9 +48,10 @@ it('packs a large matrix for a few rows without giving up the best register tile
 });
 
 it.each([AVX2, AVX512])(
-  'cuts a reduction short where its rows come from main memory, and not where that costs more',
+  'cuts a reduction to the rows that the processor follows in main memory, and that the kernel prefetches in L3',
   (machine) => {
-    expect(depthOf(product(24, 3136, 144, machine))).toBe(144);
+    const inL3 = product(24, 3136, 144, machine);
+    expect([depthOf(inL3), inL3.strategy.prefetchedInputs]).toEqual([36, [1]]);
     expect(depthOf(product(8, 3000, 3000, machine))).toBeLessThanOrEqual(12);
   },
 );
@@ -85,6 +87,40 @@ it.each([AVX2, AVX512])(
     expect(nest.names[strategy.vectorLoop]).toBe('i');
   },
 );
+
+it.each([AVX2, AVX512])('tiles pairs for many queries, and reads the rows in place for one', (machine) => {
+  const strategyFor = (queries) =>
+    scheduleOf(
+      {
+        inputs: { q: [array(queries, 384), 'i,:'], p: [array(10_000, 384), 'j,:'], sum },
+        outputs: { nearest: { index: 'i', reduce: { largest: 100 } } },
+      },
+      machine,
+      ({ q, p, sum }) => sum(q, (x, d) => x * p[d]),
+    ).strategy;
+  const [one, many] = [1, 256].map(strategyFor);
+  expect([one.sumsAlongRows, one.unroll, one.packs.some(Boolean)]).toEqual([true, 4, false]);
+  expect(many.sumsAlongRows).toBe(false);
+  expect(many.unroll * many.columns).toBeGreaterThanOrEqual(12);
+});
+
+it('fills whole vectors across a short axis, and packs nothing that it reads once', () => {
+  const rowSums = (x) =>
+    scheduleOf({ inputs: { x: [x, 'i,c'] }, outputs: { y: { index: 'i' } } }, AVX2, ({ x }) => x);
+  const vectorLoopOf = ({ nest, strategy }) => [
+    nest.names[strategy.vectorLoop],
+    strategy.packs.some(Boolean),
+  ];
+  expect(vectorLoopOf(rowSums(array(100_000, 3)))).toEqual(['i', false]);
+  const stepped = { ...array(512, 1024), shape: [512, 512], stride: [1024, 2] };
+  expect(vectorLoopOf(rowSums(stepped))).toEqual(['c', false]);
+  const blur = {
+    inputs: { a: [array(64, 64, 4), 'h+r-1,w+s-1,c', { pad: 0 }], b: [array(3, 3), 'r,s'] },
+    outputs: { y: { index: 'h,w,c' } },
+    loops: { h: 64, w: 64 },
+  };
+  expect(vectorLoopOf(scheduleOf(blur))[0]).toBe('w*c');
+});
 
 it('interleaves the cells of a long body, and not those of a tile that fills the registers', () => {
   const matrices = productSpec(array(512, 512), array(512, 512));

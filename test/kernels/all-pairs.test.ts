@@ -1,6 +1,13 @@
 import ndarray from 'ndarray';
 import { describe, expect, it } from 'vitest';
-import { join, knn, nbody, pairwiseDistances } from '../../kernels/index.ts';
+import {
+  join,
+  knn,
+  nbody,
+  pairwiseDistances,
+  preparePoints,
+  preparePointsAsync,
+} from '../../kernels/index.ts';
 import { range, sum } from '../../src/nest/lists.ts';
 import { seededRandom } from '../support/random.ts';
 import { describeWithData } from '../support/shared-data.ts';
@@ -134,6 +141,17 @@ describe('pairwiseDistances and knn', () => {
     expect(result.get(0, 0)).toBeCloseTo(1 - Math.SQRT1_2, 14);
   });
 
+  it('find the same by the cosine for one query as for many', () => {
+    const [queries, points] = [
+      randomArray(random, [6, 40], Float32Array),
+      randomArray(random, [90, 40], Float32Array),
+    ];
+    const options = { metric: 'cosine', backend: 'wasm' };
+    const [all, one] = [queries, queries.pick(5)].map((given) => knn(given, points, 20, options));
+    expect(elementsOf(one.indices)).toEqual(elementsOf(all.indices.pick(5)));
+    expectClose(one.distances, all.distances.pick(5), 1e-6);
+  });
+
   it('give ties to the lower index, and fill into', () => {
     const into = { distances: ones(1, 3), indices: ndarray(new Int32Array(3), [1, 3]) };
     expect(knn(ndarray([0], [1, 1]), ndarray([2, 1, -2, -1], [4, 1]), 3, { into })).toBe(into);
@@ -159,6 +177,69 @@ describe('pairwiseDistances and knn', () => {
     [() => knn(points, points, { k: 1 }), 'BAD_OPTION', /an object as k/],
     [() => knn(points, points, 2, { into: points }), 'BAD_OPTION', /\{ distances, indices \}/],
   ])('refuse mistake %#', expectRefusal);
+});
+
+describe('preparePoints', () => {
+  const found = ({ distances, indices }) => [distances.dtype, elementsOf(distances), elementsOf(indices)];
+  const [queries, given] = [
+    randomArray(random, [9, 20], Float32Array),
+    randomArray(random, [50, 20], Float32Array),
+  ];
+  const options = { backend: 'wasm' };
+
+  it.each(['cosine', 'dot', undefined])(
+    'is a copy that remembers the metric %s, call after call',
+    async (metric) => {
+      const points = scattered(random, given);
+      const prepared = [
+        preparePoints(points, { metric, ...options }),
+        await preparePointsAsync(points, { metric, ...options }),
+      ];
+      points.data.fill(0);
+      const expected = found(knn(queries, given, 4, { metric, ...options }));
+      for (const call of range(18))
+        expect(found(knn(queries, prepared[call % 2], 4, options))).toEqual(expected);
+    },
+  );
+
+  it('finds the lengths again for another precision, and keeps those of points far out of range', () => {
+    const prepared = preparePoints(given, { metric: 'cosine' });
+    const inF64 = { metric: 'cosine', precision: 'f64' };
+    expect(found(knn(queries, prepared, 4, inF64))).toEqual(found(knn(queries, given, 4, inF64)));
+    const far = preparePoints([Float32Array.of(4e30, 3e30), Float32Array.of(3e-30, 4e-30)], {
+      metric: 'cosine',
+    });
+    const { distances, indices } = knn(Float32Array.of(3, 4), far, 2);
+    expect(elementsOf(indices)).toEqual([1, 0]);
+    expectClose(distances, ndarray([0, 0.04]), 1e-6);
+  });
+
+  it('serves any metric if it was given none', () => {
+    expect(
+      elementsOf(
+        knn(
+          [1, 0],
+          preparePoints([
+            [1, 0],
+            [5, 0],
+          ]),
+          1,
+          { metric: 'dot' },
+        ).indices,
+      ),
+    ).toEqual([1]);
+  });
+
+  it.each([
+    [
+      () => knn(queries, preparePoints(given, { metric: 'dot' }), 1, { metric: 'cosine' }),
+      'BAD_OPTION',
+      /prepared for the metric 'dot'/,
+    ],
+    [() => knn([1, 2], preparePoints(given), 1), 'SHAPE_MISMATCH', /Give it 2 columns/],
+    [() => preparePoints([1, 2]), 'SHAPE_MISMATCH', /\[points, dimensions\]/],
+    [() => preparePoints(given, { metric: 'l2' }), 'BAD_OPTION', /'euclidean'/],
+  ])('refuses mistake %#', expectRefusal);
 });
 
 describe('join', () => {

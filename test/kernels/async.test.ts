@@ -25,7 +25,7 @@ const CALLS = {
 };
 
 it('every kernel has one', () => {
-  const names = [...Object.keys(CALLS), 'prepareWeights'];
+  const names = [...Object.keys(CALLS), 'prepareWeights', 'preparePoints'];
   expect(Object.keys(kernels).sort()).toEqual(names.flatMap((name) => [name, `${name}Async`]).sort());
 });
 

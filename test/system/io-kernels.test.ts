@@ -77,8 +77,22 @@ it.each(CALLS.map(([name, args, options = {}], i) => ({ i, name, args, options }
 );
 
 it('has tried every kernel', () => {
-  const names = [...CALLS.map(([name]) => name), 'prepareWeights'].flatMap((name) => [name, `${name}Async`]);
+  const names = [...CALLS.map(([name]) => name), 'prepareWeights', 'preparePoints'].flatMap((name) => [
+    name,
+    `${name}Async`,
+  ]);
   expect(new Set(names)).toEqual(new Set(Object.keys(kernels)));
+});
+
+it('prepares points from a file', async () => {
+  for (const prepare of [kernels.preparePoints, kernels.preparePointsAsync]) {
+    const prepared = await prepare(inFile(points), { ...RUN, metric: 'cosine' });
+    expectClose(
+      knn(queries, prepared, 3).distances,
+      knn(queries, points, 3, { metric: 'cosine' }).distances,
+      1e-5,
+    );
+  }
 });
 
 it('prepares weights from a file', async () => {

@@ -8,6 +8,7 @@ import {
   runNest,
   runNestAsync,
   runUntiled,
+  sum,
   toArray,
   zeros,
 } from 'nestile';
@@ -23,6 +24,7 @@ import {
   knnAsync,
   matmul,
   matmulAsync,
+  preparePoints,
   prepareWeights,
 } from 'nestile/kernels';
 import { connect, type DistributedArray } from 'nestile/mpi';
@@ -128,6 +130,14 @@ f32(einsum('ij,jk,', A, A, 2));
 f64(einsum('ij,jk', A, A, { precision: 'f64' }));
 f32(knn(new Float32Array(2), A, 1, { metric: (a, b) => a[0] - b[0] }).distances);
 int32(knn(A, A, 1).indices);
+f32(knn(A, preparePoints(A, { metric: 'cosine' }), 1).distances);
+f64(knn(A, preparePoints(wide), 1).distances);
+f32(
+  runNest(
+    { inputs: { a: [A, 'i,:'], b: [A, 'j,:'], sum }, outputs: { y: { index: 'i,j' } } },
+    ({ a, b, sum }) => sum(a, (x, d) => x * b[d]) + sum(b),
+  ).y,
+);
 export async function twins() {
   f32(await matmulAsync(A, A, { onProgress: (fraction) => fraction.toFixed() }));
   f32(await einsumAsync('ij,jk', A, A, { backend: 'webgpu' }));
@@ -167,6 +177,7 @@ export const reexported = {
   runNest,
   nest: compileNest(spec, multiply),
   weights: prepareWeights(A),
+  points: preparePoints(A),
   result: matmul(unknownArray, A),
   neighbours: knn(A, A, 1),
 };

@@ -100,10 +100,12 @@ export function rowsInterleave({ rowLoop, rows, columnLoop }: RegisterTile, oper
 
 /**
  * The sizes of the kernels that cover a ragged edge, largest first. Each size costs a copy of the body, so
- * above six they halve.
+ * they halve down to four.
  */
 export function edgeKernelSizes(full: number): number[] {
-  return full === 1 ? [1] : [full, ...edgeKernelSizes(full > 6 ? Math.ceil(full / 2) : full - 1)];
+  return full === 1
+    ? [1]
+    : [full, ...edgeKernelSizes(full > 4 ? Math.max(Math.ceil(full / 2), 4) : full - 1)];
 }
 
 /** Whether an operand's elements along a loop can be loaded or stored as vectors where they are. */

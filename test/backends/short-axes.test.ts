@@ -1,0 +1,58 @@
+/** Short axes and short strides, which are moved through shuffles. Results are compared whole, with their gaps. */
+import { expect, it } from 'vitest';
+import { runNest, runUntiled } from '../../runtime/index.ts';
+import { randomIntegers } from '../support/arrays.ts';
+import { describeOnEachBackend } from '../support/backends.ts';
+import { numbersOf } from '../support/random-nest.ts';
+
+const multiply = ({ x, w }) => x * w + 1;
+
+describeOnEachBackend('Short axes', ({ backend }) => {
+  /** `build` makes the spec afresh. */
+  const expectAsUntiled = (build, options) =>
+    expect(numbersOf(runNest(build(), multiply, { backend, ...options }))).toEqual(
+      numbersOf(runUntiled(build(), multiply)),
+    );
+
+  it.each([
+    [2, Float32Array],
+    [3, Float32Array],
+    [3, Int16Array],
+    [5, Float64Array],
+    [8, Float32Array],
+  ])('of %i in a %o are reduced either way, and scaled', (width, Type) => {
+    const inputs = {
+      x: [randomIntegers([203, width], 1, Type), 'i,c'],
+      w: [randomIntegers([width], 2), 'c'],
+    };
+    for (const index of ['i', 'c']) expectAsUntiled(() => ({ inputs, outputs: { y: { index } } }));
+    expectAsUntiled(() => ({
+      inputs,
+      outputs: {
+        y: {
+          index: 'i,c',
+          into: randomIntegers([203, width], 3, Type).step(width === 2 ? -1 : 1),
+          accumulate: true,
+        },
+      },
+    }));
+  });
+
+  it.each([-3, -1, 2, 7])('are read and written at a stride of %i', (step) => {
+    const strided = (seed) => randomIntegers([5, 70 * Math.abs(step)], seed).step(1, step);
+    const inputs = { x: [strided(1), 'i,k'], w: [randomIntegers([70], 2), 'k'] };
+    expectAsUntiled(() => ({ inputs, outputs: { y: { index: 'i' } } }));
+    expectAsUntiled(() => ({ inputs, outputs: { y: { index: 'i,k', into: strided(3) } } }));
+  });
+
+  it.each([3, 4])('under a window keep the edges of whole pixels of %i', (channels) => {
+    // A gap after each row would show if the window ran into it.
+    const image = randomIntegers([11, 30, channels], 1, Int8Array).hi(11, 29, channels);
+    const build = () => ({
+      inputs: { x: [image, 'h+r-1,w+s-2,c', { pad: 9 }], w: [randomIntegers([3, 5], 2), 'r,s'] },
+      outputs: { y: { index: 'h,w,c', dtype: 'uint8_clamped' } },
+      loops: { h: 11, w: 29 },
+    });
+    for (const options of [{}, { cache: { l1: 512, l2: 2048, l3: 256 } }]) expectAsUntiled(build, options);
+  });
+});
