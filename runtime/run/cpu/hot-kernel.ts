@@ -4,8 +4,10 @@ import type { Launches } from './launches.ts';
 
 /** In cycles. Specialising takes some milliseconds, and saves about a tenth of a short run. */
 const REPAYS_SPECIALISING = 3e8;
-/** What one run counts for. A long one spends its time in whole register tiles, where there is little to save. */
+/** What one run counts for. The longer it is, the less of it goes to edges and to starting loops. */
 const CYCLES_COUNTED = { least: 2e3, most: 2e5 };
+/** A nest with no loop this short spends its time in whole register tiles, where there is nothing to save. */
+const SHORT_LOOP = 128;
 
 export class HotKernel {
   #kernel: Kernel;
@@ -17,12 +19,14 @@ export class HotKernel {
     this.#kernel = general;
     this.#plan = plan;
     const counted = Math.min(CYCLES_COUNTED.least + cycles, CYCLES_COUNTED.most);
-    this.#runsLeft = Math.ceil(REPAYS_SPECIALISING / counted);
+    const mayGain =
+      plan.chunkCount === 1 && plan.nest.bounds.some((bound) => bound > 1 && bound <= SHORT_LOOP);
+    this.#runsLeft = mayGain ? Math.ceil(REPAYS_SPECIALISING / counted) : 0;
   }
 
   /** Counts a run of the whole nest, and gives the kernel for it. */
   forRun(): Kernel {
-    if (this.#runsLeft > 0 && --this.#runsLeft === 0 && this.#plan.chunkCount === 1)
+    if (this.#runsLeft > 0 && --this.#runsLeft === 0)
       this.#kernel = this.#kernel.specialise?.(this.#plan.constants()) ?? this.#kernel;
     return this.#kernel;
   }

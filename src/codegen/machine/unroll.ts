@@ -5,14 +5,15 @@
 import { isVector, type StatementOf } from '../../ir/program.ts';
 import type { Changes } from './effects.ts';
 
-/** A loop that changes fewer variables waits for its additions anyway. */
-const FEWEST_VARIABLES = 10;
+/** A loop that carries fewer vectors is an edge's, or waits for its additions anyway. */
+const FEWEST_ACCUMULATORS = 10;
 const MOST_OPERATIONS = 112;
 const MOST_COPIES = 4;
 
 export function copiesOfBody({ start, end, step, body }: StatementOf<'for'>, { variables }: Changes): number {
   const isCounted = typeof end === 'number' || (end.kind === 'variable' && !variables.has(end));
-  if (!isCounted || typeof step !== 'number' || variables.size < FEWEST_VARIABLES) return 1;
+  const accumulators = [...variables].filter(({ type }) => type !== 'int' && type !== 'pointer');
+  if (!isCounted || typeof step !== 'number' || accumulators.length < FEWEST_ACCUMULATORS) return 1;
   let operations = 0;
   for (const statement of body) {
     if (statement.kind === 'let')

@@ -130,29 +130,31 @@ export class VectorWriter {
     if (this.select.storeFirst) return this.select.storeFirst(bytesPerElement(held), at, converted, count);
     this.#code.branch(
       this.#ints.compare('lt', count, this.#lanes),
-      () => this.#storeBothEnds(held, at, converted, count, this.#lanes / 2),
+      () => this.#storeBothEnds(held, at, converted, count),
       () => (this.select.store(held, at, converted, this.#lanes), []),
       isUsuallyWhole,
     );
   }
 
-  /** Fewer than twice `piece` lanes, as two plain stores that overlap: the longest first lanes that fit, and as many last. */
-  #storeBothEnds(held: LaneType, at: Address, value: Value, count: Value, piece: number): Value[] {
-    const { select } = this;
-    if (piece === 1) return (select.store(held, at, value, 1), []);
-    const [size, ints, [spill]] = [bytesPerElement(held), this.#ints, this.#code.frame.lanes];
-    const lastPiece = ({ base, offset, ...rest }: Address): Address => {
-      return { ...rest, base: ints.add(base as Value, count, size), offset: offset - piece * size };
+  /** Fewer lanes than all, as two plain stores that overlap: the most first lanes that fit one, and as many last ones. */
+  #storeBothEnds(held: LaneType, at: Address, value: Value, count: Value): Value[] {
+    const [select, ints, size] = [this.select, this.#ints, bytesPerElement(held)];
+    const [spill] = this.#code.frame.lanes;
+    select.store(held, inFrame(spill), value, this.#lanes);
+    const end = { ...at, base: ints.add(at.base as Value, count, size) };
+    const endOfSpill = { ...inFrame(spill), base: ints.add(ints.addressOf(spill), count, size), offset: 0 };
+
+    const inPiecesOf = (piece: number): Value[] => {
+      if (piece === 1) return (select.store(held, at, value, 1), []);
+      const before = (place: Address): Address => ({ ...place, offset: place.offset - piece * size });
+      const both = (): Value[] => {
+        select.store(held, at, value, piece);
+        select.store(held, before(end), select.load(held, before(endOfSpill), piece), piece);
+        return [];
+      };
+      return this.#code.branch(ints.compare('ge', count, piece), both, () => inPiecesOf(piece / 2));
     };
-    const both = (): Value[] => {
-      const copy = { ...inFrame(spill), base: ints.addressOf(spill), offset: 0 };
-      select.store(held, copy, value, this.#lanes);
-      select.store(held, at, value, piece);
-      select.store(held, lastPiece(at), select.load(held, lastPiece(copy), piece), piece);
-      return [];
-    };
-    const shorter = (): Value[] => this.#storeBothEnds(held, at, value, count, piece / 2);
-    return this.#code.branch(ints.compare('ge', count, piece), both, shorter);
+    return inPiecesOf(this.#lanes / 2);
   }
 
   /** A count that is known needs no mask: there is one plain store for each of its bits. */
