@@ -4,30 +4,20 @@
  */
 import { type Body, type Expr, nodesOf } from '../body/graph.ts';
 import { reducerFor } from '../body/reducers/table.ts';
-import { LIMITS } from '../nest/limits.ts';
 import { product, range, volume } from '../nest/lists.ts';
-import { boundsOf, isPositional, type Nest, reducedLoops, supportOf, type Term } from '../nest/nest.ts';
+import { boundsOf, isPositional, type Nest, reducedLoops, supportOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
-import { coefficientOf, spanIn, strideAlong } from './flat-nest.ts';
-import type {
-  Axis,
-  Counter,
-  FlatLoop,
-  FlatNest,
-  FlatOutput,
-  NestLoop,
-  NestOutput,
-  Operand,
-} from './flat-nest.ts';
+import { coefficientOf, strideAlong } from './flat-nest.ts';
+import type { Counter, FlatLoop, FlatNest, FlatOutput, NestLoop, NestOutput, Operand } from './flat-nest.ts';
 import {
   earlierOperand,
   inputOperands,
   isPlain,
-  LONGEST_SHORT_STRIDE,
   plainAxis,
   resultOperands,
   inMemoryOrder,
 } from './operands.ts';
+import { isWindowOver, withWindowJoined } from './windows.ts';
 
 /** The user's loops that become one flat loop, outermost first. */
 type LoopGroup = readonly NestLoop[];
@@ -164,23 +154,6 @@ function continues(
   return mayJoin && strideAlong(operand, outer) === strideAlong(operand, inner) * bounds[inner];
 }
 
-/**
- * Whether `outer` slides a window over short runs of `inner`, as over the pixels of an image. The two axes are then one
- * of all their elements, whose edges are those of whole pixels.
- */
-function isWindowOver(
-  { axes }: Operand<NestLoop>,
-  outer: NestLoop,
-  inner: NestLoop,
-  bounds: readonly number[],
-): boolean {
-  const window = axes.find((axis) => coefficientOf(axis, outer) === 1 && coefficientOf(axis, inner) === 0);
-  const runs = axes.filter((axis) => axis.stride === 1);
-  if (!window || runs.length !== 1 || !isPlain(runs[0]) || coefficientOf(runs[0], inner) === 0) return false;
-  const reach = Math.abs(window.constant) + spanIn(window, bounds) + window.size;
-  return bounds[inner] <= LONGEST_SHORT_STRIDE && reach * bounds[inner] <= LIMITS.paddedReach;
-}
-
 function fuse(
   loops: readonly NestLoop[],
   canFuse: (outer: NestLoop, inner: NestLoop) => boolean,
@@ -203,30 +176,13 @@ function groupLedBy(groups: readonly LoopGroup[], loop: NestLoop): FlatLoop {
   return groups.findIndex((group) => group.at(-1) === loop);
 }
 
-/** If a window's loop was fused with the run inside it, the two axes become one that counts the run's elements. */
-function withWindowJoined(
-  axes: readonly Axis<NestLoop>[],
-  groups: readonly LoopGroup[],
-): readonly Axis<NestLoop>[] {
-  const isFused = ({ loop }: Term): boolean => groupLedBy(groups, loop) < 0;
-  const window = axes.find((axis) => !isPlain(axis) && axis.terms.some(isFused));
-  if (!window) return axes;
-  const run = axes.find(({ stride }) => stride === 1) as Axis<NestLoop>;
-  const { constant, size, stride } = window;
-  const terms = window.terms.map((term) =>
-    isFused(term) ? run.terms[0] : { ...term, coefficient: term.coefficient * stride },
-  );
-  const joined = { ...window, terms, constant: constant * stride, size: size * stride, stride: 1 };
-  return [...axes.filter((axis) => axis !== window && axis !== run), joined];
-}
-
 function renumberOperand(
   operand: Operand<NestLoop>,
   groups: readonly LoopGroup[],
   bounds: readonly number[],
 ): Operand {
   let { offset } = operand;
-  const axes = withWindowJoined(operand.axes, groups).flatMap((axis) => {
+  const axes = withWindowJoined(operand.axes, (loop) => groupLedBy(groups, loop) < 0).flatMap((axis) => {
     const terms = axis.terms.map((term) => ({ ...term, loop: groupLedBy(groups, term.loop) }));
     if (!isPlain(axis)) return [{ ...axis, terms }];
     offset += axis.constant * axis.stride;

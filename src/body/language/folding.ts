@@ -32,6 +32,8 @@ import { isFormula, isSame, toNumber } from './values.ts';
 export interface SourceLoop {
   /** Where a failed test and `break` go. */
   readonly done: JumpTarget;
+  /** Whether to fold it however short it is. */
+  readonly neverUnrolls?: boolean;
   /** Evaluates the test, as conditions that must all hold. */
   conditions(): Formula[];
   trip(): void;
@@ -43,8 +45,6 @@ export interface SampleTrip {
   readonly start: Checkpoint;
   /** How many formulas the trip made. */
   readonly size: number;
-  /** Whether it has a fold of its own, so that unrolling would save nothing. */
-  readonly hasFold: boolean;
 }
 
 /** A variable, field or element that the loop changes. */
@@ -116,7 +116,7 @@ function traceTrip(tracer: Tracer, loop: SourceLoop, { fold, counter, sample }: 
   const conditions = loop.conditions();
   const counts = conditions.map((condition) => tripCount(condition, counter));
   const count = Math.min(...counts);
-  if (!isWorthFolding(count, sample)) return false;
+  if (!isWorthFolding(loop, count, sample)) return false;
   fold.count = count;
   for (const check of fold.checks) check();
   // The trip count accounts for the conditions on the counter. The others leave early, as a `break` does.
@@ -126,8 +126,8 @@ function traceTrip(tracer: Tracer, loop: SourceLoop, { fold, counter, sample }: 
   return tracer.state !== undefined;
 }
 
-function isWorthFolding(count: number, { size, hasFold }: SampleTrip): boolean {
-  const isShort = count <= SHORT.trips && count * size <= SHORT.formulas && !hasFold;
+function isWorthFolding({ neverUnrolls }: SourceLoop, count: number, { size }: SampleTrip): boolean {
+  const isShort = !neverUnrolls && count <= SHORT.trips && count * size <= SHORT.formulas;
   return count > 1 && count <= LIMITS.foldTrips && !isShort;
 }
 
@@ -158,7 +158,6 @@ function closeFold(tracer: Tracer, attempt: Attempt): void {
   skipTrips(tracer, attempt, formulas.number(fold.count as number), 'folded');
   takeExits();
   fold.closed = true;
-  tracer.folds++;
 }
 
 /** Rewinds to the start of the loop, and gives each variable the value that it has after `trips` trips. */

@@ -14,10 +14,11 @@ const SAMPLE_TRIPS = 2;
 /** Ends with every path parked at `loop.done` or at an outer target. */
 export function repeat(
   tracer: Tracer,
-  { done, test, trip }: Omit<SourceLoop, 'conditions'> & { test(): Formula },
+  { done, neverUnrolls, test, trip }: Omit<SourceLoop, 'conditions'> & { test(): Formula },
 ): void {
   const loop: SourceLoop = {
     done,
+    neverUnrolls,
     trip,
     conditions: () => conjuncts(test()).map((mask) => pinBound(tracer, mask)),
   };
@@ -26,11 +27,10 @@ export function repeat(
     for (let trips = 0; tracer.state; trips++) {
       checkSize(trips, LIMITS.unrolledTrips, 'trips in a loop that has to be unrolled');
       const start = trips < SAMPLE_TRIPS ? tracer.checkpoint() : undefined;
-      const [size, folds] = [tracer.formulas.size, tracer.folds];
+      const size = tracer.formulas.size;
       tracer.jumpUnless(tracer.formulas.all(loop.conditions()), done);
       if (tracer.state) trip();
-      if (tracer.state && start)
-        foldTrips(tracer, loop, { start, size: tracer.formulas.size - size, hasFold: tracer.folds > folds });
+      if (tracer.state && start) foldTrips(tracer, loop, { start, size: tracer.formulas.size - size });
     }
   } catch (error) {
     // A loop that could have ended on several trips, yet went on, has a test that depends on data.
@@ -48,6 +48,7 @@ export function countedLoop(
   start: number,
   end: () => number,
   body: (index: Formula, done: JumpTarget) => void,
+  neverUnrolls = false,
 ): void {
   const { formulas } = tracer;
   const frame = tracer.allocate({}, [['index', formulas.number(start)]]);
@@ -55,6 +56,7 @@ export function countedLoop(
   tracer.block((done) =>
     repeat(tracer, {
       done,
+      neverUnrolls,
       test: () => formulas.apply('<', index(), formulas.number(end())),
       trip() {
         body(index(), done);

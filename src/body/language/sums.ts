@@ -27,27 +27,23 @@ function addInParts(tracer: Tracer, count: number, termAt: Terms): Formula {
   const size = roundUp(count / Math.min(Math.ceil(count / LONGEST_CHAIN), LONGEST_CHAIN), WIDEST_VECTOR);
   const partFrom = (start: Formula, length: number): Formula =>
     addInParts(tracer, length, (position) => termAt(formulas.apply('+', start, position)));
-  const whole = addUp(tracer, Math.floor(count / size), (part) =>
-    partFrom(formulas.apply('*', part, formulas.number(size)), size),
-  );
+  const part = (index: Formula): Formula => partFrom(formulas.apply('*', index, formulas.number(size)), size);
+  const whole = addUp(tracer, Math.floor(count / size), part, true);
   const rest = count % size;
   return rest === 0 ? whole : formulas.apply('+', whole, partFrom(formulas.number(count - rest), rest));
 }
 
-function addUp(tracer: Tracer, count: number, termAt: Terms): Formula {
+/** Terms that are themselves sums are not worth a copy each. */
+function addUp(tracer: Tracer, count: number, termAt: Terms, termsAreSums = false): Formula {
   const { formulas } = tracer;
   const frame = tracer.allocate({}, [['total', formulas.number(0)]]);
   const total = (): Formula => tracer.read(frame, 'total') as Formula;
-  countedLoop(
-    tracer,
-    0,
-    () => count,
-    (position) => {
-      const before = total();
-      // A term that changes some other variable depends on the order after all.
-      if (before.kind === 'carried') before.fold.isSum = before.fold.init.length === 1;
-      tracer.write(frame, 'total', formulas.apply('+', before, termAt(position)));
-    },
-  );
+  const addTerm = (position: Formula): void => {
+    const before = total();
+    // A term that changes some other variable depends on the order after all.
+    if (before.kind === 'carried') before.fold.isSum = before.fold.init.length === 1;
+    tracer.write(frame, 'total', formulas.apply('+', before, termAt(position)));
+  };
+  countedLoop(tracer, 0, () => count, addTerm, termsAreSums);
   return total();
 }

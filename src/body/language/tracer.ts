@@ -49,8 +49,6 @@ export class Tracer {
   readonly owners: (Captured | undefined)[] = [];
   /** The latest call of an input to have returned. */
   lastReturn: { readonly from: Captured; readonly value: JsValue } | undefined;
-  /** How many loops have been folded. */
-  folds = 0;
   readonly #targets: JumpTarget[] = [];
   readonly #depths = { nesting: 0, calls: 0 };
   #steps = 0;

@@ -198,6 +198,7 @@ function finishOutput(context: CpuContext, tile: TileCells, index: number): void
       ),
     );
   }
+  if (states.settle) eachState((state) => states.settle?.(state));
   finishCells(context, output, (inside) =>
     eachState((state, cursor, lastLanes) =>
       states.eachEntry(

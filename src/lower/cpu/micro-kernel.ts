@@ -6,26 +6,21 @@
  */
 import type { ArgumentTypes, Callee } from '../../ir/builder.ts';
 import { type FlatLoop, isResident, usesLoop } from '../../ir/flat-nest.ts';
-import { all, below, equal, minus, over, times } from '../../ir/ints.ts';
-import type { Int, Pointer, Variable, VectorType } from '../../ir/program.ts';
-import { bytesPerElement } from '../../nest/dtype.ts';
+import { below, equal, minus, over, times } from '../../ir/ints.ts';
+import type { Int, Variable, VectorType } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
-import { LINE_BYTES } from '../../schedule/cpu/memories.ts';
 import { iterationOf } from '../../schedule/cpu/steps.ts';
-import { lanesAreCells, type RegisterTile, sidesOf, stepOf } from '../../schedule/cpu/strategy.ts';
-import { wordBytes } from '../../schedule/tiling-problem.ts';
+import { lanesAreCells, type RegisterTile, stepOf } from '../../schedule/cpu/strategy.ts';
 import { type AccumulatorPointer, held, past } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
-import { type Cell, type Cursor, cursorTypes, elementAt, intAt } from './cursor.ts';
+import { type Cell, type Cursor, cursorTypes, intAt } from './cursor.ts';
 import { moved, type Moves, movesTo, reductionStrideOf, stepThrough } from './cursor.ts';
 import { finishCells, finishesInRegisters } from './finish.ts';
 import { lanesBelow } from './lanes.ts';
+import { prefetchDestinations, prefetchInputs } from './prefetch.ts';
 import { foldLanes } from './shuffles.ts';
 import type { Words } from './states/states.ts';
 import { bodyEmitter } from './tile-body.ts';
-
-/** The next tile's lines would arrive too late. */
-const TILES_AHEAD = 2;
 
 /** One block of a tile's reduction, from its first iteration. */
 export interface TileReduction extends Cursor {
@@ -110,7 +105,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     const fresh = (): Registers => before.map((_, word) => code.variable(states[output].identity[word]));
     return rows.map(() => columns.map(fresh));
   });
-  if (isWhole(strategy, shape)) prefetchDestinations();
+  if (isWhole(strategy, shape)) prefetchDestinations(context, args, cells, stateAt);
   reduce(0, args);
   if (strategy.unroll > 1) inRegisters.forEach(mergeCopies);
   const spills = inRegisters.flatMap(spillsOf);
@@ -120,42 +115,6 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     () => inRegisters.forEach(finish),
     () => spills.forEach(store),
   );
-
-  /**
-   * The lines that the cells end in have this call's time to arrive. An accumulator that has waited out a whole reduction
-   * block is far away, and so is a large result.
-   */
-  function prefetchDestinations(): void {
-    if (!lanesAreCells(strategy) || nest.reduced.length === 0 || nest.outputs.some(isResident)) return;
-    const lineStarts = cells.filter((cell) => startsLine(cell, wordBytes(nest)));
-    const prefetch = (placeOf: (cell: Cell) => Pointer): void =>
-      lineStarts.forEach((cell) => code.add({ kind: 'prefetch', at: placeOf(cell) }));
-    code.when(equal(all(isFirst, finishNow), 0), () => {
-      for (const output of inRegisters) prefetch((cell) => stateAt(output, cell)[0]);
-    });
-    code.when(strategy.prefetchesResults && finishesInRegisters(context) ? finishNow : 0, () =>
-      nest.operands.forEach(({ role }, operand) => {
-        if (role === 'result') prefetch((cell) => elementAt(context, args, operand, movesTo(strategy, cell)));
-      }),
-    );
-  }
-
-  /** Asks for the lines that a later tile in the row will read at this iteration. */
-  function prefetchInputs(cursor: Cursor, some: readonly Cell[], movesIn: (cell: Cell) => Moves): void {
-    const ahead = [vectorLoop, TILES_AHEAD * stepOf(strategy, vectorLoop)] as const;
-    for (const operand of isWhole(strategy, shape) ? strategy.prefetchedInputs : []) {
-      const form = nest.operands[operand];
-      const rowsDiffer = usesLoop(form, sidesOf(strategy).rowLoop);
-      for (const cell of some) {
-        if ((cell[0] === 0 || rowsDiffer) && startsLine(cell, bytesPerElement(form.type)))
-          code.add({ kind: 'prefetch', at: elementAt(context, cursor, operand, [...movesIn(cell), ahead]) });
-      }
-    }
-  }
-
-  function startsLine([, column]: Cell, width: number): boolean {
-    return (column * lanes * width) % LINE_BYTES === 0;
-  }
 
   /** Opens the reduced loops from `depth` inward. */
   function reduce(depth: number, outer: Cursor): void {
@@ -184,7 +143,10 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     return [rest, code.int(minus(extent, done))];
   }
 
-  /** One iteration of some cells, whose copies are `spacing` apart. With `count`, only that many lanes of a reduced vector loop are real. */
+  /**
+   * One iteration of some cells, whose copies are `spacing` apart. With `count`, only that many lanes of a reduced vector
+   * loop are real.
+   */
   function iterate(cursor: Cursor, some: readonly Cell[], spacing: Int = 0, count?: Int): void {
     const { unrolledLoop } = strategy;
     const movesIn = ([row, column]: Cell): Moves =>
@@ -200,7 +162,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
       countIn,
       stateOf: registersOf,
     });
-    prefetchInputs(cursor, some, movesIn);
+    if (isWhole(strategy, shape)) prefetchInputs(context, cursor, some, movesIn);
     const real = count === undefined ? undefined : lanesBelow(code, count);
 
     if (strategy.interleaved) for (const root of iteration.roots) emitter.interleave(root);

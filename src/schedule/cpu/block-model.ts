@@ -2,19 +2,19 @@
  * What the tiling LP is asked, for a thread's cache block: what must fit where, and what each array's traffic costs.
  * Costs are in cycles. Nothing here depends on the exact sizes, so one model serves a whole class of them.
  */
+import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import { type FlatLoop, type FlatNest, isResident, knownStride, usesLoop } from '../../ir/flat-nest.ts';
 import { range, roundUp, volume } from '../../nest/lists.ts';
 import { type Flow, loadedAlong, runLength, toll } from '../../plan/flow.ts';
 import { type ArrayModel, arrayOver, blockWords, footprint } from '../../plan/model.ts';
 import { loopsOf } from '../../plan/supports.ts';
 import { type Limit, type TileRequest, volumeLimit } from '../../plan/tile.ts';
-import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import { runsOf, tilingProblem, widthOf, wordBytes } from '../tiling-problem.ts';
 import { accumulatorWords } from './accumulator-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { COSTS } from './costs.ts';
 import { fetchCostOf, LINE_BYTES, type Memories } from './memories.ts';
-import { spillCycles, stateCostOf } from './state-cost.ts';
+import { restartCycles } from './state-cost.ts';
 import { lanesAreCells, stepOf } from './strategy.ts';
 
 /** The cells stay, or one of the first few inputs does. */
@@ -103,13 +103,7 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
     inner.length === 0
       ? COSTS.sources.l2.perByte
       : (1 + COSTS.writeBack) * fetchCostOf(largest, memories).perByte;
-  const cost = stateCostOf(nest);
-  const { rows, columns } = kernel;
-  const restart =
-    COSTS.kernelCall +
-    spillCycles(cost, kernel, rows, columns) +
-    rows * columns * (cost.merge - COSTS.operation);
-  const perWord = Math.max(perByte * word, restart / accumulator);
+  const perWord = Math.max(perByte * word, restartCycles(chosen.states, kernel) / accumulator);
   flows.push({ array: states, along: order, perWord }, toll([], -perWord * blockWords(states, share)));
 
   // A block that is packed afresh each time shares L2 with its source.

@@ -1,8 +1,8 @@
 /** Asks the LP for a thread's blocks: first the one for L1 and L2, and then the tile of those for L3. */
+import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import { toll } from '../../plan/flow.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
-import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import { wordBytes } from '../tiling-problem.ts';
 import type { BlockModel } from './block-model.ts';
 import type { Blocking } from './call.ts';

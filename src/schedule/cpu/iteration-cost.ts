@@ -6,7 +6,6 @@ import { cheapest, product, range } from '../../nest/lists.ts';
 import type { NestForm } from '../../ir/flat-nest.ts';
 import { COSTS } from './costs.ts';
 import type { RowSums } from './row-sums.ts';
-import { type StateCost, stateCostOf } from './state-cost.ts';
 import type { Iteration } from './steps.ts';
 import type { Sides } from './strategy.ts';
 import { BY_CELL, BY_COLUMN, BY_ROW, operandOf, variationOf } from '../variation.ts';
@@ -28,7 +27,6 @@ export interface IterationCost {
   /** The other nodes, which only add to the size of the code. */
   readonly coldNodes: readonly number[];
   readonly reads: readonly { readonly operand: number; readonly variation: number; readonly trips: number }[];
-  readonly states: StateCost;
   /** The trips of its longest loop, counting the reduction's as one. */
   readonly trips: number;
 }
@@ -95,7 +93,6 @@ export function iterationCost(
     shared,
     coldNodes,
     reads,
-    states: stateCostOf(nest),
     trips: longest > 1 || nest.reduced.length > 0 ? longest : 0,
   };
 }

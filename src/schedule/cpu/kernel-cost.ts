@@ -1,16 +1,18 @@
 /** Estimates the cycles that a nest takes with one register tile, leaving out the wait for memory. */
+import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import { type FlatNest, usesLoop } from '../../ir/flat-nest.ts';
 import { product, sum, volume } from '../../nest/lists.ts';
-import { LONGEST_CHAIN } from '../../body/long-sums.ts';
+import type { Candidate } from './candidates.ts';
 import { COSTS } from './costs.ts';
 import { copies, type IterationCost, overTile } from './iteration-cost.ts';
 import { LINE_BYTES } from './memories.ts';
 import { handlingOf } from './operand-cost.ts';
 import { rankingCycles } from './ranking-cost.ts';
-import { finishCycles, spillCycles } from './state-cost.ts';
+import { finishCycles, spillCycles, type StateCost } from './state-cost.ts';
 import { columnWidth, edgeKernelSizes, type KernelLoops, lanesAreCells, stepOf } from './strategy.ts';
 import type { Target } from './target.ts';
 
+/** The processor overlaps a chain of up to this many additions with the next tile's. */
 const SHORT_CHAIN = 128;
 
 /** Cycles are for each iteration. */
@@ -26,8 +28,8 @@ export interface KernelCost {
 export function computingCycles(
   nest: FlatNest,
   target: Target,
-  cost: IterationCost,
-  kernel: KernelLoops,
+  { loops: kernel, iteration: cost }: Candidate,
+  states: StateCost,
 ): number {
   const { rowLoop, columnLoop } = kernel;
   const steps = stepCounts(nest, kernel);
@@ -37,10 +39,9 @@ export function computingCycles(
   const starts = Math.ceil((2 * depth) / LONGEST_CHAIN);
 
   const innermost = kernel.innerOrder.at(-1);
-  const looping =
-    innermost === undefined
-      ? 0
-      : (depth / steps[innermost] - 1) * COSTS.loopStart * (kernel.unroll > 1 ? 2 : 1);
+  // An unrolled loop is followed by one for what is left.
+  const innerLoops =
+    innermost === undefined ? 0 : (depth / steps[innermost] - 1) * (kernel.unroll > 1 ? 2 : 1);
 
   let computing = sum(nest.outputs.map((output) => rankingCycles(nest, output, kernel)));
   for (const [rows, down] of kernelsCovering(nest.bounds[rowLoop], kernel.rows)) {
@@ -50,13 +51,10 @@ export function computingCycles(
     )) {
       // An edge kernel is first dispatched, and then called.
       const calls = rows < kernel.rows || columns < kernel.columns ? 2 : 1;
-      const start = calls * COSTS.kernelCall + spillCycles(cost.states, kernel, rows, columns);
+      const start = calls * COSTS.kernelCall + spillCycles(states, kernel, rows, columns);
       const trip = tripCycles(nest, target, cost, kernel, rows * kernel.unroll, columns);
-      computing +=
-        planes *
-        down *
-        across *
-        (depth * trip + looping + starts * start + finishCycles(cost.states, kernel, rows, columns));
+      const once = innerLoops * COSTS.loopStart + finishCycles(states, kernel, rows, columns);
+      computing += planes * down * across * (depth * trip + starts * start + once);
     }
   }
   return computing;
@@ -130,7 +128,7 @@ function tripCycles(
   // Arithmetic and loads overlap, and less well the nearer they are to equal.
   const busy = Math.sqrt(Math.sqrt(overTile(cost.arithmetic, rows, columns) ** 4 + loading ** 4));
   const drag = lanesAreCells(kernel) && !kernel.sumsAlongRows ? 1 : COSTS.twoVectorDrag;
-  // A sum along a row has chains of its own, and the processor overlaps short chains with those of the next tile.
+  // A sum along a row has several chains of its own.
   const waits = !kernel.sumsAlongRows && cost.trips * volume(nest.bounds, nest.reduced) > SHORT_CHAIN;
   return Math.max(busy * drag + COSTS.loopTrip * cost.trips, waits ? COSTS.latency * cost.trips : 0);
 }

@@ -13,7 +13,7 @@ import {
 import { LONGEST_SHORT_STRIDE } from '../../ir/operands.ts';
 import { realType } from '../../nest/dtype.ts';
 import { product, volume } from '../../nest/lists.ts';
-import { runsOf, widthOf } from '../tiling-problem.ts';
+import { runsOf } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { L1_WAYS } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
@@ -71,24 +71,13 @@ function finishing(nest: FlatNest, kernel: KernelLoops, operand: Operand): numbe
 /** A pack moves vectors if the source runs along it, can be transposed in registers, or has a short stride. */
 function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): number {
   const { lanes, vectorLoop, rowLoop, rows } = kernel;
-  const contiguous = operand.axes.find((axis) => axis.contiguous);
   const isVector = usesLoop(operand, vectorLoop);
   const runLoop = runLoopOf(operand, kernel);
   const run =
     runLoop === undefined ? operand.axes.at(-1) : operand.axes.find((axis) => coefficientOf(axis, runLoop));
+  if (isVector && !run?.contiguous && transposes(nest, kernel, operand))
+    return COSTS.packVector / Math.min(lanes, nest.bounds[vectorLoop]);
   const stride = runLoop === undefined ? run && strideInForm(run) : knownStride(operand, runLoop);
-  if (run !== contiguous && isVector && operand.type === realType(nest.precision) && !contiguous?.guarded) {
-    const runs = runsOf(nest, operand, widthOf(nest, operand));
-    const transposes =
-      contiguous &&
-      volume(
-        nest.bounds,
-        runs.loops.filter((loop) => loop !== vectorLoop),
-      ) /
-        runs.perWord >=
-        lanes;
-    if (transposes) return COSTS.packVector / Math.min(lanes, nest.bounds[vectorLoop]);
-  }
   const shuffles = shuffling(stride, lanes);
   const span = run ? spanIn(run, nest.bounds) : 1;
   const isScalar = shuffles === Infinity || (span < lanes && operand.type !== realType(nest.precision));
@@ -98,6 +87,15 @@ function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): numb
   return (
     COSTS.packRun / span + (COSTS.packVector + 2 * shuffles + (isPanel ? COSTS.packPanel : 0)) / perVector
   );
+}
+
+/** Whether the source has whole vectors of reals across the vector loop. */
+function transposes(nest: FlatNest, { lanes, vectorLoop }: KernelLoops, operand: Operand): boolean {
+  const isPlain = operand.axes.some(({ contiguous, guarded }) => contiguous && !guarded);
+  if (!isPlain || operand.type !== realType(nest.precision)) return false;
+  const { loops, perWord } = runsOf(nest, operand, 1);
+  const across = loops.filter((loop) => loop !== vectorLoop);
+  return volume(nest.bounds, across) / perWord >= lanes;
 }
 
 /** What reading an operand where it lies costs beyond reading a packed copy. */

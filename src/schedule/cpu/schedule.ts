@@ -1,10 +1,10 @@
 /** Decides how a nest runs on a CPU: its micro-kernel, its split among threads, and each thread's blocks. */
+import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../../body/long-sums.ts';
 import { type FlatNest, type FlatOutput, isResident, loopsReducedBy } from '../../ir/flat-nest.ts';
 import { withShortStrides } from '../../ir/operands.ts';
 import { BoundedCache } from '../../nest/cache.ts';
 import { product, sameList, tileCounts, volume } from '../../nest/lists.ts';
 import { chooseTile, recut } from '../../plan/tile.ts';
-import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../../body/long-sums.ts';
 import { blocksAround, type ChosenBlocks } from './choose-blocks.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { chooseOutline, type Outline, type Resources } from './outline.ts';

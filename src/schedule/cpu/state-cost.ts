@@ -37,6 +37,13 @@ export function spillCycles(cost: StateCost, kernel: KernelLoops, rows: number, 
   return copies + rows * merges * (cost.merge + cost.words * COSTS.shuffle);
 }
 
+/** What one more block of the reduction costs a whole tile. A merge's first operation hides behind its load. */
+export function restartCycles(cost: StateCost, kernel: KernelLoops): number {
+  const { rows, columns } = kernel;
+  const merging = rows * columns * Math.max(cost.merge - COSTS.operation, 0);
+  return COSTS.kernelCall + spillCycles(cost, kernel, rows, columns) + merging;
+}
+
 /** Lanes that were folded leave a row only as many as it has columns, and are finished by a call. */
 export function finishCycles(cost: StateCost, kernel: KernelLoops, rows: number, columns: number): number {
   if (lanesAreCells(kernel)) return rows * columns * cost.finish;

@@ -1,4 +1,5 @@
 /** The choices that shape generated code. Block sizes are not among them: those are parameters. */
+import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import { realType } from '../../nest/dtype.ts';
 import {
   type FlatLoop,
@@ -7,7 +8,6 @@ import {
   type NestForm,
   type OperandForm,
 } from '../../ir/flat-nest.ts';
-import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import type { PackLayout } from './pack-layout.ts';
 
 /**

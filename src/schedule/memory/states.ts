@@ -2,12 +2,12 @@
  * How a reduction that is cut keeps its states between blocks: an array for each word of the reducer, laid out by the
  * output's own loops. No register tile affects that, so any kernel on any rank can take them up.
  */
+import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../../body/long-sums.ts';
 import type { Body } from '../../body/graph.ts';
 import { type Reducer, reducerFor } from '../../body/reducers/table.ts';
 import { realType } from '../../nest/dtype.ts';
 import type { Affine, Nest, Subscript } from '../../nest/nest.ts';
 import { rowMajor } from '../../nest/view.ts';
-import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../../body/long-sums.ts';
 import type { Access } from './blocks.ts';
 
 /** An in-memory f32 sum is plain up to about this many blocks. */

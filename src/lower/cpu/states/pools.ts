@@ -41,10 +41,15 @@ export class Pools extends RankedStates {
   /** Such lanes have shared one list all along. */
   override gatherLanes(): void {}
 
+  override settle(pool: AccumulatorPointer): void {
+    this.context.code.call((this.#sort ??= this.#onPool('sort', (given) => this.#sortLists(given))), {
+      pool,
+    });
+  }
+
   override eachEntry(pool: AccumulatorPointer, inside: (entry: Words, rank: Int) => void): void {
     const { code, strategy } = this.context;
     const { lists } = this.#shape;
-    code.call((this.#sort ??= this.#onPool('sort', (given) => this.#sortLists(given))), { pool });
     code.loop(0, this.ranking.count, 1, (rank) => {
       const entryOf = (cell: Int): Words => this.broadcast(past(this.#list(pool, cell), rank));
       if (strategy.lanes === 1) return inside(entryOf(0), rank);
@@ -90,7 +95,7 @@ export class Pools extends RankedStates {
   #sortLists(pool: AccumulatorPointer): void {
     const { code } = this.context;
     const { count } = this.ranking;
-    this.#eachList(pool, (list, length, cell) => {
+    this.#eachList(pool, (list, length) => {
       const end = code.variable(length);
       code.when(below(count, end), () => {
         this.#keepBest(list, end);
@@ -98,7 +103,6 @@ export class Pools extends RankedStates {
       });
       this.#quicksort(list, end, advance(list[1], count));
       code.loop(end, count, 1, (rank) => this.store(past(list, rank), this.identity, 1));
-      this.#setInt(this.#ints(pool, 'length', cell), end);
     });
   }
 

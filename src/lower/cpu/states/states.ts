@@ -63,6 +63,7 @@ export class States {
 
   /** Merges in a state that lies in another accumulator. */
   absorbAll(at: AccumulatorPointer, other: AccumulatorPointer): void {
+    this.settle?.(other);
     this.eachEntry(other, (entry) => this.take(at, entry));
   }
 
@@ -75,7 +76,10 @@ export class States {
     );
   }
 
-  /** Loops over a state's entries, best first. With `count`, only that many lanes are read. */
+  /** Present if a state must be put in order, once it has had all its terms, before it is read. */
+  settle?(at: AccumulatorPointer): void;
+
+  /** Loops over a settled state's entries, best first. With `count`, only that many lanes are read. */
   eachEntry(at: AccumulatorPointer, inside: (entry: Words, rank: Int) => void, count?: Int): void {
     this.#eachOffset((offset, rank) => inside(this.load(past(at, offset), count), rank));
   }

@@ -1,0 +1,70 @@
+/** Asks for the cache lines of a register tile that the processor would not fetch in time. */
+import { isResident, usesLoop } from '../../ir/flat-nest.ts';
+import { all, equal } from '../../ir/ints.ts';
+import type { Int, Pointer } from '../../ir/program.ts';
+import { bytesPerElement } from '../../nest/dtype.ts';
+import { LINE_BYTES } from '../../schedule/cpu/memories.ts';
+import { lanesAreCells, stepOf } from '../../schedule/cpu/strategy.ts';
+import { wordBytes } from '../../schedule/tiling-problem.ts';
+import type { AccumulatorPointer } from './accumulators.ts';
+import type { CpuContext } from './context.ts';
+import { type Cell, type Cursor, elementAt, type Moves, movesTo } from './cursor.ts';
+import { finishesInRegisters } from './finish.ts';
+
+/** The next tile's lines would arrive too late. */
+const TILES_AHEAD = 2;
+
+/**
+ * The lines that the cells end in have this call's time to arrive. An accumulator that has waited out a whole reduction
+ * block is far away, and so is a large result.
+ */
+export function prefetchDestinations(
+  context: CpuContext,
+  tile: Cursor & { readonly isFirst: Int; readonly finishNow: Int },
+  cells: readonly Cell[],
+  stateAt: (output: number, cell: Cell) => AccumulatorPointer,
+): void {
+  const { code, nest, strategy } = context;
+  if (!lanesAreCells(strategy) || nest.reduced.length === 0 || nest.outputs.some(isResident)) return;
+  const prefetch = (placeOf: (cell: Cell) => Pointer): void =>
+    prefetchLines(context, cells, wordBytes(nest), placeOf);
+  code.when(equal(all(tile.isFirst, tile.finishNow), 0), () =>
+    nest.outputs.forEach((_, output) => prefetch((cell) => stateAt(output, cell)[0])),
+  );
+  code.when(strategy.prefetchesResults && finishesInRegisters(context) ? tile.finishNow : 0, () =>
+    nest.operands.forEach(({ role }, operand) => {
+      if (role === 'result') prefetch((cell) => elementAt(context, tile, operand, movesTo(strategy, cell)));
+    }),
+  );
+}
+
+/** The lines that a later tile in the row will read at this iteration. */
+export function prefetchInputs(
+  context: CpuContext,
+  cursor: Cursor,
+  cells: readonly Cell[],
+  movesIn: (cell: Cell) => Moves,
+): void {
+  const { nest, strategy } = context;
+  const { vectorLoop, rowLoop } = strategy;
+  const ahead = [vectorLoop, TILES_AHEAD * stepOf(strategy, vectorLoop)] as const;
+  for (const operand of strategy.prefetchedInputs) {
+    const form = nest.operands[operand];
+    const distinct = usesLoop(form, rowLoop) ? cells : cells.filter(([row]) => row === 0);
+    prefetchLines(context, distinct, bytesPerElement(form.type), (cell) =>
+      elementAt(context, cursor, operand, [...movesIn(cell), ahead]),
+    );
+  }
+}
+
+/** Of cells whose elements have `width` bytes. */
+function prefetchLines(
+  { code, strategy }: CpuContext,
+  cells: readonly Cell[],
+  width: number,
+  placeOf: (cell: Cell) => Pointer,
+): void {
+  for (const cell of cells)
+    if ((cell[1] * strategy.lanes * width) % LINE_BYTES === 0)
+      code.add({ kind: 'prefetch', at: placeOf(cell) });
+}
