@@ -40,6 +40,42 @@ export class FoldNesting {
   }
 }
 
+/** Sums of one length that can share a loop. */
+export interface SumGroup {
+  readonly results: readonly CarriedNode[];
+  /** For each element that a trip reads, the node by which each of the sums does, if it does. */
+  readonly twins: readonly (readonly (Expr | undefined)[])[];
+}
+
+/** Groups the sums that are inside no loop, and need no loop's result. Each of the others is alone. */
+export function groupSums(sums: readonly CarriedNode[], nesting: FoldNesting): SumGroup[] {
+  const isFree = (result: Expr): boolean =>
+    nesting.openIn(result).length === 0 &&
+    [...nodesOf([result])].every((node) => node === result || node.kind !== 'folded');
+  const free = sums.filter(isFree);
+  const groups = [...new Set(free.map(({ fold }) => fold.count))].map((count) => {
+    const results = free.filter(({ fold }) => fold.count === count);
+    return { results, twins: twinReads(results) };
+  });
+  return [
+    ...groups,
+    ...sums.filter((result) => !free.includes(result)).map((result) => ({ results: [result], twins: [] })),
+  ];
+}
+
+function twinReads(results: readonly CarriedNode[]): (Expr | undefined)[][] {
+  const byElement = new Map<string, (Expr | undefined)[]>();
+  results.forEach((result, i) => {
+    for (const node of nodesOf([result])) {
+      if (node.kind !== 'input' || node.row.every(({ counters }) => counters.length === 0)) continue;
+      // Each counter here is that of the sum's own loop.
+      const element = JSON.stringify(node, (key, value: unknown) => (key === 'fold' ? undefined : value));
+      byElement.set(element, (byElement.get(element) ?? results.map(() => undefined)).with(i, node));
+    }
+  });
+  return [...byElement.values()];
+}
+
 /** One more than the loop trips that one evaluation makes, at most. */
 export function longestTrip(roots: readonly Expr[]): number {
   const nesting = new FoldNesting(roots);

@@ -4,7 +4,7 @@
  * A node is emitted once for each value that it takes in the tile, and outside every fold that it does
  * not depend on. A fold becomes one loop that carries all the cells: it is unrolled and jammed.
  */
-import { FoldNesting, type CarriedNode } from '../body/folds.ts';
+import { type CarriedNode, FoldNesting, type SumGroup } from '../body/folds.ts';
 import { bottomUp, type Expr, type Fold } from '../body/graph.ts';
 import type { Builder } from '../ir/builder.ts';
 import type { Int, Variable, Vector, VectorType } from '../ir/program.ts';
@@ -24,8 +24,7 @@ export interface Leaves<Cell> {
 }
 
 /** A loop that adds up some sums of one length together. */
-export interface SumLoop {
-  readonly results: readonly CarriedNode[];
+export interface SumLoop extends SumGroup {
   /** Gives the total for each of so many copies of them. */
   write(copies: number, trip: SumTrip): readonly Vector[];
 }
@@ -176,7 +175,7 @@ export class GraphEmitter<Cell extends Coordinates> {
     }
   }
 
-  #emitSums({ results, write }: SumLoop): void {
+  #emitSums({ results, twins, write }: SumLoop): void {
     const code = this.#code;
     const copies = results.flatMap((result) => this.copiesOf(result).map((cell) => ({ result, cell })));
     const totals = write(copies.length, (trip, counter, before) => {
@@ -187,6 +186,10 @@ export class GraphEmitter<Cell extends Coordinates> {
         depth: code.depth,
         values: new Map(),
       }));
+      for (const reads of twins) {
+        const values = new Map<number, Vector>();
+        reads.forEach((read, i) => read && scopes[i].values.set(read, values));
+      }
       return copies.map(({ result, cell }, i) => {
         const scope = scopes[results.indexOf(result)];
         const carried = this.#nesting.usesOf(result.fold).find(({ kind }) => kind === 'carried') as Expr;

@@ -55,6 +55,7 @@ export function selectShuffle(code: ProcedureWriter, a: Value, b: Value, picks: 
     b,
     picks.map((pick) => (pick < words ? -1 : pick - words)),
   );
+  if (picks.every((pick) => pick < words)) return fromA;
   if (picks.every((pick) => pick >= words)) return fromB;
   return pure(
     'vblendps',

@@ -1,5 +1,4 @@
 /** Runs a body's loops a lane at a time, with each `sum` vectorised along its row. `schedule/cpu/row-sums.ts` says when. */
-import { add } from '../../body/build.ts';
 import type { Expr, Fold } from '../../body/graph.ts';
 import type { Builder } from '../../ir/builder.ts';
 import { plus } from '../../ir/ints.ts';
@@ -10,7 +9,7 @@ import { variationOf } from '../../schedule/variation.ts';
 import { type Coordinates, GraphEmitter, type Leaves, type SumTrip } from '../emit-graph.ts';
 import type { CpuContext } from './context.ts';
 import { lanesBelow } from './lanes.ts';
-import { foldLanes } from './shuffles.ts';
+import { addLanes } from './shuffles.ts';
 
 /** So many additions under way keep two vector pipes busy while the loads keep up. */
 const CHAINS = 4;
@@ -41,8 +40,8 @@ export function collectRowSums<Cell extends Coordinates>(
       variation: leaves.variation,
       read: leaves.reader(lane),
       sumLoop(fold) {
-        const results = folds.get(fold);
-        return results && { results, write: (totals, trip) => sumAlongRow(context, fold, totals, trip) };
+        const group = folds.get(fold);
+        return group && { ...group, write: (totals, trip) => sumAlongRow(context, fold, totals, trip) };
       },
     });
 
@@ -82,10 +81,9 @@ function sumAlongRow(context: CpuContext, { count }: Fold, copies: number, trip:
   for (const chain of range(vectors % chains.length)) take(chain, looped + chain * lanes);
   if (count % lanes > 0) take(chains.length - 1, count - lanes, lanesBelow(code, lanes - (count % lanes)));
 
-  const merge = (a: readonly Vector[], b: readonly Vector[]): Vector[] =>
-    context.compute([a, b], (some, others) => some.map((total, i) => add(total, others[i])));
-  const [first, ...others] = chains;
-  return foldLanes(code, lanes, [others.reduce<readonly Vector[]>(merge, first)], merge);
+  const totalOf = (copy: number): Vector =>
+    chains.map((chain): Vector => chain[copy]).reduce((a, b) => code.apply('add', a, b));
+  return range(copies).map((copy) => addLanes(code, lanes, totalOf(copy)));
 }
 
 function tripNumbers(code: Builder, first: Int): () => Vector {

@@ -79,3 +79,13 @@ export function foldLanes(
   }
   return level[0];
 }
+
+/** The sum of a vector's lanes, in every lane. */
+export function addLanes(code: Builder, lanes: number, vector: Vector): Vector {
+  let total = vector;
+  for (let distance = lanes / 2; distance >= 1; distance /= 2) {
+    const partners = range(lanes).map((lane) => lane ^ distance);
+    total = code.apply('add', total, code.vector({ kind: 'shuffle', args: [total, total], lanes: partners }));
+  }
+  return total;
+}

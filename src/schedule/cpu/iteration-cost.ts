@@ -52,7 +52,7 @@ export function iterationCost(
   /** By the innermost fold that has them. Loops that follow one another have the registers in turn. */
   const [carriedIn, sharedIn] = [new Map<unknown, Set<Expr>>(), new Map<unknown, Set<Expr>>()];
   const note = (sets: typeof carriedIn, fold: Fold | undefined, node: Expr): void => {
-    const loop = (fold && rowSums?.folds.get(fold)?.[0]) ?? fold;
+    const loop = (fold && rowSums?.folds.get(fold)) ?? fold;
     sets.set(loop, (sets.get(loop) ?? new Set()).add(node));
   };
 
