@@ -36,8 +36,12 @@ function provenance(name: string, outcomes: readonly Outcome[], quick: boolean):
 }
 
 function resultsOf(suite: Suite, outcome: Outcome): string {
-  const results = resultsTable(suite, outcome);
   const threads = threadCount(outcome.threads);
+  if (suite.worstFirst && outcome.rows.length > MOST_OPEN_ROWS) {
+    const worst = resultsTable(suite, { ...outcome, rows: outcome.rows.slice(0, MOST_OPEN_ROWS) });
+    return `<details><summary>The worst ${MOST_OPEN_ROWS} cases on ${threads}</summary>\n\n${worst}\n\n</details>`;
+  }
+  const results = resultsTable(suite, outcome);
   if (outcome.rows.length <= MOST_OPEN_ROWS)
     return suite.threads.length > 1 ? `On ${threads}:\n\n${results}` : results;
   return `<details><summary>All ${outcome.rows.length} cases on ${threads}</summary>\n\n${results}\n\n</details>`;
