@@ -81,6 +81,8 @@ class X64Opcode implements Opcode {
     else {
       this.#evexPrefix(out, pattern, places, high);
       displacementUnit = (rm as Memory).isBroadcast ? pattern.laneBytes : this.#sizes[m];
+      // Bochs, which tests this code, does not scale a word's short displacement. A long one needs no scaling.
+      if (displacementUnit === 2) displacementUnit = NaN;
     }
     out.byte(pattern.opcode + (roles[0] === 'o' ? (rm as Register).number & 7 : 0));
     if (m >= 0) writeModRm(out, reg & 7, rm, displacementUnit, immediateBytes);
@@ -202,7 +204,7 @@ function numberAt(places: readonly Place[], position: number): number {
   return position < 0 ? 0 : ((places[position] as Register).number ?? 0);
 }
 
-/** A short displacement counts `unit`s. */
+/** A short displacement counts `unit`s, and is not used if that is NaN. */
 function writeModRm(
   out: Encoding,
   reg: number,
