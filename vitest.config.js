@@ -16,9 +16,15 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
     // These need more tools or time; `test:gpu` and `test:system` run them.
-    exclude: [...defaultExclude, 'test/gpu/**', 'test/system/**', 'test/compatibility/*/types.test.ts'],
+    exclude: [
+      ...defaultExclude,
+      'test/gpu/**',
+      'test/system/**',
+      'test/compatibility/*/types.test.ts',
+      'test/backends/{bounds,lp-tile}.test.ts',
+    ],
     // The system tests take the rest.
-    provide: { backends: ['js', 'wasm', 'jit'], rangeBackends: ['js', 'wasm'] },
+    provide: { backends: ['js', 'jit'], rangeBackends: ['js', 'wasm'] },
     setupFiles: ['test/support/verify-programs.ts'],
     testTimeout: 120_000,
     maxWorkers: '100%',

@@ -46,8 +46,8 @@ function saved(array) {
 }
 
 describeOnEachBackend('random nests over files', ({ backend }) => {
-  const first = 900_000 + { js: 0, wasm: 10_000, jit: 20_000 }[backend];
-  const seeds = range({ js: 8, wasm: 1, jit: 1 }[backend] * SCALE).map((i) => first + i);
+  const first = 900_000 + { js: 0, wasm: 10_000, jit: 20_000, native: 30_000 }[backend];
+  const seeds = range({ js: 8, wasm: 1, jit: 1, native: 1 }[backend] * SCALE).map((i) => first + i);
 
   it.each(seeds)('nest %i agrees with runUntiled', async (seed) => {
     const filled = new Map();

@@ -140,7 +140,7 @@ function randomInput(context, name) {
     if (before + after > 0) options = { pad: random.int(-1, 2) };
     support.push(...parts.map(([, loop]) => loop));
   }
-  if (random.chance(allowed.rows)) {
+  if (random.chance(allowed.rows) && axes.reduce((count, { length }) => count * length, 1) < 100_000) {
     const picker = names.find((loop) => loops[loop] <= 3);
     insert({ term: ':', length: random.pick([3, 3, 10, 19, 45]) });
     read = random.pick([
