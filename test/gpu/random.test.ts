@@ -25,7 +25,8 @@ async function expectRandomNest(seed, run) {
   const actual = await run(spec, fn, { ...options, backend, precision: 'f32' });
   // With no float32 array in the spec, the reference would make its new results float64.
   for (const [name, output] of Object.entries(reference.spec.outputs)) {
-    if (!output.into && actual[name].dtype === 'float32') output.dtype = 'float32';
+    const { values = actual[name] } = actual[name];
+    if (!output.into && values.dtype === 'float32') output.dtype = 'float32';
   }
   expect(firstDifference(actual, runUntiled(reference.spec, reference.fn)), source).toBeUndefined();
 }
