@@ -149,3 +149,12 @@ it('prefetches results only when L3 cannot hold them', () => {
   const prefetches = (side) => product(side, side, 16).strategy.prefetchesResults;
   expect([1024, 2048].map(prefetches)).toEqual([false, true]);
 });
+
+it.each([1, -1])('puts the vectors of a total along rows whose stride is %i', (step) => {
+  const b = { ...array(2000, 3000), stride: [3000, step], offset: step < 0 ? 2999 : 0 };
+  const { nest, strategy } = scheduleOf({
+    inputs: { a: [array(2000), 'i'], b: [b, 'i,j'] },
+    outputs: { y: { index: '' } },
+  });
+  expect([nest.bounds[strategy.vectorLoop], strategy.packs.some(Boolean)]).toEqual([3000, false]);
+});

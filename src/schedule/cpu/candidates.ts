@@ -90,8 +90,9 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
     ]);
 }
 
+/** In either direction: a vector that is read backwards costs one shuffle. */
 function isContiguous(nest: FlatNest, loop: FlatLoop): boolean {
-  return nest.operands.some((operand) => knownStride(operand, loop) === 1);
+  return nest.operands.some((operand) => Math.abs(knownStride(operand, loop) ?? 0) === 1);
 }
 
 /** Loops along which some array is contiguous, then the longest. */
