@@ -1,5 +1,5 @@
 /** Constructors for the expression graph. A plain number stands for a constant. */
-import type { Expr, LibraryFunction, Primitive } from './graph.ts';
+import type { Expr, LibraryFunction, Primitive, Signedness } from './graph.ts';
 
 export type ExprLike = Expr | number;
 
@@ -50,6 +50,17 @@ export const bitOr: Binary = primitive('bitOr');
 export const bitXor: Binary = primitive('bitXor');
 export const bitAdd: Binary = primitive('bitAdd');
 export const bitSub: Binary = primitive('bitSub');
+export const toWord: Unary = primitive('toWord');
+export const fromWord: Unary = primitive('fromWord');
+export const wordAdd: Binary = primitive('wordAdd');
+export const wordSub: Binary = primitive('wordSub');
+export const wordMul: Binary = primitive('wordMul');
+export const wordPopcount: Unary = primitive('wordPopcount');
+export const wordShiftLeft: Binary = primitive('wordShiftLeft');
+export const wordShiftRight: Binary = primitive('wordShiftRight');
+export const wordShiftRightUnsigned: Binary = primitive('wordShiftRightUnsigned');
+export const shortAdd: Binary = primitive('shortAdd');
+export const shortSub: Binary = primitive('shortSub');
 export const lt: Binary = primitive('lt');
 export const le: Binary = primitive('le');
 export const eq: Binary = primitive('eq');
@@ -70,6 +81,16 @@ export function shiftLeft(a: ExprLike, by: number): Expr {
 
 export function shiftRight(a: ExprLike, by: number): Expr {
   return shiftLeft(a, -by);
+}
+
+/** Left when `by` is positive, and right when it is negative. */
+export function shiftWords(a: Expr, by: number, word: Signedness): Expr {
+  return { kind: 'shift', by, word, args: [a] };
+}
+
+/** The constant word of a number, as `value | 0` finds it. */
+export function word(value: number): Expr {
+  return bits(BigInt(value >>> 0));
 }
 
 /** `where ? name(...args) : otherwise`. Lanes outside `where` cost nothing, so it suits rare slow cases. */

@@ -32,9 +32,10 @@ export class FoldNesting {
 
   #find(node: Expr): readonly Fold[] {
     if (node.kind === 'counter' || node.kind === 'carried') return [node.fold];
-    if (node.kind === 'input') return node.row.flatMap(({ counters }) => counters.map(({ fold }) => fold));
     const parts = node.kind === 'folded' ? this.usesOf(node.fold).flatMap(childrenOf) : childrenOf(node);
     const folds = new Set(parts.flatMap((part) => this.openIn(part)));
+    if (node.kind === 'input')
+      for (const { counters } of node.row) for (const { fold } of counters) folds.add(fold);
     if (node.kind === 'folded') folds.delete(node.fold);
     return [...folds];
   }
@@ -67,7 +68,8 @@ function twinReads(results: readonly CarriedNode[]): (Expr | undefined)[][] {
   const byElement = new Map<string, (Expr | undefined)[]>();
   results.forEach((result, i) => {
     for (const node of nodesOf([result])) {
-      if (node.kind !== 'input' || node.row.every(({ counters }) => counters.length === 0)) continue;
+      if (node.kind !== 'input' || node.args) continue;
+      if (node.row.every(({ counters }) => counters.length === 0)) continue;
       // Each counter here is that of the sum's own loop.
       const element = JSON.stringify(node, (key, value: unknown) => (key === 'fold' ? undefined : value));
       byElement.set(element, (byElement.get(element) ?? results.map(() => undefined)).with(i, node));

@@ -3,6 +3,10 @@
  *
  * A value is a real in the body's precision, or a mask (the result of a comparison). Nodes are immutable and
  * shared by reference, and a node that is used twice is computed once.
+ *
+ * An integer is a word: 32 bits of a real's pattern. An f32 is one word. An f64 is two, and a lone integer is in the
+ * low one, with anything in the high one. A word may look like a NaN, so whatever moves a real keeps all its bits.
+ * Only `jit`, `native` and `wasm` see words.
  */
 import type { Precision } from '../nest/dtype.ts';
 import type { Term } from '../nest/nest.ts';
@@ -49,6 +53,31 @@ export const PRIMITIVES = {
   bitXor: BINARY,
   bitAdd: BINARY,
   bitSub: BINARY,
+  /**
+   * A whole number modulo 2^32, as the low word. It is within int32 in f32, and below 2^51 in magnitude in f64.
+   * Any other operand gives any bits, and does no harm.
+   */
+  toWord: UNARY,
+  /** The low word, signed, as the nearest real. */
+  fromWord: UNARY,
+  /** These and the rest act on every word, and wrap. */
+  wordAdd: BINARY,
+  wordSub: BINARY,
+  wordMul: BINARY,
+  wordPopcount: UNARY,
+  /** A count outside 0 to 31 gives any bits. */
+  wordShiftLeft: BINARY,
+  wordShiftRight: BINARY,
+  wordShiftRightUnsigned: BINARY,
+  /** On both 16-bit fields of a word. */
+  shortAdd: BINARY,
+  shortSub: BINARY,
+  /** The first operand plus the two products of the others' signed 16-bit fields. */
+  dotShorts: TERNARY,
+  /** The first operand plus the four products of the others' bytes. Mixed is unsigned by signed. */
+  dotMixedBytes: TERNARY,
+  dotSignedBytes: TERNARY,
+  dotUnsignedBytes: TERNARY,
   lt: COMPARISON,
   le: COMPARISON,
   eq: COMPARISON,
@@ -59,6 +88,9 @@ export const PRIMITIVES = {
 } as const;
 
 export type Primitive = keyof typeof PRIMITIVES;
+
+/** A backend implements only those that its target lists, and `shortAdd` and `shortSub` only with `dotShorts`. */
+export type DotPrimitive = Extract<Primitive, `dot${string}`>;
 
 /**
  * Scalar functions of doubles with JavaScript's semantics, called lane by lane: C's libm, or `Math` itself.
@@ -90,22 +122,42 @@ export interface RowIndex {
   readonly constant: number;
   readonly positions: readonly Term[];
   readonly counters: readonly { readonly fold: Fold; readonly coefficient: number }[];
+  /** The position is this one of the node's `args`, and the rest is empty. */
+  readonly argument?: number;
 }
+
+export type Signedness = 'signed' | 'unsigned';
 
 export type Expr =
   | { readonly kind: 'constant'; readonly value: number }
   /** The real with this bit pattern. */
   | { readonly kind: 'bits'; readonly pattern: bigint }
   /** The current element of `nest.inputs[input]`; `row` has an entry for each of its `:` axes. */
-  | { readonly kind: 'input'; readonly input: number; readonly row: readonly RowIndex[] }
+  | {
+      readonly kind: 'input';
+      readonly input: number;
+      readonly row: readonly RowIndex[];
+      /** Computed positions, if `row` has any. Each is a whole number inside its axis, whatever the data. */
+      readonly args?: readonly Expr[];
+      /** The element as a word. The array holds integers, and a pad that is a number is an int32. */
+      readonly asWord?: true;
+    }
   /** A number given at launch: the nest's scalars, then the captured numbers. */
   | { readonly kind: 'scalar'; readonly index: number }
   | { readonly kind: 'position'; readonly loop: number }
   /** Supplied by whoever evaluates the graph: the value given to `finish`, or the two given to `combine`. */
   | { readonly kind: 'argument'; readonly index: number }
   | { readonly kind: 'apply'; readonly op: Primitive; readonly args: readonly Expr[] }
-  /** A logical shift of the bit pattern: left when `by` is positive, right when it is negative. */
-  | { readonly kind: 'shift'; readonly by: number; readonly args: readonly [Expr] }
+  /**
+   * A shift of the bit pattern, or with `word` of each word: left when `by` is positive, right when it is negative.
+   * It is logical, but for a signed word.
+   */
+  | {
+      readonly kind: 'shift';
+      readonly by: number;
+      readonly word?: Signedness;
+      readonly args: readonly [Expr];
+    }
   /** `args` are a mask, the value for lanes outside it, and the function's one or two arguments. */
   | { readonly kind: 'library'; readonly name: LibraryFunction; readonly args: readonly Expr[] }
   /** Inside a fold: the trip's number, from 0, and a carried value as the trip starts. */
@@ -137,7 +189,11 @@ export interface Body {
 export function childrenOf(expr: Expr): readonly Expr[] {
   if (expr.kind === 'folded' || expr.kind === 'carried')
     return [expr.fold.init[expr.index], expr.fold.next[expr.index]];
-  return 'args' in expr ? expr.args : [];
+  return argsOf(expr);
+}
+
+export function argsOf(expr: Expr): readonly Expr[] {
+  return ('args' in expr && expr.args) || [];
 }
 
 /** Every node that the roots depend on, each once, in no particular order. */
@@ -155,7 +211,7 @@ export function bottomUp(root: Expr, isDone: (node: Expr) => boolean, visit: (no
   const path = isDone(root) ? [] : [root];
   while (path.length > 0) {
     const node = path[path.length - 1];
-    const waiting = 'args' in node ? node.args.find((arg) => !isDone(arg)) : undefined;
+    const waiting = argsOf(node).find((arg) => !isDone(arg));
     if (waiting) path.push(waiting);
     else visit(path.pop() as Expr);
   }

@@ -21,18 +21,18 @@ export function rewrite(roots: readonly Expr[], replace: Replacer): Expr[] {
 
   function rebuild(node: Expr): Expr {
     if ('fold' in node) return { ...node, fold: copyFold(node.fold) };
-    if ('args' in node) {
-      const copy = { ...node, args: node.args.map(copyNode) } as Expr;
-      const call = MATH_CALLS.get(node);
-      if (call) MATH_CALLS.set(copy, { name: call.name, args: call.args.map(copyNode) });
-      return copy;
+    if (node.kind === 'input') {
+      const row = node.row.map((index) => ({
+        ...index,
+        counters: index.counters.map(({ fold, coefficient }) => ({ fold: copyFold(fold), coefficient })),
+      }));
+      return { ...node, row, ...(node.args && { args: node.args.map(copyNode) }) };
     }
-    if (node.kind !== 'input') return node;
-    const row = node.row.map((index) => ({
-      ...index,
-      counters: index.counters.map(({ fold, coefficient }) => ({ fold: copyFold(fold), coefficient })),
-    }));
-    return { ...node, row };
+    if (!('args' in node)) return node;
+    const copy = { ...node, args: node.args.map(copyNode) } as Expr;
+    const call = MATH_CALLS.get(node);
+    if (call) MATH_CALLS.set(copy, { name: call.name, args: call.args.map(copyNode) });
+    return copy;
   }
 
   function copyNode(node: Expr): Expr {

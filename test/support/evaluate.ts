@@ -5,9 +5,9 @@
  * of the cells, because a pattern that reads as a NaN does not survive as a JavaScript number.
  */
 import type { Precision } from '../../src/nest/dtype.ts';
-import { sum } from '../../src/nest/lists.ts';
-import type { Expr, Fold, LibraryFunction, Primitive, RowIndex } from '../../src/body/graph.ts';
-import { PRIMITIVES } from '../../src/body/graph.ts';
+import { range, sum } from '../../src/nest/lists.ts';
+import type { Expr, Fold, LibraryFunction, Primitive, RowIndex, Signedness } from '../../src/body/graph.ts';
+import { argsOf, PRIMITIVES } from '../../src/body/graph.ts';
 import { FORMATS } from '../../src/body/math/format.ts';
 import { fusedMultiplyAdd } from './fused.ts';
 
@@ -47,6 +47,8 @@ export function interpreter(
 interface Cell {
   readonly real: Float32Array | Float64Array;
   readonly pattern: Uint32Array | BigUint64Array;
+  /** The pattern's words, low first. */
+  readonly words: Int32Array;
   /** The folds whose trips change the value. */
   readonly folds: ReadonlySet<Fold>;
 }
@@ -91,6 +93,47 @@ const BITWISE = {
   bitAdd: (a, b) => a + b,
   bitSub: (a, b) => a - b,
 } satisfies Partial<Record<Primitive, (a: bigint, b: bigint) => bigint>>;
+
+/** The fields of a word, low first. */
+function fieldsOf(word: number, width: 8 | 16, signedness: Signedness): number[] {
+  const tops = range(32 / width).map((field) => word << (32 - width * (field + 1)));
+  return tops.map((top) => (signedness === 'signed' ? top >> (32 - width) : top >>> (32 - width)));
+}
+
+type WordOperation = (a: number, b: number, c: number) => number;
+
+function dot(width: 8 | 16, first: Signedness, second: Signedness): WordOperation {
+  return (total, a, b) =>
+    total + sum(fieldsOf(a, width, first).map((field, i) => field * fieldsOf(b, width, second)[i]));
+}
+
+function onShorts(operation: (a: number, b: number) => number): WordOperation {
+  return (a, b) => (operation(a, b) & 0xffff) | (operation(a >> 16, b >> 16) << 16);
+}
+
+/** What stands for the bits that the graph leaves open, so that relying on them shows. */
+const ANY_BITS = 0x7ff5a5a5;
+
+function shifting(operation: (a: number, count: number) => number): WordOperation {
+  return (a, count) => (count >= 0 && count < 32 ? operation(a, count) : ANY_BITS);
+}
+
+/** On signed words. The store into a cell wraps the result. */
+const ON_WORDS: Partial<Record<Primitive, WordOperation>> = {
+  wordAdd: (a, b) => a + b,
+  wordSub: (a, b) => a - b,
+  wordMul: Math.imul,
+  wordPopcount: (a) => (a >>> 0).toString(2).replaceAll('0', '').length,
+  wordShiftLeft: shifting((a, count) => a << count),
+  wordShiftRight: shifting((a, count) => a >> count),
+  wordShiftRightUnsigned: shifting((a, count) => a >>> count),
+  shortAdd: onShorts((a, b) => a + b),
+  shortSub: onShorts((a, b) => a - b),
+  dotShorts: dot(16, 'signed', 'signed'),
+  dotMixedBytes: dot(8, 'unsigned', 'signed'),
+  dotSignedBytes: dot(8, 'signed', 'signed'),
+  dotUnsignedBytes: dot(8, 'unsigned', 'unsigned'),
+};
 
 function readBits({ pattern }: Cell): bigint {
   return BigInt(pattern[0]);
@@ -151,13 +194,14 @@ class Machine {
         const counters = node.row.flatMap((index) =>
           index.counters.map(({ fold }) => this.#loop(fold).counter),
         );
-        const positions = node.row.map((index) => this.#rowPosition(index));
-        return this.#computed(counters, () =>
+        const args = argsOf(node).map((arg) => this.cellOf(arg));
+        const positions = node.row.map((index) => this.#rowPosition(index, args));
+        const read = (): number =>
           this.#leaf(
             node,
             positions.map((position) => position()),
-          ),
-        );
+          );
+        return (node.asWord ? this.#loneWord : this.#computed).call(this, [...counters, ...args], read);
       }
       case 'apply':
         return this.#apply(
@@ -166,6 +210,11 @@ class Machine {
         );
       case 'shift': {
         const operand = this.cellOf(node.args[0]);
+        if (node.word) {
+          const right = node.word === 'signed' ? 'wordShiftRight' : 'wordShiftRightUnsigned';
+          const shift = ON_WORDS[node.by < 0 ? right : 'wordShiftLeft'] as WordOperation;
+          return this.#onWords([operand], (a) => shift(a, Math.abs(node.by), 0));
+        }
         const by = BigInt(node.by);
         return this.#emit([operand], (out) => writeBits(out, readBits(operand) << by));
       }
@@ -187,7 +236,15 @@ class Machine {
 
   #apply(op: Primitive, args: readonly Cell[]): Cell {
     const [a, b = a, c] = args;
+    if (ON_WORDS[op]) return this.#onWords(args, ON_WORDS[op]);
     switch (op) {
+      case 'toWord': {
+        const fits = (x: number): boolean =>
+          this.#precision === 'f32' ? (x | 0) === x : Number.isInteger(x) && Math.abs(x) < 2 ** 51;
+        return this.#loneWord(args, () => (fits(a.real[0]) ? a.real[0] : ANY_BITS));
+      }
+      case 'fromWord':
+        return this.#computed(args, () => a.words[0]);
       case 'mulAdd':
         return this.#computed(args, () => this.#mulAdd(a.real[0], b.real[0], c.real[0]));
       case 'select':
@@ -204,7 +261,7 @@ class Machine {
         return this.#emit(args, (out) => writeBits(out, BITWISE[op](readBits(a), readBits(b))));
       default: {
         // A double is wide enough that rounding its result again gives the correctly rounded f32.
-        const operation: (a: number, b: number) => number = ARITHMETIC[op];
+        const operation: (a: number, b: number) => number = ARITHMETIC[op as keyof typeof ARITHMETIC];
         return this.#computed(args, () => operation(a.real[0], b.real[0]));
       }
     }
@@ -219,7 +276,8 @@ class Machine {
     });
   }
 
-  #rowPosition({ constant, positions, counters }: RowIndex): () => number {
+  #rowPosition({ constant, positions, counters, argument }: RowIndex, args: readonly Cell[]): () => number {
+    if (argument !== undefined) return () => args[argument].real[0] + 0;
     const terms = [
       ...positions.map(
         ({ loop, coefficient }) =>
@@ -278,6 +336,19 @@ class Machine {
     });
   }
 
+  #loneWord(args: readonly Cell[], compute: () => number): Cell {
+    return this.#emit(args, (out) => {
+      out.words.fill(ANY_BITS)[0] = compute();
+    });
+  }
+
+  #onWords(args: readonly Cell[], operation: WordOperation): Cell {
+    const [a, b = a, c = a] = args;
+    return this.#emit(args, ({ words }) =>
+      words.forEach((_, i) => (words[i] = operation(a.words[i], b.words[i], c.words[i]))),
+    );
+  }
+
   #emit(args: readonly Cell[], write: (out: Cell) => void): Cell {
     const out = this.#cell(foldsOf(args));
     this.#stepsWithin(out.folds).push(() => write(out));
@@ -287,8 +358,18 @@ class Machine {
   #cell(folds: ReadonlySet<Fold>): Cell {
     const buffer = new ArrayBuffer(8);
     return this.#precision === 'f32'
-      ? { real: new Float32Array(buffer), pattern: new Uint32Array(buffer), folds }
-      : { real: new Float64Array(buffer), pattern: new BigUint64Array(buffer), folds };
+      ? {
+          real: new Float32Array(buffer),
+          pattern: new Uint32Array(buffer),
+          words: new Int32Array(buffer, 0, 1),
+          folds,
+        }
+      : {
+          real: new Float64Array(buffer),
+          pattern: new BigUint64Array(buffer),
+          words: new Int32Array(buffer),
+          folds,
+        };
   }
 }
 
