@@ -14,8 +14,10 @@ const CONSTRUCTORS = {
   uint32: Uint32Array,
 } as const;
 
-/** What generated code can read and write, and what a new result can hold. */
+/** What a typed array of every runtime can hold. */
 export type ElementType = keyof typeof CONSTRUCTORS;
+/** What generated code can read and write. */
+export type BufferType = ElementType | HalfType;
 /** What a user's array can hold. Compiled code sees all but the element types through float64 copies. */
 export type DType = ElementType | 'array' | 'float16' | HalfType;
 export type Precision = 'f32' | 'f64';
@@ -65,21 +67,22 @@ export function isElementType(value: unknown): value is ElementType {
   return typeof value === 'string' && Object.hasOwn(CONSTRUCTORS, value);
 }
 
-export function elementTypeOf(dtype: DType): ElementType {
+export function elementTypeOf(dtype: DType): BufferType {
   return dtype === 'array' || dtype === 'float16' || isHalf(dtype) ? 'float64' : dtype;
 }
 
 /** The typed array that holds such elements as they are: a half type as its bits. */
 export function storedTypeOf(dtype: DType): ElementType {
-  return isHalf(dtype) ? 'uint16' : elementTypeOf(dtype);
+  if (isHalf(dtype)) return 'uint16';
+  return dtype === 'array' || dtype === 'float16' ? 'float64' : dtype;
 }
 
 export function realType(precision: Precision): 'float32' | 'float64' {
   return precision === 'f32' ? 'float32' : 'float64';
 }
 
-export function bytesPerElement(type: ElementType): number {
-  return CONSTRUCTORS[type].BYTES_PER_ELEMENT;
+export function bytesPerElement(type: BufferType): number {
+  return CONSTRUCTORS[storedTypeOf(type)].BYTES_PER_ELEMENT;
 }
 
 export function typedView(
