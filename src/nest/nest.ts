@@ -2,8 +2,11 @@
 import type { DType, Precision } from './dtype.ts';
 import type { Counting } from './counts.ts';
 import { product, range } from './lists.ts';
+import type { PadMode } from './padding.ts';
 import { isNamedReduction, type NamedReduction, REDUCTIONS } from './reductions.ts';
 import type { View } from './view.ts';
+
+export type { PadMode };
 
 /** Loops are listed in order of first appearance: in the inputs, then the outputs, then `loops`. */
 export interface Nest {
@@ -13,6 +16,8 @@ export interface Nest {
   readonly helpers: readonly Helper[];
   /** Empty for a visitor. */
   readonly outputs: readonly Output[];
+  /** An iteration runs if each of these is 0 or more. Over the whole box, each stays within `LIMITS.paddedReach` of 0. */
+  readonly where: readonly Affine[];
   readonly precision: Precision;
 }
 
@@ -33,15 +38,24 @@ export interface Affine {
   readonly constant: number;
 }
 
+/** The position is the current element of another input, the key. Written `[name]`. */
+export interface Lookup {
+  readonly kind: 'lookup';
+  /** The key: a position in `Nest.inputs`. */
+  readonly input: number;
+  /** The key's support. */
+  readonly loops: readonly number[];
+}
+
 /** How one axis is indexed. A `row` is the whole axis, written `:`. */
-export type Subscript = Affine | { readonly kind: 'row' };
+export type Subscript = Affine | { readonly kind: 'row' } | Lookup;
 
 export interface Input {
   readonly name: string;
   readonly view: View;
   readonly subscripts: readonly Subscript[];
-  /** What a read outside the array gives. Without it, no read is outside. */
-  readonly pad: number | undefined;
+  /** What a read outside the array gives. Without it, no iteration that runs reads outside. A mode does not apply to a lookup. */
+  readonly pad: number | PadMode | undefined;
 }
 
 export interface Scalar {
@@ -70,8 +84,8 @@ export interface Result {
 
 export interface Output {
   readonly name: string;
-  /** Each is one loop with coefficient 1, or a constant. No loop appears twice. */
-  readonly subscripts: readonly Affine[];
+  /** Each is one loop with coefficient 1, a constant, or a lookup, whose extent is in `results`. No loop appears twice. */
+  readonly subscripts: readonly (Affine | Lookup)[];
   readonly reduction: Reduction;
   /** One array; for `smallest` and `largest`, the values and the indices, each with an extra last axis. */
   readonly results: readonly Result[];
@@ -105,12 +119,26 @@ export function hasStores(nest: Nest): boolean {
   return viewsOf(nest).some(({ store }) => store);
 }
 
-/** The loops that an array's index uses, ascending. */
-export function supportOf({ subscripts }: { readonly subscripts: readonly Subscript[] }): number[] {
+/** The loops that an array's index uses, ascending. An input's include those of its keys, which an output reduces. */
+export function supportOf(array: { readonly subscripts: readonly Subscript[] } | Output): number[] {
   const loops: number[] = [];
-  for (const axis of subscripts)
-    if (axis.kind !== 'row') for (const { loop } of axis.terms) if (!loops.includes(loop)) loops.push(loop);
+  for (const axis of array.subscripts) {
+    if (axis.kind === 'affine') {
+      for (const { loop } of axis.terms) if (!loops.includes(loop)) loops.push(loop);
+    } else if (axis.kind === 'lookup' && !('reduction' in array)) {
+      for (const loop of axis.loops) if (!loops.includes(loop)) loops.push(loop);
+    }
+  }
   return loops.sort((a, b) => a - b);
+}
+
+export function hasLookup({ subscripts }: { readonly subscripts: readonly Subscript[] }): boolean {
+  return subscripts.some(({ kind }) => kind === 'lookup');
+}
+
+/** Whether an output's cells may get unequal numbers of terms, or none. */
+export function isSparse(nest: Nest, output: Output): boolean {
+  return nest.where.length > 0 || hasLookup(output);
 }
 
 /** The positions of the outputs, in groups whose indices use the same loops. */

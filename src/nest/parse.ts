@@ -52,7 +52,7 @@ export function parseSpec(spec: unknown, forcedPrecision?: Precision, longestRes
   const precision = forcedPrecision ?? naturalPrecision(inputs, drafts);
   const outputs = drafts.map((draft) => completeOutput(draft, bounds, precision, longestResult));
   checkOutputsApart(outputs);
-  return { loops, inputs, scalars, helpers, outputs, precision };
+  return { loops, inputs, scalars, helpers, outputs, where: [], precision };
 }
 
 export function checkCallback(fn: unknown): Callback {
