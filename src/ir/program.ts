@@ -4,10 +4,11 @@
  * An `int` is a signed integer as wide as an address. A `pointer` points into one buffer, known statically, and
  * moves in that buffer's elements; it may stray outside, but is never used there. Every other value is a vector of
  * `lanes` elements: reals of the program's precision (`f32` or `f64`), `i32`s, or the truth values of a `mask`.
+ * A real may hold words, as in the expression graph, so whatever only moves reals keeps all their bits.
  * A program holds only numbers and generated names, so no user's text can reach generated code.
  */
-import type { HostFunction, LibraryFunction, Primitive } from '../body/graph.ts';
-import type { ElementType, Precision } from '../nest/dtype.ts';
+import type { HostFunction, LibraryFunction, Primitive, Signedness } from '../body/graph.ts';
+import type { BufferType, Precision } from '../nest/dtype.ts';
 
 export interface Program {
   readonly precision: Precision;
@@ -27,7 +28,7 @@ interface Named {
 }
 
 export interface ProgramBuffer extends Named {
-  readonly type: ElementType;
+  readonly type: BufferType;
   /**
    * An input is never written. Scratch memory is aligned to 64 bytes, and lasts from one call of a run to the next.
    * Each workgroup has its own copy of a workgroup buffer.
@@ -70,8 +71,10 @@ export type Int =
   | { readonly kind: 'int'; readonly op: IntOperator; readonly a: Int; readonly b: Int }
   /** 1 when any lane is set, else 0. */
   | { readonly kind: 'any'; readonly mask: Vector }
-  /** An element of an int32 buffer. It is not negative. */
+  /** An element of any type but a half type, if it is whole and from 0 (or -0) to 2^31 - 1. Otherwise some negative int. */
   | { readonly kind: 'element'; readonly from: Pointer }
+  /** The whole number, within int32, that one lane of a real vector holds. */
+  | { readonly kind: 'lane'; readonly of: Vector; readonly lane: number }
   /** On a GPU: the number of this workgroup, or of this invocation within it. */
   | { readonly kind: 'id'; readonly of: 'workgroup' | 'invocation' }
   | SystemOperation;
@@ -107,20 +110,31 @@ export type VectorOperation =
   | { readonly kind: 'fromInt'; readonly value: Int }
   /** 0, 1, 2, ... */
   | { readonly kind: 'laneNumbers' }
-  /** One element in every lane. A real is converted from any type; an `i32` comes from an int32 buffer. */
-  | { readonly kind: 'broadcast'; readonly from: Pointer }
+  /**
+   * One element in every lane. A real is converted from any type; an `i32` comes from an int32 buffer.
+   * With `parts`, it reads that many elements, and repeats the lane that `load` would make of them.
+   */
+  | { readonly kind: 'broadcast'; readonly from: Pointer; readonly parts?: number }
   /**
    * `lanes` adjacent elements, converted likewise. With `count`, from 1 to `lanes`, the buffer is of the vector's own
-   * type, only that many elements are touched, and the other lanes are 0.
+   * type, only that many elements are touched, and the other lanes are 0. A count of 1 is a scalar move.
+   *
+   * With `parts` instead, it reads `lanes * parts` integers and converts none. Each lane of reals is cut into that many
+   * fields, low first, of `fieldBytes` each. A field holds one element, extended as its type is signed or not.
    */
-  | { readonly kind: 'load'; readonly from: Pointer; readonly count?: Int }
+  | { readonly kind: 'load'; readonly from: Pointer; readonly count?: Int; readonly parts?: number }
   /** Lane `i` is lane `lanes[i]` of the two operands laid end to end. */
   | { readonly kind: 'shuffle'; readonly args: readonly Vector[]; readonly lanes: readonly number[] }
   /** The nearest reals to some `i32`s. */
   | { readonly kind: 'toReal'; readonly args: readonly Vector[] }
   /** These three mean what they do in the expression graph. `INTEGER_PRIMITIVES` also apply to `i32`s. */
   | { readonly kind: 'apply'; readonly op: Primitive; readonly args: readonly Vector[] }
-  | { readonly kind: 'shift'; readonly by: number; readonly args: readonly Vector[] }
+  | {
+      readonly kind: 'shift';
+      readonly by: number;
+      readonly word?: Signedness;
+      readonly args: readonly Vector[];
+    }
   | { readonly kind: 'library'; readonly name: LibraryFunction; readonly args: readonly Vector[] }
   /** Only on `js`, where a real variable can hold any value. */
   | { readonly kind: 'host'; readonly callee: HostFunction; readonly args: readonly Vector[] };
@@ -136,7 +150,10 @@ export type Statement =
   | { readonly kind: 'assign'; readonly variable: Variable; readonly value: Value }
   /** Reals go to any type, converted as `copy` does, and `i32`s to int32. `count` is as for `load`. */
   | { readonly kind: 'store'; readonly to: Pointer; readonly value: Vector; readonly count?: Int }
-  /** One element to or from a buffer of the program's reals, converted as `to[0] = from[0]` would on typed arrays. */
+  /**
+   * One element to or from a buffer of the program's reals, converted as `to[0] = from[0]` would on typed arrays.
+   * A half type is rounded once, to nearest even.
+   */
   | { readonly kind: 'copy'; readonly to: Pointer; readonly from: Pointer }
   /** Declares `counter`, and runs while `counter < end`. `end` and `step` are evaluated on every trip. */
   | {
@@ -174,6 +191,11 @@ export function typeOf(value: Value): Type {
 
 export function isVector(value: Value): value is Vector {
   return typeOf(value) !== 'int' && typeOf(value) !== 'pointer';
+}
+
+/** Of an access with `parts`: 1 or 2, and never less than an element. A lone part is the lane's low word. */
+export function fieldBytes(precision: Precision, parts: number): number {
+  return parts === 1 ? 4 : (precision === 'f32' ? 4 : 8) / parts;
 }
 
 /** The buffer that a pointer points into. */

@@ -186,6 +186,8 @@ class Specialiser {
         return { kind: 'any', mask: this.#vector(value.mask) };
       case 'element':
         return { kind: 'element', from: this.#pointer(value.from) };
+      case 'lane':
+        return { ...value, of: this.#vector(value.of) };
       case 'id':
         return value;
       case 'system':

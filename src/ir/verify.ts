@@ -1,7 +1,9 @@
 /** Checks a loop program's types, scopes and calls against the rules in `program.ts`. A failure is a compiler bug. */
 import { PRIMITIVES } from '../body/graph.ts';
+import { bytesPerElement } from '../nest/dtype.ts';
+import { isHalf } from '../nest/half.ts';
 import { elementTypeFor } from './builder.ts';
-import { bufferOf, entryOf, INTEGER_PRIMITIVES, isVector, typeOf } from './program.ts';
+import { bufferOf, entryOf, fieldBytes, INTEGER_PRIMITIVES, isVector, typeOf } from './program.ts';
 import type {
   Int,
   Pointer,
@@ -118,9 +120,13 @@ class Verifier {
       case 'element':
         this.#expect('pointer', value.from);
         return this.#require(
-          this.#program.buffers[bufferOf(value.from)].type === 'int32',
-          'an int is read from a buffer of another type',
+          !isHalf(this.#program.buffers[bufferOf(value.from)].type),
+          'an int is read from a half type',
         );
+      case 'lane':
+        this.#expect(this.#program.precision, value.of);
+        this.#operand(value.of);
+        return this.#require(this.#isLane(value.lane), `there is no lane ${value.lane}`);
       case 'id':
         return this.#require(this.#program.workgroupSize, 'an id is outside a workgroup');
       case 'system':
@@ -160,9 +166,14 @@ class Verifier {
       case 'laneNumbers':
         return has(number);
       case 'broadcast':
-      case 'load':
-        this.#access(value.from, value, value.kind === 'load' ? value.count : undefined);
-        return has(number);
+      case 'load': {
+        const count = value.kind === 'load' ? value.count : undefined;
+        this.#access(value.from, value, count);
+        if (value.parts === undefined) return has(number);
+        this.#require(count === undefined, 'a load has both parts and a count');
+        this.#parts(value.from, value.parts);
+        return has(real);
+      }
       case 'shuffle': {
         const picks = value.lanes.filter((lane) => lane >= 0 && lane < 2 * lanes);
         this.#require(
@@ -196,6 +207,18 @@ class Verifier {
     const mayConvert = type !== 'i32' && count === undefined;
     const isAllowed = type !== 'mask' && (mayConvert || held === elementTypeFor(type));
     this.#require(isAllowed, `this access cannot convert between ${type} and ${held}`);
+  }
+
+  #parts(from: Pointer, parts: number): void {
+    const held = this.#program.buffers[bufferOf(from)].type;
+    const field = fieldBytes(this.#program.precision, parts);
+    const isField = parts === 1 || field === 1 || field === 2;
+    const fits = held.includes('int') && isField && field >= bytesPerElement(held);
+    this.#require(fits, `a lane cannot hold ${parts} parts of ${held}`);
+  }
+
+  #isLane(lane: number): boolean {
+    return Number.isInteger(lane) && lane >= 0 && lane < this.#program.lanes;
   }
 
   #writable(at: Pointer): void {

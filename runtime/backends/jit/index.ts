@@ -30,7 +30,7 @@ export function createJitBackend(find: () => Task<Processor>): Backend {
     *target() {
       const { vectorBytes, registers } = (yield* compiler()).architecture;
       // The spare one is for the mask of a ragged tile.
-      return { vectorBytes, registers: registers[VECTOR].length, spareRegisters: 1 };
+      return { vectorBytes, registers: registers[VECTOR].length, spareRegisters: 1, dots: [] };
     },
     *load(program) {
       const found = yield* compiler();
