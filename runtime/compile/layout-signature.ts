@@ -18,7 +18,7 @@ export function sizelessSignature(nest: Nest, options: CompileOptions, source: s
 
 /** The length of each part comes before it, or follows from what does, so two layouts cannot give one list. */
 function layoutItems(
-  { loops, inputs, scalars, helpers, outputs, precision }: Nest,
+  { loops, inputs, scalars, helpers, outputs, where, precision }: Nest,
   { threads, M, cache, tile, memory, block, rank }: CompileOptions,
   source: string,
   sized: boolean,
@@ -27,6 +27,7 @@ function layoutItems(
   const isPlanned = (M ?? cache ?? tile ?? memory ?? block ?? rank) === undefined;
   items.push(threads ?? '', isPlanned ? '' : JSON.stringify([M, cache, tile, memory, block, rank]));
   for (const { name, bound } of loops) items.push(name, sized ? bound : 0);
+  addIndex(items, where);
   for (const { name, view, subscripts, pad } of inputs) {
     items.push(name, view.dtype, spelt(pad));
     addIndex(items, subscripts);
@@ -39,6 +40,8 @@ function layoutItems(
     if ('count' in reduction) items.push(reduction.count);
     if ('init' in reduction) items.push(spelt(reduction.init));
     addIndex(items, subscripts);
+    for (let axis = 0; sized && axis < subscripts.length; axis++)
+      if (subscripts[axis].kind === 'lookup') items.push(results[0].shape[axis]);
     for (const { dtype, into } of results) {
       items.push(dtype);
       addSizes(items, sized ? into?.view : undefined);
@@ -57,8 +60,8 @@ function addSizes(items: Items, view: View | undefined): void {
 function addIndex(items: Items, subscripts: readonly Subscript[]): void {
   items.push(subscripts.length);
   for (const subscript of subscripts) {
-    if (subscript.kind === 'row') {
-      items.push(-1);
+    if (subscript.kind !== 'affine') {
+      items.push(subscript.kind === 'row' ? -1 : -2 - subscript.input);
       continue;
     }
     items.push(subscript.terms.length, subscript.constant);
@@ -67,6 +70,6 @@ function addIndex(items: Items, subscripts: readonly Subscript[]): void {
 }
 
 /** As text, NaN equals itself, and -0 differs from 0. */
-function spelt(value: number | undefined): string {
+function spelt(value: number | string | undefined): string {
   return Object.is(value, -0) ? '-0' : String(value ?? '');
 }

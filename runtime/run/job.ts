@@ -1,4 +1,5 @@
 /** One run's data: the arrays it reads and writes, and the numbers it is given. */
+import { checkPositions } from '../../src/nest/check-positions.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
 import { presentResults } from '../../src/nest/results.ts';
 import { checkBounds, isInBounds, type View } from '../../src/nest/view.ts';
@@ -49,6 +50,7 @@ export function createJob(
   supervision?.signal?.throwIfAborted();
   const { nest, repeats } = binding;
   checkArrays(nest);
+  checkPositions(nest);
   return {
     nest: binding.withInputsReadFirst(),
     callback,

@@ -1,19 +1,26 @@
-/** Parses an index such as `'n,2*h+r-1,:'`. */
+/** Parses an index such as `'[n],2*h+r-1,:'`. */
 import { BoundedCache } from './cache.ts';
 import { describe, NestError } from './errors.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 
-/** One axis of an index, with loops still known by name. No loop appears twice in `terms`. */
-export type ParsedAxis =
-  | { readonly kind: 'row' }
-  | {
-      readonly kind: 'affine';
-      readonly terms: readonly { readonly name: string; readonly coefficient: number }[];
-      readonly constant: number;
-    };
+/** No loop appears twice in `terms`. */
+export interface ParsedAffine {
+  readonly kind: 'affine';
+  readonly terms: readonly { readonly name: string; readonly coefficient: number }[];
+  readonly constant: number;
+}
+
+export interface ParsedLookup {
+  readonly kind: 'key';
+  readonly name: string;
+}
+
+/** One axis of an index, with loops and keys still known by name. */
+export type ParsedAxis = ParsedAffine | ParsedLookup | { readonly kind: 'row' };
 
 const NAME = String.raw`[\p{ID_Start}_$][\p{ID_Continue}$]*`;
 const LOOP_NAME = new RegExp(`^${NAME}$`, 'u');
+const LOOKUP = new RegExp(String.raw`^\[(${NAME})\]$`, 'u');
 const ADDEND = new RegExp(String.raw`^(?:(?<left>\d+)\*)?(?<name>${NAME})(?:\*(?<right>\d+))?$`, 'u');
 
 const parsed = new BoundedCache<string, readonly ParsedAxis[]>(1024);
@@ -37,17 +44,22 @@ function parseAxes(index: string, owner: string): ParsedAxis[] {
   const text = index.replace(/\s+/g, '');
   if (text === '') return [];
   return text.split(',').map((term, axis) => {
+    const key = LOOKUP.exec(term)?.[1];
+    if (key) return { kind: 'key', name: key };
     const result = term === ':' ? ({ kind: 'row' } as const) : parseAffine(term);
     if (result) return result;
     throw new NestError(
       'BAD_INDEX',
       `${owner} has ${describe(term)} for axis ${axis} of its index ${describe(index)}. ` +
-        `Write a loop name, a whole number, ':' or a sum such as '2*h+r-1'.`,
+        (/[[\]]/.test(term)
+          ? "A lookup is a whole axis, with one input's name in the brackets: '[ids],d'."
+          : "Write a loop name, a whole number, ':' or a sum such as '2*h+r-1'."),
     );
   });
 }
 
-function parseAffine(text: string): ParsedAxis | undefined {
+/** The text has no spaces. */
+export function parseAffine(text: string): ParsedAffine | undefined {
   const coefficients = new Map<string, number>();
   let constant = 0;
   for (const addend of text.split(/(?=[+-])/)) {

@@ -17,6 +17,10 @@ export const LIMITS = {
   iterations: Number.MAX_SAFE_INTEGER,
   /** How far from an axis's start a padded read may lie: 32-bit code must be able to count to it. */
   paddedReach: 2 ** 29,
+  /** The length of an axis that a key chooses from. */
+  lookedUp: 2 ** 30,
+  /** Of `where`. An equation counts as two. */
+  inequalities: 32,
   threads: 256,
   /** Of the planner's split, which is not tied to one machine. */
   processors: 2 ** 20,

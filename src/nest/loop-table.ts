@@ -1,28 +1,36 @@
 /** Collects a spec's loops and their bounds while its arrays are read. */
 import { describe, NestError, refuseSpec } from './errors.ts';
-import { isLoopName, parseIndex } from './index-syntax.ts';
+import { isLoopName, type ParsedAffine, type ParsedLookup, parseIndex } from './index-syntax.ts';
 import { checkLimit, LIMITS } from './limits.ts';
-import type { Loop, Subscript, Term } from './nest.ts';
+import type { Affine, Lookup, Loop, Subscript, Term } from './nest.ts';
+
+/** A subscript whose key is still known by name. */
+export type DraftSubscript = Exclude<Subscript, Lookup> | ParsedLookup;
 
 export class LoopTable {
   readonly #names: string[] = [];
   readonly #bounds: ({ bound: number; owner: string; axis: number } | undefined)[] = [];
 
   /** Parses an index. Each axis of `shape` that a loop's bare name indexes sets that loop's bound. */
-  subscripts(index: unknown, shape: readonly number[] | undefined, owner: string): Subscript[] {
+  subscripts(index: unknown, shape: readonly number[] | undefined, owner: string): DraftSubscript[] {
     const axes = parseIndex(index, owner);
     if (shape && shape.length !== axes.length) refuseRank(index as string, axes.length, shape, owner);
     return axes.map((axis, position) => {
-      if (axis.kind === 'row') return axis;
-      const terms: Term[] = [];
-      for (const { name, coefficient } of axis.terms) {
-        const loop = this.#loop(name);
-        if (coefficient !== 0) terms.push({ loop, coefficient });
-      }
-      const subscript = { kind: 'affine', terms, constant: axis.constant } as const;
-      if (shape && isBareLoop(subscript)) this.#bind(terms[0].loop, shape[position], owner, position);
+      if (axis.kind !== 'affine') return axis;
+      const subscript = this.affine(axis);
+      if (shape && isBareLoop(subscript))
+        this.#bind(subscript.terms[0].loop, shape[position], owner, position);
       return subscript;
     });
+  }
+
+  affine(parsed: ParsedAffine): Affine {
+    const terms: Term[] = [];
+    for (const { name, coefficient } of parsed.terms) {
+      const loop = this.#loop(name);
+      if (coefficient !== 0) terms.push({ loop, coefficient });
+    }
+    return { kind: 'affine', terms, constant: parsed.constant };
   }
 
   /** Records one entry of the spec's `loops`. */
@@ -67,7 +75,7 @@ export class LoopTable {
 }
 
 export function isBareLoop(subscript: Subscript): boolean {
-  if (subscript.kind === 'row') return false;
+  if (subscript.kind !== 'affine') return false;
   return subscript.constant === 0 && subscript.terms.length === 1 && subscript.terms[0].coefficient === 1;
 }
 

@@ -20,8 +20,9 @@ export function spansMeet(a: View, b: View): boolean {
 function writtenPart(view: View, { subscripts }: Output): View {
   let { offset } = view;
   const shape = view.shape.map((length, axis) => {
-    if (subscripts[axis]?.terms.length !== 0) return length;
-    offset += subscripts[axis].constant * view.stride[axis];
+    const subscript = subscripts[axis];
+    if (subscript?.kind !== 'affine' || subscript.terms.length > 0) return length;
+    offset += subscript.constant * view.stride[axis];
     return 1;
   });
   return { ...view, shape, offset };

@@ -1,10 +1,10 @@
 /** What lies outside an array, other than a number. */
 
-export const PAD_MODES = ['edge', 'reflect', 'wrap'] as const;
+const PAD_MODES = ['edge', 'reflect', 'wrap'] as const;
 export type PadMode = (typeof PAD_MODES)[number];
 
 export function isPadMode(pad: unknown): pad is PadMode {
-  return PAD_MODES.includes(pad as PadMode);
+  return typeof pad === 'string' && PAD_MODES.includes(pad as PadMode);
 }
 
 /** The position inside an axis that stands for one at any distance, as in `numpy.pad`. The axis is not empty. */

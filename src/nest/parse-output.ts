@@ -1,25 +1,28 @@
 /** Checks one entry of a spec's `outputs`. */
 import { type DType, ELEMENT_TYPES, isElementType, type Precision, realType } from './dtype.ts';
-import { checkFields, describe, isRecord, NestError, refuseSpec } from './errors.ts';
+import { checkFields, describe, isRecord, NestError, type NestErrorCode, refuseSpec } from './errors.ts';
 import { parseCounts } from './counts.ts';
+import type { Keys } from './keys.ts';
 import { checkLimit, LIMITS } from './limits.ts';
-import { product } from './lists.ts';
+import { product, sameList } from './lists.ts';
 import { isBareLoop, type LoopTable } from './loop-table.ts';
-import { holdsValues, isPositional, isRanked } from './nest.ts';
+import { hasLookup, holdsValues, isPositional, isRanked } from './nest.ts';
 import type { Affine, Output, Reduction, Result } from './nest.ts';
 import { toWritableView } from './parse-array.ts';
 import { isNamedReduction, REDUCTIONS } from './reductions.ts';
 
-const FIELDS = ['index', 'reduce', 'into', 'accumulate', 'dtype', 'finish', 'counts'];
+const FIELDS = ['index', 'shape', 'reduce', 'into', 'accumulate', 'dtype', 'finish', 'counts'];
 
 /** An output before the bounds and the precision are known. */
 export interface DraftOutput extends Omit<Output, 'results'> {
   readonly into: readonly Result['into'][];
   /** The type of its first array, where the user chose one. */
   readonly dtype: DType | undefined;
+  /** A length for each axis of the index, where the user gave them. */
+  readonly shape: readonly number[] | undefined;
 }
 
-export function draftOutput(name: string, entry: unknown, table: LoopTable): DraftOutput {
+export function draftOutput(name: string, entry: unknown, table: LoopTable, keys: Keys): DraftOutput {
   const owner = `Output '${name}'`;
   if (!isRecord(entry) || 'data' in entry) {
     const message = `${owner} is ${describe(entry)}. Write { index: 'i,j' }, adding into: array to fill your own.`;
@@ -34,10 +37,14 @@ export function draftOutput(name: string, entry: unknown, table: LoopTable): Dra
   }
   checkAccumulate(accumulate, reduction, into[0] !== undefined, owner);
 
-  let subscripts: Affine[] = [];
+  let shape = parseShape(entry.shape, owner);
+  let subscripts: Output['subscripts'] = [];
   for (const target of into) {
-    const shape = target && cellShape(target.view.shape, reduction, owner);
-    subscripts = outputSubscripts(entry.index, shape, table, owner);
+    const cells = target ? cellShape(target.view.shape, reduction, owner) : shape;
+    subscripts = outputSubscripts(entry.index, cells, target !== undefined, table, keys, owner);
+    if (shape && cells) checkSameShape(shape, cells, owner);
+    // The values and the indices of a ranking must agree on the lengths that no loop gives.
+    if (hasLookup({ subscripts })) shape = cells;
   }
   const dtype = parseDType(entry.dtype, into[0]?.view.dtype, owner);
   const counting = parseCounts(entry.counts, owner);
@@ -48,6 +55,7 @@ export function draftOutput(name: string, entry: unknown, table: LoopTable): Dra
     into,
     accumulate,
     dtype,
+    shape,
     finish: finish as Output['finish'],
     counting,
   };
@@ -56,12 +64,17 @@ export function draftOutput(name: string, entry: unknown, table: LoopTable): Dra
 export function completeOutput(
   draft: DraftOutput,
   bounds: readonly number[],
+  where: readonly Affine[],
   precision: Precision,
   longest: number = draft.dtype === 'array' ? LIMITS.plainResultLength : LIMITS.resultLength,
 ): Output {
   const { name, subscripts, reduction, accumulate, finish, counting } = draft;
-  if (isPositional(reduction)) checkCandidates(draft, bounds);
-  const shape = subscripts.map(({ terms }) => (terms.length > 0 ? bounds[terms[0].loop] : 1));
+  if (isPositional(reduction)) checkCandidates(draft, bounds, where.length > 0 || hasLookup(draft));
+  const shape =
+    draft.shape?.slice() ??
+    subscripts.map((axis) =>
+      axis.kind === 'affine' && axis.terms.length > 0 ? bounds[axis.terms[0].loop] : 1,
+    );
   if (isRanked(reduction)) shape.push(reduction.count);
 
   const results = draft.into.map((into, part): Result => {
@@ -97,6 +110,21 @@ function parseReduction(reduce: unknown, owner: string): Reduction {
   );
 }
 
+function parseShape(shape: unknown, owner: string): readonly number[] | undefined {
+  if (shape === undefined) return undefined;
+  const lengths = Array.isArray(shape) ? Array.from<number>(shape) : undefined;
+  if (lengths?.every((length) => Number.isSafeInteger(length) && length >= 0)) return lengths;
+  refuseSpec(
+    `${owner} has ${describe(shape)} as its shape. Give a list of whole numbers, 0 or more, such as [256].`,
+  );
+}
+
+function checkSameShape(shape: readonly number[], ofInto: readonly number[], owner: string): void {
+  if (sameList(shape, ofInto)) return;
+  const message = `${owner} has shape [${shape.join(', ')}], but an into array has [${ofInto.join(', ')}]. Make them agree.`;
+  throw new NestError('SHAPE_MISMATCH', message);
+}
+
 function parseInto(into: unknown, reduction: Reduction, owner: string): Result['into'][] {
   if (!isRanked(reduction))
     return [into === undefined ? undefined : { array: into, view: toWritableView(into, owner) }];
@@ -119,6 +147,11 @@ function checkAccumulate(
   if (accumulate && isPositional(reduction)) {
     const message = `${owner} cannot accumulate: ${reduction.kind} gives positions in this run alone. Remove accumulate.`;
     refuseSpec(message);
+  }
+  if (accumulate && reduction.kind === 'mean') {
+    refuseSpec(
+      `${owner} cannot accumulate: a mean does not keep its count. Accumulate a sum and a count, and divide.`,
+    );
   }
   if (accumulate && !hasInto) {
     refuseSpec(`${owner} has nothing to accumulate into. Add into: array.`);
@@ -148,18 +181,32 @@ function cellShape(shape: readonly number[], reduction: Reduction, owner: string
 function outputSubscripts(
   index: unknown,
   shape: readonly number[] | undefined,
+  hasInto: boolean,
   table: LoopTable,
+  keys: Keys,
   owner: string,
-): Affine[] {
+): Output['subscripts'] {
   const used: number[] = [];
   return table.subscripts(index, shape, owner).map((subscript, axis) => {
-    const refuse = (problem: string, code: 'BAD_INDEX' | 'OUT_OF_BOUNDS' = 'BAD_INDEX'): never => {
+    const refuse = (problem: string, code: NestErrorCode = 'BAD_INDEX'): never => {
       throw new NestError(code, `${owner} has index ${describe(index)}, whose axis ${axis} ${problem}`);
     };
     if (subscript.kind === 'row')
       return refuse("is ':', which only inputs can use. Name a loop for that axis.");
+    if (subscript.kind === 'key') {
+      if (shape) return keys.lookup(subscript, shape[axis], owner);
+      return refuse(
+        'is looked up, so no loop gives its length. Add shape: [...] or into: array.',
+        'BAD_SPEC',
+      );
+    }
     if (subscript.terms.length === 0) {
       const length = shape?.[axis] ?? 1;
+      if (length !== 1 && !hasInto)
+        return refuse(
+          `is one position, but its shape there is ${length}. Make it 1, or pass an into array.`,
+          'SHAPE_MISMATCH',
+        );
       if (subscript.constant >= 0 && subscript.constant < length) return subscript;
       const problem = `has length ${length} and so no position ${subscript.constant}. Pass an into array that has.`;
       return refuse(problem, 'OUT_OF_BOUNDS');
@@ -177,10 +224,16 @@ function outputSubscripts(
   });
 }
 
-/** A positional reduction needs enough candidates, and few enough for an int32 to count them. */
-function checkCandidates({ name, subscripts, reduction }: DraftOutput, bounds: readonly number[]): void {
+/** A positional reduction needs few enough candidates for an int32 to count them, and if it is dense, enough. */
+function checkCandidates(
+  { name, subscripts, reduction }: DraftOutput,
+  bounds: readonly number[],
+  isSparse: boolean,
+): void {
   const candidates = product(
-    bounds.filter((_, loop) => !subscripts.some(({ terms }) => terms[0]?.loop === loop)),
+    bounds.filter(
+      (_, loop) => !subscripts.some((axis) => axis.kind === 'affine' && axis.terms[0]?.loop === loop),
+    ),
   );
   checkLimit(
     candidates,
@@ -189,7 +242,7 @@ function checkCandidates({ name, subscripts, reduction }: DraftOutput, bounds: r
     'Run the nest in parts.',
   );
   const needed = isRanked(reduction) ? reduction.count : 1;
-  if (candidates >= needed) return;
+  if (isSparse || candidates >= needed) return;
   throw new NestError(
     candidates === 0 ? 'EMPTY_REDUCTION' : 'SHAPE_MISMATCH',
     `Output '${name}' takes the ${isRanked(reduction) ? `${needed} ` : ''}${reduction.kind} of ${candidates} values. ` +

@@ -1,17 +1,21 @@
 /** Checks a spec and turns it into a `Nest`. Nothing is read from the arrays or written to them. */
+import { checkReads } from './check-reads.ts';
 import type { DType, Precision } from './dtype.ts';
-import { checkFields, describe, isRecord, NestError, refuseSpec } from './errors.ts';
+import { checkFields, describe, isRecord, refuseSpec } from './errors.ts';
 import { isHalf } from './half.ts';
+import { type DraftInput, Keys } from './keys.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { product } from './lists.ts';
 import { LoopTable } from './loop-table.ts';
-import { holdsValues, reachOf } from './nest.ts';
-import type { Callback, Helper, Input, Nest, Scalar, Subscript } from './nest.ts';
+import { holdsValues } from './nest.ts';
+import type { Callback, Helper, Input, Nest, Scalar } from './nest.ts';
 import { checkOutputsApart } from './overlap.ts';
+import { isPadMode } from './padding.ts';
 import { toView } from './parse-array.ts';
 import { completeOutput, draftOutput, type DraftOutput } from './parse-output.ts';
+import { checkWhereReach, parseWhere } from './where.ts';
 
-const FIELDS = ['inputs', 'outputs', 'loops'];
+const FIELDS = ['inputs', 'outputs', 'loops', 'where'];
 
 /** `longestResult` is for a caller whose new results are not single arrays. */
 export function parseSpec(spec: unknown, forcedPrecision?: Precision, longestResult?: number): Nest {
@@ -21,7 +25,7 @@ export function parseSpec(spec: unknown, forcedPrecision?: Precision, longestRes
   checkFields(spec, FIELDS, 'The spec', 'BAD_SPEC');
   const table = new LoopTable();
 
-  const inputs: Input[] = [];
+  const arrays: DraftInput[] = [];
   const scalars: Scalar[] = [];
   const helpers: Helper[] = [];
   const inputEntries = section(spec, 'inputs', "{ a: [A, 'i,k'] }");
@@ -29,16 +33,19 @@ export function parseSpec(spec: unknown, forcedPrecision?: Precision, longestRes
     const entry = inputEntries[name];
     if (typeof entry === 'number') scalars.push({ name, value: entry });
     else if (typeof entry === 'function') helpers.push({ name, fn: entry as Helper['fn'] });
-    else inputs.push(parseInput(name, entry, table));
+    else arrays.push(parseInput(name, entry, table));
   }
+  const keys = new Keys(arrays);
+  const inputs = arrays.map((_, input) => keys.input(input));
 
   const outputEntries = section(spec, 'outputs', "{ c: { index: 'i,j' } }");
   const drafts = namesIn(outputEntries, LIMITS.outputs, 'outputs').map((name) =>
-    draftOutput(name, outputEntries[name], table),
+    draftOutput(name, outputEntries[name], table, keys),
   );
 
   const declared = section(spec, 'loops', '{ i: 100 }');
   for (const name of Object.keys(declared)) table.declare(name, declared[name]);
+  const where = parseWhere(spec.where, table);
   const loops = table.loops();
   const bounds = loops.map((loop) => loop.bound);
   checkLimit(
@@ -47,12 +54,13 @@ export function parseSpec(spec: unknown, forcedPrecision?: Precision, longestRes
     'iterations',
     'Run the nest in parts.',
   );
-  for (const input of inputs) checkReads(input, bounds);
+  checkWhereReach(where, bounds);
+  for (const input of inputs) checkReads(input, bounds, where);
 
-  const precision = forcedPrecision ?? naturalPrecision(inputs, drafts);
-  const outputs = drafts.map((draft) => completeOutput(draft, bounds, precision, longestResult));
+  const precision = forcedPrecision ?? naturalPrecision(inputs, keys, drafts);
+  const outputs = drafts.map((draft) => completeOutput(draft, bounds, where, precision, longestResult));
   checkOutputsApart(outputs);
-  return { loops, inputs, scalars, helpers, outputs, where: [], precision };
+  return { loops, inputs, scalars, helpers, outputs, where, precision };
 }
 
 export function checkCallback(fn: unknown): Callback {
@@ -81,7 +89,7 @@ function namesIn(entries: object, limit: number, what: string): string[] {
   return names;
 }
 
-function parseInput(name: string, entry: unknown, table: LoopTable): Input {
+function parseInput(name: string, entry: unknown, table: LoopTable): DraftInput {
   const owner = `Input '${name}'`;
   if (!Array.isArray(entry) || entry.length < 2 || entry.length > 3 || typeof entry[0] === 'number') {
     const message = `${owner} is ${describe(entry)}. Write [array, index], such as [A, 'i,k'], a plain number or a function.`;
@@ -99,37 +107,15 @@ function parseInput(name: string, entry: unknown, table: LoopTable): Input {
   };
 }
 
-function parsePad(options: unknown, owner: string): number | undefined {
+function parsePad(options: unknown, owner: string): Input['pad'] {
   if (options === undefined) return undefined;
   if (isRecord(options)) {
     checkFields(options, ['pad'], owner, 'BAD_SPEC');
-    if (options.pad === undefined || typeof options.pad === 'number') return options.pad;
+    const { pad } = options;
+    if (pad === undefined || typeof pad === 'number' || isPadMode(pad)) return pad;
+    refuseSpec(`${owner} has pad: ${describe(pad)}. Give a number, 'edge', 'reflect' or 'wrap'.`);
   }
   refuseSpec(`${owner} has ${describe(options)} after its index. Write { pad: number }.`);
-}
-
-function checkReads({ name, view, subscripts, pad }: Input, bounds: readonly number[]): void {
-  const isEmpty = (subscript: Subscript): boolean =>
-    subscript.kind === 'affine' && subscript.terms.some(({ loop }) => bounds[loop] === 0);
-  if (subscripts.some(isEmpty)) return;
-  subscripts.forEach((subscript, axis) => {
-    if (subscript.kind === 'row') return;
-    const [least, greatest] = reachOf(subscript, bounds);
-    if (least >= 0 && greatest < view.shape[axis]) return;
-    if (pad === undefined) {
-      throw new NestError(
-        'OUT_OF_BOUNDS',
-        `Input '${name}' is read at position ${least < 0 ? least : greatest} of axis ${axis}, whose length is ` +
-          `${view.shape[axis]}. Shorten the loops, or say what lies outside: [array, index, { pad: 0 }].`,
-      );
-    }
-    checkLimit(
-      Math.max(-least, greatest),
-      LIMITS.paddedReach,
-      `positions of padding on '${name}'`,
-      'Check its index.',
-    );
-  });
 }
 
 const FITS_F32: readonly DType[] = ['float16', 'int8', 'uint8', 'uint8_clamped', 'int16', 'uint16'];
@@ -138,8 +124,10 @@ function asksForF32(dtype: DType): boolean {
   return dtype === 'float32' || isHalf(dtype);
 }
 
-function naturalPrecision(inputs: readonly Input[], outputs: readonly DraftOutput[]): Precision {
-  const dtypes = inputs.map((input) => input.view.dtype);
+/** Positions have no say, whether they are keys or results. */
+function naturalPrecision(inputs: readonly Input[], keys: Keys, outputs: readonly DraftOutput[]): Precision {
+  const dtypes: DType[] = [];
+  for (let i = 0; i < inputs.length; i++) if (!keys.used.includes(i)) dtypes.push(inputs[i].view.dtype);
   for (const { dtype, reduction } of outputs) if (dtype && holdsValues(reduction)) dtypes.push(dtype);
   return dtypes.some(asksForF32) && dtypes.every((dtype) => asksForF32(dtype) || FITS_F32.includes(dtype))
     ? 'f32'

@@ -14,7 +14,7 @@ export class Rebindable {
   readonly nest: Nest;
   readonly #precision: Precision | undefined;
   /** A copy of the spec, which the user is free to change afterwards. */
-  readonly #spec: { inputs: Entries; outputs: Entries; loops: Entries };
+  readonly #spec: { inputs: Entries; outputs: Entries; loops: Entries; where: unknown };
 
   constructor(spec: unknown, precision: Precision | undefined) {
     this.nest = parseSpec(spec, precision);
@@ -22,9 +22,13 @@ export class Rebindable {
     const given = spec as Record<string, Entries | undefined>;
     const inputs = { ...given.inputs };
     const outputs = { ...given.outputs };
-    for (const { name, view } of this.nest.inputs) inputs[name] = (inputs[name] as unknown[]).with(0, view);
-    for (const { name } of this.nest.outputs) outputs[name] = { ...(outputs[name] as Entries) };
-    this.#spec = { inputs, outputs, loops: { ...given.loops } };
+    for (const { name, view, pad } of this.nest.inputs)
+      inputs[name] = [view, (inputs[name] as unknown[])[1], { pad }];
+    for (const { name } of this.nest.outputs) {
+      const output = outputs[name] as Entries;
+      outputs[name] = { ...output, shape: copyIfList(output.shape) };
+    }
+    this.#spec = { inputs, outputs, loops: { ...given.loops }, where: copyIfList(given.where) };
   }
 
   /** `sameLayout` says that only data, offsets and scalars differ, so that what was compiled still serves. */
@@ -105,6 +109,10 @@ export class Rebindable {
     }
     return parseSpec({ ...this.#spec, inputs, outputs }, this.#precision);
   }
+}
+
+function copyIfList(value: unknown): unknown {
+  return Array.isArray(value) ? [...value] : value;
 }
 
 function ownEntry(entries: Entries, name: string): unknown {

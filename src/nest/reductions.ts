@@ -2,6 +2,7 @@
  * The reference definition of each reduction, in f64 and one contribution at a time. These share no arithmetic
  * with the compiled reducers (body/reducers), so that each can check the other.
  */
+import { range } from './lists.ts';
 
 /** The running reduction of one cell of an output. Contributions arrive in order of position. */
 export interface ReferenceCell {
@@ -13,13 +14,13 @@ export interface ReferenceCell {
 export interface ReductionDefinition {
   /** Whether the result is a position along the reduced loops, and not a value. */
   readonly givesPosition: boolean;
-  newCell(reducesNoLoop: boolean): ReferenceCell;
+  newCell(isElementWise: boolean): ReferenceCell;
 }
 
 /** The reductions that a spec asks for by name. The types, the parser and its messages all follow this table. */
 export const REDUCTIONS = {
-  // An element-wise output keeps a contribution of -0, which adding it to 0 would lose.
-  sum: ofValues((reducesNoLoop) => foldCell(reducesNoLoop ? -0 : 0, (a, b) => a + b)),
+  sum: ofValues((isElementWise) => totalCell(isElementWise, (total, terms) => (terms > 0 ? total : 0))),
+  mean: ofValues((isElementWise) => totalCell(isElementWise, (total, terms) => total / terms)),
   product: ofValues(() => foldCell(1, (a, b) => a * b)),
   min: ofValues(() => foldCell(Infinity, Math.min)),
   max: ofValues(() => foldCell(-Infinity, Math.max)),
@@ -46,11 +47,24 @@ export function foldCell(total: number, combine: (a: number, b: number) => numbe
   return { add: (value) => void (total = combine(total, value)), results: () => [[total]] };
 }
 
+/** An element-wise output keeps a contribution of -0, which adding it to 0 would lose. */
+function totalCell(isElementWise: boolean, result: (total: number, terms: number) => number): ReferenceCell {
+  let total = isElementWise ? -0 : 0;
+  let terms = 0;
+  return {
+    add(value) {
+      total += value;
+      terms++;
+    },
+    results: () => [[result(total, terms)]],
+  };
+}
+
 function logAddExp(a: number, b: number): number {
   return a === b ? a + Math.LN2 : Math.max(a, b) + Math.log1p(Math.exp(-Math.abs(a - b)));
 }
 
-/** The first position of the best value, or of a NaN. */
+/** The first position of the best value, or of a NaN; -1 if there is no value. */
 function positionCell(better: (a: number, b: number) => boolean): ReferenceCell {
   let best = { value: NaN, position: -1 };
   return {
@@ -62,7 +76,7 @@ function positionCell(better: (a: number, b: number) => boolean): ReferenceCell 
   };
 }
 
-/** The `count` smallest or largest values in order, and their positions. NaN ranks last. */
+/** The `count` smallest or largest values in order, and their positions. NaN ranks last, and an empty place is NaN at -1. */
 export function rankedCell(kind: 'smallest' | 'largest', count: number): ReferenceCell {
   const kept: { value: number; position: number }[] = [];
   const outranks = (a: number, b: number): boolean =>
@@ -74,6 +88,9 @@ export function rankedCell(kind: 'smallest' | 'largest', count: number): Referen
       kept.splice(rank, 0, { value, position });
       if (kept.length > count) kept.pop();
     },
-    results: () => [kept.map((entry) => entry.value), kept.map((entry) => entry.position)],
+    results: () => [
+      range(count).map((rank) => kept[rank]?.value ?? NaN),
+      range(count).map((rank) => kept[rank]?.position ?? -1),
+    ],
   };
 }

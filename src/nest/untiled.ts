@@ -1,66 +1,110 @@
 /** The plain loop nest in f64: the definition of the semantics. */
-import { contribution, elementAt, toNumber } from './calling.ts';
+import { contribution, elementAt, numberAt, toNumber } from './calling.ts';
+import { checkPositions } from './check-positions.ts';
 import { countCell } from './counts.ts';
 import { NestError } from './errors.ts';
 import { forEachPoint, product } from './lists.ts';
-import { boundsOf, inputsSeenByFinish, isRanked, reducedLoops, supportOf, valueAt } from './nest.ts';
+import { boundsOf, hasLookup, inputsSeenByFinish, isRanked, reducedLoops, valueAt } from './nest.ts';
 import type { Callback, Input, Nest, Output, Reduction, Values } from './nest.ts';
 import { foldCell, rankedCell, REDUCTIONS, type ReferenceCell } from './reductions.ts';
+import { isInside } from './region.ts';
 import { presentResults, resultViews } from './results.ts';
 import { readElement, type View, writeElement } from './view.ts';
 
 type Point = readonly number[];
 
+interface Write {
+  readonly view: View;
+  readonly position: number;
+  readonly value: number;
+}
+
 export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknown> {
   nest.outputs.forEach(checkInMemory);
+  checkPositions(nest);
   const bounds = boundsOf(nest);
   const views = resultViews(nest);
   const accumulators = nest.outputs.map((output) => {
-    const support = supportOf(output);
-    const cells = Array.from({ length: product(support.map((loop) => bounds[loop])) }, () =>
-      newCell(output.reduction, support.length === bounds.length),
-    );
-    return { output, support, reduced: reducedLoops(nest, output), cells };
+    const reduced = reducedLoops(nest, output);
+    const extents = cellExtents(output);
+    const isElementWise = reduced.length === 0 && !hasLookup(output);
+    const cells = Array.from({ length: product(extents) }, () => newCell(output.reduction, isElementWise));
+    return { output, reduced, extents, cells };
   });
-  const flatten = (loops: readonly number[], point: Point): number =>
-    loops.reduce((position, loop) => position * bounds[loop] + point[loop], 0);
 
   const origin = Object.fromEntries(nest.loops.map(({ name }) => [name, 0]));
   forEachPoint(bounds, (point) => {
+    if (!isInside(nest.where, point)) return;
     const at = { ...origin };
     nest.loops.forEach(({ name }, loop) => (at[name] = point[loop]));
     const returned = fn(valuesAt(nest, nest.inputs, point), at);
-    for (const { output, support, reduced, cells } of accumulators) {
+    for (const { output, reduced, extents, cells } of accumulators) {
       const value = contribution(returned, output.name, accumulators.length === 1);
-      cells[flatten(support, point)].add(value, flatten(reduced, point));
+      const position = reduced.reduce((before, loop) => before * bounds[loop] + point[loop], 0);
+      cells[cellAt(nest, output, extents, point)].add(value, position);
     }
   });
 
   // Everything is read before anything is written: an output may overlap an input.
-  const writes: { view: View; position: number; value: number }[] = [];
-  accumulators.forEach(({ output, support, cells }, index) => {
-    const seen = inputsSeenByFinish(nest, output).map((input) => nest.inputs[input]);
-    const cellBounds = bounds.map((bound, loop) => (support.includes(loop) ? bound : 1));
-    forEachPoint(cellBounds, (point) => {
-      const cell = cells[flatten(support, point)];
-      const [first] = views[index];
-      if (output.accumulate) cell.add(readElement(first, cellPosition(first, output, point)), 0);
-      cell.results().forEach((values, part) => {
-        const view = views[index][part];
-        const finish = part === 0 ? output.finish : undefined;
-        values.forEach((reduced, rank) => {
-          if (part === 0 && output.counting) countCell(output.counting, reduced, nest.precision);
-          const step = isRanked(output.reduction) ? rank * view.stride[view.stride.length - 1] : 0;
-          const value = finish
-            ? toNumber(finish(reduced, valuesAt(nest, seen, point)), 'The result of finish')
-            : reduced;
-          writes.push({ view, position: cellPosition(view, output, point) + step, value });
-        });
+  const writes = accumulators.flatMap(({ output, cells }, index) =>
+    writesOf(nest, output, cells, views[index]),
+  );
+  for (const { view, position, value } of writes) writeElement(view, position, value);
+  return presentResults(nest, views);
+}
+
+/** How many cells an output has along each axis of its index. */
+function cellExtents({ subscripts, results }: Output): number[] {
+  return subscripts.map((subscript, axis) =>
+    subscript.kind === 'affine' && subscript.terms.length === 0 ? 1 : results[0].shape[axis],
+  );
+}
+
+/** The cell that an iteration contributes to, counted row-major. */
+function cellAt(nest: Nest, { subscripts }: Output, extents: readonly number[], point: Point): number {
+  return subscripts.reduce((before, subscript, axis) => {
+    const position =
+      subscript.kind === 'lookup'
+        ? numberAt(nest, nest.inputs[subscript.input], point)
+        : valueAt(subscript, point) - subscript.constant;
+    return before * extents[axis] + position;
+  }, 0);
+}
+
+function writesOf(
+  nest: Nest,
+  output: Output,
+  cells: readonly ReferenceCell[],
+  views: readonly View[],
+): Write[] {
+  const seen = inputsSeenByFinish(nest, output).map((input) => nest.inputs[input]);
+  const point = nest.loops.map(() => 0);
+  const writes: Write[] = [];
+  let next = 0;
+  forEachPoint(cellExtents(output), (place) => {
+    const cell = cells[next++];
+    const index = output.subscripts.map((subscript, axis) => {
+      if (subscript.kind === 'lookup') return place[axis];
+      for (const { loop } of subscript.terms) point[loop] = place[axis];
+      return valueAt(subscript, point);
+    });
+    const startIn = ({ offset, stride }: View): number =>
+      index.reduce((at, position, axis) => at + position * stride[axis], offset);
+    if (output.accumulate) cell.add(readElement(views[0], startIn(views[0])), 0);
+    cell.results().forEach((values, part) => {
+      const view = views[part];
+      const finish = part === 0 ? output.finish : undefined;
+      values.forEach((reduced, rank) => {
+        if (part === 0 && output.counting) countCell(output.counting, reduced, nest.precision);
+        const step = isRanked(output.reduction) ? rank * view.stride[view.stride.length - 1] : 0;
+        const value = finish
+          ? toNumber(finish(reduced, valuesAt(nest, seen, point)), 'The result of finish')
+          : reduced;
+        writes.push({ view, position: startIn(view) + step, value });
       });
     });
   });
-  for (const { view, position, value } of writes) writeElement(view, position, value);
-  return presentResults(nest, views);
+  return writes;
 }
 
 function checkInMemory({ name, results }: Output): void {
@@ -71,21 +115,14 @@ function checkInMemory({ name, results }: Output): void {
 
 function valuesAt(nest: Nest, inputs: readonly Input[], point: Point): Values {
   const values: Values = {};
-  for (const input of inputs) values[input.name] = elementAt(input, point);
+  for (const input of inputs) values[input.name] = elementAt(nest, input, point);
   for (const { name, value } of nest.scalars) values[name] = value;
   for (const { name, fn } of nest.helpers) values[name] = fn;
   return values;
 }
 
-function cellPosition(view: View, { subscripts }: Output, point: Point): number {
-  return subscripts.reduce(
-    (at, subscript, axis) => at + valueAt(subscript, point) * view.stride[axis],
-    view.offset,
-  );
-}
-
-function newCell(reduction: Reduction, reducesNoLoop: boolean): ReferenceCell {
+function newCell(reduction: Reduction, isElementWise: boolean): ReferenceCell {
   if (isRanked(reduction)) return rankedCell(reduction.kind, reduction.count);
-  if (reduction.kind !== 'custom') return REDUCTIONS[reduction.kind].newCell(reducesNoLoop);
+  if (reduction.kind !== 'custom') return REDUCTIONS[reduction.kind].newCell(isElementWise);
   return foldCell(reduction.init, (a, b) => toNumber(reduction.combine(a, b), 'The result of combine'));
 }

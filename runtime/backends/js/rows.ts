@@ -3,7 +3,7 @@
  * times slower to build and to read. So a row is a view of the input where the function provably only reads it, and
  * is otherwise a copy, which is checked for changes if several iterations share it.
  */
-import { startOf } from '../../../src/nest/calling.ts';
+import { startOf, valueOutside } from '../../../src/nest/calling.ts';
 import type { TypedArray } from '../../../src/nest/dtype.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import { isHalf } from '../../../src/nest/half.ts';
@@ -37,6 +37,7 @@ interface Kept {
 /** A direct-mapped cache, whose key counts row-major over the input's own loops. */
 export class Rows {
   readonly bounds: readonly number[];
+  readonly #nest: Nest;
   readonly #input: Input;
   readonly #support: readonly number[];
   readonly #point: number[];
@@ -50,6 +51,7 @@ export class Rows {
 
   constructor(nest: Nest, callback: Callback, input: Input) {
     const { view, subscripts } = input;
+    this.#nest = nest;
     this.#input = input;
     this.#support = supportOf(input);
     this.bounds = this.#support.map((loop) => nest.loops[loop].bound);
@@ -58,7 +60,7 @@ export class Rows {
     this.#strides = view.stride.filter((_, axis) => subscripts[axis].kind === 'row');
     const count = product(this.bounds);
     this.#isViewed = this.#isWorthViewing(nest) && isViewAsGoodAsCopy(nest, callback, input);
-    this.#blank = this.#isViewed ? [] : range(this.#shape[this.#shape.length - 1]).map(() => NaN);
+    this.#blank = range(this.#shape[this.#shape.length - 1]).map(() => NaN);
     this.#kept = new Array(count < iterationsOf(nest) ? capacityFor(count, product(this.#shape)) : 0);
   }
 
@@ -96,8 +98,8 @@ export class Rows {
   #make(key: number): Row {
     for (let i = this.bounds.length - 1, rest = key; i >= 0; rest = Math.floor(rest / this.bounds[i--]))
       this.#point[this.#support[i]] = rest % this.bounds[i];
-    const start = startOf(this.#input, this.#point);
-    if (!this.#isViewed) return this.#copy(start, 0);
+    const start = startOf(this.#nest, this.#input, this.#point);
+    if (!this.#isViewed || Number.isNaN(start)) return this.#copy(start, 0);
     return (this.#input.view.data as TypedArray).subarray(start, start + this.#shape[0]) as unknown as Row;
   }
 
@@ -105,9 +107,9 @@ export class Rows {
     const stride = this.#strides[depth];
     if (depth < this.#shape.length - 1)
       return range(this.#shape[depth]).map((i) => this.#copy(start + i * stride, depth + 1));
-    const { view, pad } = this.#input;
+    const { view } = this.#input;
     const row = this.#blank.slice();
-    if (Number.isNaN(start)) return row.fill(Number(pad));
+    if (Number.isNaN(start)) return row.fill(valueOutside(this.#input));
     if (isHalf(view.dtype)) return row.map((_, i) => readElement(view, start + i * stride));
     gather(row, view.data, start, stride);
     return row;
@@ -115,8 +117,8 @@ export class Rows {
 }
 
 /** A visitor might write to the input's own array while it reads a row. */
-function isViewAsGoodAsCopy(nest: Nest, callback: Callback, { name, view, pad }: Input): boolean {
-  const holdsItsValues = !Array.isArray(view.data) && !isHalf(view.dtype) && pad === undefined;
+function isViewAsGoodAsCopy(nest: Nest, callback: Callback, { name, view }: Input): boolean {
+  const holdsItsValues = !Array.isArray(view.data) && !isHalf(view.dtype);
   return holdsItsValues && nest.outputs.length > 0 && isOnlyIndexed(nest, callback, name);
 }
 
