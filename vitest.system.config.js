@@ -1,4 +1,15 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+
+/** Each takes a minute or more. Started last, one would leave the other cores idle. */
+const LONG = /\/(sanitize-nests|package|scale|browser|kernels-numpy|jit-platforms|memory|mpi-nests)\.test/;
+
+/** A new clone has no timings, and vitest would go by the files' sizes. */
+class LongFirst extends BaseSequencer {
+  async sort(files) {
+    return (await super.sort(files)).sort((a, b) => LONG.test(b.moduleId) - LONG.test(a.moduleId));
+  }
+}
 
 export default defineConfig({
   test: {
@@ -17,5 +28,6 @@ export default defineConfig({
     testTimeout: 900_000,
     hookTimeout: 900_000,
     maxWorkers: '100%',
+    sequence: { sequencer: LongFirst },
   },
 });

@@ -50,7 +50,7 @@ export interface Outcome extends Run {
 /** Builds the package, and gives the environment in which `nestile` means that build. */
 const build = once(() => {
   console.error('Building the package');
-  execSync('npm run --silent build -- --noCheck', { cwd: ROOT, stdio: ['ignore', 2, 2] });
+  execSync('npm run --silent build', { cwd: ROOT, stdio: ['ignore', 2, 2] });
   return { TSX_TSCONFIG_PATH: fileURLToPath(new URL('tsconfig.built.json', import.meta.url)) };
 });
 
