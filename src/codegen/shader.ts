@@ -91,6 +91,7 @@ export abstract class ShaderPrinter extends SourcePrinter {
           : this.values(value.from, value.by).join(' + ');
       case 'any':
       case 'element':
+      case 'lane':
       case 'system':
         return unprintable(value, language);
     }

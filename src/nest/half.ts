@@ -40,7 +40,7 @@ function codecWith(fractionBits: number): Codec {
   };
 }
 
-const CODECS: Readonly<Record<HalfType, Codec>> = { binary16: codecWith(10), bfloat16: codecWith(7) };
+export const CODECS: Readonly<Record<HalfType, Codec>> = { binary16: codecWith(10), bfloat16: codecWith(7) };
 
 export function isHalf(dtype: string): dtype is HalfType {
   return dtype === 'binary16' || dtype === 'bfloat16';

@@ -37,8 +37,8 @@ describe('CC', () => {
 
 it('takes the target from NESTILE_CFLAGS', () => {
   const [flags, expected] = {
-    x64: ['-march=x86-64', { vectorBytes: 16, registers: 16, spareRegisters: 1 }],
-    arm64: ['-march=armv8-a', { vectorBytes: 16, registers: 32, spareRegisters: 1 }],
+    x64: ['-march=x86-64', { vectorBytes: 16, registers: 16, spareRegisters: 1, dots: ['dotShorts'] }],
+    arm64: ['-march=armv8-a', { vectorBytes: 16, registers: 32, spareRegisters: 1, dots: [] }],
   }[process.arch];
   expect(freshBackend({ NESTILE_CFLAGS: flags }).target()).toEqual(expected);
 });

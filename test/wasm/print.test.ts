@@ -1,4 +1,5 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { describeNarrowTypes, TESTED_ON_WORDS } from '../native/narrow-types.ts';
 import { evaluate } from '../support/evaluate.ts';
 import { describeIntegerVectors } from '../support/integer-vectors.ts';
 import { wasmBackend as backend } from '../../runtime/backends/wasm/index.ts';
@@ -60,6 +61,7 @@ it('has a test for every primitive', () => {
   const tested = [
     ...ARITHMETIC,
     ...Object.keys({ ...COMPARISONS, ...LOGIC, ...BITWISE }),
+    ...TESTED_ON_WORDS,
     'mulAdd',
     'select',
   ];
@@ -220,6 +222,7 @@ describe.each(PRECISIONS)('vectors of $precision', ({ precision, lanes, type, ro
 });
 
 describeIntegerVectors(() => backend);
+describeNarrowTypes(() => backend);
 
 describe('statements', () => {
   const put = (position, value) => store(at(0, position), { kind: 'fromInt', value }, 1);

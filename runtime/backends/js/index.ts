@@ -1,6 +1,7 @@
 /** The `js` backend: the loop program with one lane, calling the user's functions as they are. */
 import type { Program } from '../../../src/ir/program.ts';
 import { allocate, type Data } from '../../../src/nest/dtype.ts';
+import { CODECS } from '../../../src/nest/half.ts';
 import type { Callback, Nest } from '../../../src/nest/nest.ts';
 import type { Target } from '../../../src/schedule/cpu/target.ts';
 import { functionFrom, nextTurn } from '../../host/engine.ts';
@@ -10,7 +11,7 @@ import { HostFunctions } from './host-functions.ts';
 import { hostPrinter, nameDeclarations, namesOf } from './host.ts';
 import { printJs } from '../../../src/codegen/js/print.ts';
 
-const TARGET: Target = { vectorBytes: 0, registers: 15, spareRegisters: 0 };
+const TARGET: Target = { vectorBytes: 0, registers: 15, spareRegisters: 0, dots: [] };
 /** How long an asynchronous run may hold the event loop. */
 const TURN_MS = 2;
 
@@ -38,7 +39,7 @@ export const jsBackend: Backend = {
 
 function* load(program: Program, nest: Nest): Task<Kernel> {
   const source = printJs(program, nameDeclarations(nest), hostPrinter(nest));
-  const entry = functionFrom(['names'], source)(namesOf(nest)) as JsEntry;
+  const entry = functionFrom(['names', 'codecs'], source)(namesOf(nest), CODECS) as JsEntry;
   return kernelOf(source, entry, program.parameters.length);
 }
 

@@ -1,8 +1,12 @@
 /** Asks the compiler what it builds for. The answer is a library, so it also proves that code links and loads. */
+import type { DotPrimitive } from '../../../src/body/graph.ts';
+import { DOT_CONDITIONS } from '../../../src/codegen/c/words.ts';
 import type { Target } from '../../../src/schedule/cpu/target.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import type { Task } from '../../host/task.ts';
 import type { Toolchain } from './toolchain.ts';
+
+const DOTS = Object.keys(DOT_CONDITIONS) as DotPrimitive[];
 
 export const PROBE_SOURCE = `
 #include <math.h>
@@ -37,16 +41,21 @@ enum { VECTOR_BYTES = 16, REGISTERS = 32 };
 #error "neither SSE2 nor NEON is enabled"
 #endif
 
-const int32_t nestile_target[] = {VECTOR_BYTES, REGISTERS};
+/* A bit for each dot product. */
+enum { DOTS = 0
+${DOTS.map((dot, bit) => `#if ${DOT_CONDITIONS[dot]}\n  | 1 << ${bit}\n#endif`).join('\n')}
+};
+
+const int32_t nestile_target[] = {VECTOR_BYTES, REGISTERS, DOTS};
 
 int32_t nestile_target_field(int32_t index) { return nestile_target[index]; }
 int32_t nestile_cpu_runs_target(void) { return CPU_RUNS_IT; }
 `;
 
 /** Reads the fields of `nestile_target`. */
-export function targetFrom([vectorBytes, registers]: readonly number[]): Target {
+export function targetFrom([vectorBytes, registers, dots]: readonly number[]): Target {
   // With no register to spare, GCC loads each column of a tile again for every row, and runs at three quarters the speed.
-  return { vectorBytes, registers, spareRegisters: 1 };
+  return { vectorBytes, registers, spareRegisters: 1, dots: DOTS.filter((_, bit) => (dots >> bit) & 1) };
 }
 
 export function* probeTarget(toolchain: Toolchain): Task<Target> {
@@ -57,5 +66,5 @@ export function* probeTarget(toolchain: Toolchain): Task<Target> {
     throw new NestError('BACKEND_UNAVAILABLE', message);
   }
   const field = library.func('int32_t nestile_target_field(int32_t)');
-  return targetFrom([field(0), field(1)]);
+  return targetFrom([field(0), field(1), field(2)]);
 }

@@ -29,6 +29,7 @@ export function* target(): Task<Target> {
     vectorBytes: VECTOR_BYTES,
     registers: REGISTERS - (features().relaxed ? 0 : 1),
     spareRegisters: 0,
+    dots: ['dotShorts'],
   };
 }
 

@@ -6,40 +6,24 @@
  * Anything still undefined after that gets a portable loop over the lanes.
  */
 import type { Program } from '../../ir/program.ts';
-import { bytesPerElement, type ElementType, realType } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
+import { C_TYPES, elementAccess } from './elements.ts';
+import { type Vectors, vectorsOf, x86Binary, x86Register, x86Unary } from './vectors.ts';
+import { wordPrimitives } from './words.ts';
 
-export const C_TYPES: Readonly<Record<ElementType, string>> = {
-  float32: 'float',
-  float64: 'double',
-  int8: '__INT8_TYPE__',
-  int16: '__INT16_TYPE__',
-  int32: '__INT32_TYPE__',
-  uint8: '__UINT8_TYPE__',
-  uint8_clamped: '__UINT8_TYPE__',
-  uint16: '__UINT16_TYPE__',
-  uint32: '__UINT32_TYPE__',
-};
-
-interface Vectors {
-  readonly lanes: number;
-  readonly real: 'float32' | 'float64';
-  /** Of one lane. */
-  readonly width: number;
-  readonly bytes: number;
-}
-
-export function prelude({ lanes, precision, buffers }: Program): string {
-  const real = realType(precision);
-  const laneBytes = bytesPerElement(real);
-  const vectors: Vectors = { lanes, real, width: 8 * laneBytes, bytes: lanes * laneBytes };
+export function prelude(program: Program): string {
+  const vectors = vectorsOf(program);
   return [
     types(vectors),
     vectors.bytes === 64 ? maskRegisters(vectors) : MASK_VECTORS,
     `#if defined(__x86_64__)\n${x86(vectors)}\n#elif defined(__aarch64__)\n${neon(vectors)}\n#endif`,
     PORTABLE,
     INTEGERS,
-    ...[...new Set(buffers.map(({ type }) => type))].map((type) => conversions(type, vectors)),
+    wordPrimitives(vectors),
+    elementAccess(
+      program.buffers.map(({ type }) => type),
+      vectors,
+    ),
     '',
   ].join('\n');
 }
@@ -48,6 +32,7 @@ function types({ lanes, real, width, bytes }: Vectors): string {
   const each = (lane: (i: number) => string | number): string => `{${range(lanes).map(lane).join(', ')}}`;
   return `#define LANES ${lanes}
 #define INLINE static inline __attribute__((always_inline, unused))
+#define VECTOR(element, bytes) element __attribute__((vector_size(bytes)))
 #define EACH_LANE for (int lane = 0; lane < LANES; lane++)
 #define LANE_NUMBERS ${each((lane) => lane)}
 typedef __PTRDIFF_TYPE__ index_t;
@@ -67,6 +52,8 @@ INLINE vec splat_bits(word x) { return (vec)(bits)${each(() => 'x')}; }
 INLINE ivec i_splat(__INT${width}_TYPE__ x) { return (ivec)${each(() => 'x')}; }
 INLINE vec load(const real *p) { return *(const unaligned *)p; }
 INLINE void store(real *p, vec v) { *(unaligned *)p = v; }
+INLINE vec load_one(const real *p) { return (vec){*p}; }
+INLINE void store_one(real *p, vec v) { *p = v[0]; }
 #define BITWISE(a, op, b) ((vec)((bits)(a) op (bits)(b)))
 #define SIGN splat(-0.0)`;
 }
@@ -90,23 +77,20 @@ INLINE mask i_lt(ivec a, ivec b) {
   mask m; __asm__("vpcmpgt${real === 'float32' ? 'd' : 'q'} %1, %2, %0" : "=k"(m) : "v"(a), "v"(b)); return m; }`;
 }
 
-function x86({ lanes, real, bytes }: Vectors): string {
+function x86(vectors: Vectors): string {
+  const { lanes, real, bytes } = vectors;
   const p = real === 'float32' ? 'ps' : 'pd';
-  const [v, register] = bytes === 16 ? ['', 'x'] : ['v', bytes === 64 ? 'v' : 'x'];
+  const [v, register] = [bytes === 16 ? '' : 'v', x86Register(vectors)];
   const unary = (name: string, instruction: string): string =>
-    `#define ${name}(a) ({ vec r_; __asm__("${instruction} %1, %0" : "=${register}"(r_) : "${register}"(a)); r_; })`;
-  const binary = (name: string, instruction: string): string =>
-    bytes === 16
-      ? `#define ${name}(a, b) ({ vec r_ = a; __asm__("${instruction} %1, %0" : "+x"(r_) : "x"(b)); r_; })`
-      : `#define ${name}(a, b) ({ vec r_; __asm__("v${instruction} %2, %1, %0" : "=${register}"(r_) : "${register}"(a), "${register}"(b)); r_; })`;
+    `#define ${name}(a) ${x86Unary(vectors, instruction, 'a')}`;
   const round = bytes === 64 ? `vrndscale${p}` : `${v}round${p}`;
   const fused =
     bytes === 64 ? `${p}512_mask(a, b, c, (mask)-1, 4)` : `${p}${bytes === 32 ? '256' : ''}(a, b, c)`;
   return [
     '#define PAUSE "pause"',
     unary('v_sqrt', `${v}sqrt${p}`),
-    binary('v_lesser', `min${p}`),
-    binary('v_greater', `max${p}`),
+    x86Binary(vectors, 'v_lesser', `min${p}`),
+    x86Binary(vectors, 'v_greater', `max${p}`),
     '#ifdef __SSE4_1__',
     ...['nearest', 'floor', 'ceil', 'trunc'].map((name, mode) =>
       unary(`v_${name}`, `${round} $${8 + mode},`),
@@ -145,8 +129,7 @@ static const word FIRST_LANES[2 * LANES] __attribute__((unused)) = {${range(lane
 INLINE vec load_some(const real *p, index_t n) {
   vec r; __asm__("${load} : "m"(*(const unaligned *)p), ${first}); return r; }
 INLINE void store_some(real *p, vec v, index_t n) {
-  if (__builtin_constant_p(n) && n == 1) *p = v[0];
-  else ${bytes === 64 ? '' : 'if (n == LANES) store(p, v); else '}__asm__("${store}, ${first}); }`;
+  ${bytes === 64 ? '' : 'if (n == LANES) store(p, v); else '}__asm__("${store}, ${first}); }`;
 }
 
 function neon({ lanes, width }: Vectors): string {
@@ -229,7 +212,7 @@ INLINE void store_some(real *p, vec v, index_t n) {
 #if defined(__clang__) || __GNUC__ >= 12
 #define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else
-#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (bits){__VA_ARGS__})
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (__typeof__((a) == (b))){__VA_ARGS__})
 #endif
 #define LIBRARY(where, otherwise, call) ({ vec r_ = otherwise; \\
   if (__builtin_expect(any(where), 0)) EACH_LANE if (IS_SET(where, lane)) r_[lane] = call; r_; })
@@ -250,34 +233,7 @@ INLINE vec to_real(ivec v) { return __builtin_convertvector(__builtin_convertvec
 INLINE ivec i_load(const i32 *p) { return __builtin_convertvector(*(const i32s *)p, ivec); }
 #endif
 INLINE void i_store(i32 *p, ivec v) { *(i32s *)p = __builtin_convertvector(v, i32s); }
+INLINE ivec i_load_one(const i32 *p) { return (ivec){*p}; }
+INLINE void i_store_one(i32 *p, ivec v) { *p = v[0]; }
 INLINE ivec i_load_some(const i32 *p, index_t n) { ivec v = {0}; EACH_LANE if (lane < n) v[lane] = p[lane]; return v; }
 INLINE void i_store_some(i32 *p, ivec v, index_t n) { EACH_LANE if (lane < n) p[lane] = v[lane]; }`;
-
-/** `to_<type>` converts as a typed-array store does; `load_<type>` and `store_<type>` convert whole vectors. */
-function conversions(type: ElementType, { lanes, real }: Vectors): string {
-  const c = C_TYPES[type];
-  let converted = type.startsWith('float') ? `(${c})x` : `(${c})wrap(x)`;
-  if (type === 'uint8_clamped') converted = `x > 0 ? (x < 255 ? (${c})__builtin_rint(x) : 255) : 0`;
-  const scalar = `INLINE ${c} to_${type}(double x) { return ${converted}; }`;
-  if (type === real) return scalar;
-  const vectorOf = (element: string): string =>
-    `${element} __attribute__((vector_size(${lanes} * sizeof(${element}))))`;
-  // Compilers convert narrow integers lane by lane unless they are first widened to 32 bits.
-  const wide = bytesPerElement(type) < 4 ? '__builtin_convertvector(v, i32s)' : 'v';
-  const isFloat = type.startsWith('float');
-  const whole = isFloat ? 'v' : '__builtin_convertvector(v, i32s)';
-  let toRange = isFloat
-    ? ''
-    : `\n  if (any(v_not(v_lt(v_abs(v), splat(0x1p31))))) { EACH_LANE p[lane] = to_${type}(v[lane]); return; }`;
-  if (type === 'uint8_clamped')
-    toRange = '\n  v = v_greater(v, splat(0)); v = v_lesser(v, splat(255)); v = v_nearest(v);';
-  return `${scalar}
-INLINE vec load_${type}(const ${c} *p) {
-  ${vectorOf(c)} v; __builtin_memcpy(&v, p, sizeof v);
-  return __builtin_convertvector(${wide}, vec);
-}
-INLINE void store_${type}(${c} *p, vec v) {${toRange}
-  ${vectorOf(c)} narrow = __builtin_convertvector(${whole}, ${vectorOf(c)});
-  __builtin_memcpy(p, &narrow, sizeof narrow);
-}`;
-}

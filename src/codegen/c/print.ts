@@ -1,10 +1,21 @@
 /** Prints a loop program as C. The helpers that it calls are in the prelude. */
+import { elementTypeFor } from '../../ir/builder.ts';
 import { bufferOf, entryOf, type Int, type IntOperator, type Pointer } from '../../ir/program.ts';
-import type { Procedure, Program, SystemOperation, Value, Variable, Vector } from '../../ir/program.ts';
-import { type ElementType, realType } from '../../nest/dtype.ts';
+import type {
+  NumberType,
+  Procedure,
+  Program,
+  SystemOperation,
+  Value,
+  Variable,
+  Vector,
+} from '../../ir/program.ts';
+import { type BufferType, realType } from '../../nest/dtype.ts';
+import { isHalf } from '../../nest/half.ts';
 import { ARITHMETIC, call, calls, COMPARISONS, type Effect, infix } from '../source.ts';
 import { SourcePrinter, type Template, unprintable } from '../source.ts';
-import { C_TYPES, prelude } from './prelude.ts';
+import { C_TYPES } from './elements.ts';
+import { prelude } from './prelude.ts';
 
 const INT_OPERATORS: Record<IntOperator, Template> = {
   ...ARITHMETIC,
@@ -68,11 +79,19 @@ class CPrinter extends SourcePrinter {
     switch (statement.kind) {
       case 'store': {
         const { to, value, count } = statement;
-        return this.#call(this.#accessor('store', to, value, count), to, value, count);
+        return this.#call(
+          this.#accessor('store', to, value, count),
+          to,
+          value,
+          count === 1 ? undefined : count,
+        );
       }
       case 'copy': {
         const [to, from] = this.values(statement.to, statement.from);
-        return `*(${to}) = to_${this.#elementType(statement.to)}(*(${from}))`;
+        const [target, source] = [statement.to, statement.from].map((at) => this.#elementType(at));
+        const element = isHalf(source) ? `broadcast_${source}(${from})[0]` : `*(${from})`;
+        // A conversion could change a word that looks like a NaN.
+        return `*(${to}) = ${target === source ? element : `to_${target}(${element})`}`;
       }
       case 'call':
         return call(statement.procedure.name)('f', ...this.values(...statement.args));
@@ -95,7 +114,9 @@ class CPrinter extends SourcePrinter {
       case 'any':
         return this.#call('any', value.mask);
       case 'element':
-        return `(index_t)*(${this.value(value.from)})`;
+        return `position_${this.#elementType(value.from)}(*(${this.value(value.from)}))`;
+      case 'lane':
+        return this.#call('whole_lane', value.of, value.lane);
       case 'buffer':
         return `(${C_TYPES[this.#elementType(value)]} *)f->buffers[${value.buffer}]`;
       case 'advance':
@@ -123,17 +144,25 @@ class CPrinter extends SourcePrinter {
       case 'laneNumbers':
         return `(${VALUE_TYPES[value.type]})LANE_NUMBERS`;
       case 'broadcast':
-        return `${splat}(*(${this.value(value.from)}))`;
-      case 'load':
-        return this.#call(this.#accessor('load', value.from, value, value.count), value.from, value.count);
+      case 'load': {
+        const { kind, from, parts } = value;
+        const count = kind === 'load' ? value.count : undefined;
+        if (parts) return this.#call(`${kind}_${this.#elementType(from)}_x${parts}`, from);
+        if (kind === 'broadcast' && this.#elementType(from) === elementTypeFor(value.type as NumberType))
+          return `${splat}(*(${this.value(from)}))`;
+        return this.#call(this.#accessor(kind, from, value, count), from, count === 1 ? undefined : count);
+      }
       case 'shuffle':
         return this.#call('SHUFFLE', ...value.args, ...value.lanes);
       case 'toReal':
         return this.#call('to_real', ...value.args);
       case 'apply':
         return this.#call(`${value.args.at(-1)?.type === 'i32' ? 'i' : 'v'}_${value.op}`, ...value.args);
-      case 'shift':
-        return `(vec)((bits)${this.value(value.args[0])} ${value.by < 0 ? '>>' : '<<'} ${Math.abs(value.by)})`;
+      case 'shift': {
+        const { by, word, args } = value;
+        const fields = !word ? 'bits' : word === 'signed' && by < 0 ? 'signed_words' : 'words';
+        return `(vec)((${fields})${this.value(args[0])} ${by < 0 ? '>>' : '<<'} ${Math.abs(by)})`;
+      }
       case 'library':
         return call(`LIBRARY${value.args.length - 2}`)(
           `__builtin_${value.name}`,
@@ -149,14 +178,19 @@ class CPrinter extends SourcePrinter {
   }
 
   /** Names the helper for a load or a store. One for a buffer that is not of the vector's own type converts. */
-  #accessor(verb: 'load' | 'store', at: Pointer, { type }: Vector, count: Int | undefined): string {
-    const name = count === undefined ? verb : `${verb}_some`;
+  #accessor(
+    verb: 'load' | 'broadcast' | 'store',
+    at: Pointer,
+    { type }: Vector,
+    count: Int | undefined,
+  ): string {
+    const name = count === undefined ? verb : `${verb}_${count === 1 ? 'one' : 'some'}`;
     if (type === 'i32') return `i_${name}`;
     const held = this.#elementType(at);
     return held === realType(this.#program.precision) ? name : `${name}_${held}`;
   }
 
-  #elementType(pointer: Pointer): ElementType {
+  #elementType(pointer: Pointer): BufferType {
     return this.#program.buffers[bufferOf(pointer)].type;
   }
 }

@@ -1,14 +1,17 @@
 /**
  * Prints a one-lane loop program as JavaScript. A pointer is an index into its buffer.
  *
- * The text is the body of a function of `names`, which returns the entry. A user's names
- * reach the callback through that argument, as computed keys, so the text holds none of them.
+ * The text is the body of a function of `names` and `codecs`, which returns the entry. A user's names
+ * reach the callback through the first, as computed keys, so the text holds none of them.
  */
-import type { HostFunction, Primitive } from '../../body/graph.ts';
+import type { HostFunction } from '../../body/graph.ts';
 import { bufferOf, entryOf, type Int, type IntOperator, type Pointer } from '../../ir/program.ts';
 import type { Procedure, Program, Value, Variable, Vector } from '../../ir/program.ts';
+import type { BufferType } from '../../nest/dtype.ts';
+import { isHalf } from '../../nest/half.ts';
 import { ARITHMETIC, call, calls, COMPARISONS, type Effect, infix } from '../source.ts';
 import { SourcePrinter, type Template, unprintable } from '../source.ts';
+import { isOnWords, type RealPrimitive } from '../words.ts';
 
 function onBits(symbol: string): Template {
   return (a, b) => `fromBits(toBits(${a}) ${symbol} toBits(${b}))`;
@@ -25,7 +28,7 @@ const INT_OPERATORS: Record<IntOperator, Template> = {
   eq: (a, b) => `+(${a} === ${b})`,
 };
 
-const PRIMITIVES: Record<Primitive, Template> = {
+const PRIMITIVES: Record<RealPrimitive, Template> = {
   ...ARITHMETIC,
   ...COMPARISONS,
   ...calls('Math.', 'abs', 'sqrt', 'floor', 'ceil', 'trunc', 'fround', 'min', 'max'),
@@ -50,6 +53,7 @@ const PRIMITIVES: Record<Primitive, Template> = {
 const PRELUDE = `'use strict';
 const real = new Float64Array(1), word = new BigUint64Array(real.buffer);
 const int = (x) => ((x | 0) === x ? x | 0 : x);
+const position = (x) => ((x | 0) === x ? x | 0 : -1);
 const toBits = (x) => ((real[0] = x), word[0]);
 const fromBits = (x) => ((word[0] = x), real[0]);`;
 
@@ -64,12 +68,12 @@ export function printJs(program: Program, declarations: readonly string[], print
 
 class JsPrinter extends SourcePrinter {
   readonly #printHost: HostPrinter;
-  readonly #buffers: readonly string[];
+  readonly #buffers: Program['buffers'];
 
   constructor({ buffers }: Program, printHost: HostPrinter) {
     super();
     this.#printHost = printHost;
-    this.#buffers = buffers.map(({ name }) => name);
+    this.#buffers = buffers;
   }
 
   procedure({ name, arguments: args, body }: Procedure): string {
@@ -88,9 +92,9 @@ class JsPrinter extends SourcePrinter {
   protected effect(statement: Effect): string | undefined {
     switch (statement.kind) {
       case 'store':
-        return `${this.#element(statement.to)} = ${this.value(statement.value)}`;
+        return this.#write(statement.to, this.value(statement.value));
       case 'copy':
-        return `${this.#element(statement.to)} = ${this.#element(statement.from)}`;
+        return this.#write(statement.to, this.#read(statement.from));
       case 'call':
         return this.#signature(statement.procedure.name, this.values(...statement.args));
       case 'prefetch':
@@ -112,7 +116,9 @@ class JsPrinter extends SourcePrinter {
       case 'any':
         return `+${this.value(value.mask)}`;
       case 'element':
-        return this.#element(value.from);
+        return `position(+${this.#element(value.from)})`;
+      case 'lane':
+        return `(${this.value(value.of)} | 0)`;
       case 'buffer':
         return '0';
       case 'advance':
@@ -138,11 +144,13 @@ class JsPrinter extends SourcePrinter {
         return `(${this.value(value.value)})`;
       case 'broadcast':
       case 'load':
-        return `+${this.#element(value.from)}`;
+        return `+${this.#read(value.from)}`;
       case 'toReal':
         return args[0];
       case 'apply':
-        return PRIMITIVES[value.op](...args);
+        return isOnWords(value.op)
+          ? unprintable({ kind: value.op }, 'JavaScript')
+          : PRIMITIVES[value.op](...args);
       case 'shift':
         return `fromBits(toBits(${args[0]}) << ${value.by}n)`;
       case 'library': {
@@ -160,11 +168,31 @@ class JsPrinter extends SourcePrinter {
 
   /** Every procedure is passed the parameters, the user's functions and the buffers. */
   #signature(name: string, args: readonly string[]): string {
-    return call(name)('parameters', 'callback', 'host', ...this.#buffers, ...args);
+    return call(name)(
+      'parameters',
+      'callback',
+      'host',
+      ...this.#buffers.map((buffer) => buffer.name),
+      ...args,
+    );
+  }
+
+  #read(from: Pointer): string {
+    const type = this.#typeAt(from);
+    return isHalf(type) ? `codecs.${type}.decode(${this.#element(from)})` : this.#element(from);
+  }
+
+  #write(to: Pointer, value: string): string {
+    const type = this.#typeAt(to);
+    return `${this.#element(to)} = ${isHalf(type) ? `codecs.${type}.encode(+(${value}))` : value}`;
   }
 
   #element(pointer: Pointer): string {
-    return `${this.#buffers[bufferOf(pointer)]}[${this.value(pointer)}]`;
+    return `${this.#buffers[bufferOf(pointer)].name}[${this.value(pointer)}]`;
+  }
+
+  #typeAt(pointer: Pointer): BufferType {
+    return this.#buffers[bufferOf(pointer)].type;
   }
 }
 

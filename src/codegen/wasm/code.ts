@@ -52,6 +52,9 @@ export interface Address {
   readonly offset: number;
 }
 
+/** Declares a new local, and gives its name. */
+export type Spare = (type: ValueType) => string;
+
 export const VECTOR_BYTES = 16;
 
 export const get = (name: string): Code => ({ op: 'local.get', name });

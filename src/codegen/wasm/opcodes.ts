@@ -11,26 +11,27 @@ const SCALAR = {
 
   'i32.const': 0x41, 'i32.eq': 0x46, 'i32.lt_s': 0x48, 'i32.gt_s': 0x4a, 'i32.le_s': 0x4c,
   'i32.add': 0x6a, 'i32.sub': 0x6b, 'i32.mul': 0x6c, 'i32.div_u': 0x6e,
-  'i32.and': 0x71, 'i32.or': 0x72, 'i32.shl': 0x74,
+  'i32.and': 0x71, 'i32.or': 0x72, 'i32.shl': 0x74, 'i32.shr_s': 0x75, 'i32.shr_u': 0x76,
 
-  'f32.const': 0x43, 'f64.const': 0x44,
+  'f32.const': 0x43, 'f64.const': 0x44, 'f64.eq': 0x61,
   'f64.trunc': 0x9d, 'f64.nearest': 0x9e, 'f64.sub': 0xa1, 'f64.mul': 0xa2, 'f64.min': 0xa4,
 
   'i32.wrap_i64': 0xa7, 'f32.demote_f64': 0xb6, 'f64.promote_f32': 0xbb,
   'f32.convert_i32_s': 0xb2, 'f32.convert_i32_u': 0xb3, 'f64.convert_i32_s': 0xb7, 'f64.convert_i32_u': 0xb8,
 };
 
-const SATURATING = { 'i32.trunc_sat_f64_u': 0x03, 'i64.trunc_sat_f64_s': 0x06 };
+const SATURATING = { 'i32.trunc_sat_f64_s': 0x02, 'i32.trunc_sat_f64_u': 0x03, 'i64.trunc_sat_f64_s': 0x06 };
 
 // prettier-ignore
 const VECTOR = {
-  'v128.load': 0x00, 'v128.load16x4_s': 0x03, 'v128.load16x4_u': 0x04,
-  'v128.load16_splat': 0x08, 'v128.load32_splat': 0x09, 'v128.load64_splat': 0x0a,
+  'v128.load': 0x00, 'v128.load8x8_s': 0x01, 'v128.load8x8_u': 0x02,
+  'v128.load16x4_s': 0x03, 'v128.load16x4_u': 0x04, 'v128.load32x2_s': 0x05, 'v128.load32x2_u': 0x06,
+  'v128.load8_splat': 0x07, 'v128.load16_splat': 0x08, 'v128.load32_splat': 0x09, 'v128.load64_splat': 0x0a,
   'v128.load32_zero': 0x5c, 'v128.load64_zero': 0x5d, 'v128.load32_lane': 0x56, 'v128.load64_lane': 0x57,
-  'v128.store': 0x0b, 'v128.store32_lane': 0x5a, 'v128.store64_lane': 0x5b,
+  'v128.store': 0x0b, 'v128.store16_lane': 0x59, 'v128.store32_lane': 0x5a, 'v128.store64_lane': 0x5b,
 
-  'v128.const': 0x0c, 'i8x16.shuffle': 0x0d, 'i32x4.extract_lane': 0x1b,
-  'v128.not': 0x4d, 'v128.and': 0x4e, 'v128.or': 0x50, 'v128.xor': 0x51,
+  'v128.const': 0x0c, 'i8x16.shuffle': 0x0d, 'i32x4.extract_lane': 0x1b, 'i32x4.replace_lane': 0x1c,
+  'v128.not': 0x4d, 'v128.and': 0x4e, 'v128.andnot': 0x4f, 'v128.or': 0x50, 'v128.xor': 0x51,
   'v128.bitselect': 0x52, 'v128.any_true': 0x53,
 
   'f32x4.splat': 0x13, 'f32x4.extract_lane': 0x1f, 'f32x4.replace_lane': 0x20,
@@ -48,16 +49,20 @@ const VECTOR = {
   'f64x2.min': 0xf4, 'f64x2.max': 0xf5, 'f64x2.pmin': 0xf6, 'f64x2.pmax': 0xf7,
 
   'i32x4.splat': 0x11, 'i32x4.lt_s': 0x39, 'i32x4.mul': 0xb5,
-  'i32x4.shl': 0xab, 'i32x4.shr_u': 0xad, 'i32x4.add': 0xae, 'i32x4.sub': 0xb1,
+  'i32x4.shl': 0xab, 'i32x4.shr_s': 0xac, 'i32x4.shr_u': 0xad, 'i32x4.add': 0xae, 'i32x4.sub': 0xb1,
   'i64x2.shl': 0xcb, 'i64x2.shr_u': 0xcd, 'i64x2.add': 0xce, 'i64x2.sub': 0xd1,
+  'i16x8.add': 0x8e, 'i16x8.sub': 0x91, 'i32x4.dot_i16x8_s': 0xba,
+  'i8x16.popcnt': 0x62, 'i16x8.extadd_pairwise_i8x16_u': 0x7d, 'i32x4.extadd_pairwise_i16x8_s': 0x7e,
 
   'f32x4.demote_f64x2_zero': 0x5e, 'f64x2.promote_low_f32x4': 0x5f,
   'i16x8.extend_low_i8x16_s': 0x87, 'i16x8.extend_low_i8x16_u': 0x89,
   'i32x4.extend_low_i16x8_s': 0xa7, 'i32x4.extend_low_i16x8_u': 0xa9,
+  'i64x2.extend_low_i32x4_s': 0xc7, 'i64x2.extend_low_i32x4_u': 0xc9,
+  'i16x8.narrow_i32x4_u': 0x86, 'i32x4.trunc_sat_f32x4_s': 0xf8,
   'f32x4.convert_i32x4_s': 0xfa, 'f32x4.convert_i32x4_u': 0xfb,
   'f64x2.convert_low_i32x4_s': 0xfe, 'f64x2.convert_low_i32x4_u': 0xff,
 
-  'f32x4.relaxed_madd': 0x105, 'f64x2.relaxed_madd': 0x107,
+  'i32x4.relaxed_trunc_f32x4_s': 0x101, 'f32x4.relaxed_madd': 0x105, 'f64x2.relaxed_madd': 0x107,
   'i32x4.relaxed_laneselect': 0x10b, 'i64x2.relaxed_laneselect': 0x10c,
 };
 

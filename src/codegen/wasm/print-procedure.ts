@@ -2,9 +2,10 @@
 import type { LibraryFunction } from '../../body/graph.ts';
 import { bufferOf, type Int, type IntOperator, type Pointer, type Procedure } from '../../ir/program.ts';
 import type { Program, Statement, StatementOf, Value, Variable, Vector } from '../../ir/program.ts';
-import { bytesPerElement } from '../../nest/dtype.ts';
+import { bytesPerElement, type ElementType } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
 import { unprintable } from '../source.ts';
+import { isOnWords } from '../words.ts';
 import { access, call, doWhile, get, i32, past, set, tee, when } from './code.ts';
 import type { Address, Code, FunctionCode, ValueType } from './code.ts';
 import type { Dialect } from './dialect.ts';
@@ -12,9 +13,11 @@ import { type FrameGlobals, LOWEST_ADDRESS } from './frame.ts';
 import { keepOrder } from './keep-order.ts';
 import { libraryCall } from './library.ts';
 import type { Opcode } from './opcodes.ts';
-import { broadcast, copy, loadVector, storeVector, type TypedAddress } from './select-access.ts';
+import { broadcast, copy, loadFields, loadPosition, loadVector, storeVector } from './select-access.ts';
+import type { TypedAddress } from './select-access.ts';
 import { bitsConstant, primitive, realConstant, shift, shuffle } from './select-arithmetic.ts';
 import { intConstant, intPrimitive, narrowed, toReal, widened } from './select-integers.ts';
+import { wholeLane, wordPrimitive } from './select-words.ts';
 import { stepFirst } from './step-first.ts';
 
 /** What the procedures of a program have in common. Printing one adds what it uses to the last two. */
@@ -40,7 +43,7 @@ const INT_OPCODES: Record<Exclude<IntOperator, 'min' | 'max'>, Opcode> = {
 /** The printer's own names have a dot, which no name in a program has. */
 export function printProcedure(procedure: Procedure, context: ModuleContext): FunctionCode {
   const { program, dialect, globals, library } = context;
-  const { lanes } = dialect;
+  const { lanes, laneBytes } = dialect;
   const parameters = new Map(procedure.arguments.map(({ name }) => [name, 'i32'] as const));
   const locals = new Map<string, ValueType>();
   const prologue: Code[] = [];
@@ -57,10 +60,10 @@ export function printProcedure(procedure: Procedure, context: ModuleContext): Fu
         if (statement.value.type === 'i32')
           return storeSome(to, narrowed(value, dialect), statement.count ?? lanes);
         if (statement.count !== undefined) return storeSome(to, value, statement.count);
-        return storeVector(to, value, dialect, () => spare('f64'));
+        return storeVector(to, value, dialect, spare);
       }
       case 'copy':
-        return copy(addressOf(statement.to), addressOf(statement.from), () => spare('f64'));
+        return copy(addressOf(statement.to), addressOf(statement.from), dialect, spare);
       case 'for': {
         const { before, loop, after } = stepFirst(statement);
         return [before.map(printStatement), printLoop(loop), keepOrder(loop.body), after.map(printStatement)];
@@ -98,7 +101,9 @@ export function printProcedure(procedure: Procedure, context: ModuleContext): Fu
       case 'any':
         return [printValue(value.mask), 'v128.any_true'];
       case 'element':
-        return access('i32.load', addressOf(value.from));
+        return loadPosition(addressOf(value.from) as TypedAddress<ElementType>, spare);
+      case 'lane':
+        return wholeLane(printValue(value.of), value.lane, dialect);
       case 'buffer':
         return readOnce(globals.buffer(value.buffer), 'i32');
       case 'advance':
@@ -129,20 +134,23 @@ export function printProcedure(procedure: Procedure, context: ModuleContext): Fu
         return [printValue(value.value), `${dialect.real}.convert_i32_s`, `${dialect.reals}.splat`];
       case 'broadcast':
         if (isInteger) return access('v128.load32_splat', addressOf(value.from));
-        return broadcast(addressOf(value.from), dialect);
+        if (value.parts) return loadFields(addressOf(value.from), value.parts, laneBytes / value.parts);
+        return broadcast(addressOf(value.from), dialect, spare);
       case 'load': {
         const from = addressOf(value.from);
         if (isInteger) return widened(loadSome(from, value.count ?? lanes), dialect);
-        return value.count === undefined ? loadVector(from, dialect) : loadSome(from, value.count);
+        if (value.parts) return loadFields(from, lanes * value.parts, laneBytes / value.parts);
+        return value.count === undefined ? loadVector(from, dialect, spare) : loadSome(from, value.count);
       }
       case 'shuffle':
-        return shuffle(args[0], args[1], value.lanes, dialect.laneBytes);
+        return shuffle(args[0], args[1], value.lanes, laneBytes);
       case 'toReal':
         return toReal(args[0], dialect);
       case 'apply':
+        if (isOnWords(value.op)) return wordPrimitive(value.op, args, dialect);
         return (value.args.at(-1)?.type === 'i32' ? intPrimitive : primitive)(value.op, args, dialect);
       case 'shift':
-        return shift(args[0], value.by, dialect);
+        return shift(args[0], value.by, value.word, dialect);
       case 'library':
         library.add(value.name);
         return libraryCall(value.name, args, spare('v128'));

@@ -1,14 +1,16 @@
 /** Chooses the instructions that read, write and convert each type of element. */
-import { bytesPerElement, type ElementType, type Precision } from '../../nest/dtype.ts';
+import { type BufferType, bytesPerElement, type ElementType, type Precision } from '../../nest/dtype.ts';
+import { type HalfType, isHalf } from '../../nest/half.ts';
 import { range } from '../../nest/lists.ts';
-import { access, type Address, type Code, f64, get, past, tee } from './code.ts';
+import { access, type Address, type Code, f64, get, i32, past, set, type Spare, tee } from './code.ts';
 import type { Dialect } from './dialect.ts';
 import type { Opcode } from './opcodes.ts';
 import { shuffle } from './select-arithmetic.ts';
+import { decodeHalves, encodeHalves } from './select-halves.ts';
 
 /** An element of memory. */
-export interface TypedAddress extends Address {
-  readonly type: ElementType;
+export interface TypedAddress<Type extends BufferType = BufferType> extends Address {
+  readonly type: Type;
 }
 
 interface ScalarAccess {
@@ -30,21 +32,45 @@ const SCALARS: Record<ElementType, ScalarAccess> = {
   uint32: { load: 'i32.load', store: 'i32.store', as: 'u' },
 };
 
+/** By the bytes of an element: how to load half a vector of them into fields twice as wide, and to widen such a half. */
+const DOUBLINGS = {
+  1: { load: 'v128.load8x8', extend: 'i16x8.extend_low_i8x16' },
+  2: { load: 'v128.load16x4', extend: 'i32x4.extend_low_i16x8' },
+  4: { load: 'v128.load32x2', extend: 'i64x2.extend_low_i32x4' },
+} as const;
+
+function holdsValues(at: TypedAddress): at is TypedAddress<ElementType> {
+  return !isHalf(at.type);
+}
+
 /** One element as a real. */
-function loadReal(from: TypedAddress, real: Precision): Code {
+function loadReal(from: TypedAddress<ElementType>, real: Precision): Code {
   const { load, as } = SCALARS[from.type];
   const element = access(load, from);
   if (as === 's' || as === 'u') return [element, `${real}.convert_i32_${signToConvert(from.type)}`];
   return as === real ? element : [element, real === 'f32' ? 'f32.demote_f64' : 'f64.promote_f32'];
 }
 
-export function broadcast(from: TypedAddress, { real, reals, element, laneBits }: Dialect): Code {
+/** The int `element`. */
+export function loadPosition(from: TypedAddress<ElementType>, spare: Spare): Code {
+  const { load, as } = SCALARS[from.type];
+  if (as === 's' || as === 'u') return access(load, from);
+  const [real, whole] = [spare('f64'), spare('i32')];
+  const isExact: Code = [get(whole), 'f64.convert_i32_s', get(real), 'f64.eq'];
+  return [loadReal(from, 'f64'), tee(real), 'i32.trunc_sat_f64_s', tee(whole), i32(-1), isExact, 'select'];
+}
+
+export function broadcast(from: TypedAddress, dialect: Dialect, spare: Spare): Code {
+  const { real, reals, element, laneBits } = dialect;
+  if (!holdsValues(from)) return fromHalves(from, loadFields(from, 1, 2), dialect, spare);
   if (from.type === element) return access(`v128.load${laneBits}_splat`, from);
   return [loadReal(from, real), `${reals}.splat`];
 }
 
 /** A whole vector, converted. It touches no byte beyond its own elements. */
-export function loadVector(from: TypedAddress, { real, element, lanes }: Dialect): Code {
+export function loadVector(from: TypedAddress, dialect: Dialect, spare: Spare): Code {
+  const { real, element, lanes } = dialect;
+  if (!holdsValues(from)) return fromHalves(from, loadFields(from, lanes, 4), dialect, spare);
   const { as } = SCALARS[from.type];
   if (from.type === element) return access('v128.load', from);
   if (as === 'f32') return [access('v128.load64_zero', from), 'f64x2.promote_low_f32x4'];
@@ -54,16 +80,22 @@ export function loadVector(from: TypedAddress, { real, element, lanes }: Dialect
   }
   const sign = signToConvert(from.type);
   const convert: Opcode = real === 'f32' ? `f32x4.convert_i32x4_${sign}` : `f64x2.convert_low_i32x4_${sign}`;
-  return [loadIntegers(from, as, lanes), convert];
+  return [loadFields(from, lanes, 4), convert];
 }
 
-/** `lanes` integers, widened to the low lanes of an i32x4. */
-function loadIntegers(from: TypedAddress, sign: 's' | 'u', lanes: 2 | 4): Code {
-  const width = bytesPerElement(from.type);
-  if (width === 4) return access(lanes === 4 ? 'v128.load' : 'v128.load64_zero', from);
-  if (width === 2 && lanes === 4) return access(`v128.load16x4_${sign}`, from);
-  const packed = access(width * lanes === 2 ? 'v128.load16_splat' : 'v128.load32_zero', from);
-  return [packed, width === 1 ? `i16x8.extend_low_i8x16_${sign}` : [], `i32x4.extend_low_i16x8_${sign}`];
+/** Exactly `count` integers, each widened to `fieldBytes`, and repeated to fill the vector. */
+export function loadFields(from: TypedAddress, count: number, fieldBytes: number): Code {
+  const size = bytesPerElement(from.type);
+  const sign = from.type.startsWith('int') ? 's' : 'u';
+  const bits = (8 * count * size) as 8 | 16 | 32 | 64 | 128;
+  const steps = range(Math.log2(fieldBytes / size)).map((step) => DOUBLINGS[(size << step) as 1 | 2 | 4]);
+  if (bits === 128) return access('v128.load', from);
+  if (bits === 64 && steps.length > 0) return access(`${steps[0].load}_${sign}`, from);
+  return [access(`v128.load${bits}_splat`, from), steps.map(({ extend }): Code => `${extend}_${sign}`)];
+}
+
+function fromHalves({ type }: TypedAddress, patterns: Code, { real }: Dialect, spare: Spare): Code {
+  return [decodeHalves(type as HalfType, patterns, spare), real === 'f32' ? [] : 'f64x2.promote_low_f32x4'];
 }
 
 /** Signed conversion is the cheaper one, and is right for every type that leaves the top bit clear. */
@@ -71,34 +103,39 @@ function signToConvert(type: ElementType): 's' | 'u' {
   return type === 'uint32' ? 'u' : 's';
 }
 
-/** `to[0] = from[0]`, as on typed arrays. `spare` provides an f64 local. */
-export function copy(to: TypedAddress, from: TypedAddress, spare: () => string): Code {
-  return access(SCALARS[to.type].store, to, loadAs(to.type, from, spare));
+/** `to[0] = from[0]`, as on typed arrays. */
+export function copy(to: TypedAddress, from: TypedAddress, dialect: Dialect, spare: Spare): Code {
+  if (holdsValues(to) && holdsValues(from))
+    return access(SCALARS[to.type].store, to, loadAs(to.type, from, spare));
+  // The other buffer holds the program's reals, so a vector can stand between them.
+  const vector = spare('v128');
+  const stored = isHalf(to.type)
+    ? access('v128.store16_lane', to, encodeHalves(to.type, get(vector), dialect, spare), 0)
+    : access(`v128.store${dialect.laneBits}_lane`, to, get(vector), 0);
+  return [broadcast(from, dialect, spare), set(vector), stored];
 }
 
 /** A whole vector, converted. `value` is cheap to repeat. */
-export function storeVector(
-  to: TypedAddress,
-  value: Code,
-  { real, reals, element, lanes }: Dialect,
-  spare: () => string,
-): Code {
-  if (to.type === element) return access('v128.store', to, value);
+export function storeVector(to: TypedAddress, value: Code, dialect: Dialect, spare: Spare): Code {
+  const { real, reals, element, lanes } = dialect;
+  const { type } = to;
+  if (type === element) return access('v128.store', to, value);
+  if (isHalf(type)) {
+    const patterns = spare('v128');
+    const encoded = [encodeHalves(type, value, dialect, spare), tee(patterns), get(patterns)];
+    return access(`v128.store${lanes === 4 ? 64 : 32}_lane`, to, [encoded, 'i16x8.narrow_i32x4_u'], 0);
+  }
   return range(lanes).map((lane) => {
     const wide: Code = [
       value,
       { op: `${reals}.extract_lane`, value: lane },
       real === 'f32' ? 'f64.promote_f32' : [],
     ];
-    return access(
-      SCALARS[to.type].store,
-      past(to, lane * bytesPerElement(to.type)),
-      fromF64(to.type, wide, spare),
-    );
+    return access(SCALARS[type].store, past(to, lane * bytesPerElement(type)), fromF64(type, wide, spare));
   });
 }
 
-function loadAs(type: ElementType, from: TypedAddress, spare: () => string): Code {
+function loadAs(type: ElementType, from: TypedAddress<ElementType>, spare: Spare): Code {
   const wanted = SCALARS[type].as;
   if (wanted === 'f32' || wanted === 'f64') return loadReal(from, wanted);
   const { load, as } = SCALARS[from.type];
@@ -108,12 +145,12 @@ function loadAs(type: ElementType, from: TypedAddress, spare: () => string): Cod
     : fromF64(type, loadReal(from, 'f64'), spare);
 }
 
-function fromF64(type: ElementType, value: Code, spare: () => string): Code {
+function fromF64(type: ElementType, value: Code, spare: Spare): Code {
   if (type === 'float64') return value;
   if (type === 'float32') return [value, 'f32.demote_f64'];
   // The conversion takes NaN and everything negative to 0.
   if (type === 'uint8_clamped') return [value, f64(255), 'f64.min', 'f64.nearest', 'i32.trunc_sat_f64_u'];
-  return toInt32(value, spare());
+  return toInt32(value, spare('f64'));
 }
 
 /** Taking away the multiples of 2^32 is exact, and turns an infinity into NaN, which converts to 0. */

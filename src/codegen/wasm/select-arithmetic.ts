@@ -1,11 +1,12 @@
 /** Chooses the instructions for operations on vectors. */
-import type { Primitive } from '../../body/graph.ts';
+import type { Signedness } from '../../body/graph.ts';
 import { range } from '../../nest/lists.ts';
+import type { RealPrimitive } from '../words.ts';
 import { type Code, i32 } from './code.ts';
 import type { Dialect } from './dialect.ts';
 import type { Opcode } from './opcodes.ts';
 
-export function primitive(op: Primitive, args: readonly Code[], dialect: Dialect): Code {
+export function primitive(op: RealPrimitive, args: readonly Code[], dialect: Dialect): Code {
   return (dialect.x64 ? shorterOnX64(op, args, dialect) : undefined) ?? portable(op, args, dialect);
 }
 
@@ -13,7 +14,7 @@ export function primitive(op: Primitive, args: readonly Code[], dialect: Dialect
  * V8 takes eight instructions or more for `min` and `max`, because it tidies the bits of a NaN. Comparing both ways
  * round gives the two operands when they are zeros or one is NaN, and otherwise the answer twice.
  */
-function shorterOnX64(op: Primitive, [a, b]: readonly Code[], dialect: Dialect): Code | undefined {
+function shorterOnX64(op: RealPrimitive, [a, b]: readonly Code[], dialect: Dialect): Code | undefined {
   const { reals, laneBits } = dialect;
   const bothWays = (choice: Opcode): Code => [a, b, choice, b, a, choice];
   const sign = 1n << BigInt(laneBits - 1);
@@ -32,7 +33,7 @@ function shorterOnX64(op: Primitive, [a, b]: readonly Code[], dialect: Dialect):
   }
 }
 
-function portable(op: Primitive, args: readonly Code[], dialect: Dialect): Code {
+function portable(op: RealPrimitive, args: readonly Code[], dialect: Dialect): Code {
   const { reals, ints, relaxed } = dialect;
   const [a, b, c] = args;
   switch (op) {
@@ -66,8 +67,10 @@ function portable(op: Primitive, args: readonly Code[], dialect: Dialect): Code 
   }
 }
 
-export function shift(value: Code, by: number, { ints }: Dialect): Code {
-  return [value, i32(Math.abs(by)), by > 0 ? `${ints}.shl` : `${ints}.shr_u`];
+export function shift(value: Code, by: number, word: Signedness | undefined, { ints }: Dialect): Code {
+  const fields = word ? 'i32x4' : ints;
+  if (by > 0) return [value, i32(by), `${fields}.shl`];
+  return [value, i32(-by), word === 'signed' ? 'i32x4.shr_s' : `${fields}.shr_u`];
 }
 
 export function shuffle(a: Code, b: Code, lanes: readonly number[], laneBytes: number): Code {

@@ -2,7 +2,7 @@
  * Chooses the instructions for vectors of i32s. In an f64 program each i32 fills both halves of its 64-bit lane, so
  * the i32x4 instructions give whole masks, and selects and shuffles are those of the reals.
  */
-import type { Primitive } from '../../body/graph.ts';
+import type { RealPrimitive } from '../words.ts';
 import type { Code } from './code.ts';
 import type { Dialect } from './dialect.ts';
 import { constant, primitive, shuffle } from './select-arithmetic.ts';
@@ -11,7 +11,7 @@ export function intConstant(valueOf: (lane: number) => number, { lanes }: Dialec
   return constant(Int32Array.from(lanes === 4 ? [0, 1, 2, 3] : [0, 0, 1, 1], valueOf));
 }
 
-export function intPrimitive(op: Primitive, args: readonly Code[], dialect: Dialect): Code {
+export function intPrimitive(op: RealPrimitive, args: readonly Code[], dialect: Dialect): Code {
   if (op === 'add' || op === 'mul') return [args, `i32x4.${op}`];
   return op === 'lt' ? [args, 'i32x4.lt_s'] : primitive(op, args, dialect);
 }

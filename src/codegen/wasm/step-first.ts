@@ -43,9 +43,13 @@ function taken({ pointer, by }: PointerStep): Statement {
   return { kind: 'assign', variable: pointer, value: { kind: 'advance', from: pointer, by } };
 }
 
-/** No int is computed from a pointer, so a step may move past such a statement. */
+/** A step may move past such a statement, since it reads no pointer. */
 function assignsAnInt(statement: Statement): boolean {
-  return statement.kind === 'assign' && statement.variable.type === 'int';
+  return (
+    statement.kind === 'assign' &&
+    statement.variable.type === 'int' &&
+    isFixed(statement.value as Int, new Set())
+  );
 }
 
 function isFixed(value: Int, changing: ReadonlySet<string | undefined>): boolean {

@@ -16,6 +16,7 @@ import {
   type Template,
   unprintable,
 } from '../source.ts';
+import type { RealPrimitive } from '../words.ts';
 import { HELPERS, libraryHelper } from './helpers.ts';
 
 /** These do not branch, as `&&` and `||` do. */
@@ -39,7 +40,7 @@ const ON_BITS: Partial<Record<Primitive, Template>> = {
   bitSub: infix('-'),
 };
 
-const PRIMITIVES: Record<Exclude<Primitive, `bit${string}`>, Template> = {
+const PRIMITIVES: Record<Exclude<RealPrimitive, `bit${string}`>, Template> = {
   ...ARITHMETIC,
   ...COMPARISONS,
   ...LOGIC,
