@@ -196,6 +196,11 @@ export function argsOf(expr: Expr): readonly Expr[] {
   return ('args' in expr && expr.args) || [];
 }
 
+/** The operands of a node, if it applies `op`. */
+export function operandsOf(expr: Expr, op: Primitive): readonly Expr[] | undefined {
+  return expr.kind === 'apply' && expr.op === op ? expr.args : undefined;
+}
+
 /** Every node that the roots depend on, each once, in no particular order. */
 export function nodesOf(roots: readonly Expr[]): Set<Expr> {
   const nodes = new Set(roots);

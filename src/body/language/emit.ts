@@ -1,7 +1,7 @@
 /** Writes formulas as the expression graph, in one precision: this is where `Math.exp` becomes a polynomial. */
 import type { Precision } from '../../nest/dtype.ts';
 import * as build from '../build.ts';
-import type { Expr, Fold, RowIndex } from '../graph.ts';
+import { type Expr, type Fold, operandsOf, type RowIndex } from '../graph.ts';
 import type { MathFunction } from '../math/index.ts';
 import { MATH_CALLS } from '../math-calls.ts';
 import type { AffineIndex } from './affine.ts';
@@ -23,10 +23,6 @@ const BASIC: Record<string, (...args: Expr[]) => Expr> = {
   not: negate,
   select,
 };
-
-function operandsOf(expr: Expr, op: string): readonly Expr[] | undefined {
-  return expr.kind === 'apply' && expr.op === op ? expr.args : undefined;
-}
 
 /** The factors of a product that the user wrote. A math function that ends in one has to stay whole. */
 function factorsOf(expr: Expr): readonly Expr[] | undefined {

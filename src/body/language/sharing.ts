@@ -1,6 +1,6 @@
 /** Makes equal nodes of the expression graph one object, and writes each down once: that listing is a body's key. */
 import { LIMITS } from '../../nest/limits.ts';
-import type { Expr, Fold, RowIndex } from '../graph.ts';
+import { argsOf, type Expr, type Fold, type RowIndex } from '../graph.ts';
 import { MATH_CALLS } from '../math-calls.ts';
 import { checkSize } from './refusal.ts';
 
@@ -12,7 +12,7 @@ export class SharedNodes {
   share(expr: Expr): Expr {
     const known = this.#entries.get(expr);
     if (known) return known.shared;
-    const args = 'args' in expr ? expr.args.map((arg) => this.share(arg)) : [];
+    const args = argsOf(expr).map((arg) => this.share(arg));
     const text = `${MATH_CALLS.get(expr)?.name ?? ''}:${this.#label(expr)}(${this.#ids(args)})`;
     let shared = this.#byText.get(text);
     if (!shared) {
