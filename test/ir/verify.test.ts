@@ -3,12 +3,16 @@ import { runNest } from 'nestile';
 import { Builder } from '../../src/ir/builder.ts';
 import { verify } from '../../src/ir/verify.ts';
 
-const [INPUT, OUTPUT, POSITIONS, BYTES] = [0, 1, 2, 3].map((buffer) => ({ kind: 'buffer', buffer }));
+const [INPUT, OUTPUT, POSITIONS, BYTES, HALVES] = [0, 1, 2, 3, 4].map((buffer) => ({
+  kind: 'buffer',
+  buffer,
+}));
 const BUFFERS = [
   { name: 'input', type: 'float32', space: 'input' },
   { name: 'output', type: 'float32', space: 'output' },
   { name: 'positions', type: 'int32', space: 'scratch' },
   { name: 'bytes', type: 'uint8', space: 'output' },
+  { name: 'halves', type: 'bfloat16', space: 'input' },
 ];
 const PARAMETERS = [
   { name: 'extent', type: 'int' },
@@ -20,6 +24,7 @@ const [n, p, m] = [variable('n', 'int'), variable('p', 'pointer', 1), variable('
 const real = { kind: 'constant', type: 'f32', value: 1 };
 const whole = { kind: 'constant', type: 'i32', value: 1 };
 const apply = (type, op, ...args) => ({ kind: 'apply', type, op, args });
+const inParts = (from, parts) => ({ kind: 'load', type: 'f32', from, parts });
 const declare = (variable, value) => ({ kind: 'let', variable, value });
 const assign = (variable, value) => ({ kind: 'assign', variable, value });
 const store = (to, value, count?) => ({ kind: 'store', to, value, count });
@@ -51,6 +56,9 @@ describe('the verifier', () => {
       branch([assign(v, { kind: 'toReal', type: 'f32', args: [w] })], [], { kind: 'any', mask: m }),
       call(callee, { kind: 'id', of: 'invocation' }, OUTPUT),
       { kind: 'barrier' },
+      assign(v, inParts(BYTES, 4)),
+      branch([], [], { kind: 'element', from: INPUT }),
+      branch([], [], { kind: 'lane', of: v, lane: 1 }),
       store(BYTES, v),
     ];
     expect(() => verify(programOf(body, { earlier: [callee], workgroupSize: 64 }))).not.toThrow();
@@ -111,12 +119,14 @@ describe('the verifier', () => {
       ['f32 is used as int', [loop({ counter: variable('v', 'f32') })]],
       ['mask is used as int', [MASK, branch([], [], m)]],
       ['f32 is used as mask', int({ kind: 'any', mask: real })],
-      ['an int is read from a buffer of another type', int({ kind: 'element', from: BYTES })],
+      ['an int is read from a half type', int({ kind: 'element', from: HALVES })],
+      ['there is no lane 2', int({ kind: 'lane', of: real, lane: 2 })],
+      ['i32 is used as f32', int({ kind: 'lane', of: whole, lane: 0 })],
       ['apply is an operand', int({ kind: 'any', mask: MASK.value })],
       ['parameter 1 is not of type int', int({ kind: 'intParameter', index: 1 })],
       ['parameter 2 is not of type int', int({ kind: 'intParameter', index: 2 })],
-      ['there is no buffer 4', [{ kind: 'prefetch', at: { kind: 'buffer', buffer: 4 } }]],
-      ['there is no buffer 4', [], { earlier: [procedure('inner', [variable('q', 'pointer', 4)])] }],
+      ['there is no buffer 5', [{ kind: 'prefetch', at: { kind: 'buffer', buffer: 5 } }]],
+      ['there is no buffer 5', [], { earlier: [procedure('inner', [variable('q', 'pointer', 5)])] }],
       ['int is used as pointer', [{ kind: 'prefetch', at: 0 }]],
       ['int is used as pointer', [declare(p, { kind: 'advance', from: 0, by: 1 })]],
       ['f32 is used as int', [declare(p, { kind: 'advance', from: OUTPUT, by: real })]],
@@ -144,6 +154,12 @@ describe('the verifier', () => {
         vector({ kind: 'load', type: 'f32', from: POSITIONS, count: 1 }),
       ],
       ['f32 is used as int', [store(OUTPUT, real, real)]],
+      ['a load has both parts and a count', vector({ ...inParts(INPUT, 1), count: 1 })],
+      ['a lane cannot hold 1 parts of float32', vector(inParts(INPUT, 1))],
+      ['a lane cannot hold 2 parts of bfloat16', vector(inParts(HALVES, 2))],
+      ['a lane cannot hold 2 parts of int32', vector(inParts(POSITIONS, 2))],
+      ['a lane cannot hold 8 parts of uint8', vector(inParts(BYTES, 8))],
+      ['load cannot be () -> i32', vector({ ...inParts(POSITIONS, 1), type: 'i32' })],
       ['an access touches 0 lanes', [store(OUTPUT, real, 0)]],
       ['an access touches 3 lanes', vector({ kind: 'load', type: 'f32', from: INPUT, count: 3 })],
     ]));

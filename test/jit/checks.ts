@@ -13,7 +13,9 @@ import { randomCallbackNest } from '../language/random-callbacks.ts';
 import { awkwardNest } from '../support/awkward-nest.ts';
 import { firstDifference, numbersOf, randomNest } from '../support/random-nest.ts';
 import { everyOperation } from './every-operation.ts';
+import { LANE_CASES } from './lane-cases.ts';
 import { randomProgram } from './random-program.ts';
+import { checkWorksheet } from './worksheet.ts';
 
 const backend = 'jit';
 const PRECISIONS = ['f32', 'f64'];
@@ -127,6 +129,12 @@ export const FIXED_CHECKS = {
       deepStrictEqual([...buffers[1]], [...Reals.from(expected)]);
     }
   },
+  ...Object.fromEntries(
+    Object.entries(LANE_CASES).map(([name, write]) => [
+      name,
+      () => PRECISIONS.forEach((precision) => checkWorksheet(CPU_BACKENDS.jit(), precision, write)),
+    ]),
+  ),
   'calls the C library'() {
     for (const { spec, fn } of PRECISIONS.map(libraryNest))
       strictEqual(firstDifference(runNest(spec, fn, { backend }), runUntiled(spec, fn)), undefined);
@@ -146,7 +154,8 @@ export const SEEDED_CHECKS = {
 
   program(seed) {
     const precision = PRECISIONS[seed % 2];
-    const { program, parameters, expected } = randomProgram(seed, precision, lanesOf(precision));
+    const { dots } = perform(CPU_BACKENDS.jit().target());
+    const { program, parameters, expected } = randomProgram(seed, precision, lanesOf(precision), dots);
     // The seed's bits choose the parameters that become constants.
     const constants = new Map([...parameters.entries()].filter(([index]) => (seed >> (index + 1)) & 1));
     for (const variant of [program, specialise(program, constants) ?? program]) {

@@ -8,6 +8,7 @@ import { verify } from '../../src/ir/verify.ts';
 import { realType } from '../../src/nest/dtype.ts';
 import { range } from '../../src/nest/lists.ts';
 import { seededRandom } from '../support/random.ts';
+import { wordOperationsFor } from './word-oracle.ts';
 
 /** Values stay within this of 0, so that f32 holds every product. */
 const LIMIT = 999;
@@ -26,7 +27,7 @@ const INT_OPERATORS = {
 };
 
 /** `expected` is what the program leaves in its one buffer, which starts as zeros. */
-export function randomProgram(seed, precision, lanes) {
+export function randomProgram(seed, precision, lanes, dots = []) {
   const random = seededRandom(seed);
   const code = new Builder(precision);
   const cellAt = (cell) => advance({ kind: 'buffer', buffer: 0 }, lanes * cell);
@@ -35,6 +36,7 @@ export function randomProgram(seed, precision, lanes) {
   const state = new Map();
   const valueOf = (variable) => state.get(variable);
   let total = 0;
+  let vectors;
 
   const addToTotal = code.procedure('addToTotal', { amount: 'int' }, ({ amount }) =>
     code.store(cellAt(0), code.apply('add', code.vector({ kind: 'load', from: cellAt(0) }), splat(amount))),
@@ -43,12 +45,14 @@ export function randomProgram(seed, precision, lanes) {
   function expression(ints, depth) {
     if (depth === 0 || random.chance(0.3)) {
       const [variable, index, number] = [random.pick(ints), random.int(0, 2), random.int(-9, 9)];
+      const of = random.pick(vectors);
       const leaves = [
         [variable, () => valueOf(variable)],
         [{ kind: 'intParameter', index }, () => parameters[index]],
         [number, () => number],
+        [{ kind: 'lane', of, lane: random.int(0, lanes - 1) }, () => valueOf(of)],
       ];
-      return leaves[random.pick([0, 0, 0, 1, 2])];
+      return leaves[random.pick([0, 0, 0, 1, 2, 3])];
     }
     const [[a, first], [b, second]] = [expression(ints, depth - 1), expression(ints, depth - 1)];
     const [op, divisor] = [random.pick(Object.keys(INT_OPERATORS)), random.int(1, 8)];
@@ -63,8 +67,8 @@ export function randomProgram(seed, precision, lanes) {
   }
 
   function vectorExpression(scope) {
-    const [a, b, c] = range(3).map(() => random.pick(scope.vectors));
-    const kind = random.pick(['copy', 'mulAdd', 'select', 'fromInt']);
+    const [a, b, c] = range(3).map(() => random.pick(vectors));
+    const kind = random.pick(['copy', 'mulAdd', 'select', 'fromInt', 'words']);
     if (kind === 'copy') return [a, () => valueOf(a)];
     if (kind === 'select')
       return [
@@ -75,11 +79,20 @@ export function randomProgram(seed, precision, lanes) {
       const [value, compute] = clamped(scope.ints);
       return [splat(value), compute];
     }
-    const low = code.apply('lesser', code.apply('mulAdd', a, b, c), code.constant(LIMIT));
-    return [
-      code.apply('greater', low, code.constant(-LIMIT)),
-      () => clamp(valueOf(a) * valueOf(b) + valueOf(c)),
-    ];
+    const [value, compute] =
+      kind === 'words'
+        ? onWords([a, b, c])
+        : [code.apply('mulAdd', a, b, c), () => valueOf(a) * valueOf(b) + valueOf(c)];
+    const low = code.apply('lesser', value, code.constant(LIMIT));
+    return [code.apply('greater', low, code.constant(-LIMIT)), () => clamp(compute())];
+  }
+
+  function onWords(operands) {
+    const [op, compute] = random.pick(wordOperationsFor(dots));
+    const args = operands.slice(0, compute.length).map((operand) => code.apply('toWord', operand));
+    if (op.includes('Shift'))
+      args[1] = code.apply('bitAnd', args[1], code.vector({ kind: 'bits', pattern: 31n }));
+    return [code.apply('fromWord', code.apply(op, ...args)), () => compute(...operands.map(valueOf)) | 0];
   }
 
   function assign(variable, [value, compute]) {
@@ -89,9 +102,9 @@ export function randomProgram(seed, precision, lanes) {
 
   const STATEMENTS = {
     setInt: (scope) => assign(random.pick(scope.changing), clamped(scope.ints)),
-    setVector: (scope) => assign(random.pick(scope.vectors), vectorExpression(scope)),
+    setVector: (scope) => assign(random.pick(vectors), vectorExpression(scope)),
     rotate(scope) {
-      const ring = random.shuffled(random.pick([scope.changing, scope.vectors])).slice(0, random.int(2, 5));
+      const ring = random.shuffled(random.pick([scope.changing, vectors])).slice(0, random.int(2, 5));
       const before = ring.map((variable) => code.variable(variable));
       ring.forEach((variable, i) => code.assign(variable, before.at(i - 1)));
       return () => ring.map(valueOf).forEach((value, i) => state.set(ring[(i + 1) % ring.length], value));
@@ -142,8 +155,9 @@ export function randomProgram(seed, precision, lanes) {
         state.set(variable, value);
         return variable;
       });
-    const [ints, vectors] = [declare((value) => value), declare((value) => code.constant(value))];
-    block({ ints, changing: ints, vectors }, 4, 8)();
+    const ints = declare((value) => value);
+    vectors = declare((value) => code.constant(value));
+    block({ ints, changing: ints }, 4, 8)();
     const kept = [...ints, ...vectors].filter(() => random.chance(0.7));
     kept.forEach((variable, i) =>
       code.store(cellAt(1 + i), variable.type === 'int' ? splat(variable) : variable),

@@ -22,5 +22,5 @@ it('gives way to native on a processor with no AVX, which still runs the generat
     launcher: ['qemu-x86_64', '-cpu', 'Nehalem'],
     env: { NESTILE_CFLAGS: '-march=nehalem', ...env },
   };
-  expect(await outcomeOf(['fallback'], options)).toEqual(onNative(/needs AVX2 and FMA/));
+  expect(await outcomeOf(['fallback'], options)).toEqual(onNative(/needs AVX2, FMA and F16C/));
 });

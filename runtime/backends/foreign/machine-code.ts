@@ -5,12 +5,13 @@ import { compileInSteps, compileToMachineCode } from '../../../src/codegen/machi
 import { assemble } from '../../../src/codegen/machine/lines.ts';
 import { x64 } from '../../../src/codegen/x64/architecture.ts';
 import { type Convention, SYSTEM_V, WINDOWS } from '../../../src/codegen/x64/conventions.ts';
-import { type Ask, queryFunction, widestVectors } from '../../../src/codegen/x64/features.ts';
+import { type Ask, extensionsOf, queryFunction, widestVectors } from '../../../src/codegen/x64/features.ts';
 import type { Program } from '../../../src/ir/program.ts';
 import { describe } from '../../../src/nest/errors.ts';
 import { executableMemory } from '../../host/executable-memory.ts';
-import { functionAt, systemAddress } from '../../host/koffi.ts';
+import { functionAt, systemAddress, systemFunction } from '../../host/koffi.ts';
 import { PAUSE, type Task } from '../../host/task.ts';
+import { armExtensions } from './arm-extensions.ts';
 import type { LoadedCode } from './kernel.ts';
 
 /** The values of NESTILE_MAX_ISA, narrowest first. */
@@ -41,20 +42,22 @@ export function* findProcessor(env: NodeJS.ProcessEnv): Task<Processor> {
   executableMemory();
   yield PAUSE;
   if (arch === 'arm64') {
-    const architecture = arm64();
-    // There is nothing to ask such a processor, but the system may yet refuse the memory.
+    const architecture = arm64(armExtensions(platform, systemFunction));
+    // No code need run to ask such a processor, but the system may yet refuse the memory.
     withCode(new Uint8Array(4), () => {});
     return { forKernels: architecture, forInts: architecture };
   }
   const convention = platform === 'win32' ? WINDOWS : SYSTEM_V;
-  const found = widestVectors(askingBy(convention));
+  const ask = askingBy(convention);
+  const found = widestVectors(ask);
   const vectors = limit === 'neon' ? undefined : found && (limit === 'avx2' ? limit : found);
-  return { forKernels: vectors && x64(vectors, convention), forInts: x64(undefined, convention) };
+  const forKernels = vectors && x64(vectors, convention, extensionsOf(ask, vectors));
+  return { forKernels, forInts: x64(undefined, convention) };
 }
 
 function askingBy(convention: Convention): Ask {
-  return (query, leaf) => {
-    const words = Uint32Array.of(leaf, 0, 0, 0);
+  return (query, leaf, subleaf = 0) => {
+    const words = Uint32Array.of(leaf, subleaf, 0, 0);
     withCode(assemble([], queryFunction(query, convention)), (address) => functionAt(address)(words, null));
     return words;
   };

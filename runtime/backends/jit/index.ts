@@ -28,9 +28,9 @@ export function createJitBackend(find: () => Task<Processor>): Backend {
   return {
     name: 'jit',
     *target() {
-      const { vectorBytes, registers } = (yield* compiler()).architecture;
+      const { vectorBytes, registers, dots } = (yield* compiler()).architecture;
       // The spare one is for the mask of a ragged tile.
-      return { vectorBytes, registers: registers[VECTOR].length, spareRegisters: 1, dots: [] };
+      return { vectorBytes, registers: registers[VECTOR].length, spareRegisters: 1, dots };
     },
     *load(program) {
       const found = yield* compiler();
@@ -71,7 +71,7 @@ function* findCompiler(find: () => Task<Processor>): Task<Compiler | NestError> 
   try {
     const { forKernels: architecture, forInts } = yield* find();
     if (!architecture)
-      throw new Error('it needs AVX2 and FMA, which this processor lacks or NESTILE_MAX_ISA forbids');
+      throw new Error('it needs AVX2, FMA and F16C, which this processor lacks or NESTILE_MAX_ISA forbids');
     yield PAUSE;
     checkSelf(architecture);
     yield PAUSE;

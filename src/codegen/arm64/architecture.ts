@@ -1,4 +1,5 @@
 /** AArch64, with NEON. */
+import type { DotPrimitive } from '../../body/graph.ts';
 import { range } from '../../nest/lists.ts';
 import type { Architecture } from '../machine/architecture.ts';
 import { GENERAL } from '../machine/code.ts';
@@ -10,11 +11,20 @@ import { selectVectors, VECTOR_BYTES } from './select-vectors.ts';
 
 const RESERVED = [SCRATCH.number, PLATFORM, CONSTANTS, FRAME_CHAIN, LINK, SP];
 
-export function arm64(): Architecture {
+/** What a processor may have besides, by the assembler's names, and the dot products that each brings. */
+const DOTS = {
+  dotprod: ['dotSignedBytes', 'dotUnsignedBytes'],
+  i8mm: ['dotMixedBytes'],
+} as const satisfies Record<string, readonly DotPrimitive[]>;
+
+export type Extension = keyof typeof DOTS;
+
+export function arm64(extensions: readonly Extension[] = []): Architecture {
   return {
-    directives: [],
+    directives: extensions.length > 0 ? [['.arch armv8.2-a', ...extensions].join('+')] : [],
     vectorBytes: VECTOR_BYTES,
     registers: [range(32).filter((number) => !RESERVED.includes(number)), range(32), []],
+    dots: extensions.flatMap((extension) => DOTS[extension]),
     frameBase: SP,
     constantsBase: CONSTANTS,
     largestScale: 1,

@@ -5,7 +5,7 @@ import { type Comparison, GENERAL, NEGATED, NO_REGISTER } from '../machine/code.
 import { alignment, type Label, type Line, line, type Memory, type Opcode } from '../machine/lines.ts';
 import { type Place, register, type Register } from '../machine/lines.ts';
 import { ADDRESSING, CONDITION_CODES, DOUBLE, type Encoding, ENCODINGS, FIELDS } from './encodings.ts';
-import { LANE_ENCODINGS, LOAD, PREFETCH, TRANSFERS } from './encodings.ts';
+import { EXTENDING_LOADS, LANE_ENCODINGS, LOAD, PREFETCH, TRANSFERS } from './encodings.ts';
 
 export const SP = 31;
 /** No value has it, so one form or move may use it. */
@@ -95,6 +95,12 @@ export function transfer(verb: 'ld' | 'st', what: Transfer, value: Place, at: Me
     [value],
     at,
   );
+}
+
+export function extendingLoad(suffix: keyof typeof EXTENDING_LOADS, to: Place, at: Memory): Line[] {
+  const { bytes, bits } = EXTENDING_LOADS[suffix];
+  // Writing four bytes of a register clears the rest.
+  return access([`ldr${suffix}`, `ldur${suffix}`], suffix[0] === 's' ? 'x%d' : 'w%d', bits, bytes, [to], at);
 }
 
 export function prefetch(at: Memory): Line[] {

@@ -1,10 +1,12 @@
 /** Selects NEON's instructions. */
-import { bytesPerElement, type Precision } from '../../nest/dtype.ts';
+import { type BufferType, bytesPerElement, type Precision } from '../../nest/dtype.ts';
+import { isHalf } from '../../nest/half.ts';
 import { range, sameList } from '../../nest/lists.ts';
 import type { IntSelector, VectorSelector } from '../machine/architecture.ts';
 import { type Address, Form, GENERAL, type Operand, Value, VECTOR } from '../machine/code.ts';
 import { inFrame } from '../machine/frame.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
+import { unprintable } from '../source.ts';
 import type { ENCODINGS, LANE_ENCODINGS } from './encodings.ts';
 import { load, reachable, single, store } from './forms.ts';
 import { laneOpcode, opcode, type Transfer } from './opcodes.ts';
@@ -12,6 +14,13 @@ import { laneOpcode, opcode, type Transfer } from './opcodes.ts';
 export const VECTOR_BYTES = 16;
 
 const TIED = { isTied: true };
+
+/** The instruction for each dot product, and those that take its second factor or its first from one lane. */
+const DOTS = {
+  dotSignedBytes: ['sdot', 'sdotByElement', 'sdotByElement'],
+  dotUnsignedBytes: ['udot', 'udotByElement', 'udotByElement'],
+  dotMixedBytes: ['usdot', 'usdotByElement', 'sudotByElement'],
+} as const;
 
 /** The words that one instruction picks, by the bytes of its lanes. */
 const PERMUTATIONS = [
@@ -28,7 +37,7 @@ export function selectVectors(
 ): VectorSelector {
   const laneBytes = precision === 'f32' ? 4 : 8;
   const laneBits = precision === 'f32' ? 32 : 64;
-  /** The element that each broadcast spread, so that a multiply-add can take that instead. */
+  /** The element that each broadcast spread, so that a multiply-add or a dot product can take that instead. */
   const broadcasts = new Map<Value, Value>();
 
   const pure = (name: keyof typeof ENCODINGS, ...operands: Operand[]): Value =>
@@ -46,6 +55,32 @@ export function selectVectors(
     const element = broadcasts.get(factor);
     const form = single(laneOpcode(element ? 'fmlaByElement' : 'fmla', laneBytes), TIED);
     return code.pure(form, VECTOR, [addend, vector, element ?? factor]);
+  }
+
+  function dot(op: keyof typeof DOTS, [total, a, b]: readonly Value[]): Value {
+    const [plain, bySecond, byFirst] = DOTS[op];
+    const add = (name: keyof typeof ENCODINGS, ...factors: Value[]): Value =>
+      code.pure(single(opcode(name), TIED), VECTOR, [total, ...factors]);
+    // The instruction's element is one word.
+    const [first, second] = precision === 'f32' ? [broadcasts.get(a), broadcasts.get(b)] : [];
+    return second ? add(bySecond, a, second) : first ? add(byFirst, b, first) : add(plain, a, b);
+  }
+
+  function broadcast(from: Value | Address): Value {
+    const element = from instanceof Value ? from : read(laneBytes, from);
+    const spread = pure(`dup${laneBits}`, element);
+    broadcasts.set(spread, element);
+    return spread;
+  }
+
+  function loadExtended(type: BufferType, at: Address, lanes: number, field = 4): Value {
+    const bytes = bytesPerElement(type);
+    let value = read(bytes * lanes, at);
+    if (isHalf(type)) return pure(type, value);
+    for (const bits of [8, 16, 32] as const)
+      if (bits >= 8 * bytes && bits < 8 * field)
+        value = pure(`${type.startsWith('u') ? 'uxtl' : 'sxtl'}${bits}`, value);
+    return value;
   }
 
   /** A byte index of 16 or more gives 0. */
@@ -92,13 +127,35 @@ export function selectVectors(
         case 'bitAnd':
         case 'bitOr':
         case 'bitXor':
+        case 'wordMul':
           return pure(op, ...args);
+        case 'wordAdd':
+        case 'wordSub':
+          return onLanes(op === 'wordAdd' ? 'bitAdd' : 'bitSub', args, 4);
+        case 'wordPopcount':
+          return pure('uaddlp16', pure('uaddlp8', pure('cnt', a)));
+        case 'wordShiftLeft':
+          return pure('ushl', a, b);
+        case 'wordShiftRight':
+        case 'wordShiftRightUnsigned':
+          return pure(op === 'wordShiftRight' ? 'sshl' : 'ushl', a, pure('negateWords', b));
+        case 'dotSignedBytes':
+        case 'dotUnsignedBytes':
+        case 'dotMixedBytes':
+          return dot(op, args);
+        case 'dotShorts':
+        case 'shortAdd':
+        case 'shortSub':
+          return unprintable({ kind: op }, 'this processor');
         default:
           return onLanes(op, args);
       }
     },
-    applyToInt32s: (op, a, b) => (op === 'mul' ? pure('mulInt32s', a, b) : pure('cmgt', b, a)),
-    shift: (value, by) => pure(`${by > 0 ? 'shl' : 'ushr'}${laneBits}`, value, Math.abs(by)),
+    isLessWord: (a, b) => pure('cmgt', b, a),
+    shift(value, by, word) {
+      if (by < 0 && word === 'signed') return pure('sshr32', value, -by);
+      return pure(`${by > 0 ? 'shl' : 'ushr'}${word ? 32 : laneBits}`, value, Math.abs(by));
+    },
     shuffle(a, b, picks) {
       const known = PERMUTATIONS.find((permutation) => sameList(permutation.picks, picks));
       if (known) return onLanes(known.name, [a, b], known.laneBytes);
@@ -114,13 +171,10 @@ export function selectVectors(
     anyLane: (mask) => code.pure(single(opcode('toInt')), GENERAL, [pure('umaxv', mask)]),
 
     fromInt: (type, value) => pure(type, value),
-    broadcast(from) {
-      const element = from instanceof Value ? from : read(laneBytes, from);
-      const spread = pure(`dup${laneBits}`, element);
-      broadcasts.set(spread, element);
-      return spread;
-    },
-    convert(from, to, value) {
+    broadcast,
+    broadcastParts: (type, at, parts, field) => broadcast(loadExtended(type, at, parts, field)),
+    convert(from, to, source, lanes) {
+      const value = source instanceof Value ? source : read(lanes * bytesPerElement(from), source);
       if (from === 'int32')
         return to === 'float32' ? onLanes('scvtf', [value], 4) : onLanes('scvtf', [pure('sxtl32', value)], 8);
       if (to === 'int32')
@@ -129,18 +183,14 @@ export function selectVectors(
           : pure('xtn32', onLanes('fcvtzs', [value], 8));
       return pure(to === 'float64' ? 'fcvtl' : 'fcvtn', value);
     },
+    saturates: true,
     join: (low, high) => onLanes('trn1', [low, high], 8),
     upperHalf: (value) => onLanes('trn2', [value, value], 8),
 
-    load(type, at, lanes) {
-      const bytes = bytesPerElement(type);
-      const extend = type.startsWith('u') ? 'uxtl' : 'sxtl';
-      const loaded = read(bytes * lanes, at);
-      return bytes >= 4 ? loaded : pure(`${extend}16`, bytes === 2 ? loaded : pure(`${extend}8`, loaded));
-    },
+    load: loadExtended,
     store(type, at, value, lanes) {
       const bytes = bytesPerElement(type);
-      const halved = bytes >= 4 ? value : pure('xtn16', value);
+      const halved = bytes >= 4 ? value : pure(type === 'binary16' ? 'toBinary16' : 'xtn16', value);
       write(bytes * lanes, at, bytes === 1 ? pure('xtn8', halved) : halved);
     },
     loadFirst(bytes, at, count) {

@@ -1,6 +1,6 @@
 /** What the shared passes need from an instruction set and its calling convention. */
-import type { Primitive } from '../../body/graph.ts';
-import type { ElementType, Precision } from '../../nest/dtype.ts';
+import type { DotPrimitive, Primitive, Signedness } from '../../body/graph.ts';
+import type { BufferType, ElementType, Precision } from '../../nest/dtype.ts';
 import type { Address, Bank, Comparison, Form, Value } from './code.ts';
 import type { Frame } from './frame.ts';
 import type { Label, Line, Memory, Place, Register } from './lines.ts';
@@ -12,6 +12,7 @@ export interface Architecture {
   readonly vectorBytes: number;
   /** By bank, the registers that values may have. */
   readonly registers: readonly (readonly number[])[];
+  readonly dots: readonly DotPrimitive[];
   /** The bases from which the frame and the constants are addressed. */
   readonly frameBase: number;
   readonly constantsBase: number;
@@ -54,8 +55,8 @@ export interface IntSelector {
   /** Of a place near the start of the frame. */
   addressOf(place: Memory): Value;
   load(at: Address): Value;
-  /** One that is not negative. */
-  loadInt32(at: Address): Value;
+  /** As the program's `element`, but any int32 is itself. */
+  loadElement(type: ElementType, at: Address): Value;
   /** A float64 that holds a whole number. */
   loadWhole(at: Address): Value;
   store(at: Address, value: Value): void;
@@ -75,10 +76,10 @@ export type LaneType = 'int32' | 'float32' | 'float64';
  * start of a register, which they never overfill, and the rest of it holds anything.
  */
 export interface VectorSelector {
-  apply(op: Exclude<Primitive, 'fround'>, args: readonly Value[]): Value;
-  /** Only in a program of f32. */
-  applyToInt32s(op: 'mul' | 'lt', a: Value, b: Value): Value;
-  shift(value: Value, by: number): Value;
+  apply(op: Exclude<Primitive, 'fround' | 'toWord' | 'fromWord'>, args: readonly Value[]): Value;
+  /** The mask of `a < b`, for signed words. */
+  isLessWord(a: Value, b: Value): Value;
+  shift(value: Value, by: number, word?: Signedness): Value;
   /** Word `i` of the result, of 32 bits, is word `picks[i]` of `a` and `b` laid end to end. */
   shuffle(a: Value, b: Value, picks: readonly number[]): Value;
   /** An int that is 0 unless some lane is set. */
@@ -88,15 +89,23 @@ export interface VectorSelector {
   fromInt(type: LaneType, value: Value): Value;
   /** The first lane in every lane. In a program of f32, it may be an int32. */
   broadcast(from: Value | Address): Value;
-  /** To int32 it drops any fraction, and needs a value that fits. */
-  convert(from: LaneType, to: LaneType, value: Value, lanes: number): Value;
+  /** One lane's worth of integers in every lane, each extended to `field` bytes. */
+  broadcastParts(type: ElementType, at: Address, parts: number, field: number): Value;
+  /** To int32 it drops any fraction. Memory holds a whole vector's lanes. */
+  convert(from: LaneType, to: LaneType, source: Value | Address, lanes: number): Value;
+  /** Whether 2³¹ may convert to the greatest int32, and NaN converts to 0. If not, all that does not fit gives -2³¹. */
+  readonly saturates: boolean;
   /** The first halves of two registers; the second half of one. */
   join(low: Value, high: Value): Value;
   upperHalf(value: Value): Value;
 
-  /** In registers, narrow integers are extended to 32 bits. */
-  load(type: ElementType, at: Address, lanes: number): Value;
-  store(type: ElementType, at: Address, value: Value, lanes: number): void;
+  /**
+   * Integers are extended to `field` bytes, or else to at least 4. A half type becomes float32.
+   * After lanes that need neither, the register holds 0.
+   */
+  load(type: BufferType, at: Address, lanes: number, field?: number): Value;
+  /** Narrow integers come from words, and binary16 from float32s. */
+  store(type: ElementType | 'binary16', at: Address, value: Value, lanes: number): void;
   /** The first `count` elements, of 4 or 8 bytes each. Other lanes are loaded as 0. */
   loadFirst(bytes: number, at: Address, count: Value): Value;
   /** Present where it is as quick as `store`. */

@@ -81,10 +81,10 @@ export interface Constraints {
   readonly isTied?: boolean;
   /** The operand that may be read straight from memory. */
   readonly inMemory?: number;
-  /** Whether that memory may also be one element for all the lanes. */
-  readonly broadcasts?: boolean;
-  /** It only loads, and an instruction that reads memory could do the same. */
-  readonly loads?: 'vector' | 'element';
+  /** That memory may also be one element of this many bytes, for all the lanes. */
+  readonly broadcasts?: number;
+  /** It only loads, a vector or an element of this many bytes, and an instruction that reads memory could do the same. */
+  readonly loads?: 'vector' | number;
   /** Forms that compute the same from the operands in another order. */
   readonly variants?: readonly { readonly form: Form; readonly order: readonly number[] }[];
   /** It may change every register. What it takes and gives lies in the frame. */

@@ -21,14 +21,15 @@ function folded(instruction: Instruction, loads: ReadonlySet<Value>): Instructio
     if (!(value instanceof Value && loads.has(value))) continue;
     const load = value.definition as Instruction;
     const { loads: kind } = load.form.constraints;
-    if (!canRead(form.constraints, i) || (kind === 'element' && !form.constraints.broadcasts)) continue;
+    if (!canRead(form.constraints, i) || (kind !== 'vector' && kind !== form.constraints.broadcasts))
+      continue;
     value.readers = 0;
     const at = load.operands[0] as Address;
     return {
       kind: 'instruction',
       form,
       result,
-      operands: operands.with(i, { ...at, isBroadcast: kind === 'element' }),
+      operands: operands.with(i, { ...at, isBroadcast: kind !== 'vector' }),
     };
   }
   return instruction;

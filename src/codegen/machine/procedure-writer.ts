@@ -41,6 +41,12 @@ export class ProcedureWriter {
     return this.#current.depth;
   }
 
+  /** Gives a test of whether all that has been written so far is sure to have run, wherever the writing has got to. */
+  mark(): () => boolean {
+    const block = this.#current;
+    return () => this.#open[block.level] === block;
+  }
+
   /** An immediate, or a word of the frame that does not change while the procedure runs. */
   int(home: Memory | number): Value {
     return this.#given(GENERAL, home);

@@ -2,7 +2,7 @@
 import type { LibraryFunction } from '../../body/graph.ts';
 import { bufferOf, isVector } from '../../ir/program.ts';
 import type * as ir from '../../ir/program.ts';
-import { bytesPerElement, type ElementType } from '../../nest/dtype.ts';
+import { type BufferType, bytesPerElement, type ElementType } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
 import { unprintable } from '../source.ts';
 import type { LaneType } from './architecture.ts';
@@ -185,7 +185,11 @@ export class Translator {
       case 'any':
         return ints.truthOf(select.compare('ne', vectors.select.anyLane(this.#vector(value.mask)), 0));
       case 'element':
-        return sumOf(select.loadInt32(this.#address(value.from)));
+        return sumOf(
+          select.loadElement(this.#elementType(value.from) as ElementType, this.#address(value.from)),
+        );
+      case 'lane':
+        return sumOf(vectors.lane(this.#vector(value.of), value.lane));
       case 'buffer':
         return sumOf(code.int(this.#linker.buffers[value.buffer]));
       case 'advance':
@@ -231,10 +235,14 @@ export class Translator {
         return vectors.select.broadcast(vectors.select.fromInt(type, this.#int(value.value)));
       case 'laneNumbers':
         return vectors.constant(type, range(this.#linker.program.lanes));
-      case 'broadcast':
-        return vectors.broadcast(this.#elementType(value.from), this.#address(value.from), type);
+      case 'broadcast': {
+        const [held, at] = [this.#elementType(value.from), this.#address(value.from)];
+        if (value.parts) return vectors.broadcastParts(held as ElementType, at, value.parts);
+        return vectors.broadcast(held, at, type);
+      }
       case 'load': {
         const [held, at] = [this.#elementType(value.from), this.#address(value.from)];
+        if (value.parts) return vectors.loadParts(held as ElementType, at, value.parts);
         if (this.#isWhole(value.count)) return vectors.load(held, at, type);
         return vectors.loadFirst(held as LaneType, at, type, this.#int(value.count as ir.Int));
       }
@@ -245,7 +253,7 @@ export class Translator {
       case 'apply':
         return vectors.apply(value.op, args, type);
       case 'shift':
-        return value.by === 0 ? args[0] : vectors.select.shift(args[0], value.by);
+        return value.by === 0 ? args[0] : vectors.select.shift(args[0], value.by, value.word);
       case 'library':
         return callByLane(this.#writers, this.#linker.laneLoop(value.name), args);
       case 'host':
@@ -265,7 +273,7 @@ export class Translator {
     return this.#writers.sums.address(this.#sum(pointer), bytesPerElement(type), isStable);
   }
 
-  #elementType(pointer: ir.Pointer): ElementType {
+  #elementType(pointer: ir.Pointer): BufferType {
     return this.#linker.program.buffers[bufferOf(pointer)].type;
   }
 

@@ -1,10 +1,18 @@
-/** A program's vectors in terms of a target's: constants, and the conversions on the way to and from memory. */
+/** A program's vectors in terms of a target's: constants, and the way to and from memory. */
 import type { Primitive } from '../../body/graph.ts';
 import type { NumberType } from '../../ir/program.ts';
-import { bytesPerElement, type ElementType, type Precision, realType } from '../../nest/dtype.ts';
+import {
+  type BufferType,
+  bytesPerElement,
+  type ElementType,
+  type Precision,
+  realType,
+} from '../../nest/dtype.ts';
+import { isHalf } from '../../nest/half.ts';
 import { range } from '../../nest/lists.ts';
 import type { IntSelector, LaneType, VectorSelector } from './architecture.ts';
 import type { Address, Value } from './code.ts';
+import { clamped, forHalving, fromUnsigned, fromWord, toBfloat16, toWord, wrapped } from './conversions.ts';
 import { inFrame } from './frame.ts';
 import type { ProcedureWriter } from './procedure-writer.ts';
 
@@ -17,6 +25,8 @@ export class VectorWriter {
   readonly #ints: IntSelector;
   readonly #lanes: number;
   readonly #splats = new Map<string, Value>();
+  /** Where the vectors whose lanes were asked for lie, as int32s. */
+  readonly #stored = new Map<Value, { readonly at: Address; isThere(): boolean }>();
 
   constructor(
     code: ProcedureWriter,
@@ -55,6 +65,11 @@ export class VectorWriter {
     return this.#code.constant(range(this.#lanes).flatMap(() => lane));
   }
 
+  /** The same in every word. */
+  words(word: number): Value {
+    return this.bits(BigInt(word) * 0x1_00000001n);
+  }
+
   shuffle(a: Value, b: Value, lanes: readonly number[]): Value {
     return this.select.shuffle(
       a,
@@ -65,56 +80,83 @@ export class VectorWriter {
 
   apply(op: Primitive, args: readonly Value[], type: LaneType = this.real): Value {
     const { select } = this;
-    if (op === 'fround') return this.#convert('float32', type, this.#convert(type, 'float32', args[0]));
+    if (op === 'fround') return this.convert('float32', type, this.convert(type, 'float32', args[0]));
+    if (op === 'toWord') return toWord(this, args[0]);
+    if (op === 'fromWord') return fromWord(this, args[0]);
     const divisor = op === 'div' ? args[1].real : undefined;
     if (divisor && hasExactReciprocal(divisor))
       return select.apply('mul', [args[0], this.splat(1 / divisor)]);
     if (type !== 'int32' || op === 'select') return select.apply(op, args);
-    return op === 'add'
-      ? select.apply('bitAdd', args)
-      : select.applyToInt32s(op as 'mul' | 'lt', args[0], args[1]);
+    if (op === 'lt') return select.isLessWord(args[0], args[1]);
+    return select.apply(op === 'add' ? 'wordAdd' : 'wordMul', args);
+  }
+
+  convert(from: LaneType, to: LaneType, value: Value, lanes = this.#lanes): Value {
+    return from === to ? value : this.select.convert(from, to, value, lanes);
   }
 
   /** An `i32` that is held as a real may have become -0. */
   toReal(value: Value): Value {
-    if (this.real === 'float32') return this.#convert('int32', 'float32', value);
+    if (this.real === 'float32') return this.convert('int32', 'float32', value);
     return this.apply('add', [value, this.splat(0)]);
   }
 
-  broadcast(held: ElementType, at: Address, type: LaneType): Value {
+  /** As an int. One store and a load for each lane take fewer instructions than moves between registers. */
+  lane(value: Value, lane: number): Value {
+    let stored = this.#stored.get(value);
+    if (!stored?.isThere()) {
+      stored = { at: inFrame(this.#code.frame.reserve(4 * this.#lanes)), isThere: this.#code.mark() };
+      this.#stored.set(value, stored);
+      this.select.store('int32', stored.at, this.convert(this.real, 'int32', value), this.#lanes);
+    }
+    return this.#ints.loadElement('int32', { ...stored.at, offset: stored.at.offset + 4 * lane });
+  }
+
+  broadcast(held: BufferType, at: Address, type: LaneType): Value {
     return this.select.broadcast(held === type ? at : this.load(held, at, type, 1));
   }
 
+  broadcastParts(held: ElementType, at: Address, parts: number): Value {
+    if (parts * bytesPerElement(held) === bytesPerElement(this.real)) return this.select.broadcast(at);
+    return this.select.broadcastParts(held, at, parts, this.#fieldBytes(parts));
+  }
+
   /** Converts elements of the type `held`. */
-  load(held: ElementType, at: Address, type: LaneType, lanes = this.#lanes): Value {
+  load(held: BufferType, at: Address, type: LaneType, lanes = this.#lanes): Value {
     const { select } = this;
     if (this.#overfills(held, lanes)) {
       const [low, high] = this.#halves(at).map((half) => this.load(held, half, type, lanes / 2));
       return select.join(low, high);
     }
-    const loaded = select.load(held, at, lanes);
-    if (held === 'uint32') return this.#fromUnsigned(loaded, lanes);
-    return this.#convert(inRegisters(held), type, loaded, lanes);
+    if (held === 'uint32')
+      return fromUnsigned(this, select.load(held, at, lanes, bytesPerElement(this.real)));
+    const loaded = inRegisters(held);
+    if (held === loaded && held !== type && lanes > 1) return select.convert(loaded, type, at, lanes);
+    return this.convert(loaded, type, select.load(held, at, lanes), lanes);
   }
 
-  /** Converts as a typed array of the type `held` would. */
-  store(held: ElementType, at: Address, value: Value, type: LaneType, lanes = this.#lanes): void {
+  loadParts(held: ElementType, at: Address, parts: number): Value {
+    return this.select.load(held, at, this.#lanes * parts, this.#fieldBytes(parts));
+  }
+
+  /** Converts as a typed array of the type `held` would, or its codec. */
+  store(held: BufferType, at: Address, value: Value, type: LaneType, lanes = this.#lanes): void {
     const { select } = this;
     if (this.#overfills(held, lanes)) {
       const halves = [value, select.upperHalf(value)];
       return this.#halves(at).forEach((half, i) => this.store(held, half, halves[i], type, lanes / 2));
     }
-    const needsRange = type !== 'int32' && inRegisters(held) === 'int32';
-    const inRange = !needsRange
-      ? value
-      : held === 'uint8_clamped'
-        ? this.#clamped(value)
-        : this.#wrapped(value);
-    select.store(held, at, this.#convert(type, inRegisters(held), inRange, lanes), lanes);
+    const converted = this.convert(type, inRegisters(held), this.#readyFor(held, value, type), lanes);
+    if (held === 'bfloat16') select.store('uint16', at, toBfloat16(this, converted), lanes);
+    else select.store(held, at, converted, lanes);
   }
 
   loadFirst(held: LaneType, at: Address, type: LaneType, count: Value): Value {
-    return this.#convert(held, type, this.select.loadFirst(bytesPerElement(held), at, count));
+    const { home } = count;
+    const isPlain = typeof home === 'number' && Number.isInteger(Math.log2(home));
+    const { select } = this;
+    const loaded = isPlain ? select.load(held, at, home) : select.loadFirst(bytesPerElement(held), at, count);
+    return this.convert(held, type, loaded);
   }
 
   storeFirst(
@@ -126,7 +168,7 @@ export class VectorWriter {
     isUsuallyWhole: boolean,
   ): void {
     if (typeof count.home === 'number') return this.#storeInPieces(held, at, value, type, count.home);
-    const converted = this.#convert(type, held, value);
+    const converted = this.convert(type, held, value);
     if (this.select.storeFirst) return this.select.storeFirst(bytesPerElement(held), at, converted, count);
     this.#code.branch(
       this.#ints.compare('lt', count, this.#lanes),
@@ -169,49 +211,25 @@ export class VectorWriter {
     }
   }
 
-  #convert(from: LaneType, to: LaneType, value: Value, lanes = this.#lanes): Value {
-    return from === to ? value : this.select.convert(from, to, value, lanes);
+  /** What the target's own conversions turn into the right elements. */
+  #readyFor(held: BufferType, value: Value, type: LaneType): Value {
+    if (isHalf(held)) return forHalving(this, value);
+    if (type === 'int32' || inRegisters(held) !== 'int32') return value;
+    return held === 'uint8_clamped' ? clamped(this, value) : wrapped(this, value, bytesPerElement(held));
   }
 
-  #overfills(held: ElementType, lanes: number): boolean {
+  /** A lone part fills its lane. */
+  #fieldBytes(parts: number): number {
+    return bytesPerElement(this.real) / parts;
+  }
+
+  #overfills(held: BufferType, lanes: number): boolean {
     return lanes * bytesPerElement(held) > this.#lanes * bytesPerElement(this.real);
   }
 
   /** Of a vector's worth of float64s in a program of f32. */
   #halves(at: Address): Address[] {
     return [at, { ...at, offset: at.offset + 4 * this.#lanes }];
-  }
-
-  /** Both parts are exact, so their sum is rounded once. */
-  #fromUnsigned(words: Value, lanes: number): Value {
-    const realOf = (value: Value): Value => this.#convert('int32', this.real, value, lanes);
-    if (this.real === 'float32') {
-      const [high, low] = [this.select.shift(words, -16), this.apply('bitAnd', [words, this.bits(0xffffn)])];
-      return this.apply('mulAdd', [realOf(high), this.splat(2 ** 16), realOf(low)]);
-    }
-    const signed = realOf(words);
-    const wrapped = this.apply('lt', [signed, this.splat(0)]);
-    return this.apply('add', [signed, this.apply('select', [wrapped, this.splat(2 ** 32), this.splat(0)])]);
-  }
-
-  /** JavaScript's ToInt32, as a real. Every step is exact. */
-  #wrapped(value: Value): Value {
-    const whole = this.apply('trunc', [value]);
-    const turns = this.apply('nearest', [this.apply('mul', [whole, this.splat(2 ** -32)])]);
-    const rest = this.apply('mulAdd', [turns, this.splat(-(2 ** 32)), whole]);
-    // What is left is at most 2³¹ from 0, or NaN if the value was not finite.
-    const limit = this.splat(2 ** 31);
-    const atLimit = this.apply('select', [
-      this.apply('eq', [rest, limit]),
-      this.splat(-(2 ** 31)),
-      this.splat(0),
-    ]);
-    return this.apply('select', [this.apply('lt', [rest, limit]), rest, atLimit]);
-  }
-
-  #clamped(value: Value): Value {
-    const positive = this.apply('greater', [value, this.splat(0)]);
-    return this.apply('nearest', [this.apply('lesser', [positive, this.splat(255)])]);
   }
 }
 
@@ -221,6 +239,7 @@ function hasExactReciprocal(value: number): boolean {
   return Math.abs(exponent) <= 126 && Math.abs(value) === 2 ** exponent;
 }
 
-function inRegisters(held: ElementType): LaneType {
+function inRegisters(held: BufferType): LaneType {
+  if (isHalf(held)) return 'float32';
   return held === 'float32' || held === 'float64' ? held : 'int32';
 }

@@ -1,9 +1,10 @@
-/** x86-64, with AVX-512 or with AVX2 and FMA. */
+/** x86-64, with AVX-512 or with AVX2, FMA and F16C. */
 import { range } from '../../nest/lists.ts';
 import type { Architecture } from '../machine/architecture.ts';
 import { GENERAL, VECTOR } from '../machine/code.ts';
 import { line } from '../machine/lines.ts';
 import { type Convention, entry } from './conventions.ts';
+import type { Extension, Vectors } from './features.ts';
 import { ALIGN, isInt32, opcode, RBP, RIP, RSP } from './opcodes.ts';
 import { selectAccess } from './select-access.ts';
 import { selectArithmetic } from './select-arithmetic.ts';
@@ -11,7 +12,11 @@ import { selectInts, SUFFIXES } from './select-ints.ts';
 import { selectShuffle } from './select-shuffle.ts';
 
 /** With no `vectors`, a program of ints alone gets code that every such processor runs. */
-export function x64(vectors: 'avx512' | 'avx2' | undefined, convention: Convention): Architecture {
+export function x64(
+  vectors: Vectors | undefined,
+  convention: Convention,
+  extensions: readonly Extension[] = [],
+): Architecture {
   const bytes = vectors === 'avx512' ? 64 : 32;
   const transfers = [opcode('mov', 8, 8), opcode('vmovups', bytes, bytes), opcode('kmovw', 2, 2)];
   const [copyVector, clearVector] = [opcode('vmovaps', bytes, bytes), opcode('vxorps', 16, 16, 16)];
@@ -24,13 +29,14 @@ export function x64(vectors: 'avx512' | 'avx2' | undefined, convention: Conventi
       // As a mask, k0 means all the lanes.
       range(vectors === 'avx512' ? 8 : 0).slice(1),
     ],
+    dots: extensions.includes('vnni') ? ['dotShorts', 'dotMixedBytes'] : ['dotShorts'],
     frameBase: RBP,
     constantsBase: RIP,
     largestScale: 8,
 
     selectInts: (code) => selectInts(code, convention, vectors !== undefined),
     selectVectors(code, precision) {
-      const arithmetic = selectArithmetic(code, precision, bytes);
+      const arithmetic = selectArithmetic(code, precision, bytes, extensions);
       return {
         shuffle: (a, b, picks) => selectShuffle(code, a, b, picks),
         ...arithmetic,

@@ -10,6 +10,7 @@
  *     i  an immediate byte                 s  a signed one                           d, q  immediates of 32 and 64 bits
  *
  * `/n` is ModRM.reg. `W` is always set, and `E` is W under EVEX alone. `EVEX` marks an instruction that has no VEX form.
+ * `{vex}` marks one whose VEX form an assembler must be asked for.
  */
 
 /** Their operands' size sets REX.W. */
@@ -18,6 +19,7 @@ export const LEGACY: Readonly<Record<string, string>> = {
   movabs: 'oq - b8',
   'movsx.byte': 'rm 0f be',
   'movsx.word': 'rm 0f bf',
+  movsxd: 'rm - 63',
   'movzx.byte': 'rm 0f b6',
   'movzx.word': 'rm 0f b7',
   lea: 'rm - 8d',
@@ -29,6 +31,7 @@ export const LEGACY: Readonly<Record<string, string>> = {
   div: 'm - f7 /6',
   shl: 'mi - c1 /4',
   shr: 'mi - c1 /5',
+  cmovne: 'rm 0f 45',
   cmovl: 'rm 0f 4c',
   cmovg: 'rm 0f 4f',
   sete: 'm 0f 94 /0',
@@ -70,6 +73,12 @@ function fused(stem: string, lowDigit: string): Record<string, string> {
   return Object.fromEntries(entries);
 }
 
+/** From bytes, shorts and words to each wider lane. */
+function extending(stem: string, highDigit: string): Record<string, string> {
+  const widths = ['bw', 'bd', 'bq', 'wd', 'wq', 'dq'];
+  return Object.fromEntries(widths.map((width, i) => [stem + width, `rm 66.0f38 ${highDigit}${i}`]));
+}
+
 /** Their widest operand sets the vector length. They take EVEX only where an operand needs it. */
 export const VEX: Readonly<Record<string, string>> = {
   ...packed('vadd', 'rvm', '58'),
@@ -80,6 +89,8 @@ export const VEX: Readonly<Record<string, string>> = {
   ...packed('vmax', 'rvm', '5f'),
   ...packed('vsqrt', 'rm', '51'),
   ...packed('vcmp', 'rvmi', 'c2'),
+  vucomiss: 'rm 0f 2e',
+  vucomisd: 'rm 66.0f 2e E',
   ...fused('vfmadd', '8'),
   ...fused('vfmsub', 'a'),
   ...fused('vfnmadd', 'c'),
@@ -93,14 +104,26 @@ export const VEX: Readonly<Record<string, string>> = {
   vandnps: 'rvm 0f 55',
   vorps: 'rvm 0f 56',
   vxorps: 'rvm 0f 57',
+  vpaddb: 'rvm 66.0f fc',
+  vpaddw: 'rvm 66.0f fd',
   vpaddd: 'rvm 66.0f fe',
   vpaddq: 'rvm 66.0f d4 E',
+  vpsubw: 'rvm 66.0f f9',
   vpsubd: 'rvm 66.0f fa',
   vpsubq: 'rvm 66.0f fb E',
   vpmulld: 'rvm 66.0f38 40',
+  vpmaddwd: 'rvm 66.0f f5',
+  vpmaddubsw: 'rvm 66.0f38 04',
+  vpdpbusd: 'rvm 66.0f38 50 {vex}',
+  vpdpwssd: 'rvm 66.0f38 52 {vex}',
+  vpopcntd: 'rm 66.0f38 55 EVEX',
   vpcmpgtd: 'rvm 66.0f 66',
   vpslld: 'vmi 66.0f 72 /6',
   vpsrld: 'vmi 66.0f 72 /2',
+  vpsrad: 'vmi 66.0f 72 /4',
+  vpsllvd: 'rvm 66.0f38 47',
+  vpsrlvd: 'rvm 66.0f38 45',
+  vpsravd: 'rvm 66.0f38 46',
   vpsllq: 'vmi 66.0f 73 /6 E',
   vpsrlq: 'vmi 66.0f 73 /2 E',
 
@@ -127,10 +150,12 @@ export const VEX: Readonly<Record<string, string>> = {
   vcvtpd2ps: 'rm 66.0f 5a E',
   vcvtsi2ss: 'rvm f3.0f 2a W',
   vcvtsi2sd: 'rvm f2.0f 2a W',
-  vpmovsxbd: 'rm 66.0f38 21',
-  vpmovsxwd: 'rm 66.0f38 23',
-  vpmovzxbd: 'rm 66.0f38 31',
-  vpmovzxwd: 'rm 66.0f38 33',
+  vcvttss2si: 'rm f3.0f 2c',
+  vcvttsd2si: 'rm f2.0f 2c',
+  vcvtph2ps: 'rm 66.0f38 13',
+  vcvtps2ph: 'mri 66.0f3a 1d',
+  ...extending('vpmovsx', '2'),
+  ...extending('vpmovzx', '3'),
   vpmovdb: 'mr f3.0f38 31 EVEX',
   vpmovdw: 'mr f3.0f38 33 EVEX',
 
@@ -142,6 +167,8 @@ export const VEX: Readonly<Record<string, string>> = {
   vmovd: 'rm 66.0f 6e',
   vpextrb: 'mri 66.0f3a 14',
   vpextrw: 'mri 66.0f3a 15',
+  vpbroadcastb: 'rm 66.0f38 78',
+  vpbroadcastw: 'rm 66.0f38 79',
   vbroadcastss: 'rm 66.0f38 18',
   vbroadcastsd: 'rm 66.0f38 19 E',
 

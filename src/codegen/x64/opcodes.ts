@@ -27,6 +27,7 @@ interface Pattern {
   readonly laneBytes: 4 | 8;
   readonly isLong: boolean;
   readonly isEvexOnly: boolean;
+  readonly isEvexByDefault: boolean;
 }
 
 const PREFIXES = ['', '66', 'f3', 'f2'];
@@ -97,7 +98,8 @@ class X64Opcode implements Opcode {
       if (roles[i] === 'k' || roles[i] === 'z') return `{${text}}${roles[i] === 'z' ? '{z}' : ''}`;
       return `${i > 0 ? ',' : ''} ${text}`;
     });
-    return this.#name.split('.')[0] + operands.join('');
+    const asked = pattern.isEvexByDefault && !this.#needsEvex(pattern, places) ? '{vex} ' : '';
+    return asked + this.#name.split('.')[0] + operands.join('');
   }
 
   #patternFor(places: readonly Place[]): Pattern {
@@ -174,6 +176,7 @@ function parse(text: string): Pattern {
     laneBytes: flags.includes('W') || flags.includes('E') ? 8 : 4,
     isLong: flags.includes('L'),
     isEvexOnly: flags.includes('EVEX'),
+    isEvexByDefault: flags.includes('{vex}'),
   };
 }
 

@@ -2,11 +2,13 @@
 import type { Precision } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
 import type { VectorSelector } from '../machine/architecture.ts';
-import { type Bank, Form, GENERAL, MASK, type Operand, type Value, VECTOR } from '../machine/code.ts';
+import { Form, GENERAL, MASK, type Operand, type Value, VECTOR } from '../machine/code.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
-import { commutative, single } from './forms.ts';
+import type { Extension } from './features.ts';
+import { broadcastBytes, lanewise, single } from './forms.ts';
+import { selectWords } from './select-words.ts';
 
-type Arithmetic = Pick<VectorSelector, 'apply' | 'applyToInt32s' | 'shift' | 'anyLane'>;
+type Arithmetic = Pick<VectorSelector, 'apply' | 'isLessWord' | 'shift' | 'anyLane'>;
 
 /** The immediates of `vroundps`, without the inexact exception, and of `vcmpps`, without signalling. */
 const ROUNDINGS = { nearest: 8, floor: 9, ceil: 10, trunc: 11 };
@@ -14,7 +16,12 @@ const PREDICATES = { eq: 0, ne: 4, lt: 17, le: 18 };
 
 const BITWISE = { bitAnd: 'vandps', bitOr: 'vorps', bitXor: 'vxorps' };
 
-export function selectArithmetic(code: ProcedureWriter, precision: Precision, bytes: number): Arithmetic {
+export function selectArithmetic(
+  code: ProcedureWriter,
+  precision: Precision,
+  bytes: number,
+  extensions: readonly Extension[],
+): Arithmetic {
   const [reals, ints, masks] = precision === 'f32' ? ['ps', 'd', 'w'] : ['pd', 'q', 'b'];
   const hasMaskBank = bytes === 64;
   const maskBank = hasMaskBank ? MASK : VECTOR;
@@ -23,10 +30,8 @@ export function selectArithmetic(code: ProcedureWriter, precision: Precision, by
   const negations = new Map<Value, Value>();
 
   const pure = (form: Form, ...operands: Operand[]): Value => code.pure(form, VECTOR, operands);
-  const symmetric = (name: string, a: Value, b: Value): Value =>
-    pure(commutative(name, three, { broadcasts: broadcasts(name) }), a, b);
-  const ordered = (name: string, operands: readonly Operand[], bank: Bank = VECTOR): Value =>
-    code.pure(single(name, three, { inMemory: 1, broadcasts: broadcasts(name) }), bank, operands);
+  const { symmetric, ordered } = lanewise(code, bytes);
+  const onWords = selectWords(code, bytes, extensions);
   /** Every lane has `top` in its highest 32 bits, and `rest` in any others. */
   const pattern = (top: number, rest: number): Value =>
     code.constant(range(bytes / 4).map((word) => (precision === 'f32' || word % 2 === 1 ? top : rest)));
@@ -137,25 +142,24 @@ export function selectArithmetic(code: ProcedureWriter, precision: Precision, by
             a,
             hasMaskBank ? onMasks('knot', a) : symmetric('vxorps', a, pattern(0xffffffff, 0xffffffff)),
           );
+        default:
+          return onWords(op, args);
       }
     },
-    applyToInt32s: (op, a, b) =>
-      op === 'mul' ? symmetric('vpmulld', a, b) : ordered('vpcmpgtd', [b, a], maskBank),
-    shift: (value, by) => pure(single(`vps${by > 0 ? 'll' : 'rl'}${ints}`, two), value, Math.abs(by)),
+    isLessWord: (a, b) => ordered('vpcmpgtd', [b, a], maskBank),
+    shift(value, by, word) {
+      const direction = by > 0 ? 'll' : word === 'signed' ? 'ra' : 'rl';
+      return pure(single(`vps${direction}${word ? 'd' : ints}`, two), value, Math.abs(by));
+    },
     anyLane: (mask) =>
       code.pure(hasMaskBank ? single('kmovw.toInt', [4]) : single('vmovmskps', [4, bytes]), GENERAL, [mask]),
   };
 }
 
-/** A broadcast element must be as wide as the instruction's lanes, and the bitwise ones serve both precisions. */
-function broadcasts(name: string): boolean {
-  return /^v(add|sub|mul|div|min|max|cmp)/.test(name);
-}
-
 /** Of the addend and then the factors. Any of the three can be the one overwritten, and either of the others in memory. */
 function fused(stem: string, reals: string, sizes: readonly number[]): Form {
   return Form.once(`${stem} ${reals} ${sizes[0]}`, () => {
-    const constraints = { isTied: true, inMemory: 2, broadcasts: true };
+    const constraints = { isTied: true, inMemory: 2, broadcasts: broadcastBytes(reals) };
     const variant = (digits: number, ...order: number[]): { form: Form; order: number[] } => ({
       form: single(`${stem}${digits}${reals}`, sizes, constraints),
       order,

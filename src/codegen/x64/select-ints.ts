@@ -1,11 +1,12 @@
 /** Selects the instructions for ints. */
+import { bytesPerElement } from '../../nest/dtype.ts';
 import type { IntSelector } from '../machine/architecture.ts';
-import { type Address, type Comparison, Form, GENERAL, type Value } from '../machine/code.ts';
+import { type Address, type Comparison, Form, GENERAL, type Value, VECTOR } from '../machine/code.ts';
 import { inFrame } from '../machine/frame.ts';
 import { line, register } from '../machine/lines.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
 import { callC, type Convention } from './conventions.ts';
-import { commutative, single } from './forms.ts';
+import { commutative, narrowLoad, single } from './forms.ts';
 import { isInt32, opcode, RAX, RDX } from './opcodes.ts';
 
 export const SUFFIXES: Readonly<Record<Comparison, string>> = {
@@ -28,6 +29,16 @@ export function selectInts(code: ProcedureWriter, convention: Convention, hasVec
     pure(single('lea', WORDS), { base, index, scale, offset, isStable: false });
   const shift = (name: string, a: Value, bits: number): Value =>
     pure(single(name, [8], { isTied: true }), a, bits);
+
+  /** What is NaN or beyond int32 converts to -2³¹, and a fraction does not convert back. */
+  function indexOfReal(size: number, at: Address): Value {
+    const scalar = size === 4 ? 'ss' : 'sd';
+    const real = code.read(single(`vmov${scalar}`, [size, size]), VECTOR, at);
+    const whole = pure(single('movsxd', [8, 4]), pure(single(`vcvtt${scalar}2si`, [4, size]), real));
+    const toReal = single(`vcvtsi2${scalar}`, [16, 16, 8], { inMemory: 1 });
+    const back = code.pure(toReal, VECTOR, [code.constant([0]), whole]);
+    return pure(unlessUnequal(scalar), whole, code.int(-1), real, back);
+  }
 
   const select: IntSelector = {
     add: (a, b, scale) => lea(a, b, scale, 0),
@@ -70,7 +81,11 @@ export function selectInts(code: ProcedureWriter, convention: Convention, hasVec
 
     addressOf: (place) => pure(single('lea', WORDS), inFrame(place)),
     load: (at) => code.read(single('mov', WORDS), GENERAL, at),
-    loadInt32: (at) => code.read(single('mov', [4, 4]), GENERAL, at),
+    loadElement(type, at) {
+      const size = bytesPerElement(type);
+      if (type.startsWith('float')) return indexOfReal(size, at);
+      return code.read(size < 4 ? narrowLoad(type, 8) : single('movsxd', [8, 4]), GENERAL, at);
+    },
     loadWhole: (at) => code.read(single('cvttsd2si', WORDS), GENERAL, at),
     store(at, value) {
       const { home } = value;
@@ -94,6 +109,18 @@ function choice(when: 'lt' | 'gt'): Form {
     const form = new Form(([a, b]) => [line(CMP, a, b), line(replace, a, b)], { isTied: true, inMemory: 1 });
     return new Form(form.write, { isTied: true, inMemory: 1, variants: [{ form, order: [1, 0] }] });
   });
+}
+
+/** Of two ints and two reals. It gives the first int, or the second if the reals differ. */
+function unlessUnequal(scalar: 'ss' | 'sd'): Form {
+  const [compare, replace] = [opcode(`vucomi${scalar}`, 16, 16), opcode('cmovne', ...WORDS)];
+  return Form.once(
+    compare,
+    () =>
+      new Form(([result, other, a, b]) => [line(compare, a, b), line(replace, result, other)], {
+        isTied: true,
+      }),
+  );
 }
 
 function truth(when: Comparison, test: Form): Form {
