@@ -1,11 +1,12 @@
 /** Makes distributed arrays from the arrays that ranks hold. No element moves until a run asks for it. */
-import { allocate, type DType, type TypedArray, typedView } from '../../src/nest/dtype.ts';
+import { allocate, type DType } from '../../src/nest/dtype.ts';
 import { checkFields, describe, isRecord, NestError } from '../../src/nest/errors.ts';
 import { checkLimit } from '../../src/nest/limits.ts';
 import { product, range, sameList, sum } from '../../src/nest/lists.ts';
 import { toView } from '../../src/nest/parse-array.ts';
 import { rowMajor, type View } from '../../src/nest/view.ts';
 import type { Box } from '../../src/schedule/chunk.ts';
+import { asBits } from '../run/bits.ts';
 import { copyView } from '../run/copy-box.ts';
 import { isInside, overlaps } from './boxes.ts';
 import { type DistributedArray, DistributedStore, present } from './distributed.ts';
@@ -56,21 +57,12 @@ function sendableView(array: unknown, owner: string): View {
   const view = toView(array, owner);
   if (view.store instanceof DistributedStore)
     throw new NestError('BAD_ARRAY', `${owner} is distributed already. Use it as it is.`);
-  const { dtype, shape, stride, offset } = view;
+  const { dtype, shape } = view;
   if (view.store) {
     const message = `${owner} is in a file. Open it on every rank and pass it to world.runNest as it is.`;
     throw new NestError('BAD_ARRAY', message);
   }
-  if (dtype === 'float16') {
-    const { buffer, byteOffset, length } = view.data as TypedArray;
-    return {
-      data: typedView('uint16', buffer, byteOffset, length),
-      dtype: 'binary16',
-      shape,
-      stride,
-      offset,
-    };
-  }
+  if (dtype === 'float16') return { ...asBits(view), dtype: 'binary16' };
   if (dtype !== 'array') return view;
   const data = allocate('float64', product(shape));
   const copy: View = { data, dtype: 'float64', shape, stride: rowMajor(shape), offset: 0 };

@@ -4,7 +4,6 @@
  */
 import type { RangeCounts } from '../../src/nest/counts.ts';
 import { type DType, dtypeOf, elementTypeOf, storedTypeOf } from '../../src/nest/dtype.ts';
-import { isHalf } from '../../src/nest/half.ts';
 import { product, sum } from '../../src/nest/lists.ts';
 import { boundsOf, isRanked, type Nest } from '../../src/nest/nest.ts';
 import { rowMajor, type View } from '../../src/nest/view.ts';
@@ -73,7 +72,12 @@ export class RankResults {
 
   #distribute(view: View): DistributedStore {
     const local = this.#pieces.get(view) ?? [];
-    return new DistributedStore(view.shape, sentType(view.dtype), this.#peers.agree(local.map(boxOf)), local);
+    return new DistributedStore(
+      view.shape,
+      elementTypeOf(view.dtype),
+      this.#peers.agree(local.map(boxOf)),
+      local,
+    );
   }
 
   #fill(access: Access, store: DistributedStore): void {
@@ -96,12 +100,7 @@ export class RankResults {
   }
 }
 
-/** A plain array's numbers, and a `Float16Array`'s, travel as doubles. */
-function sentType(dtype: DType): DType {
-  return isHalf(dtype) ? dtype : elementTypeOf(dtype);
-}
-
 function denseView(dtype: DType, shape: readonly number[]): View {
   const data = allocateUncleared(storedTypeOf(dtype), product(shape));
-  return { data, dtype: sentType(dtype), shape, stride: rowMajor(shape), offset: 0 };
+  return { data, dtype: elementTypeOf(dtype), shape, stride: rowMajor(shape), offset: 0 };
 }

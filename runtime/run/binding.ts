@@ -1,6 +1,5 @@
 /** A nest's arrays, as each of its runs needs them. */
-import { allocate, elementTypeOf } from '../../src/nest/dtype.ts';
-import { isHalf } from '../../src/nest/half.ts';
+import { allocate, elementTypeOf, storedTypeOf } from '../../src/nest/dtype.ts';
 import { sameList } from '../../src/nest/lists.ts';
 import { isBareLoop } from '../../src/nest/loop-table.ts';
 import type { Input, Nest, Subscript } from '../../src/nest/nest.ts';
@@ -8,6 +7,7 @@ import { spansMeet } from '../../src/nest/overlap.ts';
 import { resultViews } from '../../src/nest/results.ts';
 import { spanOf, type View } from '../../src/nest/view.ts';
 import { allocateUncleared } from '../host/buffers.ts';
+import { asBits } from './bits.ts';
 
 /** It remembers what cannot change from one run to the next. Ask it only once the arrays have passed `checkArrays`. */
 export class Binding {
@@ -80,7 +80,8 @@ function isUpdatedInPlace({ outputs }: Nest, { view, subscripts }: Input, target
 /** The strides are kept, so that the same kernel serves. */
 function copyOf(view: View): View {
   const [first, last] = spanOf(view);
-  const data = allocate(isHalf(view.dtype) ? 'uint16' : elementTypeOf(view.dtype), last + 1 - first);
-  data.set(Array.isArray(view.data) ? view.data.slice(first, last + 1) : view.data.subarray(first, last + 1));
-  return { ...view, data, offset: view.offset - first };
+  const { data: source } = asBits(view);
+  const data = allocate(storedTypeOf(view.dtype), last + 1 - first);
+  data.set(Array.isArray(source) ? source.slice(first, last + 1) : source.subarray(first, last + 1));
+  return { ...view, data, dtype: elementTypeOf(view.dtype), offset: view.offset - first };
 }

@@ -2,6 +2,7 @@
 import type { Data } from '../../src/nest/dtype.ts';
 import type { View } from '../../src/nest/view.ts';
 import { copyRun } from '../host/buffers.ts';
+import { asBits } from './bits.ts';
 
 /** Shorter runs are quicker to copy element by element than to make a subarray for. */
 const SHORTEST_BULK_COPY = 48;
@@ -28,7 +29,7 @@ export function copyView(source: View, target: View): void {
       .map((count, axis) => ({ count, from: source.stride[axis], to: target.stride[axis] }))
       .sort((a, b) => Math.abs(a.to) - Math.abs(b.to)),
   );
-  const transfer = { source: source.data, target: target.data, convert: undefined };
+  const transfer = { source: asBits(source).data, target: asBits(target).data, convert: undefined };
   copyBox(transfer, source.offset, target.offset, dimensions, dimensions.length - 1);
 }
 

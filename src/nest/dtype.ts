@@ -18,7 +18,7 @@ const CONSTRUCTORS = {
 export type ElementType = keyof typeof CONSTRUCTORS;
 /** What generated code can read and write. */
 export type BufferType = ElementType | HalfType;
-/** What a user's array can hold. Compiled code sees all but the element types through float64 copies. */
+/** What a user's array can hold. Compiled code sees a plain array through float64 copies. */
 export type DType = ElementType | 'array' | 'float16' | HalfType;
 export type Precision = 'f32' | 'f64';
 
@@ -68,13 +68,14 @@ export function isElementType(value: unknown): value is ElementType {
 }
 
 export function elementTypeOf(dtype: DType): BufferType {
-  return dtype === 'array' || dtype === 'float16' || isHalf(dtype) ? 'float64' : dtype;
+  if (dtype === 'float16') return 'binary16';
+  return dtype === 'array' ? 'float64' : dtype;
 }
 
 /** The typed array that holds such elements as they are: a half type as its bits. */
 export function storedTypeOf(dtype: DType): ElementType {
-  if (isHalf(dtype)) return 'uint16';
-  return dtype === 'array' || dtype === 'float16' ? 'float64' : dtype;
+  const type = elementTypeOf(dtype);
+  return isHalf(type) ? 'uint16' : type;
 }
 
 export function realType(precision: Precision): 'float32' | 'float64' {

@@ -1,6 +1,5 @@
 /** The arrays that a run writes, and the object that it returns. */
-import { allocate, type Data, type ElementType } from './dtype.ts';
-import { isHalf } from './half.ts';
+import { allocate, type Data, storedTypeOf } from './dtype.ts';
 import { product } from './lists.ts';
 import { checkNdarraysAllowed, toNdarray } from './ndarrays.ts';
 import { isRanked, type Nest } from './nest.ts';
@@ -13,8 +12,8 @@ export function resultViews(nest: Nest, make: typeof allocate = allocate): View[
       if (into) return into.view;
       checkNdarraysAllowed();
       const length = product(shape);
-      const stored = isHalf(dtype) ? 'uint16' : (dtype as ElementType);
-      const data: Data = dtype === 'array' ? Array.from(allocate('uint8', length)) : make(stored, length);
+      const data: Data =
+        dtype === 'array' ? Array.from(allocate('uint8', length)) : make(storedTypeOf(dtype), length);
       return { data, dtype, shape, stride: rowMajor(shape), offset: 0 };
     }),
   );

@@ -1,6 +1,6 @@
 /** A nest with stored arrays, which runs a block at a time. */
 import type { Body } from '../../../src/body/graph.ts';
-import { allocate, elementTypeOf } from '../../../src/nest/dtype.ts';
+import { allocate, storedTypeOf } from '../../../src/nest/dtype.ts';
 import { boundsOf, type Nest } from '../../../src/nest/nest.ts';
 import type { View } from '../../../src/nest/view.ts';
 import { planInBlocks } from '../../../src/report/memory.ts';
@@ -77,7 +77,7 @@ export function firstPass(nest: Nest, body: Body, schedule: MemorySchedule): Pas
         nest,
         body,
         stage,
-        statesOf(nest, body, schedule, cut, ({ view }) => allocate(elementTypeOf(view.dtype), 0)),
+        statesOf(nest, body, schedule, cut, ({ view }) => allocate(storedTypeOf(view.dtype), 0)),
       )
     : completingPass(nest, body, stage);
   const views = storedArrays(pass, schedule).map((access): [View, View] => [

@@ -1,8 +1,7 @@
 /** A nest of one layout, scheduled and compiled for one CPU backend. */
 import type { FlatNest } from '../../../src/ir/flat-nest.ts';
 import type { Lowered } from '../../../src/lower/cpu/lower.ts';
-import { allocate } from '../../../src/nest/dtype.ts';
-import { isHalf } from '../../../src/nest/half.ts';
+import { allocate, storedTypeOf } from '../../../src/nest/dtype.ts';
 import type { Nest } from '../../../src/nest/nest.ts';
 import type { View } from '../../../src/nest/view.ts';
 import { viewOf } from '../../../src/report/bound.ts';
@@ -20,6 +19,7 @@ import {
 import { nextTurn } from '../../host/engine.ts';
 import type { Task, Wait } from '../../host/task.ts';
 import { hasWorkers } from '../../host/workers.ts';
+import { asBits } from '../bits.ts';
 import type { Description, Executable } from '../executable.ts';
 import { checkpoint, type Job, type Results, resultsOf } from '../job.ts';
 import { RunBuffers } from './buffers.ts';
@@ -120,9 +120,9 @@ export class CpuExecutable implements Executable {
     const { backend } = this.#loaded;
     const staged = this.#schedule.nest.operands.map((operand) => {
       const view = viewOf(nest, operand);
-      if (view) return this.#isStaged(view, false);
+      if (view) return this.#isStaged(asBits(view), false);
       const { dtype } = nest.outputs[operand.source].results[operand.part];
-      return isHalf(dtype) || !backend.reaches(dtype === 'array' ? [] : allocate(operand.type, 0), false);
+      return !backend.reaches(dtype === 'array' ? [] : allocate(storedTypeOf(dtype), 0), false);
     });
     const found = report(nest, this.#schedule, new LaunchPlan(this.#schedule, this.#limits(staged, false)));
     return { plan: found.plan, notes: notesOn(found) };
@@ -148,19 +148,19 @@ export class CpuExecutable implements Executable {
     return prepared;
   }
 
-  /** Each operand's array. */
+  /** Each operand's array, as the kernel reads it. */
   #viewsOf({ nest, results }: Job): View[] {
     const { operands } = this.#schedule.nest;
     const views = new Array<View>(operands.length);
     for (let i = 0; i < operands.length; i++) {
       const { role, source, part } = operands[i];
-      views[i] = role === 'result' ? results[source][part] : nest.inputs[source].view;
+      views[i] = asBits(role === 'result' ? results[source][part] : nest.inputs[source].view);
     }
     return views;
   }
 
-  #isStaged({ data, dtype }: View, isAsync: boolean): boolean {
-    return isHalf(dtype) || !this.#loaded.backend.reaches(data, isAsync);
+  #isStaged({ data }: View, isAsync: boolean): boolean {
+    return !this.#loaded.backend.reaches(data, isAsync);
   }
 
   #limits(staged: readonly boolean[], isAsync: boolean): ChunkLimits {

@@ -1,6 +1,6 @@
 /** Turns a launch plan into each chunk's launch arguments. Nothing here refers to the user's data. */
 import type { Lowered } from '../../../src/lower/cpu/lower.ts';
-import type { ElementType } from '../../../src/nest/dtype.ts';
+import { type ElementType, storedTypeOf } from '../../../src/nest/dtype.ts';
 import type { View } from '../../../src/nest/view.ts';
 import { type Chunk, stagedLength } from '../../../src/schedule/chunk.ts';
 import type { ChunkLimits } from '../../../src/schedule/cpu/chunks.ts';
@@ -115,12 +115,16 @@ export class Launches extends LaunchPlan {
 function loansFor({ nest, limits, chunk, threads, scratch }: LaunchPlan, { program }: Lowered): Loan[] {
   const loans = program.buffers.slice(nest.operands.length).map(({ type }, i) => ({
     buffer: nest.operands.length + i,
-    type,
+    type: storedTypeOf(type),
     length: threads * scratch.buffers[i].length,
   }));
   nest.operands.forEach((operand, buffer) => {
     if (limits.staged[buffer])
-      loans.push({ buffer, type: operand.type, length: Math.max(stagedLength(nest, operand, chunk), 1) });
+      loans.push({
+        buffer,
+        type: storedTypeOf(operand.type),
+        length: Math.max(stagedLength(nest, operand, chunk), 1),
+      });
   });
   return loans;
 }
