@@ -257,6 +257,19 @@ function integerCases(cases) {
   }
 }
 
+/** Some vectors have only numbers within int32, which printers store by a quicker way. */
+function storeCases(cases) {
+  const { code, real, lanes } = cases;
+  const small = [0.5, 1.5, -0.5, -1.9, 127, 128, -129, 254.5, 255.5, 300, 65537.5, -70001, 2 ** 31 - 128];
+  const values = allocate(real, 96);
+  values.set([...filled(real, 32, small), ...filled(real, 64, [...small, ...POSITIONS])]);
+  const at = cases.input(real, values);
+  for (const type of ELEMENT_TYPES) {
+    const store = (to, i) => code.store(to, cases.load(at(i)));
+    cases.add(`store of ${type}`, type, 96, lanes, store, (data) => [data, filled(type, 96, values)]);
+  }
+}
+
 function halfCases(cases) {
   const { code, real, lanes } = cases;
   for (const type of HALF_TYPES) {
@@ -286,7 +299,7 @@ export function describeNarrowTypes(backendOf) {
   describe.each(['f32', 'f64'])('a program of %s', (precision) => {
     it('computes on words, reads positions and integers, and converts halves', () =>
       new Cases(backendOf(), precision).run((cases) =>
-        [wordCases, positionCases, integerCases, halfCases].forEach((define) => define(cases)),
+        [wordCases, positionCases, integerCases, storeCases, halfCases].forEach((define) => define(cases)),
       ));
   });
 }

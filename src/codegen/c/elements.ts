@@ -106,18 +106,22 @@ function readingFields(type: ElementType, vectors: Vectors): string[] {
     );
 }
 
-function writing(type: ElementType, { lanes }: Vectors): string {
+function writing(type: ElementType, { lanes, bytes }: Vectors): string {
   const c = C_TYPES[type];
-  const narrow = `VECTOR(${c}, ${lanes} * sizeof(${c}))`;
+  const to = (element: string, vector: string): string =>
+    `__builtin_convertvector(${vector}, VECTOR(${element}, ${lanes} * sizeof(${element})))`;
   const isFloat = type.startsWith('float');
-  const whole = isFloat ? 'v' : '__builtin_convertvector(v, i32s)';
+  // Without AVX-512, GCC narrows a vector lane by lane unless each step only halves it.
+  const steps = isFloat
+    ? [c]
+    : ['i32', ...(bytesPerElement(type) === 1 && bytes < 64 ? [C_TYPES.uint16] : []), c];
   let toRange = isFloat
     ? ''
-    : `\n  if (any(v_not(v_lt(v_abs(v), splat(0x1p31))))) { EACH_LANE p[lane] = to_${type}(v[lane]); return; }`;
+    : `\n  if (__builtin_expect(any(v_not(v_lt(v_abs(v), splat(0x1p31)))), 0)) { EACH_LANE p[lane] = to_${type}(v[lane]); return; }`;
   if (type === 'uint8_clamped')
     toRange = '\n  v = v_greater(v, splat(0)); v = v_lesser(v, splat(255)); v = v_nearest(v);';
   return `INLINE void store_${type}(${c} *p, vec v) {${toRange}
-  ${narrow} narrow = __builtin_convertvector(${whole}, ${narrow});
+  __auto_type narrow = ${steps.reduce((vector, element) => to(element, vector), 'v')};
   __builtin_memcpy(p, &narrow, sizeof narrow);
 }`;
 }

@@ -48,7 +48,7 @@ const VECTOR = {
   'f64x2.add': 0xf0, 'f64x2.sub': 0xf1, 'f64x2.mul': 0xf2, 'f64x2.div': 0xf3,
   'f64x2.min': 0xf4, 'f64x2.max': 0xf5, 'f64x2.pmin': 0xf6, 'f64x2.pmax': 0xf7,
 
-  'i32x4.splat': 0x11, 'i32x4.lt_s': 0x39, 'i32x4.mul': 0xb5,
+  'i32x4.splat': 0x11, 'i32x4.lt_s': 0x39, 'i32x4.all_true': 0xa3, 'i32x4.mul': 0xb5,
   'i32x4.shl': 0xab, 'i32x4.shr_s': 0xac, 'i32x4.shr_u': 0xad, 'i32x4.add': 0xae, 'i32x4.sub': 0xb1,
   'i64x2.shl': 0xcb, 'i64x2.shr_u': 0xcd, 'i64x2.add': 0xce, 'i64x2.sub': 0xd1,
   'i16x8.add': 0x8e, 'i16x8.sub': 0x91, 'i32x4.dot_i16x8_s': 0xba,
@@ -58,7 +58,7 @@ const VECTOR = {
   'i16x8.extend_low_i8x16_s': 0x87, 'i16x8.extend_low_i8x16_u': 0x89,
   'i32x4.extend_low_i16x8_s': 0xa7, 'i32x4.extend_low_i16x8_u': 0xa9,
   'i64x2.extend_low_i32x4_s': 0xc7, 'i64x2.extend_low_i32x4_u': 0xc9,
-  'i16x8.narrow_i32x4_u': 0x86, 'i32x4.trunc_sat_f32x4_s': 0xf8,
+  'i32x4.trunc_sat_f32x4_s': 0xf8,
   'f32x4.convert_i32x4_s': 0xfa, 'f32x4.convert_i32x4_u': 0xfb,
   'f64x2.convert_low_i32x4_s': 0xfe, 'f64x2.convert_low_i32x4_u': 0xff,
 

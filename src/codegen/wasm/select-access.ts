@@ -2,11 +2,12 @@
 import { type BufferType, bytesPerElement, type ElementType, type Precision } from '../../nest/dtype.ts';
 import { type HalfType, isHalf } from '../../nest/half.ts';
 import { range } from '../../nest/lists.ts';
-import { access, type Address, type Code, f64, get, i32, past, set, type Spare, tee } from './code.ts';
+import { access, type Address, type Code, f64, get, i32, past, set, type Spare, tee, when } from './code.ts';
 import type { Dialect } from './dialect.ts';
 import type { Opcode } from './opcodes.ts';
-import { shuffle } from './select-arithmetic.ts';
+import { realConstant, shuffle } from './select-arithmetic.ts';
 import { decodeHalves, encodeHalves } from './select-halves.ts';
+import { toWord } from './select-words.ts';
 
 /** An element of memory. */
 export interface TypedAddress<Type extends BufferType = BufferType> extends Address {
@@ -117,15 +118,25 @@ export function copy(to: TypedAddress, from: TypedAddress, dialect: Dialect, spa
 
 /** A whole vector, converted. `value` is cheap to repeat. */
 export function storeVector(to: TypedAddress, value: Code, dialect: Dialect, spare: Spare): Code {
-  const { real, reals, element, lanes } = dialect;
+  const { real, reals, element, lanes, laneBytes } = dialect;
   const { type } = to;
   if (type === element) return access('v128.store', to, value);
-  if (isHalf(type)) {
-    const patterns = spare('v128');
-    const encoded = [encodeHalves(type, value, dialect, spare), tee(patterns), get(patterns)];
-    return access(`v128.store${lanes === 4 ? 64 : 32}_lane`, to, [encoded, 'i16x8.narrow_i32x4_u'], 0);
-  }
-  return range(lanes).map((lane) => {
+  if (isHalf(type)) return storeFields(to, encodeHalves(type, value, dialect, spare), 4, lanes, spare);
+  if (type === 'float32') return access('v128.store64_lane', to, [value, 'f32x4.demote_f64x2_zero'], 0);
+  const constant = (x: number): Code => realConstant(() => x, dialect);
+  const storeWhole = (whole: Code): Code => storeFields(to, toWord(whole, dialect), laneBytes, lanes, spare);
+  // With the constant first, NaN gives way to it.
+  if (type === 'uint8_clamped')
+    return storeWhole([
+      constant(0),
+      value,
+      `${reals}.pmax`,
+      constant(255),
+      `${reals}.pmin`,
+      `${reals}.nearest`,
+    ]);
+
+  const laneByLane = range(lanes).map((lane) => {
     const wide: Code = [
       value,
       { op: `${reals}.extract_lane`, value: lane },
@@ -133,6 +144,19 @@ export function storeVector(to: TypedAddress, value: Code, dialect: Dialect, spa
     ];
     return access(SCALARS[type].store, past(to, lane * bytesPerElement(type)), fromF64(type, wide, spare));
   });
+  if (type === 'float64') return laneByLane;
+  const areSmall: Code = [value, `${reals}.abs`, constant(2 ** 31), `${reals}.lt`, 'i32x4.all_true'];
+  return when(areSmall, storeWhole([value, `${reals}.trunc`]), laneByLane);
+}
+
+/** Stores the low bytes of the first `count` fields, side by side. */
+function storeFields(to: TypedAddress, fields: Code, fieldBytes: number, count: number, spare: Spare): Code {
+  const size = bytesPerElement(to.type);
+  const bits = (8 * count * size) as 16 | 32 | 64 | 128;
+  if (bits === 128) return access('v128.store', to, fields);
+  const vector = spare('v128');
+  const picks = range(16 / size).map((i) => ((i % count) * fieldBytes) / size);
+  return access(`v128.store${bits}_lane`, to, shuffle([fields, tee(vector)], get(vector), picks, size), 0);
 }
 
 function loadAs(type: ElementType, from: TypedAddress<ElementType>, spare: Spare): Code {

@@ -46,7 +46,7 @@ export function wholeLane(vector: Code, lane: number, dialect: Dialect): Code {
 }
 
 /** From 2^52 to 2^53, a double's last place is 1, so its low word is a whole number's. */
-function toWord(value: Code, dialect: Dialect): Code {
+export function toWord(value: Code, dialect: Dialect): Code {
   if (dialect.real === 'f64') return [value, realConstant(() => 1.5 * 2 ** 52, dialect), 'f64x2.add'];
   return [value, dialect.relaxed ? 'i32x4.relaxed_trunc_f32x4_s' : 'i32x4.trunc_sat_f32x4_s'];
 }
