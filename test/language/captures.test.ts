@@ -123,7 +123,7 @@ describe('a later run', () => {
 
   it('compiles again for other names, row lengths and loop bounds', () => {
     const specOf = (inputs, d) => ({ inputs, loops: { d }, outputs: { out: { index: '' } } });
-    const source = '({ u, v }, { d }) => u[d] - v.length';
+    const source = '({ u, v }, { d }) => (u[d] ?? 7) - v.length';
     const [three, four] = [3, 4].map((length) => [Float64Array.from({ length }, (_, i) => i * length), ':']);
     for (const inputs of [
       { u: three, v: four },
@@ -131,9 +131,7 @@ describe('a later run', () => {
       { u: three, v: three },
     ])
       expectSameAsJavaScript(source, specOf(inputs, 3));
-    expect(compile(source, specOf({ u: three, v: four }, 4)).fallback).toMatch(
-      /position 3 of a row of length 3/,
-    );
+    expectSameAsJavaScript(source, specOf({ u: three, v: four }, 4));
   });
 });
 

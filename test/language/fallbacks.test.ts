@@ -17,9 +17,6 @@ describe('a fallback quotes the construct, the cause and the way out', () => {
     ['return Date.now();', '`Date.now()` runs a built-in', 'functions of Math'],
     ['return table[a];', '`table[a]` has an index that is not known', 'Pass the array as an input'],
     ['return table[at.i];', '`table[at.i]` has an index that is not known', 'with the loop in its index'],
-    ['return x[a];', '`x[a]` has an index that cannot be proved', 'loop counters'],
-    ['return x[0.5];', '`x[0.5]` has an index that cannot be proved', 'whole numbers'],
-    ['return x[at.i - 1];', '`x[at.i - 1]` can read position -1', 'inside the row'],
     [
       'for (let d = 0; d <= x.length; d++) a += x[d]; return a;',
       '`x[d]` can read position 20',

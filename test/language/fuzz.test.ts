@@ -1,6 +1,9 @@
 /** NESTILE_FUZZ=100 runs a hundred times as many cases. */
 import { expect, it } from 'vitest';
 import { parse, tokenizer } from 'acorn';
+import { withIntegerLanes } from '../../src/body/integers/index.ts';
+import { parseSpec } from '../../src/nest/parse.ts';
+import { randomIntegerNest } from './integer-callbacks.ts';
 import { compile, expectSameAsJavaScript, foldsOf, fromSource, FUZZ_SCALE } from './support.ts';
 import { seededRandom } from '../support/random.ts';
 import { CAPTURED, fuzzSpec, randomCallback } from './generator.ts';
@@ -18,6 +21,17 @@ it('random callbacks give the bits that JavaScript gives', { timeout }, () => {
   }
   expect(seen.folded).toBeGreaterThan(cases / 8);
   expect(seen.oversize).toBeLessThan(cases / 20);
+});
+
+it('random callbacks over integers give them too, in f32 where that is exact', { timeout }, () => {
+  const cases = 200 * FUZZ_SCALE;
+  let narrowed = 0;
+  for (let seed = 0; seed < cases; seed++) {
+    const { spec, fn } = randomIntegerNest(seededRandom(seed), 1, 24);
+    const { body } = expectSameAsJavaScript(fn, spec);
+    if (withIntegerLanes(parseSpec(spec), body, true).precision === 'f32') narrowed++;
+  }
+  expect(narrowed).toBeGreaterThan(cases / 8);
 });
 
 const STRAY_TOKENS =

@@ -4,12 +4,17 @@ import { seededRandom } from '../support/random.ts';
 import { bodyOf, fromSource } from './support.ts';
 
 const specOf = (i, j, output = {}) => ({
-  inputs: { a: [new Float32Array(1), '0'], x: [new Float32Array(64), ':'], n: 3 },
+  inputs: {
+    a: [new Float32Array(1), '0'],
+    x: [new Float32Array(64), ':'],
+    q: [new Int16Array(1), '0'],
+    n: 3,
+  },
   loops: { i, j },
   outputs: { out: { index: '', ...output } },
 });
 const precisionOf = (expression, i = 1000, j = 1000) =>
-  bodyOf(`({ a, x, n }, { i, j }) => ${expression}`, specOf(i, j)).precision;
+  bodyOf(`({ a, x, q, n }, { i, j }) => ${expression}`, specOf(i, j)).precision;
 
 describe('an f32 nest', () => {
   it.each([
@@ -22,6 +27,10 @@ describe('an f32 nest', () => {
     'a / (i + 0.5)',
     'a === j',
     'a * (1 << 4)',
+    'x[a]',
+    'x[Math.min(Math.floor(a), 63)] * a',
+    'x[q * 256 + i]',
+    'x[x[q]]',
     'x.reduce((s, v, d) => s + v * d, 0)',
     'x.reduce((best, v, d) => (v > a ? d : best), -1)',
     'x.reduce((count, v) => (v > a ? count + 1 : count), 0)',
@@ -33,6 +42,10 @@ describe('an f32 nest', () => {
     'a | 0',
     'Math.imul(a, 3)',
     'Math.clz32(a)',
+    'x[Math.floor(a * 63)]',
+    'x[q * q - i]',
+    'x[q + n]',
+    'x[x[a + 1]]',
     'i * 100000 + j',
     'Math.floor(i / 3)',
     'i < n',
@@ -48,6 +61,30 @@ describe('an f32 nest', () => {
   it('chooses again for each size when positions are read', () => {
     const sizes = [100, 2 ** 24 + 2, 100];
     expect(sizes.map((size) => precisionOf('i === j', size, 1))).toEqual(['f32', 'f64', 'f32']);
+  });
+
+  it('looks up a row of over 2^24 in f64', () => {
+    const precisionAt = (length) => {
+      const x = { data: new Float32Array(1), shape: [length], stride: [0] };
+      const inputs = { a: [new Float32Array(1), 'i'], x: [x, ':'] };
+      return bodyOf('({ a, x }) => x[a]', { inputs, outputs: { out: { index: 'i' } } }).precision;
+    };
+    expect([2 ** 24, 2 ** 24 + 2].map(precisionAt)).toEqual(['f32', 'f64']);
+  });
+
+  it('computes in f64 where it reads a key that f32 cannot hold', () => {
+    const precisionWith = (source, Keys) => {
+      const inputs = { id: [new Keys(1), 'i'], e: [new Float32Array(1), '[id]'] };
+      return bodyOf(source, { inputs, outputs: { out: { index: 'i' } } }).precision;
+    };
+    const types = [Uint16Array, Int32Array, Float32Array, Float64Array];
+    expect(types.map((Keys) => precisionWith('({ e, id }) => e + id', Keys))).toEqual([
+      'f32',
+      'f64',
+      'f32',
+      'f64',
+    ]);
+    expect(precisionWith('({ e }) => e', Int32Array)).toBe('f32');
   });
 
   it('treats the value that an argmin finishes as a position', () => {

@@ -2,6 +2,7 @@ import { expect } from 'vitest';
 import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
 import { interpreter } from '../support/evaluate.ts';
 import { nodesOf } from '../../src/body/graph.ts';
+import { withIntegerLanes } from '../../src/body/integers/index.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { evaluateUntiled } from '../../src/nest/untiled.ts';
 import { fromSource, numbersOf, standardSpec } from './specs.ts';
@@ -64,12 +65,14 @@ export function interpretNest(nest, { body, captured }) {
   );
 }
 
-/** The function compiles, and its graph gives what it gives, to the bit. */
+/** The function compiles, and its graph gives what it gives, to the bit, with integer lanes and without. */
 export function expectSameAsJavaScript(fnOrSource, spec = standardSpec(), precision = undefined) {
   const fn = typeof fnOrSource === 'string' ? fromSource(fnOrSource) : fnOrSource;
   const nest = parseSpec(spec, precision);
   const compiled = compileCallbacks(nest, fn);
   expect(compiled.fallback, String(fn)).toBeUndefined();
-  expect(numbersOf(interpretNest(nest, compiled)), String(fn)).toEqual(numbersOf(evaluateUntiled(nest, fn)));
+  const expected = numbersOf(evaluateUntiled(nest, fn));
+  for (const body of new Set([compiled.body, withIntegerLanes(nest, compiled.body, true)]))
+    expect(numbersOf(interpretNest(nest, { ...compiled, body })), String(fn)).toEqual(expected);
   return compiled;
 }

@@ -1,7 +1,7 @@
 /** All that compiling a callback takes from its nest, as a signature. */
 import type { Compilation } from '../../../src/body/language/compile.ts';
 import { sourceOf } from '../../../src/body/language/syntax.ts';
-import type { Nest, Subscript } from '../../../src/nest/nest.ts';
+import { hasLookup, type Input, type Nest, type Output, supportOf } from '../../../src/nest/nest.ts';
 import type { Signature } from '../../../src/nest/signature-cache.ts';
 import { builtinName } from '../../host/reflection/realms.ts';
 
@@ -12,15 +12,25 @@ export function identify(fn: object): string {
 
 /** Names are strings and all else between them is a number, so two different nests cannot give one list. */
 export function signatureOf({ precision, inputs, scalars, helpers, outputs }: Nest): Signature {
-  const signature: (string | number)[] = [precision, inputs.length, scalars.length, helpers.length];
+  const signature: (string | number)[] = [
+    precision,
+    inputs.length,
+    scalars.length,
+    helpers.length,
+    outputs.length,
+  ];
+  let mayLookUp = outputs.some(hasLookup);
   for (const { name, subscripts, view } of inputs) {
     signature.push(name);
-    for (let axis = 0; axis < subscripts.length; axis++)
+    for (let axis = 0; axis < subscripts.length; axis++) {
       if (subscripts[axis].kind === 'row') signature.push(view.shape[axis]);
+      mayLookUp ||= subscripts[axis].kind !== 'affine';
+    }
   }
   for (const { name } of scalars) signature.push(name);
   for (const { name, fn } of helpers) signature.push(name, identify(fn));
-  for (const { name, subscripts, finish, reduction } of outputs) {
+  for (const output of outputs) {
+    const { name, finish, reduction } = output;
     signature.push(
       name,
       finish ? identify(finish) : 0,
@@ -28,9 +38,14 @@ export function signatureOf({ precision, inputs, scalars, helpers, outputs }: Ne
     );
     if (!finish) continue;
     // These settle which inputs finish sees, and whether its value is a position.
-    signature.push(reduction.kind, supportBits(subscripts));
-    for (const input of inputs) signature.push(supportBits(input.subscripts));
+    signature.push(reduction.kind, supportBits(output));
+    for (const input of inputs) signature.push(supportBits(input));
   }
+  if (!mayLookUp) return signature;
+  // These settle whether an index is surely inside its row, and whether f32 holds an index or a key.
+  for (const { view, pad } of inputs) signature.push(view.dtype, String(pad));
+  for (const { subscripts } of [...inputs, ...outputs])
+    for (const axis of subscripts) if (axis.kind === 'lookup') signature.push(axis.input);
   return signature;
 }
 
@@ -41,9 +56,8 @@ export function loopSignature({ loops }: Nest, usesLoops: Compilation['usesLoops
   return signature;
 }
 
-function supportBits(subscripts: readonly Subscript[]): number {
+function supportBits(array: Input | Output): number {
   let bits = 0;
-  for (const axis of subscripts)
-    if (axis.kind !== 'row') for (const { loop } of axis.terms) bits |= 1 << loop;
+  for (const loop of supportOf(array)) bits |= 1 << loop;
   return bits;
 }

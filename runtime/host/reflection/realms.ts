@@ -3,12 +3,16 @@
  * a `vm` context, has its own.
  */
 import { BUILTINS, type Holder } from '../../../src/body/language/builtins.ts';
+import { popcount } from '../../../src/nest/popcount.ts';
 import { sum } from '../../../src/nest/sum.ts';
 import { isProxy } from './inspector.ts';
 
 type StandardHolder = Exclude<Holder, 'nestile'>;
 
-const builtinNames = new WeakMap<object, string>([[sum, 'nestile.sum']]);
+const builtinNames = new WeakMap<object, string>([
+  [sum, 'nestile.sum'],
+  [popcount, 'nestile.popcount'],
+]);
 const holderNames = new WeakMap<object, Holder>();
 /** The free names of each function that proved to be globals. Its scopes are fixed, so they stay globals. */
 const globalNames = new WeakMap<object, Map<string, object>>();

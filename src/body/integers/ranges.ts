@@ -18,10 +18,7 @@ export function rangesIn(
   nest: Nest,
   scalars?: (index: number) => Range | undefined,
 ): (node: Expr) => Range | undefined {
-  const ranges = new Ranges(nest, nest.precision, (leaf) => {
-    const range = leaf.kind === 'scalar' ? scalars?.(leaf.index) : undefined;
-    return range && whole(...range);
-  });
+  const ranges = new Ranges(nest, nest.precision, { scalars });
   return (node) => {
     const interval = ranges.of(node);
     return interval?.kind === 'whole' ? [interval.least, interval.greatest] : undefined;
@@ -54,19 +51,22 @@ export function choicesOf(node: Expr): readonly Expr[] | undefined {
   return ['select', 'min', 'max', 'lesser', 'greater'].includes(node.op) ? node.args.slice(-2) : undefined;
 }
 
-/** Gives the interval of a `scalar` or an `argument`. */
-export type Given = (leaf: Expr) => Interval | undefined;
+/** What is known of the leaves that the nest does not describe. */
+export interface Given {
+  readonly scalars?: (index: number) => Range | undefined;
+  readonly argument?: Interval;
+}
 
 /** A real that may pass `LARGEST_EXACT` has no interval, so arithmetic between whole intervals is exact. */
 export class Ranges {
   readonly #known = new Map<Expr, Interval | undefined>();
   readonly #nest: Nest;
   readonly #precision: Precision;
-  readonly #given: Given | undefined;
+  readonly #given: Given;
   /** The same analysis, knowing nothing of carried values. What it finds of a trip holds on every trip. */
   #ofAnyTrip: Ranges | undefined;
 
-  constructor(nest: Nest, precision: Precision, given?: Given) {
+  constructor(nest: Nest, precision: Precision, given: Given = {}) {
     this.#nest = nest;
     this.#precision = precision;
     this.#given = given;
@@ -118,9 +118,12 @@ export class Ranges {
         const elements = elementsOf(this.#nest.inputs[node.input]);
         return node.asWord ? wordsOf(elements) : elements;
       }
-      case 'scalar':
+      case 'scalar': {
+        const range = this.#given.scalars?.(node.index);
+        return range && whole(...range);
+      }
       case 'argument':
-        return this.#given?.(node);
+        return this.#given.argument;
       case 'position':
         return whole(0, Math.max(this.#nest.loops[node.loop].bound - 1, 0));
       case 'counter':

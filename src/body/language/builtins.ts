@@ -60,7 +60,10 @@ function each(keys: readonly string[], make: (key: string) => Builtin): Record<s
 
 /** By the object that holds them. `Array` and `TypedArray` stand for their prototypes. */
 export const BUILTINS = {
-  nestile: { sum: (tracer, args) => traceSum(tracer, args) },
+  nestile: {
+    sum: (tracer, args) => traceSum(tracer, args),
+    popcount: ({ formulas }, [x = UNDEFINED]) => formulas.apply('popcount', toNumber(formulas, x)),
+  },
   Math: { ...each(Object.keys(MATH_FUNCTIONS), mathFunction), random },
   Number: {
     isNaN: ofNumbers(isNotANumber),

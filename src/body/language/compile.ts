@@ -5,11 +5,12 @@
 import { product, range } from '../../nest/lists.ts';
 import { holdsValues, type Nest, type Output, reducedLoops, rowShape } from '../../nest/nest.ts';
 import type { Body, Expr } from '../graph.ts';
+import { Ranges } from '../integers/ranges.ts';
 import { call } from './calls.ts';
 import { Captures, type Guard, type Observation, type Observer } from './captures.ts';
 import { Emitter } from './emit.ts';
-import { type Extents, isExactInF32 } from './exactness.ts';
-import { type Formula, Formulas } from './formula.ts';
+import { elementMagnitude, type Extents, isExactInF32 } from './exactness.ts';
+import { type Formula, Formulas, SOURCES } from './formula.ts';
 import { getMember } from './members.ts';
 import { blaming, Refusal, refuse, Slip } from './refusal.ts';
 import {
@@ -31,6 +32,7 @@ import {
   missing,
   type NestArgument,
   optionsOf,
+  OUTSIDE,
   toNumber,
   typeName,
 } from './values.ts';
@@ -61,7 +63,9 @@ export function functionsOf(nest: Nest, fn: object): object[] {
 }
 
 export function compileBody(nest: Nest, fn: object, observer: Observer): Compilation {
-  return new BodyCompiler(nest, fn, observer).compile();
+  const first = new BodyCompiler(nest, fn, observer);
+  const compilation = first.compile();
+  return first.mayCompileWithLookups ? new BodyCompiler(nest, fn, observer, true).compile() : compilation;
 }
 
 interface OutputFormulas {
@@ -71,21 +75,29 @@ interface OutputFormulas {
 }
 
 class BodyCompiler {
+  /** It failed after refusing to look up an index made of loop counters, in the hope of unrolling the loop. */
+  mayCompileWithLookups = false;
   readonly #formulas = new Formulas();
   readonly #nest: Nest;
   readonly #functions: readonly object[];
   readonly #helpers: Captured[] = [];
   readonly #tracer: Tracer;
+  /** Kept from one proof to the next, so that a chain of lookups is analysed once. */
+  #prover: { readonly emitter: Emitter; readonly ranges: Ranges } | undefined;
   #usesLoops: Compilation['usesLoops'] = 'no';
   /** The function at hand, for messages. */
   #current: { part: string; source: string };
 
-  constructor(nest: Nest, fn: object, observer: Observer) {
+  constructor(nest: Nest, fn: object, observer: Observer, looksUpCounters = false) {
     this.#nest = nest;
     this.#functions = functionsOf(nest, fn);
     this.#current = { part: 'the callback', source: sourceOf(fn) };
     const captures = new Captures(this.#formulas, observer, this.#functions);
-    this.#tracer = new Tracer(this.#formulas, captures, (loop) => this.#boundOf(loop));
+    this.#tracer = new Tracer(this.#formulas, captures, {
+      boundOf: (loop) => this.#boundOf(loop),
+      proves: (condition) => this.#proves(condition),
+    });
+    if (looksUpCounters) this.#tracer.counterLookups = 'allowed';
   }
 
   compile(): Compilation {
@@ -105,6 +117,7 @@ class BodyCompiler {
       const outcome = error.explain(this.#current.part, this.#current.source);
       // Its message may list the loops' names.
       if (error instanceof Slip) this.#noteLoopNames();
+      this.mayCompileWithLookups = this.#tracer.counterLookups === 'wanted' && !(error instanceof Slip);
       const isSlip = error instanceof Slip && this.#isCertain(error);
       return { outcome, isSlip, guards, observations, capturedReads: [], usesLoops: this.#usesLoops };
     }
@@ -149,7 +162,11 @@ class BodyCompiler {
       const isObject = typeName(value) === 'object' && value.type !== 'literal' && !isList(value);
       if (!isObject && this.#nest.outputs.length === 1) return value;
       const field = isObject ? getMember(this.#tracer, value, literal(name)) : undefined;
-      if (field && optionsOf(this.#formulas, field).every((option) => isFormula(option.value))) return field;
+      if (
+        field &&
+        optionsOf(this.#formulas, field).every(({ value }) => isFormula(value) || value === OUTSIDE)
+      )
+        return field;
       refuse(`gives no number for the output '${name}'`, `Return ({ ${name}: ..., ... }) on every path.`);
     });
     return toNumber(this.#formulas, share);
@@ -203,8 +220,21 @@ class BodyCompiler {
     return this.#nest.loops[loop].bound;
   }
 
+  #proves(condition: Formula): boolean {
+    if (condition.sources & SOURCES.position) this.#usesLoops = 'bounds';
+    this.#prover ??= {
+      emitter: new Emitter('f64', this.#nest.scalars.length),
+      ranges: new Ranges(this.#nest, 'f64'),
+    };
+    const { emitter, ranges } = this.#prover;
+    return condition.kind === 'apply' && ranges.truthOf(emitter.emit(condition)) === true;
+  }
+
   #fitsF32({ contribution, finish, combine }: OutputFormulas, output: Output): boolean {
-    const extents: Extents = { loop: (loop) => this.#boundOf(loop) };
+    const extents: Extents = {
+      loop: (loop) => this.#boundOf(loop),
+      element: (input) => elementMagnitude(this.#nest, input),
+    };
     const positions = (): number => product(reducedLoops(this.#nest, output).map(extents.loop));
     const isArg = !holdsValues(output.reduction);
     return (

@@ -1,12 +1,15 @@
 /** Writes formulas as the expression graph, in one precision: this is where `Math.exp` becomes a polynomial. */
 import type { Precision } from '../../nest/dtype.ts';
+import { LIMITS } from '../../nest/limits.ts';
 import * as build from '../build.ts';
-import { type Expr, type Fold, operandsOf, type RowIndex } from '../graph.ts';
+import { FoldWriter } from '../fold-writer.ts';
+import { type Expr, operandsOf, type RowIndex } from '../graph.ts';
 import type { MathFunction } from '../math/index.ts';
 import { MATH_CALLS } from '../math-calls.ts';
+import { SharedNodes } from '../sharing.ts';
 import type { AffineIndex } from './affine.ts';
-import { type DraftFold, EXPANSIONS, type FoldVariable, type Formula } from './formula.ts';
-import { SharedNodes } from './sharing.ts';
+import { EXPANSIONS, type FoldVariable, type Formula, isComputed } from './formula.ts';
+import { checkSize } from './refusal.ts';
 
 const BASIC: Record<string, (...args: Expr[]) => Expr> = {
   '+': fusedAdd,
@@ -55,19 +58,15 @@ function select(mask: Expr, a: Expr, b: Expr): Expr {
   return build.select(mask, a, b);
 }
 
-interface EmittedFold {
-  readonly fold: Fold & { init: Expr[] };
-  /** The draft's variables that are used, in their new order. */
-  readonly used: number[];
-}
-
 export class Emitter {
-  readonly nodes = new SharedNodes();
+  readonly nodes = new SharedNodes((count, depth) => {
+    checkSize(depth, LIMITS.bodyDepth, 'operations in a chain');
+    checkSize(count, LIMITS.bodySize, 'operations');
+  });
   /** For each scalar after the nest's own, the read that gives its number. */
   readonly capturedReads: number[] = [];
   readonly #emitted = new Map<Formula, Expr>();
-  readonly #folds = new Map<DraftFold, EmittedFold>();
-  readonly #unfinished: (() => void)[] = [];
+  readonly #folds = new FoldWriter();
   readonly #precision: Precision;
   readonly #scalarCount: number;
 
@@ -78,7 +77,7 @@ export class Emitter {
 
   emit(root: Formula): Expr {
     const expr = this.#expr(root);
-    while (this.#unfinished.length > 0) this.#unfinished.shift()?.();
+    this.#folds.finish();
     return expr;
   }
 
@@ -100,16 +99,12 @@ export class Emitter {
       case 'position':
         return { kind: 'position', loop: formula.index };
       case 'element':
-        return {
-          kind: 'input',
-          input: formula.input,
-          row: formula.row.map((index) => this.#rowIndex(index)),
-        };
+        return this.#read(formula.input, formula.row);
       case 'counter':
-        return { kind: 'counter', fold: this.#fold(formula.fold).fold };
+        return { kind: 'counter', fold: this.#folds.foldFor(formula.fold) };
       case 'carried':
       case 'folded':
-        return { kind: formula.kind, fold: this.#fold(formula.fold).fold, index: this.#use(formula) };
+        return this.#variable(formula);
       case 'apply': {
         const { op } = formula;
         const args = formula.args.map((arg) => this.#expr(arg));
@@ -118,23 +113,20 @@ export class Emitter {
     }
   }
 
-  #fold(draft: DraftFold): EmittedFold {
-    const { count, isSum } = draft;
-    if (!this.#folds.has(draft))
-      this.#folds.set(draft, { fold: { count: count as number, isSum, init: [], next: [] }, used: [] });
-    return this.#folds.get(draft) as EmittedFold;
+  #variable({ kind, fold, variable }: FoldVariable): Expr {
+    // Only a proof meets a loop that is still being traced. An argument stands for any number.
+    if (!fold.closed) return build.argument(0);
+    const graphs = (): [Expr, Expr] => [this.#expr(fold.init[variable]), this.#expr(fold.next[variable])];
+    return { kind, fold: this.#folds.foldFor(fold), index: this.#folds.placeOf(fold, variable, graphs) };
   }
 
-  /** A variable's place in its fold. It enters when it is first used, so dead ones are left out. */
-  #use({ fold: draft, variable }: FoldVariable): number {
-    const { fold, used } = this.#fold(draft);
-    if (used.includes(variable)) return used.indexOf(variable);
-    const place = used.push(variable) - 1;
-    this.#unfinished.push(() => {
-      fold.init[place] = this.#expr(draft.init[variable]);
-      fold.next[place] = this.#expr(draft.next[variable]);
+  #read(input: number, indices: readonly (AffineIndex | Formula)[]): Expr {
+    const args: Expr[] = [];
+    const row = indices.map((index): RowIndex => {
+      if (!isComputed(index)) return this.#rowIndex(index);
+      return { constant: 0, positions: [], counters: [], argument: args.push(this.#expr(index)) - 1 };
     });
-    return place;
+    return { kind: 'input', input, row, ...(args.length > 0 && { args }) };
   }
 
   #rowIndex({ constant, terms }: AffineIndex): RowIndex {
@@ -144,7 +136,7 @@ export class Emitter {
         leaf.kind === 'position' ? [{ loop: leaf.index, coefficient }] : [],
       ),
       counters: [...terms].flatMap(([leaf, coefficient]) =>
-        leaf.kind === 'counter' ? [{ fold: this.#fold(leaf.fold).fold, coefficient }] : [],
+        leaf.kind === 'counter' ? [{ fold: this.#folds.foldFor(leaf.fold), coefficient }] : [],
       ),
     };
   }

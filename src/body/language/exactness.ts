@@ -1,13 +1,17 @@
 /**
  * Decides whether f32 is enough for a formula. Rounding data is what f32 was chosen for; but positions, what is
- * counted from them and bitwise operators have to come out as they do in JavaScript.
+ * counted from them, keys, the indices of lookups and bitwise operators have to come out as they do in JavaScript.
  */
+import type { Nest } from '../../nest/nest.ts';
+import { magnitudeOf } from '../integers/intervals.ts';
+import { elementsOf, LARGEST_EXACT } from '../integers/ranges.ts';
 import {
   constantOf,
   type DraftFold,
   EXPANSIONS,
   type FoldVariable,
   type Formula,
+  isComputed,
   isTest,
 } from './formula.ts';
 
@@ -24,8 +28,6 @@ const FIXED: Fact = { kind: 'fixed' };
 const ROUNDED: Fact = { kind: 'rounded' };
 const DATA: Fact = { kind: 'data' };
 const LOST: Fact = { kind: 'lost' };
-
-const LARGEST_EXACT = 2 ** 24;
 
 /** The operations that take whole numbers to whole numbers, and how large each result can be. */
 const MAGNITUDES: Record<string, (...magnitudes: number[]) => number> = {
@@ -48,11 +50,46 @@ const PASSES_BEFORE_WIDENING = 3;
 
 export interface Extents {
   loop(loop: number): number;
+  /** As `elementMagnitude`. */
+  element(input: number): number;
   /** Where argument 0 is a position, as in the `finish` of an `argmin`: how many there are. */
   argument?: () => number;
 }
 
+/**
+ * How large an input's elements are as parts of an index. Floats count as the largest whole numbers, so that they may
+ * be compared or rounded, but take part in no arithmetic. Infinity is for a key that f32 cannot hold.
+ */
+export function elementMagnitude({ inputs, outputs }: Nest, input: number): number {
+  const { view } = inputs[input];
+  const elements = elementsOf(inputs[input]);
+  const magnitude = elements ? magnitudeOf(elements) : LARGEST_EXACT.f32;
+  const isKey = [...inputs, ...outputs].some(({ subscripts }) =>
+    subscripts.some((axis) => axis.kind === 'lookup' && axis.input === input),
+  );
+  const isWide =
+    magnitude > LARGEST_EXACT.f32 || ['int32', 'uint32', 'float64', 'array'].includes(view.dtype);
+  return isKey && isWide ? Infinity : magnitude;
+}
+
 export function isExactInF32(root: Formula, extents: Extents): boolean {
+  const indices = new Set<Formula>();
+  const isExact = (roots: Iterable<Formula>, leafFact: (leaf: Formula) => Fact): boolean =>
+    losesNothing([...roots], (leaf) => {
+      if (leaf.kind === 'element') for (const index of leaf.row.filter(isComputed)) indices.add(index);
+      return leafFact(leaf);
+    });
+  if (!isExact([root], (leaf) => valueFact(leaf, extents))) return false;
+  // An index may itself be looked up.
+  for (let checked = 0; checked < indices.size;) {
+    const unchecked = [...indices].slice(checked);
+    checked = indices.size;
+    if (!isExact(unchecked, (leaf) => indexFact(leaf, extents))) return false;
+  }
+  return true;
+}
+
+function losesNothing(roots: readonly Formula[], leafFact: (leaf: Formula) => Fact): boolean {
   /** What each variable of a fold may hold on any trip, as far as the passes so far have found. */
   const assumed = new Map<DraftFold, Fact[]>();
   for (let pass = 1; ; pass++) {
@@ -67,12 +104,12 @@ export function isExactInF32(root: Formula, extents: Extents): boolean {
       if (fact) return fact;
       if ('variable' in formula) carried.push(formula);
       if (formula.kind === 'apply') fact = operationFact(formula.op, formula.args, formula.args.map(factOf));
-      else fact = 'variable' in formula ? assumption(formula) : leafFact(formula, extents);
+      else fact = 'variable' in formula ? assumption(formula) : leafFact(formula);
       facts.set(formula, fact);
       return fact;
     };
 
-    if (factOf(root) === LOST) return false;
+    if (roots.map(factOf).includes(LOST)) return false;
     let settled = true;
     for (const formula of carried) {
       const { fold, variable } = formula;
@@ -88,11 +125,11 @@ export function isExactInF32(root: Formula, extents: Extents): boolean {
 }
 
 function whole(magnitude: number, positional: boolean): Fact {
-  if (magnitude <= LARGEST_EXACT) return { kind: 'whole', magnitude, positional };
+  if (magnitude <= LARGEST_EXACT.f32) return { kind: 'whole', magnitude, positional };
   return positional ? LOST : FIXED;
 }
 
-function leafFact(formula: Formula, extents: Extents): Fact {
+function valueFact(formula: Formula, extents: Extents): Fact {
   switch (formula.kind) {
     case 'constant':
       return Number.isInteger(formula.value) ? whole(Math.abs(formula.value), false) : FIXED;
@@ -102,9 +139,19 @@ function leafFact(formula: Formula, extents: Extents): Fact {
       return whole(formula.fold.count as number, true);
     case 'argument':
       return extents.argument ? whole(extents.argument(), true) : DATA;
+    case 'element':
+      return extents.element(formula.input) === Infinity ? LOST : DATA;
     default:
-      return formula.kind === 'element' ? DATA : FIXED;
+      return FIXED;
   }
+}
+
+/** In an index, data are held to the standard of positions. */
+function indexFact(formula: Formula, extents: Extents): Fact {
+  if (formula.kind === 'element') return whole(extents.element(formula.input), true);
+  if (formula.kind === 'scalar' || formula.kind === 'captured') return ROUNDED;
+  const fact = valueFact(formula, extents);
+  return fact === DATA ? whole(LARGEST_EXACT.f32, true) : fact;
 }
 
 function operationFact(op: string, args: readonly Formula[], facts: readonly Fact[]): Fact {

@@ -10,10 +10,12 @@ import { checkSize, refuse } from './refusal.ts';
 import { assignVariable, type EvalContext, readVariable, visiting } from './scopes.ts';
 import { isCoverageCounter, type NodeOf } from './syntax.ts';
 import {
+  CUT_SHORT,
   isNullish,
   type JsValue,
   literal,
   narrow,
+  OUTSIDE,
   slipIn,
   toBoolean,
   toNumber,
@@ -26,9 +28,6 @@ interface Reference {
   get(): JsValue;
   set(value: JsValue): void;
 }
-
-/** The undefined that `?.` gives, which passes through the rest of its chain. */
-const CUT_SHORT = literal(undefined);
 
 export function evaluate(context: EvalContext, node: AnyNode): JsValue {
   return visiting(context, node, () => evaluateByType(context, node));
@@ -84,10 +83,8 @@ function evaluateByType(context: EvalContext, node: AnyNode): JsValue {
       return member(context, node, evaluate(context, node.object));
     case 'CallExpression':
       return evaluateCall(context, node);
-    case 'ChainExpression': {
-      const value = evaluate(context, node.expression);
-      return value === CUT_SHORT ? UNDEFINED : value;
-    }
+    case 'ChainExpression':
+      return endChain(context, evaluate(context, node.expression));
     case 'ArrayExpression':
       return makeArray(tracer, evaluateList(context, node.elements));
     case 'ObjectExpression':
@@ -184,8 +181,19 @@ function isCutShort(value: JsValue, optional: boolean): boolean {
   return value === CUT_SHORT || (optional && isNullish(value));
 }
 
+/** A chain that the data cut short gives what a lookup gives outside its row. */
+function endChain({ tracer }: EvalContext, value: JsValue): JsValue {
+  if (value === CUT_SHORT) return UNDEFINED;
+  const mayBeCutShort = value.type === 'choice' && value.options.some((option) => option.value === CUT_SHORT);
+  return mayBeCutShort
+    ? tracer.forEachCase(value, (option) => (option === CUT_SHORT ? OUTSIDE : option))
+    : value;
+}
+
 function member(context: EvalContext, node: NodeOf<'MemberExpression'>, holder: JsValue): JsValue {
   if (isCutShort(holder, node.optional)) return CUT_SHORT;
+  if (holder.type === 'choice' && holder.options.some(({ value }) => isCutShort(value, node.optional)))
+    return context.tracer.forEachCase(holder, (option) => member(context, node, option));
   const value = getMember(context.tracer, holder, keyOf(context, node.property, node.computed));
   const slip = slipIn(value);
   if (slip) slip.quote ??= context.text.slice(node.start, node.end);

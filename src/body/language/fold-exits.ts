@@ -6,7 +6,7 @@
  *     if (x[d] > 0) return d;        kept:  init 0, next taken === 0 && x[n] > 0 ? n : kept
  *                                    and after the fold: if (taken === 1) return kept;
  */
-import type { DraftFold, Formula, Formulas } from './formula.ts';
+import { type DraftFold, type Formula, type Formulas, isComputed } from './formula.ts';
 import type { Checkpoint, Exit, Fields, JumpTarget, Tracer } from './tracer.ts';
 import { type Definite, isFormula, type JsValue, type Option, toNumber } from './values.ts';
 
@@ -68,7 +68,11 @@ function mapExit(exit: Exit, start: Checkpoint, replace: (formula: Formula) => F
     if (!replaced.has(formula)) replaced.set(formula, replace(formula));
     return replaced.get(formula) as Formula;
   };
-  const mapDefinite = (value: Definite): Definite => (isFormula(value) ? mapFormula(value) : value);
+  const mapDefinite = (value: Definite): Definite => {
+    if (value.type !== 'row') return isFormula(value) ? mapFormula(value) : value;
+    const indices = value.indices.map((index) => (isComputed(index) ? mapFormula(index) : index));
+    return indices.some((index, i) => index !== value.indices[i]) ? { ...value, indices } : value;
+  };
   const mapOption = ({ when, value }: Option): Option => ({
     when: mapFormula(when),
     value: mapDefinite(value),

@@ -5,6 +5,7 @@
  * Equal formulas are one object, and an operation on constants is done at once, by JavaScript itself.
  */
 import { LIMITS } from '../../nest/limits.ts';
+import { popcount } from '../../nest/popcount.ts';
 import { MATH_FUNCTIONS, type MathFunction, OPERATORS } from '../math/index.ts';
 import type { AffineIndex } from './affine.ts';
 import { checkSize } from './refusal.ts';
@@ -27,8 +28,9 @@ type Shape =
   | { readonly kind: 'constant'; readonly value: number }
   /** `index` says which scalar, which read of a captured number, which loop or which argument. */
   | { readonly kind: 'scalar' | 'captured' | 'position' | 'argument'; readonly index: number }
-  | { readonly kind: 'element'; readonly input: number; readonly row: readonly AffineIndex[] }
-  /** `op` is an operator, the name of a function of `Math`, `neg`, `truthy`, `select`, `and`, `or` or `not`. */
+  /** A position that is a formula is a whole number inside its axis. */
+  | { readonly kind: 'element'; readonly input: number; readonly row: readonly (AffineIndex | Formula)[] }
+  /** `op` is an operator, the name of a function of `Math`, `popcount`, `neg`, `truthy`, `select`, `and`, `or` or `not`. */
   | { readonly kind: 'apply'; readonly op: string; readonly args: readonly Formula[] }
   | { readonly kind: 'counter'; readonly fold: DraftFold }
   /** A loop-carried variable, at the top of a trip or after the last. */
@@ -65,6 +67,7 @@ const ARITHMETIC: Record<string, (a: number, b: number) => number> = {
   '>>>': (a, b) => a >>> b,
   '~': (a) => ~a,
   neg: (a) => -a,
+  popcount,
 };
 
 const TESTS: Record<string, (a: number, b: number) => boolean> = {
@@ -100,6 +103,15 @@ export function constantOf(formula: Formula): number | undefined {
   return formula.kind === 'constant' ? formula.value : undefined;
 }
 
+export function isComputed(index: AffineIndex | Formula): index is Formula {
+  return 'kind' in index;
+}
+
+function partsOf(shape: Shape): readonly Formula[] {
+  if (shape.kind === 'element') return shape.row.filter(isComputed);
+  return shape.kind === 'apply' ? shape.args : [];
+}
+
 /** Makes the formulas of one compilation. */
 export class Formulas {
   readonly #shared = new Map<string, Formula>();
@@ -123,11 +135,12 @@ export class Formulas {
     return this.#share(`${kind} ${index}`, { kind, index });
   }
 
-  element(input: number, row: readonly AffineIndex[]): Formula {
-    const indices = row.map(({ constant, terms }) => [
-      constant,
-      ...[...terms].map(([leaf, by]) => `${by}*${leaf.id}`),
-    ]);
+  element(input: number, row: readonly (AffineIndex | Formula)[]): Formula {
+    const indices = row.map((index) =>
+      isComputed(index)
+        ? `#${index.id}`
+        : [index.constant, ...[...index.terms].map(([leaf, by]) => `${by}*${leaf.id}`)],
+    );
     return this.#share(`element ${input} ${indices.join(' ')}`, { kind: 'element', input, row });
   }
 
@@ -210,8 +223,7 @@ export class Formulas {
 
   #share(key: string, shape: Shape, type: Formula['type'] = 'number'): Formula {
     let formula = this.#shared.get(key);
-    if (!formula)
-      this.#shared.set(key, (formula = this.#make(shape, type, 'args' in shape ? shape.args : [])));
+    if (!formula) this.#shared.set(key, (formula = this.#make(shape, type, partsOf(shape))));
     return formula;
   }
 

@@ -18,6 +18,7 @@ import {
   type Local,
   missing,
   optionsOf,
+  OUTSIDE,
   refuseUse,
   toNumber,
   UNDEFINED,
@@ -25,11 +26,21 @@ import {
 
 export function getMember(tracer: Tracer, holder: JsValue, key: JsValue): JsValue {
   return tracer.forEachCase(holder, (object) =>
-    tracer.forEachCase(key, (name) =>
-      object.type === 'row' && name.type === 'number'
+    tracer.forEachCase(key, (name) => {
+      if (object === OUTSIDE) refuseMissingRow();
+      if (object.type === 'row' && name === OUTSIDE) return OUTSIDE;
+      return object.type === 'row' && name.type === 'number'
         ? indexRow(tracer, object, name)
-        : getNamed(tracer, object, keyName(tracer, name)),
-    ),
+        : getNamed(tracer, object, keyName(tracer, name));
+    }),
+  );
+}
+
+/** JavaScript would throw, and compiled code cannot. */
+function refuseMissingRow(): never {
+  refuse(
+    'uses a row that may be missing, since its index cannot be proved to lie inside',
+    'Write table[i]?.[j], or confine the index, as in table[i & 15][j].',
   );
 }
 
@@ -107,6 +118,7 @@ function checkedLength(length: number): number {
 
 export function lengthOf(tracer: Tracer, list: JsValue): number {
   const other = optionsOf(tracer.formulas, list).find(({ value }) => !isList(value));
+  if (other?.value === OUTSIDE) refuseMissingRow();
   if (other)
     refuseUse(
       list,

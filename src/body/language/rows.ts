@@ -1,9 +1,12 @@
-/** Reads from `:` inputs. Generated code checks no index, so each one is proved here to lie inside its axis. */
+/**
+ * Reads from `:` inputs. Generated code checks no index. An affine one is proved here to lie inside its axis, and any
+ * other makes a lookup: a read at the nearest position that does, whose result counts only if that is the index.
+ */
 import { type AffineIndex, affineOf } from './affine.ts';
-import type { Formula } from './formula.ts';
+import { type Formula, isComputed, SOURCES } from './formula.ts';
 import { refuse, Slip } from './refusal.ts';
 import type { Tracer } from './tracer.ts';
-import { type JsValue, missing, type RowValue } from './values.ts';
+import { choose, type JsValue, missing, OUTSIDE, type RowValue } from './values.ts';
 
 const STAY_INSIDE = 'Keep the index inside the row.';
 
@@ -11,46 +14,64 @@ export function lengthOfRow({ shape, indices }: RowValue): number {
   return shape[indices.length];
 }
 
-export function indexRow(tracer: Tracer, row: RowValue, position: Formula): JsValue {
-  const index = affineOf(tracer.captures.pin(position));
-  const kinds = new Set([...(index?.terms.keys() ?? [])].map(({ kind }) => kind));
-  if (!index || kinds.size > 1) {
-    refuse(
-      'has an index that cannot be proved to lie inside the row',
-      'Index with whole numbers, loop counters or positions, as in x[2 * d + 1].',
-    );
-  }
+export function indexRow(tracer: Tracer, row: RowValue, given: Formula): JsValue {
+  const position = tracer.captures.pin(given);
+  const index = affineOf(position);
   const length = lengthOfRow(row);
-  if (index.terms.size === 0 && (index.constant < 0 || index.constant >= length))
-    return missing(new Slip(readsOutside(index.constant, length), STAY_INSIDE, 'undefined'));
-  proveInside(tracer, index, length);
+  if (index?.terms.size === 0 && (index.constant < 0 || index.constant >= length)) {
+    const problem = `can read position ${index.constant} of a row of length ${length}`;
+    return missing(new Slip(problem, STAY_INSIDE, 'undefined'));
+  }
+  const isUniform = index && new Set([...index.terms.keys()].map(({ kind }) => kind)).size <= 1;
+  if (isUniform && isInside(tracer, index, length)) return step(tracer, row, index);
+  if (position.sources & SOURCES.counter && !(position.sources & SOURCES.data)) preferUnrolling(tracer);
+  return lookUp(tracer, row, position);
+}
+
+/** A peeled or unrolled loop may give the index a form that can be proved, which is far quicker than a lookup. */
+function preferUnrolling(tracer: Tracer): void {
+  if (tracer.counterLookups === 'allowed') return;
+  tracer.counterLookups = 'wanted';
+  refuse('has an index that cannot be proved to lie inside the row', STAY_INSIDE);
+}
+
+function lookUp(tracer: Tracer, row: RowValue, position: Formula): JsValue {
+  const { formulas } = tracer;
+  const length = lengthOfRow(row);
+  if (length === 0) return OUTSIDE;
+  const [first, last] = [formulas.number(0), formulas.number(length - 1)];
+  // NaN fails the first test.
+  const raised = formulas.select(formulas.apply('<', first, position), position, first);
+  const nearest = formulas.apply('floor', formulas.select(formulas.apply('<', raised, last), raised, last));
+  const isThere = formulas.apply('===', nearest, position);
+  const found = step(tracer, row, nearest);
+  return found.type === 'row' && tracer.proves(isThere) ? found : choose(formulas, isThere, found, OUTSIDE);
+}
+
+function step(tracer: Tracer, row: RowValue, index: AffineIndex | Formula): JsValue {
   const indices = [...row.indices, index];
   if (indices.length < row.shape.length) return { ...row, indices };
-  if (
-    indices.some(({ terms }) => [...terms.keys()].some((leaf) => leaf.kind === 'counter' && leaf.fold.closed))
-  )
+  const leaves = indices.flatMap((each) => (isComputed(each) ? [] : [...each.terms.keys()]));
+  if (leaves.some((leaf) => leaf.kind === 'counter' && leaf.fold.closed))
     refuse('reads a row that a loop picked before it ended', 'Read the elements inside the loop.');
   return tracer.formulas.element(row.input, indices);
 }
 
-function proveInside(tracer: Tracer, index: AffineIndex, length: number): void {
+/** While a loop's test is being traced its count is unknown. The index is then presumed inside, and checked later. */
+function isInside(tracer: Tracer, index: AffineIndex, length: number): boolean {
   let [least, greatest] = [index.constant, index.constant];
   for (const [leaf, coefficient] of index.terms) {
     if (leaf.kind === 'counter' && leaf.fold.count === undefined) {
-      leaf.fold.checks.push(() => proveInside(tracer, index, length));
-      return;
+      if (tracer.counterLookups === 'allowed') return false;
+      leaf.fold.checks.push(() => isInside(tracer, index, length) || preferUnrolling(tracer));
+      return true;
     }
     const extent = leaf.kind === 'position' ? tracer.boundOf(leaf.index) : countOf(leaf);
     const reach = coefficient * Math.max(extent - 1, 0);
     if (reach < 0) least += reach;
     else greatest += reach;
   }
-  if (least >= 0 && greatest < length) return;
-  refuse(readsOutside(least < 0 ? least : greatest, length), STAY_INSIDE);
-}
-
-function readsOutside(position: number, length: number): string {
-  return `can read position ${position} of a row of length ${length}`;
+  return least >= 0 && greatest < length;
 }
 
 function countOf(counter: Formula): number {

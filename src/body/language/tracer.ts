@@ -35,14 +35,23 @@ export interface Checkpoint {
   readonly exits: ReadonlyMap<JumpTarget, readonly Exit[]>;
 }
 
+/** What the tracer may ask about the nest. Asking makes the body depend on the answer. */
+export interface NestFacts {
+  readonly boundOf: (loop: number) => number;
+  /** Whether a condition holds whatever the arrays hold. */
+  readonly proves: (condition: Formula) => boolean;
+}
+
 /** Copying this many entries of a map costs about as much as one step of the tracer. */
 const ENTRIES_PER_STEP = 16;
 
 export class Tracer {
   readonly formulas: Formulas;
   readonly captures: Captures;
-  /** A loop's bound. Asking makes the body depend on it. */
-  readonly boundOf: (loop: number) => number;
+  readonly boundOf: NestFacts['boundOf'];
+  readonly proves: NestFacts['proves'];
+  /** Whether an index made of loop counters may be a lookup. `wanted` means that one was refused. */
+  counterLookups: 'refused' | 'wanted' | 'allowed' = 'refused';
   /** Undefined after a jump, while no path reaches the code at hand. */
   state: PathState | undefined = { path: [], store: new Map() };
   /** For each call in progress, the function whose source it is part of. A built-in's is its caller, but a row's method has none. */
@@ -53,10 +62,11 @@ export class Tracer {
   readonly #depths = { nesting: 0, calls: 0 };
   #steps = 0;
 
-  constructor(formulas: Formulas, captures: Captures, boundOf: (loop: number) => number) {
+  constructor(formulas: Formulas, captures: Captures, { boundOf, proves }: NestFacts) {
     this.formulas = formulas;
     this.captures = captures;
     this.boundOf = boundOf;
+    this.proves = proves;
   }
 
   /** The state, in code that some path reaches. */

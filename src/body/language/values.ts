@@ -16,7 +16,7 @@ export interface RowValue {
   readonly type: 'row';
   readonly input: number;
   readonly shape: readonly number[];
-  readonly indices: readonly AffineIndex[];
+  readonly indices: readonly (AffineIndex | Formula)[];
 }
 
 /** The read-only objects that the nest passes in: the inputs' values, and the loops' positions. */
@@ -59,7 +59,13 @@ export interface Option {
 export type Definite =
   | Formula
   /** An undefined that comes from reading what is not there has the `slip` that any use but a test would be. */
-  | { readonly type: 'literal'; readonly value: string | null | undefined; readonly slip?: Slip }
+  | {
+      readonly type: 'literal';
+      readonly value: string | null | undefined;
+      readonly slip?: Slip;
+      /** It is known by its identity, and so is never merged with its equals. */
+      readonly isUnique?: true;
+    }
   /** A variable before its declaration has run, or a field that an object does not have. */
   | { readonly type: 'absent' }
   | { readonly type: 'method'; readonly name: string }
@@ -72,6 +78,10 @@ export type Definite =
 export type JsValue = Definite | Choice;
 
 export const UNDEFINED: Definite = literal(undefined);
+/** The undefined that a lookup finds outside its row. The data decide that, so it is no slip, and converts to NaN. */
+export const OUTSIDE: Definite = { type: 'literal', value: undefined, isUnique: true };
+/** The undefined that `?.` gives, which passes through the rest of its chain. */
+export const CUT_SHORT: Definite = { type: 'literal', value: undefined, isUnique: true };
 export const ABSENT: Definite = { type: 'absent' };
 
 export function literal(value: string | null | undefined): Definite {
@@ -105,6 +115,11 @@ export function isUndefined(value: JsValue): boolean {
 
 export function isSame(a: JsValue, b: JsValue): boolean {
   return a === b || (a.type === 'literal' && b.type === 'literal' && a.value === b.value);
+}
+
+/** Whether one can stand for the other. */
+function isAlike(a: JsValue, b: JsValue): boolean {
+  return a === b || (isSame(a, b) && !('isUnique' in a) && !('isUnique' in b));
 }
 
 /** What `typeof` gives. */
@@ -144,12 +159,12 @@ export function narrow(value: JsValue, keep: (option: Option) => boolean): JsVal
 
 /** `mask ? a : b` */
 export function choose(formulas: Formulas, mask: Formula, a: JsValue, b: JsValue): JsValue {
-  if (isSame(a, b)) return a;
+  if (isAlike(a, b)) return a;
   const options: Option[] = [];
   const others = [...optionsOf(formulas, b)];
   for (const { when, value } of optionsOf(formulas, a)) {
     const match = others.findIndex((other) =>
-      isFormula(value) ? other.value.type === value.type : isSame(other.value, value),
+      isFormula(value) ? other.value.type === value.type : isAlike(other.value, value),
     );
     const [other] = match < 0 ? [{ when: formulas.false, value }] : others.splice(match, 1);
     options.push({
@@ -174,13 +189,14 @@ export function whether(formulas: Formulas, value: JsValue, test: (value: Defini
   return byCases(formulas, value, (option) => formulas.boolean(test(option)));
 }
 
-/** Only numbers and booleans convert: JavaScript would turn most else into NaN, which is likelier a slip. */
+/** Only numbers, booleans and lookups convert: JavaScript would turn most else into NaN, which is likelier a slip. */
 export function toNumber(formulas: Formulas, value: JsValue): Formula {
   return byCases(formulas, value, (option) => {
     if (isFormula(option))
       return option.type === 'number'
         ? option
         : formulas.select(option, formulas.number(1), formulas.number(0));
+    if (option === OUTSIDE) return formulas.number(NaN);
     const refusal = whyNotANumber(option);
     // The data may never pick this option, so it is no certain slip.
     throw option === value ? refusal : new Refusal(refusal.message, refusal.advice);

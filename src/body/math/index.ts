@@ -91,7 +91,9 @@ export const MATH_FUNCTIONS: Record<string, MathFunction> = allRecorded<string>(
   trunc: unary((x) => trunc(x)),
 });
 
-export const OPERATORS: Record<'%' | '**' | '&' | '|' | '^' | '<<' | '>>' | '>>>' | '~', MathFunction> = {
+type Operator = '%' | '**' | '&' | '|' | '^' | '<<' | '>>' | '>>>' | '~' | 'popcount';
+
+export const OPERATORS: Record<Operator, MathFunction> = {
   '%': recorded('fmod', binary(remainder)),
   '**': MATH_FUNCTIONS.pow,
   ...allRecorded({
@@ -102,5 +104,6 @@ export const OPERATORS: Record<'%' | '**' | '&' | '|' | '^' | '<<' | '>>' | '>>>
     '>>': onIntegers(binary(integer.signedRightShift)),
     '>>>': onIntegers(binary(integer.unsignedRightShift)),
     '~': onIntegers(unary(integer.bitwiseNot)),
+    popcount: onIntegers(unary(integer.popcount)),
   }),
 };

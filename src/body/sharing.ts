@@ -1,13 +1,17 @@
 /** Makes equal nodes of the expression graph one object, and writes each down once: that listing is a body's key. */
-import { LIMITS } from '../../nest/limits.ts';
-import { argsOf, type Expr, type Fold, type RowIndex } from '../graph.ts';
-import { MATH_CALLS } from '../math-calls.ts';
-import { checkSize } from './refusal.ts';
+import { argsOf, type Expr, type Fold, type RowIndex } from './graph.ts';
+import { MATH_CALLS } from './math-calls.ts';
 
 export class SharedNodes {
   readonly #byText = new Map<string, Expr>();
   readonly #entries = new Map<Expr, { readonly shared: Expr; readonly id: number; readonly depth: number }>();
   readonly #folds: Fold[] = [];
+  readonly #check: ((count: number, depth: number) => void) | undefined;
+
+  /** `check` hears of each new node: how many there are now, and the length of its longest chain. */
+  constructor(check?: (count: number, depth: number) => void) {
+    this.#check = check;
+  }
 
   share(expr: Expr): Expr {
     const known = this.#entries.get(expr);
@@ -19,8 +23,7 @@ export class SharedNodes {
       // In place, and only with equal nodes: `MATH_CALLS` knows the result of a math function by its identity.
       shared = args.length > 0 ? Object.assign(expr, { args }) : expr;
       const depth = Math.max(0, ...args.map((arg) => (this.#entries.get(arg)?.depth ?? 0) + 1));
-      checkSize(depth, LIMITS.bodyDepth, 'operations in a chain');
-      checkSize(this.#byText.size + 1, LIMITS.bodySize, 'operations');
+      this.#check?.(this.#byText.size + 1, depth);
       this.#entries.set(shared, { shared, id: this.#byText.size, depth });
       this.#byText.set(text, shared);
     }
@@ -46,7 +49,8 @@ export class SharedNodes {
     return this.#folds.indexOf(fold);
   }
 
-  #rowIndex({ constant, positions, counters }: RowIndex): string {
+  #rowIndex({ constant, positions, counters, argument }: RowIndex): string {
+    if (argument !== undefined) return `[a${argument}]`;
     const byPosition = positions.map(({ loop, coefficient }) => `+${coefficient}p${loop}`);
     const byCounter = counters.map(({ fold, coefficient }) => `+${coefficient}c${this.#foldId(fold)}`);
     return `[${[constant, ...byPosition, ...byCounter].join('')}]`;
@@ -59,7 +63,7 @@ export class SharedNodes {
       case 'apply':
         return expr.op;
       case 'input':
-        return `input${expr.input}${expr.row.map((index) => this.#rowIndex(index)).join('')}`;
+        return `${expr.asWord ? 'word' : 'input'}${expr.input}${expr.row.map((index) => this.#rowIndex(index)).join('')}`;
       case 'counter':
         return `counter${this.#foldId(expr.fold)}`;
       case 'carried':
