@@ -35,6 +35,6 @@ function unrolled(entry: Reducer, { count, precedes }: Ranking): Reducer {
     lift: (value, at) => [...entry.lift(value, at), ...init.slice(width).map(constant)],
     merge: (a, b) => entriesOf(b).reduce(insert, entriesOf(a)).flat(),
     step: (state, value, at) => insert(entriesOf(state), entry.lift(value, at), 0).flat(),
-    results: (state) => entriesOf(state).flatMap(entry.results),
+    results: (state, terms) => entriesOf(state).flatMap((one) => entry.results(one, terms)),
   };
 }

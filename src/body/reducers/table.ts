@@ -3,9 +3,9 @@
  * an expression graph.
  */
 import type { Precision } from '../../nest/dtype.ts';
-import { type Nest, reducedLoops, type Reduction } from '../../nest/nest.ts';
+import { isSparse, type Nest, reducedLoops, type Reduction } from '../../nest/nest.ts';
 import { abs, add, and, constant, eq, fusedAdd, ge, greater, gt, isNaN, le, lt } from '../build.ts';
-import { max, min, mul, mulAdd, neg, not, or, select, sub } from '../build.ts';
+import { div, max, min, mul, mulAdd, neg, not, or, select, sub } from '../build.ts';
 import type { Body, Expr } from '../graph.ts';
 import { MATH_FUNCTIONS } from '../math/index.ts';
 import { substitute } from '../substitute.ts';
@@ -25,8 +25,10 @@ export interface Reducer {
   merge(a: State, b: State): State;
   /** Adds a contribution that comes after all those in `state`, within one block: a cheaper merge. */
   step(state: State, value: Expr, position: Expr): State;
-  /** One value for each of the output's arrays. */
-  results(state: State): readonly Expr[];
+  /** Present if `step` keeps the state in another form, which starts as `init` too. This gives the usual one. */
+  afterSteps?(state: State): State;
+  /** One value for each of the output's arrays. `terms` is how many a cell has, unless the output is sparse. */
+  results(state: State, terms: Expr): readonly Expr[];
   /** Present when a cell keeps its best few states in place of merging them. */
   readonly ranking?: Ranking;
   /** The same reduction, carrying the rounding errors of its merges. */
@@ -48,28 +50,44 @@ interface ReducerRequest<Kind> {
   readonly reduction: Reduction & { readonly kind: Kind };
   readonly precision: Precision;
   readonly reducesNoLoop: boolean;
+  /** Whether cells have unequal numbers of terms, and perhaps none. */
+  readonly isSparse: boolean;
   readonly combine: Expr | undefined;
 }
 
 export const REDUCERS: { [Kind in Reduction['kind']]: (request: ReducerRequest<Kind>) => Reducer } = {
   // Adding to -0 changes nothing, so an element-wise output keeps the sign of a zero.
-  sum: ({ reducesNoLoop }) => (reducesNoLoop ? monoid('copy', -0, (_, b) => b, add) : sum()),
+  sum: ({ reducesNoLoop, isSparse }) =>
+    reducesNoLoop ? monoid(isSparse ? 'sparse copy' : 'copy', isSparse ? 0 : -0, (_, b) => b, add) : sum(),
+  mean: ({ isSparse }) => withVariants(sum(), isSparse ? countingMean : mean),
   product: () => monoid('product', 1, mul),
   min: () => monoid('min', Infinity, min),
   max: () => monoid('max', -Infinity, max),
   logsumexp: ({ precision }) => ({ forManyMerges: compensatedLogSumExp(precision), ...logSumExp(precision) }),
-  argmin: () => position('argmin', Infinity, ge),
-  argmax: () => position('argmax', -Infinity, le),
-  smallest: ({ reduction }) => ranked('smallest', reduction.count, ge, gt),
-  largest: ({ reduction }) => ranked('largest', reduction.count, le, lt),
+  argmin: mayBeEmpty(() => position('argmin', Infinity, ge)),
+  argmax: mayBeEmpty(() => position('argmax', -Infinity, le)),
+  smallest: mayBeEmpty(({ reduction }) => ranked('smallest', reduction.count, ge, gt)),
+  largest: mayBeEmpty(({ reduction }) => ranked('largest', reduction.count, le, lt)),
   custom: ({ reduction, combine }) => custom(reduction.init, combine as Expr),
 };
 
-export function reducerFor(nest: Nest, { precision, combines }: Body, output: number): Reducer {
-  const { reduction } = nest.outputs[output];
+export function reducerFor(nest: Nest, { precision, combines }: Body, source: number): Reducer {
+  const output = nest.outputs[source];
+  const { reduction } = output;
   const entry = REDUCERS[reduction.kind] as (request: ReducerRequest<Reduction['kind']>) => Reducer;
-  const reducesNoLoop = reducedLoops(nest, nest.outputs[output]).length === 0;
-  return entry({ reduction, precision, reducesNoLoop, combine: combines[output] });
+  const reducesNoLoop = reducedLoops(nest, output).length === 0;
+  const combine = combines[source];
+  return entry({ reduction, precision, reducesNoLoop, isSparse: isSparse(nest, output), combine });
+}
+
+/** Changes a reducer, and its more accurate variants alike. */
+export function withVariants(plain: Reducer, change: (reducer: Reducer) => Reducer): Reducer {
+  const { forLongSums, forManyMerges } = plain;
+  return {
+    ...change(plain),
+    forLongSums: forLongSums && withVariants(forLongSums, change),
+    forManyMerges: forManyMerges && withVariants(forManyMerges, change),
+  };
 }
 
 type Combiner = (a: Expr, b: Expr) => Expr;
@@ -98,6 +116,32 @@ function sum(): Reducer {
   const forManyMerges = compensatedSum('renormalised', renormalisedSum);
   const forLongSums = { forManyMerges, ...compensatedSum('compensated', twoSum) };
   return { forLongSums, forManyMerges, ...monoid('sum', 0, fusedAdd) };
+}
+
+function mean(total: Reducer): Reducer {
+  return {
+    ...total,
+    key: `mean ${total.key}`,
+    results: (state, terms) => [div(total.results(state, terms)[0], terms)],
+  };
+}
+
+/** The count is a second sum, as accurate as the first. */
+function countingMean(total: Reducer): Reducer {
+  const words = total.init.length;
+  const halves = (state: State): State[] => [state.slice(0, words), state.slice(words)];
+  const termsOf = (value: Expr): Expr[] => [value, constant(1)];
+  return reducer({
+    key: `counting mean ${total.key}`,
+    init: [...total.init, ...total.init],
+    lift: (value, at) => termsOf(value).flatMap((term) => total.lift(term, at)),
+    step: (state, value, at) => halves(state).flatMap((half, i) => total.step(half, termsOf(value)[i], at)),
+    merge: (a, b) => halves(a).flatMap((half, i) => total.merge(half, halves(b)[i])),
+    results(state, terms) {
+      const [[dividend], [count]] = halves(state).map((half) => total.results(half, terms));
+      return [div(dividend, count)];
+    },
+  });
 }
 
 /** Adds two numbers that are each a total and its rounding error (Knuth's two-sum). */
@@ -204,6 +248,23 @@ function position(key: string, worst: number, noBetter: Combiner): Reducer {
 
 /** Loses every tie. */
 export const NO_POSITION = 2 ** 31 - 1;
+
+/** Where a cell may have too few terms, an entry starts with no position, and one that ends so reports -1. */
+function mayBeEmpty<Request extends { readonly isSparse: boolean }>(
+  make: (request: Request) => Reducer,
+): (request: Request) => Reducer {
+  return (request) => {
+    const dense = make(request);
+    if (!request.isSparse) return dense;
+    return {
+      ...dense,
+      key: `sparse ${dense.key}`,
+      init: [dense.init[0], NO_POSITION],
+      step: (state, value, at) => dense.merge(state, dense.lift(value, at)),
+      results: ([value, at], terms) => dense.results([value, select(lt(at, NO_POSITION), at, -1)], terms),
+    };
+  };
+}
 
 /** NaN ranks last, and an empty place after that. */
 function ranked(key: string, count: number, noBetter: Combiner, worse: Combiner): Reducer {
