@@ -20,14 +20,20 @@ export class StagingBuffer {
 
   /** The copy fits the chunk, unless it is laid out as an array of `shape`, so that all chunks have the same strides. */
   constructor(nest: FlatNest, operand: Operand, chunk: Box, shape?: readonly number[]) {
-    const { axes } = operand;
+    const { axes, words } = operand;
     const ranges = stagedRanges(nest, operand, chunk);
     const order = range(axes.length).reverse();
     const { strides, lead } = stagedLayout(operand, shape ?? ranges.map(({ count }) => count));
 
-    this.#dimensions = merged(
-      order.map((axis) => ({ count: ranges[axis].count, from: axes[axis].stride, to: strides[axis] })),
-    );
+    const dimensionOf = (axis: number): CopyDimension => {
+      const parts = words && axes[axis].isInWords ? words.parts : 1;
+      return {
+        count: ranges[axis].count * parts,
+        from: axes[axis].stride / parts,
+        to: strides[axis] / parts,
+      };
+    };
+    this.#dimensions = merged(order.map(dimensionOf));
     this.#offset = operand.offset + sum(axes.map(({ stride }, axis) => ranges[axis].start * stride));
     this.#lead = lead;
     this.operand = {

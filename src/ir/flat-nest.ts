@@ -6,8 +6,9 @@
  */
 import type { Expr } from '../body/graph.ts';
 import type { Reducer } from '../body/reducers/table.ts';
-import type { ElementType, Precision } from '../nest/dtype.ts';
 import type { CountName } from '../nest/counts.ts';
+import { type BufferType, type Precision, realType } from '../nest/dtype.ts';
+import type { PadMode } from '../nest/nest.ts';
 
 /** A place in one list. A plain number may be given as one, but a place in any other list may not. */
 export type PlaceIn<List extends string> = number & { readonly list?: List };
@@ -18,17 +19,27 @@ export type FlatLoop = PlaceIn<'the loops of a FlatNest'>;
 export type NestOutput = PlaceIn<'the outputs of a Nest'>;
 export type OperandAxis = PlaceIn<'the axes of an Operand'>;
 
+/** The input that holds an axis's position, and the loops that move it. */
+export interface Lookup<Over extends number = FlatLoop> {
+  readonly input: number;
+  readonly loops: readonly Over[];
+}
+
 /** Axes, operands and counters are over flat loops, except on their way through `normalise`. */
 export interface AxisForm<Over extends number = FlatLoop> {
   readonly terms: readonly { readonly loop: Over; readonly coefficient: number }[];
   /** Whether some positions are outside the array, and read as its pad. */
   readonly guarded: boolean;
-  /** Whether the stride is 1. At most one axis of an operand says so. */
+  /** Whether the stride is one element, or one word. At most one axis of an operand says so. */
   readonly contiguous: boolean;
   /** Any other stride that the code is specialised for. */
   readonly shortStride?: number;
   /** For a `:` axis, which one it is and the positions that are read. For a ranked output, its last axis. */
   readonly row?: { readonly index: number; readonly first: number; readonly length: number };
+  /** For a `[name]` axis, which has no terms. */
+  readonly lookup?: Lookup<Over>;
+  /** Whether each position is a word of several elements. The stride is then that of whole words. */
+  readonly isInWords?: boolean;
 }
 
 export interface Axis<Over extends number = FlatLoop> extends AxisForm<Over> {
@@ -45,9 +56,22 @@ export interface OperandForm<Over extends number = FlatLoop> {
   readonly part: number;
   /** The `operandKey` of the graph's reads of it. */
   readonly key: string;
-  readonly type: ElementType;
+  readonly type: BufferType;
+  /** Whether it holds the positions of some lookup. A key is read where it lies, an element at a time. */
+  readonly isKey?: boolean;
+  /** What a guarded axis finds outside the array, if not a number. */
+  readonly padMode?: PadMode;
+  /** Present if integers are read as the bits of a vector, and not converted. */
+  readonly words?: WordForm;
   /** In memory order, with the contiguous one last. */
   readonly axes: readonly AxisForm<Over>[];
+}
+
+export interface WordForm {
+  /** How many elements a lane holds. Without an axis that is in words, they are copies of one. */
+  readonly parts: number;
+  /** A number that is known at launch, and is taken from each of them as it is read. */
+  readonly zeroPoint?: Expr;
 }
 
 export interface Operand<Over extends number = FlatLoop> extends OperandForm<Over> {
@@ -71,6 +95,21 @@ export interface Counter<Over extends number = FlatLoop> extends CounterForm<Ove
   readonly weights: readonly number[];
 }
 
+/** An iteration runs only where this sum of its positions is not negative. */
+export type ConditionForm<Over extends number = FlatLoop> = Pick<AxisForm<Over>, 'terms'>;
+
+export interface Condition<Over extends number = FlatLoop> extends ConditionForm<Over> {
+  readonly constant: number;
+}
+
+/**
+ * A `[name]` axis of an output has a loop of its own, with one iteration and many cells: the **bins**. That iteration's
+ * term goes to the bin that the key names.
+ */
+export interface Scatter extends Lookup {
+  readonly loop: FlatLoop;
+}
+
 export interface FlatOutput {
   readonly source: NestOutput;
   readonly reducer: Reducer;
@@ -82,37 +121,58 @@ export interface FlatOutput {
   readonly earlier: readonly number[];
   /** The counts to keep, and the precision whose range they are about. */
   readonly counted: { readonly names: readonly CountName[]; readonly precision: Precision };
-  /** The loops of its index that some other output reduces. */
+  /** The loops of its index that some other output reduces, and those of its bins. */
   readonly ownLoops: readonly FlatLoop[];
+  readonly scatters: readonly Scatter[];
+}
+
+export interface SizedOutput extends FlatOutput {
+  /** How many iterations of the whole nest each cell has, if none is left out or scattered. */
+  readonly terms: number;
 }
 
 export interface NestForm {
   readonly precision: Precision;
   /** The loops that every output has, so that different positions never share a cell. There are at least two. */
   readonly parallel: readonly FlatLoop[];
-  /** The loops that some output reduces. */
+  /** The loops that some output reduces, and those of bins. */
   readonly reduced: readonly FlatLoop[];
   readonly operands: readonly OperandForm[];
   readonly counters: readonly CounterForm[];
+  readonly conditions: readonly ConditionForm[];
   readonly outputs: readonly FlatOutput[];
   /** A visitor's call. */
   readonly effects: readonly Expr[];
 }
 
 export interface FlatNest extends NestForm {
-  /** `''` names a loop of length 1 that was added to make up two parallel loops. */
+  /** `''` names a loop of length 1 that was added to make up two parallel loops, or for bins. */
   readonly names: readonly string[];
   readonly bounds: readonly number[];
+  /** How many cells lie along each loop. It differs from the bound only for bins. */
+  readonly cellBounds: readonly number[];
   readonly operands: readonly Operand[];
   readonly counters: readonly Counter[];
+  readonly conditions: readonly Condition[];
+  readonly outputs: readonly SizedOutput[];
 }
 
 export type InputNode = Extract<Expr, { kind: 'input' }>;
 
 /** Reads of one input share an operand, unless loop positions pick their places in a row. */
-export function operandKey(role: OperandForm['role'], { input, row }: InputNode): string {
+export function operandKey(role: OperandForm['role'], { input, row, asWord }: InputNode): string {
   const picks = row.map(({ positions, constant }) => (positions.length > 0 ? [positions, constant] : 0));
-  return `${role} ${input} ${JSON.stringify(picks)}`;
+  return `${role} ${input} ${JSON.stringify(picks)}${asWord ? ' as words' : ''}`;
+}
+
+export function lookupKey(role: OperandForm['role'], input: number): string {
+  return `${role} key ${input}`;
+}
+
+/** The operand that holds the positions of a lookup. */
+export function keyOf({ operands }: NestForm, role: OperandForm['role'], input: number): number {
+  const wanted = lookupKey(role, input);
+  return operands.findIndex(({ key }) => key === wanted);
 }
 
 export function earlierKey(input: number): string {
@@ -128,18 +188,25 @@ export function coefficientOf<Over extends number>(
 }
 
 export function usesLoop({ axes }: OperandForm, loop: FlatLoop): boolean {
-  for (let i = 0; i < axes.length; i++) if (coefficientOf(axes[i], loop) !== 0) return true;
+  for (let i = 0; i < axes.length; i++)
+    if (coefficientOf(axes[i], loop) !== 0 || axes[i].lookup?.loops.includes(loop)) return true;
   return false;
+}
+
+/** The loops that move an operand's keys. */
+export function keyLoopsOf({ axes }: OperandForm): FlatLoop[] {
+  return [...new Set(axes.flatMap(({ lookup }) => lookup?.loops ?? []))];
 }
 
 export function strideInForm({ contiguous, shortStride }: AxisForm<number>): number | undefined {
   return contiguous ? 1 : shortStride;
 }
 
-/** How far an operand moves for one step of a loop, when its form alone says. */
+/** How far an operand moves for one step of a loop, in its units, when its form alone says. */
 export function knownStride(operand: OperandForm, loop: FlatLoop): number | undefined {
   let stride = 0;
   for (const axis of operand.axes) {
+    if (axis.lookup?.loops.includes(loop)) return undefined;
     const coefficient = coefficientOf(axis, loop);
     if (coefficient === 0) continue;
     const step = strideInForm(axis);
@@ -149,6 +216,21 @@ export function knownStride(operand: OperandForm, loop: FlatLoop): number | unde
   return stride;
 }
 
+/** In either direction: a vector that is read backwards costs one shuffle. */
+export function runsAlong(operand: OperandForm, loop: FlatLoop): boolean {
+  return Math.abs(knownStride(operand, loop) ?? 0) === 1;
+}
+
+/** The elements that a known stride of 1 stands for: one, or a word of adjacent ones. */
+export function unitOf({ axes, words }: OperandForm): number {
+  return words && axes.some(({ contiguous, isInWords }) => contiguous && isInWords) ? words.parts : 1;
+}
+
+/** Whether its elements are loaded and stored as they are. */
+export function holdsReals({ precision }: NestForm, { type }: OperandForm): boolean {
+  return type === realType(precision);
+}
+
 export function strideAlong<Over extends number>(
   operand: Pick<Operand<Over>, 'axes'>,
   loop: NoInfer<Over>,
@@ -156,8 +238,18 @@ export function strideAlong<Over extends number>(
   return operand.axes.reduce((stride, axis) => stride + coefficientOf(axis, loop) * axis.stride, 0);
 }
 
+/** Whether a position must be tested before an element is read. */
 export function isGuarded(operand: OperandForm): boolean {
-  return operand.axes.some((axis) => axis.guarded);
+  return operand.axes.some((axis) => axis.guarded || axis.lookup);
+}
+
+/** Whether an element's place is other than linear in the loops. */
+export function isIndirect(operand: OperandForm): boolean {
+  return operand.padMode !== undefined || operand.axes.some((axis) => axis.lookup);
+}
+
+export function isBinLoop({ outputs }: NestForm, loop: FlatLoop): boolean {
+  return outputs.some(({ scatters }) => scatters.some((scatter) => scatter.loop === loop));
 }
 
 /** How many positions of an axis lie between the first and the last that a box touches. */
@@ -183,24 +275,28 @@ export function isResident(output: FlatOutput): boolean {
 
 /** Equal for two nests with equal bodies exactly when their forms are equal. */
 export function formKey(nest: NestForm): string {
-  const { precision, parallel, reduced, operands, counters, outputs, effects } = nest;
+  const { precision, parallel, reduced, operands, counters, conditions, outputs, effects } = nest;
   return JSON.stringify([
     precision,
     parallel,
     reduced,
     effects.length,
-    operands.map(({ key, type, axes }) => [
+    operands.map(({ key, type, padMode, words, axes }) => [
       key,
       type,
-      axes.map((a) => [a.terms, a.guarded, strideInForm(a), a.row]),
+      padMode,
+      words?.parts,
+      axes.map((a) => [a.terms, a.guarded, strideInForm(a), a.row, a.lookup, a.isInWords]),
     ]),
     counters.map(({ role, source, loops }) => [role, source, loops]),
+    conditions.map(({ terms }) => terms),
     outputs.map((o) => [
       o.source,
       o.reducer.key,
       o.accumulate,
       o.counted,
       o.ownLoops,
+      o.scatters,
       o.contribution !== undefined,
     ]),
   ]);

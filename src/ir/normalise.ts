@@ -5,10 +5,11 @@
 import { type Body, type Expr, nodesOf } from '../body/graph.ts';
 import { reducerFor } from '../body/reducers/table.ts';
 import { product, range, volume } from '../nest/lists.ts';
-import { boundsOf, isPositional, type Nest, reducedLoops, supportOf } from '../nest/nest.ts';
+import { boundsOf, isPositional, type Nest, reachOf, reducedLoops, supportOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
 import { coefficientOf, strideAlong } from './flat-nest.ts';
-import type { Counter, FlatLoop, FlatNest, FlatOutput, NestLoop, NestOutput, Operand } from './flat-nest.ts';
+import type { Axis, Counter, FlatLoop, FlatNest, FlatOutput, Lookup } from './flat-nest.ts';
+import type { NestLoop, NestOutput, Operand } from './flat-nest.ts';
 import {
   earlierOperand,
   inputOperands,
@@ -28,6 +29,8 @@ export interface Portion {
   readonly outputs: readonly NestOutput[];
   /** For each of those, if the block has only a part of their reductions. */
   readonly partial?: readonly Pick<FlatOutput, 'reducer' | 'earlier'>[];
+  /** For each of those, the terms of a whole reduction, if the nest's bounds do not say. */
+  readonly terms?: readonly number[];
 }
 
 /** The loops named in `keepApart` are never fused. */
@@ -37,29 +40,50 @@ export function normalise(
   keepApart: readonly string[] = [],
   portion: Portion = { extents: boundsOf(nest), outputs: range(nest.outputs.length) },
 ): FlatNest {
-  const { extents, partial } = portion;
-  const given = boundsOf(nest);
+  const { partial } = portion;
+  const bins = binsOf(nest, portion.outputs);
+  const binsIn = (source: NestOutput): Bins[] => bins.filter(({ output }) => output === source);
+  const withBins = (sizes: readonly number[], size = (_: Bins): number => 1): number[] => [
+    ...sizes,
+    ...bins.map(size),
+  ];
+  const [given, extents] = [boundsOf(nest), portion.extents].map((sizes) => withBins(sizes));
+  const cellBounds = withBins(boundsOf(nest), ({ count }) => count);
   const isEmpty = given.includes(0);
-  const allSupports: NestLoop[][] = nest.outputs.map(supportOf);
-  const sources = portion.outputs.filter((source) => allSupports[source].every((loop) => given[loop] > 0));
+  const allSupports: NestLoop[][] = nest.outputs.map((output, source) => [
+    ...supportOf(output),
+    ...binsIn(source).map(({ loop }) => loop),
+  ]);
+  const sources = portion.outputs.filter((source) =>
+    allSupports[source].every((loop) => cellBounds[loop] > 0),
+  );
   const supports = sources.map((source) => allSupports[source]);
+  const usedBins = sources.flatMap(binsIn);
 
   const evaluated = isEmpty ? [] : contributionsTo(body, sources);
   const finishes = sources.flatMap((source) => body.finishes[source] ?? []);
   const operands = [
-    ...inputOperands(nest, 'body', evaluated),
+    ...inputOperands(nest, 'body', evaluated, isEmpty ? [] : usedBins.map(({ input }) => input)),
     ...inputOperands(nest, 'finish', finishes),
     ...(partial ?? []).flatMap(({ earlier }) => earlier.map((input) => earlierOperand(nest, input))),
-    ...sources.flatMap((source) => resultOperands(nest, source)),
+    ...sources.flatMap((source) =>
+      resultOperands(
+        nest,
+        source,
+        cellBounds,
+        (at) => (binsIn(source).find(({ axis }) => axis === at) as Bins).loop,
+      ),
+    ),
   ];
   const counters = [
     ...loopCounters(nest, 'body', evaluated),
     ...loopCounters(nest, 'finish', finishes),
     ...reducerCounters(nest, portion.outputs),
   ];
+  const conditions = isEmpty ? [] : nest.where.filter((condition) => reachOf(condition, given)[0] < 0);
 
   // A nest with no iterations still visits each cell once, to store the identity.
-  const live = range(given.length).filter(
+  const live = range(nest.loops.length).filter(
     (loop) => given[loop] > 1 && (!isEmpty || supports.some((s) => s.includes(loop))),
   );
   const groups = fuse(live, (outer, inner) => {
@@ -68,24 +92,33 @@ export function normalise(
     return (
       extents[inner] === given[inner] &&
       operands.every((operand) => continues(operand, outer, inner, given)) &&
-      counters.every((counter) => weightOf(counter, outer) === weightOf(counter, inner) * given[inner])
+      counters.every((counter) => weightOf(counter, outer) === weightOf(counter, inner) * given[inner]) &&
+      conditions.every((sum) => coefficientOf(sum, outer) === coefficientOf(sum, inner) * given[inner])
     );
   });
   const isParallel = (group: LoopGroup): boolean =>
-    supports.every((s) => group.every((loop) => s.includes(loop)));
+    group.every((loop) => loop < nest.loops.length && supports.every((s) => s.includes(loop)));
   while (groups.filter(isParallel).length < 2) groups.push([]);
+  groups.push(...usedBins.map(({ loop }) => [loop]));
 
-  const [whole, bounds] = [given, extents].map((sizes) => groups.map((group) => volume(sizes, group)));
+  const [whole, bounds, cells] = [cellBounds, extents, withBins(portion.extents, ({ count }) => count)].map(
+    (sizes) => groups.map((group) => volume(sizes, group)),
+  );
   const loops: FlatLoop[] = range(groups.length);
   const reduced = loops.filter((loop) => !isParallel(groups[loop]));
   return {
     precision: body.precision,
-    names: groups.map((group) => group.map((loop) => nest.loops[loop].name).join('*')),
+    names: groups.map((group) => group.map((loop) => nest.loops[loop]?.name ?? '').join('*')),
     bounds,
+    cellBounds: cells,
     parallel: loops.filter((loop) => isParallel(groups[loop])),
     reduced,
-    operands: operands.map((operand) => inMemoryOrder(renumberOperand(operand, groups, whole), bounds)),
+    operands: operands.map((operand) => inMemoryOrder(renumberOperand(operand, groups, whole), cells)),
     counters: counters.map((counter) => renumberCounter(counter, groups)),
+    conditions: conditions.map(({ terms, constant }) => ({
+      terms: renumberTerms(terms, groups).filter(({ loop }) => loop >= 0),
+      constant,
+    })),
     outputs: sources.map((source, i) => ({
       source,
       ...(partial?.[i] ?? { reducer: reducerFor(nest, body, source), earlier: [] }),
@@ -94,9 +127,40 @@ export function normalise(
       accumulate: nest.outputs[source].accumulate,
       counted: { names: nest.outputs[source].counting?.names ?? [], precision: nest.precision },
       ownLoops: reduced.filter((loop) => supports[i].includes(groups[loop][0])),
+      scatters: binsIn(source).map((bin) => ({
+        loop: groupLedBy(groups, bin.loop),
+        ...renumberLookup(bin, groups),
+      })),
+      terms: portion.terms?.[i] ?? volume(given, reducedLoops(nest, nest.outputs[source])),
     })),
     effects: nest.outputs.length === 0 ? evaluated : [],
   };
+}
+
+/** A `[name]` axis of an output. Its loop is numbered after the user's. */
+interface Bins extends Lookup<NestLoop> {
+  readonly output: NestOutput;
+  readonly axis: number;
+  readonly loop: NestLoop;
+  readonly count: number;
+}
+
+function binsOf({ loops, outputs }: Nest, sources: readonly NestOutput[]): Bins[] {
+  const bins: Bins[] = [];
+  for (const output of sources) {
+    const { subscripts, results } = outputs[output];
+    subscripts.forEach((subscript, axis) => {
+      if (subscript.kind !== 'lookup') return;
+      bins.push({
+        ...subscript,
+        output,
+        axis,
+        loop: loops.length + bins.length,
+        count: results[0].shape[axis],
+      });
+    });
+  }
+  return bins;
 }
 
 /** What an iteration gives some outputs. With none, it is a visitor's call. */
@@ -183,13 +247,22 @@ function renumberOperand(
 ): Operand {
   let { offset } = operand;
   const axes = withWindowJoined(operand.axes, (loop) => groupLedBy(groups, loop) < 0).flatMap((axis) => {
-    const terms = axis.terms.map((term) => ({ ...term, loop: groupLedBy(groups, term.loop) }));
-    if (!isPlain(axis)) return [{ ...axis, terms }];
+    const terms = renumberTerms(axis.terms, groups);
+    if (!isPlain(axis))
+      return [{ ...axis, terms, lookup: axis.lookup && renumberLookup(axis.lookup, groups) }];
     offset += axis.constant * axis.stride;
     const [{ loop }] = terms;
     return loop < 0 ? [] : [plainAxis(loop, bounds[loop], axis.stride)];
   });
   return { ...operand, axes, offset };
+}
+
+function renumberTerms(terms: Axis<NestLoop>['terms'], groups: readonly LoopGroup[]): Axis['terms'] {
+  return terms.map(({ loop, coefficient }) => ({ loop: groupLedBy(groups, loop), coefficient }));
+}
+
+function renumberLookup({ input, loops }: Lookup<NestLoop>, groups: readonly LoopGroup[]): Lookup {
+  return { input, loops: loops.map((loop) => groupLedBy(groups, loop)).filter((loop) => loop >= 0) };
 }
 
 function renumberCounter(counter: Counter<NestLoop>, groups: readonly LoopGroup[]): Counter {

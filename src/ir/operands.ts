@@ -2,16 +2,17 @@
 import { type Expr, nodesOf } from '../body/graph.ts';
 import { elementTypeOf } from '../nest/dtype.ts';
 import { cheapest } from '../nest/lists.ts';
-import { boundsOf, type Nest, reachOf } from '../nest/nest.ts';
+import { boundsOf, type Nest, reachOf, type Subscript } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
-import { earlierKey, operandKey, spanIn } from './flat-nest.ts';
+import { earlierKey, lookupKey, operandKey, spanIn } from './flat-nest.ts';
 import type { Axis, FlatNest, InputNode, NestLoop, NestOutput, Operand } from './flat-nest.ts';
 
-/** The operands that some graphs read. */
+/** The operands that some graphs read, and then the keys: theirs, and any `others`. */
 export function inputOperands(
   nest: Nest,
   role: 'body' | 'finish',
   roots: readonly Expr[],
+  others: readonly number[] = [],
 ): Operand<NestLoop>[] {
   const reads = new Map<string, InputNode[]>();
   for (const node of nodesOf(roots)) {
@@ -20,57 +21,83 @@ export function inputOperands(
     if (reads.has(key)) reads.get(key)?.push(node);
     else reads.set(key, [node]);
   }
-  const bounds = boundsOf(nest);
-  return [...reads.keys()].sort().map((key) => {
+  const operands = [...reads.keys()].sort().map((key): Operand<NestLoop> => {
     const nodes = reads.get(key) as InputNode[];
-    const source = nodes[0].input;
-    const { view, subscripts, pad = 0 } = nest.inputs[source];
-    let rows = 0;
-    const axes = subscripts.map((subscript, axis) => {
-      const index = subscript.kind === 'row' ? rowIndex(nodes, rows++) : subscript;
-      return makeAxis(index, view.shape[axis], view.stride[axis], bounds);
-    });
-    return { role, source, part: 0, key, type: elementTypeOf(view.dtype), pad, ...simplify(axes, bounds) };
+    const [{ input, asWord }] = nodes;
+    const words = asWord && { parts: 1 };
+    return { role, key, words, ...readOf(nest, input, (row) => rowIndex(nodes, row)) };
   });
+
+  const keysOf = (input: number): number[] =>
+    nest.inputs[input].subscripts.flatMap((subscript) =>
+      subscript.kind === 'lookup' ? subscript.input : [],
+    );
+  const keys = new Set([...others, ...operands.flatMap(({ source }) => keysOf(source))]);
+  for (const key of keys) {
+    for (const further of keysOf(key)) keys.add(further);
+    operands.push({ role, key: lookupKey(role, key), isKey: true, ...readOf(nest, key, wholeRow) });
+  }
+  return operands;
 }
 
 /** An input that holds one word of earlier states. Its `:` axes are the parts and a ranked state's entries. */
 export function earlierOperand(nest: Nest, source: number): Operand<NestLoop> {
+  return { role: 'finish', key: earlierKey(source), ...readOf(nest, source, wholeRow) };
+}
+
+interface Row {
+  readonly index: number;
+  readonly length: number;
+}
+
+function readOf(
+  nest: Nest,
+  source: number,
+  indexOfRow: (row: Row) => AxisIndex,
+): Omit<Operand<NestLoop>, 'role' | 'key'> {
   const bounds = boundsOf(nest);
-  const { view, subscripts } = nest.inputs[source];
+  const { view, subscripts, pad = 0 } = nest.inputs[source];
   let rows = 0;
-  const axes = subscripts.map((subscript, axis) => {
-    const length = view.shape[axis];
-    return makeAxis(
-      subscript.kind === 'row' ? wholeRow(rows++, length) : subscript,
-      length,
-      view.stride[axis],
-      bounds,
-    );
-  });
-  const type = elementTypeOf(view.dtype);
+  const indexOf = (subscript: Subscript, length: number): AxisIndex => {
+    if (subscript.kind === 'row') return indexOfRow({ index: rows++, length });
+    if (subscript.kind === 'affine') return subscript;
+    return { terms: [], constant: 0, lookup: { input: subscript.input, loops: subscript.loops } };
+  };
+  const axes = view.shape.map((length, axis) =>
+    makeAxis(indexOf(subscripts[axis], length), length, view.stride[axis], bounds),
+  );
   return {
-    role: 'finish',
     source,
     part: 0,
-    key: earlierKey(source),
-    type,
-    pad: 0,
+    type: elementTypeOf(view.dtype),
+    pad: typeof pad === 'number' ? pad : 0,
+    padMode: typeof pad === 'string' && axes.some(({ guarded }) => guarded) ? pad : undefined,
     ...simplify(axes, bounds),
   };
 }
 
-export function resultOperands(nest: Nest, source: NestOutput): Operand<NestLoop>[] {
-  const bounds = boundsOf(nest);
+/** `loopOfAxis` gives the loop of each `[name]` axis's bins, whose number is among `cellBounds`. */
+export function resultOperands(
+  nest: Nest,
+  source: NestOutput,
+  cellBounds: readonly number[],
+  loopOfAxis: (axis: number) => NestLoop,
+): Operand<NestLoop>[] {
   const { subscripts, results } = nest.outputs[source];
+  const indexOf = (axis: number, length: number): AxisIndex => {
+    const subscript = subscripts[axis];
+    if (!subscript) return wholeRow({ index: 0, length });
+    if (subscript.kind === 'affine') return subscript;
+    return { terms: [{ loop: loopOfAxis(axis), coefficient: 1 }], constant: 0 };
+  };
   return results.map(({ dtype, shape, into }, part) => {
     const stride = into?.view.stride ?? rowMajor(shape);
     const axes = shape.map((length, axis) =>
-      makeAxis(subscripts[axis] ?? wholeRow(0, length), length, stride[axis], bounds),
+      makeAxis(indexOf(axis, length), length, stride[axis], cellBounds),
     );
     const key = `result ${source} ${part}`;
     const type = elementTypeOf(dtype);
-    return { role: 'result', source, part, key, type, pad: 0, ...simplify(axes, bounds) };
+    return { role: 'result', source, part, key, type, pad: 0, ...simplify(axes, cellBounds) };
   });
 }
 
@@ -94,10 +121,13 @@ export const LONGEST_SHORT_STRIDE = 8;
 export function withShortStrides(nest: FlatNest): FlatNest {
   const isShort = ({ stride, contiguous }: Axis): boolean =>
     !contiguous && Math.abs(stride) <= LONGEST_SHORT_STRIDE;
-  const operands = nest.operands.map((operand) => ({
-    ...operand,
-    axes: operand.axes.map((axis) => (isShort(axis) ? { ...axis, shortStride: axis.stride } : axis)),
-  }));
+  const shortened = (axis: Axis): Axis => (isShort(axis) ? { ...axis, shortStride: axis.stride } : axis);
+  // A short stride need not be a whole number of words.
+  const operands = nest.operands.map((operand) =>
+    operand.axes.some(({ isInWords }) => isInWords)
+      ? operand
+      : { ...operand, axes: operand.axes.map(shortened) },
+  );
   return { ...nest, operands };
 }
 
@@ -110,16 +140,17 @@ export function plainAxis<Over extends number>(loop: Over, size: number, stride:
   return { terms: [{ loop, coefficient: 1 }], constant: 0, size, stride, guarded: false, contiguous: false };
 }
 
-type AxisIndex = Pick<Axis<NestLoop>, 'terms' | 'constant' | 'row'>;
+type AxisIndex = Pick<Axis<NestLoop>, 'terms' | 'constant' | 'row' | 'lookup'>;
 
-function wholeRow(index: number, length: number): AxisIndex {
+function wholeRow({ index, length }: Row): AxisIndex {
   return { terms: [], constant: 0, row: { index, first: 0, length } };
 }
 
 /** A `:` axis is affine when loop positions index it. Otherwise it is the stretch that the reads cover. */
-function rowIndex(nodes: readonly InputNode[], index: number): AxisIndex {
+function rowIndex(nodes: readonly InputNode[], { index, length }: Row): AxisIndex {
   const { positions, constant } = nodes[0].row[index];
   if (positions.length > 0) return { terms: positions, constant };
+  if (nodes.some(({ row }) => row[index].argument !== undefined)) return wholeRow({ index, length });
   let first = Infinity;
   let last = -Infinity;
   for (const { constant, counters } of nodes.map((node) => node.row[index])) {
@@ -133,14 +164,15 @@ function rowIndex(nodes: readonly InputNode[], index: number): AxisIndex {
 }
 
 function makeAxis(
-  { terms: allTerms, constant, row }: AxisIndex,
+  { terms: allTerms, constant, row, lookup }: AxisIndex,
   size: number,
   stride: number,
   bounds: readonly number[],
 ): Axis<NestLoop> {
   const terms = allTerms.filter(({ loop }) => bounds[loop] > 1);
   const [least, greatest] = reachOf({ terms, constant }, bounds);
-  return { terms, constant, row, size, stride, guarded: least < 0 || greatest >= size, contiguous: false };
+  const guarded = !lookup && (least < 0 || greatest >= size);
+  return { terms, constant, row, lookup, size, stride, guarded, contiguous: false };
 }
 
 /** Turns what it can into one plain axis for each loop: diagonals merge, and constants join the offset. */
@@ -152,7 +184,7 @@ function simplify(
   const strides = bounds.map(() => 0);
   let offset = 0;
   for (const axis of given) {
-    if (axis.guarded || axis.row || (axis.stride !== 0 && hasHalo(axis, bounds))) {
+    if (axis.guarded || axis.row || axis.lookup || (axis.stride !== 0 && hasHalo(axis, bounds))) {
       axes.push(axis);
       continue;
     }

@@ -8,7 +8,7 @@ import { isPlain, LONGEST_SHORT_STRIDE } from './operands.ts';
 
 /** Whether `outer` slides a window over the short runs of `inner`. */
 export function isWindowOver(
-  { axes }: Operand<NestLoop>,
+  { axes, padMode }: Operand<NestLoop>,
   outer: NestLoop,
   inner: NestLoop,
   bounds: readonly number[],
@@ -16,6 +16,8 @@ export function isWindowOver(
   const window = axes.find((axis) => coefficientOf(axis, outer) === 1 && coefficientOf(axis, inner) === 0);
   const runs = axes.filter((axis) => axis.stride === 1);
   if (!window || runs.length !== 1 || !isPlain(runs[0]) || coefficientOf(runs[0], inner) === 0) return false;
+  // An edge's pixel is repeated whole, and not its last element.
+  if (padMode) return false;
   const reach = Math.abs(window.constant) + spanIn(window, bounds) + window.size;
   return bounds[inner] <= LONGEST_SHORT_STRIDE && reach * bounds[inner] <= LIMITS.paddedReach;
 }

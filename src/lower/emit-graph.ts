@@ -17,8 +17,8 @@ export type Coordinates = readonly number[];
 export interface Leaves<Cell> {
   /** Has bit `s` set if the leaf varies along side `s`. */
   variation(leaf: Expr): number;
-  /** Gives a variable or a constant. */
-  read(leaf: Expr, cell: Cell, tripOf: (fold: Fold) => Int): Vector;
+  /** Gives a variable or a constant. `picks` are the positions in its rows that an input's arguments give. */
+  read(leaf: Expr, cell: Cell, tripOf: (fold: Fold) => Int, picks: readonly Vector[]): Vector;
   /** Present for a sum that is not to be taken a trip at a time. */
   sumLoop?(fold: Fold): SumLoop | undefined;
 }
@@ -116,13 +116,17 @@ export class GraphEmitter<Cell extends Coordinates> {
   #compute(node: Expr, cell: Cell): Vector {
     const scopeOf = (fold: Fold): FoldScope => this.#scopes.find((scope) => scope.fold === fold) as FoldScope;
     const tripOf = (fold: Fold): Int => scopeOf(fold).trip;
+    if (node.kind === 'input') {
+      const picks = (node.args ?? []).map((arg) => this.#code.toReal(this.value(arg, cell)));
+      return this.#leaves.read(node, cell, tripOf, picks);
+    }
     if ('args' in node) return this.#operate(node, cell);
     if (node.kind === 'constant' || node.kind === 'bits') return this.#code.vector(node);
     if (node.kind === 'counter')
       return (
         scopeOf(node.fold).counter?.() ?? this.#code.vector({ kind: 'fromInt', value: tripOf(node.fold) })
       );
-    if (node.kind !== 'folded') return this.#leaves.read(node, cell, tripOf);
+    if (node.kind !== 'folded') return this.#leaves.read(node, cell, tripOf, []);
     const loop = this.#leaves.sumLoop?.(node.fold);
     if (loop) this.#emitSums(loop);
     else this.#emitFold(node.fold);

@@ -2,7 +2,7 @@
  * The axes of a block of an input, once it is packed: in a CPU's scratch memory, or in a workgroup's. An affine axis
  * is copied once with its halo, not once for each position of the filter.
  */
-import { type AxisForm, coefficientOf, type FlatLoop, type Operand } from '../ir/flat-nest.ts';
+import { type AxisForm, coefficientOf, type FlatLoop, keyLoopsOf, type Operand } from '../ir/flat-nest.ts';
 import { hasHalo } from '../ir/operands.ts';
 import { range } from '../nest/lists.ts';
 import type { Term } from '../nest/nest.ts';
@@ -18,7 +18,9 @@ export function packAxes(operand: Operand, bounds: readonly number[], vectorLoop
   const vectorSteps = operand.axes
     .map((axis) => coefficientOf(axis, vectorLoop))
     .filter((step) => step !== 0);
-  const mayJoinHalo = ({ loop }: Term): boolean => loop !== vectorLoop || vectorSteps.join() === '1';
+  const keyLoops = keyLoopsOf(operand);
+  const mayJoinHalo = ({ loop }: Term): boolean =>
+    !keyLoops.includes(loop) && (loop !== vectorLoop || vectorSteps.join() === '1');
   const halos = operand.axes.map(({ terms }) => {
     const halo = terms.filter(mayJoinHalo);
     return hasHalo({ terms: halo }, bounds) ? halo : [];
@@ -31,7 +33,9 @@ export function packAxes(operand: Operand, bounds: readonly number[], vectorLoop
     const moves = operand.axes.map(
       (axis, i) => coefficientOf(axis, loop) - coefficientOf({ terms: halos[i] }, loop),
     );
-    return moves.some((move) => move !== 0) ? [{ terms: [{ loop, coefficient: 1 }], moves }] : [];
+    return keyLoops.includes(loop) || moves.some((move) => move !== 0)
+      ? [{ terms: [{ loop, coefficient: 1 }], moves }]
+      : [];
   });
   const axes = [...own, ...ofLoops];
   return axes.length > 0 ? axes : [{ terms: [], moves: halos.map(() => 0) }];

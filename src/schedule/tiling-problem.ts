@@ -1,5 +1,6 @@
 /** A flat nest in the planner's terms. */
-import { type FlatLoop, type FlatNest, type Operand, spanIn } from '../ir/flat-nest.ts';
+import { type AxisForm, coefficientOf, type FlatLoop, type FlatNest, keyLoopsOf } from '../ir/flat-nest.ts';
+import { type Operand, spanIn, unitOf } from '../ir/flat-nest.ts';
 import { bytesPerElement, realType } from '../nest/dtype.ts';
 import { cheapest, product } from '../nest/lists.ts';
 import type { Runs } from '../plan/flow.ts';
@@ -9,19 +10,31 @@ export function wordBytes(nest: Pick<FlatNest, 'precision'>): number {
   return bytesPerElement(realType(nest.precision));
 }
 
-/** The arrays follow `nest.operands`. A block holds whole `:` rows, so a row counts as one wide element. */
+/** The arrays follow `nest.operands`. A block holds whole `:` rows and all of its bins, so those count as one wide element. */
 export function tilingProblem(nest: FlatNest, bounds: readonly number[] = nest.bounds): TilingProblem {
+  const lengthOfOne = ({ row, terms }: AxisForm): number =>
+    row?.length ?? product(terms.map(({ loop }) => nest.cellBounds[loop] / nest.bounds[loop]));
   const arrays = nest.operands.map((operand): ArrayModel => ({
-    axes: operand.axes.filter(({ terms }) => terms.length > 0).map(({ terms }) => terms),
-    words: widthOf(nest, operand) * product(operand.axes.map(({ row }) => row?.length ?? 1)),
+    axes: touchedAxesOf(operand)
+      .filter(({ terms }) => terms.length > 0)
+      .map(({ terms }) => terms),
+    words: widthOf(nest, operand) * product(operand.axes.map(lengthOfOne)),
     isOutput: operand.role === 'result',
   }));
   return { bounds, arrays };
 }
 
-/** The words of one element. */
-export function widthOf(nest: FlatNest, { type }: Operand): number {
-  return bytesPerElement(type) / wordBytes(nest);
+/** An operand's axes, and one for each loop that moves only its keys: they may all differ. */
+export function touchedAxesOf(operand: Operand): Pick<AxisForm, 'terms' | 'row'>[] {
+  const { axes } = operand;
+  const loops = keyLoopsOf(operand).filter((loop) => axes.every((axis) => coefficientOf(axis, loop) === 0));
+  return [...loops.map((loop) => ({ terms: [{ loop, coefficient: 1 }] })), ...axes];
+}
+
+/** The words of the program's reals that one position of an operand takes. */
+export function widthOf(nest: FlatNest, { type, axes, words }: Operand): number {
+  const elements = words && axes.some(({ isInWords }) => isInWords) ? words.parts : 1;
+  return (elements * bytesPerElement(type)) / wordBytes(nest);
 }
 
 /** The size of all the operands together. */
@@ -36,7 +49,7 @@ export function resultBytes(nest: FlatNest): number {
 /** An operand's runs of adjacent elements, where starting each has this cost. */
 export function runsOf(nest: FlatNest, operand: Operand, cost: number): Runs {
   const loops: FlatLoop[] = [];
-  let [whole, words] = [1, widthOf(nest, operand)];
+  let [whole, words] = [unitOf(operand), widthOf(nest, operand)];
   for (const axis of operand.axes.toReversed()) {
     // The gaps of a short stride lie in the same cache lines.
     if (Math.abs(axis.stride) !== whole && !axis.shortStride) continue;

@@ -18,8 +18,8 @@ export function variationOf(roots: readonly Expr[], ofLeaf: (leaf: Expr) => numb
       parents.get(child)?.push(node);
     }
     // A call may have effects, so it is made for every cell, whatever it reads.
-    const own =
-      node.kind === 'host' && node.callee.role !== 'row' ? BY_CELL : children.length === 0 ? ofLeaf(node) : 0;
+    const isCall = node.kind === 'host' && node.callee.role !== 'row';
+    const own = isCall ? BY_CELL : children.length === 0 || node.kind === 'input' ? ofLeaf(node) : 0;
     variation.set(node, own);
     if (own !== 0) changed.push(node);
   }
@@ -49,6 +49,11 @@ export function leafVariation(
   if (leaf.kind === 'position')
     return along((loop) => nest.counters[counterOf(nest, role, leaf.loop)].loops.includes(loop));
   return 0;
+}
+
+/** Whether any of some nodes of the body changes along a loop. */
+export function variesAlong(nest: NestForm, nodes: readonly Expr[], loop: number): boolean {
+  return [...nodesOf(nodes)].some((node) => leafVariation(nest, [loop], 'body', node) !== 0);
 }
 
 export function operandOf(

@@ -1,6 +1,6 @@
 /** Places in a register tile's accumulator, and what is done to all of its states at once. */
 import type { Builder } from '../../ir/builder.ts';
-import { isResident } from '../../ir/flat-nest.ts';
+import type { FlatOutput } from '../../ir/flat-nest.ts';
 import { advance, times } from '../../ir/ints.ts';
 import type { Int, Pointer } from '../../ir/program.ts';
 import type { CpuContext } from './context.ts';
@@ -17,10 +17,14 @@ export function held(code: Builder, at: AccumulatorPointer): AccumulatorPointer 
   return at.map((part) => code.pointer(part));
 }
 
-/** A resident state is merged into from the first iteration on, so it must start at the identity. */
-export function clearResidents(context: CpuContext, accumulator: AccumulatorPointer): void {
+/** Sets the states of some outputs to the identity. */
+export function clearStates(
+  context: CpuContext,
+  accumulator: AccumulatorPointer,
+  isWanted: (output: FlatOutput) => boolean,
+): void {
   context.states.forEach((states, output) => {
-    if (isResident(context.nest.outputs[output]))
+    if (isWanted(context.nest.outputs[output]))
       states.eachVector((offset) => states.clear(past(accumulator, offset)));
   });
 }

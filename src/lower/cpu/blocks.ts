@@ -4,6 +4,7 @@ import { advance, all, equal, least, minus, overRoundingUp, plus, some, times } 
 import type { Int, Procedure } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import { stepOf } from '../../schedule/cpu/strategy.ts';
+import { mayRun } from './conditions.ts';
 import type { CpuContext } from './context.ts';
 import type { CacheBlock, PackVariable } from './induction.ts';
 import { macroKernel, mergeCount } from './macro-kernel.ts';
@@ -31,8 +32,12 @@ export function entryProcedure(context: CpuContext): Procedure {
         );
 
         cut(context, reductionBlock, strategy.blockOrder, 'block', (block) => {
-          code.when(equal(mergeCount(context), 0), () => packers.forEach((pack) => pack(block)));
-          code.call(kernel, { ...block, accumulator, isFirst, isLast });
+          const runs = code.int(mayRun(context, block));
+          code.when(all(equal(mergeCount(context), 0), runs), () => packers.forEach((pack) => pack(block)));
+          // Cells with no terms in this block must still be started, and finished.
+          code.when(runs === 1 ? 1 : some(runs, isFirst, isLast), () =>
+            code.call(kernel, { ...block, accumulator, isFirst, isLast }),
+          );
           for (const part of accumulator) code.assign(part, advance(part, accumulatorsOf(context, block)));
         });
       }),

@@ -3,6 +3,8 @@ import type { NestForm } from '../../ir/flat-nest.ts';
 import { advance } from '../../ir/ints.ts';
 import type { Int, NumberType, Pointer, Vector } from '../../ir/program.ts';
 import { stateShape } from '../../schedule/cpu/accumulator-layout.ts';
+import { type RowSums, rowSumsOf } from '../../schedule/cpu/row-sums.ts';
+import { type Iteration, iterationOf } from '../../schedule/cpu/steps.ts';
 import type { Strategy } from '../../schedule/cpu/strategy.ts';
 import { Context } from '../context.ts';
 import { type InductionVariables, inductionVariables } from './induction.ts';
@@ -15,6 +17,9 @@ export class CpuContext extends Context<ScheduledCall> {
   readonly nest: NestForm;
   readonly strategy: Strategy;
   readonly variables: InductionVariables;
+  readonly iteration: Iteration;
+  /** Present if the body's sums are vectorised along their rows. */
+  readonly rowSums: RowSums | undefined;
   /** Operand `i` is in buffer `i`. These come next: reals, and then positions if any reducer has them. */
   readonly scratchBuffers: readonly { readonly buffer: number; readonly type: NumberType }[];
   /** One for each output. */
@@ -25,6 +30,8 @@ export class CpuContext extends Context<ScheduledCall> {
     this.nest = nest;
     this.strategy = strategy;
     this.variables = inductionVariables(nest, strategy);
+    this.iteration = iterationOf(nest);
+    this.rowSums = strategy.sumsAlongRows ? rowSumsOf(nest, this.iteration.roots, strategy.lanes) : undefined;
     const hasPositions = nest.outputs.some(({ reducer }) => reducer.types.includes('i32'));
     const types: NumberType[] = hasPositions ? [nest.precision, 'i32'] : [nest.precision];
     this.scratchBuffers = types.map((type, i) => ({ buffer: nest.operands.length + i, type }));

@@ -1,11 +1,12 @@
 /** The inner loops of packing. Each reads only the elements that it is asked for. */
-import { realType } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
 import { advance, below, least, minus, over, times } from '../../ir/ints.ts';
-import { bufferOf, type Int, type Pointer } from '../../ir/program.ts';
+import type { Int, Pointer } from '../../ir/program.ts';
+import type { CopyAxis } from './pack-cursor.ts';
 import { transpose } from './shuffles.ts';
-import { loadLanes } from './strided.ts';
+import { copyElement, loadLanes, pointsAtReals } from './strided.ts';
+import { loadUnits } from './words.ts';
 
 /** `length` elements, `stride` apart in an operand, that become adjacent in scratch memory. */
 export interface Run {
@@ -21,19 +22,18 @@ export interface Run {
 const MOST_UNROLLED_VECTORS = 8;
 
 export function copyRun(context: CpuContext, run: Run): void {
-  const { code, nest, strategy } = context;
+  const { code, strategy } = context;
   const { from, to, stride, length, longest } = run;
   const { lanes } = strategy;
-  const isReal = nest.operands[bufferOf(from)].type === realType(nest.precision);
   const singly = (start: Int): void =>
     code.loop(start, length, 1, (at) =>
-      code.add({ kind: 'copy', to: advance(to, at), from: advance(from, times(at, stride)) }),
+      copyElement(context, advance(to, at), advance(from, times(at, stride))),
     );
   if (lanes === 1 || typeof stride !== 'number') return singly(0);
 
   const copyVector = (at: Int, count?: Int): void =>
     code.store(advance(to, at), loadLanes(context, advance(from, times(at, stride)), stride, count), count);
-  const masksWell = isReal && stride > 0;
+  const masksWell = pointsAtReals(context, from) && stride > 0;
   if (longest <= lanes && masksWell) return copyVector(0, length);
   const whole = eachVector(context, length, longest, copyVector);
   if (!masksWell) return singly(whole);
@@ -42,14 +42,13 @@ export function copyRun(context: CpuContext, run: Run): void {
 }
 
 /**
- * Copies `count` runs that start at adjacent elements, to places `pitch` apart, through squares of vectors.
- * `count` is at least one vector, and the pack has room for the runs rounded up to whole vectors.
+ * Copies the runs that start at each step along `across`, which are adjacent in the source, through squares of vectors.
+ * That axis is at least one vector, and the pack has room for the runs rounded up to whole vectors.
  */
 export function transposeRuns(
   context: CpuContext,
   { from, to, stride, length }: Run,
-  count: Int,
-  pitch: Int,
+  { span: count, sourceStride: unit, packStride: pitch }: CopyAxis,
 ): void {
   const { code } = context;
   const { lanes } = context.strategy;
@@ -60,9 +59,9 @@ export function transposeRuns(
     );
     code.loop(0, count, lanes, (next) => {
       const run = code.int(least(next, minus(count, lanes)));
-      const source = code.pointer(advance(from, times(at, stride), run));
+      const source = code.pointer(advance(from, times(at, stride), times(run, unit)));
       const target = code.pointer(advance(to, times(run, pitch), at));
-      const square = offsets.map((offset) => code.vector({ kind: 'load', from: advance(source, offset) }));
+      const square = offsets.map((offset) => loadUnits(context, 'load', advance(source, offset)));
       transpose(code, square).forEach((vector, row) =>
         code.store(advance(target, times(row, pitch)), vector),
       );

@@ -14,6 +14,7 @@ import type { CacheBlock, InductionVariable } from './induction.ts';
 export interface Cursor {
   readonly operands: readonly Pointer[];
   readonly counters: readonly Int[];
+  readonly conditions: readonly Int[];
   readonly states: readonly Int[];
   readonly guards: readonly Int[];
 }
@@ -32,10 +33,11 @@ export function movesTo(tile: RegisterTile, [row, column]: Cell): Moves {
 }
 
 export function cursorTypes({ variables, scratchBuffers }: CpuContext): ArgumentTypes<Cursor> {
-  const { operands, counters, states, guards } = variables;
+  const { operands, counters, conditions, states, guards } = variables;
   return {
     operands: operands.map(({ kind }, buffer) => (kind === 'pack' ? scratchBuffers[0] : { buffer })),
     counters: counters.map(() => 'int'),
+    conditions: conditions.map(() => 'int'),
     states: states.map(() => 'int'),
     guards: guards.map(() => 'int'),
   };
@@ -43,10 +45,11 @@ export function cursorTypes({ variables, scratchBuffers }: CpuContext): Argument
 
 /** The cursor at a block's first iteration. */
 export function cursorAt(context: CpuContext, block: CacheBlock): Cursor {
-  const { counters, states, guards } = context.variables;
+  const { counters, conditions, states, guards } = context.variables;
   const zero: Cursor = {
     operands: cursorTypes(context).operands.map(({ buffer }) => ({ kind: 'buffer', buffer })),
     counters: counters.map(() => 0),
+    conditions: conditions.map(() => 0),
     states: states.map(() => 0),
     guards: guards.map(() => 0),
   };
@@ -132,36 +135,40 @@ export function elementAt(context: CpuContext, cursor: Cursor, operand: number, 
 export function intAt(
   context: CpuContext,
   cursor: Cursor,
-  list: 'counters' | 'states' | 'guards',
+  list: Exclude<keyof Cursor, 'operands'>,
   index: number,
   moves: Moves,
 ): Int {
   return plus(cursor[list][index], distance(context, context.variables[list][index], moves));
 }
 
-/** How far the element that a node reads is from the start of its row. */
+/** How far the element that a node reads is from the start of its row. `picks` are the values of its arguments. */
 export function rowOffset(
   context: CpuContext,
   operand: number,
   node: InputNode,
   tripOf: (fold: Fold) => Int,
+  picks: readonly Int[] = [],
 ): Int {
   const variable = context.variables.operands[operand];
-  const offsets = context.nest.operands[operand].axes.map((form, axis) =>
-    form.row ? times(placeInRow(form, node, tripOf), axisStrideOf(context, variable, axis)) : 0,
-  );
+  const offsets = context.nest.operands[operand].axes.map((form, axis) => {
+    if (!form.row) return 0;
+    const place = picks[node.row[form.row.index].argument ?? -1] ?? placeInRow(form, node, tripOf);
+    return times(place, axisStrideOf(context, variable, axis));
+  });
   return plus(...offsets);
 }
 
 function mapCursor(
   { variables }: CpuContext,
-  { operands, counters, states, guards }: Cursor,
+  { operands, counters, conditions, states, guards }: Cursor,
   pointer: (value: Pointer, variable: InductionVariable) => Pointer,
   int: (value: Int, variable: InductionVariable) => Int,
 ): Cursor {
   return {
     operands: operands.map((value, i) => pointer(value, variables.operands[i])),
     counters: counters.map((value, i) => int(value, variables.counters[i])),
+    conditions: conditions.map((value, i) => int(value, variables.conditions[i])),
     states: states.map((value, i) => int(value, variables.states[i])),
     guards: guards.map((value, i) => int(value, variables.guards[i])),
   };

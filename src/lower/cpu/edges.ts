@@ -1,6 +1,7 @@
 /**
  * Covers a ragged register tile with edge kernels: micro-kernels for smaller tiles. No iteration is repeated and none
- * is invented, apart from the spare lanes of a last vector, which never reach a result.
+ * is invented, apart from the spare lanes of a last vector, which never reach a result. Where a nest has
+ * conditions, the edge kernels are those that test them, and so they also take the tiles on a boundary.
  */
 import type { Builder, Callee } from '../../ir/builder.ts';
 import { atMost, least, minus, overRoundingUp } from '../../ir/ints.ts';
@@ -15,14 +16,15 @@ export function edgeProcedure(
   context: CpuContext,
   kernelFor: MicroKernels,
 ): Callee<TileCells & TileReduction> {
-  const { code, strategy } = context;
+  const { code, nest, strategy } = context;
   const unit = columnWidth(strategy);
   const ragged = hasRaggedKernels(context);
+  const masked = nest.conditions.length > 0;
   const types = { ...reductionTypes(context), height: 'int', width: 'int' } as const;
 
-  // A tile with all its rows is at an edge only if it lacks a column.
+  // Otherwise a tile with all its rows is at an edge only if it lacks a column.
   const widthsFor = (rows: number): number[] =>
-    edgeKernelSizes(strategy.columns).slice(rows === strategy.rows ? 1 : 0);
+    edgeKernelSizes(strategy.columns).slice(rows === strategy.rows && !masked ? 1 : 0);
   const heights = edgeKernelSizes(strategy.rows).filter((rows) => widthsFor(rows).length > 0);
 
   return code.procedure('coverEdge', types, (tile: TileCells & TileReduction) =>
@@ -34,7 +36,12 @@ export function edgeProcedure(
         ];
         const corner = moved(context, tile, (variable) => distance(context, variable, moves));
         const lastLanes = least(unit, minus(minus(tile.width, column), (columns - 1) * unit));
-        code.call(kernelFor({ rows, columns, ragged }), { ...tile, ...corner, finishNow: 0, lastLanes });
+        code.call(kernelFor({ rows, columns, ragged, masked }), {
+          ...tile,
+          ...corner,
+          finishNow: 0,
+          lastLanes,
+        });
       }),
     ),
   );

@@ -3,7 +3,7 @@ import { argument, constant } from '../../body/build.ts';
 import { type Expr, nodesOf } from '../../body/graph.ts';
 import { substitute } from '../../body/substitute.ts';
 import type { Callee } from '../../ir/builder.ts';
-import { isGuarded, isResident, knownStride, usesLoop } from '../../ir/flat-nest.ts';
+import { isGuarded, isResident, knownStride, runsAlong, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, FlatOutput, OperandForm } from '../../ir/flat-nest.ts';
 import { times } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
@@ -18,7 +18,7 @@ import { countCells, type Reduced } from './counts.ts';
 import { type Cell, type Cursor, cursorTypes, movesTo, rowOffset, walk } from './cursor.ts';
 import { type CellRun, eachEarlierState, withEarlierStates } from './earlier.ts';
 import { axisStrideOf, stateStart, strideOf } from './induction.ts';
-import { counterLanes, type LaneRun, lanesBelow, readLanes, writeLanes } from './lanes.ts';
+import { counterLanes, type LaneRun, lanesBelow, readLanes, readPicked, writeLanes } from './lanes.ts';
 import type { Words } from './states/states.ts';
 
 /** A `finish` with more nodes than this is not copied for each cell of the register tile. */
@@ -28,7 +28,7 @@ const LARGEST_UNROLLED_FINISH = 16;
 export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
   const { columnLoop, lanes } = strategy;
   const isWhole = (operand: OperandForm): boolean =>
-    Math.abs(knownStride(operand, columnLoop) ?? 0) === 1 ||
+    runsAlong(operand, columnLoop) ||
     rowsInterleave(strategy, operand) ||
     (operand.role === 'finish' && !usesLoop(operand, columnLoop));
   const isSimple = nest.operands.every(
@@ -96,10 +96,13 @@ function cellWriter(
   const sides = [strategy.rowLoop, strategy.columnLoop];
   const emitter = new GraphEmitter(code, [reduced, ...stored], cells, {
     variation: (leaf) => (leaf.kind === 'argument' ? BY_CELL : leafVariation(nest, sides, 'finish', leaf)),
-    read(leaf, cell, tripOf) {
+    read(leaf, cell, tripOf, picks) {
       if (leaf.kind === 'input') {
         const operand = operandOf(nest, 'finish', leaf);
-        return readLanes(context, runAt(operand, cell, rowOffset(context, operand, leaf, tripOf)));
+        const offsetOf = (positions?: readonly Int[]): Int =>
+          rowOffset(context, operand, leaf, tripOf, positions);
+        if (leaf.args) return readPicked(context, { ...cellsAt(cell), operand }, picks, offsetOf);
+        return readLanes(context, runAt(operand, cell, offsetOf()));
       }
       if (leaf.kind === 'position') {
         const counter = counterOf(nest, 'finish', leaf.loop);
@@ -107,6 +110,8 @@ function cellWriter(
       }
       const { index } = leaf as Extract<Expr, { kind: 'scalar' | 'argument' }>;
       if (leaf.kind === 'scalar') return context.scalar(index);
+      if (index > output.reducer.init.length)
+        return context.realParameter('terms', nest.outputs.indexOf(output));
       return totals.get(`${cell}`)?.[index] ?? readLanes(context, runAt(results[0], cell, 0));
     },
   });
@@ -135,13 +140,13 @@ function resultsOf({ nest: { operands } }: CpuContext, { source }: FlatOutput): 
 }
 
 /**
- * A cell's value before `finish`, and what each of its arrays gets. The arguments are the state's words and then,
- * for `accumulate`, the cell's old value.
+ * A cell's value before `finish`, and what each of its arrays gets. The arguments are the state's words, then the cell's
+ * old value, for `accumulate`, and then its number of terms.
  */
 function resultGraphs({ reducer, accumulate, finish }: FlatOutput): { reduced: Expr; stored: Expr[] } {
   const state = reducer.init.map((_, word) => argument(word));
   const total = accumulate ? reducer.merge(state, reducer.lift(argument(state.length), constant(0))) : state;
-  const [reduced, ...rest] = reducer.results(total);
+  const [reduced, ...rest] = reducer.results(total, argument(state.length + 1));
   return { reduced, stored: [finish ? substitute(finish, [reduced]) : reduced, ...rest] };
 }
 
@@ -180,7 +185,7 @@ function finishOutput(context: CpuContext, tile: TileCells, index: number): void
   const step = isTransposed ? Math.min(strategy.lanes, L1_WAYS) : strategy.lanes;
   const sides = [
     { loop: strategy.rowLoop, length: strategy.rows === 1 ? 1 : tile.height },
-    ...output.ownLoops.map((own) => ({ loop: own, length: context.parameter('bound', own) })),
+    ...output.ownLoops.map((own) => ({ loop: own, length: context.parameter('cellBound', own) })),
     { loop: strategy.columnLoop, length: tile.width },
   ].map((side) => ({ ...side, step: side.loop === loop ? step : 1 }));
   const loops = isTransposed ? sides.toReversed() : sides;

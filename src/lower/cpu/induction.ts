@@ -7,11 +7,11 @@
  * the generated code: a number where the nest's form settles it, and otherwise a parameter.
  */
 import type { ArgumentTypes } from '../../ir/builder.ts';
-import { coefficientOf, knownStride, loopsFollowedBy, strideInForm } from '../../ir/flat-nest.ts';
+import { coefficientOf, knownStride, loopsFollowedBy, strideInForm, unitOf } from '../../ir/flat-nest.ts';
 import type { FlatLoop, NestForm, OperandAxis } from '../../ir/flat-nest.ts';
 import { all, atMost, below, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
-import { stateShape, type StateShape } from '../../schedule/cpu/accumulator-layout.ts';
+import { positionsInGroup, stateShape, type StateShape } from '../../schedule/cpu/accumulator-layout.ts';
 import type { PackLayout } from '../../schedule/cpu/pack-layout.ts';
 import type { PackAxis } from '../../schedule/pack-axes.ts';
 import type { Strategy } from '../../schedule/cpu/strategy.ts';
@@ -28,15 +28,17 @@ export type InductionVariable =
   | OperandVariable
   | AxisGuard
   | { readonly kind: 'counter'; readonly counter: number }
+  | { readonly kind: 'condition'; readonly condition: number }
   /** Where an output's state is within an accumulator. */
   | { readonly kind: 'state'; readonly output: number; readonly shape: StateShape };
 
-/** The variables that the kernels carry. The first three lists follow the nest's operands, counters and outputs. */
+/** The variables that the kernels carry. All but the last list follow the nest's operands, counters, conditions and outputs. */
 export interface InductionVariables {
   readonly operands: readonly OperandVariable[];
   readonly counters: readonly InductionVariable[];
+  readonly conditions: readonly InductionVariable[];
   readonly states: readonly InductionVariable[];
-  /** Only of what `finish` reads: the body's padding is written by packing. */
+  /** Only of keys, and of what `finish` reads: the body's padding is written by packing. */
   readonly guards: readonly AxisGuard[];
 }
 
@@ -57,12 +59,15 @@ export function inductionVariables(nest: NestForm, strategy: Strategy): Inductio
       layout ? { kind: 'pack', operand, layout } : { kind: 'array', operand },
     ),
     counters: nest.counters.map((_, counter) => ({ kind: 'counter', counter })),
+    conditions: nest.conditions.map((_, condition) => ({ kind: 'condition', condition })),
     states: nest.outputs.map((form, output) => ({
       kind: 'state',
       output,
       shape: stateShape(form, strategy),
     })),
-    guards: nest.operands.flatMap(({ role }, operand) => (role === 'finish' ? guardsOf(nest, operand) : [])),
+    guards: nest.operands.flatMap(({ role, isKey }, operand) =>
+      role === 'finish' || isKey ? guardsOf(nest, operand) : [],
+    ),
   };
 }
 
@@ -78,6 +83,7 @@ export function isInside(context: CpuContext, { operand, axis }: AxisGuard, posi
 /** The loops that move a variable on the way to a micro-kernel's iteration. */
 export function loopsMoving({ nest }: CpuContext, variable: InductionVariable): readonly FlatLoop[] {
   if (variable.kind === 'state') return nest.outputs[variable.output].ownLoops;
+  if (variable.kind === 'condition') return nest.conditions[variable.condition].terms.map(({ loop }) => loop);
   const form =
     variable.kind === 'counter' ? nest.counters[variable.counter] : nest.operands[variable.operand];
   return loopsFollowedBy(nest, form);
@@ -103,6 +109,8 @@ function originOf(context: CpuContext, variable: Exclude<InductionVariable, Pack
       return context.parameter('arrayOrigin', variable.operand);
     case 'guard':
       return context.parameter('axisOrigin', variable.operand, variable.axis);
+    case 'condition':
+      return context.parameter('conditionOrigin', variable.condition);
     case 'counter': {
       // A loop's position may be too large for an int, so its origin is added later, as a real.
       const fitsInt = counters[variable.counter].role === 'reducer';
@@ -126,12 +134,16 @@ export function strideOf(context: CpuContext, variable: InductionVariable, loop:
   switch (variable.kind) {
     case 'array': {
       const { operand } = variable;
-      return knownStride(nest.operands[operand], loop) ?? context.parameter('loopStride', operand, loop);
+      const form = nest.operands[operand];
+      const known = knownStride(form, loop);
+      return known === undefined ? context.parameter('loopStride', operand, loop) : known * unitOf(form);
     }
     case 'pack':
       return offsetInPack(context, variable, (axis) => coefficientOf(axis, loop));
     case 'guard':
       return coefficientOf(nest.operands[variable.operand].axes[variable.axis], loop);
+    case 'condition':
+      return coefficientOf(nest.conditions[variable.condition], loop);
     case 'counter': {
       const { loops, role } = nest.counters[variable.counter];
       if (!loops.includes(loop)) return 0;
@@ -139,7 +151,9 @@ export function strideOf(context: CpuContext, variable: InductionVariable, loop:
     }
     case 'state': {
       const { output, shape } = variable;
-      if (nest.outputs[output].ownLoops.includes(loop)) return context.parameter('groupStride', output, loop);
+      const { ownLoops } = nest.outputs[output];
+      if (loop === ownLoops.at(-1)) return shape.groupStride / positionsInGroup(strategy, loop);
+      if (ownLoops.includes(loop)) return context.parameter('groupStride', output, loop);
       if (loop === strategy.rowLoop) return shape.rowStride;
       return loop === strategy.columnLoop ? shape.columnStride : 0;
     }
@@ -161,8 +175,9 @@ export function tileStrideOf(context: CpuContext, variable: InductionVariable, l
 export function axisStrideOf(context: CpuContext, variable: OperandVariable, axis: OperandAxis): Int {
   if (variable.kind === 'pack')
     return offsetInPack(context, variable, ({ row, moves }) => (row ? moves[axis] : 0));
-  const known = strideInForm(context.nest.operands[variable.operand].axes[axis]);
-  return known ?? context.parameter('axisStride', variable.operand, axis);
+  const form = context.nest.operands[variable.operand];
+  const known = strideInForm(form.axes[axis]);
+  return known === undefined ? context.parameter('axisStride', variable.operand, axis) : known * unitOf(form);
 }
 
 export function packStrideOf(context: CpuContext, { operand, layout }: PackVariable, axis: PackAxis): Int {

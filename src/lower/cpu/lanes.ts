@@ -1,12 +1,16 @@
 /** Makes the lanes of one vector: from a counter, or to and from a user's array of any type, stride and padding. */
 import type { Builder } from '../../ir/builder.ts';
 import { type FlatLoop, isGuarded } from '../../ir/flat-nest.ts';
-import { advance, all } from '../../ir/ints.ts';
+import { advance, least, minus } from '../../ir/ints.ts';
 import type { Int, Pointer, Vector } from '../../ir/program.ts';
+import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
 import { type Cursor, elementAt, intAt, type Moves } from './cursor.ts';
-import { isInside, strideOf } from './induction.ts';
-import { loadLanes, staged, storeLanes } from './strided.ts';
+import { strideOf } from './induction.ts';
+import { locate, placeAt } from './locate.ts';
+import { pickLanes } from './shuffles.ts';
+import { copyElement, loadLanes, staged, storeLanes } from './strided.ts';
+import { padOf } from './words.ts';
 
 /** The mask of the first `count` lanes. */
 export function lanesBelow(code: Builder, count: Int): Vector {
@@ -49,34 +53,47 @@ export interface LaneRun {
 
 export function readLanes(context: CpuContext, run: LaneRun): Vector {
   if (isGuarded(context.nest.operands[run.operand])) return readPadded(context, run);
-  return loadLanes(context, pointerTo(context, run, 0), laneStride(context, run), run.count);
+  return loadLanes(context, pointerTo(context, run), laneStride(context, run), run.count);
 }
 
 /** `values` are for the run itself and for those that start at each next element. */
 export function writeLanes(context: CpuContext, run: LaneRun, ...values: readonly Vector[]): void {
-  storeLanes(context, pointerTo(context, run, 0), laneStride(context, run), values, run.count);
+  storeLanes(context, pointerTo(context, run), laneStride(context, run), values, run.count);
 }
 
 function laneStride(context: CpuContext, { operand, loop }: LaneRun): Int {
   return strideOf(context, context.variables.operands[operand], loop);
 }
 
-function readPadded(context: CpuContext, run: LaneRun): Vector {
-  const { code, strategy, variables } = context;
-  const staging = staged(context, context.realParameter('pad', run.operand));
-  code.loop(0, run.count ?? strategy.lanes, 1, (lane) => {
-    const tests = variables.guards.map((guard, i) => {
-      if (guard.operand !== run.operand) return 1;
-      const position = intAt(context, run.cursor, 'guards', i, [...run.moves, [run.loop, lane]]);
-      return isInside(context, guard, code.int(position));
-    });
-    code.when(all(...tests), () =>
-      code.add({ kind: 'copy', to: advance(staging, lane), from: pointerTo(context, run, lane) }),
-    );
+/** A read at positions that the body computed. `offsetOf` is told those of one lane. */
+export function readPicked(
+  context: CpuContext,
+  run: Omit<LaneRun, 'offset'>,
+  picks: readonly Vector[],
+  offsetOf: (picks: readonly Int[]) => Int,
+): Vector {
+  const { code, nest, strategy, variables } = context;
+  const { operand, loop, count } = run;
+  const isTested = variables.operands[operand].kind === 'array' && isGuarded(nest.operands[operand]);
+  const sources = range(strategy.lanes).map((lane): [Vector, number] => {
+    const offset = offsetOf(picks.map((of) => ({ kind: 'lane', of, lane })));
+    const moves: Moves = [...run.moves, [loop, count === undefined ? lane : least(lane, minus(count, 1))]];
+    if (isTested) return [readPadded(context, { ...run, moves, offset, count: 1 }), 0];
+    return [loadLanes(context, advance(elementAt(context, run.cursor, operand, moves), offset), 0), lane];
+  });
+  return pickLanes(code, sources);
+}
+
+function readPadded(context: CpuContext, { operand, cursor, moves, offset, loop, count }: LaneRun): Vector {
+  const { code, strategy } = context;
+  const staging = staged(context, padOf(context, operand));
+  code.loop(0, count ?? strategy.lanes, 1, (lane) => {
+    const { from, isInside } = locate(context, placeAt(context, cursor, [...moves, [loop, lane]]), operand);
+    code.when(isInside, () => copyElement(context, advance(staging, lane), advance(from, offset)));
   });
   return code.vector({ kind: 'load', from: staging });
 }
 
-function pointerTo(context: CpuContext, run: LaneRun, lane: Int): Pointer {
-  return advance(elementAt(context, run.cursor, run.operand, [...run.moves, [run.loop, lane]]), run.offset);
+function pointerTo(context: CpuContext, { cursor, operand, moves, offset }: LaneRun): Pointer {
+  return advance(elementAt(context, cursor, operand, moves), offset);
 }

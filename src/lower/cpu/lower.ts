@@ -4,10 +4,10 @@
  *     for each outer tile of the parallel loops           blocks.ts
  *       for each block of the reduced loops
  *         for each block of the parallel loops
- *           pack the inputs whose blocks have moved       pack.ts
- *           for each register tile                        macro-kernel.ts, edges.ts
+ *           pack the inputs whose blocks have moved       pack.ts, pack-indirect.ts
+ *           for each register tile that may run           macro-kernel.ts, edges.ts, conditions.ts
  *             for each position of the reduced loops      micro-kernel.ts
- *               the body and the reducers' steps          ../emit-graph.ts
+ *               the body and the reducers' steps          ../emit-graph.ts, scatter.ts
  *             merge into the tile's accumulator           accumulators.ts
  *             after the last block, finish and store      finish.ts
  *

@@ -4,7 +4,8 @@ import { type FlatLoop, isResident } from '../../ir/flat-nest.ts';
 import { advance, all, atMost, below, equal, least, minus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import { columnWidth, stepOf } from '../../schedule/cpu/strategy.ts';
-import { type AccumulatorPointer, clearResidents, mergeThreads } from './accumulators.ts';
+import { type AccumulatorPointer, clearStates, mergeThreads } from './accumulators.ts';
+import { eachStretch, type Stretch } from './conditions.ts';
 import type { CpuContext } from './context.ts';
 import { cursorAt, moved, reductionStrideOf, walk } from './cursor.ts';
 import { edgeProcedure } from './edges.ts';
@@ -33,11 +34,15 @@ export function macroKernel(context: CpuContext): Callee<MacroKernelArguments> {
   const finishIfLast = (tile: TileInBlock): void => code.when(tile.isLast, () => code.call(finish, tile));
 
   /** A tile with all its rows and columns goes straight to its micro-kernel, even if its last vector is ragged. */
-  function compute(tile: TileInBlock): void {
+  function compute(tile: TileInBlock, isMasked: Int): void {
     const unit = columnWidth(strategy);
     const lastLanes = code.int(minus(tile.width, (columns - 1) * unit));
     const callKernel = (ragged: boolean) => (): void =>
-      code.call(kernelFor({ rows, columns, ragged }), { ...tile, finishNow: tile.isLast, lastLanes });
+      code.call(kernelFor({ rows, columns, ragged, masked: false }), {
+        ...tile,
+        finishNow: tile.isLast,
+        lastLanes,
+      });
     const whole = (): void => {
       code.when(hasRaggedKernels(context) ? below(lastLanes, unit) : 0, callKernel(true), callKernel(false));
       if (!finishesInRegisters(context)) finishIfLast(tile);
@@ -46,9 +51,24 @@ export function macroKernel(context: CpuContext): Callee<MacroKernelArguments> {
       code.call(edge, tile);
       finishIfLast(tile);
     };
+    // A resident state is merged into from the first iteration on, so it must start at the identity.
     if (nest.outputs.some(isResident))
-      code.when(tile.isFirst, () => clearResidents(context, tile.accumulator));
-    code.when(all(equal(tile.height, rows), below(0, lastLanes)), whole, partial);
+      code.when(tile.isFirst, () => clearStates(context, tile.accumulator, isResident));
+    code.when(all(equal(tile.height, rows), below(0, lastLanes), equal(isMasked, 0)), whole, partial);
+  }
+
+  /** `extents` are the tile's, along every loop. */
+  function computeWhatRuns(tile: TileInBlock, extents: readonly Int[]): void {
+    const computeSegments = (part: TileInBlock, isMasked: Int): void =>
+      eachSegment(context, part, (segment) => compute(segment, isMasked));
+    if (nest.conditions.length === 0) return computeSegments(tile, 0);
+    const skip = (): void => {
+      code.when(tile.isFirst, () => clearStates(context, tile.accumulator, () => true));
+      finishIfLast(tile);
+    };
+    const take = ({ loop, isMasked, ...stretch }: Stretch): void =>
+      computeSegments(loop === undefined ? tile : partOf(context, tile, { loop, ...stretch }), isMasked);
+    eachStretch(context, tile, extents, take, skip);
   }
 
   const types = {
@@ -74,7 +94,8 @@ export function macroKernel(context: CpuContext): Callee<MacroKernelArguments> {
         mergeThreads(context, accumulator, mergeCount(context));
         finishIfLast(tile);
       };
-      code.when(mergeCount(context), merge, () => eachSegment(context, tile, compute));
+      const sides = extents.map((extent, loop) => counts[loop] ?? extent);
+      code.when(mergeCount(context), merge, () => computeWhatRuns(tile, sides));
       for (const part of accumulator) code.assign(part, advance(part, context.parameter('accumulatorStep')));
     });
   });
@@ -88,18 +109,30 @@ export function mergeCount(context: CpuContext): Int {
 function eachSegment(context: CpuContext, whole: TileInBlock, inside: (segment: TileInBlock) => void): void {
   const { code, strategy } = context;
   const open = (loop: FlatLoop, outer: TileInBlock, next: typeof inside): void => {
-    const depth = strategy.innerOrder.indexOf(loop);
+    const depth = whole.depths[strategy.innerOrder.indexOf(loop)];
     const size = context.parameter('segment', loop);
-    code.loop(0, whole.depths[depth], size, (at) => {
-      const left = code.int(minus(whole.depths[depth], at));
-      next({
-        ...outer,
-        ...moved(context, outer, (variable) => times(at, reductionStrideOf(context, variable, loop))),
-        isFirst: code.int(all(outer.isFirst, equal(at, 0))),
-        isLast: code.int(all(outer.isLast, atMost(left, size))),
-        depths: outer.depths.with(depth, code.int(least(size, left))),
-      });
+    code.loop(0, depth, size, (start) => {
+      const left = code.int(minus(depth, start));
+      const length = code.int(least(size, left));
+      next(
+        partOf(context, outer, { loop, start, length, isFirst: equal(start, 0), isLast: atMost(left, size) }),
+      );
     });
   };
   code.nested(strategy.segmented ? strategy.innerOrder : [], whole, open, inside);
+}
+
+function partOf(
+  context: CpuContext,
+  tile: TileInBlock,
+  { loop, start, length, isFirst, isLast }: Omit<Stretch, 'isMasked'> & { readonly loop: FlatLoop },
+): TileInBlock {
+  const { code, strategy } = context;
+  return {
+    ...tile,
+    ...moved(context, tile, (variable) => times(start, reductionStrideOf(context, variable, loop))),
+    isFirst: code.int(all(tile.isFirst, isFirst)),
+    isLast: code.int(all(tile.isLast, isLast)),
+    depths: tile.depths.with(strategy.innerOrder.indexOf(loop), length),
+  };
 }

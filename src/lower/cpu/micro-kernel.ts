@@ -5,19 +5,21 @@
  * The accumulator is read only after the first block, and a user's array is never touched past its real lanes.
  */
 import type { ArgumentTypes, Callee } from '../../ir/builder.ts';
-import { type FlatLoop, isResident, usesLoop } from '../../ir/flat-nest.ts';
+import { type FlatLoop, isBinLoop, isResident, usesLoop } from '../../ir/flat-nest.ts';
 import { below, equal, minus, over, times } from '../../ir/ints.ts';
-import type { Int, Variable, VectorType } from '../../ir/program.ts';
+import type { Int, Variable, Vector, VectorType } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
-import { iterationOf } from '../../schedule/cpu/steps.ts';
 import { lanesAreCells, type RegisterTile, stepOf } from '../../schedule/cpu/strategy.ts';
-import { type AccumulatorPointer, held, past } from './accumulators.ts';
+import { type AccumulatorPointer, past } from './accumulators.ts';
+import { lanesThatRun, runsAt } from './conditions.ts';
 import type { CpuContext } from './context.ts';
 import { type Cell, type Cursor, cursorTypes, intAt } from './cursor.ts';
 import { moved, type Moves, movesTo, reductionStrideOf, stepThrough } from './cursor.ts';
 import { finishCells, finishesInRegisters } from './finish.ts';
 import { lanesBelow } from './lanes.ts';
+import { placeAt } from './locate.ts';
 import { prefetchDestinations, prefetchInputs } from './prefetch.ts';
+import { atBin } from './scatter.ts';
 import { foldLanes } from './shuffles.ts';
 import type { Words } from './states/states.ts';
 import { bodyEmitter } from './tile-body.ts';
@@ -44,6 +46,8 @@ interface TileShape {
   readonly columns: number;
   /** Whether its last column may have lanes that lie outside a user's array. */
   readonly ragged: boolean;
+  /** Whether it tests the nest's conditions. */
+  readonly masked: boolean;
 }
 
 export type MicroKernels = (shape: TileShape) => Callee<MicroKernelArguments>;
@@ -56,7 +60,7 @@ export function reductionTypes(context: CpuContext): ArgumentTypes<TileReduction
 /** Whether a last vector's spare lanes would lie outside a user's array, so that it needs a kernel of its own. */
 export function hasRaggedKernels({ nest, strategy, variables }: CpuContext): boolean {
   const inPlace = nest.operands.filter(
-    ({ role }, i) => role === 'body' && variables.operands[i].kind === 'array',
+    ({ role, isKey }, i) => role === 'body' && !isKey && variables.operands[i].kind === 'array',
   );
   const loadsVectors = inPlace.some((operand) => usesLoop(operand, strategy.vectorLoop));
   return strategy.lanes > 1 && lanesAreCells(strategy) && loadsVectors;
@@ -75,8 +79,8 @@ export function microKernels(context: CpuContext): MicroKernels {
   };
 }
 
-function isWhole(tile: RegisterTile, { rows, columns }: TileShape): boolean {
-  return rows === tile.rows && columns === tile.columns;
+function isWhole(tile: RegisterTile, { rows, columns, masked }: TileShape): boolean {
+  return rows === tile.rows && columns === tile.columns && !masked;
 }
 
 /** The words of one state, in registers. */
@@ -90,11 +94,19 @@ interface Spill {
   readonly count?: number;
 }
 
+/** One cell at one iteration, with the masks of the lanes that exist and of those that run, unless all do. */
+interface CellStep {
+  readonly cell: Cell;
+  readonly cursor: Cursor;
+  readonly moves: Moves;
+  readonly real: Vector | undefined;
+  readonly running: Vector | undefined;
+}
+
 function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArguments): void {
-  const { code, nest, strategy, states } = context;
+  const { code, nest, strategy, states, iteration } = context;
   const { lanes, vectorLoop, innerOrder } = strategy;
   const { accumulator, isFirst, finishNow, lastLanes } = args;
-  const iteration = iterationOf(nest);
   const { steps } = iteration;
   const [rows, columns] = [range(shape.rows * strategy.unroll), range(shape.columns)];
   const unrolled = rows.flatMap((row) => columns.map((column): Cell => [row, column]));
@@ -107,6 +119,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
   });
   if (isWhole(strategy, shape)) prefetchDestinations(context, args, cells, stateAt);
   reduce(0, args);
+  inRegisters.forEach(endSteps);
   if (strategy.unroll > 1) inRegisters.forEach(mergeCopies);
   const spills = inRegisters.flatMap(spillsOf);
   code.when(innerOrder.length > 0 ? equal(isFirst, 0) : 0, () => spills.forEach(mergeEarlierBlocks));
@@ -118,8 +131,11 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
 
   /** Opens the reduced loops from `depth` inward. */
   function reduce(depth: number, outer: Cursor): void {
-    if (depth === innerOrder.length) return iterate(outer, cells);
+    // Along bins there is one iteration, and so one real lane.
+    if (depth === innerOrder.length)
+      return iterate(outer, cells, 0, isBinLoop(nest, vectorLoop) ? 1 : undefined);
     const loop = innerOrder[depth];
+    if (isBinLoop(nest, loop)) return reduce(depth + 1, outer);
     const step = loop === vectorLoop ? lanes : 1;
     const [start, extent] =
       loop === strategy.unrolledLoop ? reduceInParts(outer, loop, step) : [outer, args.depths[depth]];
@@ -155,29 +171,57 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
         : [...movesTo(strategy, [0, column]), [unrolledLoop, times(row, spacing)]];
     const countIn = ([, column]: Cell): Int | undefined =>
       shape.ragged && column === shape.columns - 1 ? lastLanes : count;
-    const emitter = bodyEmitter(context, iteration, {
-      cursor,
-      cells: some,
-      movesTo: movesIn,
-      countIn,
-      stateOf: registersOf,
-    });
-    if (isWhole(strategy, shape)) prefetchInputs(context, cursor, some, movesIn);
-    const real = count === undefined ? undefined : lanesBelow(code, count);
-
-    if (strategy.interleaved) for (const root of iteration.roots) emitter.interleave(root);
-    for (const cell of some) {
-      for (const effect of nest.effects) emitter.value(effect, cell);
-      steps.forEach(({ output, before, after }, i) => {
-        if (!output.contribution) return;
-        const values = after.map((word) => emitter.value(word, cell));
-        if (isResident(output))
-          return states[i].absorb(held(code, stateAt(i, cell, cursor, movesIn(cell))), values, real);
-        const words = registersOf(i, cell);
-        const kept = real ? states[i].choose(real, values, words) : values;
-        words.forEach((register, word) => after[word] !== before[word] && code.assign(register, kept[word]));
+    const stepCells = (together: readonly Cell[], masked: boolean): void => {
+      const emitter = bodyEmitter(context, {
+        cursor,
+        cells: together,
+        movesTo: movesIn,
+        countIn,
+        stateOf: registersOf,
       });
+      const real = count === undefined ? undefined : lanesBelow(code, count);
+      if (strategy.interleaved) for (const root of iteration.roots) emitter.interleave(root);
+      for (const cell of together) {
+        const moves = movesIn(cell);
+        const running = masked ? lanesThatRun(context, cursor, moves) : undefined;
+        for (const effect of nest.effects) emitter.value(effect, cell);
+        steps.forEach(({ output, after }, i) => {
+          const values = output.contribution && after.map((word) => emitter.value(word, cell));
+          if (values) update(i, { cell, cursor, moves, real, running }, values);
+        });
+      }
+    };
+    if (isWhole(strategy, shape)) prefetchInputs(context, cursor, some, movesIn);
+    if (!shape.masked || lanes > 1) return stepCells(some, shape.masked);
+    // With one lane the body may be a call, which must not be made outside the conditions.
+    for (const cell of some)
+      code.when(runsAt(context, cursor, movesIn(cell)), () => stepCells([cell], false));
+  }
+
+  /** `values` are the cell's next state, or for a resident output, one to merge in. */
+  function update(output: number, { cell, cursor, moves, real, running }: CellStep, values: Words): void {
+    const counts = real && running ? code.apply('and', real, running) : (real ?? running);
+    if (isResident(nest.outputs[output])) {
+      const first = stateAt(output, cell, cursor, moves);
+      return atBin(context, output, placeAt(context, cursor, moves), first, (state, lane) =>
+        lane === undefined
+          ? states[output].absorb(state, values, counts)
+          : states[output].absorbInLane(state, lane, values, running),
+      );
     }
+    const { before, after } = steps[output];
+    const words = registersOf(output, cell);
+    const kept = counts ? states[output].choose(counts, values, words) : values;
+    words.forEach((register, word) => after[word] !== before[word] && code.assign(register, kept[word]));
+  }
+
+  function endSteps(output: number): void {
+    const { afterSteps } = nest.outputs[output].reducer;
+    if (!afterSteps) return;
+    for (const words of registers[output].flat())
+      context
+        .compute([words], afterSteps)
+        .forEach((word, i) => word !== words[i] && code.assign(words[i], word));
   }
 
   /** The copies of an unrolled loop have states of their own, which end in the first's. */

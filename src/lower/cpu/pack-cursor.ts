@@ -1,11 +1,12 @@
 /** Walks a block of an operand and its pack together. `pack.ts` has an example. */
 import type { Builder } from '../../ir/builder.ts';
-import { advance, all, equal, minus, plus, times } from '../../ir/ints.ts';
+import { advance, all, equal, greatest, least, minus, overRoundingUp, plus, times } from '../../ir/ints.ts';
 import type { Int, Pointer } from '../../ir/program.ts';
 import type { PackAxis } from '../../schedule/pack-axes.ts';
 import { leadOf } from '../addressing.ts';
 import type { CpuContext } from './context.ts';
-import { axisStrideOf, guardsOf, packStrideOf, startOf } from './induction.ts';
+import type { Moves } from './cursor.ts';
+import { axisStrideOf, guardsOf, isInside, packStrideOf, startOf } from './induction.ts';
 import type { AxisGuard, CacheBlock, PackVariable } from './induction.ts';
 
 /** An axis of a pack, with its length in one block and what a step along it does to each side of the copy. */
@@ -25,6 +26,8 @@ export interface PackCursor {
   readonly from: Pointer;
   readonly to: Pointer;
   readonly guards: readonly GuardPosition[];
+  /** From the block's origin, along the loops that have an axis to themselves. */
+  readonly moves: Moves;
 }
 
 export function copyAxes(context: CpuContext, pack: PackVariable, block: CacheBlock): CopyAxis[] {
@@ -58,13 +61,19 @@ export function firstElement(
     from: advance({ kind: 'buffer', buffer: operand }, startOf(context, { kind: 'array', operand }, block)),
     to: context.scratch(context.parameter('packStart', operand)),
     guards: guardsOf(nest, operand).map((guard) => ({ guard, position: startOf(context, guard, block) })),
+    moves: [],
   };
   for (const axis of axes)
     cursor = along(code, cursor, { ...axis, packStride: 0 }, minus(0, leadOf(axis, block.extents)));
   return cursor;
 }
 
-export function along(code: Builder, { from, to, guards }: PackCursor, axis: CopyAxis, by: Int): PackCursor {
+export function along(
+  code: Builder,
+  { from, to, guards, moves }: PackCursor,
+  axis: CopyAxis,
+  by: Int,
+): PackCursor {
   return {
     from: code.pointer(advance(from, times(by, axis.sourceStride))),
     to: code.pointer(advance(to, times(by, axis.packStride))),
@@ -72,6 +81,7 @@ export function along(code: Builder, { from, to, guards }: PackCursor, axis: Cop
       guard,
       position: code.int(plus(position, times(by, axis.moves[guard.axis]))),
     })),
+    moves: axis.terms.length === 1 ? [...moves, [axis.terms[0].loop, by]] : moves,
   };
 }
 
@@ -85,6 +95,64 @@ export function eachAlong(
   const open = (axis: CopyAxis, cursor: PackCursor, next: typeof inside): void =>
     code.loop(0, axis.span, 1, (at) => next(along(code, cursor, axis, at)));
   code.nested(axes, start, open, inside);
+}
+
+/** Loops over each panel's part of a run. Without panels, the whole run is the one part. */
+export function eachPanel(
+  context: CpuContext,
+  pack: PackVariable,
+  run: CopyAxis,
+  cursor: PackCursor,
+  inside: (corner: PackCursor, length: Int) => void,
+): void {
+  const { code } = context;
+  const { panel } = pack.layout;
+  if (!panel) return inside(cursor, run.span);
+  code.loop(0, run.span, panel, (at) =>
+    inside(panelAt(context, pack, run, cursor, at), code.int(least(panel, minus(run.span, at)))),
+  );
+}
+
+export function panelAt(
+  context: CpuContext,
+  pack: PackVariable,
+  run: CopyAxis,
+  cursor: PackCursor,
+  at: Int,
+): PackCursor {
+  return along(
+    context.code,
+    cursor,
+    { ...run, packStride: context.parameter('panelPitch', pack.operand) },
+    at,
+  );
+}
+
+/** The steps along an axis that are inside the array: the first, and the one after the last. They may be equal. */
+export function insidePart(
+  context: CpuContext,
+  axis: CopyAxis,
+  guards: readonly GuardPosition[],
+): [Int, Int] {
+  let [from, to]: Int[] = [0, axis.span];
+  for (const { guard, position } of guards) {
+    const move = axis.moves[guard.axis];
+    if (move === 0) {
+      to = times(to, isInside(context, guard, position));
+      continue;
+    }
+    const size = context.parameter('axisSize', guard.operand, guard.axis);
+    // Walking down an axis is walking up its mirror image.
+    const start = move > 0 ? position : minus(minus(size, 1), position);
+    const stepsTo = (edge: Int): Int => overRoundingUp(greatest(minus(edge, start), 0), Math.abs(move));
+    [from, to] = [greatest(from, stepsTo(0)), least(to, stepsTo(size))];
+  }
+  const end = context.code.int(to);
+  return [context.code.int(least(from, end)), end];
+}
+
+export function movesAGuard({ moves }: CopyAxis, guards: readonly GuardPosition[]): boolean {
+  return guards.some(({ guard }) => moves[guard.axis] !== 0);
 }
 
 /**

@@ -13,15 +13,16 @@
  * Runs that move no guard are copied or padded whole, through a transposition if the source runs across them.
  */
 import type { Callee } from '../../ir/builder.ts';
-import { advance, all, atMost, below, equal, greatest, least } from '../../ir/ints.ts';
-import { minus, overRoundingUp, plus, times } from '../../ir/ints.ts';
+import { isIndirect, unitOf } from '../../ir/flat-nest.ts';
+import { advance, all, atMost, below, equal, least, minus, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
-import { realType } from '../../nest/dtype.ts';
 import type { CpuContext } from './context.ts';
 import { copyRun, type Run, transposeRuns } from './copy-runs.ts';
 import { blockTypes, type CacheBlock, isInside, type PackVariable } from './induction.ts';
-import { along, coalesce, copyAxes, eachAlong, firstElement } from './pack-cursor.ts';
-import type { CopyAxis, GuardPosition, PackCursor } from './pack-cursor.ts';
+import { along, coalesce, copyAxes, eachAlong, eachPanel, firstElement, insidePart } from './pack-cursor.ts';
+import { type CopyAxis, type GuardPosition, movesAGuard, type PackCursor, panelAt } from './pack-cursor.ts';
+import { copyIndirect } from './pack-indirect.ts';
+import { padOf } from './words.ts';
 
 export function packProcedure(context: CpuContext, pack: PackVariable): Callee<CacheBlock> {
   const write = (block: CacheBlock): void => copyBlock(context, pack, block);
@@ -32,6 +33,7 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
   const { code, nest, strategy } = context;
   const { lanes } = strategy;
   const { panel } = pack.layout;
+  const operand = nest.operands[pack.operand];
   const axes = copyAxes(context, pack, block);
   const start = firstElement(context, pack.operand, axes, block);
   const run = axes[axes.length - 1];
@@ -42,8 +44,9 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
   const hasRoom = (panel ?? 0) % lanes === 0;
   const longest = panel ?? Infinity;
 
-  const contiguous = axes.find((axis) => axis !== run && axis.sourceStride === 1);
-  if (movesAGuard(run, start.guards)) copyAcrossEdges();
+  const contiguous = axes.find((axis) => axis !== run && axis.sourceStride === unitOf(operand));
+  if (isIndirect(operand)) copyIndirect(context, pack, block, { start, outer, run });
+  else if (movesAGuard(run, start.guards)) copyAcrossEdges();
   else if (contiguous && canTranspose(contiguous)) copyTransposed(contiguous);
   else eachAlong(code, outer, start, copyWhole);
 
@@ -52,7 +55,7 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
     code.when(
       areInside(context, cursor.guards),
       () => copyPanels(cursor),
-      () => eachPanel(cursor, pad),
+      () => eachPanel(context, pack, run, cursor, pad),
     );
   }
 
@@ -64,30 +67,29 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
     if (!panel) return copyRun(context, runFrom(cursor, run.span));
     const done = code.variable(0);
     code.loop(0, minus(run.span, panel - 1), panel, (at) => {
-      copyRun(context, runFrom(panelAt(cursor, at), panel));
+      copyRun(context, runFrom(panelAt(context, pack, run, cursor, at), panel));
       code.assign(done, plus(at, panel));
     });
     code.when(below(done, run.span), () =>
-      copyRun(context, runFrom(panelAt(cursor, done), code.int(minus(run.span, done)))),
+      copyRun(context, runFrom(panelAt(context, pack, run, cursor, done), code.int(minus(run.span, done)))),
     );
   }
 
   /** Whether whole vectors can be read along `across` and written along the run. */
   function canTranspose(across: CopyAxis): boolean {
     const isWide = (across.row?.length ?? Infinity) >= lanes;
-    const isReal = nest.operands[pack.operand].type === realType(nest.precision);
-    return lanes > 1 && hasRoom && isReal && isWide && !movesAGuard(across, start.guards);
+    return lanes > 1 && hasRoom && isWide && !movesAGuard(across, start.guards);
   }
 
   function copyTransposed(axis: CopyAxis): void {
     const others = outer.filter((other) => other !== axis);
     const [around, across] = start.guards.length > 0 ? [others, axis] : coalesce(code, others, axis);
     const transposePanel = (corner: PackCursor, length: Int): void =>
-      transposeRuns(context, runFrom(corner, length), across.span, across.packStride);
+      transposeRuns(context, runFrom(corner, length), across);
     eachAlong(code, around, start, (cursor) =>
       code.when(
         all(atMost(lanes, across.span), areInside(context, cursor.guards)),
-        () => eachPanel(cursor, transposePanel),
+        () => eachPanel(context, pack, run, cursor, transposePanel),
         () => eachAlong(code, [across], cursor, copyWhole),
       ),
     );
@@ -99,7 +101,7 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
     const rest = outer.filter((axis) => !shifting.includes(axis));
     const rows = rest.at(-1) ?? { ...run, span: 1, moves: run.moves.map(() => 0) };
     eachAlong(code, shifting, start, (shifted) =>
-      eachPanel(shifted, (corner, length) => {
+      eachPanel(context, pack, run, shifted, (corner, length) => {
         const inside = insidePart(context, { ...run, span: length }, corner.guards.filter(isCrossed));
         eachAlong(code, rest.slice(0, -1), corner, (cursor) => copyRows(cursor, rows, length, inside));
       }),
@@ -126,51 +128,16 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
   }
 
   function pad({ to }: PackCursor, length: Int): void {
-    const value = context.realParameter('pad', pack.operand);
+    const value = padOf(context, pack.operand);
     const padFrom = (at: Int): void =>
       code.store(advance(to, at), value, hasRoom ? undefined : least(lanes, minus(length, at)));
     if (longest <= lanes) padFrom(0);
     else code.loop(0, length, lanes, padFrom);
   }
 
-  /** Loops over each panel's part of a run. Without panels, the whole run is the one part. */
-  function eachPanel(cursor: PackCursor, inside: (corner: PackCursor, length: Int) => void): void {
-    if (!panel) return inside(cursor, run.span);
-    code.loop(0, run.span, panel, (at) =>
-      inside(panelAt(cursor, at), code.int(least(panel, minus(run.span, at)))),
-    );
-  }
-
-  function panelAt(cursor: PackCursor, at: Int): PackCursor {
-    return along(code, cursor, { ...run, packStride: context.parameter('panelPitch', pack.operand) }, at);
-  }
-
   function runFrom({ from, to }: PackCursor, length: Int): Run {
     return { from, to, stride: run.sourceStride, length, longest };
   }
-}
-
-/** The steps along an axis that are inside the array: the first, and the one after the last. They may be equal. */
-function insidePart(context: CpuContext, axis: CopyAxis, guards: readonly GuardPosition[]): [Int, Int] {
-  let [from, to]: Int[] = [0, axis.span];
-  for (const { guard, position } of guards) {
-    const move = axis.moves[guard.axis];
-    if (move === 0) {
-      to = times(to, isInside(context, guard, position));
-      continue;
-    }
-    const size = context.parameter('axisSize', guard.operand, guard.axis);
-    // Walking down an axis is walking up its mirror image.
-    const start = move > 0 ? position : minus(minus(size, 1), position);
-    const stepsTo = (edge: Int): Int => overRoundingUp(greatest(minus(edge, start), 0), Math.abs(move));
-    [from, to] = [greatest(from, stepsTo(0)), least(to, stepsTo(size))];
-  }
-  const end = context.code.int(to);
-  return [context.code.int(least(from, end)), end];
-}
-
-function movesAGuard({ moves }: CopyAxis, guards: readonly GuardPosition[]): boolean {
-  return guards.some(({ guard }) => moves[guard.axis] !== 0);
 }
 
 function areInside(context: CpuContext, guards: readonly GuardPosition[]): Int {

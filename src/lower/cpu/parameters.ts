@@ -13,6 +13,7 @@ import { boxSeenBy } from '../../schedule/chunk.ts';
 import {
   accumulatorLength,
   groupCounts,
+  positionsInGroup,
   stateShape,
   termsToBound,
 } from '../../schedule/cpu/accumulator-layout.ts';
@@ -32,7 +33,7 @@ const unknownYet: Reader<[scalar: number]> = () => NaN;
 /** An origin is a value at the first iteration of the call's box. */
 const PARAMETERS = {
   // The box, and its blocks.
-  bound: (call, loop: FlatLoop) => call.nest.bounds[loop],
+  cellBound: (call, loop: FlatLoop) => call.nest.cellBounds[loop],
   extent: (call, loop: FlatLoop) => call.extents[loop],
   outer: (call, loop: FlatLoop) => call.outer[loop],
   block: (call, loop: FlatLoop) => call.block[loop],
@@ -45,13 +46,15 @@ const PARAMETERS = {
   // The user's numbers. A call does not know the scalars or the views' offsets: each run puts in its own.
   scalar: unknownYet,
   pad: (call, operand: number) => call.nest.operands[operand].pad,
+  padPosition,
   arrayOrigin,
   loopStride: (call, operand: number, loop: FlatLoop) => strideAlong(call.nest.operands[operand], loop),
   axisStride: (call, operand: number, axis: OperandAxis) => call.nest.operands[operand].axes[axis].stride,
+  partStride,
   axisOrigin,
-  /** Guarded reads never get as far as the cap, which suits 32-bit ints. */
-  axisSize: (call, operand: number, axis: OperandAxis) =>
-    Math.min(call.nest.operands[operand].axes[axis].size, 2 ** 30),
+  axisSize,
+  conditionOrigin: ({ nest, origin }, condition: number) => valueAt(nest.conditions[condition], origin),
+  terms: (call, output: number) => call.nest.outputs[output].terms,
   counterOrigin,
   counterStride: (call, counter: number, loop: FlatLoop) => weightOf(call.nest.counters[counter], loop),
 
@@ -70,7 +73,7 @@ const PARAMETERS = {
   stateStart: ({ nest, strategy }, output: number) =>
     accumulatorLength(nest, strategy, nest.outputs.slice(0, output)),
   groups: ({ nest, strategy }, output: number) =>
-    product(groupCounts(nest.outputs[output], strategy, nest.bounds)),
+    product(groupCounts(nest.outputs[output], strategy, nest.cellBounds)),
   groupOrigin,
   groupStride,
 } satisfies Record<string, Reader<never[]>>;
@@ -108,6 +111,23 @@ function arrayOrigin(call: KernelCall, index: number): number {
   return operand.offset + sum(operand.axes.map((axis) => valueAt(axis, origin) * axis.stride));
 }
 
+/** A key's pad, as `element` would read it. */
+function padPosition({ nest }: KernelCall, operand: number): number {
+  const { pad } = nest.operands[operand];
+  return pad === (pad | 0) ? pad | 0 : -1;
+}
+
+function partStride({ nest }: KernelCall, operand: number, axis: OperandAxis): number {
+  const { axes, words } = nest.operands[operand];
+  return axes[axis].stride / (words?.parts ?? 1);
+}
+
+/** Only a read that wraps can get as far as the cap, which suits 32-bit ints. */
+function axisSize({ nest }: KernelCall, operand: number, axis: OperandAxis): number {
+  const { axes, padMode } = nest.operands[operand];
+  return Math.min(axes[axis].size, padMode === 'wrap' ? Infinity : 2 ** 30);
+}
+
 function axisOrigin(call: KernelCall, index: number, axis: OperandAxis): number {
   const operand = call.nest.operands[index];
   return valueAt(operand.axes[axis], boxSeenBy(call.nest, operand, call).origin);
@@ -130,7 +150,6 @@ function groupOrigin(call: ScheduledCall, output: number): number {
 /** For one position of one of an output's own loops. */
 function groupStride({ nest, strategy }: ScheduledCall, index: number, loop: FlatLoop): number {
   const output = nest.outputs[index];
-  const inner = groupCounts(output, strategy, nest.bounds).slice(output.ownLoops.indexOf(loop) + 1);
-  const positionsInGroup = loop === strategy.vectorLoop ? strategy.lanes : 1;
-  return (stateShape(output, strategy).groupStride * product(inner)) / positionsInGroup;
+  const inner = groupCounts(output, strategy, nest.cellBounds).slice(output.ownLoops.indexOf(loop) + 1);
+  return (stateShape(output, strategy).groupStride * product(inner)) / positionsInGroup(strategy, loop);
 }

@@ -5,7 +5,6 @@ import { plus } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import type { RowSums } from '../../schedule/cpu/row-sums.ts';
-import { variationOf } from '../../schedule/variation.ts';
 import { type Coordinates, GraphEmitter, type Leaves, type SumTrip } from '../emit-graph.ts';
 import type { CpuContext } from './context.ts';
 import { lanesBelow } from './lanes.ts';
@@ -19,7 +18,7 @@ export interface LaneLeaves<Cell> {
   /** How many of a cell's lanes are real. */
   readonly count: Int;
   variation: Leaves<Cell>['variation'];
-  variesByLane(leaf: Expr): boolean;
+  variesByLane(node: Expr): boolean;
   reader(lane: Int): Leaves<Cell>['read'];
 }
 
@@ -32,9 +31,11 @@ export function collectRowSums<Cell extends Coordinates>(
   leaves: LaneLeaves<Cell>,
 ): void {
   const { code } = context;
-  const byLane = variationOf(collected, (leaf) => Number(leaves.variesByLane(leaf)));
+  const byLane = collected.filter(leaves.variesByLane);
   const copies = collected.flatMap((node) => body.copiesOf(node).map((cell) => ({ node, cell })));
-  const [shared, varying] = [0, 1].map((varies) => copies.filter(({ node }) => byLane.get(node) === varies));
+  const [shared, varying] = [false, true].map((varies) =>
+    copies.filter(({ node }) => byLane.includes(node) === varies),
+  );
   const emitterFor = (lane: Int): GraphEmitter<Cell> =>
     new GraphEmitter(code, collected, cells, {
       variation: leaves.variation,

@@ -1,31 +1,31 @@
 /** Moves the lanes of vectors to and from elements that are not adjacent. No access passes the first element or the last. */
+import { holdsReals, unitOf } from '../../ir/flat-nest.ts';
 import { advance, equal, least, minus, plus, times } from '../../ir/ints.ts';
 import { bufferOf, type Int, type Pointer, type Vector } from '../../ir/program.ts';
-import { realType } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
 import { pickLanes } from './shuffles.ts';
+import { loadUnits } from './words.ts';
 
 /**
  * Elements `stride` apart, of any type. A stride that the code knows is read as whole vectors and shuffled, and any other
  * an element at a time. With `count`, only that many lanes are read, and the others hold anything.
  */
 export function loadLanes(context: CpuContext, from: Pointer, stride: Int, count?: Int): Vector {
-  const { code, nest } = context;
+  const { code } = context;
   const { lanes } = context.strategy;
-  if (lanes === 1 || stride === 0) return code.vector({ kind: 'broadcast', from });
+  if (lanes === 1 || stride === 0) return loadUnits(context, 'broadcast', from);
   const gather = (): Vector => {
     const staging = staged(context, code.constant(0));
     code.loop(0, count ?? lanes, 1, (lane) =>
-      code.add({ kind: 'copy', to: advance(staging, lane), from: advance(from, times(lane, stride)) }),
+      copyElement(context, advance(staging, lane), advance(from, times(lane, stride))),
     );
     return code.vector({ kind: 'load', from: staging });
   };
   if (typeof stride !== 'number') return gather();
   if (count === undefined || count === lanes) return loadWhole(context, from, stride);
 
-  const mayMask =
-    (nest.operands[bufferOf(from)]?.type ?? realType(nest.precision)) === realType(nest.precision);
+  const mayMask = pointsAtReals(context, from);
   if (mayMask && stride === 1) return code.vector({ kind: 'load', from, count });
   const value = code.variable(code.constant(0));
   code.when(
@@ -37,14 +37,19 @@ export function loadLanes(context: CpuContext, from: Pointer, stride: Int, count
 }
 
 /** The last of the vectors overlaps the one before it. */
-function loadWhole({ code, strategy: { lanes } }: CpuContext, from: Pointer, stride: number): Vector {
+function loadWhole(context: CpuContext, from: Pointer, elements: number): Vector {
+  const { code, nest } = context;
+  const { lanes } = context.strategy;
+  const form = nest.operands[bufferOf(from)];
+  const unit = form ? unitOf(form) : 1;
+  const stride = elements / unit;
   const lowest = Math.min((lanes - 1) * stride, 0);
   const span = (lanes - 1) * Math.abs(stride) + 1;
   const startOf = (place: number): number => Math.min(place - (place % lanes), span - lanes);
   const places = range(lanes).map((lane) => lane * stride - lowest);
   const loaded = new Map<number, Vector>();
   for (const start of new Set(places.map(startOf)))
-    loaded.set(start, code.vector({ kind: 'load', from: advance(from, lowest + start) }));
+    loaded.set(start, loadUnits(context, 'load', advance(from, (lowest + start) * unit)));
   return pickLanes(
     code,
     places.map((place) => [loaded.get(startOf(place)) as Vector, place - startOf(place)]),
@@ -85,9 +90,9 @@ export function storeLanes(
   values: readonly Vector[],
   count?: Int,
 ): void {
-  const { code, nest } = context;
+  const { code } = context;
   const { lanes } = context.strategy;
-  const mayMask = stride === 1 && nest.operands[bufferOf(to)].type === realType(nest.precision);
+  const mayMask = stride === 1 && pointsAtReals(context, to);
   if (lanes === 1 || mayMask) return values.forEach((value, i) => code.store(advance(to, i), value, count));
 
   const storeWhole = (): void =>
@@ -109,6 +114,19 @@ export function storeLanes(
     });
   const isReversed = stride === -values.length;
   code.when(stride === values.length || isReversed ? equal(count ?? lanes, lanes) : 0, storeWhole, scatter);
+}
+
+/** Into scratch memory, from an operand. */
+export function copyElement(context: CpuContext, to: Pointer, from: Pointer): void {
+  const { code, nest } = context;
+  if (nest.operands[bufferOf(from)]?.words) code.store(to, loadUnits(context, 'broadcast', from), 1);
+  else code.add({ kind: 'copy', to, from });
+}
+
+/** Only there can an access be masked. */
+export function pointsAtReals({ nest }: CpuContext, pointer: Pointer): boolean {
+  const operand = nest.operands[bufferOf(pointer)];
+  return !operand || holdsReals(nest, operand);
 }
 
 /** Puts a vector at the start of scratch memory, where its lanes can be reached one by one. */

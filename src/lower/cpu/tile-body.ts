@@ -4,15 +4,14 @@ import { usesLoop } from '../../ir/flat-nest.ts';
 import { advance, least, minus } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { sum } from '../../nest/lists.ts';
-import { type RowSums, rowSumsOf, strideInFold } from '../../schedule/cpu/row-sums.ts';
-import type { Iteration } from '../../schedule/cpu/steps.ts';
+import { strideInFold } from '../../schedule/cpu/row-sums.ts';
 import { sidesOf } from '../../schedule/cpu/strategy.ts';
-import { counterOf, leafVariation, operandOf } from '../../schedule/variation.ts';
+import { counterOf, operandOf, variesAlong } from '../../schedule/variation.ts';
 import { GraphEmitter, type Leaves } from '../emit-graph.ts';
 import type { CpuContext } from './context.ts';
 import { type Cell, type Cursor, elementAt, type Moves, rowOffset } from './cursor.ts';
 import { strideOf } from './induction.ts';
-import { counterLanes } from './lanes.ts';
+import { counterLanes, readPicked } from './lanes.ts';
 import { collectRowSums } from './row-sums.ts';
 import { loadLanes } from './strided.ts';
 
@@ -29,18 +28,17 @@ export interface TileIteration {
 
 export function bodyEmitter(
   context: CpuContext,
-  { steps, roots, variationOfLeaf }: Iteration,
   { cursor, cells, movesTo, countIn, stateOf }: TileIteration,
 ): GraphEmitter<Cell> {
-  const { code, nest, strategy, variables } = context;
+  const { code, nest, strategy, variables, rowSums } = context;
+  const { steps, roots, variationOfLeaf } = context.iteration;
   const { lanes, vectorLoop } = strategy;
-  const rowSums = strategy.sumsAlongRows ? (rowSumsOf(nest, roots, lanes) as RowSums) : undefined;
   const variation = (leaf: Expr): number => variationOfLeaf(sidesOf(strategy), leaf);
 
   /** Of all lanes, or of the one given. */
   const reader =
     (lane?: Int): Leaves<Cell>['read'] =>
-    (leaf, cell, tripOf) => {
+    (leaf, cell, tripOf, picks) => {
       // One loop over the lanes serves all the cells, so a ragged one repeats its last.
       const count = countIn(cell);
       const real = lane !== undefined && count !== undefined ? least(lane, minus(count, 1)) : lane;
@@ -57,10 +55,12 @@ export function bodyEmitter(
       }
 
       const operand = operandOf(nest, 'body', leaf);
-      const from = advance(
-        elementAt(context, cursor, operand, moves),
-        rowOffset(context, operand, leaf, tripOf),
-      );
+      const offsetOf = (positions: readonly Int[]): Int =>
+        rowOffset(context, operand, leaf, tripOf, positions);
+      if (leaf.args && variesAlong(nest, leaf.args, vectorLoop))
+        return readPicked(context, { operand, cursor, moves, loop: vectorLoop, count }, picks, offsetOf);
+      const shared = picks.map((of): Int => ({ kind: 'lane', of, lane: 0 }));
+      const from = advance(elementAt(context, cursor, operand, moves), offsetOf(shared));
       if (rowSums && lane !== undefined) {
         const strides = [...rowSums.folds.keys()].map((fold) => strideInFold(nest, leaf, fold) ?? 0);
         return loadLanes(context, from, sum(strides));
@@ -77,7 +77,7 @@ export function bodyEmitter(
 
   const body = new GraphEmitter(code, roots, cells, { variation, read: reader() });
   if (rowSums) {
-    const variesByLane = (leaf: Expr): boolean => leafVariation(nest, [vectorLoop], 'body', leaf) !== 0;
+    const variesByLane = (node: Expr): boolean => variesAlong(nest, [node], vectorLoop);
     const count = countIn(cells[0]) ?? lanes;
     collectRowSums(context, rowSums, body, cells, { count, variation, variesByLane, reader });
   }

@@ -6,7 +6,7 @@
  * entry, and only an output with loops of its own has more than one group. Words that are positions lie in a buffer
  * of their own with the same layout, so one offset finds a state in both. A long ranking has a pool in place of each vector.
  */
-import { type FlatNest, type FlatOutput, isResident } from '../../ir/flat-nest.ts';
+import { type FlatLoop, type FlatNest, type FlatOutput, isResident } from '../../ir/flat-nest.ts';
 import { product, roundUp, sum } from '../../nest/lists.ts';
 import { columnWidth, lanesAreCells, type RegisterTile, stepOf } from './strategy.ts';
 
@@ -93,12 +93,16 @@ export function termsToBound(output: FlatOutput, tile: RegisterTile): number {
 
 /** The number of groups along each of an output's own loops. */
 export function groupCounts(output: FlatOutput, tile: RegisterTile, bounds: readonly number[]): number[] {
-  return output.ownLoops.map((loop) => Math.ceil(bounds[loop] / (loop === tile.vectorLoop ? tile.lanes : 1)));
+  return output.ownLoops.map((loop) => Math.ceil(bounds[loop] / positionsInGroup(tile, loop)));
+}
+
+export function positionsInGroup({ vectorLoop, lanes }: RegisterTile, loop: FlatLoop): number {
+  return loop === vectorLoop ? lanes : 1;
 }
 
 /** How far the states of some outputs reach in each buffer; by default, of all. */
 export function accumulatorLength(nest: FlatNest, tile: RegisterTile, outputs = nest.outputs): number {
-  const groups = (output: FlatOutput): number => product(groupCounts(output, tile, nest.bounds));
+  const groups = (output: FlatOutput): number => product(groupCounts(output, tile, nest.cellBounds));
   return sum(outputs.map((output) => stateShape(output, tile).groupStride * groups(output)));
 }
 
@@ -106,7 +110,7 @@ export function accumulatorLength(nest: FlatNest, tile: RegisterTile, outputs = 
 export function accumulatorWords(nest: FlatNest, tile: RegisterTile): number {
   const wordsOf = (output: FlatOutput): number => {
     const { wordOffsets, wordStride, entries } = stateShape(output, tile);
-    return wordOffsets.length * wordStride * entries * product(groupCounts(output, tile, nest.bounds));
+    return wordOffsets.length * wordStride * entries * product(groupCounts(output, tile, nest.cellBounds));
   };
   return sum(nest.outputs.map(wordsOf));
 }

@@ -3,7 +3,14 @@
  * Costs are in cycles. Nothing here depends on the exact sizes, so one model serves a whole class of them.
  */
 import { LONGEST_CHAIN } from '../../body/long-sums.ts';
-import { type FlatLoop, type FlatNest, isResident, knownStride, usesLoop } from '../../ir/flat-nest.ts';
+import {
+  type FlatLoop,
+  type FlatNest,
+  isResident,
+  knownStride,
+  runsAlong,
+  usesLoop,
+} from '../../ir/flat-nest.ts';
 import { range, roundUp, volume } from '../../nest/lists.ts';
 import { type Flow, loadedAlong, runLength, toll } from '../../plan/flow.ts';
 import { type ArrayModel, arrayOver, blockWords, footprint } from '../../plan/model.ts';
@@ -182,7 +189,7 @@ function granulesFor(
   // Short runs in place waste half of their lines, and the LP would choose them where another loop can give the depth.
   const isReadAlong = (loop: FlatLoop): boolean =>
     nest.operands.some(
-      (operand, i) => operand.role === 'body' && !kernel.packs[i] && knownStride(operand, loop) === 1,
+      (operand, i) => operand.role === 'body' && !kernel.packs[i] && runsAlong(operand, loop),
     );
   const runs = vectors.map((size, loop) =>
     nest.reduced.length > 1 && nest.reduced.includes(loop) && isReadAlong(loop)

@@ -1,5 +1,5 @@
 /** The register tiles that are worth costing: their loops, and their shapes. */
-import { isResident, knownStride, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
+import { isBinLoop, isResident, runsAlong, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import { cheapest, sum, volume } from '../../nest/lists.ts';
@@ -40,12 +40,10 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
   const lanes = Math.max(target.vectorBytes / wordBytes(nest), 1);
   const iteration = iterationOf(nest);
   const parallel = promising(nest, nest.parallel);
-  const reducedVectorLoops =
-    lanes > 1
-      ? promising(nest, nest.reduced).filter(
-          (loop, rank) => mayBeInnermost(nest, loop) && (rank === 0 || isContiguous(nest, loop)),
-        )
-      : [];
+  const reducedVectorLoops = lanes > 1 ? reducedVectorLoopsOf(nest) : [];
+  // The lanes of a vector go to one bin.
+  const keyLoops =
+    lanes > 1 ? nest.outputs.flatMap(({ scatters }) => scatters.flatMap(({ loops }) => loops)) : [];
   const longest = Math.max(...parallel.map((loop) => nest.bounds[loop]));
   const innerOrders = nest.bounds.map((_, loop) => orderReducedLoops(nest, loop));
   const rowSums = lanes > 1 ? rowSumsOf(nest, iteration.roots, lanes) : undefined;
@@ -68,7 +66,7 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
         sumsAlongRows: Boolean(sums),
       };
     };
-    const vectorLoops = [columnLoop, ...reducedVectorLoops];
+    const vectorLoops = [columnLoop, ...reducedVectorLoops].filter((loop) => !keyLoops.includes(loop));
     const plain = rowLoops.flatMap((rowLoop, i) =>
       vectorLoops.flatMap((vectorLoop) => tileShapes(nest, target, costs[i], familyOf(rowLoop, vectorLoop))),
     );
@@ -90,9 +88,22 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
     ]);
 }
 
-/** In either direction: a vector that is read backwards costs one shuffle. */
+/** Vectors along bins leave the body scalar, but keep the states dense. */
+function reducedVectorLoopsOf(nest: FlatNest): FlatLoop[] {
+  const iterated = promising(
+    nest,
+    nest.reduced.filter((loop) => !isBinLoop(nest, loop)),
+  );
+  return [
+    ...iterated.filter(
+      (loop, rank) => mayBeInnermost(nest, loop) && (rank === 0 || isContiguous(nest, loop)),
+    ),
+    ...nest.outputs.flatMap(({ scatters }) => scatters.at(-1)?.loop ?? []),
+  ];
+}
+
 function isContiguous(nest: FlatNest, loop: FlatLoop): boolean {
-  return nest.operands.some((operand) => Math.abs(knownStride(operand, loop) ?? 0) === 1);
+  return nest.operands.some((operand) => runsAlong(operand, loop));
 }
 
 /** Loops along which some array is contiguous, then the longest. */
@@ -158,13 +169,13 @@ function requiredOrder(nest: FlatNest): FlatLoop[] | undefined {
 }
 
 function mayBeInnermost(nest: FlatNest, loop: FlatLoop): boolean {
-  return (requiredOrder(nest)?.at(-1) ?? loop) === loop;
+  return (requiredOrder(nest)?.findLast((other) => !isBinLoop(nest, other)) ?? loop) === loop;
 }
 
 /** A reduced vector loop goes innermost; else a loop long enough to repay starting it, with the shortest strides. */
 function orderReducedLoops(nest: FlatNest, vectorLoop: FlatLoop): FlatLoop[] {
   const length = (loop: FlatLoop): number =>
-    loop === vectorLoop ? Infinity : Math.min(nest.bounds[loop], 16);
+    isBinLoop(nest, loop) ? 0 : loop === vectorLoop ? Infinity : Math.min(nest.bounds[loop], 16);
   // A vector uses a whole cache line wherever it lies, and a single element only if the next trips use the rest.
   const weight = (operand: Operand): number => (usesLoop(operand, vectorLoop) ? 0.1 : 1);
   const spread = (loop: FlatLoop): number =>
@@ -172,7 +183,7 @@ function orderReducedLoops(nest: FlatNest, vectorLoop: FlatLoop): FlatLoop[] {
   const spreads = nest.bounds.map((_, loop) => spread(loop));
   const bySpread = nest.reduced.toSorted((a, b) => spreads[b] - spreads[a]);
   const innermost = cheapest(bySpread.toReversed(), (loop) => -length(loop));
-  return (
-    requiredOrder(nest) ?? bySpread.toSorted((a, b) => Number(a === innermost) - Number(b === innermost))
-  );
+  const order =
+    requiredOrder(nest) ?? bySpread.toSorted((a, b) => Number(a === innermost) - Number(b === innermost));
+  return order.toSorted((a, b) => Number(isBinLoop(nest, b)) - Number(isBinLoop(nest, a)));
 }

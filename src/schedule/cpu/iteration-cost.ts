@@ -63,7 +63,12 @@ export function iterationCost(
     arithmetic[variation] +=
       trips * (foldsLanes ? COSTS.shuffle * Math.log2(2 * lanes) : cyclesOf(node, lanes));
     if ('args' in node) (isHot ? nodes : coldNodes)[variation] += node.kind === 'host' ? NODES_IN_A_CALL : 1;
-    if (node.kind === 'input') reads.push({ operand: operandOf(nest, 'body', node), variation, trips });
+    if (node.kind === 'input')
+      reads.push({
+        operand: operandOf(nest, 'body', node),
+        variation,
+        trips: trips * (node.args ? lanes : 1),
+      });
     if (isHot && node.kind === 'carried') note(carriedIn, node.fold, node);
     if (!isHot || variation !== BY_CELL || node.kind === 'folded') continue;
     for (const child of childrenOf(node)) {
@@ -103,6 +108,7 @@ function innermost(folds: readonly Fold[], nesting: FoldNesting): Fold | undefin
 }
 
 function cyclesOf(node: Expr, lanes: number): number {
+  if (node.kind === 'input') return node.args ? lanes * COSTS.shuffle : 0;
   if (node.kind === 'library') return node.args[0] === TRUE ? lanes * COSTS.scalarLibraryCall : 1;
   return node.kind === 'apply' || node.kind === 'shift' || node.kind === 'host' ? COSTS.operation : 0;
 }

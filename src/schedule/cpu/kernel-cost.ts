@@ -8,7 +8,7 @@ import { copies, type IterationCost, overTile } from './iteration-cost.ts';
 import { LINE_BYTES } from './memories.ts';
 import { handlingOf } from './operand-cost.ts';
 import { rankingCycles } from './ranking-cost.ts';
-import { finishCycles, spillCycles, type StateCost } from './state-cost.ts';
+import { binCycles, finishCycles, spillCycles, type StateCost } from './state-cost.ts';
 import { columnWidth, edgeKernelSizes, type KernelLoops, lanesAreCells, stepOf } from './strategy.ts';
 import type { Target } from './target.ts';
 
@@ -43,7 +43,9 @@ export function computingCycles(
   const innerLoops =
     innermost === undefined ? 0 : (depth / steps[innermost] - 1) * (kernel.unroll > 1 ? 2 : 1);
 
-  let computing = sum(nest.outputs.map((output) => rankingCycles(nest, output, kernel)));
+  let computing = sum(
+    nest.outputs.map((output) => rankingCycles(nest, output, kernel) + binCycles(nest, output, kernel)),
+  );
   for (const [rows, down] of kernelsCovering(nest.bounds[rowLoop], kernel.rows)) {
     for (const [columns, across] of kernelsCovering(
       Math.ceil(nest.bounds[columnLoop] / columnWidth(kernel)),

@@ -2,8 +2,9 @@
  * Lays a schedule out as launches. Usually the whole nest is one chunk. It is cut into several, run one after
  * another, when arrays must be copied through bounded memory or the run must pause for the event loop.
  */
-import { digitsOf, product, range, tileCounts } from '../../nest/lists.ts';
-import { type Chunk, chunkAt } from '../chunk.ts';
+import { product, range, tileCounts } from '../../nest/lists.ts';
+import { type Box, type Chunk, chunkAt } from '../chunk.ts';
+import { cutsByWork } from './balance.ts';
 import { type Blocking, type KernelCall, layOutScratch, type ScratchLayout } from './call.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import type { CpuSchedule } from './schedule.ts';
@@ -26,6 +27,8 @@ export class LaunchPlan {
   /** The loops over chunks, outermost first. */
   readonly order: readonly number[];
   readonly #granules: readonly number[];
+  /** The loops that are cut by work and not by length. States that outlast a call have room for equal shares of cells. */
+  readonly #balanced: readonly number[];
 
   constructor(schedule: CpuSchedule, limits: ChunkLimits) {
     const { nest, strategy, chosen } = schedule;
@@ -48,6 +51,7 @@ export class LaunchPlan {
       ? share
       : share.map((size, loop) => Math.min(size, schedule.blocking.outer[loop]));
     this.blocking = { block, outer };
+    this.#balanced = nest.conditions.length === 0 ? [] : outlastsCall ? nest.reduced : this.order;
     this.scratch = layOutScratch(
       nest,
       strategy,
@@ -63,25 +67,17 @@ export class LaunchPlan {
   /** A chunk's launches, each a list of independent calls. `nest` says where the operands are for this chunk. */
   launchesOf(chunk: Chunk, nest: FlatNest): KernelCall[][] {
     const parts = this.parts;
-    const share = shareOf(chunk.extents, parts, this.#granules);
     const sharers = product(nest.reduced.map((loop) => parts[loop]));
-    const calls = range(this.threads).map((thread): KernelCall => {
-      // Threads that share cells have consecutive numbers.
-      const offsets = digitsOf(thread, parts, this.order.toReversed()).map(
-        (digit, loop) => digit * share[loop],
-      );
-      return {
-        origin: offsets.map((offset, loop) => chunk.origin[loop] + offset),
-        extents: offsets.map((offset, loop) => Math.min(share[loop], chunk.extents[loop] - offset)),
-        nest,
-        scratch: this.scratch,
-        thread,
-        first: chunk.first,
-        last: chunk.last && sharers === 1,
-        mergeCount: 0,
-        ...this.blocking,
-      };
-    });
+    const calls = this.#boxesOf(chunk).map((box, thread): KernelCall => ({
+      ...box,
+      nest,
+      scratch: this.scratch,
+      thread,
+      first: chunk.first,
+      last: chunk.last && sharers === 1,
+      mergeCount: 0,
+      ...this.blocking,
+    }));
     const hasWork = (call: KernelCall): boolean => call.extents.every((extent) => extent > 0);
     if (sharers === 1 || !chunk.last) return [calls.filter(hasWork)];
 
@@ -95,6 +91,24 @@ export class LaunchPlan {
         mergeCount: sharers,
       }));
     return [calls.filter(hasWork), merges.filter(hasWork)];
+  }
+
+  /** One for each thread. Those that share cells are consecutive. Some may be empty, in a chunk at an edge. */
+  #boxesOf({ origin, extents }: Box): Box[] {
+    const share = shareOf(extents, this.parts, this.#granules);
+    const cut = (box: Box, loop: number): Box[] => {
+      const [parts, granule] = [this.parts[loop], this.#granules[loop]];
+      if (parts === 1) return [box];
+      const cuts =
+        this.#balanced.includes(loop) && (parts - 1) * share[loop] < extents[loop]
+          ? cutsByWork(this.nest, box, loop, parts, granule)
+          : range(parts + 1).map((part) => Math.min(part * share[loop], extents[loop]));
+      return range(parts).map((part) => ({
+        origin: box.origin.with(loop, origin[loop] + cuts[part]),
+        extents: box.extents.with(loop, cuts[part + 1] - cuts[part]),
+      }));
+    };
+    return this.order.reduce((boxes, loop) => boxes.flatMap((box) => cut(box, loop)), [{ origin, extents }]);
   }
 }
 

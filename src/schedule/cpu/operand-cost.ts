@@ -2,18 +2,21 @@
 import {
   coefficientOf,
   type FlatNest,
+  holdsReals,
   isGuarded,
+  isIndirect,
+  keyLoopsOf,
   knownStride,
   type Operand,
+  runsAlong,
   spanIn,
   strideAlong,
   strideInForm,
   usesLoop,
 } from '../../ir/flat-nest.ts';
 import { LONGEST_SHORT_STRIDE } from '../../ir/operands.ts';
-import { realType } from '../../nest/dtype.ts';
 import { product, volume } from '../../nest/lists.ts';
-import { runsOf } from '../tiling-problem.ts';
+import { runsOf, touchedAxesOf } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { L1_WAYS } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
@@ -37,10 +40,11 @@ export function handlingOf(
 ): Handling {
   if (operand.role !== 'body')
     return { inPlace: finishing(nest, kernel, operand), packed: Infinity, packRate: 0 };
+  if (operand.isKey) return { inPlace: 0, packed: Infinity, packRate: 0 };
   const inPlace = reads * inPlaceCycles(nest, kernel, steps, operand);
   if (isReadAlongRows(kernel, operand)) return { inPlace, packed: Infinity, packRate: 0 };
   const packRate = packRateOf(nest, kernel, operand);
-  const elements = product(operand.axes.map((axis) => spanIn(axis, nest.bounds)));
+  const elements = product(touchedAxesOf(operand).map((axis) => spanIn(axis, nest.bounds)));
   return { inPlace, packed: elements * (packRate + COSTS.packWait / kernel.lanes), packRate };
 }
 
@@ -59,7 +63,8 @@ function finishing(nest: FlatNest, kernel: KernelLoops, operand: Operand): numbe
   const { columnLoop, lanes } = kernel;
   const stride = usesLoop(operand, columnLoop) ? knownStride(operand, columnLoop) : 1;
   const isShuffled =
-    Math.abs(stride ?? 0) === 1 ||
+    runsAlong(operand, columnLoop) ||
+    !usesLoop(operand, columnLoop) ||
     operand.role === 'finish' ||
     (lanesAreCells(kernel) && rowsInterleave(kernel, operand));
   const perVector = isShuffled ? COSTS.accumulator + shuffling(stride, lanes) : Infinity;
@@ -73,6 +78,7 @@ function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): numb
   const { lanes, vectorLoop, rowLoop, rows } = kernel;
   const isVector = usesLoop(operand, vectorLoop);
   const runLoop = runLoopOf(operand, kernel);
+  if (keyLoopsOf(operand).includes(runLoop ?? -1)) return COSTS.packElement;
   const run =
     runLoop === undefined ? operand.axes.at(-1) : operand.axes.find((axis) => coefficientOf(axis, runLoop));
   if (isVector && !run?.contiguous && transposes(nest, kernel, operand))
@@ -80,7 +86,7 @@ function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): numb
   const stride = runLoop === undefined ? run && strideInForm(run) : knownStride(operand, runLoop);
   const shuffles = shuffling(stride, lanes);
   const span = run ? spanIn(run, nest.bounds) : 1;
-  const isScalar = shuffles === Infinity || (span < lanes && operand.type !== realType(nest.precision));
+  const isScalar = shuffles === Infinity || (span < lanes && !holdsReals(nest, operand));
   if (!run || isScalar) return COSTS.packElement + COSTS.packRun / span;
   const isPanel = !isVector && knownStride(operand, rowLoop) === stride && run.terms.length === 1;
   const perVector = Math.min(lanes, span, isPanel ? rows : Infinity);
@@ -89,10 +95,10 @@ function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): numb
   );
 }
 
-/** Whether the source has whole vectors of reals across the vector loop. */
+/** Whether the source has whole vectors across the vector loop. */
 function transposes(nest: FlatNest, { lanes, vectorLoop }: KernelLoops, operand: Operand): boolean {
   const isPlain = operand.axes.some(({ contiguous, guarded }) => contiguous && !guarded);
-  if (!isPlain || operand.type !== realType(nest.precision)) return false;
+  if (!isPlain || isIndirect(operand)) return false;
   const { loops, perWord } = runsOf(nest, operand, 1);
   const across = loops.filter((loop) => loop !== vectorLoop);
   return volume(nest.bounds, across) / perWord >= lanes;
@@ -120,7 +126,7 @@ function inPlaceCycles(
   const row = operand.axes.findLast((axis) => axis.row);
   const jump = Math.abs(row?.stride ?? strideAlong(operand, kernel.innerOrder.at(-1) ?? -1));
 
-  const conversion = operand.type !== realType(nest.precision) && lanes > 1 ? COSTS.conversion : 0;
+  const conversion = !holdsReals(nest, operand) && lanes > 1 ? COSTS.conversion : 0;
   if (isReadAlongRows(kernel, operand)) return loads * (COSTS.sequentialLoad + conversion) * reuse;
   let perLoad: number;
   let assembling = 0;

@@ -1,6 +1,6 @@
 /** How a block of an input is laid out in scratch memory. */
 import { roundUp } from '../../nest/lists.ts';
-import { coefficientOf, spanIn, usesLoop } from '../../ir/flat-nest.ts';
+import { coefficientOf, keyLoopsOf, spanIn, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, Operand, PlaceIn } from '../../ir/flat-nest.ts';
 import { type PackAxis, packAxes } from '../pack-axes.ts';
 import { type KernelLoops, lanesAreCells, stepOf } from './strategy.ts';
@@ -17,8 +17,11 @@ export interface PackLayout {
 export function layOutPack(operand: Operand, tile: KernelLoops, bounds: readonly number[]): PackLayout {
   const { innerOrder } = tile;
   const axes = packAxes(operand, bounds, tile.vectorLoop);
-  const sourceStride = ({ moves }: PackAxis): number =>
-    Math.abs(operand.axes.reduce((stride, axis, i) => stride + axis.stride * moves[i], 0));
+  const keyLoops = keyLoopsOf(operand);
+  const sourceStride = ({ terms, moves }: PackAxis): number =>
+    terms.some(({ loop }) => keyLoops.includes(loop))
+      ? Number.MAX_VALUE
+      : Math.abs(operand.axes.reduce((stride, axis, i) => stride + axis.stride * moves[i], 0));
   axes.sort((a, b) => sourceStride(b) - sourceStride(a));
 
   const isVector = usesLoop(operand, tile.vectorLoop);

@@ -11,7 +11,7 @@ export function rankingCycles(nest: FlatNest, output: FlatOutput, tile: Register
   if (!count) return 0;
   const { lanes, vectorLoop } = tile;
   const terms = volume(nest.bounds, loopsReducedBy(nest, output));
-  const cells = volume(nest.bounds, [...nest.parallel, ...output.ownLoops]);
+  const cells = volume(nest.cellBounds, [...nest.parallel, ...output.ownLoops]);
   if (poolShape(output, tile))
     return (
       cells * (COSTS.candidate * amongBest(2 * count, terms) + COSTS.moveEntry * count * Math.log2(count))

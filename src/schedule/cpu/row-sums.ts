@@ -19,6 +19,8 @@ export interface RowSums {
 export function rowSumsOf(nest: NestForm, roots: readonly Expr[], lanes: number): RowSums | undefined {
   const nodes = [...nodesOf(roots)];
   const reads = nodes.filter((node) => node.kind === 'input');
+  // A position that the body computes would differ from one trip of a vector to the next.
+  if (reads.some(({ args }) => args)) return undefined;
   const sums = nodes
     .filter((node) => node.kind === 'folded')
     .filter(({ fold }) => fold.isSum && fold.count >= lanes)

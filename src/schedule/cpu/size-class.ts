@@ -2,7 +2,7 @@
  * Batch sizes and sequence lengths change from call to call. So what shapes the code is chosen once for a class of
  * sizes, and for a nest that stands for the class: never for the first one seen, or results would depend on history.
  */
-import { type FlatNest, formKey, spanIn } from '../../ir/flat-nest.ts';
+import { type FlatNest, formKey, spanIn, unitOf } from '../../ir/flat-nest.ts';
 import { roundUp } from '../../nest/lists.ts';
 
 /** Up to this, every size is a class of its own. */
@@ -12,27 +12,27 @@ const classesPerDoubling = (size: number): number => (size > 32 && size <= 256 ?
 
 /** The nest with each bound and stride rounded up to its class. */
 export function representativeOf(nest: FlatNest): FlatNest {
-  const bounds = nest.bounds.map(classOf);
+  const [bounds, cellBounds] = [nest.bounds.map(classOf), nest.cellBounds.map(classOf)];
   const operands = nest.operands.map((operand) => {
     // A stride that continues a run of adjacent elements follows the rounded bounds, or the run would end there.
-    let [run, roundedRun] = [1, 1];
+    let [run, roundedRun] = [unitOf(operand), unitOf(operand)];
     const axes = operand.axes.toReversed().map((axis) => {
       const length = Math.abs(axis.stride);
       const stride = Math.sign(axis.stride) * (length === run ? roundedRun : classOf(length));
       if (length === run) {
-        run *= spanIn(axis, nest.bounds);
-        roundedRun *= spanIn(axis, bounds);
+        run *= spanIn(axis, nest.cellBounds);
+        roundedRun *= spanIn(axis, cellBounds);
       }
       return { ...axis, stride };
     });
     return { ...operand, axes: axes.reverse() };
   });
-  return { ...nest, bounds, operands };
+  return { ...nest, bounds, cellBounds, operands };
 }
 
 /** Equal for two representatives with equal bodies exactly when they are scheduled alike. */
 export function classKey(nest: FlatNest): string {
-  return `${nest.bounds} ${nest.operands.map(({ axes }) => axes.map(({ stride }) => stride))} ${formKey(nest)}`;
+  return `${nest.cellBounds} ${nest.operands.map(({ axes }) => axes.map(({ stride }) => stride))} ${formKey(nest)}`;
 }
 
 function classOf(size: number): number {

@@ -1,10 +1,11 @@
 /** What the reducers cost outside the innermost loop: merging states, folding their lanes, and finishing them. */
 import { argument } from '../../body/build.ts';
 import { type Expr, nodesOf } from '../../body/graph.ts';
-import { isResident, type NestForm } from '../../ir/flat-nest.ts';
-import { sum } from '../../nest/lists.ts';
+import { type FlatNest, type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.ts';
+import { product, sum, volume } from '../../nest/lists.ts';
+import { groupCounts, lanesAreApart } from './accumulator-layout.ts';
 import { COSTS } from './costs.ts';
-import { type KernelLoops, lanesAreCells } from './strategy.ts';
+import { columnWidth, type KernelLoops, lanesAreCells } from './strategy.ts';
 
 /** Cycles for one vector of cells, of all the outputs that are kept in registers. */
 export interface StateCost {
@@ -20,7 +21,7 @@ export function stateCostOf({ outputs }: NestForm): StateCost {
     .filter((output) => !isResident(output))
     .map(({ reducer, finish }) => {
       const state = reducer.init.map((_, word) => argument(word));
-      const results = [...reducer.results(state), ...(finish ? [finish] : [])];
+      const results = [...reducer.results(state, argument(state.length)), ...(finish ? [finish] : [])];
       return { merge: cyclesOf(reducer.merge(state, state)), finish: cyclesOf(results), words: state.length };
     });
   const total = (part: keyof StateCost): number => sum(each.map((cost) => cost[part]));
@@ -42,6 +43,17 @@ export function restartCycles(cost: StateCost, kernel: KernelLoops): number {
   const { rows, columns } = kernel;
   const merging = rows * columns * Math.max(cost.merge - COSTS.operation, 0);
   return COSTS.kernelCall + spillCycles(cost, kernel, rows, columns) + merging;
+}
+
+/** To clear and to finish the bins of a scatter, in the whole nest. It is 0 for any other output. */
+export function binCycles(nest: FlatNest, output: FlatOutput, kernel: KernelLoops): number {
+  if (output.scatters.length === 0) return 0;
+  const { lanes, columnLoop } = kernel;
+  const width = nest.bounds[columnLoop];
+  const rows = volume(nest.bounds, nest.parallel) / width;
+  const vectors =
+    rows * Math.ceil(width / columnWidth(kernel)) * product(groupCounts(output, kernel, nest.cellBounds));
+  return vectors * (COSTS.loopStart + COSTS.accumulator) * (lanesAreApart(output, kernel) ? 1 : lanes);
 }
 
 /** Lanes that were folded leave a row only as many as it has columns, and are finished by a call. */

@@ -1,8 +1,8 @@
 /** The choices that shape generated code. Block sizes are not among them: those are parameters. */
 import { LONGEST_CHAIN } from '../../body/long-sums.ts';
-import { realType } from '../../nest/dtype.ts';
 import {
   type FlatLoop,
+  holdsReals,
   isGuarded,
   knownStride,
   type NestForm,
@@ -110,5 +110,5 @@ export function edgeKernelSizes(full: number): number[] {
 
 /** Whether an operand's elements along a loop can be loaded or stored as vectors where they are. */
 export function movesAsVectors(nest: NestForm, operand: OperandForm, loop: FlatLoop): boolean {
-  return knownStride(operand, loop) === 1 && operand.type === realType(nest.precision) && !isGuarded(operand);
+  return knownStride(operand, loop) === 1 && holdsReals(nest, operand) && !isGuarded(operand);
 }

@@ -80,7 +80,7 @@ export class Pools extends RankedStates {
       const end = code.variable(length);
       for (const lane of lanes) {
         this.store(past(list, end), this.broadcast(past(newcomer, lane)), 1);
-        code.assign(end, plus(end, intAt(this.#ints(pool, 'wanted', lane))));
+        code.assign(end, plus(end, countAt(this.#ints(pool, 'wanted', lane))));
       }
       code.when(atMost(limit, end), () => {
         this.#keepBest(list, end);
@@ -139,7 +139,7 @@ export class Pools extends RankedStates {
     const ascend = (): void => {
       code.assign(start, plus(end, 1));
       code.assign(depth, minus(depth, 1));
-      code.assign(end, intAt(advance(stack, depth)));
+      code.assign(end, countAt(advance(stack, depth)));
     };
     code.while(below(plus(start, 1), length), () => code.when(below(plus(start, 1), end), descend, ascend));
   }
@@ -179,7 +179,7 @@ export class Pools extends RankedStates {
   ): void {
     const { code } = this.context;
     code.loop(0, this.#shape.lists, 1, (cell) =>
-      inside(held(code, this.#list(pool, cell)), intAt(this.#ints(pool, 'length', cell)), cell),
+      inside(held(code, this.#list(pool, cell)), countAt(this.#ints(pool, 'length', cell)), cell),
     );
   }
 
@@ -211,6 +211,6 @@ export class Pools extends RankedStates {
   }
 }
 
-function intAt(from: Pointer): Int {
+function countAt(from: Pointer): Int {
   return { kind: 'element', from };
 }

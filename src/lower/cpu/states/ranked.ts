@@ -1,10 +1,22 @@
 /** What the two ways to keep a ranking share: its order, and the test that turns most newcomers away. */
 import type { Ranking } from '../../../body/reducers/table.ts';
-import type { Vector } from '../../../ir/program.ts';
+import { plus } from '../../../ir/ints.ts';
+import type { Int, Vector } from '../../../ir/program.ts';
 import type { AccumulatorPointer } from '../accumulators.ts';
+import { lanesBelow } from '../lanes.ts';
 import { States, type Words } from './states.ts';
 
 export abstract class RankedStates extends States {
+  override absorbInLane(at: AccumulatorPointer, lane: Int, state: Words, where?: Vector): void {
+    const { code } = this.context;
+    const isLane = code.apply(
+      'and',
+      code.apply('not', lanesBelow(code, lane)),
+      lanesBelow(code, plus(lane, 1)),
+    );
+    this.absorb(at, state, where ? code.apply('and', isLane, where) : isLane);
+  }
+
   protected get ranking(): Ranking {
     return this.reducer.ranking as Ranking;
   }

@@ -61,6 +61,16 @@ export class States {
     this.take(at, where ? this.choose(where, state, this.identity) : state);
   }
 
+  /** The same for one lane of the vector at `at`. All the lanes of `state`, and of `where`, are alike. */
+  absorbInLane(at: AccumulatorPointer, lane: Int, state: Words, where?: Vector): void {
+    const own = past(at, lane);
+    this.store(
+      own,
+      this.merge(this.broadcast(own), where ? this.choose(where, state, this.identity) : state),
+      1,
+    );
+  }
+
   /** Merges in a state that lies in another accumulator. */
   absorbAll(at: AccumulatorPointer, other: AccumulatorPointer): void {
     this.settle?.(other);
