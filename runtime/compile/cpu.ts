@@ -1,5 +1,6 @@
 /** Compiles a nest for a CPU backend: normalise, schedule, lower, then print and load. */
 import type { Body } from '../../src/body/graph.ts';
+import { deepen } from '../../src/ir/deepen.ts';
 import type { FlatNest } from '../../src/ir/flat-nest.ts';
 import { normalise, type Portion } from '../../src/ir/normalise.ts';
 import { verify } from '../../src/ir/verify.ts';
@@ -20,6 +21,7 @@ import type { Executable } from '../run/executable.ts';
 import { compileInBlocks } from './blocks.ts';
 import { listBody } from './list-body.ts';
 import { type CompileOptions, copyOptions, type RunOptions } from './options.ts';
+import { ZeroPointGuard } from './zero-points.ts';
 
 /** For each backend, by form and strategy, so that nests of many sizes share one. */
 const programs: Partial<Record<Backend['name'], BoundedCache<string, LoadedProgram>>> = {};
@@ -31,33 +33,57 @@ export function* compileForCpu(
   body: Body,
   options: CompileOptions,
 ): Task<Executable> {
-  if (!options.rank && !hasStores(nest)) return yield* compileKernel(backend, nest, body, options);
-  return yield* compileInBlocks(nest, body, options, blockCompiler(backend, copyOptions(options)));
+  if (options.rank || hasStores(nest))
+    return yield* compileInBlocks(nest, body, options, blockCompiler(backend, copyOptions(options)));
+  const flat = normalised(nest, body, options);
+  // A user's tile counts elements, and not words.
+  const deep = options.tile ? undefined : deepen(nest, flat, (yield* backend.target()).dots);
+  const executable = yield* compileKernel(backend, nest, deep?.nest ?? flat, body.key, options);
+  if (!deep || deep.zeroPoints.length === 0) return executable;
+  return new ZeroPointGuard(
+    executable,
+    deep.zeroPoints,
+    plainCompiler(backend, flat, body.key, copyOptions(options)),
+  );
 }
 
-/** Apart from its caller, so that a cached executable cannot keep a nest's arrays alive. */
+function normalised(nest: Nest, body: Body, { tile }: CompileOptions, portion?: Portion): FlatNest {
+  debugStage('body', () => listBody(body));
+  return normalise(nest, body, Object.keys(tile || {}), portion);
+}
+
+/** These two are apart from their caller, so that a cached executable cannot keep a nest's arrays alive. */
 function blockCompiler(backend: Backend, options: CompileOptions): CompileBlock {
-  return (block) => compileKernel(backend, block.nest, block.body, options, block);
+  return (block) => {
+    const flat = normalised(block.nest, block.body, options, block);
+    return compileKernel(backend, withoutEarlierStates(block.nest, block), flat, block.body.key, options);
+  };
+}
+
+function plainCompiler(
+  backend: Backend,
+  flat: FlatNest,
+  bodyKey: string,
+  options: CompileOptions,
+): (nest: Nest) => Task<Executable> {
+  return (nest) => compileKernel(backend, nest, flat, bodyKey, options);
 }
 
 function* compileKernel(
   backend: Backend,
   nest: Nest,
-  body: Body,
+  flat: FlatNest,
+  bodyKey: string,
   options: CompileOptions,
-  portion?: Portion,
 ): Task<CpuExecutable> {
   const target = yield* backend.target();
-  debugStage('body', () => listBody(body));
-
-  const flat = normalise(nest, body, Object.keys(options.tile || {}), portion);
   debugStage('normalised nest', () => ({
     ...flat,
     outputs: flat.outputs.map(({ reducer }) => reducer.key),
     effects: flat.effects.length,
   }));
 
-  const schedule = scheduleNest(flat, body.key, {
+  const schedule = scheduleNest(flat, bodyKey, {
     target,
     memories: memoriesFor(flat, options),
     threads:
@@ -76,7 +102,7 @@ function* compileKernel(
     const lowered = lower(schedule.nest, strategy);
     if (isDebugging()) verify(lowered.program);
     yield PAUSE;
-    const kernel = yield* backend.load(lowered.program, withoutEarlierStates(nest, portion));
+    const kernel = yield* backend.load(lowered.program, nest);
     debugStage(`${backend.name} code`, () => kernel.source);
     loaded = cache.set(codeKey, { backend, lowered, kernel });
   }
@@ -84,8 +110,8 @@ function* compileKernel(
 }
 
 /** The arrays of earlier states come after the user's inputs, and the callback must not see them. */
-function withoutEarlierStates(nest: Nest, portion: Portion | undefined): Nest {
-  const first = portion?.partial?.[0].earlier[0];
+function withoutEarlierStates(nest: Nest, portion: Portion): Nest {
+  const first = portion.partial?.[0].earlier[0];
   return first === undefined ? nest : { ...nest, inputs: nest.inputs.slice(0, first) };
 }
 
