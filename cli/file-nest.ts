@@ -3,7 +3,7 @@ import { parseContraction } from '../kernels/einsum/subscripts.ts';
 import type { NestCallback, NestSpec } from '../runtime/index.ts';
 import { createNpy } from '../runtime/io/index.ts';
 import { type Arguments, refuse } from './command.ts';
-import { checkQuoted, OUTPUT } from './nest.ts';
+import { checkSubscripts, OUTPUT } from './nest.ts';
 import { isSafetensors, openOperand } from './operands.ts';
 import { productOf } from './product.ts';
 import { type ResultType, resultType } from './result-type.ts';
@@ -20,7 +20,7 @@ const EXAMPLE = "'ik,kj->ij' a.npy b.npy -o c.npy";
 export function openFileNest(args: Arguments): FileNest {
   const [subscripts, ...words] = args.words;
   if (subscripts === undefined) refuse(`There are no subscripts. Write a nest such as ${EXAMPLE}.`);
-  checkQuoted(subscripts, EXAMPLE);
+  checkSubscripts(subscripts, EXAMPLE);
   if (words.length === 0) refuse(`There are no inputs. Give the subscripts, then the files: ${EXAMPLE}.`);
   const output = args.options.get('--output') ?? refuse('There is no output. Name its file, as in -o c.npy.');
   if (isSafetensors(output)) refuse('The result cannot be a safetensors file. Give -o a .npy file.');

@@ -8,6 +8,7 @@ Usage
 
   SUBSCRIPTS are as in numpy.einsum, in quotes. Give a BOUND for each letter; their order is the
   order of the untiled loops. An INPUT is a .npy file, or a tensor, as in weights.safetensors:name.
+  Windows, lookups and conditions, such as h+r, [ids] and j<=i, need the library's runNest.
 
 Options of plan and bench
   -M, --memory SIZE     the fast memory: words (6144) or bytes (48K, 1MiB)

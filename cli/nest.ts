@@ -16,6 +16,11 @@ const INPUT_NAMES = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ';
 const EXAMPLE = "'ik,kj->ij' i=4096 j=8 k=4096";
 
 export function parseNest(words: readonly string[]): Contraction {
+  const condition = words.find((word) => /^[\p{L}\d\s+*-]+(<|(?<!-)>)/u.test(word));
+  if (condition !== undefined)
+    refuse(
+      `${quote(condition)} is a condition, but the command runs whole loops. Pass it to runNest as where.`,
+    );
   const [subscripts, extra] = words.filter((word) => !word.includes('='));
   if (subscripts === undefined) refuse(`There are no subscripts. Write a nest such as ${EXAMPLE}.`);
   if (extra !== undefined)
@@ -29,7 +34,11 @@ export function parseNest(words: readonly string[]): Contraction {
   };
 }
 
-export function checkQuoted(subscripts: string, example: string): void {
+export function checkSubscripts(subscripts: string, example: string): void {
+  if (subscripts.includes('['))
+    refuse(
+      `The subscripts ${quote(subscripts)} have a lookup, but the command takes only letters. Use runNest.`,
+    );
   if (subscripts.endsWith('-'))
     refuse(`The subscripts end in '-', so the shell took '>' for itself. Quote them: ${example}.`);
 }
@@ -37,7 +46,7 @@ export function checkQuoted(subscripts: string, example: string): void {
 /** As in `numpy.einsum`: without an arrow, the output has the letters that appear once, in alphabetical order. */
 function parseSubscripts(subscripts: string): { inputs: string[][]; output: string[] } {
   const text = subscripts.replace(/\s/g, '');
-  checkQuoted(text, EXAMPLE);
+  checkSubscripts(text, EXAMPLE);
   const { left, right } = /^(?<left>[\p{L},]*)(?:->(?<right>\p{L}*))?$/u.exec(text)?.groups ?? {};
   if (left === undefined || text === '') {
     refuse(

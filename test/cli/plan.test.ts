@@ -132,6 +132,8 @@ describe('every command', () => {
     ['plan ik,kj- i=1', "the shell took '>'"],
     ['plan ik kj i=1', "Cannot use 'kj'. Give the subscripts in quotes"],
     ['plan ...i->i i=1', 'one letter for each axis'],
+    ['plan i,[i]d->id i=1 d=1', 'have a lookup, but the command takes only letters'],
+    ['plan ij i=1 j=1 j<=i', "'j<=i' is a condition"],
     ['plan i->j i=1', 'The output has loop j, but no input does'],
     ['plan i->ii i=1', 'The output has loop i twice'],
     [`plan ${','.repeat(26)}`, 'There are 27 inputs. Give 26 at most'],
