@@ -15,7 +15,7 @@ export function sizeOf(shape: readonly number[]): number {
   return shape.reduce((size, extent) => size * extent, 1);
 }
 
-interface ArrayType<Data> {
+export interface ArrayType<Data> {
   readonly BYTES_PER_ELEMENT: number;
   new (buffer: ArrayBuffer, offset: number, length: number): Data;
 }
@@ -59,6 +59,16 @@ export function random(shape: readonly number[], dtype: Dtype = 'float32'): Tens
   const tensor = allocate(shape, dtype);
   periodic(tensor.data, (u) => 2 * u - 1);
   return tensor;
+}
+
+/** Whole numbers, uniform from `least` to `most`. */
+export function integers<Data extends TypedArray>(
+  Type: ArrayType<Data>,
+  shape: readonly number[],
+  [least, most]: readonly number[],
+): NdArray<Data> {
+  const data = periodic(aligned(Type, sizeOf(shape)), (u) => least + Math.floor(u * (most + 1 - least)));
+  return ndarray(data, [...shape]);
 }
 
 export function tabulated(shape: readonly number[], valueAt: (cell: number) => number): Tensor {

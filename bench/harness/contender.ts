@@ -45,6 +45,24 @@ export function filling(result: Result, call: () => void, details: Details = {})
   }, details);
 }
 
+/** Its note is the time from `prepare` to the end of the first call, which includes any compiling. */
+export function notingFirstCall(prepare: () => () => Result): Contender {
+  const start = performance.now();
+  const contender = calling(prepare());
+  let note: string | undefined;
+  return {
+    read: contender.read,
+    async time(calls) {
+      const seconds = await contender.time(calls);
+      note ??= `first call ${(performance.now() - start).toFixed(0)} ms`;
+      return seconds;
+    },
+    get note() {
+      return note;
+    },
+  };
+}
+
 /** A column of another trial, which has random arrays of its own. */
 export function withOwnOracle({ contenders, oracle }: Trial, column: string): Entrant {
   return async () => [(await contenders[column]?.()) ?? []].flat().map((each) => ({ oracle, ...each }));

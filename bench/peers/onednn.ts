@@ -1,8 +1,8 @@
-/** oneDNN's `dnnl_sgemm`, called through koffi with no copy. It has no f64 product. */
-import { blank } from '../harness/arrays.ts';
+/** oneDNN's `dnnl_sgemm` and `dnnl_gemm_u8s8s32`, called through koffi with no copy. It has no f64 product. */
+import { aligned, blank } from '../harness/arrays.ts';
 import { filling } from '../harness/contender.ts';
 import { Absent, type Contender } from '../harness/suite.ts';
-import type { Operands } from '../workloads/product.ts';
+import type { Operands, Product } from '../workloads/product.ts';
 import { loadLibrary, needKoffi, once, versions } from './load.ts';
 
 const FILES = ['libdnnl.so.3', 'libdnnl.so.2'];
@@ -21,6 +21,9 @@ const oneDnn = once(() => {
     sgemm: library.func(
       `int dnnl_sgemm(char, char, int64_t, int64_t, int64_t, float, ${matrix}, ${matrix}, float, ${matrix})`,
     ),
+    byteGemm: library.func(
+      `int dnnl_gemm_u8s8s32(char, char, char, int64_t, int64_t, int64_t, float, ${matrix}, uint8_t, ${matrix}, int8_t, float, ${matrix}, void *)`,
+    ),
   };
 });
 
@@ -32,6 +35,18 @@ export function dnnlProduct(operands: Operands, threads: number): Contender {
   const [b, ldb, opB] = [operands.b.data, transposeB ? k : n, transposition(transposeB)];
   const c = blank([m, n]).data;
   return filling(c, () => sgemm(opA, opB, m, n, k, 1, a, lda, b, ldb, 0, c, n));
+}
+
+/** Without VNNI it adds pairs of products in 16 bits, with saturation. It is right if `b` is from −64 to 63. */
+export function dnnlByteProduct(shape: Product, a: Uint8Array, b: Int8Array, threads: number): Contender {
+  const { m, n, k, transposeA, transposeB } = shape;
+  const { setThreads, byteGemm } = oneDnn();
+  setThreads(threads);
+  const [lda, opA] = [transposeA ? m : k, transposition(transposeA)];
+  const [ldb, opB] = [transposeB ? k : n, transposition(transposeB)];
+  const [fixed, offset] = ['F'.charCodeAt(0), new Int32Array(1)];
+  const c = aligned(Int32Array, m * n);
+  return filling(c, () => byteGemm(opA, opB, fixed, m, n, k, 1, a, lda, 0, b, ldb, 0, 0, c, n, offset));
 }
 
 export const AGAINST_ONEDNN = {

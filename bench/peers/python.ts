@@ -2,15 +2,19 @@
 import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
-import { PERIOD, type Tensor } from '../harness/arrays.ts';
+import type { NdArray } from 'ndarray';
+import type { TypedArray } from 'nestile';
+import { PERIOD } from '../harness/arrays.ts';
 import { Absent, type Contender } from '../harness/suite.ts';
 import { versions } from './load.ts';
 import { openBlas } from './openblas.ts';
 
 interface Script {
   /** Row-major, and periodic as `random` makes them unless `whole` is set: only their first period is sent. */
-  readonly arrays: Readonly<Record<string, Tensor>>;
+  readonly arrays: Readonly<Record<string, NdArray<TypedArray>>>;
   readonly whole?: boolean;
+  /** In place of the one that `PYTHON` names. */
+  readonly interpreter?: string;
   /** Statements that run once, untimed. */
   readonly setUp?: string;
   readonly ways: readonly { readonly note: string; readonly expression: string }[];
@@ -20,7 +24,7 @@ const SCRIPT = fileURLToPath(new URL('python_peer.py', import.meta.url));
 const REMEDY =
   'Install numpy, scipy and faiss (`apt install python3-scipy python3-faiss`), or name a Python with them in `PYTHON`.';
 
-function describe({ data, shape, dtype }: Tensor, whole: boolean): object {
+function describe({ data, shape, dtype }: NdArray<TypedArray>, whole: boolean): object {
   const head = whole ? data : data.subarray(0, PERIOD);
   return {
     head: Buffer.from(head.buffer, head.byteOffset, head.byteLength).toString('base64'),
@@ -32,7 +36,7 @@ function describe({ data, shape, dtype }: Tensor, whole: boolean): object {
 export async function python(script: Script, threads: number): Promise<Contender[]> {
   const { arrays, whole = false, setUp = '', ways } = script;
   openBlas();
-  const child = spawn(process.env.PYTHON ?? '/usr/bin/python3', [SCRIPT], {
+  const child = spawn(script.interpreter ?? process.env.PYTHON ?? '/usr/bin/python3', [SCRIPT], {
     env: {
       ...process.env,
       OPENBLAS_NUM_THREADS: String(threads),
@@ -68,4 +72,10 @@ export async function python(script: Script, threads: number): Promise<Contender
     read: async (cells) => (await ask<string[]>('read', { expression, cells })).map(Number),
     dispose: i === ways.length - 1 ? stop : undefined,
   }));
+}
+
+/** With faiss imported. `FAISS_PYTHON` may name a Python whose faiss was built for this processor. */
+export function faiss(script: Script, threads: number): Promise<Contender[]> {
+  const setUp = `import faiss\n${script.setUp}`;
+  return python({ ...script, setUp, interpreter: process.env.FAISS_PYTHON }, threads);
 }

@@ -5,7 +5,7 @@ import { defaultBackend } from '../harness/backend.ts';
 import { calling } from '../harness/contender.ts';
 import type { Case } from '../harness/suite.ts';
 import { streamSum } from '../peers/ceilings.ts';
-import { python } from '../peers/python.ts';
+import { faiss, python } from '../peers/python.ts';
 import { cosine, euclidean, type Distance } from './distances.ts';
 import { checkedByScore, NUMPY_RANKING } from './ranking.ts';
 
@@ -15,7 +15,7 @@ interface Metric {
   /** Ranks the points `p`, given their `products` with the queries. */
   numpy(products: string): string;
   /** Its flat index. For cosine, faiss needs points that were normalised beforehand, which is less work. */
-  readonly faiss?: string;
+  readonly index?: string;
 }
 
 const negatedDot: Distance = (x, p, y, q, d) => {
@@ -27,12 +27,12 @@ const negatedDot: Distance = (x, p, y, q, d) => {
 const SQUARES = "np.einsum('jd,jd->j', p, p)";
 
 const METRICS = {
-  dot: { distance: negatedDot, numpy: (products) => `largest(${products}, k)`, faiss: 'IndexFlatIP' },
+  dot: { distance: negatedDot, numpy: (products) => `largest(${products}, k)`, index: 'IndexFlatIP' },
   cosine: { distance: cosine, numpy: (products) => `largest(${products} / np.sqrt(${SQUARES}), k)` },
   euclidean: {
     distance: euclidean,
     numpy: (products) => `smallest(${SQUARES} / 2 - ${products}, k)`,
-    faiss: 'IndexFlatL2',
+    index: 'IndexFlatL2',
   },
 } satisfies Record<string, Metric>;
 
@@ -46,7 +46,7 @@ const MOST_DIRECT_QUERIES = 20;
 
 /** Up to `PERIOD` points are distinct, since that is prime. */
 export function searchCase(metric: keyof typeof METRICS, [queries, points, d, k]: readonly number[]): Case {
-  const { distance, numpy, faiss }: Metric = METRICS[metric];
+  const { distance, numpy, index }: Metric = METRICS[metric];
   const numpyWays = [
     { note: 'q @ p.T', expression: numpy('q @ p.T') },
     { note: 'p @ q.T', expression: numpy('(p @ q.T).T') },
@@ -66,16 +66,16 @@ export function searchCase(metric: keyof typeof METRICS, [queries, points, d, k]
         tolerance: metric === 'cosine' ? 1e-6 : 1e-4,
         score: (i, j) => distance(q.data, i * d, p.data, j * d, d),
       });
-      const inPython = (setUp: string, ways: typeof numpyWays) => () =>
-        scored(python({ arrays: { q, p }, setUp: `k = ${k}\n${setUp}`, ways }, threads));
-      const index = `import faiss\nindex = faiss.${faiss}(${d})\nindex.add(p)`;
+      const inPython = (peer: typeof python, setUp: string, ways: typeof numpyWays) => () =>
+        scored(peer({ arrays: { q, p }, setUp: `k = ${k}\n${setUp}`, ways }, threads));
+      const building = `index = faiss.${index}(${d})\nindex.add(p)`;
       return {
         oracle,
         contenders: {
           nestile: () =>
             scored(calling(() => knn(q, p, k, { metric, backend: defaultBackend(), threads }).indices)),
-          numpy: inPython(NUMPY_RANKING, numpyWays),
-          faiss: faiss === undefined ? undefined : inPython(index + FAISS_SEARCH, faissWays),
+          numpy: inPython(python, NUMPY_RANKING, numpyWays),
+          faiss: index === undefined ? undefined : inPython(faiss, building + FAISS_SEARCH, faissWays),
           memory: queries === 1 ? () => streamSum(p.data, threads) : undefined,
         },
       };

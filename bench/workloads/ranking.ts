@@ -36,6 +36,10 @@ export function checkedByScore({ rows, candidates, k, tolerance, score }: Rankin
   const scored = async (ways: Awaitable<Contender | Contender[]>): Promise<Contender[]> =>
     [await ways].flat().map((way) => ({
       ...way,
+      // It may be known only after the first call.
+      get note() {
+        return way.note;
+      },
       oracle,
       read: async (cells) =>
         (await way.read(cells)).map((index, i) => score(Math.floor(cells[i] / k), index)),
