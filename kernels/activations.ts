@@ -6,10 +6,10 @@ type Custom = (value: number) => number;
 
 export type Finish = (sum: number, inputs: { readonly bias: number; readonly activation: Custom }) => number;
 
-/** A `finish`, and the user's function if it calls one. That is an input, so that it compiles with no inspector. */
+/** A `finish`, and what it reads. A function that it calls is an input, so that it compiles with no inspector. */
 export interface Finishing {
   readonly finish: Finish;
-  readonly activation?: Custom;
+  readonly inputs: { readonly bias: Operand } & Readonly<Record<string, Operand | Custom | Finish>>;
 }
 
 const addBias: Finish = (sum, { bias }) => sum + bias;
@@ -41,15 +41,11 @@ const ACTIVATIONS = {
 export type ActivationName = keyof typeof ACTIVATIONS;
 export type Activation = ActivationName | Custom;
 
-export type FinishInputs = { readonly bias: Operand; readonly activation: Custom };
-
-/** Without a function of the user's, the `finish` does not look for one. */
-export function finishInputs(bias: Operand, { activation }: Partial<Finishing>): FinishInputs {
-  return activation ? { bias, activation } : ({ bias } as FinishInputs);
-}
-
-export function finishingFor(activation: Activation | undefined): Finishing {
-  if (activation === undefined) return { finish: addBias };
-  if (typeof activation === 'function') return { finish: activate, activation };
-  return { finish: choose<Finish>(ACTIVATIONS, activation, 'activation', ', or a function') };
+export function finishingFor(bias: Operand, activation: Activation | undefined): Finishing {
+  if (activation === undefined) return { finish: addBias, inputs: { bias } };
+  if (typeof activation === 'function') return { finish: activate, inputs: { bias, activation } };
+  return {
+    finish: choose<Finish>(ACTIVATIONS, activation, 'activation', ', or a function'),
+    inputs: { bias },
+  };
 }

@@ -133,17 +133,33 @@ export function halfStorageOf({ data }: View): { bits: Uint16Array; type: string
   return 'bits' in data ? (data as unknown as { bits: Uint16Array; type: string }) : undefined;
 }
 
+/** The array that holds the elements, or their bits. */
+export function elementsOf(view: View): Data {
+  return halfStorageOf(view)?.bits ?? view.data;
+}
+
+export interface IntegerType {
+  readonly bits: 8 | 16 | 32;
+  readonly isSigned: boolean;
+}
+
+export function integerTypeOf(view: View): IntegerType | undefined {
+  const name = (view.data as TypedArray)[Symbol.toStringTag] ?? fileOf(view)?.dtype ?? '';
+  const [, unsigned, bits] = /^(u?)int(\d+)/i.exec(name) ?? [];
+  return bits ? { bits: Number(bits) as IntegerType['bits'], isSigned: !unsigned } : undefined;
+}
+
 /** Whether f32 holds every value of the array's type, though it is not float32. */
 function isNarrow(view: View): boolean {
   const file = fileOf(view);
   return file ? /int(8|16)/.test(file.dtype) : (view.data as TypedArray).BYTES_PER_ELEMENT <= 2;
 }
 
-/** For a copy: a type that holds every value of an array, and that leads a nest to the same precision. */
-export function storedType(array: Result): ElementType {
-  if (isHalf(array)) return 'float32';
-  const dtype: string = fileOf(array)?.dtype ?? array.dtype;
+/** For a copy: the array's own type, or the nearest that a new array can have. */
+export function storedType(array: Result): ElementType | 'float16' | 'bfloat16' {
+  const dtype: string = halfStorageOf(array)?.type ?? fileOf(array)?.dtype ?? array.dtype;
+  if (dtype === 'binary16') return 'float16';
   if (dtype === 'buffer') return 'uint8';
-  if (dtype !== 'array' && dtype !== 'generic' && dtype !== 'float16') return dtype as ElementType;
-  return isNarrow(array) ? 'float32' : 'float64';
+  if (dtype !== 'array' && dtype !== 'generic') return dtype as ElementType;
+  return isNarrow(array) ? 'float16' : 'float64';
 }

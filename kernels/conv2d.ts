@@ -43,7 +43,7 @@ function* convolve(
       x: [
         grouped ? splitAxis(image, channelAxis, [filter.groups, filter.shape[1]]) : image,
         index(termOf(down, 'h', 'r'), termOf(across, 'w', 's'), grouped ? 'g,c' : 'c'),
-        down.padded || across.padded ? { pad: 0 } : undefined,
+        down.padded || across.padded,
       ],
       weights: [filter, `${filter.loops},c,r,s`],
       y: { index: index('h', 'w', filter.loops), shape, channelAxis },

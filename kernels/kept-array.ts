@@ -1,6 +1,6 @@
 /** A private copy that many calls will read. */
-import { type ElementType, zeros } from '../runtime/index.ts';
-import type { Result, View } from './arrays.ts';
+import { asNdarray, type ElementType, zeros } from '../runtime/index.ts';
+import { elementsOf, halfStorageOf, type Result, type View } from './arrays.ts';
 
 /**
  * Memory from `zeros` is aligned and never copied, but comes back only when the event loop turns. A copy moves there
@@ -19,10 +19,11 @@ export class KeptArray {
   /** For one call. */
   use(): View {
     if (++this.#calls === CALLS_BEFORE_SETTLING) {
-      const { data, shape, stride, offset, dtype } = this.#view as Result;
-      const lasting = zeros([data.length], dtype as ElementType).data;
-      lasting.set(data);
-      this.#view = { data: lasting, shape, stride, offset };
+      const { shape, stride, offset, dtype } = this.#view as Result;
+      const [elements, half] = [elementsOf(this.#view), halfStorageOf(this.#view)];
+      const { data } = zeros([elements.length], half ? 'uint16' : (dtype as ElementType));
+      data.set(elements);
+      this.#view = asNdarray({ data, dtype: half?.type, shape, stride, offset });
     }
     return this.#view;
   }

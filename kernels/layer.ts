@@ -1,28 +1,28 @@
 /** What `dense`, `pointwiseConv` and `conv2d` share: the nest that multiplies, adds the bias and activates. */
 import { asNdarray, type InputArray, type RunOptions } from '../runtime/index.ts';
 import { type Activation, finishingFor } from './activations.ts';
-import {
-  type Operand,
-  refuseShape,
-  type Result,
-  splitAxis,
-  targetOf,
-  type View,
-  withShape,
-} from './arrays.ts';
+import { refuseShape, type Result, splitAxis, targetOf, type View, withShape } from './arrays.ts';
 import { choose, type KernelOptions, show } from './options.ts';
 import { sumProducts } from './products.ts';
+import {
+  type Quantisation,
+  QUANTISATION_OPTIONS,
+  withRounding,
+  withScales,
+  wZeroPointOf,
+  xZeroPointOf,
+} from './quantisation.ts';
 import type { Task } from './task.ts';
-import type { Filter } from './weights.ts';
+import { type Filter, perChannel } from './weights.ts';
 
-export interface LayerOptions<Into = Result> extends KernelOptions<Into> {
+export interface LayerOptions<Into = Result> extends KernelOptions<Into>, Quantisation {
   /** One number for each output channel. */
   readonly bias?: InputArray;
   /** Applied to each result after the bias. */
   readonly activation?: Activation;
 }
 
-export const LAYER_OPTIONS = ['bias', 'activation', 'into'];
+export const LAYER_OPTIONS = ['bias', 'activation', ...QUANTISATION_OPTIONS, 'into'];
 
 export interface ImageLayout {
   readonly axes: readonly string[];
@@ -45,7 +45,7 @@ export function layoutOf(layout: Layout = 'nhwc'): ImageLayout {
 }
 
 export interface Layer {
-  readonly x: Operand;
+  readonly x: readonly [image: View, index: string, isPadded?: boolean];
   readonly weights: readonly [filter: Filter, index: string];
   /** The shape has one axis for the channels, where the index has the filter's loops. */
   readonly y: { readonly index: string; readonly shape: readonly number[]; readonly channelAxis: number };
@@ -53,22 +53,31 @@ export interface Layer {
 }
 
 export function* runLayer(
-  { x, weights: [filter, filterIndex], y: { index, shape, channelAxis }, loops }: Layer,
-  { bias, activation, into }: LayerOptions,
+  {
+    x: [x, xIndex, isPadded],
+    weights: [filter, filterIndex],
+    y: { index, shape, channelAxis },
+    loops,
+  }: Layer,
+  options: LayerOptions,
   run: RunOptions,
 ): Task<Result> {
+  const { bias, activation, into } = options;
   const { lengths } = filter;
   const target = targetOf(into, shape);
+  const aZero = xZeroPointOf(options, x);
+  const onReals = finishingFor(
+    bias === undefined ? 0 : perChannel(withShape(bias, 'bias', [filter.shape[0]]), filter),
+    activation,
+  );
   const y = yield* sumProducts(
     {
-      a: x,
+      a: [x, xIndex, isPadded ? { pad: aZero } : undefined],
       b: [filter.view, filterIndex],
-      bias:
-        bias === undefined
-          ? 0
-          : [splitAxis(withShape(bias, 'bias', [filter.shape[0]]), 0, lengths), filter.loops],
+      aZero,
+      bZero: wZeroPointOf(options, filter),
       index,
-      finishing: finishingFor(activation),
+      finishing: withRounding(withScales(onReals, options, filter), options, target),
       into: target && splitAxis(target, channelAxis, lengths),
       loops,
     },

@@ -1,7 +1,15 @@
 /** The sum of products behind `matmul`, the layers and `einsum`, right even where a partial sum overflows. */
 import { type Precision, type RangeCounts, type RunOptions } from '../runtime/index.ts';
-import { type FinishInputs, finishInputs } from './activations.ts';
-import { type Operand, precisionOf, type Result, sizeOf, valuesOf, type View } from './arrays.ts';
+import type { Finishing } from './activations.ts';
+import {
+  integerTypeOf,
+  type Operand,
+  precisionOf,
+  type Result,
+  sizeOf,
+  valuesOf,
+  type View,
+} from './arrays.ts';
 import { checkRoom } from './files.ts';
 import { inF64 } from './options.ts';
 import { magnitudesOf, RANGES } from './range/magnitudes.ts';
@@ -15,45 +23,82 @@ import {
   type WideNumber,
 } from './range/wide.ts';
 import { nest, type Task, WHOLE } from './task.ts';
+import { mirror, triangleOf } from './triangle.ts';
 
 export interface Product extends Pick<Narrowing, 'index' | 'into' | 'finishing'> {
   readonly a: Operand;
   readonly b: Operand;
-  readonly bias?: Operand;
+  /** Subtracted from a factor of 8- or 16-bit integers. */
+  readonly aZero?: number;
+  readonly bZero?: Operand;
   readonly loops?: Readonly<Record<string, number>>;
 }
 
+type Factors = Record<'a' | 'b' | 'aZero' | 'bZero', number>;
+
 export const multiply = ({ a, b }: { a: number; b: number }): number => a * b;
+const shiftFirst = ({ a, b, aZero }: Factors): number => (a - aZero) * b;
+const shiftSecond = ({ a, b, bZero }: Factors): number => a * (b - bZero);
+const shiftBoth = ({ a, b, aZero, bZero }: Factors): number => (a - aZero) * (b - bZero);
 
 export function* sumProducts(product: Product, run: RunOptions): Task<Result> {
-  const { index, into, finishing, loops } = product;
+  const { index, into, loops, aZero = 0, bZero = 0 } = product;
   const a = keptApart(into, product.a);
   const b = keptApart(into, product.b);
-  const bias = keptApart(into, product.bias ?? 0);
-  const counts = { nonFinite: 0 };
-  const inputs = finishing ? { a, b, ...finishInputs(bias, finishing) } : { a, b };
+  const finishing = into && product.finishing ? finishingApart(into, product.finishing) : product.finishing;
+  // A zero point of 0 is left out, since bytes as they are may have a quicker instruction.
+  const body = aZero === 0 ? (bZero === 0 ? multiply : shiftSecond) : bZero === 0 ? shiftFirst : shiftBoth;
+  const inputs =
+    body === multiply ? { a, b, ...finishing?.inputs } : { a, b, aZero, bZero, ...finishing?.inputs };
+  const counts: RangeCounts = areIntegers([a, b]) ? {} : { nonFinite: 0 };
+  const triangle = finishing ? undefined : triangleOf(a, b, product, run);
   const { c } = yield* nest(
     {
-      inputs: inputs as Record<'a' | 'b', Operand> & FinishInputs,
-      outputs: { c: { index, into, finish: finishing?.finish, counts } },
+      inputs: inputs as Record<keyof Factors, Operand>,
+      outputs: { c: { index, into, finish: finishing?.finish as (sum: number) => number, counts } },
       loops,
+      where: triangle?.where,
     },
-    multiply,
+    body,
     run,
     WHOLE,
   );
-  if (counts.nonFinite === 0) return c;
+  if (triangle) yield* mirror(c, triangle, run);
+  if (!counts.nonFinite) return c;
 
-  const precision = run.precision ?? precisionOf([...[a, b, bias].map(valuesOf), into]);
-  if (yield* productsStayedInRange([a, b], counts, precision, run)) return c;
-  if (precision === 'f32') return yield* sumProducts({ ...product, a, b, bias, into: c }, inF64(run));
-  checkRoom(c, WIDE_BYTES, run);
-  const sums = yield* sumWide(
-    { inputs: { a, b, aExponent: 0, bExponent: 0 }, index, loops },
-    multiplyWide,
-    run,
+  const arrays = Object.values(inputs).map((input) =>
+    Array.isArray(input) ? (input[0] as View) : undefined,
   );
-  return yield* narrow(sums, { index, into: c, bias, finishing }, run);
+  const precision = run.precision ?? precisionOf([...arrays, into]);
+  if (yield* productsStayedInRange([shifted(a, aZero), shifted(b, bZero)], counts, precision, run)) return c;
+  if (precision === 'f32') return yield* sumProducts({ ...product, a, b, finishing, into: c }, inF64(run));
+  checkRoom(c, WIDE_BYTES, run);
+  const sums = yield* sumWide({ inputs: { a, b, aZero, bZero }, index, loops }, shiftBothWide, run);
+  return yield* narrow(sums, { index, into: c, finishing }, run);
+}
+
+/** No sum of products of integers leaves the range, so its cells need not be counted. */
+export function areIntegers(factors: readonly Operand[]): boolean {
+  return factors.every((factor) => typeof factor !== 'number' && integerTypeOf(factor[0]));
+}
+
+/** For a check of range: with a zero point, the most that a factor's magnitudes can add up to. */
+function shifted(factor: Operand, zero: Operand): Operand {
+  return zero === 0 || typeof factor === 'number' ? factor : 2 ** 16 * sizeOf(factor[0].shape);
+}
+
+function shiftBothWide({ a, b, aZero, bZero, widen }: Factors & WideHelpers): WideNumber {
+  const [[x, xExponent], [y, yExponent]] = [widen(a - aZero), widen(b - bZero)];
+  return [x * y, xExponent + yExponent];
+}
+
+function finishingApart(into: View, { finish, inputs }: Finishing): Finishing {
+  const kept = { ...inputs };
+  for (const name in kept) {
+    const input = kept[name];
+    if (typeof input === 'object') kept[name] = keptApart(into, input);
+  }
+  return { finish, inputs: kept };
 }
 
 function keptApart(into: View | undefined, operand: Operand): Operand {
@@ -85,13 +130,4 @@ export function* productsStayedInRange(
     most += Math.log2(magnitudes.most) + Math.log2(size);
   }
   return (!nonFinite || most < Math.log2(safe)) && (!tiny || least >= Math.log2(normal));
-}
-
-/** Each factor comes with an exponent of its own, which is 0 for an ordinary array. */
-export function multiplyWide(
-  values: Record<'a' | 'b' | 'aExponent' | 'bExponent', number> & WideHelpers,
-): WideNumber {
-  const [a, aExponent] = values.widen(values.a, values.aExponent);
-  const [b, bExponent] = values.widen(values.b, values.bExponent);
-  return [a * b, aExponent + bExponent];
 }

@@ -27,11 +27,13 @@ type AsInput<Argument> = Argument extends PreparedWeights<infer Source> | Prepar
 type OrElse<Inferred, Unknown> = NdArray<Data> extends Inferred ? Unknown : Inferred;
 
 /** A kernel's options when it is to make its result, with those that bear on that result's type. */
-export type Making<Own, Forced, Bias = undefined> = Omit<Own, 'into' | 'bias'> &
+export type Making<Own, Forced, Bias = undefined, Scale = undefined> = Omit<Own, 'into' | 'bias' | 'wScale'> &
   RunOptions & {
     readonly into?: undefined;
     readonly precision?: Forced | undefined;
-  } & ('bias' extends keyof Own ? { readonly bias?: Bias | undefined } : unknown);
+  } & ('bias' extends keyof Own
+    ? { readonly bias?: Bias | undefined; readonly wScale?: Scale | undefined }
+    : unknown);
 
 export type Returning<Value, IsAsync> = IsAsync extends true ? Promise<Value> : Value;
 export type Supervised<IsAsync> = IsAsync extends true ? Supervision : unknown;
@@ -44,11 +46,12 @@ export interface Kernel<Own = KernelOptions, Second = InputArray, IsAsync = fals
     Bias extends InputArray | undefined = undefined,
     Forced extends Forcing = undefined,
     Unknown extends Result = Result,
+    Scale extends InputArray | number | undefined = undefined,
   >(
     x: X,
     y: Y,
-    options?: Making<Own, Forced, Bias> & Supervised<IsAsync>,
-  ): Returning<NewResult<[X, Y, Bias], Forced, Unknown>, IsAsync>;
+    options?: Making<Own, Forced, Bias, Scale> & Supervised<IsAsync>,
+  ): Returning<NewResult<[X, Y, Bias, Scale], Forced, Unknown>, IsAsync>;
   <Into = Result>(
     x: InputArray,
     y: Second,

@@ -1,6 +1,6 @@
 /** A layer's weights as its nest reads them: as they were given, or laid out once for speed. */
 import { asNdarray, type InputArray, NestError, type Supervision } from '../runtime/index.ts';
-import { refuseShape, type Result, splitAxis, storedType, type View } from './arrays.ts';
+import { type Operand, refuseShape, type Result, splitAxis, storedType, type View } from './arrays.ts';
 import { KeptArray } from './kept-array.ts';
 import { isCount, onCpu, refuseOption, runOptionsOf, show } from './options.ts';
 import { awaiting, blocking, nest, type Task, WHOLE } from './task.ts';
@@ -97,6 +97,11 @@ export function filterOf(
     `The weights were prepared with groups: ${prepared.groups}, but this call has groups: ${show(groups)}. ` +
       'Give prepareWeights the same number.',
   );
+}
+
+/** An array with one number for each output channel, as an input of the filter's nest. */
+export function perChannel(values: View, { lengths, loops }: Filter): Operand {
+  return [splitAxis(values, 0, lengths), loops];
 }
 
 function channelsPerGroup(weights: View, groups: unknown): number {

@@ -6,10 +6,10 @@ import { isCount, isOptions, refuseOption, runOptionsOf, show } from '../options
 import type { Forcing, Making, NewResult, Returning, Supervised } from '../signatures.ts';
 import { awaiting, blocking, type Task } from '../task.ts';
 import { measureOf } from './metrics.ts';
-import { pairsOf, pointSets, withScales } from './pairs.ts';
+import { pairsOf, pointSets } from './pairs.ts';
 import type { DistanceOptions } from './pairwise.ts';
 import { PreparedPoints } from './prepared.ts';
-import { type Ranking, search, searchInOnePass } from './search.ts';
+import { findNearest, type Ranking } from './search.ts';
 
 /** Both have the shape `[queries, k]`, or `[k]` for a query of one axis, nearest first. */
 export interface Neighbours<Distances = Result, Indices = NdArray<Int32Array>> {
@@ -72,8 +72,7 @@ function* findNeighbours(
   const into =
     options.into === undefined ? undefined : rankingOf(options.into, isSingle ? [k] : [a.shape[0], k]);
   const pairs = pairsOf(measure, [a, b], into ? [into.values, into.indices] : [], run);
-  const quick = lengths ? undefined : yield* searchInOnePass(pairs, k, into);
-  const { values, indices } = quick ?? (yield* search(yield* withScales(pairs, lengths), k, into));
+  const { values, indices } = yield* findNearest(pairs, k, into, lengths);
   const found = isSingle
     ? { distances: values.pick(0), indices: indices.pick(0) }
     : { distances: values, indices };

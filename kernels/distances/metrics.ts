@@ -1,4 +1,5 @@
 /** The measures of distance that `pairwiseDistances` and `knn` know by name. */
+import type { popcount } from '../../runtime/index.ts';
 import { choose } from '../options.ts';
 import type { WideHelpers, WideNumber } from '../range/wide.ts';
 
@@ -23,7 +24,7 @@ interface Coordinates {
  */
 export interface Measure {
   /** One coordinate's share of the sum, and the distance from that sum. */
-  readonly term?: (values: Coordinates) => number;
+  readonly term?: (values: Coordinates & { readonly popcount?: typeof popcount }) => number;
   readonly fromSum?: (sum: number, scales: Scales) => number;
   /** The user's function, in place of a term. */
   readonly metric?: Custom;
@@ -31,6 +32,8 @@ export interface Measure {
   readonly scoreFromSum?: (sum: number, scales: Scales) => number;
   readonly fromScore?: (score: number) => number;
   readonly scaled?: boolean;
+  /** The coordinates are packed bits, and the term is given `popcount`. */
+  readonly ofBits?: boolean;
   /** A larger score is nearer. */
   readonly similarity?: boolean;
   /** Present where a sum can leave the range. Its terms grow as this power of the points' scale. */
@@ -58,6 +61,17 @@ const sqeuclidean = {
 } satisfies Measure;
 
 const root = (squared: number): number => Math.sqrt(squared);
+
+type Bits = Coordinates & { readonly popcount: typeof popcount };
+
+const ofBits = (term: (values: Bits) => number): Measure => ({ ofBits: true, term: term as Measure['term'] });
+
+/** By the bits in an element. A mask drops the copies of a sign. */
+export const HAMMING = {
+  8: ofBits(({ a, b, popcount }) => popcount((a ^ b) & 0xff)),
+  16: ofBits(({ a, b, popcount }) => popcount((a ^ b) & 0xffff)),
+  32: ofBits(({ a, b, popcount }) => popcount(a ^ b)),
+};
 
 const MEASURES = {
   euclidean: {
@@ -96,6 +110,7 @@ const MEASURES = {
       },
     },
   },
+  hamming: HAMMING[32],
 } satisfies Record<string, Measure>;
 
 export type MetricName = keyof typeof MEASURES;

@@ -1,5 +1,11 @@
 /** What `pairwiseDistances` and `knn` share: two sets of points under a measure, and the sums over their pairs. */
-import type { InputArray, Precision, RangeCounts, RunOptions } from '../../runtime/index.ts';
+import {
+  type InputArray,
+  popcount,
+  type Precision,
+  type RangeCounts,
+  type RunOptions,
+} from '../../runtime/index.ts';
 import { precisionOf, refuseShape, type Result, type View, withAxes } from '../arrays.ts';
 import { inF64 } from '../options.ts';
 import { productsStayedInRange } from '../products.ts';
@@ -7,6 +13,7 @@ import { magnitudesOf, RANGES } from '../range/magnitudes.ts';
 import { apartFrom } from '../range/overlap.ts';
 import { carefully, sumWide, type WideArray } from '../range/wide.ts';
 import { nest, type Task } from '../task.ts';
+import { asBits } from './bits.ts';
 import { withInverseLengths } from './lengths.ts';
 import { difference, type Measure } from './metrics.ts';
 
@@ -28,6 +35,8 @@ export interface Pairs {
   readonly a: Points;
   readonly b: Points;
   readonly run: RunOptions & { readonly precision: Precision };
+  /** Of new distances, where it is not that of the precision. */
+  readonly dtype?: 'float32';
 }
 
 export const POINT_AXES = ['points', 'dimensions'];
@@ -55,14 +64,15 @@ export function pairsOf(
   const precision = options.precision ?? precisionOf([...sets, targets[0]]);
   const run = Object.assign({}, options, { precision });
   const [x, y] = sets.map((given) => targets.reduce((kept, into) => apartFrom(into, kept), given));
-  return { measure, a: { rows: x }, b: { rows: y }, run };
+  const pairs = { measure, a: { rows: x }, b: { rows: y }, run };
+  return measure.ofBits ? asBits(pairs) : pairs;
 }
 
-/** Gives the points their scales, if the measure has them. Those of the second set may be `known`. */
-export function* withScales(pairs: Pairs, known?: Lengths): Task<Pairs> {
+/** Gives the points their scales, if the measure has them. Those of either set may be known. */
+export function* withScales(pairs: Pairs, first?: Points, known?: Lengths): Task<Pairs> {
   const { measure, run } = pairs;
   if (!measure.scaled) return pairs;
-  const a = yield* withInverseLengths(pairs.a.rows, run);
+  const a = first ?? (yield* withInverseLengths(pairs.a.rows, run));
   const { rows } = pairs.b;
   if (known?.precision === run.precision)
     return { measure, a, b: { rows: known.rescaled ?? rows, scale: known.scale }, run };
@@ -73,18 +83,19 @@ export function pairsInF64(pairs: Pairs): Pairs {
   return { ...pairs, run: inF64(pairs.run) };
 }
 
-/** A type and not an interface, so that it counts as a record. `metric` is there only if the measure has one. */
+/** A type and not an interface, so that it counts as a record. The functions are there only if the measure needs them. */
 type PairInputs<Axis extends string> = {
   a: [View, `i,${Axis}`];
   b: [View, `j,${Axis}`];
   aScale: number | [View, 'i'];
   bScale: number | [View, 'j'];
   metric: NonNullable<Measure['metric']>;
+  popcount: typeof popcount;
 };
 
 /** The inputs of a nest over the pairs `i` and `j`, with `axis` as the term for the coordinates. */
 export function inputsOf<Axis extends 'd' | ':'>(
-  { measure: { metric }, a, b }: Pairs,
+  { measure: { metric, ofBits }, a, b }: Pairs,
   axis: Axis,
 ): PairInputs<Axis> {
   const inputs = {
@@ -93,7 +104,7 @@ export function inputsOf<Axis extends 'd' | ':'>(
     aScale: a.scale ? [a.scale, 'i'] : 1,
     bScale: b.scale ? [b.scale, 'j'] : 1,
   };
-  return (metric ? { metric, ...inputs } : inputs) as PairInputs<Axis>;
+  return (metric ? { metric, ...inputs } : ofBits ? { popcount, ...inputs } : inputs) as PairInputs<Axis>;
 }
 
 /** Whether the scores that were counted owe their values to the data alone: a NaN or an infinity, or zeros. */

@@ -6,6 +6,7 @@ import { type KernelOptions, runOptionsOf } from '../options.ts';
 import { narrow, WIDE_BYTES } from '../range/wide.ts';
 import type { AsyncKernel, Kernel } from '../signatures.ts';
 import { awaiting, blocking, nest, type Task, WHOLE } from '../task.ts';
+import { mirror, triangleOf } from '../triangle.ts';
 import { byMetric, measureOf, type Metric } from './metrics.ts';
 import {
   inputsOf,
@@ -45,17 +46,23 @@ function* measureAll(pairs: Pairs, into: Result | undefined): Task<Result> {
     return (yield* nest({ inputs: inputsOf(pairs, ':'), outputs }, byMetric, run, WHOLE)).distances;
   }
   const counts = yield* countsFor(pairs);
+  const inputs = inputsOf(pairs, 'd');
+  const triangle = triangleOf(inputs.a, inputs.b, { index, into }, run);
+  const dtype = into ? undefined : pairs.dtype;
   const { distances } = yield* nest(
     {
-      inputs: inputsOf(pairs, 'd'),
-      outputs: { distances: { index, finish: measure.fromSum, into, counts } },
+      inputs,
+      outputs: { distances: { index, finish: measure.fromSum, into, dtype, counts } },
+      where: triangle?.where,
     },
     measure.term,
     run,
     WHOLE,
   );
-  // Each point is at distance 0 from itself.
-  if (a.rows === b.rows && counts.tiny === a.rows.shape[0]) counts.tiny = 0;
+  if (triangle) yield* mirror(distances, triangle, run);
+  // Each point is at distance 0 from itself, and the cells that a triangle leaves out were counted as 0.
+  const [n] = a.rows.shape;
+  if (triangle ? counts.tiny === (n * (n + 1)) / 2 : a.rows === b.rows && counts.tiny === n) counts.tiny = 0;
   if (yield* stayedInRange(pairs, counts)) return distances;
   if (run.precision === 'f32') return yield* measureAll(pairsInF64(pairs), distances);
   checkRoom(distances, WIDE_BYTES, run);

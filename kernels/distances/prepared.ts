@@ -4,6 +4,7 @@ import { precisionOf, storedType, type View, withAxes } from '../arrays.ts';
 import { KeptArray } from '../kept-array.ts';
 import { onCpu, runOptionsOf, show } from '../options.ts';
 import { awaiting, blocking, nest, type Task, WHOLE } from '../task.ts';
+import { widthOf } from './bits.ts';
 import { withInverseLengths } from './lengths.ts';
 import { measureOf, type Metric } from './metrics.ts';
 import { type Lengths, POINT_AXES } from './pairs.ts';
@@ -63,8 +64,9 @@ export const preparePointsAsync =
 function* prepare(points: InputArray, options: PreparingOptions = {}): Task<PreparedPoints> {
   const run = onCpu(runOptionsOf(options, 'preparePoints', ['metric']));
   const { metric } = options;
-  const { scaled } = measureOf(metric);
+  const { scaled, ofBits } = measureOf(metric);
   const source = withAxes(points, 'points', POINT_AXES);
+  if (ofBits) widthOf(source);
   const outputs = { rows: { index: 'j,d', dtype: storedType(source) } };
   const { rows } = yield* nest({ inputs: { x: [source, 'j,d'] }, outputs }, copy, run, WHOLE);
   if (!scaled) return new PreparedPoints({ rows, metric, lengths: undefined });

@@ -1,5 +1,5 @@
 /** The nests that rank some pairs, and the more careful ones that follow if a score has left the range. */
-import { asNdarray, type RangeCounts, type Reduce, sum } from '../../runtime/index.ts';
+import { asNdarray, type popcount, type RangeCounts, type Reduce, sum } from '../../runtime/index.ts';
 import { newResult, type Result, slice, type View } from '../arrays.ts';
 import { fileOf, roomOf, someIsFile } from '../files.ts';
 import { isGpu } from '../options.ts';
@@ -7,7 +7,15 @@ import { carefully, narrow, WIDE_BYTES, WIDE_HELPERS, type WideArray } from '../
 import { nest, type Span, type Task, WHOLE } from '../task.ts';
 import { safeSquares, withInverseLengths } from './lengths.ts';
 import { byMetric, type Measure, type Row, type Scales } from './metrics.ts';
-import { inputsOf, type Pairs, pairsInF64, stayedInRange, wideDistances } from './pairs.ts';
+import {
+  inputsOf,
+  type Lengths,
+  type Pairs,
+  pairsInF64,
+  stayedInRange,
+  wideDistances,
+  withScales,
+} from './pairs.ts';
 
 export interface Ranking {
   readonly values: Result;
@@ -23,7 +31,20 @@ const STORED_SCORES = { elements: 2 ** 20, shareOfPoints: 1 / 8 };
 /** Up to this many elements of a file, reading them one at a time is quicker than another pass over it. */
 const FEW_ELEMENTS = 4096;
 
-export function* search(pairs: Pairs, k: number, into: Ranking | undefined): Task<Ranking> {
+/** The pairs have no scales yet. `lengths` are those of the points, if they were prepared. */
+export function* findNearest(
+  pairs: Pairs,
+  k: number,
+  into: Ranking | undefined,
+  lengths: Lengths | undefined,
+): Task<Ranking> {
+  if (!pairs.measure.scaled) return yield* search(pairs, k, into);
+  const a = yield* withInverseLengths(pairs.a.rows, pairs.run);
+  const quick = lengths ? undefined : yield* searchInOnePass({ ...pairs, a }, k, into);
+  return quick ?? (yield* search(yield* withScales(pairs, a, lengths), k, into));
+}
+
+function* search(pairs: Pairs, k: number, into: Ranking | undefined): Task<Ranking> {
   const { measure, b, run } = pairs;
   const isShort = b.rows.shape[1] <= LONGEST_ROW;
   // `rankSums` would read a file of points again for each block of queries. `rankRows` does not, and there is
@@ -51,11 +72,32 @@ function countsFor({ wide }: Measure): RangeCounts {
   return wide.degree === 2 ? { nonFinite: 0, tiny: 0 } : { nonFinite: 0 };
 }
 
-function reduceFor({ similarity }: Measure, k: number): Reduce & object {
-  return similarity ? { largest: k } : { smallest: k };
+interface RankingOutput {
+  readonly index: 'i';
+  readonly reduce: Reduce & object;
+  readonly finish: Measure['fromScore'];
+  readonly into: Record<keyof Ranking, View> | undefined;
+  readonly dtype: Pairs['dtype'];
+  readonly counts: RangeCounts;
 }
 
-type Summing = { readonly a: Row; readonly b: Row; readonly sum: typeof sum } & Scales &
+/** The output that keeps each query's `k` best scores, and turns them into distances. */
+function nearestOf(
+  { measure, dtype }: Pairs,
+  k: number,
+  into: RankingOutput['into'],
+  counts: RangeCounts,
+): RankingOutput {
+  const reduce = measure.similarity ? { largest: k } : { smallest: k };
+  return { index: 'i', reduce, finish: measure.fromScore, into, dtype: into ? undefined : dtype, counts };
+}
+
+type Summing = {
+  readonly a: Row;
+  readonly b: Row;
+  readonly sum: typeof sum;
+  readonly popcount: typeof popcount;
+} & Scales &
   Required<Pick<Measure, 'term' | 'scoreFromSum'>>;
 
 const bySum = ({ a, b, aScale, bScale, sum, term, scoreFromSum }: Summing): number =>
@@ -63,6 +105,8 @@ const bySum = ({ a, b, aScale, bScale, sum, term, scoreFromSum }: Summing): numb
     sum(a, (x, d) => term({ a: x, b: b[d] })),
     { aScale, bScale },
   );
+const byBits = ({ a, b, sum, term, popcount }: Summing): number =>
+  sum(a, (x, d) => term({ a: x, b: b[d], popcount }));
 const asItIs = (total: number): number => total;
 /** An overflow may hide the largest product as NaN or -Infinity. Ranked first, it is counted. */
 const overflowFirst = (total: number): number => (total > -1 / 0 ? total : 1 / 0);
@@ -83,9 +127,14 @@ function summing({
 function* rankRows(pairs: Pairs, k: number, into: Ranking | undefined, counts: RangeCounts): Task<Ranking> {
   const { measure, run } = pairs;
   const inputs = inputsOf(pairs, ':');
-  const nearest = { index: 'i', reduce: reduceFor(measure, k), finish: measure.fromScore, into, counts };
+  const nearest = nearestOf(pairs, k, into, counts);
   const found = yield* measure.term
-    ? nest({ inputs: { ...summing(measure), ...inputs }, outputs: { nearest } }, bySum, run, WHOLE)
+    ? nest(
+        { inputs: { ...summing(measure), ...inputs }, outputs: { nearest } },
+        measure.ofBits ? byBits : bySum,
+        run,
+        WHOLE,
+      )
     : nest({ inputs, outputs: { nearest } }, byMetric, run, WHOLE);
   return found.nearest as unknown as Ranking;
 }
@@ -94,23 +143,16 @@ function* rankRows(pairs: Pairs, k: number, into: Ranking | undefined, counts: R
  * For a few queries under a scaled measure, finds each point's length as it goes, so that the points are read once.
  * Gives nothing if that would not pay, or if some length is out of range.
  */
-export function* searchInOnePass(
-  pairs: Pairs,
-  k: number,
-  into: Ranking | undefined,
-): Task<Ranking | undefined> {
+function* searchInOnePass(pairs: Pairs, k: number, into: Ranking | undefined): Task<Ranking | undefined> {
   const { measure, run } = pairs;
   // Sizes that the user gave may be for the loops of another nest.
   if (!measure.scaled || pairs.a.rows.shape[0] > FEW_QUERIES || isGpu(run) || run.tile || run.block)
     return undefined;
-  const a = yield* withInverseLengths(pairs.a.rows, run);
   const counts = { nonFinite: 0 };
   const { nearest } = yield* nest(
     {
-      inputs: { ...summing(measure), ...safeSquares(run.precision), ...inputsOf({ ...pairs, a }, ':') },
-      outputs: {
-        nearest: { index: 'i', reduce: reduceFor(measure, k), finish: measure.fromScore, into, counts },
-      },
+      inputs: { ...summing(measure), ...safeSquares(run.precision), ...inputsOf(pairs, ':') },
+      outputs: { nearest: nearestOf(pairs, k, into, counts) },
     },
     ({ a, b, aScale, sum, term, scoreFromSum, least, most }) => {
       const squares = sum(b, (y) => y * y);
@@ -124,10 +166,10 @@ export function* searchInOnePass(
   return counts.nonFinite === 0 ? (nearest as unknown as Ranking) : undefined;
 }
 
-function newRanking({ a, run }: Pairs, k: number): Ranking {
+function newRanking({ a, run, dtype }: Pairs, k: number): Ranking {
   const shape = [a.rows.shape[0], k];
   return {
-    values: newResult(shape, run.precision),
+    values: newResult(shape, dtype ? 'f32' : run.precision),
     indices: asNdarray({ data: new Int32Array(shape[0] * k), shape }),
   };
 }
@@ -158,9 +200,7 @@ function* rankSums(pairs: Pairs, k: number, given: Ranking | undefined, counts: 
     yield* nest(
       {
         inputs: { score: [scores, 'i,j'] },
-        outputs: {
-          nearest: { index: 'i', reduce: reduceFor(measure, k), finish: measure.fromScore, into, counts },
-        },
+        outputs: { nearest: nearestOf(pairs, k, into, counts) },
       },
       itself,
       run,
@@ -173,7 +213,7 @@ function* rankSums(pairs: Pairs, k: number, given: Ranking | undefined, counts: 
 
 /** Each query's distances are ranked at a scale of their own, so that even those out of range are told apart. */
 function* rankWide(pairs: Pairs, k: number, nearest: Ranking): Task<Ranking> {
-  const { measure, run } = pairs;
+  const { run } = pairs;
   for (const { block, into } of blocksOf(pairs, nearest)) {
     const distances = yield* wideDistances(block);
     const shift = [yield* shiftsTowardsOne(distances, pairs), 'i'] as const;
@@ -183,10 +223,8 @@ function* rankWide(pairs: Pairs, k: number, nearest: Ranking): Task<Ranking> {
         inputs: { score: [scores, 'i,j'], shift, ...WIDE_HELPERS },
         outputs: {
           nearest: {
-            index: 'i',
-            reduce: reduceFor(measure, k),
+            ...nearestOf(pairs, k, into, {}),
             finish: (score, { shift, widen, ldexp }) => ldexp(...widen(score, -shift)),
-            into,
           },
         },
       },

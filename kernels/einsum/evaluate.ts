@@ -3,11 +3,19 @@ import type { Precision, RangeCounts, RunOptions } from '../../runtime/index.ts'
 import { type Operand, precisionOf, type Result } from '../arrays.ts';
 import { checkRoom } from '../files.ts';
 import { inF64, isOptions } from '../options.ts';
-import { multiply, multiplyWide, productsStayedInRange } from '../products.ts';
+import { areIntegers, multiply, productsStayedInRange } from '../products.ts';
 import { isNormalIn } from '../range/magnitudes.ts';
 import { apartFrom } from '../range/overlap.ts';
-import { narrow, sumWide, WIDE_BYTES, type WideArray } from '../range/wide.ts';
+import {
+  narrow,
+  sumWide,
+  WIDE_BYTES,
+  type WideArray,
+  type WideHelpers,
+  type WideNumber,
+} from '../range/wide.ts';
 import { nest, type Task } from '../task.ts';
+import { mirror, triangleOf } from '../triangle.ts';
 import type { Factor, Step } from './steps.ts';
 
 export type Value = Result | number;
@@ -59,16 +67,19 @@ function* runSteps(
     const factors = step.factors.map((factor) => indexed(take(values, factor), factor));
     const [a, b] = factors;
     // A later factor can magnify what an intermediate lost to underflow.
-    const counts: RangeCounts = isElementwise ? {} : isLast ? { nonFinite: 0 } : { nonFinite: 0, tiny: 0 };
+    const counts: RangeCounts =
+      isElementwise || areIntegers(factors) ? {} : isLast ? { nonFinite: 0 } : { nonFinite: 0, tiny: 0 };
     const { into, dtype } = isLast ? target : {};
     const outputs = { c: { index: step.index, into, dtype, counts } };
     const [tile, block] = [sizesFor(step, run.tile, labels), sizesFor(step, run.block, labels)];
     const options = Object.assign({}, run, { precision, tile, block });
     const span = [place / steps.length, (place + 1) / steps.length] as const;
+    const triangle = triangleOf(a, b, outputs.c, run);
     const { c } =
       b === undefined
         ? yield* nest({ inputs: { a }, outputs }, identity, options, span)
-        : yield* nest({ inputs: { a, b }, outputs }, multiply, options, span);
+        : yield* nest({ inputs: { a, b }, outputs, where: triangle?.where }, multiply, options, span);
+    if (triangle) yield* mirror(c, triangle, run);
     values.push(c);
     stayedInRange &&= yield* productsStayedInRange(factors, counts, precision, run);
   }
@@ -93,6 +104,15 @@ function* runStepsWide(
     values.push(yield* sumWide({ inputs: { a, aExponent, b, bExponent }, index }, multiplyWide, run));
   }
   return yield* narrow(values.at(-1) as WideArray, { index: steps[steps.length - 1].index, into }, run);
+}
+
+/** Each factor comes with an exponent of its own, which is 0 for an ordinary array. */
+function multiplyWide(
+  values: Record<'a' | 'b' | 'aExponent' | 'bExponent', number> & WideHelpers,
+): WideNumber {
+  const [a, aExponent] = values.widen(values.a, values.aExponent);
+  const [b, bExponent] = values.widen(values.b, values.bExponent);
+  return [a * b, aExponent + bExponent];
 }
 
 /** Each value is used once, so an intermediate is free to go as soon as its step is done. */

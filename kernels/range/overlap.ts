@@ -1,6 +1,6 @@
 /** A second pass reads a kernel's inputs again, so the first must not have written over them. */
 import { asNdarray } from '../../runtime/index.ts';
-import { halfStorageOf, type Result, type View } from '../arrays.ts';
+import { elementsOf, halfStorageOf, type Result, type View } from '../arrays.ts';
 import { fileOf } from '../files.ts';
 
 /** The array itself, or a copy with the same strides if `into` may overwrite some of it. */
@@ -22,10 +22,6 @@ export function apartFrom<Input extends View>(into: View | undefined, array: Inp
     stride,
     offset: offset - own.start,
   });
-}
-
-function elementsOf(view: View): View['data'] {
-  return halfStorageOf(view)?.bits ?? view.data;
 }
 
 function storageOf(view: View): object {

@@ -4,7 +4,7 @@
  * terms relative to it. That is tens of times slower than a plain sum, and as accurate.
  */
 import type { InputSpecs, RunOptions } from '../../runtime/index.ts';
-import { type Finishing, finishInputs } from '../activations.ts';
+import type { Finishing } from '../activations.ts';
 import type { Operand, Result, View } from '../arrays.ts';
 import { inF64, withoutSizes } from '../options.ts';
 import { nest, type Task } from '../task.ts';
@@ -81,14 +81,13 @@ export interface Narrowing {
   readonly into?: View;
   /** The result is `2^shift` times as large. */
   readonly shift?: Operand;
-  readonly bias?: Operand;
   readonly finishing?: Finishing;
 }
 
 /** Rounds to ordinary numbers, which are Infinity or 0 only where they have to be. */
 export function* narrow(
   wide: WideArray,
-  { index, into, shift = 0, bias = 0, finishing }: Narrowing,
+  { index, into, shift = 0, finishing }: Narrowing,
   run: RunOptions,
 ): Task<Result> {
   const { y } = yield* nest(
@@ -98,9 +97,9 @@ export function* narrow(
         exponent: [wide.exponent, index],
         shift,
         ...WIDE_HELPERS,
-        ...finishInputs(bias, finishing ?? {}),
+        ...(finishing?.inputs as object),
       },
-      outputs: { y: { index, into, finish: finishing?.finish } },
+      outputs: { y: { index, into, finish: finishing?.finish as (sum: number) => number } },
     },
     ({ fraction, exponent, shift, widen, ldexp }) => ldexp(...widen(fraction, exponent + shift)),
     carefully(run),

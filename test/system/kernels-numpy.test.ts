@@ -127,6 +127,18 @@ describe('scipy', () => {
     }
   });
 
+  it('counts the same differing bits', () => {
+    const bytes = (rows) =>
+      ndarray(
+        Uint8Array.from({ length: 24 * rows }, () => random.int(0, 255)),
+        [rows, 24],
+      );
+    const codes = [bytes(9), bytes(70)];
+    const table = "192 * cdist(*(np.unpackbits(a.astype('u1'), 1) for a in x), 'hamming')";
+    const [expected] = python([[table, '', codes]]);
+    expectClose(pairwiseDistances(...codes, { metric: 'hamming', backend: 'jit' }), expected, 1e-12);
+  });
+
   it('finds the same neighbours in a KDTree', () => {
     const [indices] = python([['KDTree(x[1]).query(x[0], 5)[1]', '', points]]);
     expectClose(knn(...points, 5).indices, indices, 0);
