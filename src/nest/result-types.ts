@@ -2,7 +2,7 @@
 import type { NdArray } from 'ndarray';
 import type { ArrayOf, Demand, DemandOf, RealArray } from './array-types.ts';
 import type { Data, Precision } from './dtype.ts';
-import type { AnyHelper, InputSpecs, Ranking } from './spec.ts';
+import type { AnyHelper, InputSpecs, KeysOf, Ranking } from './spec.ts';
 
 /** The outputs by name. `Forced` is the type of the `precision` option. */
 export type NestResults<
@@ -12,7 +12,7 @@ export type NestResults<
 > = {
   -readonly [Name in keyof Outputs]: ResultOf<
     Outputs[Name],
-    RealArray<InputDemands<Inputs> | OutputDemands<Outputs>, Forced>
+    RealArray<InputDemands<Inputs, KeysOf<Inputs, Outputs>> | OutputDemands<Outputs>, Forced>
   >;
 };
 
@@ -35,14 +35,17 @@ type NewArray<Output, Real> = Output extends { readonly dtype: infer Type extend
 type Positional = 'argmin' | 'argmax';
 type FieldOf<Output, Field> = Field extends keyof Output ? Output[Field] : undefined;
 
-type InputDemands<Inputs> = { [Name in keyof Inputs]-?: [InputDemand<Inputs[Name]>] }[keyof Inputs];
+/** A key has no say in the precision. */
+type InputDemands<Inputs, Keys> = {
+  [Name in keyof Inputs]-?: [Name extends Keys ? 'either' : InputDemand<Inputs[Name]>];
+}[keyof Inputs];
 
 type InputDemand<Input> = Input extends number | AnyHelper
   ? 'either'
   : Input extends readonly [infer Array, ...unknown[]]
     ? DemandOf<Array>
     : Input extends readonly (infer Part)[]
-      ? DemandOf<Exclude<Part, string | { readonly pad: number }>>
+      ? DemandOf<Exclude<Part, string | { readonly pad: number | string }>>
       : Demand;
 
 type OutputDemands<Outputs> = { [Name in keyof Outputs]-?: [OutputDemand<Outputs[Name]>] }[keyof Outputs];

@@ -3,6 +3,7 @@ import type { NdArray } from 'ndarray';
 import type { InputArray, OutputArray } from './array-types.ts';
 import type { RangeCounts } from './counts.ts';
 import type { Data, ElementType } from './dtype.ts';
+import type { PadMode } from './padding.ts';
 import type { NamedReduction } from './reductions.ts';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a helper may take any parameters
@@ -12,12 +13,12 @@ export type AnyHelper = (...args: any[]) => unknown;
 export type InputSpec =
   | number
   | AnyHelper
-  | readonly [array: InputArray, index: string, options?: { readonly pad?: number }]
+  | readonly [array: InputArray, index: string, options?: { readonly pad?: number | PadMode }]
   | WidenedInput;
 export type InputSpecs = Readonly<Record<string, InputSpec>>;
 
 /** What `[array, index]` becomes in a variable without `as const`. A tuple does not match it. */
-type WidenedInput = readonly (InputArray | string | { readonly pad: number })[] & {
+type WidenedInput = readonly (InputArray | string | { readonly pad: number | string })[] & {
   readonly '0'?: undefined;
 };
 
@@ -35,6 +36,8 @@ export interface Ranking<Values = NdArray<Data>, Indices = NdArray<Int32Array>> 
 
 export interface OutputSpec<Inputs extends InputSpecs = InputSpecs> {
   readonly index: string;
+  /** The length of each axis of the index. An index with a `[name]` needs this or `into`. */
+  readonly shape?: readonly number[];
   readonly reduce?: Reduce;
   readonly into?: OutputArray | Ranking<OutputArray, OutputArray>;
   readonly accumulate?: boolean;
@@ -61,6 +64,8 @@ export interface NestSpec<
     } & NoInfer<Allowed<Inputs, Outputs[Name]>>;
   };
   readonly loops?: Readonly<Record<string, number>> & { readonly [Name in Declared]?: number };
+  /** Comparisons of sums of loops, such as `'j <= i'`. Only the iterations that satisfy them all are run. */
+  readonly where?: string | readonly string[];
 }
 
 /** An output has no other fields. In a variable without `as const`, its `reduce` and `dtype` are any strings. */
@@ -124,8 +129,23 @@ type IndexOf<Entry> = Entry extends
 type LoopsIn<Index> = Index extends string
   ? Record<never, never> extends Record<Index, unknown>
     ? string
-    : Exclude<Split<Split<Split<Split<Split<Index, ','>, '+'>, '-'>, '*'>, ' '>, '' | ':' | `${number}`>
+    : Exclude<
+        Split<Split<Split<Split<Split<WithoutKeys<Index>, ','>, '+'>, '-'>, '*'>, ' '>,
+        '' | ':' | `${number}`
+      >
   : string;
+
+type WithoutKeys<Index> = Index extends `${infer Head}[${string}]${infer Rest}`
+  ? `${Head}${WithoutKeys<Rest>}`
+  : Index;
+
+/** The names in brackets, in the indices that are literals. */
+export type KeysOf<Inputs, Outputs> =
+  KeysIn<IndexOf<Inputs[keyof Inputs]>> | KeysIn<IndexOf<Outputs[keyof Outputs]>>;
+
+type KeysIn<Index> = Index extends `${string}[${infer Name}]${infer Rest}`
+  ? Split<Name, ' '> | KeysIn<Rest>
+  : never;
 
 type Split<
   Text,

@@ -66,7 +66,7 @@ runNest({ inputs: { row: [A, 'i,:'] }, outputs: { y: { index: 'i' } } }, ({ row 
 // @ts-expect-error one number for two outputs
 runNest({ inputs: { a: [A, 'i,k'] }, outputs: { p: { index: 'i' }, q: { index: 'k' } } }, ({ a }) => a);
 // @ts-expect-error a reducer that does not exist
-runNest({ inputs: { a: [A, 'i,k'] }, outputs: { y: { index: 'i', reduce: 'mean' } } }, ({ a }) => a);
+runNest({ inputs: { a: [A, 'i,k'] }, outputs: { y: { index: 'i', reduce: 'median' } } }, ({ a }) => a);
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 /** `holds<Float32Array>()(array)` compiles only if that is exactly the type of the array's data. */
@@ -216,6 +216,42 @@ const product = { inputs: { a: [A, 'i,k'], b: [A, 'k,j'] }, outputs: { c: { inde
 f32(runNest(product, ({ a, b }) => a * b).c);
 // @ts-expect-error its inputs' names are still checked
 runNest(product, ({ aa }) => aa);
+
+// Lookups, where, pad modes and means.
+const ids = Int32Array.of(1, 0);
+const embedding = {
+  inputs: { row: [A, '[ids],:'], e: [A, '[ ids ], d', { pad: 0 }], ids: [ids, 't'] },
+  outputs: { y: { index: 't,d', reduce: 'mean' } },
+} as const;
+f32(runNest(embedding, ({ row, e, ids }, { t, d }) => row[ids] + e + t + d).y);
+// @ts-expect-error a key is not a loop
+runNest(embedding, (_, at) => at.ids);
+const grouped = compileNest(
+  {
+    inputs: { x: [A, 'i,k'], row: [ids, 'i'], column: [[0, 1], 'k'] },
+    outputs: {
+      total: { index: '[row],[column]', shape: [2, 2] },
+      first: { index: '[row]', shape: [2], reduce: 'argmin' },
+    },
+  },
+  ({ x }) => ({ total: x, first: x }),
+);
+f32(grouped.run().total);
+int32(grouped.run().first);
+f64(runNest({ inputs: { key: [into, 'i'] }, outputs: { n: { index: '[key]', shape: [9] } } }, () => 1).n);
+f64(runNest({ inputs: { key: [A, 'i,k'] }, outputs: { n: { index: '[key]', shape: [9] } } }, () => 1).n);
+f64(runNest({ inputs: { x: [A, 'i,k'], ids: [ids, 'i'] }, outputs: { y: { index: 'i' } } }, ({ x }) => x).y);
+f32(runNest({ ...spec, where: 'j <= i' }, multiply).c);
+f32(runNest({ ...spec, where: ['j <= i', '0 <= i - k < 8'] as const }, multiply).c);
+runNest({ inputs: { x: [A, 'i-1,k', { pad: 'reflect' }] }, loops: { i: 4 } }, ({ x }) => x);
+const mirrored = { inputs: { x: [A, 'i,k+1', { pad: 'wrap' }] }, outputs: { y: { index: 'i' } } };
+f32(runNest(mirrored, ({ x }) => x).y);
+// @ts-expect-error a pad mode that does not exist
+runNest({ inputs: { x: [A, 'i-1,k', { pad: 'mirror' }] }, loops: { i: 4 } }, () => 1);
+// @ts-expect-error a function as where
+runNest({ ...spec, where: () => true }, multiply);
+// @ts-expect-error a number as a shape
+runNest({ inputs: { key: [ids, 'i'] }, outputs: { n: { index: '[key]', shape: 9 } } }, () => 1);
 
 // Functions, images and nested arrays as inputs.
 const image = { data: new Uint8ClampedArray(4), width: 1, height: 1 };
