@@ -10,12 +10,14 @@ import { volume } from '../../src/nest/lists.ts';
 import { isBareLoop } from '../../src/nest/loop-table.ts';
 import {
   boundsOf,
+  hasLookup,
   hasStores,
   type Input,
   isPositional,
   type Nest,
   reducedLoops,
 } from '../../src/nest/nest.ts';
+import { isPadMode } from '../../src/nest/padding.ts';
 import { MOST_RANKED } from '../../src/body/reducers/in-registers.ts';
 import { TRIPS_PER_PASS } from '../../src/schedule/gpu/stage.ts';
 import type { GpuBackendName } from '../backends/backend.ts';
@@ -33,6 +35,7 @@ function unsupported(backend: GpuBackendName, what: string, wayOut: string): Nes
 
 export function checkCovered(backend: GpuBackendName, nest: Nest, body: Body, options: RunOptions): void {
   if (hasStores(nest)) throw unsupported(backend, 'file arrays', `${USE_CPU} Or load them with readNpy.`);
+  checkIndexing(backend, nest, body);
   nest.outputs.forEach(({ name, reduction, counting }, output) => {
     if (counting) throw unsupported(backend, `the counts of output '${name}'`, USE_CPU);
     const { init, ranking } = reducerFor(nest, body, output);
@@ -48,6 +51,23 @@ export function checkCovered(backend: GpuBackendName, nest: Nest, body: Body, op
   }
   if (backend === 'gpu.js') checkGpuJs(nest, body);
   checkResident(nest, options.resident ?? []);
+}
+
+/** A device is given the part of each array that a box of iterations reaches, and runs the whole box. */
+function checkIndexing(backend: GpuBackendName, { inputs, outputs, where }: Nest, body: Body): void {
+  const refuse = (what: string): never => {
+    throw unsupported(backend, what, USE_CPU);
+  };
+  if (where.length > 0) refuse("the spec's where");
+  for (const input of inputs) {
+    if (hasLookup(input)) refuse(`the lookup in the index of input '${input.name}'`);
+    if (isPadMode(input.pad)) refuse(`pad: '${input.pad}' on input '${input.name}'`);
+  }
+  for (const output of outputs)
+    if (hasLookup(output)) refuse(`the lookup in the index of output '${output.name}'`);
+  for (const node of nodesOf(outputs.flatMap((_, output) => graphsOf(body, output))))
+    if (node.kind === 'input' && node.args)
+      refuse(`reading the row '${inputs[node.input].name}' at a computed position`);
 }
 
 function checkGpuJs({ inputs, outputs }: Nest, body: Body): void {
@@ -116,7 +136,10 @@ function checkProjective({ name, subscripts, view }: Input): void {
     const where = `on axis ${axis} of input '${name}'`;
     if (subscript.kind === 'row') throw unsupported('gpu.js', `the ':' row ${where}`, USE_WEBGPU);
     const isFixed =
-      subscript.terms.length === 0 && subscript.constant >= 0 && subscript.constant < view.shape[axis];
+      subscript.kind === 'affine' &&
+      subscript.terms.length === 0 &&
+      subscript.constant >= 0 &&
+      subscript.constant < view.shape[axis];
     if (!isFixed && !isBareLoop(subscript))
       throw unsupported('gpu.js', `the affine index ${where}`, USE_WEBGPU);
   });

@@ -39,6 +39,23 @@ describe.each(BACKENDS)('%s', (backend) => {
       vector({ reduce: { smallest: 17 } }, [dense(20), 'i']),
       first,
     ],
+    ["the spec's where", { ...vector(), where: 'i < 4' }, first],
+    [
+      "pad: 'wrap' on input 'a'",
+      { ...vector({}, [dense(8), 'i-1', { pad: 'wrap' }]), loops: { i: 8 } },
+      first,
+    ],
+    [
+      "the lookup in the index of input 'a'",
+      { ...vector(), inputs: { a: [dense(8), '[ids]'], ids: [new Int32Array(2), 'i'] } },
+      first,
+    ],
+    ["the lookup in the index of output 'r'", vector({ index: '[a]', shape: [4] }), first],
+    [
+      "the row 'lut' at a computed position",
+      { ...vector(), inputs: { a: [dense(8), 'i'], lut: [dense(300), ':'] } },
+      ({ a, lut }) => lut[a] ?? 0,
+    ],
   ])('refuses by name: %s', (cause, spec, fn, options) => {
     const message = refusal(spec, fn, { ...options, backend });
     expect(message).toContain(`UNSUPPORTED: Backend '${backend}'`);

@@ -37,7 +37,7 @@ function expansionOf(node: Expr): Expr[] {
   const call = MATH_CALLS.get(node);
   const nodes = new Set(call ? [node] : []);
   for (const part of nodes) {
-    if ('args' in part) for (const arg of part.args) if (!call?.args.includes(arg)) nodes.add(arg);
+    if ('args' in part) for (const arg of part.args ?? []) if (!call?.args.includes(arg)) nodes.add(arg);
   }
   return [...nodes];
 }
