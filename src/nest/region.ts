@@ -5,8 +5,8 @@ import { type Affine, valueAt } from './nest.ts';
 /** A coefficient for each loop, then a constant. Their sum at a point is 0 or more. */
 type Inequality = readonly number[];
 
-/** Elimination can square the number of inequalities. Leaving out derived ones only widens the shadows. */
-const MOST_DERIVED = 256;
+/** Elimination can square the number of inequalities. To pair only so many on each side of a loop just widens the outer spans. */
+const MOST_LIMITS = 16;
 /** With positions below 2^30, sums of such coefficients' terms are exact. */
 const LARGEST_DERIVED = 2 ** 17;
 
@@ -77,9 +77,8 @@ function eliminate(limits: readonly Inequality[], loop: number, bounds: readonly
   const lowers = [end(1, 0), ...limits.filter((limit) => limit[loop] > 0)];
   const uppers = [end(-1, bounds[loop] - 1), ...limits.filter((limit) => limit[loop] < 0)];
   const derived: Inequality[] = [];
-  for (const lower of lowers) {
-    for (const upper of uppers) {
-      if (derived.length === MOST_DERIVED) return derived;
+  for (const lower of lowers.slice(0, MOST_LIMITS)) {
+    for (const upper of uppers.slice(0, MOST_LIMITS)) {
       const combined = lower.map((value, at) => value * -upper[loop] + upper[at] * lower[loop]);
       if (isExact(lower, -upper[loop]) && isExact(upper, lower[loop]) && isUseful(combined, bounds))
         derived.push(tightened(combined));

@@ -1,22 +1,14 @@
 /**
- * Seeded random nests. Their data are small whole numbers, so most results are exact in any order and precision.
+ * Seeded random nests. Their data are whole numbers, so most results are exact in any order and precision.
  * `randomNest(seed)` always builds the same nest over fresh arrays: call it twice to compare two ways of running it.
  */
+import { popcount } from '../../src/nest/popcount.ts';
 import { sum } from '../../src/nest/sum.ts';
 import { seededRandom } from './random.ts';
+import { HALF_TYPES, INTEGER_TYPES, randomArray, TYPES, valuesIn } from './random-arrays.ts';
+import { randomCondition, randomInput, randomKey, randomSupport } from './random-indices.ts';
+import { randomByteProduct, randomIntegerValue } from './random-integers.ts';
 
-const TYPES = {
-  float32: Float32Array,
-  float64: Float64Array,
-  int8: Int8Array,
-  uint8: Uint8Array,
-  uint8_clamped: Uint8ClampedArray,
-  int16: Int16Array,
-  uint16: Uint16Array,
-  int32: Int32Array,
-  uint32: Uint32Array,
-  array: Array,
-};
 const LOOPS = ['i', 'j', 'k', 'l', 'm', 'n'];
 const BOUNDS = [1, 2, 2, 3, 3, 4, 5, 7, 8, 9, 13, 15, 16, 17, 24, 31, 32, 33, 49, 64, 65, 70, 100, 131];
 const REDUCERS = [
@@ -35,8 +27,10 @@ const REDUCERS = [
   'custom',
 ];
 
-/** What a nest may use. A backend that covers less passes less. */
-export const EVERYTHING = {
+/** What a nest may use by default: what also runs in blocks and on ranks. A backend that covers less passes less. */
+const DENSE = {
+  /** Seeds take these in turn. */
+  families: ['dense'],
   iterations: 20_000,
   reducers: REDUCERS,
   types: Object.keys(TYPES),
@@ -47,43 +41,78 @@ export const EVERYTHING = {
   empty: true,
 };
 
+/**
+ * An 'indexed' nest has lookups, `where`, pad modes and `row[value]`. One of 'integers' has extreme values and bitwise
+ * operations, and one of 'bytes' is a quantised product.
+ */
+export const EVERYTHING = {
+  families: ['bytes', 'indexed', 'integers', 'indexed', 'dense', 'indexed', 'dense'],
+  reducers: [...REDUCERS, 'mean'],
+  types: [...DENSE.types, ...HALF_TYPES],
+};
+
 export function randomNest(seed, limits = {}) {
   const random = seededRandom(seed);
-  const allowed = { ...EVERYTHING, ...limits };
-  const real = random.pick(allowed.types.filter((type) => type.startsWith('float')));
-  const typeOf = () => (random.chance(0.8) ? real : random.pick(allowed.types));
-  const loops = randomBounds(random, allowed);
-  const context = { random, allowed, loops, typeOf };
+  const allowed = { ...DENSE, ...limits };
+  const { families } = allowed;
+  const family = families[seed % families.length];
+  // The reference takes most of a second over a sum that passes 2^31.
+  const isLong = Math.floor(seed / families.length) % 5 === 0 && allowed.iterations >= DENSE.iterations;
+  const { spec, value } =
+    family === 'bytes' ? randomByteProduct(random, isLong) : randomSpec(random, allowed, family);
+  const source = `(v, at) => { ${SUM_OF_ROW} return ${value}; }`;
+  return { spec, fn: compile(source), options: randomOptions(random, spec.loops), source };
+}
 
-  const inputs = {};
-  const reads = [];
-  for (const name of ['a', 'b', 'c'].slice(0, random.pick([1, 2, 2, 2, 3]))) {
-    const { entry, read, support } = randomInput(context, name);
-    inputs[name] = entry;
-    reads.push({ read, support });
-  }
+function randomSpec(random, allowed, family) {
+  const context = newContext(random, allowed, family);
+  const { loops, inputs, reads, where, isIndexed, isInteger } = context;
+  for (const name of ['a', 'b', 'c'].slice(0, random.pick([1, 2, 2, 2, 3]))) randomInput(context, name);
   if (reads.some(({ read }) => read.includes('v.sum'))) inputs.sum = sum;
   if (random.chance(0.2)) {
     inputs.s = random.int(-2, 2);
-    reads.push({ read: 'v.s', support: [] });
+    reads.push({ read: 'v.s', support: [], most: 2 });
   }
+  if (isIndexed)
+    for (let count = random.pick([0, 0, 0, 1, 1, 2]); count > 0; count--)
+      where.push(randomCondition(context));
 
   const outputs = {};
   const terms = [];
-  const shared = randomSupport(context);
+  const shared = randomCells(context);
   for (const name of ['x', 'y', 'z'].slice(0, random.pick([1, 1, 1, 2, 3]))) {
-    const support = random.chance(0.6) ? shared : randomSupport(context);
-    const { entry, kind } = randomOutput(context, support, reads);
+    const { entry, kind } = randomOutput(context, random.chance(0.6) ? shared : randomCells(context));
     outputs[name] = entry;
-    const value = randomValue(context, reads);
+    const value = isInteger ? randomIntegerValue(context) : randomValue(context);
     terms.push(`${name}: ${kind === 'product' ? `${value} > 1 ? -1 : 1` : value}`);
   }
-  const source = `(v, at) => { ${SUM_OF_ROW} return { ${terms.join(', ')} }; }`;
+  if (terms.some((term) => term.includes('v.popcount'))) inputs.popcount = popcount;
+  // A key may be declared after its use.
+  const declared = isIndexed ? Object.fromEntries(random.shuffled(Object.entries(inputs))) : inputs;
   return {
-    spec: { inputs, outputs, loops },
-    fn: compile(source),
-    options: randomOptions(random, loops),
-    source,
+    spec: { inputs: declared, outputs, loops, ...(where.length > 0 && { where }) },
+    value: `{ ${terms.join(', ')} }`,
+  };
+}
+
+/** `reads` has the source of each value that the callback may use, with its loops and its greatest magnitude. */
+function newContext(random, allowed, family) {
+  const isInteger = family === 'integers';
+  const usual = random.pick(
+    isInteger ? INTEGER_TYPES : allowed.types.filter((type) => type.includes('float')),
+  );
+  const types = isInteger ? [...INTEGER_TYPES, 'float64'] : allowed.types;
+  return {
+    random,
+    allowed,
+    loops: randomBounds(random, allowed),
+    typeOf: () => (random.chance(isInteger ? 0.4 : 0.8) ? usual : random.pick(types)),
+    isInteger,
+    isIndexed: family === 'indexed' || (isInteger && random.chance(0.25)),
+    inputs: {},
+    reads: [],
+    keys: [],
+    where: [],
   };
 }
 
@@ -105,94 +134,30 @@ function randomBounds(random, { iterations, empty }) {
   return loops;
 }
 
-/** Mostly in the loops' own order, so that some of them can be fused. */
-function randomSupport({ random, loops }) {
-  const support = Object.keys(loops).filter(() => random.chance(0.62));
-  return random.chance(0.5) ? support : random.shuffled(support);
-}
-
-function randomInput(context, name) {
-  const { random, allowed, loops } = context;
-  const names = Object.keys(loops);
-  const support = randomSupport(context);
+/** An output's axes, and the loops among them. */
+function randomCells(context) {
+  const { random, loops, isIndexed } = context;
+  const scatters = isIndexed && random.chance(0.4);
+  const support = randomSupport(context).filter(() => !scatters || random.chance(0.5));
   const axes = support.map((loop) => ({ term: loop, length: loops[loop] }));
-  const insert = (axis) => axes.splice(random.int(0, axes.length), 0, axis);
-  let read = `v.${name}`;
-  let options;
-
-  if (support.length > 0 && random.chance(0.08) && loops[support[0]] < 40) insert({ ...axes[0] });
-  if (random.chance(0.08)) insert({ term: '1', length: 3 });
-  if (allowed.affine && axes.length > 0 && random.chance(0.3)) {
-    const parts = [...new Set([random.pick(names), random.pick(names)])].map((loop) => [
-      random.pick([1, 1, 1, 2, -1, 3]),
-      loop,
-    ]);
-    const reaches = parts.map(([step, loop]) => step * Math.max(loops[loop] - 1, 0));
-    const [before, after] = random.chance(0.6) ? [random.int(0, 2), random.int(0, 2)] : [0, 0];
-    const shift = -reaches.reduce((least, reach) => least + Math.min(reach, 0), 0) - before;
-    const span = reaches.reduce((total, reach) => total + Math.abs(reach), 1);
-    const term = `${parts.map(([step, loop]) => `${step < 0 ? '' : '+'}${step}*${loop}`).join('')}${shift < 0 ? '' : '+'}${shift}`;
-    const isBare = parts.length === 1 && parts[0][0] === 1 && shift === 0;
-    axes[random.int(0, axes.length - 1)] = {
-      term,
-      length: isBare ? loops[parts[0][1]] : Math.max(span - before - after, 0),
-    };
-    if (before + after > 0) options = { pad: random.int(-1, 2) };
-    support.push(...parts.map(([, loop]) => loop));
+  for (let count = scatters ? random.pick([1, 1, 1, 2]) : 0; count > 0; count--) {
+    if (axes.reduce((cells, { length }) => cells * length, 1) > 1000) break;
+    axes.splice(random.int(0, axes.length), 0, randomKey(context, false));
   }
-  if (random.chance(allowed.rows) && axes.reduce((count, { length }) => count * length, 1) < 100_000) {
-    const picker = names.find((loop) => loops[loop] <= 3);
-    insert({ term: ':', length: random.pick([3, 3, 10, 19, 45]) });
-    read = random.pick([
-      `total(${read})`,
-      `v.sum(${read})`,
-      `v.sum(${read}, (e, d) => (d < 12 ? e : ${read}[1]))`,
-      `(${read}[0] - ${read}[2])`,
-      picker ? `${read}[at.${picker}]` : `${read}[1]`,
-    ]);
-  }
-  const array = randomArray(
-    random,
-    axes.map(({ length }) => length),
-    context.typeOf(),
-  );
-  const index = axes.map(({ term }) => term).join(',');
-  return { entry: options ? [array, index, options] : [array, index], read, support };
+  return { axes, support };
 }
 
-/** Dense, transposed, reversed, stepped, offset, or (for an input) broadcast. */
-function randomArray(random, shape, type, isOutput = false) {
-  const isPlain = random.chance(0.5);
-  const order = [...shape.keys()].reverse();
-  const stride = [];
-  let length = !isPlain && random.chance(0.2) ? 2 : 1;
-  let offset = isPlain ? 0 : random.int(0, 3);
-  const start = offset;
-  for (const axis of isPlain ? order : random.shuffled(order)) {
-    const sign = isPlain ? 1 : random.pick([1, 1, 1, 1, -1, isOutput ? 1 : 0]);
-    stride[axis] = sign * length;
-    if (sign < 0) offset += Math.max(shape[axis] - 1, 0) * length;
-    length *= Math.max(shape[axis], 1) + (!isPlain && random.chance(0.2) ? 1 : 0);
-  }
-  const least = type.startsWith('u') ? 0 : -3;
-  return {
-    data: TYPES[type].from({ length: start + length }, () => random.int(least, 3)),
-    shape,
-    stride,
-    offset,
-  };
-}
-
-function randomOutput(context, support, reads) {
-  const { random, allowed, loops } = context;
-  const candidates = Object.keys(loops).reduce(
-    (count, loop) => count * (support.includes(loop) ? 1 : loops[loop]),
-    1,
-  );
+function randomOutput(context, { axes, support }) {
+  const { random, allowed, loops, reads, where, isInteger } = context;
+  const scatters = axes.length > support.length;
+  const reduced = Object.keys(loops).filter((loop) => !support.includes(loop));
+  const candidates =
+    scatters || where.length > 0 ? Infinity : reduced.reduce((count, loop) => count * loops[loop], 1);
   const isPositional = (kind) => /arg|est/.test(kind);
-  const kind = random.pick(allowed.reducers.filter((kind) => candidates > 0 || !isPositional(kind)));
-  const entry = { index: support.join(','), reduce: kind };
-  const shape = support.map((loop) => loops[loop]);
+  const isAllowed = (kind) => (candidates > 0 || !isPositional(kind)) && !(isInteger && kind === 'logsumexp');
+  const kind = random.pick(allowed.reducers.filter(isAllowed));
+  const entry = { index: axes.map(({ term }) => term).join(','), reduce: kind };
+  const shape = axes.map(({ length }) => length);
 
   if (kind === 'custom') entry.reduce = { init: random.int(0, 2), combine: compile('(p, q) => p + q') };
   if (kind.endsWith('est')) {
@@ -200,12 +165,13 @@ function randomOutput(context, support, reads) {
     shape.push(entry.reduce[kind]);
   }
   if (random.chance(0.4)) {
-    const type = kind === 'logsumexp' ? 'float32' : context.typeOf();
-    entry.into = randomArray(random, shape, type, true);
+    const real = isInteger ? 'float64' : 'float32';
+    const type = kind === 'logsumexp' || kind === 'mean' ? real : context.typeOf();
+    entry.into = randomArray(random, shape, type, { isOutput: true });
     if (kind.endsWith('est'))
-      entry.into = { values: entry.into, indices: randomArray(random, shape, 'int32', true) };
-    if (!isPositional(kind) && random.chance(0.4)) entry.accumulate = true;
-  }
+      entry.into = { values: entry.into, indices: randomArray(random, shape, 'int32', { isOutput: true }) };
+    if (!isPositional(kind) && kind !== 'mean' && random.chance(0.4)) entry.accumulate = true;
+  } else if (scatters) entry.shape = shape.slice(0, axes.length);
   if (random.chance(0.3)) {
     const seen = reads.filter(
       ({ read, support: loops }) => !read.includes('at.') && loops.every((loop) => support.includes(loop)),
@@ -216,7 +182,7 @@ function randomOutput(context, support, reads) {
   return { entry, kind };
 }
 
-function randomValue({ random, loops }, reads) {
+function randomValue({ random, loops, reads }) {
   const leaves = reads.map(({ read }) => read);
   if (random.chance(0.15)) leaves.push(`(at.${random.pick(Object.keys(loops))} % 3)`);
   const forms = [
@@ -247,10 +213,10 @@ export function numbersOf(results) {
   const arrays = Object.values(results).flatMap((result) =>
     result.values && result.indices ? [result.values, result.indices] : [result],
   );
-  return arrays.map(({ data, shape }) => ({
-    shape: [...shape],
-    type: data.constructor.name,
-    data: Array.from(data),
+  return arrays.map((array) => ({
+    shape: [...array.shape],
+    type: array.data.constructor.name,
+    data: valuesIn(array),
   }));
 }
 
