@@ -14,13 +14,16 @@ export interface ReferenceCell {
 export interface ReductionDefinition {
   /** Whether the result is a position along the reduced loops, and not a value. */
   readonly givesPosition: boolean;
-  newCell(isElementWise: boolean): ReferenceCell;
+  newCell(reducesNoLoop: boolean): ReferenceCell;
 }
 
 /** The reductions that a spec asks for by name. The types, the parser and its messages all follow this table. */
 export const REDUCTIONS = {
-  sum: ofValues((isElementWise) => totalCell(isElementWise, (total, terms) => (terms > 0 ? total : 0))),
-  mean: ofValues((isElementWise) => totalCell(isElementWise, (total, terms) => total / terms)),
+  // An element-wise output keeps a contribution of -0, which adding it to 0 would lose.
+  sum: ofValues((reducesNoLoop) =>
+    totalCell(reducesNoLoop ? -0 : 0, (total, terms) => (terms > 0 ? total : 0)),
+  ),
+  mean: ofValues(() => totalCell(0, (total, terms) => total / terms)),
   product: ofValues(() => foldCell(1, (a, b) => a * b)),
   min: ofValues(() => foldCell(Infinity, Math.min)),
   max: ofValues(() => foldCell(-Infinity, Math.max)),
@@ -47,9 +50,7 @@ export function foldCell(total: number, combine: (a: number, b: number) => numbe
   return { add: (value) => void (total = combine(total, value)), results: () => [[total]] };
 }
 
-/** An element-wise output keeps a contribution of -0, which adding it to 0 would lose. */
-function totalCell(isElementWise: boolean, result: (total: number, terms: number) => number): ReferenceCell {
-  let total = isElementWise ? -0 : 0;
+function totalCell(total: number, result: (total: number, terms: number) => number): ReferenceCell {
   let terms = 0;
   return {
     add(value) {

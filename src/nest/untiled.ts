@@ -4,7 +4,7 @@ import { checkPositions } from './check-positions.ts';
 import { countCell } from './counts.ts';
 import { NestError } from './errors.ts';
 import { forEachPoint, product } from './lists.ts';
-import { boundsOf, hasLookup, inputsSeenByFinish, isRanked, reducedLoops, valueAt } from './nest.ts';
+import { boundsOf, inputsSeenByFinish, isRanked, reducedLoops, valueAt } from './nest.ts';
 import type { Callback, Input, Nest, Output, Reduction, Values } from './nest.ts';
 import { foldCell, rankedCell, REDUCTIONS, type ReferenceCell } from './reductions.ts';
 import { isInside } from './region.ts';
@@ -27,8 +27,9 @@ export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknow
   const accumulators = nest.outputs.map((output) => {
     const reduced = reducedLoops(nest, output);
     const extents = cellExtents(output);
-    const isElementWise = reduced.length === 0 && !hasLookup(output);
-    const cells = Array.from({ length: product(extents) }, () => newCell(output.reduction, isElementWise));
+    const cells = Array.from({ length: product(extents) }, () =>
+      newCell(output.reduction, reduced.length === 0),
+    );
     return { output, reduced, extents, cells };
   });
 
@@ -121,8 +122,8 @@ function valuesAt(nest: Nest, inputs: readonly Input[], point: Point): Values {
   return values;
 }
 
-function newCell(reduction: Reduction, isElementWise: boolean): ReferenceCell {
+function newCell(reduction: Reduction, reducesNoLoop: boolean): ReferenceCell {
   if (isRanked(reduction)) return rankedCell(reduction.kind, reduction.count);
-  if (reduction.kind !== 'custom') return REDUCTIONS[reduction.kind].newCell(isElementWise);
+  if (reduction.kind !== 'custom') return REDUCTIONS[reduction.kind].newCell(reducesNoLoop);
   return foldCell(reduction.init, (a, b) => toNumber(reduction.combine(a, b), 'The result of combine'));
 }

@@ -13,6 +13,13 @@ const product =
 const withInput = (a, more) => () =>
   runNest({ inputs: { a }, outputs: { y: { index: '' } }, ...more }, ({ a }) => a);
 const rerun = (arrays) => () => compileNest(productSpec(A, B), multiply, { backend: 'js' }).run(arrays);
+const lookingUp = (ids, x, more) => () =>
+  runNest({ inputs: { ids, x }, outputs: { y: { index: '' } }, ...more }, ({ x }) => x);
+const scattering =
+  (y, key = [0, 1]) =>
+  () =>
+    runNest({ inputs: { key: [key, 'i'] }, outputs: { y } }, () => 1);
+const limitedBy = (where) => withInput([A, 'i,j'], { where });
 const shared = filled([2, 4], 0);
 
 const MISTAKES = [
@@ -109,7 +116,7 @@ const MISTAKES = [
   ['a shifted output', product({ index: 'i+1,j' }), 'BAD_INDEX', /Output 'c'.*shifted.*view/],
   ['a diagonal output', product({ index: 'i,i' }), 'BAD_INDEX', /repeats a loop.*view of the diagonal/],
   ['a row on an output', product({ index: 'i,:' }), 'BAD_INDEX', /only inputs.*Name a loop/],
-  ['a reducer that does not exist', product({ reduce: 'mean' }), 'BAD_SPEC', /'mean'.*'sum', 'product'/],
+  ['a reducer that does not exist', product({ reduce: 'median' }), 'BAD_SPEC', /'median'.*'sum', 'mean'/],
   [
     'a function as the reducer',
     product({ reduce: Math.max }),
@@ -227,6 +234,155 @@ const MISTAKES = [
     () => runNest({ outputs: { __proto__: { index: '' } } }, multiply),
     'BAD_SPEC',
     /'__proto__'.*Rename/,
+  ],
+  [
+    'a key that is no input',
+    withInput([A, '[ids],j']),
+    'BAD_INDEX',
+    /'a' has \[ids\].*no input array is named 'ids'/,
+  ],
+  ['a scalar as a key', lookingUp(1, [A, '[ids],j']), 'BAD_INDEX', /no input array is named 'ids'/],
+  [
+    'a sum with a key',
+    lookingUp([[0], 'i'], [A, '[ids]+1,j']),
+    'BAD_INDEX',
+    /'\[ids\]\+1' for axis 0.*whole axis/,
+  ],
+  ['a row as a key', lookingUp([A, 'i,:'], [A, '[ids],j']), 'BAD_INDEX', /'ids' gives a row.*Name a loop/],
+  [
+    'keys in a circle',
+    lookingUp([[0], '[x]'], [[0], '[ids]']),
+    'BAD_INDEX',
+    /'x' has \[ids\].*its own element/,
+  ],
+  [
+    'a key of half precision',
+    lookingUp([{ data: new Uint16Array(1), shape: [1], dtype: 'float16' }, 'i'], [A, '[ids],j']),
+    'BAD_INDEX',
+    /half precision.*Int32Array/,
+  ],
+  [
+    'a position past the end',
+    lookingUp(
+      [
+        [
+          [0, 1],
+          [2, 0],
+        ],
+        'b,t',
+      ],
+      [A, '[ids],j'],
+    ),
+    'OUT_OF_BOUNDS',
+    /'ids' has 2 at \[1, 0\], but axis 0 of input 'x' takes whole numbers from 0 to 1.*pad: 0/,
+  ],
+  [
+    'a negative position, with a pad mode',
+    lookingUp([Int8Array.of(0, -1), 't'], [A, 'i,[ids]', { pad: 'wrap' }]),
+    'OUT_OF_BOUNDS',
+    /'ids' has -1 at \[1\], but axis 1/,
+  ],
+  [
+    'a pad that is no position',
+    lookingUp([Uint8Array.of(0), 't+1', { pad: -1 }], [new Float32Array(256), '[ids]'], { loops: { t: 1 } }),
+    'OUT_OF_BOUNDS',
+    /'ids' has -1 at \[1\], in its padding/,
+  ],
+  [
+    'a lookup in nothing',
+    lookingUp([[0], 't'], [[], '[ids]']),
+    'OUT_OF_BOUNDS',
+    /axis 0 of input 'x' is empty/,
+  ],
+  [
+    'a fractional cell',
+    scattering({ index: '[key]', shape: [4] }, [0, 1.5]),
+    'OUT_OF_BOUNDS',
+    /'key' has 1.5 at \[1\], but axis 0 of output 'y'.*larger shape/,
+  ],
+  ['a scatter with no shape', scattering({ index: '[key]' }), 'BAD_SPEC', /looked up.*Add shape.*or into/],
+  [
+    'a number as a shape',
+    scattering({ index: '[key]', shape: 4 }),
+    'BAD_SPEC',
+    /4 as its shape.*list of whole numbers/,
+  ],
+  [
+    'a shape with too many axes',
+    scattering({ index: '[key]', shape: [4, 4] }),
+    'SHAPE_MISMATCH',
+    /shape \[4, 4\].*one term for each axis/,
+  ],
+  [
+    'a shape that a loop contradicts',
+    scattering({ index: 'i,[key]', shape: [3, 4] }),
+    'SHAPE_MISMATCH',
+    /Loop 'i' has bound 2.*but 3/,
+  ],
+  [
+    'a shape with cells that nothing fills',
+    scattering({ index: '0,[key]', shape: [3, 4] }),
+    'SHAPE_MISMATCH',
+    /one position.*Make it 1/,
+  ],
+  [
+    'a shape that into contradicts',
+    scattering({ index: '[key]', shape: [3], into: [0, 0] }),
+    'SHAPE_MISMATCH',
+    /shape \[3\], but an into array has \[2\]/,
+  ],
+  [
+    'values and indices for different groups',
+    scattering({
+      index: '[key]',
+      reduce: { largest: 3 },
+      into: { values: filled([2, 3], 0), indices: filled([4, 3], 0) },
+    }),
+    'SHAPE_MISMATCH',
+    /shape \[2\], but an into array has \[4\]/,
+  ],
+  [
+    'too many groups',
+    scattering({ index: '[key]', shape: [2 ** 30 + 1] }),
+    'LIMIT_EXCEEDED',
+    /positions for \[key\] to choose from/,
+  ],
+  [
+    'a mean that accumulates',
+    product({ reduce: 'mean', into: shared, accumulate: true }),
+    'BAD_SPEC',
+    /mean does not keep its count.*sum and a count/,
+  ],
+  [
+    'a pad mode that does not exist',
+    withInput([A, 'i,j', { pad: 'mirror' }]),
+    'BAD_SPEC',
+    /pad: 'mirror'.*'edge', 'reflect' or 'wrap'/,
+  ],
+  [
+    'a pad mode on an empty axis',
+    withInput([[], 'i-1', { pad: 'edge' }], { loops: { i: 2 } }),
+    'OUT_OF_BOUNDS',
+    /no element to repeat.*with a number/,
+  ],
+  ['a function as where', limitedBy(() => true), 'BAD_SPEC', /where has a function.*'j <= i'/],
+  ['a condition with no comparison', limitedBy('i - j'), 'BAD_INDEX', /compares nothing/],
+  ['an inequation', limitedBy('i != j'), 'BAD_INDEX', /has '!='.*Use <, <=, >, >= or ==/],
+  ['conditions joined by &&', limitedBy('j <= i && i < 2'), 'BAD_INDEX', /joins several.*Give a list/],
+  ['a condition that is not affine', limitedBy('i * j < 4'), 'BAD_INDEX', /'i\*j' as a side.*a sum/],
+  ['a condition on no loop', limitedBy('j <= n'), 'UNBOUND_LOOP', /loop 'n'.*spelling/],
+  [
+    'a huge number in a condition',
+    limitedBy('j <= i + 9999999999'),
+    'LIMIT_EXCEEDED',
+    /comparison in where.*smaller numbers/,
+  ],
+  ['too many conditions', limitedBy(Array(33).fill('j <= i')), 'LIMIT_EXCEEDED', /inequalities in where: 33/],
+  [
+    'a where that lets an index out',
+    withInput([[1, 2, 3], 'i-j'], { loops: { i: 3, j: 3 }, where: 'j <= i + 1' }),
+    'OUT_OF_BOUNDS',
+    /before the start of axis 0.*Narrow where.*pad: 0/,
   ],
 ];
 

@@ -1,6 +1,6 @@
 import { describe, expect, inject, it } from 'vitest';
 import { runNest, runNestAsync, runUntiled } from '../../runtime/index.ts';
-import { firstDifference, randomNest } from './random-nest.ts';
+import { EVERYTHING, firstDifference, randomNest } from './random-nest.ts';
 
 export const CPU_BACKENDS = ['js', 'wasm', 'native', 'jit'];
 export const THREAD_COUNTS = [1, 2, 7];
@@ -26,10 +26,10 @@ export function describeRandomNests(backend, count) {
   it.each(Array.from({ length: total }, (_, i) => first + i))(
     `random nest %i agrees with runUntiled on ${backend}`,
     async (seed) => {
-      const reference = randomNest(seed);
+      const reference = randomNest(seed, EVERYTHING);
       const expected = runUntiled(reference.spec, reference.fn);
       for (const threads of backend === 'js' ? [1] : THREAD_COUNTS) {
-        const { spec, fn, options, source } = randomNest(seed);
+        const { spec, fn, options, source } = randomNest(seed, EVERYTHING);
         const run = (seed + threads) % 4 === 0 ? runNestAsync : runNest;
         expect(
           firstDifference(await run(spec, fn, { ...options, backend, threads }), expected),

@@ -4,7 +4,7 @@ import { printC } from '../../src/codegen/c/print.ts';
 import { range } from '../../src/nest/lists.ts';
 import { awkwardNest } from '../support/awkward-nest.ts';
 import { describeIntegerVectors } from '../support/integer-vectors.ts';
-import { firstDifference, numbersOf, randomNest } from '../support/random-nest.ts';
+import { EVERYTHING, firstDifference, numbersOf, randomNest } from '../support/random-nest.ts';
 import { scratchFolders } from '../support/scratch.ts';
 import { BUILDS } from './sanitize/builds.ts';
 import { standaloneBackend } from './sanitize/standalone-backend.ts';
@@ -30,12 +30,12 @@ describe.each(BUILDS.map((build, number) => [build.name, build, number]))('%s', 
   });
 
   it.each(range(NESTS).map((n) => FIRST_SEED + number * NESTS + n))('runs nest %i', async (seed) => {
-    const { spec, fn, options } = randomNest(seed);
+    const { spec, fn, options } = randomNest(seed, EVERYTHING);
     const threads = build.name.includes('TSan') ? 2 + (seed % 6) : [1, 2, 7][seed % 3];
     // An asynchronous run works on copies, whose sizes are then the ones under test.
     const run = seed % 4 === 3 ? nestile.runNestAsync : nestile.runNest;
     const actual = await run(spec, fn, { ...options, threads, backend: 'native' });
-    const reference = randomNest(seed);
+    const reference = randomNest(seed, EVERYTHING);
     expect(firstDifference(actual, nestile.runUntiled(reference.spec, reference.fn))).toBeUndefined();
   });
 
