@@ -7,7 +7,7 @@
  */
 import type { Architecture } from './architecture.ts';
 import type { Block, Branch, Instruction, Loop, Operand } from './code.ts';
-import { BANKS, forEachValue, NEGATED, NO_REGISTER, Value } from './code.ts';
+import { BANKS, NEGATED, NO_REGISTER, Value } from './code.ts';
 import type { Frame } from './frame.ts';
 import { HERE, type Label, label, type Line, line, memory, type Memory, type Place } from './lines.ts';
 import type { Liveness, LoopDemand } from './liveness.ts';
@@ -77,8 +77,8 @@ class Allocator {
       places.push(this.#place(operands[i], i === inMemory));
     if (result && isTied) registers.copy(result, operands[0] as Value);
     registers.now++;
-    forEachValue(operands, registers.releaseIfDead);
-    if (result) places[0] = isTied ? registerOf(result) : registers.assign(result);
+    const freed = registers.releaseDeadOf(operands, result?.bank);
+    if (result) places[0] = isTied ? registerOf(result) : registers.assign(result, freed);
     registers.emit(form.write(places));
   }
 

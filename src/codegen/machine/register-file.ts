@@ -1,6 +1,6 @@
 /** Which value is in which register at one point of a procedure, and the moves, spills and loads that change that. */
 import { type Architecture, spillBytes } from './architecture.ts';
-import { type Bank, NO_REGISTER, Value } from './code.ts';
+import { type Bank, forEachValue, GENERAL, NO_REGISTER, type Operand, Value } from './code.ts';
 import type { Frame } from './frame.ts';
 import { type Line, type Memory, type Place, register, type Register } from './lines.ts';
 
@@ -69,9 +69,12 @@ export class RegisterFile {
     return value.register === NO_REGISTER ? (value.home as Place) : registerOf(value);
   }
 
-  /** Gives a value a register, and does not fill it. If none is free, the value that is next used furthest ahead goes. */
-  assign(value: Value): Register {
-    const number = this.#freeRegisterFor(value) ?? this.#vacate(value.bank);
+  /**
+   * Gives a value a register, and does not fill it. If none is free, the value that is next used furthest ahead goes.
+   * `freed` has a bit for each register that its own operands have just left.
+   */
+  assign(value: Value, freed = 0): Register {
+    const number = this.#freeRegisterFor(value, freed) ?? this.#vacate(value.bank);
     this.#hold(value, number);
     return registerOf(value);
   }
@@ -109,6 +112,13 @@ export class RegisterFile {
   readonly releaseIfDead = (value: Value): void => {
     if (value.register !== NO_REGISTER && this.nextUse(value) === Infinity) this.release(value);
   };
+
+  /** Gives a bit for each register of a bank that it frees. */
+  releaseDeadOf(operands: readonly Operand[], bank: Bank = GENERAL): number {
+    const before = this.#taken[bank];
+    forEachValue(operands, this.releaseIfDead);
+    return before & ~this.#taken[bank];
+  }
 
   /** Makes sure that a value is at home, as well as in any register. */
   spill(value: Value): void {
@@ -206,13 +216,17 @@ export class RegisterFile {
     return false;
   }
 
-  /** By preference the one where it is bound to go, and otherwise one where nothing else is. */
-  #freeRegisterFor(value: Value): number | undefined {
+  /**
+   * By preference the one where it is bound to go. Next, one that an operand has left and that is awaited, so that an
+   * accumulator stays put through several steps of one trip. Otherwise one where nothing else is bound to go.
+   */
+  #freeRegisterFor(value: Value, freed: number): number | undefined {
     const free = this.#usable[value.bank] & ~this.#taken[value.bank];
     if (free === 0) return undefined;
     const preferred = value.meetsIn === NO_REGISTER ? destinationOf(value) : value.meetsIn;
     if (preferred !== NO_REGISTER && free & (1 << preferred)) return preferred;
-    const choices = free & ~this.awaited[value.bank] || free;
+    const awaited = this.awaited[value.bank];
+    const choices = freed & awaited || free & ~awaited || free;
     return 31 - Math.clz32(choices & -choices);
   }
 
