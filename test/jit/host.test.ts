@@ -1,5 +1,6 @@
 /** What the jit asks of its host, and what it does with each answer. */
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { armExtensions } from '../../runtime/backends/foreign/arm-extensions.ts';
 import { findProcessor, loadMachineCode } from '../../runtime/backends/foreign/machine-code.ts';
 import { bindKernel } from '../../runtime/backends/foreign/kernel.ts';
 import { poolProgramForHost, ThreadPool } from '../../runtime/backends/foreign/pool.ts';
@@ -7,7 +8,7 @@ import { createJitBackend } from '../../runtime/backends/jit/index.ts';
 import { checkEntitled } from '../../runtime/host/executable-memory.ts';
 import { perform } from '../../runtime/host/task.ts';
 import { compileNest } from '../../runtime/index.ts';
-import { widestVectors } from '../../src/codegen/x64/features.ts';
+import { extensionsOf, widestVectors } from '../../src/codegen/x64/features.ts';
 import { range } from '../../src/nest/lists.ts';
 import { filled, multiply, productSpec } from '../support/arrays.ts';
 import { driven } from '../support/driven.ts';
@@ -48,6 +49,7 @@ it.each([
   ['Knights Landing, which has only the foundation', [0xd, 0x7ff8f3bf, 0x1c0d23ab, 0xe7], 'avx2'],
   ['Haswell', [0xd, 0x7ffafbff, 0x27ab, 0x7], 'avx2'],
   ['Haswell, under a system without XSAVE', [0xd, 0x77fafbff, 0x27ab, undefined], undefined],
+  ['Haswell, under a hypervisor that hides F16C', [0xd, 0x5ffafbff, 0x27ab, 0x7], undefined],
   ['Ivy Bridge', [0xd, 0x7fbae3ff, 0x281, 0x7], undefined],
 ])('finds the vectors of %s', (_, [leaves, basic, extended, saved], expected) => {
   const ask = (query, leaf) => {
@@ -56,6 +58,26 @@ it.each([
     return [saved];
   };
   expect(widestVectors(ask)).toBe(expected);
+});
+
+// The words are leaf 7's EAX and ECX, and its first subleaf's EAX.
+it.each([
+  ['Skylake-SP', 'avx512', [0, 0x18], []],
+  ['Cascade Lake', 'avx512', [0, 0x818], ['vnni']],
+  ['Ice Lake', 'avx512', [0, 0x405f4e], ['vnni', 'vpopcntdq']],
+  ['Ice Lake, held to AVX2', 'avx2', [0, 0x405f4e, -1], []],
+  ['Alder Lake', 'avx2', [2, 0x98c007ac, 0x400810], ['vnni']],
+])('finds the extensions of %s', (_, vectors, [subleaves, extended, later], expected) => {
+  const ask = (query, leaf, subleaf = 0) => (leaf === 7 ? [[subleaves, 0, extended], [later]][subleaf] : []);
+  expect(extensionsOf(ask, vectors)).toEqual(expected);
+});
+
+it.each([
+  ['linux', (entry) => (entry === 16 ? 0x10119fff : 0)],
+  ['win32', (feature) => Number(feature === 43)],
+  ['darwin', (name, answer) => (name === 'hw.optional.arm.FEAT_DotProd' ? ((answer[0] = 1), 0) : -1)],
+])('finds that an Arm processor has only the older dot products, on %s', (platform, answer) => {
+  expect(armExtensions(platform, () => answer)).toEqual(['dotprod']);
 });
 
 it('is refused if its self-check computes wrongly', () => {

@@ -14,10 +14,14 @@ const emulator = startEmulator(newFolder());
 afterAll(emulator.stop);
 
 describe.each([
-  ['with all its registers', 500_000, undefined],
-  ['with so few that everything spills', 600_000, withFewRegisters],
-])('AVX-512 %s', (_, firstSeed, alter) => {
-  const jitBackend = emulator.backendFor({ alter });
+  ['with all its registers and extensions', 500_000, {}],
+  [
+    'with no extension, and so few registers that everything spills',
+    600_000,
+    { alter: withFewRegisters, extensions: [] },
+  ],
+])('AVX-512 %s', (_, firstSeed, options) => {
+  const jitBackend = emulator.backendFor(options);
   let checks;
   beforeAll(async () => {
     // A fresh copy of the library, whose jit backend is this one.

@@ -20,8 +20,10 @@ import { parseSpec } from '../../src/nest/parse.ts';
 import { scheduleNest } from '../../src/schedule/cpu/schedule.ts';
 import { conversionNest, libraryNest } from '../jit/checks.ts';
 import { everyOperation } from '../jit/every-operation.ts';
+import { LANE_CASES } from '../jit/lane-cases.ts';
 import { randomProgram } from '../jit/random-program.ts';
 import { withFewRegisters } from '../jit/variants.ts';
+import { worksheet } from '../jit/worksheet.ts';
 import { awkwardNest } from '../support/awkward-nest.ts';
 import { randomNest } from '../support/random-nest.ts';
 import { scratchFolders } from '../support/scratch.ts';
@@ -30,16 +32,17 @@ const folder = scratchFolders()();
 
 const X64 = { prefix: '', machine: ['-m', 'i386:x86-64', '-M', 'intel'] };
 const ARM64 = { prefix: 'aarch64-linux-gnu-', machine: ['-m', 'aarch64'] };
+/** Each without its extensions, and with them. */
 const TARGETS = [
-  ['AVX2 under System V', x64('avx2', SYSTEM_V), X64],
-  ['AVX-512 under Windows', x64('avx512', WINDOWS), X64],
-  ['NEON', arm64(), ARM64],
+  ['AVX2 under System V', x64('avx2', SYSTEM_V), x64('avx2', SYSTEM_V, ['vnni']), X64],
+  ['AVX-512 under Windows', x64('avx512', WINDOWS), x64('avx512', WINDOWS, ['vnni', 'vpopcntdq']), X64],
+  ['NEON', arm64(), arm64(['dotprod', 'i8mm']), ARM64],
 ];
 
-function programOf({ spec, fn }, precision, { vectorBytes, registers }) {
+function programOf({ spec, fn }, precision, { vectorBytes, registers, dots }) {
   const nest = parseSpec(spec, precision);
   const { body } = analyse(nest, fn);
-  const target = { vectorBytes, registers: registers[1].length, spareRegisters: 1 };
+  const target = { vectorBytes, registers: registers[1].length, spareRegisters: 1, dots };
   const memories = { l1: 2 ** 15, l2: 2 ** 19, l3: 2 ** 23 };
   const schedule = scheduleNest(normalise(nest, body, []), body.key, { target, memories, threads: 2 });
   return lower(schedule.nest, schedule.strategy).program;
@@ -70,6 +73,11 @@ function programsFor(architecture) {
   return [...ofEachPrecision, poolProgram(THREADS.linux), poolProgram(THREADS.win32)];
 }
 
+function worksheetsFor(architecture) {
+  const writeAll = (sheet) => Object.values(LANE_CASES).forEach((write) => write(sheet));
+  return ['f32', 'f64'].map((precision) => worksheet(precision, architecture, writeAll).program);
+}
+
 /** Encodings and padding may differ in length, so a target is given as the number of its instruction. */
 function disassemble({ prefix, machine }, file, start) {
   const args = ['-D', '-b', 'binary', ...machine, '--no-show-raw-insn', `--start-address=${start}`, file];
@@ -90,13 +98,13 @@ function disassemble({ prefix, machine }, file, start) {
 
 const mnemonics = new Set();
 
-describe.each(TARGETS)('%s', (_, whole, tools) => {
-  const programs = programsFor(whole);
+describe.each(TARGETS)('%s', (_, plain, extended, tools) => {
+  const programs = programsFor(plain);
   it.each([
-    ['all its registers', whole],
-    ['a few', withFewRegisters(whole)],
+    ['all its registers and extensions', extended],
+    ['a few registers', withFewRegisters(plain)],
   ])('is encoded as it is listed, with %s', (_, architecture) => {
-    for (const program of programs) {
+    for (const program of [...programs, ...worksheetsFor(architecture)]) {
       const { bytes, entry, listing } = compileToMachineCode(program, architecture, () => 0x7f1234567890);
       const text = listing();
       writeFileSync(join(folder, 'ours'), bytes);

@@ -53,11 +53,17 @@ async function reportOf(host, variant, firstSeed, counts, variables = {}) {
   return JSON.parse(readFileSync(join(folder, report), 'utf8'));
 }
 
+/** Of the Arm processors that are emulated, the older has none. */
+function dotsOf(host, { QEMU_CPU } = {}) {
+  if (host !== 'linux arm64') return expect.arrayContaining(['dotShorts']);
+  return QEMU_CPU === 'cortex-a72' ? [] : ['dotSignedBytes', 'dotUnsignedBytes', 'dotMixedBytes'];
+}
+
 describe.concurrent('jit', () => {
   // The counts are of random nests, callbacks and programs. Emulating Node makes each far dearer.
   const RUNS = [
-    ['linux arm64', 'plain', [8, 1, 6]],
-    ['linux arm64', 'spilling and guarded', [8, 0, 6]],
+    ['linux arm64', 'plain', [8, 1, 6], { QEMU_CPU: 'cortex-a72' }],
+    ['linux arm64', 'spilling and guarded', [8, 0, 6], { QEMU_CPU: 'max,pauth=off,sve=off,sme=off' }],
     ['win32 x64', 'plain', [24, 1, 10]],
     ['win32 x64', 'spilling and guarded', [12, 0, 10]],
     ['linux x64', 'guarded', [40, 2, 100]],
@@ -70,6 +76,7 @@ describe.concurrent('jit', () => {
       const checks = Object.keys(FIXED_CHECKS).length + sum(scaled);
       expect(await reportOf(host, variant, firstSeed, scaled, variables)).toEqual({
         host,
+        dots: dotsOf(host, variables),
         checks,
         failures: [],
       });

@@ -4,6 +4,7 @@
  */
 import { writeFileSync } from 'node:fs';
 import { CPU_BACKENDS } from '../../../runtime/compile/select.ts';
+import { perform } from '../../../runtime/host/task.ts';
 import { checksFor, loadVectorAt } from '../../jit/checks.ts';
 import { guarded, spillingBackend } from '../../jit/variants.ts';
 
@@ -38,5 +39,10 @@ for (const [name, check] of checks) {
 }
 writeFileSync(
   report,
-  JSON.stringify({ host: `${process.platform} ${process.arch}`, checks: checks.length, failures }),
+  JSON.stringify({
+    host: `${process.platform} ${process.arch}`,
+    dots: perform(jit.target()).dots,
+    checks: checks.length,
+    failures,
+  }),
 );

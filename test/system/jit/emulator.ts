@@ -46,7 +46,7 @@ function buildMachine(folder) {
 }
 
 const CONFIGURATION = `
-cpu: model=corei7_skylake_x, reset_on_triple_fault=0
+cpu: model=tigerlake, reset_on_triple_fault=0
 megs: ${LAYOUT.MEMORY / MiB}
 romimage: file=/usr/share/bochs/BIOS-bochs-latest, options=fastboot
 optramimage1: file=monitor, address=${LAYOUT.IMAGE}
@@ -94,7 +94,29 @@ function startDebugger(folder) {
   };
 }
 
-/** `backendFor` may be told to alter the architecture, and to try fewer placements of the buffers. */
+/**
+ * Bochs rounds a tie to binary16 away from 0, where a processor rounds it to even. So this rounds first, by adding a
+ * number whose last place is the result's. AVX2's tests, on a real processor, check the instruction's own rounding.
+ */
+function withEvenTies(architecture) {
+  function selectVectors(code, precision) {
+    const [select, { apply }] = [precision, 'f32'].map((each) => architecture.selectVectors(code, each));
+    const bits = (word) => code.constant(Array(16).fill(word));
+    const powerOfTwo = (exponent) => bits((127 + exponent) << 23);
+    function rounded(value) {
+      const power = apply('greater', [apply('bitAnd', [value, bits(0x7f800000)]), powerOfTwo(-14)]);
+      const large = apply('mul', [apply('lesser', [power, powerOfTwo(16)]), powerOfTwo(13)]);
+      const magnitude = apply('sub', [apply('add', [apply('abs', [value]), large]), large]);
+      return apply('bitOr', [magnitude, apply('bitAnd', [value, bits(0x80000000)])]);
+    }
+    const store = (type, at, value, lanes) =>
+      select.store(type, at, type === 'binary16' ? rounded(value) : value, lanes);
+    return { ...select, store };
+  }
+  return { ...architecture, selectVectors };
+}
+
+/** `backendFor` may be told to alter the architecture, to use fewer extensions, and to try fewer placements of the buffers. */
 export function startEmulator(folder) {
   const symbols = buildMachine(folder);
   const { obey, stop } = startDebugger(folder);
@@ -126,13 +148,17 @@ export function startEmulator(folder) {
     );
   }
 
-  function backendFor({ alter = (architecture) => architecture, placements = ['before', 'after'] } = {}) {
-    const architecture = alter(x64('avx512', SYSTEM_V));
+  function backendFor({
+    alter = (architecture) => architecture,
+    extensions = ['vnni', 'vpopcntdq'],
+    placements = ['before', 'after'],
+  } = {}) {
+    const architecture = alter(withEvenTies(x64('avx512', SYSTEM_V, extensions)));
     function compile(program) {
       const code = compileToMachineCode(program, architecture, (name) => symbols[name]);
       return { source: code.listing(), run: (...args) => run(code, program.parameters.length, ...args) };
     }
-    const target = { vectorBytes: 64, registers: 32, spareRegisters: 1 };
+    const target = { vectorBytes: 64, registers: 32, spareRegisters: 1, dots: architecture.dots };
     return copyingBackend({ name: 'jit', target, placements, compile });
   }
   return { backendFor, stop: () => (stop(), closeSync(disk)) };
