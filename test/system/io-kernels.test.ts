@@ -19,6 +19,11 @@ const random = seededRandom(1);
 const RUN = { backend: 'js', memory: 2048 };
 
 const f32 = (...shape) => randomArray(random, shape, Float32Array);
+const bytes = (...shape) =>
+  ndarray(
+    Int8Array.from(f32(...shape).data, (value) => 128 * value),
+    shape,
+  );
 const listing = (path) => readdirSync(dirname(path));
 
 /** An array is put in a file, and anything else is left as it is. */
@@ -50,6 +55,9 @@ const CALLS = [
   ...metrics.map((metric) => ['knn', [queries, points, 3], { metric }]),
   ['knn', [f32(6), points, 3], { metric: 'dot' }],
   ['knn', [f32(0, 6), points, 3]],
+  ['dense', [bytes(40, 32), bytes(3, 32)], { xZeroPoint: -5, wZeroPoint: [1, 2, 3], wScale: f32(3) }],
+  ['knn', [bytes(9, 32), bytes(90, 32), 3], { metric: 'hamming' }],
+  ['pairwiseDistances', [bytes(9, 32), bytes(90, 32)], { metric: 'hamming' }],
   ['nbody', [f32(60, 3), f32(60)], { softening: 0.5 }],
   ['join', [queries, points, (a, b) => a[0] > b[1] + 1]],
   ['join', [f32(5), f32(600), (a, b) => a > b + 2]],
@@ -75,6 +83,12 @@ it.each(CALLS.map(([name, args, options = {}], i) => ({ i, name, args, options }
     }
   },
 );
+
+it('writes all of a Gram matrix to a file', () => {
+  const [x, path] = [f32(300, 200), newPath()];
+  einsum('ik,jk', x, x, { into: createNpy(path, [300, 300], 'float32'), backend: 'jit' });
+  expectClose(readNpy(path), einsum('ik,jk', x, x, { backend: 'jit' }), 1e-4);
+});
 
 it('has tried every kernel', () => {
   const names = [...CALLS.map(([name]) => name), 'prepareWeights', 'preparePoints'].flatMap((name) => [
