@@ -62,19 +62,25 @@ export function wZeroPointOf({ wZeroPoint = 0 }: Quantisation, filter: Filter): 
   return perChannel(asNdarray(points), filter);
 }
 
-type Values = Record<'xScale' | 'wScale' | 'sumBias' | 'perStep' | 'yZeroPoint' | 'least' | 'most', number> &
+type Values = Record<
+  'xScale' | 'wScale' | 'sumBias' | 'perStep' | 'rounder' | 'excess' | 'least' | 'most',
+  number
+> &
   Parameters<Finish>[1] &
   Record<'onReals' | 'beforeRounding', Finish>;
 
 const scaled = (sum: number, values: Values): number =>
   values.onReals((sum + values.sumBias) * (values.xScale * values.wScale), values);
 
-/** Saturates, and rounds ties to even, as ONNX's `QuantizeLinear` does. */
+/** Near this even number, f32 holds whole numbers only. So adding it rounds to the nearest, with ties to even. */
+const ROUNDER = 1.5 * 2 ** 23;
+
+/** As ONNX's `QuantizeLinear`. The limits and `excess` include the rounder. */
 const quantised = (sum: number, values: Values): number => {
-  const steps = values.beforeRounding(sum, values) * values.perStep;
-  const bounded = Math.min(Math.max(steps, values.least), values.most);
-  const even = 2 * Math.floor(bounded * 0.5);
-  return even + values.yZeroPoint + (bounded - even > 0.5 ? 1 : 0) + (bounded - even >= 1.5 ? 1 : 0);
+  const { perStep, rounder, least, most, excess } = values;
+  const rounded = Math.fround(values.beforeRounding(sum, values) * perStep + rounder);
+  const raised = rounded < least ? least : rounded;
+  return (raised > most ? most : raised) - excess;
 };
 
 /** Scales each sum before `finishing` sees it. A bias of 32-bit integers is in the sum's own units, as in ONNX. */
@@ -109,13 +115,14 @@ export function withRounding(
 ): Finishing {
   if (yScale === undefined && yZeroPoint === undefined) return finishing;
   const limits = limitsOf(into, 'into', yScale === undefined ? 'yZeroPoint' : 'yScale');
-  const zero = checkZeroPoint(yZeroPoint ?? 0, 'yZeroPoint', limits);
+  const excess = ROUNDER - checkZeroPoint(yZeroPoint ?? 0, 'yZeroPoint', limits);
   const inputs = {
     beforeRounding: finishing.finish,
     perStep: 1 / checkScale(yScale ?? 1, 'yScale'),
-    yZeroPoint: zero,
-    least: limits.least - zero,
-    most: limits.most - zero,
+    rounder: ROUNDER,
+    excess,
+    least: limits.least + excess,
+    most: limits.most + excess,
     ...finishing.inputs,
   };
   return { finish: quantised as Finish, inputs };

@@ -13,7 +13,7 @@ export interface Triangle {
 }
 
 /** With fewer terms in a cell, or in all, copying takes as long as computing. */
-const LEAST = { side: 128, depth: 96, terms: 2 ** 24 };
+const LEAST = { side: 192, depth: 192, terms: 2 ** 26 };
 /** Rows that are mirrored at a time, few enough to stay in a cache. */
 const STRIP = 128;
 

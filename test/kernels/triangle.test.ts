@@ -7,7 +7,7 @@ import { seededRandom } from '../support/random.ts';
 import { CPU_BACKENDS } from './support.ts';
 
 const random = seededRandom(1);
-const [N, D] = [301, 200];
+const [N, D] = [301, 744];
 const options = { backend: 'jit' };
 
 /** Small whole numbers, whose sums are the same in any order. */
@@ -37,7 +37,7 @@ describe('a triangle', () => {
   });
 
   it('is not found in a result that is not symmetric, or is small, or on a GPU', () => {
-    const square = points([N, N]);
+    const square = points([D, D]);
     expect(of([square, 'i,k'], [square, 'k,j'])).toBeUndefined();
     expect(of([x.hi(N - 1, D), 'i,k'], [x.lo(1, 0), 'j,k'])).toBeUndefined();
     expect(of([x.hi(N - 1, D), 'i,k'], [x, 'j,k'])).toBeUndefined();
@@ -60,7 +60,7 @@ describe('a Gram matrix', () => {
   });
 
   it('may have batches, or be an intermediate', () => {
-    const batch = points([2, 100, N], Float64Array);
+    const batch = points([2, D / 2, N], Float64Array);
     for (const [subscripts, ...more] of [['bki,bkj->jbi'], ['bki,bkj,ijm->bm', points([N, N, 2])]])
       expectSame(
         einsum(subscripts, batch, batch, ...more, options),

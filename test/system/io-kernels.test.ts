@@ -85,7 +85,7 @@ it.each(CALLS.map(([name, args, options = {}], i) => ({ i, name, args, options }
 );
 
 it('writes all of a Gram matrix to a file', () => {
-  const [x, path] = [f32(300, 200), newPath()];
+  const [x, path] = [f32(300, 750), newPath()];
   einsum('ik,jk', x, x, { into: createNpy(path, [300, 300], 'float32'), backend: 'jit' });
   expectClose(readNpy(path), einsum('ik,jk', x, x, { backend: 'jit' }), 1e-4);
 });
