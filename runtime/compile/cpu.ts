@@ -1,5 +1,6 @@
 /** Compiles a nest for a CPU backend: normalise, schedule, lower, then print and load. */
 import type { Body } from '../../src/body/graph.ts';
+import { withIntegerLanes } from '../../src/body/integers/index.ts';
 import { deepen } from '../../src/ir/deepen.ts';
 import type { FlatNest } from '../../src/ir/flat-nest.ts';
 import { normalise, type Portion } from '../../src/ir/normalise.ts';
@@ -30,10 +31,13 @@ const MOST_PROGRAMS = 256;
 export function* compileForCpu(
   backend: Backend,
   nest: Nest,
-  body: Body,
+  given: Body,
   options: CompileOptions,
 ): Task<Executable> {
-  if (options.rank || hasStores(nest))
+  const isInBlocks = options.rank !== undefined || hasStores(nest);
+  // States that wait between blocks are laid out in the nest's own precision.
+  const body = backend.name === 'js' ? given : withIntegerLanes(nest, given, !isInBlocks);
+  if (isInBlocks)
     return yield* compileInBlocks(nest, body, options, blockCompiler(backend, copyOptions(options)));
   const flat = normalised(nest, body, options);
   // A user's tile counts elements, and not words.
