@@ -13,12 +13,13 @@ export const COVERED = {
   reducers: [
     'sum',
     'sum',
+    'mean',
     'product',
     'min',
     'max',
     ...(backend === 'webgpu' ? ['argmin', 'argmax', 'logsumexp', 'smallest', 'largest', 'custom'] : []),
   ],
-  types: ['float32', 'int8', 'uint8', 'uint8_clamped', 'int16', 'uint16'],
+  types: ['float32', 'int8', 'uint8', 'uint8_clamped', 'int16', 'uint16', 'float16', 'bfloat16'],
   affine: backend === 'webgpu',
   rows: backend === 'webgpu',
 };

@@ -21,7 +21,7 @@ export function writeFinish(context: GpuContext, index: Int): void {
   const number = code.int(numberOfCell(context, cellTile, offsets));
   const point = { corner: cell, offsets: cell.map(() => 0) };
 
-  nest.outputs.forEach(({ reducer, finish }, output) => {
+  nest.outputs.forEach(({ reducer, finish, terms }, output) => {
     const own = allocations.filter(({ operand }) => operand.role === 'result' && operand.source === output);
     const total = mergePartials(context, output, number);
     for (const old of own.filter(({ buffer }) => buffer === 'fresh')) {
@@ -29,11 +29,13 @@ export function writeFinish(context: GpuContext, index: Int): void {
       total.merge(context.compute([[value]], ([x]) => reducer.lift(x, constant(0))));
     }
     const results = own.filter(({ buffer }) => buffer !== 'fresh');
-    context.compute([total.words], reducer.results).forEach((value, i) => {
-      const [rank, part] = [Math.floor(i / results.length), i % results.length];
-      const finished = finish && part === 0 ? applyFinish(context, finish, value, point) : value;
-      code.store(resultElement(context, results[part], cell, rank), finished);
-    });
+    context
+      .compute([total.words], (state) => reducer.results(state, constant(terms)))
+      .forEach((value, i) => {
+        const [rank, part] = [Math.floor(i / results.length), i % results.length];
+        const finished = finish && part === 0 ? applyFinish(context, finish, value, point) : value;
+        code.store(resultElement(context, results[part], cell, rank), finished);
+      });
   });
 }
 
