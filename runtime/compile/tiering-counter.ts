@@ -3,7 +3,7 @@
  * multiply-adds.
  */
 import { product } from '../../src/nest/lists.ts';
-import { iterationsOf, type Nest, rowShape } from '../../src/nest/nest.ts';
+import { hasLookup, iterationsOf, type Nest, rowShape } from '../../src/nest/nest.ts';
 import type { CpuBackendName } from '../backends/backend.ts';
 
 /**
@@ -50,7 +50,9 @@ export class TieringCounter {
     let elements = 0;
     for (const input of nest.inputs) {
       longestRow = Math.max(longestRow, product(rowShape(input)));
-      elements += product(input.view.shape);
+      // A few keys read little of a large table.
+      const reads = hasLookup(input) ? iterationsOf(nest) * product(rowShape(input)) : Infinity;
+      elements += Math.min(product(input.view.shape), reads);
     }
     for (const { results } of nest.outputs) elements += product(results[0].shape);
     this.#perCall = iterationsOf(nest) * longestRow + WORK_PER_ELEMENT * elements + WORK_PER_CALL;

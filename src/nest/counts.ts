@@ -28,7 +28,7 @@ export function parseCounts(counts: unknown, owner: string): Counting | undefine
   if (isRecord(counts) && !Object.isFrozen(counts)) {
     const names = Object.keys(counts) as CountName[];
     if (names.every((name) => COUNT_NAMES.includes(name) && typeof counts[name] === 'number'))
-      return { counts: counts as Counting['counts'], names };
+      return names.length > 0 ? { counts: counts as Counting['counts'], names } : undefined;
   }
   const message = `${owner} has ${describe(counts)} as counts. Give { nonFinite: 0 }, { tiny: 0 } or both, for a run to add to.`;
   refuseSpec(message);
