@@ -1,5 +1,6 @@
 /** A plan in words. */
-import type { Nest } from '../../src/nest/nest.ts';
+import { boundsOf, hasLookup, type Nest } from '../../src/nest/nest.ts';
+import { shareInside } from '../../src/nest/region.ts';
 import type { Selection } from '../compile/selection.ts';
 
 const SOLVER_FAILED =
@@ -29,9 +30,30 @@ export function explain({ executable, reason }: Selection, nest: Nest): string {
     ]),
   ];
   const failure = plan.levels.some(({ lp }) => Number.isNaN(lp.exponent)) ? [SOLVER_FAILED] : [];
-  return [table(facts), `${table(levels)}\nSizes are in words.`, [...failure, ...notes].join('\n')]
+  return [
+    table(facts),
+    `${table(levels)}\nSizes are in words.`,
+    [...failure, ...notes, ...caveatsOn(nest)].join('\n'),
+  ]
     .join('\n\n')
     .trimEnd();
+}
+
+/** Why the traffic may be far above the bound, though the schedule is good. */
+function caveatsOn(nest: Nest): string[] {
+  const caveats: string[] = [];
+  if (nest.where.length > 0) {
+    const percent = Math.floor(100 * shareInside(nest.where, boundsOf(nest)));
+    caveats.push(
+      `At least ${percent}% of the iterations are inside where. The bound is for those, and the traffic for all.`,
+    );
+  }
+  const lookedUp = nest.inputs.filter(hasLookup).map(({ name }) => name);
+  if (lookedUp.length > 0)
+    caveats.push(
+      `Looked up: ${lookedUp.join(', ')}. The traffic takes all positions to differ, and the bound leaves these inputs out.`,
+    );
+  return caveats;
 }
 
 function sizes(byLoop: Readonly<Record<string, number>>): string {

@@ -1,5 +1,5 @@
 /** The iterations of a box that satisfy some inequalities, by Fourier-Motzkin elimination. */
-import { range } from './lists.ts';
+import { range, volume } from './lists.ts';
 import { type Affine, valueAt } from './nest.ts';
 
 /** A coefficient for each loop, then a constant. Their sum at a point is 0 or more. */
@@ -9,6 +9,27 @@ type Inequality = readonly number[];
 const MOST_LIMITS = 16;
 /** With positions below 2^30, sums of such coefficients' terms are exact. */
 const LARGEST_DERIVED = 2 ** 17;
+
+/** How many spans are added up, at most, to count a region. */
+const MOST_SPANS = 2 ** 20;
+
+type Condition = Pick<Affine, 'terms' | 'constant'>;
+
+/** The share of a box's iterations that are inside. It errs low, where there are too many to count in a moment. */
+export function shareInside(where: readonly Condition[], bounds: readonly number[]): number {
+  const shortestFirst = testedLoops(where).sort((a, b) => bounds[a] - bounds[b]);
+  const region = new Region(where, bounds, shortestFirst);
+  if (region.isSurelyEmpty || shortestFirst.length === 0) return Number(!region.isSurelyEmpty);
+  const innermost = shortestFirst.length - 1;
+  const point = bounds.map(() => 0);
+  let [count, spans] = [0, 0];
+  region.some(point, 0, innermost, () => {
+    const [first, last] = region.spanAt(innermost, point);
+    count += Math.max(last + 1 - first, 0);
+    return ++spans === MOST_SPANS;
+  });
+  return count / volume(bounds, shortestFirst);
+}
 
 export function isInside(where: readonly Affine[], point: readonly number[]): boolean {
   return where.every((form) => valueAt(form, point) >= 0);
@@ -24,9 +45,8 @@ export class Region {
   /** For each depth, the inequalities whose innermost loop is there. */
   readonly #levels: Inequality[][] = [];
 
-  constructor(where: readonly Affine[], bounds: readonly number[], outer: readonly number[] = []) {
-    const tested = where.flatMap(({ terms }) => terms.map(({ loop }) => loop));
-    this.order = [...new Set([...outer, ...tested])];
+  constructor(where: readonly Condition[], bounds: readonly number[], outer: readonly number[] = []) {
+    this.order = [...new Set([...outer, ...testedLoops(where)])];
     this.#bounds = bounds;
     let rest = where.map((form) => inequalityOf(form, bounds.length));
     for (const depth of range(this.order.length).reverse()) {
@@ -64,7 +84,11 @@ export class Region {
   }
 }
 
-function inequalityOf({ terms, constant }: Affine, loops: number): Inequality {
+function testedLoops(where: readonly Condition[]): number[] {
+  return [...new Set(where.flatMap(({ terms }) => terms.map(({ loop }) => loop)))];
+}
+
+function inequalityOf({ terms, constant }: Condition, loops: number): Inequality {
   const inequality = [...range(loops).fill(0), constant];
   for (const { loop, coefficient } of terms) inequality[loop] = coefficient;
   return tightened(inequality);
@@ -73,7 +97,7 @@ function inequalityOf({ terms, constant }: Affine, loops: number): Inequality {
 /** What the other loops must satisfy for a loop to have a position: each lower limit is at most each upper one. */
 function eliminate(limits: readonly Inequality[], loop: number, bounds: readonly number[]): Inequality[] {
   const end = (coefficient: number, constant: number): Inequality =>
-    inequalityOf({ kind: 'affine', terms: [{ loop, coefficient }], constant }, bounds.length);
+    inequalityOf({ terms: [{ loop, coefficient }], constant }, bounds.length);
   const lowers = [end(1, 0), ...limits.filter((limit) => limit[loop] > 0)];
   const uppers = [end(-1, bounds[loop] - 1), ...limits.filter((limit) => limit[loop] < 0)];
   const derived: Inequality[] = [];

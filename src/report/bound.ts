@@ -14,15 +14,19 @@ import {
 import { product, range, sum, volume } from '../nest/lists.ts';
 import type { Nest, Term } from '../nest/nest.ts';
 import { spansMeet, stridesNest } from '../nest/overlap.ts';
+import { shareInside } from '../nest/region.ts';
 import type { View } from '../nest/view.ts';
 import { compulsoryWords, smallLoops, stretchBound } from '../plan/bound.ts';
+import { imageOf } from '../plan/image.ts';
 import { type ArrayModel, arrayOver, type TilingProblem } from '../plan/model.ts';
 import { loopsOf } from '../plan/supports.ts';
 import { widthOf } from '../schedule/tiling-problem.ts';
 
 export class NestBound {
   readonly #nest: FlatNest;
-  /** Those that every iteration touches, which a padded one is not. */
+  /** At least this much of the box of iterations is run. */
+  readonly #share: number;
+  /** Those of which each iteration touches a known element. A pad, a key or a computed position leaves that open. */
   readonly #operands: readonly Operand[];
   /** Operands that may share elements have the same number here. */
   readonly #storage: readonly number[];
@@ -31,12 +35,16 @@ export class NestBound {
   readonly #folds: readonly Fold[];
   readonly #touched: TilingProblem;
 
-  constructor(given: Nest, nest: FlatNest) {
+  constructor(given: Nest, nest: FlatNest, share = shareInside(nest.conditions, nest.bounds)) {
     this.#nest = nest;
-    this.#operands = nest.operands.filter((operand) => operand.role !== 'finish' && !isGuarded(operand));
-    this.#storage = storageOf(this.#operands.map((operand) => viewOf(given, operand)));
+    this.#share = share;
     const roots = [...nest.effects, ...nest.outputs.flatMap(({ contribution }) => contribution ?? [])];
     this.#reads = [...nodesOf(roots)].filter((node) => node.kind === 'input');
+    this.#operands = nest.operands.filter(
+      (operand) =>
+        operand.role !== 'finish' && !isGuarded(operand) && !this.#readsOf(operand).some(isComputed),
+    );
+    this.#storage = storageOf(this.#operands.map((operand) => viewOf(given, operand)));
     this.#folds = [...new Set(this.#reads.flatMap(foldsOf))];
     this.#touched = this.#allReads();
   }
@@ -50,7 +58,7 @@ export class NestBound {
     const byFolds = this.#folds.flatMap((fold) =>
       fold.next.map((next) => this.#foldBound(fold, nodesOf([next]), capacity)),
     );
-    const byIterations = stretchBound(this.#iterated(), capacity)?.words ?? 0;
+    const byIterations = this.#stretchWords(this.#iterated(), capacity);
     return Math.floor(Math.max(this.compulsory, byIterations, ...byFolds));
   }
 
@@ -59,9 +67,18 @@ export class NestBound {
     return smallLoops(this.#iterated(), capacity);
   }
 
-  /** How many elements of its `:` rows one iteration reads of an operand, at most. */
+  /** How many elements of its `:` rows the iterations that share a row read of an operand, at most. */
   rowReads(operand: Operand): number {
-    return sum(this.#readsOf(operand).map((read) => product(foldsOf(read).map(({ count }) => count))));
+    const reads = this.#readsOf(operand);
+    if (operand.isKey || reads.some(isComputed))
+      return product(operand.axes.map(({ row }) => row?.length ?? 1));
+    return sum(reads.map((read) => product(foldsOf(read).map(({ count }) => count))));
+  }
+
+  /** A stretch runs no more iterations for being in a part of the box, so only their total changes. */
+  #stretchWords(problem: TilingProblem, capacity: number): number {
+    const found = stretchBound(problem, capacity);
+    return found ? this.#share * found.words - (1 - this.#share) * found.stretch : 0;
   }
 
   /** An iteration needs a word of each operand, however long its row: the rest could be reduced beforehand. */
@@ -85,7 +102,16 @@ export class NestBound {
       const words = model.words * (overlapsItself(operand, this.#nest.bounds) ? 1 : Math.max(places, ranks));
       return [{ ...model, words }, ...reads.map((read) => this.#model(operand, read))];
     });
-    return { bounds: [...this.#nest.bounds, ...this.#folds.map(({ count }) => count)], arrays };
+    const bounds = [...this.#nest.bounds, ...this.#folds.map(({ count }) => count)];
+    return { bounds, arrays: arrays.map((array) => this.#thinned(array, bounds)) };
+  }
+
+  /** Every cell is written, but of an input's points only a share is sure to be read, and perhaps those that share most. */
+  #thinned(array: ArrayModel, bounds: readonly number[]): ArrayModel {
+    if (array.isOutput || this.#share === 1) return array;
+    const { elements, sharing } = imageOf(array, bounds);
+    const read = (this.#share * volume(bounds, loopsOf(array))) / sharing;
+    return { ...array, words: array.words * Math.min(read / elements, 1) };
   }
 
   /**
@@ -102,7 +128,7 @@ export class NestBound {
     const trips = this.#nest.bounds.length + this.#folds.indexOf(fold);
     const cells = range(this.#nest.bounds.length).filter((loop) => used.includes(loop));
     const bounds = touched.bounds.map((bound, loop) => (cells.includes(loop) || loop === trips ? bound : 1));
-    const stretches = stretchBound({ bounds, arrays: [...rows, arrayOver(cells)] }, capacity)?.words ?? 0;
+    const stretches = this.#stretchWords({ bounds, arrays: [...rows, arrayOver(cells)] }, capacity);
     const others = touched.arrays.filter(({ storage }) => rows.every((row) => row.storage !== storage));
     return stretches - volume(bounds, cells) + compulsoryWords({ ...touched, arrays: others });
   }
@@ -131,6 +157,10 @@ export class NestBound {
       storage: this.#storage[this.#operands.indexOf(operand)],
     };
   }
+}
+
+function isComputed({ args }: InputNode): boolean {
+  return args !== undefined;
 }
 
 function foldsOf({ row }: InputNode): Fold[] {

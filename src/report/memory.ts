@@ -3,8 +3,9 @@ import type { Body } from '../body/graph.ts';
 import type { FlatNest, Operand } from '../ir/flat-nest.ts';
 import { normalise } from '../ir/normalise.ts';
 import { storedTypeOf } from '../nest/dtype.ts';
-import { product, range, sum } from '../nest/lists.ts';
+import { product, range, sameList, sum } from '../nest/lists.ts';
 import { boundsOf, type Nest, viewsOf } from '../nest/nest.ts';
+import { shareInside } from '../nest/region.ts';
 import type { View } from '../nest/view.ts';
 import type { MemorySchedule } from '../schedule/memory/schedule.ts';
 import { wordBytes } from '../schedule/tiling-problem.ts';
@@ -15,10 +16,15 @@ import { byName, type LevelPlan, lpPlan, type NestPlan } from './nest-plan.ts';
 export class StoredBound {
   readonly #nest: Nest;
   readonly #flat: FlatNest;
+  readonly #share: number;
 
   constructor(nest: Nest, body: Body, extents: readonly number[]) {
     this.#nest = nest;
     this.#flat = normalise(nest, body, [], { extents, outputs: range(nest.outputs.length) });
+    const { conditions, bounds } = this.#flat;
+    // A smaller box may lie anywhere in the nest, even wholly outside `where`.
+    const isPlaced = conditions.length === 0 || sameList(extents, boundsOf(nest));
+    this.#share = isPlaced ? shareInside(conditions, bounds) : 0;
   }
 
   /** If each element that is touched moves once. */
@@ -37,7 +43,7 @@ export class StoredBound {
       return view && arrays.includes(view) ? [{ ...operand, type: storedTypeOf(view.dtype) }] : [];
     });
     if (operands.length === 0) return 0;
-    return words(new NestBound(this.#nest, { ...this.#flat, operands })) * wordBytes(this.#flat);
+    return words(new NestBound(this.#nest, { ...this.#flat, operands }, this.#share)) * wordBytes(this.#flat);
   }
 }
 

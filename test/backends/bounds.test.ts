@@ -1,14 +1,16 @@
 /** No plan claims a lower bound that some schedule beats, and a plan is what runs. */
 import { describe, expect, it, vi } from 'vitest';
 import { compileNest, runNest, zeros } from '../../runtime/index.ts';
+import { positionOn } from '../../src/nest/calling.ts';
 import { bytesPerElement, elementTypeOf } from '../../src/nest/dtype.ts';
-import { range, sum } from '../../src/nest/lists.ts';
-import { valueAt } from '../../src/nest/nest.ts';
+import { forEachPoint, range, sum } from '../../src/nest/lists.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { resultViews } from '../../src/nest/results.ts';
 import { multiply, productSpec } from '../support/arrays.ts';
+import { isPosition } from '../../src/nest/scan.ts';
 import { seededRandom } from '../support/random.ts';
-import { randomNest } from '../support/random-nest.ts';
+import { randomCondition } from '../support/random-indices.ts';
+import { EVERYTHING, randomNest } from '../support/random-nest.ts';
 
 vi.mock('../../runtime/host/threads.ts', async (original) => ({
   ...(await original()),
@@ -53,6 +55,28 @@ function reusingNest(seed) {
   return { spec, fn: multiply, options: { M: random.int(6, 40) } };
 }
 
+/** The same, under a condition, and perhaps with a lookup, a pad mode or a scatter. Equal keys leave the least to move. */
+function indexedReusingNest(seed) {
+  const { spec, fn, options } = reusingNest(seed);
+  const random = seededRandom(seed + 1);
+  const { inputs, outputs, loops } = spec;
+  const table = blank(41, loops.k);
+  const key = [Int32Array.from({ length: loops.i }, (_, i) => (seed % 2 ? 0 : i)), 'i'];
+  random.pick([
+    () => {},
+    () => {},
+    () => Object.assign(inputs, { key, a: [table, '[key],k'] }),
+    () =>
+      Object.assign(inputs, {
+        a: [blank(2, loops.k), 'i-9,k', { pad: random.pick(['edge', 'reflect', 'wrap']) }],
+      }),
+    () =>
+      Object.assign(inputs, { key }) &&
+      Object.assign(outputs.c, { index: '[key],j', shape: [loops.i, loops.j] }),
+  ])();
+  return { spec: { ...spec, where: randomCondition({ random, loops }) }, fn, options };
+}
+
 /** Each element that a run on `js` touches, in order, as its place in memory and its bytes. */
 function accessesOf(spec, fn, options) {
   const nest = parseSpec(spec);
@@ -60,7 +84,7 @@ function accessesOf(spec, fn, options) {
   const arrays = new Map();
   const accesses = [];
   const touch = ({ data, dtype, shape, stride, offset }, index) => {
-    if (index.some((position, axis) => position < 0 || position >= shape[axis])) return;
+    if (!index.every((position, axis) => isPosition(position, shape[axis]))) return;
     if (!arrays.has(data)) arrays.set(data, arrays.size);
     const address = offset + sum(index.map((position, axis) => position * stride[axis]));
     accesses.push([arrays.get(data) + 128 * address, bytesPerElement(elementTypeOf(dtype))]);
@@ -69,15 +93,17 @@ function accessesOf(spec, fn, options) {
   const watched = (value, view, index) => {
     if (typeof value === 'number') return (touch(view, index), value);
     const read = (row, key) =>
-      typeof key === 'string' && /^\d+$/.test(key)
+      typeof key === 'string' && /^\d+$/.test(key) && key in row
         ? watched(row[key], view, index.with(index.indexOf(undefined), Number(key)))
         : row[key];
     return new Proxy(Array.from(value), { get: read });
   };
   const recorded = (values, at) => {
     const point = nest.loops.map(({ name }) => at[name]);
-    const indexOf = ({ subscripts }) =>
-      subscripts.map((axis) => (axis.kind === 'row' ? undefined : valueAt(axis, point)));
+    const indexOf = (array) =>
+      array.subscripts.map(({ kind }, axis) =>
+        kind === 'row' ? undefined : positionOn(nest, array, axis, point),
+      );
     const seen = Object.fromEntries(
       nest.inputs.map((input) => [input.name, watched(values[input.name], input.view, indexOf(input))]),
     );
@@ -91,7 +117,11 @@ function accessesOf(spec, fn, options) {
     return fn({ ...values, ...seen }, at);
   };
   runNest(spec, recorded, { ...options, backend: 'js' });
-  return accesses;
+  // A cell that no iteration reaches is still written.
+  const reached = new Set(accesses.map(([place]) => place));
+  const count = accesses.length;
+  for (const view of results.flat()) forEachPoint(view.shape, (index) => touch(view, index));
+  return accesses.filter(([place], at) => at < count || !reached.has(place));
 }
 
 /** The bytes that a fully associative LRU cache brings in. */
@@ -138,11 +168,16 @@ describe("the bound is under the plan's traffic and under a simulated cache's", 
   };
 
   it('for random nests, on any number of threads', () => {
-    for (const seed of seeds) check(randomNest(seed, { empty: false, iterations: 4000 }), seed);
+    for (const seed of seeds)
+      check(randomNest(seed, { ...EVERYTHING, empty: false, iterations: 4000 }), seed);
   });
 
   it('for nests that use each element so often that the bound is above their size', () => {
     expect(sum(seeds.map((seed) => check(reusingNest(seed), seed)))).toBeGreaterThan(seeds.length);
+  });
+
+  it('for such nests with conditions, lookups, pad modes and scatters', () => {
+    expect(sum(seeds.map((seed) => check(indexedReusingNest(seed), seed)))).toBeGreaterThan(seeds.length / 5);
   });
 
   const square = blank(24, 24);
@@ -187,6 +222,26 @@ it('takes a loop over rows for the loop that it is', () => {
 it('counts only the elements of a row that are read', () => {
   const spec = { inputs: { x: [blank(10_000, 1000), 'i,:'] }, outputs: { y: { index: 'i' } } };
   for (const { lowerBound } of planOf(spec, ({ x }) => x[0] + x[999]).levels) expect(lowerBound).toBe(30_000);
+});
+
+it('halves the bound for a triangle, and says what the figures are for', () => {
+  const spec = productSpec(blank(1000, 1000), blank(1000, 1000));
+  const [whole, half] = [undefined, 'j < i'].map((where) =>
+    compileNest({ ...spec, where }, multiply, { backend: 'wasm', M: 1024 }),
+  );
+  expect(levelOf(half.plan, 'M').lowerBound / levelOf(whole.plan, 'M').lowerBound).toBeCloseTo(0.5, 2);
+  expect(half.explain()).toContain('At least 49% of the iterations are inside where.');
+  expect(whole.explain()).not.toMatch(/inside where|Looked up/);
+});
+
+it("counts a lookup's keys and results, and not the table", () => {
+  const inputs = { ids: [new Int32Array(1000), 't'], e: [blank(5000, 64), '[ids],d'] };
+  const nest = compileNest({ inputs, outputs: { y: { index: 't,d' } } }, ({ e }) => e, { backend: 'wasm' });
+  for (const { lowerBound, traffic } of nest.plan.levels) {
+    expect(lowerBound).toBe(1000 + 64_000);
+    expect(traffic).toBeGreaterThanOrEqual(1000 + 2 * 64_000);
+  }
+  expect(nest.explain()).toContain('Looked up: e.');
 });
 
 it('counts an array once, under however many names', () => {

@@ -3,9 +3,9 @@ import { describe, expect, it, vi } from 'vitest';
 import { runUntiled } from '../../runtime/index.ts';
 import { checkPositions } from '../../src/nest/check-positions.ts';
 import { forEachPoint, range } from '../../src/nest/lists.ts';
-import { boundsOf } from '../../src/nest/nest.ts';
+import { boundsOf, iterationsOf } from '../../src/nest/nest.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
-import { isInside, Region } from '../../src/nest/region.ts';
+import { isInside, Region, shareInside } from '../../src/nest/region.ts';
 import { areAllPositions } from '../../src/nest/scan.ts';
 import { seededRandom } from '../support/random.ts';
 import { randomArray, rangeOf, TYPES } from '../support/random-arrays.ts';
@@ -99,6 +99,7 @@ describe('under random conditions', () => {
       const [found, point] = [[], [0, 0, 0]];
       new Region(nest.where, boundsOf(nest), [0, 1, 2]).some(point, 0, 3, () => !found.push([...point]));
       expect(found, where.join()).toEqual(inside);
+      expect(shareInside(nest.where, boundsOf(nest)) * iterationsOf(nest)).toBeCloseTo(inside.length);
     }
   });
 
