@@ -3,6 +3,7 @@
  * each product so that it cannot be fused: every backend has to give JavaScript's bits.
  */
 import { range } from '../../src/nest/lists.ts';
+import { popcount } from '../../src/nest/popcount.ts';
 import { rows, SPECIAL } from './specs.ts';
 
 export const CAPTURED = {
@@ -10,6 +11,7 @@ export const CAPTURED = {
   count: 11,
   options: { floor: -2 },
   clamp: (t, low = 0) => (t < low ? low : t),
+  popcount,
 };
 export const PARAMETERS = '({ a, b, x, p, scale }, at)';
 
@@ -48,6 +50,9 @@ export function randomCallback(random, { bitwise = true } = {}) {
       return `(${random.pick(random.pick([CONSTANTS, LEAVES, scope.readable, scope.writable, scope.writable]))})`;
     const inner = () => expression(scope, depth - random.int(1, 2));
     const comparison = () => `${inner()} ${random.pick(COMPARISONS)} ${inner()}`;
+    // A boolean would be a field's name, and a constant outside the row a slip.
+    const computed = () => `${random.pick(['+', '15 & '])}(b ? ${inner()} : a)`;
+    const lookup = () => `x[${bitwise ? computed() : random.pick(['a', 'Math.abs(Math.trunc(b))'])}]`;
     const text = oneOf(
       () => `${inner()} ${random.pick(['+', '-', '+', '-', '/', '%'])} ${inner()}`,
       () => `${inner()} ${random.pick(['+', '-'])} -(${inner()} * ${inner()})`,
@@ -61,6 +66,13 @@ export function randomCallback(random, { bitwise = true } = {}) {
       () => `Math.${pickOperation(['min', 'max'], ['imul'])}(${inner()}, ${inner()})`,
       () =>
         `${random.pick(['Number.isNaN', 'Number.isFinite', 'isNaN', 'clamp', ...scope.functions])}(${inner()})`,
+      () => `${pickOperation(['Number'], ['popcount'])}(${inner()})`,
+      () =>
+        oneOf(
+          () => `+${lookup()}`,
+          () => `${lookup()} ?? ${inner()}`,
+          () => `${lookup()} === undefined`,
+        ),
       () => `${assignment(scope, depth - 1)}, ${inner()}`,
       () => `[${inner()}, ${inner()}][${random.int(0, 1)}]`,
     );

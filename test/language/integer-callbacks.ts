@@ -54,7 +54,8 @@ function expression(random, depth, names) {
     () => `Math.${random.pick(['floor', 'ceil', 'round'])}(${inner()} / ${random.pick(['3', '-16', 'a'])})`,
     () => `Math.${random.pick(['min', 'max', 'imul'])}(${inner()}, ${inner()})`,
     () => `${inner()} ${random.pick(['<', '<=', '===', '!=='])} ${inner()} ? ${inner()} : ${inner()}`,
-    () => `lut[${inner()}] ${random.pick(['?? -1', '| 0', '- 1'])}`,
+    () =>
+      `lut[${random.pick(['a', `b ? ${inner()} : a`, `${inner()} ^ a`])}] ${random.pick(['?? -1', '| 0', '- 1'])}`,
     () => `x.reduce((${total}, ${element}) => ${inner(total, element)}, ${inner()})`,
     () => `x.reduce((${total}, ${element}) => ${total} + popcount(${inner(element)}), ${random.pick(names)})`,
     () => `sum(x, (${element}) => ${inner(element)} & 1023)`,
