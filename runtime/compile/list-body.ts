@@ -15,6 +15,7 @@ export function listBody({ contributions, finishes, combines }: Body): string {
 function label(node: Expr): string {
   if (node.kind === 'apply') return node.op;
   if (node.kind === 'host') return `call ${node.callee.role}`;
+  if (node.kind === 'input') return `input ${node.input}${node.asWord ? ' as a word' : ''}`;
   const details = Object.values(node).filter((field) => typeof field !== 'object');
   return ('fold' in node ? [...details, `of ${node.fold.count} trips`] : details).join(' ');
 }
