@@ -37,6 +37,7 @@ const EXPRESSIONS = [
   'Math.min(a, b, 1) + Math.max(a, -0) + Math.min()',
   'Math.round(a) + Math.sign(b) + Math.trunc(a) + Math.fround(b / 3)',
   'Math.imul(a, b) + Math.clz32(a)',
+  '(Math.tanh(a) | 0) + (Math.sinh(b) > 99 ? 0 : Math.sinh(b) >> 1)',
   'Math.max(...p, a)',
   'Math["abs"](a, "ignored")',
   'Math.PI * a + Number.EPSILON + Math.exp(1)',

@@ -49,10 +49,9 @@ function simplified(nest: Nest, body: Body): Body {
   const contributions = body.contributions.map((root) => simplifier.simplify(root));
   const finishes = body.finishes.map((finish, output) => {
     if (!finish) return undefined;
-    const reduced = reducedInterval(nest, nest.outputs[output], ranges.of(body.contributions[output]));
-    return new Simplifier(nest, new Ranges(nest, body.precision, { argument: reduced }), nodes).simplify(
-      finish,
-    );
+    const reduced = reducedInterval(nest, nest.outputs[output], ranges.realOf(body.contributions[output]));
+    const inFinish = new Ranges(nest, body.precision, { argument: reduced });
+    return new Simplifier(nest, inFinish, nodes).simplify(finish);
   });
   const combines = body.combines.map((combine) => combine && simplifier.simplify(combine));
   const result = { ...body, contributions, finishes, combines };
@@ -62,7 +61,7 @@ function simplified(nest: Nest, body: Body): Body {
 function isExactInF32(nest: Nest, { contributions, finishes }: Body): boolean {
   const ranges = new Ranges(nest, 'f32');
   return nest.outputs.every((output, i) => {
-    const [term, finish] = [ranges.of(contributions[i]), finishes[i]];
+    const [term, finish] = [ranges.realOf(contributions[i]), finishes[i]];
     if (!reducesExactly(nest, output, term) || !computesExactly(contributions[i], ranges)) return false;
     return (
       !finish ||

@@ -20,7 +20,7 @@ export function rangesIn(
 ): (node: Expr) => Range | undefined {
   const ranges = new Ranges(nest, nest.precision, { scalars });
   return (node) => {
-    const interval = ranges.of(node);
+    const interval = ranges.realOf(node);
     return interval?.kind === 'whole' ? [interval.least, interval.greatest] : undefined;
   };
 }
@@ -72,7 +72,28 @@ export class Ranges {
     this.#given = given;
   }
 
-  of(node: Expr): Interval | undefined {
+  realOf(node: Expr): Interval | undefined {
+    const interval = this.#of(node);
+    return interval?.kind === 'word' ? undefined : interval;
+  }
+
+  isWhole(node: Expr): boolean {
+    return this.#of(node)?.kind === 'whole';
+  }
+
+  wordOf(node: Expr): Interval {
+    const interval = this.#of(node);
+    return interval?.kind === 'word' ? interval : ANY_WORD;
+  }
+
+  /** The value of a mask, if it is always the same. */
+  truthOf(mask: Expr): boolean | undefined {
+    const { least, greatest } = this.#of(mask) as Interval;
+    return least === greatest ? least === 1 : undefined;
+  }
+
+  /** An operation on bits gives an interval of words, even where a math function reads its result as a real. */
+  #of(node: Expr): Interval | undefined {
     bottomUp(
       node,
       (part) => this.#known.has(part),
@@ -81,29 +102,9 @@ export class Ranges {
     return this.#known.get(node);
   }
 
-  isWhole(node: Expr): boolean {
-    return this.of(node)?.kind === 'whole';
-  }
-
-  wordOf(node: Expr): Interval {
-    const interval = this.of(node);
-    return interval?.kind === 'word' ? interval : ANY_WORD;
-  }
-
-  /** The value of a mask, if it is always the same. */
-  truthOf(mask: Expr): boolean | undefined {
-    const { least, greatest } = this.of(mask) as Interval;
-    return least === greatest ? least === 1 : undefined;
-  }
-
   #limited(interval: Interval | undefined): Interval | undefined {
     const isExact = interval && magnitudeOf(interval) <= LARGEST_EXACT[this.#precision];
     return isExact || interval?.kind === 'word' ? interval : undefined;
-  }
-
-  #realOf(node: Expr): Interval | undefined {
-    const interval = this.of(node);
-    return interval?.kind === 'word' ? undefined : interval;
   }
 
   #find(node: Expr): Interval | undefined {
@@ -154,17 +155,17 @@ export class Ranges {
     if (WORD_RULES[op]) return WORD_RULES[op](this.wordOf(a), this.wordOf(b));
     if (op === 'toWord') {
       const converted = convertedBy(node);
-      return wordsOf(converted || this.isWhole(a) ? this.#realOf(converted ?? a) : undefined);
+      return wordsOf(converted || this.isWhole(a) ? this.realOf(converted ?? a) : undefined);
     }
     if (op === 'select') {
       const truth = this.truthOf(a);
-      return truth === undefined ? hull(this.of(b), this.of(c)) : this.of(truth ? b : c);
+      return truth === undefined ? hull(this.#of(b), this.#of(c)) : this.#of(truth ? b : c);
     }
     if (op === 'mulAdd') {
-      const [product, addend] = [this.#limited(this.#onReals('mul', args)), this.#realOf(c)];
+      const [product, addend] = [this.#limited(this.#onReals('mul', args)), this.realOf(c)];
       return product && addend && plus(product, addend);
     }
-    if ((op === 'eq' || op === 'ne') && this.#realOf(a) && this.#origin(a) === this.#origin(b))
+    if ((op === 'eq' || op === 'ne') && this.realOf(a) && this.#origin(a) === this.#origin(b))
       return whole(Number(op === 'eq'));
     const unsigned = unsignedWordIn(node);
     if (unsigned && this.wordOf(unsigned).least >= 0) return { ...this.wordOf(unsigned), kind: 'whole' };
@@ -172,7 +173,7 @@ export class Ranges {
   }
 
   #onReals(op: keyof typeof REAL_RULES, [first, second = first]: readonly Expr[]): Interval | undefined {
-    const [a, b] = [this.#realOf(first), this.#realOf(second)];
+    const [a, b] = [this.realOf(first), this.realOf(second)];
     return a && b && REAL_RULES[op]?.(a, b);
   }
 
@@ -190,12 +191,12 @@ export class Ranges {
     const trip = this.#anyTrip();
     const isItself = (node: Expr): boolean =>
       node.kind === 'carried' && node.fold === fold && node.index === index;
-    let start = this.of(fold.init[index]);
+    let start = this.#of(fold.init[index]);
     let step: Interval | undefined = whole(0);
     const outcomes = new Set([fold.next[index]]);
     for (const outcome of outcomes) {
       if (isItself(outcome)) continue;
-      const [interval, choices] = [trip.of(outcome), choicesOf(outcome)];
+      const [interval, choices] = [trip.#of(outcome), choicesOf(outcome)];
       if (interval) start = hull(start, interval);
       else if (choices) for (const choice of choices) outcomes.add(choice);
       else step = hull(step, trip.#termOf(outcome, isItself));
@@ -212,7 +213,7 @@ export class Ranges {
     if (operandsOf(node, 'mulAdd')) return isTotal(c) ? this.#onReals('mul', [a, b]) : undefined;
     if (operandsOf(node, 'sub')) return isTotal(a) ? this.#onReals('neg', [b]) : undefined;
     if (!operandsOf(node, 'add')) return undefined;
-    return isTotal(a) || isTotal(b) ? this.#realOf(isTotal(a) ? b : a) : undefined;
+    return isTotal(a) || isTotal(b) ? this.realOf(isTotal(a) ? b : a) : undefined;
   }
 
   #anyTrip(): Ranges {

@@ -143,7 +143,7 @@ export class Simplifier {
   }
 
   #isInt32(x: Expr): boolean {
-    const interval = this.#ranges.of(x);
+    const interval = this.#ranges.realOf(x);
     return (
       interval?.kind === 'whole' && interval.least >= ANY_WORD.least && interval.greatest <= ANY_WORD.greatest
     );
@@ -188,7 +188,7 @@ export class Simplifier {
   }
 
   #convert(x: Expr): Expr {
-    const [real, interval] = [this.#copy(x), this.#ranges.of(x)];
+    const [real, interval] = [this.#copy(x), this.#ranges.realOf(x)];
     if (!interval || magnitudeOf(interval) >= WORD_REACH) return toInt32(real);
     return build.toWord(interval.kind === 'whole' ? real : build.trunc(real));
   }
