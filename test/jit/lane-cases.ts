@@ -1,5 +1,5 @@
 /** Words, conversions and looked-up ints at their extremes, as worksheets. What they expect is plain JavaScript. */
-import { advance, below, greatest, plus, times } from '../../src/ir/ints.ts';
+import { advance, all, atMost, below, equal, greatest, plus, times } from '../../src/ir/ints.ts';
 import { allocate, bytesPerElement, ELEMENT_TYPES } from '../../src/nest/dtype.ts';
 import { codecOf } from '../../src/nest/half.ts';
 import { range, roundUp } from '../../src/nest/lists.ts';
@@ -46,6 +46,7 @@ function held(type, values, lanes) {
   return [...array];
 }
 const load = (code, from, more = {}) => code.vector({ kind: 'load', from, ...more });
+const storeInt = (code, to, value) => code.store(to, code.vector({ kind: 'fromInt', value }, 'i32'), 1);
 
 /** Stores what `write` makes at each vector's position. */
 function fill({ code, lanes }, to, length, write) {
@@ -127,14 +128,13 @@ function parts({ code, lanes, real, input, output }) {
 }
 
 function lookedUpInts({ code, lanes, real, input, output }) {
-  const storeInt = (to, value) => code.store(to, code.vector({ kind: 'fromInt', value }, 'i32'), 1);
   for (const type of ELEMENT_TYPES) {
     const values = held(type, REALS, 1);
     const from = input(type, values);
     const expected = values.map((x) => (Number.isInteger(x) && x >= 0 && x < 2 ** 31 ? x : -1));
     const to = output(`an element of ${type}`, 'int32', expected);
     code.loop(0, values.length, 1, (i) =>
-      storeInt(advance(to, i), greatest({ kind: 'element', from: advance(from, i) }, -1)),
+      storeInt(code, advance(to, i), greatest({ kind: 'element', from: advance(from, i) }, -1)),
     );
   }
 
@@ -151,12 +151,12 @@ function lookedUpInts({ code, lanes, real, input, output }) {
   code.loop(0, wholes.length, lanes, (i) => {
     const of = load(code, advance(from, i));
     for (const lane of range(lanes)) {
-      storeInt(advance(to, i, lane), { kind: 'lane', of, lane });
-      storeInt(advance(signs, i, lane), below({ kind: 'lane', of, lane }, 0));
+      storeInt(code, advance(to, i, lane), { kind: 'lane', of, lane });
+      storeInt(code, advance(signs, i, lane), below({ kind: 'lane', of, lane }, 0));
     }
   });
 
-  // Each step stores a whole vector and then its first lane alone, into a buffer that ends with that lane.
+  // Each buffer ends with the one element that is moved.
   const last = input(real, [-7]);
   const moved = output('a count of 1', real, [-7, ...Array(lanes - 1).fill(0), -7]);
   const first = load(code, last, { count: 1 });
@@ -232,9 +232,43 @@ function conversions(sheet) {
   }
 }
 
+/** `0 <= x && x < n`, as a value and as a branch, with what only looks like it. */
+function rangeTests({ code, output }) {
+  const [least, end] = [-2, 3];
+  const values = range(end - least).map((i) => least + i);
+  const within = (x, n) => all(atMost(0, x), below(x, n));
+  const taken = (condition) => {
+    const flag = code.variable(0);
+    code.when(condition, () => code.assign(flag, 1));
+    return flag;
+  };
+  const tests = [
+    [within, (x, n) => 0 <= x && x < n],
+    [(x, n) => equal(within(x, n), 0), (x, n) => x < 0 || x >= n],
+    [(x) => within(x, 2), (x) => x === 0 || x === 1],
+    [(x) => within(x, -1), () => false],
+    [(x, n) => all(below(n, 2), atMost(0, x), below(x, n)), (x, n) => x === 0 && n === 1],
+    [(x, n) => all(atMost(0, x), below(n, x)), (x, n) => 0 <= x && n < x],
+    [(x, n) => all(atMost(-1, x), below(x, n)), (x, n) => -1 <= x && x < n],
+  ];
+  const expected = values.flatMap((x) =>
+    values.flatMap((n) => tests.flatMap(([, holds]) => Array(2).fill(Number(holds(x, n))))),
+  );
+  const to = code.variable(output('a range test', 'int32', expected));
+  code.loop(least, end, 1, (x) =>
+    code.loop(least, end, 1, (n) => {
+      for (const value of tests.flatMap(([write]) => [write(x, n), taken(write(x, n))])) {
+        storeInt(code, to, value);
+        code.assign(to, advance(to, 1));
+      }
+    }),
+  );
+}
+
 export const LANE_CASES = {
   'computes on words': words,
   'packs integers into the parts of lanes': parts,
   'takes ints from any array, and from lanes': lookedUpInts,
+  'tests whether an int is in a range': rangeTests,
   'converts to and from every type': conversions,
 };

@@ -3,7 +3,7 @@
  * tangles, and they are where a register allocator goes wrong. Each part is made with the function that it computes.
  */
 import { Builder } from '../../src/ir/builder.ts';
-import { advance } from '../../src/ir/ints.ts';
+import { advance, all } from '../../src/ir/ints.ts';
 import { verify } from '../../src/ir/verify.ts';
 import { realType } from '../../src/nest/dtype.ts';
 import { range } from '../../src/nest/lists.ts';
@@ -55,6 +55,11 @@ export function randomProgram(seed, precision, lanes, dots = []) {
       return leaves[random.pick([0, 0, 0, 1, 2, 3])];
     }
     const [[a, first], [b, second]] = [expression(ints, depth - 1), expression(ints, depth - 1)];
+    if (random.chance(0.15)) {
+      const inside = [int('le', 0, a), int('lt', a, b)];
+      const tests = random.pick([inside, [int('eq', b, b), ...inside]]);
+      return [all(...tests), () => Number(0 <= first() && first() < second())];
+    }
     const [op, divisor] = [random.pick(Object.keys(INT_OPERATORS)), random.int(1, 8)];
     if (random.chance(0.1))
       return [int('div', int('max', a, 0), divisor), () => Math.floor(Math.max(first(), 0) / divisor)];

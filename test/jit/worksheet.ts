@@ -4,6 +4,7 @@ import { perform } from '../../runtime/host/task.ts';
 import { Builder } from '../../src/ir/builder.ts';
 import { verify } from '../../src/ir/verify.ts';
 import { allocate, realType, storedTypeOf } from '../../src/nest/dtype.ts';
+import { codecOf } from '../../src/nest/half.ts';
 import { bytesOf } from '../support/copying-backend.ts';
 
 /** In place of a result that may be anything. */
@@ -47,11 +48,15 @@ export function checkWorksheet(backend, precision, write) {
   views.forEach((view, i) => bytesOf(view).set(bytesOf(buffers[i]).subarray(0, view.byteLength)));
   buffers.forEach((data) => backend.giveBack(data));
 
-  const faults = arrays.flatMap(({ space, label, values, seenAs }, i) => {
+  const faults = arrays.flatMap(({ space, label, type, values, seenAs }, i) => {
     if (space === 'input') return [];
     const expected = allocate(seenAs, values.length);
     expected.set(values.map((value) => (value === ANY ? 0 : value)));
-    const at = values.findIndex((value, j) => value !== ANY && !Object.is(views[i][j], expected[j]));
+    // Any NaN will do for another.
+    const { decode = (x) => x } = codecOf(type) ?? {};
+    const at = values.findIndex(
+      (value, j) => value !== ANY && !Object.is(decode(views[i][j]), decode(expected[j])),
+    );
     return at < 0 ? [] : `${label} in ${precision} gave ${views[i][at]} at ${at}, and not ${expected[at]}`;
   });
   if (faults.length > 0) fail(faults.join('\n'));

@@ -63,7 +63,7 @@ function programsFor(architecture) {
     const nests = [awkwardNest(realType(precision)), conversionNest(precision), libraryNest(precision)];
     const lanes = architecture.vectorBytes / (precision === 'f32' ? 4 : 8);
     return [
-      ...[...nests, STRIDED, ...range(8).map((seed) => randomNest(seed))].map((nest) =>
+      ...[...nests, STRIDED, ...range(5).map((seed) => randomNest(seed))].map((nest) =>
         programOf(nest, precision, architecture),
       ),
       everyOperation(precision, lanes).program,

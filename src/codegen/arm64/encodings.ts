@@ -29,7 +29,7 @@ export const FIELDS: Readonly<
 
 export type Encoding = readonly [template: string, bits: number];
 
-export const CONDITION_CODES = { eq: 0, ne: 1, ge: 10, lt: 11, gt: 12, le: 13 };
+export const CONDITION_CODES = { eq: 0, ne: 1, hs: 2, lo: 3, ge: 10, lt: 11, gt: 12, le: 13 };
 
 export const ENCODINGS = {
   add: ['add x%d, x%n, x%m, lsl #%s', 0x8b000000],

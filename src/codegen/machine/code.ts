@@ -125,7 +125,8 @@ export interface Instruction {
   readonly result: Value | undefined;
 }
 
-export type Comparison = 'lt' | 'le' | 'eq' | 'ne' | 'ge' | 'gt';
+/** The last two are `lt` and `ge` for ints that are read as unsigned. */
+export type Comparison = 'lt' | 'le' | 'eq' | 'ne' | 'ge' | 'gt' | 'lo' | 'hs';
 
 export const NEGATED: Readonly<Record<Comparison, Comparison>> = {
   lt: 'ge',
@@ -134,6 +135,8 @@ export const NEGATED: Readonly<Record<Comparison, Comparison>> = {
   ne: 'eq',
   ge: 'lt',
   gt: 'le',
+  lo: 'hs',
+  hs: 'lo',
 };
 
 /** It follows the instruction that sets the flags. */

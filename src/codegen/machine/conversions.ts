@@ -1,4 +1,5 @@
 /** The conversions that no target has an instruction for, in terms of those that all have. */
+import type { HalfType } from '../../nest/half.ts';
 import type { Value } from './code.ts';
 import type { VectorWriter } from './vectors.ts';
 
@@ -49,17 +50,16 @@ export function clamped(vectors: VectorWriter, value: Value): Value {
   return vectors.apply('nearest', [vectors.apply('lesser', [positive, vectors.splat(255)])]);
 }
 
-/**
- * A real that may be rounded to float32 and then to a half type, and comes out as if rounded once.
- * Every NaN becomes the one that the codecs write.
- */
-export function forHalving(vectors: VectorWriter, value: Value): Value {
-  if (vectors.real === 'float32') return unlessNaN(vectors, value, vectors.bits(0x7fc00000n));
+/** A real that may be rounded to float32 and then to a half type, and comes out as if rounded once. */
+export function forHalving(vectors: VectorWriter, given: Value, type: HalfType): Value {
+  // The sum that rounds to bfloat16 could carry out of a NaN's fraction.
+  const nan = vectors.real === 'float32' ? 0x7fc00000n : 0x7ff80000_00000000n;
+  const value = type === 'bfloat16' ? unlessNaN(vectors, given, vectors.bits(nan)) : given;
+  if (vectors.real === 'float32') return value;
   // Rounding to odd at 12 bits keeps two more than binary16 has, and few enough for bfloat16's subnormals to fit a float32.
   const dropped = vectors.bits(2n ** 40n - 1n);
   const sticky = vectors.apply('bitAdd', [vectors.apply('bitAnd', [value, dropped]), dropped]);
-  const odd = vectors.apply('bitAnd', [vectors.apply('bitOr', [value, sticky]), vectors.bits(-(2n ** 40n))]);
-  return unlessNaN(vectors, odd, vectors.bits(0x7ff80000_00000000n));
+  return vectors.apply('bitAnd', [vectors.apply('bitOr', [value, sticky]), vectors.bits(-(2n ** 40n))]);
 }
 
 /** From float32s to words. Adding just under half a place, and the place's own bit, rounds to the nearest even. */

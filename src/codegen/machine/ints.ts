@@ -12,6 +12,8 @@ export class IntWriter {
   readonly #sums: SumWriter;
   /** The condition of which a value is the truth, so that a branch on it can test that instead. */
   readonly #conditions = new Map<Value, Condition>();
+  /** The two truths of which a value is the `and`. */
+  readonly #conjunctions = new Map<Value, readonly [Value, Value]>();
 
   constructor(select: IntSelector, sums: SumWriter) {
     this.#select = select;
@@ -38,6 +40,7 @@ export class IntWriter {
       case 'max':
         return sumOf(select.choose(op === 'min' ? 'lt' : 'gt', sums.value(a), sums.value(b)));
       case 'and':
+        return sumOf(this.#both(sums.value(a), sums.value(b)));
       case 'or':
         return sumOf(select.bitwise(op, sums.value(a), sums.value(b)));
       default:
@@ -63,6 +66,25 @@ export class IntWriter {
 
   #compare(when: Comparison, a: Sum, b: Sum): Condition {
     return this.#select.compare(when, this.#sums.value(a), this.#sums.operand(b));
+  }
+
+  #both(a: Value, b: Value): Value {
+    const [earlier, last] = this.#conjunctions.get(a) ?? [undefined, a];
+    const inRange = this.#rangeTest(last, b);
+    if (inRange) return earlier ? this.#both(earlier, inRange) : inRange;
+    const both = this.#select.bitwise('and', a, b);
+    this.#conjunctions.set(both, [a, b]);
+    return both;
+  }
+
+  /** `0 <= x` and `x < n` are one comparison, since a negative `x` is huge when it is read as unsigned. */
+  #rangeTest(first: Value, second: Value): Value | undefined {
+    const [lower, upper] = [this.#conditions.get(first), this.#conditions.get(second)];
+    if (lower?.when !== 'ge' || lower.operands[1] !== 0 || upper?.when !== 'lt') return undefined;
+    const [x, end] = upper.operands as [Value, Value | number];
+    if (x !== lower.operands[0]) return undefined;
+    const size = typeof end === 'number' ? sumOf(Math.max(end, 0)) : this.apply('max', sumOf(end), sumOf(0));
+    return this.#sums.value(this.truthOf(this.#compare('lo', sumOf(x), size)));
   }
 
   /** Constants are multiplied out, so that `(i + 1) * stride` and `(i + 2) * stride` share a product. */

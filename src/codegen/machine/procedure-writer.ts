@@ -7,7 +7,7 @@ import { forEachValue, Form, GENERAL, Value, VECTOR } from './code.ts';
 import type { Frame } from './frame.ts';
 import type { Memory } from './lines.ts';
 
-/** An instruction that sets the flags, and what they must then say. */
+/** An instruction that sets the flags by comparing its two operands, and what they must then say. */
 export interface Condition {
   readonly when: Comparison;
   readonly test: Form;

@@ -213,7 +213,7 @@ export class VectorWriter {
 
   /** What the target's own conversions turn into the right elements. */
   #readyFor(held: BufferType, value: Value, type: LaneType): Value {
-    if (isHalf(held)) return forHalving(this, value);
+    if (isHalf(held)) return forHalving(this, value, held);
     if (type === 'int32' || inRegisters(held) !== 'int32') return value;
     return held === 'uint8_clamped' ? clamped(this, value) : wrapped(this, value, bytesPerElement(held));
   }

@@ -16,6 +16,8 @@ export const SUFFIXES: Readonly<Record<Comparison, string>> = {
   ne: 'ne',
   ge: 'ge',
   gt: 'g',
+  lo: 'b',
+  hs: 'ae',
 };
 
 const WORDS = [8, 8];
