@@ -6,7 +6,8 @@ import { type Input, type Nest, viewsOf } from '../../src/nest/nest.ts';
 import type { View } from '../../src/nest/view.ts';
 import { StoredBound } from '../../src/report/memory.ts';
 import type { Box } from '../../src/schedule/chunk.ts';
-import { asWhole, touchedBy } from '../../src/schedule/memory/blocks.ts';
+import { accessOf, asWhole, touchedBy } from '../../src/schedule/memory/blocks.ts';
+import type { PaddedView } from '../../src/schedule/memory/padded.ts';
 import { withViews } from '../../src/schedule/memory/passes.ts';
 import { boxOf, intersection } from './boxes.ts';
 import { DistributedStore } from './distributed.ts';
@@ -15,7 +16,8 @@ import { DistributedStore } from './distributed.ts';
 export function withLocalPieces(nest: Nest, share: Box): Nest {
   const views = new Map<View, View>();
   for (const input of nest.inputs) {
-    const touched = touchedBy(input, share);
+    if ((input.view as PaddedView).padding) continue;
+    const touched = touchedBy(accessOf(input), share);
     const piece = piecesOf(input).find(
       (own) => elementsIn(intersection(boxOf(own), touched)) === elementsIn(touched),
     );
@@ -27,7 +29,9 @@ export function withLocalPieces(nest: Nest, share: Box): Nest {
 /** The bytes that any schedule of the share must bring in from files and other ranks. */
 export function leastReceived(nest: Nest, body: Body, share: Box, memory: number): number {
   const heldBytes = (input: Input): number => {
-    const common = piecesOf(input).map((piece) => intersection(boxOf(piece), touchedBy(input, share)));
+    const common = piecesOf(input).map((piece) =>
+      intersection(boxOf(piece), touchedBy(accessOf(input), share)),
+    );
     return sum(common.map(elementsIn)) * bytesPerElement(storedTypeOf(input.view.dtype));
   };
   const inputs = nest.inputs.filter(({ view }) => view.store);

@@ -5,6 +5,7 @@ import { NestError } from '../../src/nest/errors.ts';
 import { type Callback, type Nest, viewsOf } from '../../src/nest/nest.ts';
 import { checkCallback, parseSpec } from '../../src/nest/parse.ts';
 import { checkBounds } from '../../src/nest/view.ts';
+import { withPaddingStored } from '../../src/schedule/memory/padded.ts';
 import { Shares } from '../../src/schedule/memory/shares.ts';
 import { checkTileNames } from '../api/options.ts';
 import { sizelessSignature } from '../compile/layout-signature.ts';
@@ -20,6 +21,7 @@ import { checkWorldOptions, partsFor, shareOfHost } from './options.ts';
 import type { Peers } from './peers.ts';
 import { withSharedDrafts } from './rank-files.ts';
 import { leastReceived, withLocalPieces } from './rank-inputs.ts';
+import { withKeysChecked } from './rank-keys.ts';
 import { RankResults } from './rank-results.ts';
 import { runShare } from './rank-stage.ts';
 import { RankTransport } from './rank-transport.ts';
@@ -101,7 +103,8 @@ function runOwnShare(peers: Peers, call: AgreedCall, results: RankResults): Tran
   const transport = new RankTransport(peers, distributed);
   const carrier = new Carrier([[RANKS, transport]]);
   const share = shares.of(peers.rank);
-  const nest = share ? withLocalPieces(results.nest, share) : results.nest;
+  const checked = withKeysChecked(results.nest, share, transport);
+  const nest = share ? withLocalPieces(withPaddingStored(checked), share) : checked;
   const checkOwnArrays = (): void => {
     checkArrays(job.nest);
     for (const { view } of distributed.flatMap(({ local }) => local))
@@ -129,6 +132,8 @@ function checkAlike(
     nests: digest([
       sizelessSignature(nest, {}, sourceOf(callback)),
       nest.loops,
+      nest.where,
+      nest.outputs.map(({ results }) => results[0].shape),
       viewsOf(nest).map(({ shape, store }) => [shape, store && store instanceof DistributedStore]),
     ]),
     'options or backends': digest([

@@ -1,6 +1,6 @@
 /** The blocks of one stored array that are in memory: the one in use, and perhaps one that is coming or going. */
 import type { TypedArray } from '../../../src/nest/dtype.ts';
-import { sameList } from '../../../src/nest/lists.ts';
+import { forEachPoint, sameList } from '../../../src/nest/lists.ts';
 import { spanOf, type View } from '../../../src/nest/view.ts';
 import type { Box } from '../../../src/schedule/chunk.ts';
 import {
@@ -9,7 +9,9 @@ import {
   blockLength,
   blockStrides,
   touchedBy,
+  within,
 } from '../../../src/schedule/memory/blocks.ts';
+import { type PaddedView, stretchesOf } from '../../../src/schedule/memory/padded.ts';
 import type { Arena } from './arena.ts';
 import type { Transfer } from './transport.ts';
 
@@ -72,8 +74,33 @@ export class BlockBuffers {
       origin,
       block: { data: slot.data, dtype: array.dtype, shape, stride: this.#stride, offset },
     };
-    return load && !isEmpty ? [{ ...slot.holds, direction: load }] : [];
+    return load && !isEmpty ? fromStore({ ...slot.holds, direction: load }) : [];
   }
+}
+
+/** A block with padding comes in a piece for each choice of a stretch along every axis. */
+function fromStore(transfer: Transfer): Transfer[] {
+  const { origin, block, direction } = transfer;
+  const { padding } = transfer.array as PaddedView;
+  if (!padding) return [transfer];
+  const { array, mode, before } = padding;
+  const stretches = block.shape.map((count, axis) =>
+    stretchesOf(mode, origin[axis] - before[axis], count, array.shape[axis]),
+  );
+  const pieces: Transfer[] = [];
+  forEachPoint(
+    stretches.map(({ length }) => length),
+    (choice) => {
+      const chosen = choice.map((stretch, axis) => stretches[axis][stretch]);
+      const part = within(block, {
+        origin: chosen.map(({ place }) => place),
+        extents: chosen.map(({ count }) => count),
+      });
+      const stride = chosen.map(({ step }, axis) => step * block.stride[axis]);
+      pieces.push({ array, origin: chosen.map(({ start }) => start), block: { ...part, stride }, direction });
+    },
+  );
+  return pieces;
 }
 
 function holds({ holds: held }: Slot, { view }: Access, { origin, extents }: Box): boolean {

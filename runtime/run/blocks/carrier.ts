@@ -52,16 +52,17 @@ export class Carrier {
   }
 }
 
-export function storeUses({ inputs, outputs, loops }: Nest): StoreUse[] {
+export function storeUses({ inputs, outputs }: Nest): StoreUse[] {
   const read = new Set(inputs.flatMap(({ view }) => view.store ?? []));
   /** Outputs share no cell, so a store is filled if their cells add up to it. */
   const replaced = new Map<BlockStore, number>();
   for (const { results, subscripts, accumulate } of outputs) {
-    const cells = product(subscripts.map(({ terms }) => (terms.length > 0 ? loops[terms[0].loop].bound : 1)));
+    const isFixed = (axis: number): boolean =>
+      subscripts[axis]?.kind === 'affine' && subscripts[axis].terms.length === 0;
     for (const { into } of results) {
       const store = into?.view.store as BlockStore | undefined;
       if (!into || !store) continue;
-      const elements = accumulate ? 0 : cells * product(into.view.shape.slice(subscripts.length));
+      const elements = accumulate ? 0 : product(into.view.shape.filter((_, axis) => !isFixed(axis)));
       replaced.set(store, (replaced.get(store) ?? 0) + elements);
     }
   }

@@ -5,6 +5,7 @@ import { boundsOf, type Nest } from '../../../src/nest/nest.ts';
 import type { View } from '../../../src/nest/view.ts';
 import { planInBlocks } from '../../../src/report/memory.ts';
 import { blockStrides } from '../../../src/schedule/memory/blocks.ts';
+import { withPaddingStored } from '../../../src/schedule/memory/padded.ts';
 import {
   completingPass,
   type PassNest,
@@ -52,9 +53,10 @@ export class BlockedExecutable implements Executable {
   *run(job: Job): Task<Results> {
     const { body, kernels, schedules } = this.program;
     const nest = withResults(job.nest, job.results);
+    const padded = withPaddingStored(nest);
     const whole = { origin: nest.loops.map(() => 0), extents: boundsOf(nest) };
     const run = new BlockedRun(job, kernels, schedules, new Carrier(), () => checkArrays(nest));
-    yield* run.around(schedules.map((schedule) => runStage(run, nest, body, schedule, whole)));
+    yield* run.around(schedules.map((schedule) => runStage(run, padded, body, schedule, whole)));
     job.supervision?.onProgress?.(1);
     return resultsOf(job);
   }
@@ -70,7 +72,8 @@ export class BlockedExecutable implements Executable {
 }
 
 /** A stage's first pass as its kernel will find it, but for the data. */
-export function firstPass(nest: Nest, body: Body, schedule: MemorySchedule): PassNest {
+export function firstPass(given: Nest, body: Body, schedule: MemorySchedule): PassNest {
+  const nest = withPaddingStored(given);
   const { stage, block, cut } = schedule;
   const pass = cut
     ? reducingPass(

@@ -1,7 +1,7 @@
 /** Runs one kernel over many blocks. While a block computes, the last one's results go and the next one's inputs come. */
 import type { View } from '../../../src/nest/view.ts';
 import type { Box } from '../../../src/schedule/chunk.ts';
-import { isOneBlock, resultAccesses } from '../../../src/schedule/memory/blocks.ts';
+import { accessOf, isOneBlock, resultAccesses } from '../../../src/schedule/memory/blocks.ts';
 import { type PassNest, withViews } from '../../../src/schedule/memory/passes.ts';
 import type { PassSchedule } from '../../../src/schedule/memory/schedule.ts';
 import type { Task } from '../../host/task.ts';
@@ -59,7 +59,7 @@ export function storedArrays(
   { inputs }: PassSchedule,
 ): StoredAccess[] {
   const read = [...inputs, ...partial.flatMap(({ earlier }) => earlier)].map((input): StoredAccess => ({
-    ...nest.inputs[input],
+    ...accessOf(nest.inputs[input]),
     load: 'read',
     isResult: false,
   }));

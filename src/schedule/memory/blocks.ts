@@ -1,23 +1,30 @@
 /** The blocks of a box of iterations, and the part of an array that each touches. */
 import { product, range, tileCounts } from '../../nest/lists.ts';
-import { type Nest, reachOf, type Subscript, supportOf, valueAt } from '../../nest/nest.ts';
+import { reachOf, supportOf, valueAt } from '../../nest/nest.ts';
+import type { Input, Lookup, Nest, Subscript } from '../../nest/nest.ts';
 import type { View } from '../../nest/view.ts';
 import type { Box } from '../chunk.ts';
 
-/** One use of an array by a nest. */
+/** One use of an array by a nest. A `row` is any axis that every block has the whole of. */
 export interface Access {
   readonly view: View;
-  readonly subscripts: readonly Subscript[];
+  readonly subscripts: readonly Exclude<Subscript, Lookup>[];
+}
+
+/** A key may name any position. */
+export function accessOf({ view, subscripts }: Pick<Input, 'view' | 'subscripts'>): Access {
+  return {
+    view,
+    subscripts: view.shape.map((_, axis) =>
+      subscripts[axis]?.kind === 'affine' ? subscripts[axis] : { kind: 'row' },
+    ),
+  };
 }
 
 /** The `into` arrays of an output. A ranked one's last axis is a row. */
 export function resultAccesses({ outputs }: Nest, output: number): Access[] {
   const { results, subscripts } = outputs[output];
-  return results.flatMap(({ into }) =>
-    into
-      ? { view: into.view, subscripts: into.view.shape.map((_, axis) => subscripts[axis] ?? { kind: 'row' }) }
-      : [],
-  );
+  return results.flatMap(({ into }) => (into ? accessOf({ view: into.view, subscripts }) : []));
 }
 
 /** The least box of the array that holds all that some iterations touch. It is empty if they touch only padding. */

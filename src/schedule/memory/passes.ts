@@ -2,11 +2,12 @@
 import type { Body } from '../../body/graph.ts';
 import type { Reducer } from '../../body/reducers/table.ts';
 import type { Portion } from '../../ir/normalise.ts';
-import type { Input, Nest, Output } from '../../nest/nest.ts';
+import { volume } from '../../nest/lists.ts';
+import { boundsOf, type Input, type Nest, type Output } from '../../nest/nest.ts';
 import { rowMajor, type View } from '../../nest/view.ts';
 import type { Access } from './blocks.ts';
 import type { Stage } from './stage.ts';
-import { cellSubscripts, unfinished } from './states.ts';
+import { cellAxes, unfinished } from './states.ts';
 
 export interface PassNest extends Omit<Portion, 'extents'> {
   readonly nest: Nest;
@@ -32,7 +33,7 @@ export function reducingPass(nest: Nest, body: Body, stage: Stage, states: State
     });
     return {
       ...output,
-      subscripts: cellSubscripts(nest, source),
+      subscripts: cellAxes(nest, source).map(({ subscript }) => subscript),
       results,
       accumulate: false,
       counting: undefined,
@@ -45,7 +46,8 @@ export function reducingPass(nest: Nest, body: Body, stage: Stage, states: State
 /** Has no iterations: it merges the states' parts, and takes them to the results. */
 export function finishingPass(nest: Nest, body: Body, stage: Stage, states: States): PassNest {
   const loops = nest.loops.map((loop, i) => (stage.reduced.includes(i) ? { ...loop, bound: 0 } : loop));
-  return resuming({ ...nest, loops }, body, stage, states);
+  const terms = stage.outputs.map(() => volume(boundsOf(nest), stage.reduced));
+  return { ...resuming({ ...nest, loops }, body, stage, states), terms };
 }
 
 function resuming(nest: Nest, body: Body, { outputs }: Stage, states: States): PassNest {

@@ -9,9 +9,10 @@ import type { Body } from '../../body/graph.ts';
 import type { Reducer } from '../../body/reducers/table.ts';
 import { NestError } from '../../nest/errors.ts';
 import { cheapest, tileCounts, volume } from '../../nest/lists.ts';
-import { type Nest, supportOf } from '../../nest/nest.ts';
+import { hasLookup, type Nest, supportOf } from '../../nest/nest.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
-import { type Access, resultAccesses } from './blocks.ts';
+import { type Access, accessOf, resultAccesses } from './blocks.ts';
+import { withPaddingStored } from './padded.ts';
 import { type Held, PassModel } from './pass-model.ts';
 import type { Stage } from './stage.ts';
 import { type Cut, reducerForCut, wordArray } from './states.ts';
@@ -63,7 +64,11 @@ export interface MemorySchedule extends PassSchedule {
 }
 
 export function scheduleInMemory(given: MemoryRequest): MemorySchedule {
-  const request = { ...given, extents: given.extents.map((extent) => extent || 1) };
+  const request = {
+    ...given,
+    nest: withPaddingStored(given.nest),
+    extents: given.extents.map((extent) => extent || 1),
+  };
   const { memory } = request;
   let best = bestWithin(request, memory);
   if (best.footprint > memory) {
@@ -88,10 +93,15 @@ export function scheduleInMemory(given: MemoryRequest): MemorySchedule {
 function bestWithin(request: MemoryRequest, capacity: number): MemorySchedule {
   const { stage, extents, sides, sharers } = request;
   const mustCut = sharers > 1 || stage.reduced.some((loop) => (sides[loop] ?? Infinity) < extents[loop]);
+  const scatter = stage.outputs.map((output) => request.nest.outputs[output]).find(hasLookup);
+  if (scatter && mustCut) {
+    const message = `Output '${scatter.name}' has a lookup in its index, so the loops that it reduces cannot be cut. Name only its own loops in block and split, or run it on arrays in memory.`;
+    throw new NestError('UNSUPPORTED', message);
+  }
   const schedules = mustCut
     ? []
     : ordersFor(request).map((order) => withWholeReductions(request, order, capacity));
-  if (mustCut || (volume(extents, stage.reduced) > 1 && stage.readByBody.length > 0))
+  if (mustCut || (!scatter && volume(extents, stage.reduced) > 1 && stage.readByBody.length > 0))
     schedules.push(withCutReductions(request, capacity));
   const fitting = schedules.filter(({ footprint }) => footprint <= capacity);
   return fitting.length > 0
@@ -101,7 +111,9 @@ function bestWithin(request: MemoryRequest, capacity: number): MemorySchedule {
 
 /** The parallel loops in the result's order, and with those innermost under which a stored input can stay. */
 function ordersFor({ nest, stage }: MemoryRequest): { outer: number[]; inner: number[] }[] {
-  const stored = stage.readByBody.map((input) => nest.inputs[input]).filter(({ view }) => view.store);
+  const stored = stage.readByBody
+    .map((input) => accessOf(nest.inputs[input]))
+    .filter(({ view }) => view.store);
   const inners = stored.map((input) => stage.parallel.filter((loop) => !supportOf(input).includes(loop)));
   const distinct = new Map([[], ...inners].map((inner) => [`${inner}`, inner]));
   return [...distinct.values()].map((inner) => ({
@@ -214,11 +226,13 @@ function choose(
 }
 
 function usingNone(nest: Nest, inputs: readonly number[], loops: readonly number[]): number[] {
-  return inputs.filter((input) => !supportOf(nest.inputs[input]).some((loop) => loops.includes(loop)));
+  return inputs.filter(
+    (input) => !supportOf(accessOf(nest.inputs[input])).some((loop) => loops.includes(loop)),
+  );
 }
 
 function inputsOf(nest: Nest, inputs: readonly number[], staying: readonly number[]): Held[] {
-  return inputs.map((input) => held(nest.inputs[input], staying.includes(input) ? 1 : 2));
+  return inputs.map((input) => held(accessOf(nest.inputs[input]), staying.includes(input) ? 1 : 2));
 }
 
 function resultsOf({ nest, stage }: MemoryRequest): Held[] {

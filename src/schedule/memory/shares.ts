@@ -1,10 +1,12 @@
 /** Shares a nest among ranks: each takes one rectangle of the iterations (the paper's section 7). */
 import { bytesPerElement, storedTypeOf } from '../../nest/dtype.ts';
 import { cheapest, digitsOf, product, range, tileCounts } from '../../nest/lists.ts';
-import { boundsOf, iterationsOf, type Nest, rowShape, supportOf } from '../../nest/nest.ts';
+import { boundsOf, iterationsOf, type Nest, type Subscript, supportOf } from '../../nest/nest.ts';
+import type { View } from '../../nest/view.ts';
 import { type ArrayModel, arrayOver } from '../../plan/model.ts';
 import { splitAmong } from '../../plan/split.ts';
 import type { Box } from '../chunk.ts';
+import { accessOf } from './blocks.ts';
 import type { Stage } from './stage.ts';
 
 /** Without it, a long loop that the ranks do not divide is left whole, at several times the traffic. */
@@ -12,24 +14,27 @@ const WORK_SLACK = 0.01;
 
 /** The parts of each loop that bring the busiest of some ranks nearly the least work, and then the fewest bytes. */
 export function plannedParts(nest: Nest, ranks: number): number[] {
-  const inputs = nest.inputs.map((input): ArrayModel => ({
-    axes: input.subscripts.flatMap((axis) =>
-      axis.kind === 'row' || axis.terms.length === 0 ? [] : [axis.terms],
-    ),
-    words: bytesPerElement(storedTypeOf(input.view.dtype)) * product(rowShape(input)),
+  const inputs = nest.inputs.map(accessOf).map(({ view, subscripts }): ArrayModel => ({
+    axes: subscripts.flatMap((axis) => (axis.kind === 'row' || axis.terms.length === 0 ? [] : [axis.terms])),
+    words: bytesOfRows(view, subscripts),
     isOutput: false,
   }));
   const results = nest.outputs.flatMap((output) =>
-    output.results.map(({ dtype, shape }) =>
-      arrayOver(
-        supportOf(output),
-        bytesPerElement(storedTypeOf(dtype)) * product(shape.slice(output.subscripts.length)),
-        true,
-      ),
+    output.results.map((result) =>
+      arrayOver(supportOf(output), bytesOfRows(result, output.subscripts), true),
     ),
   );
   const bounds = boundsOf(nest).map((bound) => bound || 1);
   return splitAmong({ bounds, arrays: [...inputs, ...results] }, ranks, { slack: WORK_SLACK });
+}
+
+/** Of all the positions along the axes that no loop moves through. */
+function bytesOfRows(
+  { dtype, shape }: Pick<View, 'dtype' | 'shape'>,
+  subscripts: readonly Subscript[],
+): number {
+  const rows = shape.filter((_, axis) => subscripts[axis]?.kind !== 'affine');
+  return bytesPerElement(storedTypeOf(dtype)) * product(rows);
 }
 
 /** Rectangles go to ranks in row-major order. Any further ranks have none. */

@@ -5,14 +5,14 @@
 import { type Body, type Expr, nodesOf } from '../../body/graph.ts';
 import { contributionsTo } from '../../ir/normalise.ts';
 import { range } from '../../nest/lists.ts';
-import { iterationsOf, type Nest, outputsBySupport, supportOf } from '../../nest/nest.ts';
+import { type Input, iterationsOf, type Nest, outputsBySupport, supportOf } from '../../nest/nest.ts';
 
 export interface Stage {
   /** None for a visitor, all of whose loops are parallel. */
   readonly outputs: readonly number[];
   readonly parallel: readonly number[];
   readonly reduced: readonly number[];
-  /** The inputs that its iterations read, and those that its `finish` functions do. */
+  /** The inputs that its iterations read, and those that its `finish` functions do, with their keys. */
   readonly readByBody: readonly number[];
   readonly readByFinish: readonly number[];
 }
@@ -20,24 +20,53 @@ export interface Stage {
 /** Those that have any cells. */
 export function stagesOf(nest: Nest, body: Body): Stage[] {
   const loops = range(nest.loops.length);
-  const groups = nest.outputs.length === 0 ? [[]] : outputsBySupport(nest);
+  const hasCells = (output: number): boolean =>
+    nest.outputs[output].subscripts.every((_, axis) => nest.outputs[output].results[0].shape[axis] > 0);
+  const withCells = outputsBySupport(nest).map((outputs) => outputs.filter(hasCells));
+  const groups = nest.outputs.length === 0 ? [[]] : withCells.filter(({ length }) => length > 0);
   const stages = groups.map((outputs): Stage => {
     const parallel = outputs.length === 0 ? loops : supportOf(nest.outputs[outputs[0]]);
+    const scattering = keysOf(
+      nest,
+      outputs.map((output) => nest.outputs[output]),
+    );
     return {
       outputs,
       parallel,
       reduced: loops.filter((loop) => !parallel.includes(loop)),
-      readByBody: iterationsOf(nest) === 0 ? [] : inputsOf(contributionsTo(body, outputs)),
-      readByFinish: inputsOf(outputs.flatMap((output) => body.finishes[output] ?? [])),
+      readByBody: iterationsOf(nest) === 0 ? [] : inputsOf(nest, contributionsTo(body, outputs), scattering),
+      readByFinish: inputsOf(
+        nest,
+        outputs.flatMap((output) => body.finishes[output] ?? []),
+      ),
     };
   });
   return stages.filter(({ parallel }) => parallel.every((loop) => nest.loops[loop].bound > 0));
 }
 
-function inputsOf(roots: readonly Expr[]): number[] {
+/** The inputs that hold the positions of some arrays' lookups, and those that hold theirs. */
+export function keysOf(nest: Nest, arrays: readonly Pick<Input, 'subscripts'>[]): number[] {
+  const keys = arrays.flatMap(({ subscripts }) =>
+    subscripts.flatMap((axis) =>
+      axis.kind === 'lookup' ? [axis.input, ...keysOf(nest, [nest.inputs[axis.input]])] : [],
+    ),
+  );
+  return [...new Set(keys)];
+}
+
+function inputsOf(nest: Nest, roots: readonly Expr[], others: readonly number[] = []): number[] {
   const read = [...nodesOf(roots)].flatMap((node) => {
     if (node.kind === 'host' && node.callee.role === 'row') return node.callee.of;
     return node.kind === 'input' ? node.input : [];
   });
-  return [...new Set(read)];
+  return [
+    ...new Set([
+      ...read,
+      ...keysOf(
+        nest,
+        read.map((input) => nest.inputs[input]),
+      ),
+      ...others,
+    ]),
+  ];
 }

@@ -6,9 +6,9 @@ import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../../body/long-sums.ts';
 import type { Body } from '../../body/graph.ts';
 import { type Reducer, reducerFor } from '../../body/reducers/table.ts';
 import { realType } from '../../nest/dtype.ts';
-import type { Affine, Nest, Subscript } from '../../nest/nest.ts';
+import type { Affine, Lookup, Nest } from '../../nest/nest.ts';
 import { rowMajor } from '../../nest/view.ts';
-import type { Access } from './blocks.ts';
+import { type Access, accessOf } from './blocks.ts';
 
 /** An in-memory f32 sum is plain up to about this many blocks. */
 const MOST_PLAIN_F32_MERGES = 128;
@@ -32,29 +32,31 @@ export function unfinished(reducer: Reducer): Reducer {
   return { ...reducer, key: `unfinished ${reducer.key}`, results: (state) => state };
 }
 
-/** An output's index without its constants. */
-export function cellSubscripts({ outputs }: Nest, output: number): Affine[] {
-  return outputs[output].subscripts.filter(({ terms }) => terms.length > 0);
+/** An output's index without its constants, and the cells along each of those axes. */
+export function cellAxes(
+  { outputs }: Nest,
+  output: number,
+): { subscript: Affine | Lookup; length: number }[] {
+  const { subscripts, results } = outputs[output];
+  return subscripts.flatMap((subscript, axis) =>
+    subscript.kind === 'affine' && subscript.terms.length === 0
+      ? []
+      : { subscript, length: results[0].shape[axis] },
+  );
 }
 
 /** One word of all an output's states, with no data. Its axes are the parts, the cells and a ranked state's entries. */
 export function wordArray(nest: Nest, body: Body, output: number, parts: number): Access {
   const { reduction } = nest.outputs[output];
-  const cells = cellSubscripts(nest, output);
+  const cells = cellAxes(nest, output);
   const entries = 'count' in reduction ? [reduction.count] : [];
-  const lengths = cells.map(({ terms }) => nest.loops[terms[0].loop].bound);
+  const lengths = cells.map(({ length }) => length);
   // Cells are adjacent, so that they move as vectors.
   const [partStride, ...inner] = rowMajor([parts, ...entries, ...lengths]);
   const stride = [partStride, ...inner.slice(entries.length), ...inner.slice(0, entries.length)];
-  const row: Subscript = { kind: 'row' };
-  return {
-    view: {
-      data: [],
-      dtype: realType(body.precision),
-      shape: [parts, ...lengths, ...entries],
-      stride,
-      offset: 0,
-    },
-    subscripts: [row, ...cells, ...entries.map(() => row)],
-  };
+  const shape = [parts, ...lengths, ...entries];
+  return accessOf({
+    view: { data: [], dtype: realType(body.precision), shape, stride, offset: 0 },
+    subscripts: [{ kind: 'row' }, ...cells.map(({ subscript }) => subscript)],
+  });
 }
