@@ -23,6 +23,11 @@ export type OperandAxis = PlaceIn<'the axes of an Operand'>;
 export interface Lookup<Over extends number = FlatLoop> {
   readonly input: number;
   readonly loops: readonly Over[];
+  /**
+   * What a position outside the axis means. A key's type may allow none. One that is refused before the run can still come,
+   * if the key changes meanwhile, and then any element will do.
+   */
+  readonly outside: 'never' | 'refused' | 'padded';
 }
 
 /** Axes, operands and counters are over flat loops, except on their way through `normalise`. */
@@ -241,6 +246,11 @@ export function strideAlong<Over extends number>(
 /** Whether a position must be tested before an element is read. */
 export function isGuarded(operand: OperandForm): boolean {
   return operand.axes.some((axis) => axis.guarded || axis.lookup);
+}
+
+/** Whether some reads find padding, which only a pack holds. */
+export function isPadded(operand: OperandForm): boolean {
+  return operand.axes.some((axis) => axis.guarded || axis.lookup?.outside === 'padded');
 }
 
 /** Whether an element's place is other than linear in the loops. */

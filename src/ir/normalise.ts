@@ -14,6 +14,7 @@ import {
   earlierOperand,
   inputOperands,
   isPlain,
+  lookupOf,
   plainAxis,
   resultOperands,
   inMemoryOrder,
@@ -145,19 +146,14 @@ interface Bins extends Lookup<NestLoop> {
   readonly count: number;
 }
 
-function binsOf({ loops, outputs }: Nest, sources: readonly NestOutput[]): Bins[] {
+function binsOf(nest: Nest, sources: readonly NestOutput[]): Bins[] {
   const bins: Bins[] = [];
   for (const output of sources) {
-    const { subscripts, results } = outputs[output];
+    const { subscripts, results } = nest.outputs[output];
     subscripts.forEach((subscript, axis) => {
       if (subscript.kind !== 'lookup') return;
-      bins.push({
-        ...subscript,
-        output,
-        axis,
-        loop: loops.length + bins.length,
-        count: results[0].shape[axis],
-      });
+      const [loop, count] = [nest.loops.length + bins.length, results[0].shape[axis]];
+      bins.push({ output, axis, loop, count, ...lookupOf(nest, subscript, count, false) });
     });
   }
   return bins;
@@ -261,8 +257,8 @@ function renumberTerms(terms: Axis<NestLoop>['terms'], groups: readonly LoopGrou
   return terms.map(({ loop, coefficient }) => ({ loop: groupLedBy(groups, loop), coefficient }));
 }
 
-function renumberLookup({ input, loops }: Lookup<NestLoop>, groups: readonly LoopGroup[]): Lookup {
-  return { input, loops: loops.map((loop) => groupLedBy(groups, loop)).filter((loop) => loop >= 0) };
+function renumberLookup({ input, loops, outside }: Lookup<NestLoop>, groups: readonly LoopGroup[]): Lookup {
+  return { input, loops: loops.map((loop) => groupLedBy(groups, loop)).filter((loop) => loop >= 0), outside };
 }
 
 function renumberCounter(counter: Counter<NestLoop>, groups: readonly LoopGroup[]): Counter {

@@ -3,9 +3,10 @@ import { type Expr, nodesOf } from '../body/graph.ts';
 import { elementTypeOf } from '../nest/dtype.ts';
 import { cheapest } from '../nest/lists.ts';
 import { boundsOf, type Nest, reachOf, type Subscript } from '../nest/nest.ts';
+import { holdsOnlyPositions } from '../nest/scan.ts';
 import { rowMajor } from '../nest/view.ts';
 import { earlierKey, lookupKey, operandKey, spanIn } from './flat-nest.ts';
-import type { Axis, FlatNest, InputNode, NestLoop, NestOutput, Operand } from './flat-nest.ts';
+import type { Axis, FlatNest, InputNode, Lookup, NestLoop, NestOutput, Operand } from './flat-nest.ts';
 
 /** The operands that some graphs read, and then the keys: theirs, and any `others`. */
 export function inputOperands(
@@ -25,7 +26,7 @@ export function inputOperands(
     const nodes = reads.get(key) as InputNode[];
     const [{ input, asWord }] = nodes;
     const words = asWord && { parts: 1 };
-    return { role, key, words, ...readOf(nest, input, (row) => rowIndex(nodes, row)) };
+    return { key, words, ...readOf(nest, role, input, (row) => rowIndex(nodes, row)) };
   });
 
   const keysOf = (input: number): number[] =>
@@ -35,14 +36,14 @@ export function inputOperands(
   const keys = new Set([...others, ...operands.flatMap(({ source }) => keysOf(source))]);
   for (const key of keys) {
     for (const further of keysOf(key)) keys.add(further);
-    operands.push({ role, key: lookupKey(role, key), isKey: true, ...readOf(nest, key, wholeRow) });
+    operands.push({ key: lookupKey(role, key), isKey: true, ...readOf(nest, role, key, wholeRow) });
   }
   return operands;
 }
 
 /** An input that holds one word of earlier states. Its `:` axes are the parts and a ranked state's entries. */
 export function earlierOperand(nest: Nest, source: number): Operand<NestLoop> {
-  return { role: 'finish', key: earlierKey(source), ...readOf(nest, source, wholeRow) };
+  return { key: earlierKey(source), ...readOf(nest, 'finish', source, wholeRow) };
 }
 
 interface Row {
@@ -50,23 +51,39 @@ interface Row {
   readonly length: number;
 }
 
+export function lookupOf(
+  { inputs }: Nest,
+  { input, loops }: Extract<Subscript, { kind: 'lookup' }>,
+  length: number,
+  isPadded: boolean,
+): Lookup<NestLoop> {
+  const { view, pad } = inputs[input];
+  if (typeof pad !== 'number' && holdsOnlyPositions(view.dtype, length))
+    return { input, loops, outside: 'never' };
+  return { input, loops, outside: isPadded || length === 0 ? 'padded' : 'refused' };
+}
+
 function readOf(
   nest: Nest,
+  role: Operand['role'],
   source: number,
   indexOfRow: (row: Row) => AxisIndex,
-): Omit<Operand<NestLoop>, 'role' | 'key'> {
+): Omit<Operand<NestLoop>, 'key'> {
   const bounds = boundsOf(nest);
   const { view, subscripts, pad = 0 } = nest.inputs[source];
   let rows = 0;
   const indexOf = (subscript: Subscript, length: number): AxisIndex => {
     if (subscript.kind === 'row') return indexOfRow({ index: rows++, length });
     if (subscript.kind === 'affine') return subscript;
-    return { terms: [], constant: 0, lookup: { input: subscript.input, loops: subscript.loops } };
+    // `finish` also sees cells that have no iterations, whose keys nobody checked.
+    const isPadded = typeof nest.inputs[source].pad === 'number' || role === 'finish';
+    return { terms: [], constant: 0, lookup: lookupOf(nest, subscript, length, isPadded) };
   };
   const axes = view.shape.map((length, axis) =>
     makeAxis(indexOf(subscripts[axis], length), length, view.stride[axis], bounds),
   );
   return {
+    role,
     source,
     part: 0,
     type: elementTypeOf(view.dtype),

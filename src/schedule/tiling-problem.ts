@@ -49,7 +49,8 @@ export function resultBytes(nest: FlatNest): number {
 /** An operand's runs of adjacent elements, where starting each has this cost. */
 export function runsOf(nest: FlatNest, operand: Operand, cost: number): Runs {
   const loops: FlatLoop[] = [];
-  let [whole, words] = [unitOf(operand), widthOf(nest, operand)];
+  let whole = unitOf(operand);
+  let words = (whole * bytesPerElement(operand.type)) / wordBytes(nest);
   for (const axis of operand.axes.toReversed()) {
     // The gaps of a short stride lie in the same cache lines.
     if (Math.abs(axis.stride) !== whole && !axis.shortStride) continue;

@@ -77,7 +77,10 @@ export function reducerFor(nest: Nest, { precision, combines }: Body, source: nu
   const entry = REDUCERS[reduction.kind] as (request: ReducerRequest<Reduction['kind']>) => Reducer;
   const reducesNoLoop = reducedLoops(nest, output).length === 0;
   const combine = combines[source];
-  return entry({ reduction, precision, reducesNoLoop, isSparse: isSparse(nest, output), combine });
+  const made = entry({ reduction, precision, reducesNoLoop, isSparse: isSparse(nest, output), combine });
+  // A body is narrower than its nest only where its sums are exact.
+  const isExact = precision === 'f32' && nest.precision === 'f64';
+  return isExact ? { ...made, forLongSums: undefined, forManyMerges: undefined } : made;
 }
 
 /** Changes a reducer, and its more accurate variants alike. */

@@ -1,13 +1,13 @@
 /** Makes the lanes of one vector: from a counter, or to and from a user's array of any type, stride and padding. */
 import type { Builder } from '../../ir/builder.ts';
-import { type FlatLoop, isGuarded } from '../../ir/flat-nest.ts';
+import { type FlatLoop, isGuarded, isPadded } from '../../ir/flat-nest.ts';
 import { advance, least, minus } from '../../ir/ints.ts';
 import type { Int, Pointer, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
 import { type Cursor, elementAt, intAt, type Moves } from './cursor.ts';
 import { strideOf } from './induction.ts';
-import { locate, placeAt } from './locate.ts';
+import { elementRead, locate, placeAt } from './locate.ts';
 import { pickLanes } from './shuffles.ts';
 import { copyElement, loadLanes, staged, storeLanes } from './strided.ts';
 import { padOf } from './words.ts';
@@ -65,21 +65,21 @@ function laneStride(context: CpuContext, { operand, loop }: LaneRun): Int {
   return strideOf(context, context.variables.operands[operand], loop);
 }
 
-/** A read at positions that the body computed. `offsetOf` is told those of one lane. */
+/** A read whose keys, or whose positions in a row, differ from lane to lane. `offsetOf` is told those of one lane. */
 export function readPicked(
   context: CpuContext,
   run: Omit<LaneRun, 'offset'>,
   picks: readonly Vector[],
   offsetOf: (picks: readonly Int[]) => Int,
 ): Vector {
-  const { code, nest, strategy, variables } = context;
+  const { code, nest, strategy } = context;
   const { operand, loop, count } = run;
-  const isTested = variables.operands[operand].kind === 'array' && isGuarded(nest.operands[operand]);
+  const isTested = !strategy.packs[operand] && isPadded(nest.operands[operand]);
   const sources = range(strategy.lanes).map((lane): [Vector, number] => {
     const offset = offsetOf(picks.map((of) => ({ kind: 'lane', of, lane })));
     const moves: Moves = [...run.moves, [loop, count === undefined ? lane : least(lane, minus(count, 1))]];
     if (isTested) return [readPadded(context, { ...run, moves, offset, count: 1 }), 0];
-    return [loadLanes(context, advance(elementAt(context, run.cursor, operand, moves), offset), 0), lane];
+    return [loadLanes(context, advance(elementRead(context, run.cursor, operand, moves), offset), 0), lane];
   });
   return pickLanes(code, sources);
 }

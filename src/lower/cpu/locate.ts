@@ -57,11 +57,20 @@ export function locate(context: CpuContext, place: Place, operand: number): { fr
   }
   axes.forEach(({ lookup }, axis) => {
     if (!lookup) return;
-    const position = readKey(context, place, role, lookup.input);
-    tests.push(isInside(context, { kind: 'guard', operand, axis }, position));
+    let position = readKey(context, place, role, lookup.input);
+    if (lookup.outside === 'padded')
+      tests.push(isInside(context, { kind: 'guard', operand, axis }, position));
+    if (lookup.outside === 'refused')
+      position = PADDED.edge(code, position, context.parameter('axisSize', operand, axis));
     steps.push(times(position, strideAlong(axis)));
   });
   return { from: advance(place.element(operand), ...steps), isInside: all(...tests) };
+}
+
+/** An element that the body reads, some way from a cursor. If it is not in a pack, it has no padding. */
+export function elementRead(context: CpuContext, cursor: Cursor, operand: number, moves: Moves): Pointer {
+  if (context.strategy.packs[operand]) return elementAt(context, cursor, operand, moves);
+  return locate(context, placeAt(context, cursor, moves), operand).from;
 }
 
 /** A key may change while a run is under way, so it is read once, and whoever uses the position tests it. */
@@ -75,7 +84,7 @@ export function readKey(context: CpuContext, place: Place, role: OperandForm['ro
   return position;
 }
 
-/** As `paddedPosition`, for a position outside the axis. */
+/** As `paddedPosition`. */
 const PADDED: Record<PadMode, (code: Builder, position: Int, size: Int) => Int> = {
   edge: (_, position, size) => least(greatest(position, 0), minus(size, 1)),
   reflect(code, position, size) {

@@ -7,7 +7,7 @@
 import type { ArgumentTypes, Callee } from '../../ir/builder.ts';
 import { type FlatLoop, isBinLoop, isResident, usesLoop } from '../../ir/flat-nest.ts';
 import { below, equal, minus, over, times } from '../../ir/ints.ts';
-import type { Int, Variable, Vector, VectorType } from '../../ir/program.ts';
+import type { Int, Variable, VectorType } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import { lanesAreCells, type RegisterTile, stepOf } from '../../schedule/cpu/strategy.ts';
 import { type AccumulatorPointer, past } from './accumulators.ts';
@@ -17,9 +17,8 @@ import { type Cell, type Cursor, cursorTypes, intAt } from './cursor.ts';
 import { moved, type Moves, movesTo, reductionStrideOf, stepThrough } from './cursor.ts';
 import { finishCells, finishesInRegisters } from './finish.ts';
 import { lanesBelow } from './lanes.ts';
-import { placeAt } from './locate.ts';
 import { prefetchDestinations, prefetchInputs } from './prefetch.ts';
-import { atBin } from './scatter.ts';
+import { scatter } from './scatter.ts';
 import { foldLanes } from './shuffles.ts';
 import type { Words } from './states/states.ts';
 import { bodyEmitter } from './tile-body.ts';
@@ -60,7 +59,7 @@ export function reductionTypes(context: CpuContext): ArgumentTypes<TileReduction
 /** Whether a last vector's spare lanes would lie outside a user's array, so that it needs a kernel of its own. */
 export function hasRaggedKernels({ nest, strategy, variables }: CpuContext): boolean {
   const inPlace = nest.operands.filter(
-    ({ role, isKey }, i) => role === 'body' && !isKey && variables.operands[i].kind === 'array',
+    ({ role }, i) => role === 'body' && variables.operands[i].kind === 'array',
   );
   const loadsVectors = inPlace.some((operand) => usesLoop(operand, strategy.vectorLoop));
   return strategy.lanes > 1 && lanesAreCells(strategy) && loadsVectors;
@@ -92,15 +91,6 @@ interface Spill {
   readonly cell: Cell;
   readonly words: Registers;
   readonly count?: number;
-}
-
-/** One cell at one iteration, with the masks of the lanes that exist and of those that run, unless all do. */
-interface CellStep {
-  readonly cell: Cell;
-  readonly cursor: Cursor;
-  readonly moves: Moves;
-  readonly real: Vector | undefined;
-  readonly running: Vector | undefined;
 }
 
 function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArguments): void {
@@ -184,10 +174,25 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
       for (const cell of together) {
         const moves = movesIn(cell);
         const running = masked ? lanesThatRun(context, cursor, moves) : undefined;
+        const counted = real && running ? code.apply('and', real, running) : (real ?? running);
         for (const effect of nest.effects) emitter.value(effect, cell);
-        steps.forEach(({ output, after }, i) => {
-          const values = output.contribution && after.map((word) => emitter.value(word, cell));
-          if (values) update(i, { cell, cursor, moves, real, running }, values);
+        steps.forEach(({ output, before, after }, i) => {
+          if (!output.contribution) return;
+          const values = after.map((word) => emitter.value(word, cell));
+          if (isResident(output)) {
+            const at = stateAt(i, cell, cursor, moves);
+            // A scatter that takes its lanes one by one leaves out the spare ones itself.
+            const mask = output.scatters.some(({ loop, loops }) => [loop, ...loops].includes(vectorLoop))
+              ? running
+              : counted;
+            const state = mask ? states[i].choose(mask, values, states[i].identity) : values;
+            return scatter(context, i, at, { cursor, moves, count: countIn(cell), state });
+          }
+          const words = registersOf(i, cell);
+          const kept = counted ? states[i].choose(counted, values, words) : values;
+          words.forEach(
+            (register, word) => after[word] !== before[word] && code.assign(register, kept[word]),
+          );
         });
       }
     };
@@ -196,23 +201,6 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     // With one lane the body may be a call, which must not be made outside the conditions.
     for (const cell of some)
       code.when(runsAt(context, cursor, movesIn(cell)), () => stepCells([cell], false));
-  }
-
-  /** `values` are the cell's next state, or for a resident output, one to merge in. */
-  function update(output: number, { cell, cursor, moves, real, running }: CellStep, values: Words): void {
-    const counts = real && running ? code.apply('and', real, running) : (real ?? running);
-    if (isResident(nest.outputs[output])) {
-      const first = stateAt(output, cell, cursor, moves);
-      return atBin(context, output, placeAt(context, cursor, moves), first, (state, lane) =>
-        lane === undefined
-          ? states[output].absorb(state, values, counts)
-          : states[output].absorbInLane(state, lane, values, running),
-      );
-    }
-    const { before, after } = steps[output];
-    const words = registersOf(output, cell);
-    const kept = counts ? states[output].choose(counts, values, words) : values;
-    words.forEach((register, word) => after[word] !== before[word] && code.assign(register, kept[word]));
   }
 
   function endSteps(output: number): void {

@@ -1,6 +1,6 @@
 /** What the leaves of the body mean in a micro-kernel: the elements and positions of each cell at one iteration. */
 import type { Expr } from '../../body/graph.ts';
-import { usesLoop } from '../../ir/flat-nest.ts';
+import { keyLoopsOf, usesLoop } from '../../ir/flat-nest.ts';
 import { advance, least, minus } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { sum } from '../../nest/lists.ts';
@@ -9,9 +9,10 @@ import { sidesOf } from '../../schedule/cpu/strategy.ts';
 import { counterOf, operandOf, variesAlong } from '../../schedule/variation.ts';
 import { GraphEmitter, type Leaves } from '../emit-graph.ts';
 import type { CpuContext } from './context.ts';
-import { type Cell, type Cursor, elementAt, type Moves, rowOffset } from './cursor.ts';
+import { type Cell, type Cursor, type Moves, rowOffset } from './cursor.ts';
 import { strideOf } from './induction.ts';
 import { counterLanes, readPicked } from './lanes.ts';
+import { elementRead } from './locate.ts';
 import { collectRowSums } from './row-sums.ts';
 import { loadLanes } from './strided.ts';
 
@@ -57,10 +58,12 @@ export function bodyEmitter(
       const operand = operandOf(nest, 'body', leaf);
       const offsetOf = (positions: readonly Int[]): Int =>
         rowOffset(context, operand, leaf, tripOf, positions);
-      if (leaf.args && variesAlong(nest, leaf.args, vectorLoop))
+      const hasKeysByLane =
+        !strategy.packs[operand] && keyLoopsOf(nest.operands[operand]).includes(vectorLoop);
+      if (lane === undefined && (hasKeysByLane || variesAlong(nest, leaf.args ?? [], vectorLoop)))
         return readPicked(context, { operand, cursor, moves, loop: vectorLoop, count }, picks, offsetOf);
       const shared = picks.map((of): Int => ({ kind: 'lane', of, lane: 0 }));
-      const from = advance(elementAt(context, cursor, operand, moves), offsetOf(shared));
+      const from = advance(elementRead(context, cursor, operand, moves), offsetOf(shared));
       if (rowSums && lane !== undefined) {
         const strides = [...rowSums.folds.keys()].map((fold) => strideInFold(nest, leaf, fold) ?? 0);
         return loadLanes(context, from, sum(strides));

@@ -6,6 +6,7 @@ import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import {
   type FlatLoop,
   type FlatNest,
+  isIndirect,
   isResident,
   knownStride,
   runsAlong,
@@ -62,7 +63,9 @@ export function blockModels(
   const microTile = share.map((size, loop) =>
     nest.reduced.includes(loop) ? size : Math.min(size, steps[loop]),
   );
-  const setting = { nest, chosen, share, memories, arrays: tilingProblem(nest).arrays, steps, microTile };
+  // A scatter's bins are all in use whatever the block, so a smaller one would make no room.
+  const { arrays } = tilingProblem({ ...nest, cellBounds: nest.bounds });
+  const setting = { nest, chosen, share, memories, arrays, steps, microTile };
   const spared = nest.operands.flatMap((operand) =>
     operand.role === 'body' ? [tileOrder.filter((loop) => !usesLoop(operand, loop))] : [],
   );
@@ -160,6 +163,7 @@ function unfollowedIn(setting: Setting, block: readonly number[]): number[] {
   return range(nest.operands.length).filter(
     (i) =>
       usesLoop(nest.operands[i], kernel.vectorLoop) &&
+      !isIndirect(nest.operands[i]) &&
       fetchCostOf(blockWords(arrays[i], nest.bounds) * wordBytes(nest), memories).perRun > 0 &&
       lostRunsPerWord({ ...setting, microTile }, i) > 0,
   );

@@ -41,9 +41,6 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
   const iteration = iterationOf(nest);
   const parallel = promising(nest, nest.parallel);
   const reducedVectorLoops = lanes > 1 ? reducedVectorLoopsOf(nest) : [];
-  // The lanes of a vector go to one bin.
-  const keyLoops =
-    lanes > 1 ? nest.outputs.flatMap(({ scatters }) => scatters.flatMap(({ loops }) => loops)) : [];
   const longest = Math.max(...parallel.map((loop) => nest.bounds[loop]));
   const innerOrders = nest.bounds.map((_, loop) => orderReducedLoops(nest, loop));
   const rowSums = lanes > 1 ? rowSumsOf(nest, iteration.roots, lanes) : undefined;
@@ -66,7 +63,7 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
         sumsAlongRows: Boolean(sums),
       };
     };
-    const vectorLoops = [columnLoop, ...reducedVectorLoops].filter((loop) => !keyLoops.includes(loop));
+    const vectorLoops = [columnLoop, ...reducedVectorLoops];
     const plain = rowLoops.flatMap((rowLoop, i) =>
       vectorLoops.flatMap((vectorLoop) => tileShapes(nest, target, costs[i], familyOf(rowLoop, vectorLoop))),
     );

@@ -41,6 +41,8 @@ export const COSTS = {
   /** For each result that is stored apart from its neighbours. */
   scatter: 2,
   raggedStore: 3,
+  /** The bytes of a scatter's states that are as quick to update as one. */
+  nearBins: 16_384,
 
   // Rankings.
   /** For a term that beats the bound: a branch that was not foreseen, and its share of the selection. */

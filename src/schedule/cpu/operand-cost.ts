@@ -3,8 +3,8 @@ import {
   coefficientOf,
   type FlatNest,
   holdsReals,
-  isGuarded,
   isIndirect,
+  isPadded,
   keyLoopsOf,
   knownStride,
   type Operand,
@@ -12,6 +12,7 @@ import {
   spanIn,
   strideAlong,
   strideInForm,
+  unitOf,
   usesLoop,
 } from '../../ir/flat-nest.ts';
 import { LONGEST_SHORT_STRIDE } from '../../ir/operands.ts';
@@ -43,13 +44,19 @@ export function handlingOf(
   if (operand.isKey) return { inPlace: 0, packed: Infinity, packRate: 0 };
   const inPlace = reads * inPlaceCycles(nest, kernel, steps, operand);
   if (isReadAlongRows(kernel, operand)) return { inPlace, packed: Infinity, packRate: 0 };
-  const packRate = packRateOf(nest, kernel, operand);
+  const packRate = packRateOf(nest, kernel, operand) + joining(operand) / kernel.lanes;
   const elements = product(touchedAxesOf(operand).map((axis) => spanIn(axis, nest.bounds)));
   return { inPlace, packed: elements * (packRate + COSTS.packWait / kernel.lanes), packRate };
 }
 
 function isReadAlongRows({ sumsAlongRows }: KernelLoops, { axes }: Operand): boolean {
   return sumsAlongRows && axes.some(({ row }) => row);
+}
+
+/** What it costs to make one vector of words whose parts are not adjacent. */
+function joining(operand: Operand): number {
+  const parts = operand.words?.parts ?? 1;
+  return parts === unitOf(operand) ? 0 : parts * COSTS.shuffle;
 }
 
 /** What it costs to make one vector of elements this far apart, beyond a load. It may take forever. */
@@ -78,7 +85,7 @@ function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): numb
   const { lanes, vectorLoop, rowLoop, rows } = kernel;
   const isVector = usesLoop(operand, vectorLoop);
   const runLoop = runLoopOf(operand, kernel);
-  if (keyLoopsOf(operand).includes(runLoop ?? -1)) return COSTS.packElement;
+  if (keyLoopsOf(operand).includes(runLoop ?? -1)) return COSTS.packElement + COSTS.shuffle;
   const run =
     runLoop === undefined ? operand.axes.at(-1) : operand.axes.find((axis) => coefficientOf(axis, runLoop));
   if (isVector && !run?.contiguous && transposes(nest, kernel, operand))
@@ -114,7 +121,7 @@ function inPlaceCycles(
   const { bounds } = nest;
   const { lanes, vectorLoop, rowLoop, columnLoop, rows, columns } = kernel;
   const isVector = usesLoop(operand, vectorLoop);
-  if (isGuarded(operand)) return Infinity;
+  if (isPadded(operand)) return Infinity;
 
   const vectors = Math.ceil(bounds[vectorLoop] / lanes);
   let [loads, reuse] = [1, 1];
@@ -130,10 +137,12 @@ function inPlaceCycles(
   if (isReadAlongRows(kernel, operand)) return loads * (COSTS.sequentialLoad + conversion) * reuse;
   let perLoad: number;
   let assembling = 0;
-  if (isVector && lanes > 1 && !movesAsVectors(nest, operand, vectorLoop)) {
+  if (keyLoopsOf(operand).includes(vectorLoop)) assembling = lanes * COSTS.shuffle;
+  else if (isVector && lanes > 1 && !movesAsVectors(nest, operand, vectorLoop)) {
     const ragged = ((bounds[vectorLoop] % lanes) * COSTS.gather) / vectors;
     assembling = shuffling(knownStride(operand, vectorLoop), lanes) + conversion + ragged;
   }
+  assembling += joining(operand) + (isIndirect(operand) ? COSTS.load : 0);
   if (!isVector) {
     const sharers = knownStride(operand, rowLoop) === 1 ? rows : 1;
     perLoad = jump <= Math.max(rows, lanes) ? 0 : COSTS.elementLine / sharers;

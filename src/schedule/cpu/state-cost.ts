@@ -3,6 +3,7 @@ import { argument } from '../../body/build.ts';
 import { type Expr, nodesOf } from '../../body/graph.ts';
 import { type FlatNest, type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.ts';
 import { product, sum, volume } from '../../nest/lists.ts';
+import { wordBytes } from '../tiling-problem.ts';
 import { groupCounts, lanesAreApart } from './accumulator-layout.ts';
 import { COSTS } from './costs.ts';
 import { columnWidth, type KernelLoops, lanesAreCells } from './strategy.ts';
@@ -45,15 +46,24 @@ export function restartCycles(cost: StateCost, kernel: KernelLoops): number {
   return COSTS.kernelCall + spillCycles(cost, kernel, rows, columns) + merging;
 }
 
-/** To clear and to finish the bins of a scatter, in the whole nest. It is 0 for any other output. */
+/** To update the bins of a scatter, and to clear and finish them, in the whole nest. It is 0 for any other output. */
 export function binCycles(nest: FlatNest, output: FlatOutput, kernel: KernelLoops): number {
-  if (output.scatters.length === 0) return 0;
-  const { lanes, columnLoop } = kernel;
+  const { scatters } = output;
+  if (scatters.length === 0) return 0;
+  const { lanes, columnLoop, vectorLoop } = kernel;
+  const groups = product(groupCounts(output, kernel, nest.cellBounds));
   const width = nest.bounds[columnLoop];
-  const rows = volume(nest.bounds, nest.parallel) / width;
   const vectors =
-    rows * Math.ceil(width / columnWidth(kernel)) * product(groupCounts(output, kernel, nest.cellBounds));
-  return vectors * (COSTS.loopStart + COSTS.accumulator) * (lanesAreApart(output, kernel) ? 1 : lanes);
+    (volume(nest.bounds, nest.parallel) / width) * Math.ceil(width / columnWidth(kernel)) * groups;
+  const ending =
+    vectors * (COSTS.loopStart + COSTS.accumulator) * (lanesAreApart(output, kernel) ? 1 : lanes);
+
+  const length = nest.bounds[vectorLoop];
+  const steps = scatters.some(({ loops }) => loops.includes(vectorLoop)) ? length : Math.ceil(length / lanes);
+  // The keys fall anywhere among a tile's states, which are further away the more they are.
+  const bytes = groups * kernel.rows * kernel.columns * lanes * wordBytes(nest);
+  const update = COSTS.scatter * Math.max(Math.sqrt(bytes / COSTS.nearBins), 1);
+  return ending + (product(nest.bounds) / length) * steps * update;
 }
 
 /** Lanes that were folded leave a row only as many as it has columns, and are finished by a call. */

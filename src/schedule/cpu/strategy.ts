@@ -3,7 +3,6 @@ import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import {
   type FlatLoop,
   holdsReals,
-  isGuarded,
   knownStride,
   type NestForm,
   type OperandForm,
@@ -110,5 +109,5 @@ export function edgeKernelSizes(full: number): number[] {
 
 /** Whether an operand's elements along a loop can be loaded or stored as vectors where they are. */
 export function movesAsVectors(nest: NestForm, operand: OperandForm, loop: FlatLoop): boolean {
-  return knownStride(operand, loop) === 1 && holdsReals(nest, operand) && !isGuarded(operand);
+  return knownStride(operand, loop) === 1 && holdsReals(nest, operand);
 }

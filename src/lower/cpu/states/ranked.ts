@@ -7,14 +7,10 @@ import { lanesBelow } from '../lanes.ts';
 import { States, type Words } from './states.ts';
 
 export abstract class RankedStates extends States {
-  override absorbInLane(at: AccumulatorPointer, lane: Int, state: Words, where?: Vector): void {
+  override absorbInLane(at: AccumulatorPointer, lane: Int, state: Words): void {
     const { code } = this.context;
-    const isLane = code.apply(
-      'and',
-      code.apply('not', lanesBelow(code, lane)),
-      lanesBelow(code, plus(lane, 1)),
-    );
-    this.absorb(at, state, where ? code.apply('and', isLane, where) : isLane);
+    const fromLane = code.apply('not', lanesBelow(code, lane));
+    this.absorb(at, state, code.apply('and', fromLane, lanesBelow(code, plus(lane, 1))));
   }
 
   protected get ranking(): Ranking {

@@ -61,14 +61,10 @@ export class States {
     this.take(at, where ? this.choose(where, state, this.identity) : state);
   }
 
-  /** The same for one lane of the vector at `at`. All the lanes of `state`, and of `where`, are alike. */
-  absorbInLane(at: AccumulatorPointer, lane: Int, state: Words, where?: Vector): void {
+  /** Merges a state that is alike in all its lanes into one lane of the vector at `at`. */
+  absorbInLane(at: AccumulatorPointer, lane: Int, state: Words): void {
     const own = past(at, lane);
-    this.store(
-      own,
-      this.merge(this.broadcast(own), where ? this.choose(where, state, this.identity) : state),
-      1,
-    );
+    this.store(own, this.merge(this.broadcast(own), state), 1);
   }
 
   /** Merges in a state that lies in another accumulator. */
