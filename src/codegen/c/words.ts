@@ -48,7 +48,8 @@ function x86(vectors: Vectors): string {
     ...(bytes > 16
       ? Object.entries(shifts).map(([name, shift]) => x86Binary(vectors, `v_wordShift${name}`, shift))
       : []),
-    x86Binary(vectors, 'v_wordAdd', 'paddd'),
+    // Unless the sum takes an operand's register, GCC moves each accumulator back on every trip.
+    `#define v_wordAdd(a, b) ({ vec sum_; __asm__("${bytes > 16 ? 'vpaddd %2, %1, %0' : 'paddd %2, %0'}" : "=" ${register}(sum_) : "%0"(a), ${register}(b)); sum_; })`,
     x86Binary(vectors, 'pair_products', 'pmaddwd'),
     `#if ${HAS_VNNI}
 #if defined(__AVX512VNNI__) && defined(__AVX512VL__)
