@@ -30,7 +30,7 @@ function stages() {
   const backend = {
     name: 'native',
     *target() {
-      return { vectorBytes: 32, registers: 16, spareRegisters: 1 };
+      return { vectorBytes: 32, registers: 16, spareRegisters: 1, dots: [] };
     },
     *load(program) {
       const { buffers, procedures } = program;

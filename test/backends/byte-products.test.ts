@@ -1,0 +1,86 @@
+/** Sums of products of bytes, which are packed several deep. Their float64 results are exact. */
+import { expect, it } from 'vitest';
+import { compileNest, runUntiled } from '../../runtime/index.ts';
+import { deepen } from '../../src/ir/deepen.ts';
+import { normalise } from '../../src/ir/normalise.ts';
+import { parseSpec } from '../../src/nest/parse.ts';
+import { bodyOf } from '../language/support.ts';
+import { describeOnEachBackend } from '../support/backends.ts';
+import { seededRandom } from '../support/random.ts';
+
+function productOf([m, n, k], { A = Uint8Array, B = Int8Array, index = 'k,j', zero = 3 } = {}) {
+  const random = seededRandom(k);
+  const filled = (Type, shape) => ({
+    data: Type.from({ length: shape.reduce((a, b) => a * b) }, () => random.int(-128, 255)),
+    shape,
+  });
+  const b = [filled(B, index === 'k,j' ? [k, n] : [n, k]), index];
+  return {
+    inputs: { a: [filled(A, [m, k]), 'i,k'], b, zeros: [filled(B, [n]), 'j'], zero },
+    outputs: { c: { index: 'i,j' } },
+  };
+}
+
+const BODIES = {
+  plain: ({ a, b }) => a * b,
+  zeroPoints: ({ a, b, zero, zeros }) => (a - zero) * (b - zeros),
+  distance: ({ a, b }) => (a - b) * (a - b),
+};
+
+describeOnEachBackend('A product of bytes', ({ backend, eachRun }) => {
+  it.each([
+    ['plain', 24, 'k,j'],
+    ['plain', 603, 'j,k'],
+    ['zeroPoints', 600, 'j,k'],
+    ['zeroPoints', 199, 'k,j'],
+    ['distance', 64, 'k,j'],
+  ])('is exact for the body %s, %i deep, with b as %s', (name, k, index) => {
+    const spec = productOf([7, 19, k], { index });
+    const expected = runUntiled(spec, BODIES[name]).c.data;
+    eachRun(
+      () => [spec, BODIES[name]],
+      ({ c }) => expect(c.data).toEqual(expected),
+    );
+  });
+
+  it('overflows nowhere, with the greatest terms in the longest chains', () => {
+    const k = 100_000;
+    const inputs = {
+      a: [new Uint8Array(k).fill(255), 'k'],
+      b: [new Int8Array(k).fill(-128), 'k'],
+      low: -128,
+      high: 255,
+    };
+    eachRun(
+      () => [{ inputs, outputs: { c: { index: '' } } }, ({ a, b, low, high }) => (a - low) * (b - high)],
+      ({ c }) => expect(c.get()).toBe(-383 * 383 * k),
+    );
+  });
+
+  it('follows a zero point that stops being a byte', () => {
+    const spec = productOf([3, 9, 16]);
+    const nest = compileNest(spec, BODIES.zeroPoints, { backend });
+    for (const zero of [3, 0.5, 256, -128, 70_000, 255]) {
+      const expected = runUntiled({ ...spec, inputs: { ...spec.inputs, zero } }, BODIES.zeroPoints);
+      expect(nest.run({ zero }).c.data).toEqual(expected.c.data);
+    }
+  });
+});
+
+const EVERY_DOT = ['dotMixedBytes', 'dotSignedBytes', 'dotUnsignedBytes', 'dotShorts'];
+
+it.each([
+  ['dotMixedBytes', 'k/8', 'plain', 64, {}],
+  ['dotMixedBytes', 'k/8', 'plain', 64, { A: Int8Array, B: Uint8Array }],
+  ['dotSignedBytes', 'k/8', 'plain', 64, { A: Int8Array }],
+  ['dotUnsignedBytes', 'k/8', 'plain', 401, { B: Uint8Array }],
+  ['dotShorts', 'k/4', 'zeroPoints', 64, {}],
+  [undefined, undefined, 'plain', 13, {}],
+  [undefined, undefined, 'plain', 64, { A: Int16Array, B: Int16Array }],
+  [undefined, undefined, 'plain', 64, { A: Float64Array }],
+])('chooses %s along %s for the body %s, %i deep, of %o', (op, loop, name, k, types) => {
+  const spec = productOf([2, 3, k], types);
+  const nest = parseSpec(spec);
+  const deep = deepen(nest, normalise(nest, bodyOf(BODIES[name], spec)), EVERY_DOT)?.nest;
+  expect([deep?.outputs[0].contribution.op, deep?.names[deep.reduced[0]]]).toEqual([op, loop]);
+});
