@@ -83,6 +83,8 @@ describe.each(['jit', 'native', 'wasm'])('on %s', (backend) => {
     [FNV, Uint8Array, {}, {}],
     ['(a * 31 + b) >>> 0', Uint32Array, { index: 'j' }, {}],
     ['-a * b', Int8Array, {}, {}],
+    ['Math.min(-a, b)', Int8Array, {}, {}],
+    ['Math.max(b, -a)', Int8Array, {}, {}],
     ['lut[a] - lut[b >> 1]', Uint8Array, { dtype: 'uint8_clamped' }, {}],
     ['lut[a + b] ?? -1', Int8Array, { index: 'i', reduce: 'max' }, {}],
     ['a ^ b', Uint8Array, { index: 'i', finish: (total, { lut }) => lut[total >> 5] }, {}],
@@ -151,6 +153,8 @@ describe('what is left', () => {
   it.each([
     ['(a + b) >> 1', Uint8Array, {}, 'fromWord shift wordAdd'],
     ['(a > b ? a : 0) & 255', Uint8Array, {}, 'fromWord lt select'],
+    ['Math.min(255, Math.max(0, a - b))', Uint8Array, {}, 'greater lesser sub'],
+    ['Math.max(-a, a * b)', Uint8Array, {}, 'max mul neg'],
     ['(a / 3) | 0', Int32Array, {}, 'div fromWord toWord trunc'],
     ['lut[a]', Uint8Array, {}, 'greater lesser'],
     ['lut[a]', Uint8Array, { table: 255 }, 'eq greater lesser select'],

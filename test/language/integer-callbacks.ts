@@ -66,7 +66,7 @@ function expression(random, depth, names) {
 export function randomIntegerNest(random, outputs, points) {
   const type = () => random.pick(random.chance(0.7) ? NARROW : WIDE);
   const length = random.pick([3, 11, 19]);
-  const pad = random.pick([0, 0, -1, 300, 2 ** 31, 0.5, NaN]);
+  const pad = random.pick([0, -0, -1, 300, 2 ** 31, 0.5, NaN]);
   const names = range(outputs).map((i) => `out${i}`);
   const fields = names.map((name) => `${name}: ${expression(random, 3, ['a', 'b', 'c', 'a', 'b', 'at.i'])}`);
   const spec = {

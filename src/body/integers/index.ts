@@ -4,13 +4,14 @@ import { type Body, type Expr, nodesOf } from '../graph.ts';
 import { SharedNodes } from '../sharing.ts';
 import { computesExactly, reducedInterval, reducesExactly } from './narrow.ts';
 import { elementsOf, Ranges } from './ranges.ts';
-import { Simplifier } from './simplify.ts';
+import { isExtremum, Simplifier } from './simplify.ts';
 import { convertedBy } from './words.ts';
 
 /** What a body's own graph says of the gain, found once. */
 interface Survey {
   /** It has a conversion to a word or a lookup, which ranges may simplify. */
   readonly hasChecks: boolean;
+  readonly hasExtrema: boolean;
   readonly inputs: readonly number[];
 }
 
@@ -22,7 +23,8 @@ function surveyOf(body: Body): Survey {
     const nodes = [...nodesOf(graphsOf(body).filter((graph) => graph !== undefined))];
     const reads = nodes.filter((node) => node.kind === 'input');
     const hasChecks = nodes.some(convertedBy) || reads.some(({ args }) => args);
-    surveys.set(body, (survey = { hasChecks, inputs: [...new Set(reads.map(({ input }) => input))] }));
+    const inputs = [...new Set(reads.map(({ input }) => input))];
+    surveys.set(body, (survey = { hasChecks, hasExtrema: nodes.some(isExtremum), inputs }));
   }
   return survey;
 }
@@ -33,9 +35,9 @@ function graphsOf({ contributions, finishes, combines }: Body): (Expr | undefine
 
 /** With `mayNarrow`, an f64 body becomes an f32 body where that changes no result. */
 export function withIntegerLanes(nest: Nest, body: Body, mayNarrow: boolean): Body {
-  const { hasChecks, inputs } = surveyOf(body);
-  const simple = hasChecks ? simplified(nest, body) : body;
+  const { hasChecks, hasExtrema, inputs } = surveyOf(body);
   const readsIntegers = inputs.length > 0 && inputs.every((input) => elementsOf(nest.inputs[input]));
+  const simple = hasChecks || (hasExtrema && readsIntegers) ? simplified(nest, body) : body;
   const isWorthTrying = mayNarrow && body.precision === 'f64' && (readsIntegers || hasChecks);
   return isWorthTrying && isExactInF32(nest, simple)
     ? { ...simple, precision: 'f32', key: `narrowed ${simple.key}` }

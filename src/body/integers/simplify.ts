@@ -8,7 +8,7 @@ import type { Nest } from '../../nest/nest.ts';
 import * as build from '../build.ts';
 import { FoldWriter } from '../fold-writer.ts';
 import type { CarriedNode } from '../folds.ts';
-import { type Expr, operandsOf, type Primitive } from '../graph.ts';
+import { argsOf, type Expr, operandsOf, type Primitive } from '../graph.ts';
 import type { SharedNodes } from '../sharing.ts';
 import { ANY_WORD, magnitudeOf } from './intervals.ts';
 import type { Ranges } from './ranges.ts';
@@ -98,10 +98,25 @@ export class Simplifier {
     if (kept) return this.#copy(kept);
     if (this.#isMadeOfWords(node) && node.kind !== 'constant' && !operandsOf(node, 'fromWord'))
       return build.fromWord(this.#word(node));
+    if (isExtremum(node)) return this.#byComparison(node);
     if (node.kind !== 'folded' || node.fold.isSum) return undefined;
     // Whatever the variable started as, the last trip made it from a word.
     const next = node.fold.next[node.index];
     return wordIn(next) && (unsignedWordIn(next) ? fromUnsignedWord : build.fromWord)(this.#word(node));
+  }
+
+  /** One comparison gives `min` or `max` if there is no NaN, and a tie between zeros goes the right way. */
+  #byComparison(extremum: Expr): Expr | undefined {
+    const args = argsOf(extremum);
+    const place = args.findIndex((arg) => this.#isNeverNegativeZero(arg));
+    if (place < 0 || !this.#ranges.realOf(extremum)) return undefined;
+    const [plain, other] = [this.#copy(args[place]), this.#copy(args[1 - place])];
+    return operandsOf(extremum, 'min') ? build.lesser(plain, other) : build.greater(other, plain);
+  }
+
+  #isNeverNegativeZero(x: Expr): boolean {
+    if (x.kind !== 'input') return this.#isMadeOfWords(x);
+    return this.#ranges.isWhole(x) && !Object.is(this.#nest.inputs[x.input].pad, -0);
   }
 
   /** The operand that a node always gives. A clamp stays, since spare lanes obey no range and must not leave a row. */
@@ -192,6 +207,10 @@ export class Simplifier {
     if (!interval || magnitudeOf(interval) >= WORD_REACH) return toInt32(real);
     return build.toWord(interval.kind === 'whole' ? real : build.trunc(real));
   }
+}
+
+export function isExtremum(node: Expr): boolean {
+  return node.kind === 'apply' && (node.op === 'min' || node.op === 'max');
 }
 
 function termsOf(x: Expr): readonly Expr[] | undefined {
