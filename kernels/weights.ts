@@ -1,6 +1,14 @@
 /** A layer's weights as its nest reads them: as they were given, or laid out once for speed. */
 import { asNdarray, type InputArray, NestError, type Supervision } from '../runtime/index.ts';
-import { type Operand, refuseShape, type Result, splitAxis, storedType, type View } from './arrays.ts';
+import {
+  integerTypeOf,
+  type Operand,
+  refuseShape,
+  type Result,
+  splitAxis,
+  storedType,
+  type View,
+} from './arrays.ts';
 import { KeptArray } from './kept-array.ts';
 import { isCount, onCpu, refuseOption, runOptionsOf, show } from './options.ts';
 import { awaiting, blocking, nest, type Task, WHOLE } from './task.ts';
@@ -35,6 +43,8 @@ export class PreparedWeights<Source extends InputArray = InputArray> {
 
 /** From four AVX-512 vectors of f32, the widest register tile, down to one. */
 const PANEL_WIDTHS = [64, 32, 16];
+/** Fewer bytes than this may not fill a lane. */
+const FEWEST_DOT_CHANNELS = 8;
 
 type PreparingOptions = { readonly groups?: number };
 
@@ -63,14 +73,17 @@ function* layOut(weights: InputArray, options: PreparingOptions = {}): Task<Prep
   if (rank !== 2 && rank !== 4) refuseShape('weights', source, 'Give it the shape [K, C] or [K, C, R, S].');
   const { groups = 1 } = options;
   const perGroup = channelsPerGroup(source, groups);
-  const width = PANEL_WIDTHS.find((candidate) => perGroup % candidate === 0);
+  const isForDots = integerTypeOf(source)?.bits === 8 && source.shape[1] >= FEWEST_DOT_CHANNELS;
+  const width = isForDots ? undefined : PANEL_WIDTHS.find((candidate) => perGroup % candidate === 0);
   const { view, ...filter } = cutChannels(source, groups, width);
 
   // In memory the input channel follows the window's position, and the output channel follows both.
   // Panels come first, so that the weights of one register tile are a single stream.
+  // A dot-product instruction takes adjacent input channels, so for bytes those come last.
   const index = `${filter.loops},${rank === 2 ? 'c' : 'c,r,s'}`;
   const loops = index.split(',');
-  const stored = [...(width === undefined ? 'rscgk' : 'gprsck')].filter((loop) => loops.includes(loop));
+  const order = isForDots ? 'gkrsc' : width === undefined ? 'rscgk' : 'gprsck';
+  const stored = [...order].filter((loop) => loops.includes(loop));
   const outputs = { laidOut: { index: stored.join(), dtype: storedType(source) } };
   const { laidOut } = yield* nest({ inputs: { weight: [view, index] }, outputs }, copy, onCpu(run), WHOLE);
   return new PreparedWeights({

@@ -107,6 +107,14 @@ describe('a quantised layer', () => {
       expectClose(lastly(pointwiseConv(x, weights, { ...options, backend: 'jit' })), expected, 0);
   });
 
+  it('convolves in groups with prepared bytes, and pads with the zero point', () => {
+    const [x, w] = [anyOf(Uint8Array, [1, 4, 5, 16]), anyOf(Int8Array, [6, 8, 3, 3])];
+    const options = { groups: 2, padding: 1, backend: 'jit' };
+    const reals = tabulate(x.shape, (...at) => x.get(...at) - 9);
+    const y = conv2d(x, prepareWeights(w, { groups: 2 }), { ...options, xZeroPoint: 9 });
+    expectClose(y, conv2d(reals, w, options), 0);
+  });
+
   it('adds a floating-point bias after scaling, and calls an activation before rounding', async () => {
     const [x, w] = [ndarray(Uint8Array.of(10, 20), [2]), ndarray(Int8Array.of(3, -1), [1, 2])];
     const options = { xScale: 0.5, bias: [2], activation: (value) => value * value, backend: 'jit' };
