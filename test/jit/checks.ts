@@ -70,6 +70,16 @@ export function conversionNest(precision) {
   return { spec, fn: new Function('x', `return { ${inputs.map(([name]) => `${name}: x.${name}`)} };`) };
 }
 
+/** Lowering packs it for whichever dot product the processor has. */
+function byteProduct(types) {
+  const [a, b] = types.map((type, i) => ({
+    data: allocate(type, 9 * 32).map((_, at) => (at % 3 ? 37 * at + i : 128)),
+    shape: [9, 32],
+  }));
+  const spec = { inputs: { a: [a, 'i,k'], b: [b, 'j,k'] }, outputs: { y: { index: 'i,j' } } };
+  return { spec, fn: new Function('{ a, b }', 'return a * b;') };
+}
+
 /** Those of the angles that are huge go to the C library. */
 export function libraryNest(precision) {
   const x = allocate(realType(precision), 41);
@@ -135,6 +145,12 @@ export const FIXED_CHECKS = {
       () => PRECISIONS.forEach((precision) => checkWorksheet(CPU_BACKENDS.jit(), precision, write)),
     ]),
   ),
+  'multiplies bytes of each sign': () =>
+    [
+      ['uint8', 'int8'],
+      ['int8', 'int8'],
+      ['uint8', 'uint8'],
+    ].forEach((types) => expectExact(byteProduct(types))),
   'calls the C library'() {
     for (const { spec, fn } of PRECISIONS.map(libraryNest))
       strictEqual(firstDifference(runNest(spec, fn, { backend }), runUntiled(spec, fn)), undefined);

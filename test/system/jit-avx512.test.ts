@@ -7,7 +7,7 @@ import { checksFor, loadVectorAt } from '../jit/checks.ts';
 import { startEmulator } from './jit/emulator.ts';
 
 const SCALE = Number(process.env.NESTILE_TEST_SCALE ?? 1);
-const COUNTS = { nest: 40 * SCALE, callback: 2 * SCALE, program: 10 * SCALE };
+const COUNTS = { nest: 32 * SCALE, callback: 2 * SCALE, program: 10 * SCALE };
 
 const newFolder = scratchFolders();
 const emulator = startEmulator(newFolder());

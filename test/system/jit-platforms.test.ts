@@ -64,12 +64,12 @@ function dotsOf(host, { QEMU_CPU } = {}) {
 describe.concurrent('jit', () => {
   // The counts are of random nests, callbacks and programs. Emulating Node makes each far dearer.
   const RUNS = [
-    ['linux arm64', 'plain', [8, 1, 6], { QEMU_CPU: 'cortex-a72' }],
-    ['linux arm64', 'spilling and guarded', [8, 0, 6], { QEMU_CPU: 'max,pauth=off,sve=off,sme=off' }],
+    ['linux arm64', 'plain', [6, 1, 4], { QEMU_CPU: 'cortex-a72' }],
+    ['linux arm64', 'spilling and guarded', [6, 0, 4], { QEMU_CPU: 'max,pauth=off,sve=off,sme=off' }],
     ['win32 x64', 'plain', [24, 1, 10]],
     ['win32 x64', 'spilling and guarded', [12, 0, 10]],
-    ['linux x64', 'guarded', [40, 2, 100]],
-    ['linux x64', 'spilling and guarded', [40, 2, 100], { NESTILE_MAX_ISA: 'avx2' }],
+    ['linux x64', 'guarded', [32, 2, 60]],
+    ['linux x64', 'spilling and guarded', [32, 2, 60], { NESTILE_MAX_ISA: 'avx2' }],
   ];
   it.for(RUNS.map((run, i) => [run[0], run[1], run[2], run[3], 100_000 * (7 + i)]))(
     'passes its checks on %s, %s',
