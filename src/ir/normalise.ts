@@ -66,7 +66,10 @@ export function normalise(
   const operands = [
     ...inputOperands(nest, 'body', evaluated, isEmpty ? [] : usedBins.map(({ input }) => input)),
     ...inputOperands(nest, 'finish', finishes),
-    ...(partial ?? []).flatMap(({ earlier }) => earlier.map((input) => earlierOperand(nest, input))),
+    ...(partial ?? []).flatMap(({ earlier }, i) => {
+      const binLoops = binsIn(portion.outputs[i]).map(({ loop }) => loop);
+      return earlier.map((input) => earlierOperand(nest, input, cellBounds, binLoops));
+    }),
     ...sources.flatMap((source) =>
       resultOperands(
         nest,

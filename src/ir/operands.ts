@@ -41,9 +41,36 @@ export function inputOperands(
   return operands;
 }
 
-/** An input that holds one word of earlier states. Its `:` axes are the parts and a ranked state's entries. */
-export function earlierOperand(nest: Nest, source: number): Operand<NestLoop> {
-  return { key: earlierKey(source), ...readOf(nest, 'finish', source, wholeRow) };
+/**
+ * An input that holds one word of earlier states. Its `:` axes are the parts and a ranked state's entries, and its
+ * `[name]` axes follow the loops of its output's bins, in order.
+ */
+export function earlierOperand(
+  nest: Nest,
+  source: number,
+  cellBounds: readonly number[],
+  binLoops: readonly NestLoop[],
+): Operand<NestLoop> {
+  const { view, subscripts } = nest.inputs[source];
+  let [rows, bins] = [0, 0];
+  const indexOf = (subscript: Subscript, length: number): AxisIndex => {
+    if (subscript.kind === 'row') return wholeRow({ index: rows++, length });
+    if (subscript.kind === 'affine') return subscript;
+    return { terms: [{ loop: binLoops[bins++], coefficient: 1 }], constant: 0 };
+  };
+  const axes = view.shape.map((length, axis) =>
+    makeAxis(indexOf(subscripts[axis], length), length, view.stride[axis], cellBounds),
+  );
+  const type = elementTypeOf(view.dtype);
+  return {
+    role: 'finish',
+    source,
+    part: 0,
+    key: earlierKey(source),
+    type,
+    pad: 0,
+    ...simplify(axes, cellBounds),
+  };
 }
 
 interface Row {

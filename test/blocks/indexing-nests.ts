@@ -109,7 +109,25 @@ export function indexingNests(place = (array) => array, fill = (array) => array)
         outputs: { y: { index: 'i,[key]', into: into(6, 7) } },
       },
       same,
-      [{ i: 4 }],
+      [{ i: 4 }, { i: 3, k: 2 }],
+    ],
+    'a group-by': [
+      {
+        inputs: {
+          key: [keys([40], 17, 'uint8'), 'i'],
+          other: [keys([40], 1), 'i'],
+          x: [values(40, 5), 'i,d'],
+        },
+        outputs: {
+          sums: { index: '[key],d', into: into(21, 5), accumulate: true },
+          table: { index: '[other],0,[key]', shape: [2, 1, 19], reduce: 'max' },
+          mean: { index: '[key]', shape: [18], reduce: 'mean' },
+          at: { index: '[key]', shape: [18], reduce: 'argmin' },
+          best: { index: 'd,[key]', shape: [5, 18], reduce: { largest: 2 } },
+        },
+      },
+      ({ x }) => ({ sums: x, table: x, mean: 2100 * x, at: x, best: x }),
+      [{ i: 15 }, { d: 2, i: 20 }],
     ],
   };
 }

@@ -35,14 +35,6 @@ it('wraps round an array that is far larger than memory, and reads what it plann
   expect(4 * nest.plan.levels.at(-1).traffic).toBeCloseTo(medium.moved.read, -2);
 });
 
-it('refuses to cut the reduction of a scatter', () => {
-  const medium = new MockMedium();
-  const [spec, fn] = indexingNests((array) => medium.store(array))['a scatter within rows'];
-  expect(() => runNest(spec, fn, { block: { k: 2 } })).toThrow(
-    expect.objectContaining({ code: 'UNSUPPORTED' }),
-  );
-});
-
 it('refuses a bad position in a stored key before it writes anything', () => {
   const medium = new MockMedium();
   const into = new Float64Array(4);

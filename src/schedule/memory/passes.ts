@@ -52,10 +52,17 @@ export function finishingPass(nest: Nest, body: Body, stage: Stage, states: Stat
 
 function resuming(nest: Nest, body: Body, { outputs }: Stage, states: States): PassNest {
   const inputs: Input[] = [...nest.inputs];
-  const partial = states.map(({ reducer, words }) => ({
-    reducer,
-    earlier: words.map((word) => inputs.push({ ...word, name: '', pad: undefined }) - 1),
-  }));
+  const partial = states.map(({ reducer, words }, i) => {
+    // A block has a `[name]` axis whole, as it has a row, but the kernel must know which is which.
+    const cells = cellAxes(nest, outputs[i]);
+    const inputFor = ({ view, subscripts }: Access): Input => ({
+      name: '',
+      view,
+      subscripts: subscripts.map((subscript, axis) => cells[axis - 1]?.subscript ?? subscript),
+      pad: undefined,
+    });
+    return { reducer, earlier: words.map((word) => inputs.push(inputFor(word)) - 1) };
+  });
   return { nest: { ...nest, inputs }, body, outputs, partial };
 }
 

@@ -9,7 +9,7 @@ import type { Body } from '../../body/graph.ts';
 import type { Reducer } from '../../body/reducers/table.ts';
 import { NestError } from '../../nest/errors.ts';
 import { cheapest, tileCounts, volume } from '../../nest/lists.ts';
-import { hasLookup, type Nest, supportOf } from '../../nest/nest.ts';
+import { type Nest, supportOf } from '../../nest/nest.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
 import { type Access, accessOf, resultAccesses } from './blocks.ts';
 import { withPaddingStored } from './padded.ts';
@@ -93,15 +93,10 @@ export function scheduleInMemory(given: MemoryRequest): MemorySchedule {
 function bestWithin(request: MemoryRequest, capacity: number): MemorySchedule {
   const { stage, extents, sides, sharers } = request;
   const mustCut = sharers > 1 || stage.reduced.some((loop) => (sides[loop] ?? Infinity) < extents[loop]);
-  const scatter = stage.outputs.map((output) => request.nest.outputs[output]).find(hasLookup);
-  if (scatter && mustCut) {
-    const message = `Output '${scatter.name}' has a lookup in its index, so the loops that it reduces cannot be cut. Name only its own loops in block and split, or run it on arrays in memory.`;
-    throw new NestError('UNSUPPORTED', message);
-  }
   const schedules = mustCut
     ? []
     : ordersFor(request).map((order) => withWholeReductions(request, order, capacity));
-  if (mustCut || (!scatter && volume(extents, stage.reduced) > 1 && stage.readByBody.length > 0))
+  if (mustCut || (volume(extents, stage.reduced) > 1 && stage.readByBody.length > 0))
     schedules.push(withCutReductions(request, capacity));
   const fitting = schedules.filter(({ footprint }) => footprint <= capacity);
   return fitting.length > 0
