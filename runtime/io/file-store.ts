@@ -1,5 +1,6 @@
 /** The elements of one array in a file. */
 import { NestError } from '../../src/nest/errors.ts';
+import type { View } from '../../src/nest/view.ts';
 import { BlockStore, type Medium } from '../run/blocks/transport.ts';
 import { Destination, type WriteAccess, type Writing } from './destination.ts';
 import type { Extent, FileType } from './encoding.ts';
@@ -44,6 +45,10 @@ export class FileStore extends BlockStore {
       throw new NestError('OUT_OF_BOUNDS', message);
     }
     return (this.#page ??= new Page(this.extent)).get(this.currentVersion(), position);
+  }
+
+  override everyRun(first: number, last: number, test: (run: View) => boolean): boolean {
+    return Page.everyRun(this.extent, this.currentVersion(), first, last, test);
   }
 
   set(): never {

@@ -8,6 +8,7 @@ import { movesOf } from './transfer/moves.ts';
 import type { Version } from './version.ts';
 
 const PAGE_LENGTH = 4096;
+const RUN_LENGTH = 2 ** 16;
 
 export class Page {
   readonly #extent: Extent;
@@ -16,11 +17,32 @@ export class Page {
   #first = 0;
   #count = 0;
 
-  constructor(extent: Extent) {
+  constructor(extent: Extent, capacity = PAGE_LENGTH) {
     const { dtype, length } = extent;
-    const data = allocate(storedTypeOf(dtype), Math.min(length, PAGE_LENGTH));
+    const data = allocate(storedTypeOf(dtype), Math.min(length, capacity));
     this.#extent = extent;
     this.#view = { data, dtype, shape: [data.length], stride: [1], offset: 0 };
+  }
+
+  /** False too if a run cannot be read, since the fault may lie with an element that is not wanted. */
+  static everyRun(
+    extent: Extent,
+    version: Version,
+    first: number,
+    last: number,
+    test: (run: View) => boolean,
+  ): boolean {
+    const page = new Page(extent, RUN_LENGTH);
+    for (let start = first; start <= last; start += RUN_LENGTH) {
+      const count = Math.min(RUN_LENGTH, last + 1 - start);
+      try {
+        page.#load(version, start, count);
+      } catch {
+        return false;
+      }
+      if (!test({ ...page.#view, shape: [count] })) return false;
+    }
+    return true;
   }
 
   get(version: Version, position: number): number {

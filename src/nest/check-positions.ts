@@ -5,7 +5,7 @@ import { product, volume } from './lists.ts';
 import { boundsOf, type Input, type Nest, reachOf, type Subscript, supportOf } from './nest.ts';
 import { Region } from './region.ts';
 import { areAllPositions, holdsOnlyPositions, isPosition } from './scan.ts';
-import type { View } from './view.ts';
+import { spanOf, type View } from './view.ts';
 
 /** A scan takes about this many elements in the time that following the index takes for one. */
 const SCAN_ADVANTAGE = 64;
@@ -75,7 +75,11 @@ function passesScan(key: Input, bounds: readonly number[], length: number): bool
   if (!alongLoops && typeof pad === 'number' && !isPosition(pad, length)) return false;
   if (holdsOnlyPositions(view.dtype, length)) return true;
   const scanned = alongLoops && reads <= product(view.shape) ? alongLoops : view;
-  return !view.store && product(scanned.shape) <= SCAN_ADVANTAGE * reads && areAllPositions(scanned, length);
+  const passes = (elements: View): boolean => areAllPositions(elements, length);
+  if (!view.store) return product(scanned.shape) <= SCAN_ADVANTAGE * reads && passes(scanned);
+  const [first, last] = spanOf(scanned);
+  const isWorthIt = !scanned.shape.includes(0) && last - first < SCAN_ADVANTAGE * reads;
+  return isWorthIt && view.store.everyRun?.(first, last, passes) === true;
 }
 
 /** An input's elements with an axis for each loop, if its index is all sums that stay inside. */
