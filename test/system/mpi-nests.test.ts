@@ -8,7 +8,9 @@ import { ROOT } from './support/programs.ts';
 
 const { commandOf, runRanks } = rankPrograms();
 const newFolder = scratchFolders();
-const [NESTS, RUNS] = ['nests', 'runs'].map((name) => join(ROOT, `test/system/mpi/${name}.ts`));
+const [NESTS, RUNS, INDEXING] = ['nests', 'runs', 'indexing'].map((name) =>
+  join(ROOT, `test/system/mpi/${name}.ts`),
+);
 const SCALE = Number(process.env.NESTILE_TEST_SCALE ?? 1);
 
 function expectAgreement(outcome) {
@@ -31,6 +33,11 @@ describe('random nests agree with runUntiled', { timeout: 120_000 * SCALE }, () 
     const command = commandOf(NESTS, [newFolder(), '820000', `${16 * SCALE}`]);
     expectAgreement(await withCluster({ hosts: 2 }, (cluster) => cluster.run(2, command, { timeout })));
   });
+});
+
+test('lookups, where, pad modes and means agree with runUntiled on three ranks', async () => {
+  const outcome = await runRanks('openmpi', 3, INDEXING, { args: [newFolder()], timeout: 100_000 });
+  expect(reportsOf(outcome)).toEqual([[], [], []]);
 });
 
 test('results repeat on four ranks, and a refusal or a failure comes to all alike', async () => {

@@ -8,7 +8,7 @@ import { compileWith, runWith } from './builds.ts';
 
 const PRINT_TARGET = `
 #include <stdio.h>
-int main(void) { printf("[%d, %d]", nestile_target[0], nestile_target[1]); }`;
+int main(void) { printf("[%d, %d, %d]", nestile_target[0], nestile_target[1], nestile_target[2]); }`;
 
 export function standaloneBackend(build, print, folder) {
   let programs = 0;
