@@ -111,8 +111,8 @@ export interface Condition<Over extends number = FlatLoop> extends ConditionForm
  * A `[name]` axis of an output has a loop of its own, with one iteration and many cells: the **bins**. That iteration's
  * term goes to the bin that the key names.
  */
-export interface Scatter extends Lookup {
-  readonly loop: FlatLoop;
+export interface Scatter<Over extends number = FlatLoop> extends Lookup<Over> {
+  readonly loop: Over;
 }
 
 export interface FlatOutput {

@@ -7,6 +7,7 @@ import { reducerFor } from '../body/reducers/table.ts';
 import { product, range, volume } from '../nest/lists.ts';
 import { boundsOf, isPositional, type Nest, reachOf, reducedLoops, supportOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
+import { withBinLoops } from './bins.ts';
 import { coefficientOf, strideAlong } from './flat-nest.ts';
 import type { Axis, Counter, FlatLoop, FlatNest, FlatOutput, Lookup } from './flat-nest.ts';
 import type { NestLoop, NestOutput, Operand } from './flat-nest.ts';
@@ -14,7 +15,6 @@ import {
   earlierOperand,
   inputOperands,
   isPlain,
-  lookupOf,
   plainAxis,
   resultOperands,
   inMemoryOrder,
@@ -42,42 +42,24 @@ export function normalise(
   portion: Portion = { extents: boundsOf(nest), outputs: range(nest.outputs.length) },
 ): FlatNest {
   const { partial } = portion;
-  const bins = binsOf(nest, portion.outputs);
-  const binsIn = (source: NestOutput): Bins[] => bins.filter(({ output }) => output === source);
-  const withBins = (sizes: readonly number[], size = (_: Bins): number => 1): number[] => [
-    ...sizes,
-    ...bins.map(size),
-  ];
-  const [given, extents] = [boundsOf(nest), portion.extents].map((sizes) => withBins(sizes));
-  const cellBounds = withBins(boundsOf(nest), ({ count }) => count);
+  const earlierOf = (source: NestOutput): readonly number[] =>
+    partial?.[portion.outputs.indexOf(source)]?.earlier ?? [];
+  const { nest: binned, scatters } = withBinLoops(nest, earlierOf);
+  const cells = boundsOf(binned);
+  const given = boundsOf(nest);
   const isEmpty = given.includes(0);
-  const allSupports: NestLoop[][] = nest.outputs.map((output, source) => [
-    ...supportOf(output),
-    ...binsIn(source).map(({ loop }) => loop),
-  ]);
-  const sources = portion.outputs.filter((source) =>
-    allSupports[source].every((loop) => cellBounds[loop] > 0),
-  );
+  const allSupports: NestLoop[][] = binned.outputs.map(supportOf);
+  const sources = portion.outputs.filter((source) => allSupports[source].every((loop) => cells[loop] > 0));
   const supports = sources.map((source) => allSupports[source]);
-  const usedBins = sources.flatMap(binsIn);
+  const bins = sources.flatMap((source) => scatters[source]);
 
   const evaluated = isEmpty ? [] : contributionsTo(body, sources);
   const finishes = sources.flatMap((source) => body.finishes[source] ?? []);
   const operands = [
-    ...inputOperands(nest, 'body', evaluated, isEmpty ? [] : usedBins.map(({ input }) => input)),
+    ...inputOperands(nest, 'body', evaluated, isEmpty ? [] : bins.map(({ input }) => input)),
     ...inputOperands(nest, 'finish', finishes),
-    ...(partial ?? []).flatMap(({ earlier }, i) => {
-      const binLoops = binsIn(portion.outputs[i]).map(({ loop }) => loop);
-      return earlier.map((input) => earlierOperand(nest, input, cellBounds, binLoops));
-    }),
-    ...sources.flatMap((source) =>
-      resultOperands(
-        nest,
-        source,
-        cellBounds,
-        (at) => (binsIn(source).find(({ axis }) => axis === at) as Bins).loop,
-      ),
-    ),
+    ...sources.flatMap(earlierOf).map((input) => earlierOperand(binned, input)),
+    ...sources.flatMap((source) => resultOperands(binned, source)),
   ];
   const counters = [
     ...loopCounters(nest, 'body', evaluated),
@@ -87,37 +69,38 @@ export function normalise(
   const conditions = isEmpty ? [] : nest.where.filter((condition) => reachOf(condition, given)[0] < 0);
 
   // A nest with no iterations still visits each cell once, to store the identity.
-  const live = range(nest.loops.length).filter(
+  const live = range(given.length).filter(
     (loop) => given[loop] > 1 && (!isEmpty || supports.some((s) => s.includes(loop))),
   );
   const groups = fuse(live, (outer, inner) => {
     if (keepApart.includes(nest.loops[outer].name) || keepApart.includes(nest.loops[inner].name))
       return false;
     return (
-      extents[inner] === given[inner] &&
+      portion.extents[inner] === given[inner] &&
       operands.every((operand) => continues(operand, outer, inner, given)) &&
       counters.every((counter) => weightOf(counter, outer) === weightOf(counter, inner) * given[inner]) &&
       conditions.every((sum) => coefficientOf(sum, outer) === coefficientOf(sum, inner) * given[inner])
     );
   });
   const isParallel = (group: LoopGroup): boolean =>
-    group.every((loop) => loop < nest.loops.length && supports.every((s) => s.includes(loop)));
+    group.every((loop) => loop < given.length && supports.every((s) => s.includes(loop)));
   while (groups.filter(isParallel).length < 2) groups.push([]);
-  groups.push(...usedBins.map(({ loop }) => [loop]));
+  groups.push(...bins.map(({ loop }) => [loop]));
 
-  const [whole, bounds, cells] = [cellBounds, extents, withBins(portion.extents, ({ count }) => count)].map(
-    (sizes) => groups.map((group) => volume(sizes, group)),
-  );
+  const alongGroups = (sizeOf: (loop: NestLoop) => number): number[] =>
+    groups.map((group) => product(group.map(sizeOf)));
+  const whole = alongGroups((loop) => cells[loop]);
+  const cellBounds = alongGroups((loop) => portion.extents[loop] ?? cells[loop]);
   const loops: FlatLoop[] = range(groups.length);
   const reduced = loops.filter((loop) => !isParallel(groups[loop]));
   return {
     precision: body.precision,
-    names: groups.map((group) => group.map((loop) => nest.loops[loop]?.name ?? '').join('*')),
-    bounds,
-    cellBounds: cells,
+    names: groups.map((group) => group.map((loop) => binned.loops[loop].name).join('*')),
+    bounds: alongGroups((loop) => portion.extents[loop] ?? 1),
+    cellBounds,
     parallel: loops.filter((loop) => isParallel(groups[loop])),
     reduced,
-    operands: operands.map((operand) => inMemoryOrder(renumberOperand(operand, groups, whole), cells)),
+    operands: operands.map((operand) => inMemoryOrder(renumberOperand(operand, groups, whole), cellBounds)),
     counters: counters.map((counter) => renumberCounter(counter, groups)),
     conditions: conditions.map(({ terms, constant }) => ({
       terms: renumberTerms(terms, groups).filter(({ loop }) => loop >= 0),
@@ -131,7 +114,7 @@ export function normalise(
       accumulate: nest.outputs[source].accumulate,
       counted: { names: nest.outputs[source].counting?.names ?? [], precision: nest.precision },
       ownLoops: reduced.filter((loop) => supports[i].includes(groups[loop][0])),
-      scatters: binsIn(source).map((bin) => ({
+      scatters: scatters[source].map((bin) => ({
         loop: groupLedBy(groups, bin.loop),
         ...renumberLookup(bin, groups),
       })),
@@ -139,27 +122,6 @@ export function normalise(
     })),
     effects: nest.outputs.length === 0 ? evaluated : [],
   };
-}
-
-/** A `[name]` axis of an output. Its loop is numbered after the user's. */
-interface Bins extends Lookup<NestLoop> {
-  readonly output: NestOutput;
-  readonly axis: number;
-  readonly loop: NestLoop;
-  readonly count: number;
-}
-
-function binsOf(nest: Nest, sources: readonly NestOutput[]): Bins[] {
-  const bins: Bins[] = [];
-  for (const output of sources) {
-    const { subscripts, results } = nest.outputs[output];
-    subscripts.forEach((subscript, axis) => {
-      if (subscript.kind !== 'lookup') return;
-      const [loop, count] = [nest.loops.length + bins.length, results[0].shape[axis]];
-      bins.push({ output, axis, loop, count, ...lookupOf(nest, subscript, count, false) });
-    });
-  }
-  return bins;
 }
 
 /** What an iteration gives some outputs. With none, it is a visitor's call. */

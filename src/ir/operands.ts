@@ -2,7 +2,7 @@
 import { type Expr, nodesOf } from '../body/graph.ts';
 import { elementTypeOf } from '../nest/dtype.ts';
 import { cheapest } from '../nest/lists.ts';
-import { boundsOf, type Nest, reachOf, type Subscript } from '../nest/nest.ts';
+import { type Affine, boundsOf, type Nest, reachOf, type Subscript } from '../nest/nest.ts';
 import { holdsOnlyPositions } from '../nest/scan.ts';
 import { rowMajor } from '../nest/view.ts';
 import { earlierKey, lookupKey, operandKey, spanIn } from './flat-nest.ts';
@@ -41,36 +41,9 @@ export function inputOperands(
   return operands;
 }
 
-/**
- * An input that holds one word of earlier states. Its `:` axes are the parts and a ranked state's entries, and its
- * `[name]` axes follow the loops of its output's bins, in order.
- */
-export function earlierOperand(
-  nest: Nest,
-  source: number,
-  cellBounds: readonly number[],
-  binLoops: readonly NestLoop[],
-): Operand<NestLoop> {
-  const { view, subscripts } = nest.inputs[source];
-  let [rows, bins] = [0, 0];
-  const indexOf = (subscript: Subscript, length: number): AxisIndex => {
-    if (subscript.kind === 'row') return wholeRow({ index: rows++, length });
-    if (subscript.kind === 'affine') return subscript;
-    return { terms: [{ loop: binLoops[bins++], coefficient: 1 }], constant: 0 };
-  };
-  const axes = view.shape.map((length, axis) =>
-    makeAxis(indexOf(subscripts[axis], length), length, view.stride[axis], cellBounds),
-  );
-  const type = elementTypeOf(view.dtype);
-  return {
-    role: 'finish',
-    source,
-    part: 0,
-    key: earlierKey(source),
-    type,
-    pad: 0,
-    ...simplify(axes, cellBounds),
-  };
+/** An input that holds one word of earlier states. Its `:` axes are the parts and a ranked state's entries. */
+export function earlierOperand(nest: Nest, source: number): Operand<NestLoop> {
+  return { key: earlierKey(source), ...readOf(nest, 'finish', source, wholeRow) };
 }
 
 interface Row {
@@ -120,28 +93,18 @@ function readOf(
   };
 }
 
-/** `loopOfAxis` gives the loop of each `[name]` axis's bins, whose number is among `cellBounds`. */
-export function resultOperands(
-  nest: Nest,
-  source: NestOutput,
-  cellBounds: readonly number[],
-  loopOfAxis: (axis: number) => NestLoop,
-): Operand<NestLoop>[] {
+/** The nest's outputs have loops in place of any lookups. */
+export function resultOperands(nest: Nest, source: NestOutput): Operand<NestLoop>[] {
+  const bounds = boundsOf(nest);
   const { subscripts, results } = nest.outputs[source];
-  const indexOf = (axis: number, length: number): AxisIndex => {
-    const subscript = subscripts[axis];
-    if (!subscript) return wholeRow({ index: 0, length });
-    if (subscript.kind === 'affine') return subscript;
-    return { terms: [{ loop: loopOfAxis(axis), coefficient: 1 }], constant: 0 };
-  };
   return results.map(({ dtype, shape, into }, part) => {
     const stride = into?.view.stride ?? rowMajor(shape);
     const axes = shape.map((length, axis) =>
-      makeAxis(indexOf(axis, length), length, stride[axis], cellBounds),
+      makeAxis((subscripts[axis] as Affine) ?? wholeRow({ index: 0, length }), length, stride[axis], bounds),
     );
     const key = `result ${source} ${part}`;
     const type = elementTypeOf(dtype);
-    return { role: 'result', source, part, key, type, pad: 0, ...simplify(axes, cellBounds) };
+    return { role: 'result', source, part, key, type, pad: 0, ...simplify(axes, bounds) };
   });
 }
 
