@@ -42,7 +42,7 @@ const SHAPES = [
   { rows: 16384, columns: 16384, transposed: false },
   { rows: 16384, columns: 16384, transposed: true },
   { rows: 65536, columns: 4096, transposed: false },
-  { rows: 350_000, columns: 768, transposed: false },
+  { rows: 360_448, columns: 768, transposed: false },
 ];
 
 function matrixVector(types: Types, { rows, columns, transposed }: (typeof SHAPES)[number]): Case {
