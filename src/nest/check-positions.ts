@@ -2,7 +2,7 @@
 import { numberAt, positionOn } from './calling.ts';
 import { NestError } from './errors.ts';
 import { product, volume } from './lists.ts';
-import { boundsOf, type Input, type Nest, reachOf, type Subscript, supportOf } from './nest.ts';
+import { boundsOf, type Input, type Nest, type Output, reachOf, supportOf } from './nest.ts';
 import { Region } from './region.ts';
 import { areAllPositions, holdsOnlyPositions, isPosition } from './scan.ts';
 import { spanOf, type View } from './view.ts';
@@ -19,8 +19,8 @@ interface Use {
 }
 
 export function checkPositions(nest: Nest): void {
+  if (!nest.hasLookups) return;
   const uses = strictestUses(nest);
-  if (!uses) return;
   const bounds = boundsOf(nest);
   const checked = new Set<number>();
   // A key's own keys come first, so that the message is about the first fault in a chain.
@@ -35,34 +35,16 @@ export function checkPositions(nest: Nest): void {
   uses.forEach((_, input) => check(input));
 }
 
-/** For each key, the shortest axis that it must stay inside. Most nests have none, and nothing is allocated for them. */
-function strictestUses({ inputs, outputs }: Nest): Use[] | undefined {
-  let uses: Use[] | undefined;
-  for (let i = 0; i < inputs.length; i++) {
-    const { name, subscripts, view, pad } = inputs[i];
-    if (typeof pad !== 'number') uses = withUses(uses, name, false, subscripts, view.shape);
-  }
-  for (let i = 0; i < outputs.length; i++) {
-    const { name, subscripts, results } = outputs[i];
-    uses = withUses(uses, name, true, subscripts, results[0].shape);
-  }
-  return uses;
-}
-
-function withUses(
-  uses: Use[] | undefined,
-  name: string,
-  isOutput: boolean,
-  subscripts: readonly Subscript[],
-  shape: readonly number[],
-): Use[] | undefined {
-  for (let axis = 0; axis < subscripts.length; axis++) {
-    const subscript = subscripts[axis];
-    if (subscript.kind !== 'lookup') continue;
-    uses ??= [];
-    if (shape[axis] < (uses[subscript.input]?.length ?? Infinity))
-      uses[subscript.input] = { name, isOutput, axis, length: shape[axis] };
-  }
+/** For each key, the shortest axis that it must stay inside. */
+function strictestUses({ inputs, outputs }: Nest): Use[] {
+  const uses: Use[] = [];
+  const add = ({ name, subscripts }: Input | Output, isOutput: boolean, shape: readonly number[]): void =>
+    subscripts.forEach((subscript, axis) => {
+      if (subscript.kind === 'lookup' && shape[axis] < (uses[subscript.input]?.length ?? Infinity))
+        uses[subscript.input] = { name, isOutput, axis, length: shape[axis] };
+    });
+  for (const input of inputs) if (typeof input.pad !== 'number') add(input, false, input.view.shape);
+  for (const output of outputs) add(output, true, output.results[0].shape);
   return uses;
 }
 
