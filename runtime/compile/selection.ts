@@ -6,6 +6,7 @@ import type { Executable } from '../run/executable.ts';
 import { createJob, type Results, type Supervision } from '../run/job.ts';
 import type { Analysis } from './callbacks/index.ts';
 import type { SlipCheck } from './callbacks/slip-check.ts';
+import { scanOnJit } from './key-scan.ts';
 
 export interface Selection {
   readonly executable: Executable;
@@ -26,6 +27,7 @@ export function runSelected(
   supervision?: Supervision,
   captured: readonly number[] = analysis?.body ? analysis.found : [],
 ): Task<Results> {
-  const job = createJob(binding, callback, captured, supervision, !isNamed);
+  const scan = executable.backend === 'jit' ? scanOnJit : undefined;
+  const job = createJob(binding, callback, captured, supervision, !isNamed, scan);
   return executable.run(slips?.guard(job) ?? job);
 }

@@ -1,5 +1,5 @@
 /** One run's data: the arrays it reads and writes, and the numbers it is given. */
-import { checkPositions } from '../../src/nest/check-positions.ts';
+import { checkPositions, type Scan } from '../../src/nest/check-positions.ts';
 import type { Callback, Nest } from '../../src/nest/nest.ts';
 import { presentResults } from '../../src/nest/results.ts';
 import { checkBounds, isInBounds, type View } from '../../src/nest/view.ts';
@@ -46,11 +46,12 @@ export function createJob(
   captured: readonly number[],
   supervision: Supervision | undefined,
   mayBlock: boolean,
+  scan?: Scan,
 ): Job {
   supervision?.signal?.throwIfAborted();
   const { nest, repeats } = binding;
   checkArrays(nest);
-  checkPositions(nest);
+  checkPositions(nest, scan);
   return {
     nest: binding.withInputsReadFirst(),
     callback,

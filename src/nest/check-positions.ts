@@ -18,7 +18,9 @@ interface Use {
   readonly length: number;
 }
 
-export function checkPositions(nest: Nest): void {
+export type Scan = typeof areAllPositions;
+
+export function checkPositions(nest: Nest, scan: Scan = areAllPositions): void {
   if (!nest.hasLookups) return;
   const uses = strictestUses(nest);
   const bounds = boundsOf(nest);
@@ -30,7 +32,7 @@ export function checkPositions(nest: Nest): void {
     const key = nest.inputs[input];
     for (const axis of key.subscripts) if (axis.kind === 'lookup') check(axis.input);
     const use = uses[input];
-    if (use && !passesScan(key, bounds, use.length)) checkEachRead(nest, key, use);
+    if (use && !passesScan(key, bounds, use.length, scan)) checkEachRead(nest, key, use);
   };
   uses.forEach((_, input) => check(input));
 }
@@ -49,7 +51,7 @@ function strictestUses({ inputs, outputs }: Nest): Use[] {
 }
 
 /** The quick test, of all that the key might give. It can fail because of an element that is never read. */
-function passesScan(key: Input, bounds: readonly number[], length: number): boolean {
+function passesScan(key: Input, bounds: readonly number[], length: number, scan: Scan): boolean {
   const { view, pad } = key;
   const reads = volume(bounds, supportOf(key));
   if (reads === 0) return true;
@@ -57,7 +59,7 @@ function passesScan(key: Input, bounds: readonly number[], length: number): bool
   if (!alongLoops && typeof pad === 'number' && !isPosition(pad, length)) return false;
   if (holdsOnlyPositions(view.dtype, length)) return true;
   const scanned = alongLoops && reads <= product(view.shape) ? alongLoops : view;
-  const passes = (elements: View): boolean => areAllPositions(elements, length);
+  const passes = (elements: View): boolean => scan(elements, length);
   if (!view.store) return product(scanned.shape) <= SCAN_ADVANTAGE * reads && passes(scanned);
   const [first, last] = spanOf(scanned);
   const isWorthIt = !scanned.shape.includes(0) && last - first < SCAN_ADVANTAGE * reads;
