@@ -1,6 +1,5 @@
 /** Sends terms to the states of the bins that their keys name. A thread's bins are its own, and take their terms in order. */
-import type { Builder } from '../../ir/builder.ts';
-import { atMost, below, minus, over, times } from '../../ir/ints.ts';
+import { all, atMost, below, minus, over, times } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import { type AccumulatorPointer, held, past } from './accumulators.ts';
@@ -35,7 +34,7 @@ export function scatter(context: CpuContext, output: number, first: AccumulatorP
     const tests = scatters.flatMap(({ loop, outside }, i) =>
       outside === 'never' ? [] : [atMost(0, bins[i]), below(bins[i], context.parameter('cellBound', loop))],
     );
-    whenAll(code, tests, () => {
+    code.when(all(...tests), () => {
       let binLane: Int | undefined;
       const offsets = scatters.map(({ loop }, i) => {
         const isInLanes = loop === vectorLoop && lanes > 1;
@@ -66,9 +65,4 @@ export function scatter(context: CpuContext, output: number, first: AccumulatorP
         : code.vector({ kind: 'shuffle', args: [word, word], lanes: picks }, word.type),
     );
   }
-}
-
-/** A branch for each test is cheaper than combining them. */
-function whenAll(code: Builder, tests: readonly Int[], then: () => void): void {
-  code.nested(tests, undefined, (test, _, next) => code.when(test, () => next(undefined)), then);
 }
