@@ -21,7 +21,7 @@ import { axisStrideOf, stateStart, strideOf } from './induction.ts';
 import { counterLanes, type LaneRun, lanesBelow, readLanes, readPicked, writeLanes } from './lanes.ts';
 import type { Words } from './states/states.ts';
 
-/** A `finish` with more nodes than this is not copied for each cell of the register tile. */
+/** A `finish` with more operations than this is not copied for each cell of the register tile. */
 const LARGEST_UNROLLED_FINISH = 16;
 
 /** Whether a whole register tile can go straight to the user's arrays, without a trip through its accumulator. */
@@ -35,7 +35,7 @@ export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
     (operand) => operand.role === 'body' || (!isGuarded(operand) && (lanes === 1 || isWhole(operand))),
   );
   const isShort = nest.outputs.every(
-    (output) => !isResident(output) && nodesOf(resultGraphs(output).stored).size <= LARGEST_UNROLLED_FINISH,
+    (output) => !isResident(output) && [...nodesOf(resultGraphs(output).stored)].filter((node) => 'args' in node).length <= LARGEST_UNROLLED_FINISH,
   );
   return lanesAreCells(strategy) && isSimple && isShort;
 }
