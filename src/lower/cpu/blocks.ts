@@ -6,7 +6,7 @@ import { range } from '../../nest/lists.ts';
 import { stepOf } from '../../schedule/cpu/strategy.ts';
 import { mayRun } from './conditions.ts';
 import type { CpuContext } from './context.ts';
-import type { CacheBlock, PackVariable } from './induction.ts';
+import { type CacheBlock, type PackVariable, spacingOf } from './induction.ts';
 import { macroKernel, mergeCount } from './macro-kernel.ts';
 import { packProcedure } from './pack.ts';
 
@@ -101,7 +101,10 @@ function cut(
 /** How far the accumulators of a block's register tiles reach. */
 function accumulatorsOf(context: CpuContext, { extents }: CacheBlock): Int {
   const { nest, strategy } = context;
-  const tiles = nest.parallel.map((loop) => overRoundingUp(extents[loop], stepOf(strategy, loop)));
+  const tiles = nest.parallel.map((loop) => {
+    const spacing = spacingOf(context, loop);
+    return spacing === 1 ? overRoundingUp(extents[loop], stepOf(strategy, loop)) : spacing;
+  });
   return times(...tiles, context.parameter('accumulatorStep'));
 }
 

@@ -80,6 +80,8 @@ export interface StripLoop {
   readonly loop: FlatLoop;
   readonly length: Int;
   readonly step: number;
+  /** How many positions a step takes, if not the next `step` of them. */
+  readonly countAt?: (at: Int) => Int;
 }
 
 /** Opens some loops, outermost first. `inside` also gets, by loop, how many positions of this step are real. */
@@ -92,9 +94,9 @@ export function walk(
 ): void {
   if (loops.length === 0) return inside(start, {});
   const { code } = context;
-  const [{ loop, length, step }, ...inner] = loops;
+  const [{ loop, length, step, countAt }, ...inner] = loops;
   code.loop(0, length, step, (at) => {
-    const count = step === 1 ? 1 : code.int(least(step, minus(length, at)));
+    const count = code.int(countAt?.(at) ?? (step === 1 ? 1 : least(step, minus(length, at))));
     const here = moved(context, start, (variable) => times(at, stride(context, variable, loop)));
     walk(context, here, inner, stride, (cursor, counts) => inside(cursor, { ...counts, [loop]: count }));
   });

@@ -97,7 +97,7 @@ export function startOf(context: CpuContext, variable: InductionVariable, block:
     return plus(context.parameter('packStart', variable.operand), lead);
   }
   const loops = loopsMoving(context, variable);
-  const steps = loops.map((loop) => times(block.origin[loop], strideOf(context, variable, loop)));
+  const steps = loops.map((loop) => times(block.origin[loop], loopStrideOf(context, variable, loop)));
   return plus(originOf(context, variable), plus(...steps));
 }
 
@@ -128,8 +128,20 @@ export function stateStart(context: CpuContext, output: number): Int {
   return output === 0 ? 0 : context.parameter('stateStart', output);
 }
 
-/** For one position of a loop, within a register tile. */
+/** From one position of a register tile to the next, along a loop. */
 export function strideOf(context: CpuContext, variable: InductionVariable, loop: FlatLoop): Int {
+  const stride = loopStrideOf(context, variable, loop);
+  return variable.kind === 'state' || stride === 0 ? stride : times(stride, spacingOf(context, loop));
+}
+
+/** How many positions of a loop lie between those. */
+export function spacingOf(context: CpuContext, loop: FlatLoop): Int {
+  const { spreadsColumns, columnLoop } = context.strategy;
+  return spreadsColumns && loop === columnLoop ? context.parameter('spacing') : 1;
+}
+
+/** For one position of a loop. In a pack or an accumulator, it holds only within a register tile. */
+export function loopStrideOf(context: CpuContext, variable: InductionVariable, loop: FlatLoop): Int {
   const { nest, strategy } = context;
   switch (variable.kind) {
     case 'array': {
@@ -168,7 +180,7 @@ export function tileStrideOf(context: CpuContext, variable: InductionVariable, l
     const crossesPanels = panel && coefficientOf(axes[axes.length - 1], loop) !== 0;
     if (crossesPanels) return context.parameter('panelPitch', variable.operand);
   }
-  return strideOf(context, variable, loop);
+  return loopStrideOf(context, variable, loop);
 }
 
 /** For one position of one of the operand's own axes. In a pack, only a `:` axis has such a stride. */

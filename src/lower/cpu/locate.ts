@@ -5,9 +5,9 @@ import type { Int, Pointer } from '../../ir/program.ts';
 import type { Builder } from '../../ir/builder.ts';
 import type { PadMode } from '../../nest/nest.ts';
 import type { CpuContext } from './context.ts';
-import { type Cursor, distance, elementAt, intAt, type Moves } from './cursor.ts';
+import { type Cursor, elementAt, intAt, type Moves } from './cursor.ts';
 import { type AxisGuard, axisStrideOf, type CacheBlock, guardsOf, isInside } from './induction.ts';
-import { type InductionVariable, startOf } from './induction.ts';
+import { type InductionVariable, loopStrideOf, startOf } from './induction.ts';
 
 /** One iteration, as the user's arrays see it. */
 export interface Place {
@@ -27,7 +27,10 @@ export function placeAt(context: CpuContext, cursor: Cursor, moves: Moves): Plac
 
 export function placeIn(context: CpuContext, block: CacheBlock, moves: Moves): Place {
   const valueOf = (variable: InductionVariable): Int =>
-    plus(startOf(context, variable, block), distance(context, variable, moves));
+    plus(
+      startOf(context, variable, block),
+      ...moves.map(([loop, by]) => times(by, loopStrideOf(context, variable, loop))),
+    );
   return {
     element: (operand) => advance({ kind: 'buffer', buffer: operand }, valueOf({ kind: 'array', operand })),
     position: valueOf,

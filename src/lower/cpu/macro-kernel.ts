@@ -1,16 +1,16 @@
 /** Walks the register tiles of one block. They take their accumulators in the walk's order, which never changes. */
 import type { Callee } from '../../ir/builder.ts';
 import { type FlatLoop, isResident } from '../../ir/flat-nest.ts';
-import { advance, all, atMost, below, equal, least, minus, times } from '../../ir/ints.ts';
+import { advance, all, atMost, below, equal, least, minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import { columnWidth, stepOf } from '../../schedule/cpu/strategy.ts';
 import { type AccumulatorPointer, clearStates, mergeThreads } from './accumulators.ts';
 import { eachStretch, type Stretch } from './conditions.ts';
 import type { CpuContext } from './context.ts';
-import { cursorAt, moved, reductionStrideOf, walk } from './cursor.ts';
+import { cursorAt, moved, reductionStrideOf, type StripLoop, walk } from './cursor.ts';
 import { edgeProcedure } from './edges.ts';
 import { finishesInRegisters, finishProcedure, type TileCells } from './finish.ts';
-import { blockTypes, type CacheBlock, tileStrideOf } from './induction.ts';
+import { blockTypes, type CacheBlock, spacingOf, tileStrideOf } from './induction.ts';
 import { hasRaggedKernels, microKernels, type TileReduction } from './micro-kernel.ts';
 
 /** `accumulator` is the first tile's. The flags say whether the block starts its cells' reductions, and ends them. */
@@ -81,11 +81,7 @@ export function macroKernel(context: CpuContext): Callee<MacroKernelArguments> {
     const { isFirst, isLast, extents } = block;
     const accumulator = block.accumulator.map((part) => code.variable(part));
     const depths = strategy.innerOrder.map((loop) => extents[loop]);
-    const loops = strategy.tileOrder.map((loop) => ({
-      loop,
-      length: extents[loop],
-      step: stepOf(strategy, loop),
-    }));
+    const loops = strategy.tileOrder.map((loop) => tilesAlong(context, loop, extents[loop]));
 
     walk(context, cursorAt(context, block), loops, tileStrideOf, (cursor, counts) => {
       const [height, width] = [counts[rowLoop], counts[columnLoop]];
@@ -94,11 +90,28 @@ export function macroKernel(context: CpuContext): Callee<MacroKernelArguments> {
         mergeThreads(context, accumulator, mergeCount(context));
         finishIfLast(tile);
       };
-      const sides = extents.map((extent, loop) => counts[loop] ?? extent);
+      const sides = extents.map((extent, loop) =>
+        plus(times(minus(counts[loop] ?? extent, 1), spacingOf(context, loop)), 1),
+      );
       code.when(mergeCount(context), merge, () => computeWhatRuns(tile, sides));
       for (const part of accumulator) code.assign(part, advance(part, context.parameter('accumulatorStep')));
     });
   });
+}
+
+/** If a tile's columns are spread, each tile starts one position after the last. */
+function tilesAlong(context: CpuContext, loop: FlatLoop, extent: Int): StripLoop {
+  const { code, strategy } = context;
+  const spacing = spacingOf(context, loop);
+  if (spacing === 1) return { loop, length: extent, step: stepOf(strategy, loop) };
+  const narrowest = code.int(over(extent, spacing));
+  const wider = code.int(minus(extent, times(narrowest, spacing)));
+  return {
+    loop,
+    length: code.int(least(spacing, extent)),
+    step: 1,
+    countAt: (at) => plus(narrowest, below(at, wider)),
+  };
 }
 
 export function mergeCount(context: CpuContext): Int {

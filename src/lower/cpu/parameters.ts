@@ -38,6 +38,7 @@ const PARAMETERS = {
   outer: (call, loop: FlatLoop) => call.outer[loop],
   block: (call, loop: FlatLoop) => call.block[loop],
   segment: (call, loop: FlatLoop) => segmentOf(call.strategy, call.block)[loop],
+  spacing: ({ strategy: { columnLoop, columns }, block }) => Math.ceil(block[columnLoop] / columns),
   head,
   first: (call) => Number(call.first),
   last: (call) => Number(call.last),

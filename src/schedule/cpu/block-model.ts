@@ -10,8 +10,11 @@ import {
   isResident,
   knownStride,
   runsAlong,
+  strideAlong,
+  unitOf,
   usesLoop,
 } from '../../ir/flat-nest.ts';
+import { bytesPerElement } from '../../nest/dtype.ts';
 import { range, roundUp, volume } from '../../nest/lists.ts';
 import { type Flow, loadedAlong, runLength, toll } from '../../plan/flow.ts';
 import { type ArrayModel, arrayOver, blockWords, footprint } from '../../plan/model.ts';
@@ -23,7 +26,7 @@ import type { ChosenKernel } from './choose-kernel.ts';
 import { COSTS } from './costs.ts';
 import { fetchCostOf, LINE_BYTES, type Memories } from './memories.ts';
 import { restartCycles } from './state-cost.ts';
-import { lanesAreCells, stepOf } from './strategy.ts';
+import { lanesAreCells, type MicroKernel, stepOf } from './strategy.ts';
 
 /** The cells stay, or one of the first few inputs does. */
 const MOST_ORDERS = 5;
@@ -129,13 +132,18 @@ function modelOf(setting: Setting, inner: readonly FlatLoop[], chain: number): B
   // A resident state is addressed by whole vectors, whatever was asked for.
   if (nest.outputs.some((output) => isResident(output) && output.ownLoops.includes(kernel.vectorLoop)))
     granules[kernel.vectorLoop] = roundUp(granules[kernel.vectorLoop], kernel.lanes);
+  // A word whose parts are not adjacent is read from several runs.
+  const runsInStep = nest.operands.map((operand, i) =>
+    kernel.packs[i] ? 1 : (operand.words?.parts ?? 1) / unitOf(operand),
+  );
+  const depth = chain < LONGEST_CHAIN ? Math.ceil(chain / Math.max(...runsInStep)) : chain;
   return {
     inner,
     states,
     unfollowed: (block) => unfollowedIn(setting, block),
     granules,
     largest: granules.map((size, loop) => memories.tile?.[loop] && size),
-    limits: [l2, ...panelLimit(setting), volumeLimit(nest.reduced, chain * volume(steps, nest.reduced))],
+    limits: [l2, ...panelLimit(setting), volumeLimit(nest.reduced, depth * volume(steps, nest.reduced))],
     flows,
   };
 }
@@ -167,6 +175,24 @@ function unfollowedIn(setting: Setting, block: readonly number[]): number[] {
       fetchCostOf(blockWords(arrays[i], nest.bounds) * wordBytes(nest), memories).perRun > 0 &&
       lostRunsPerWord({ ...setting, microTile }, i) > 0,
   );
+}
+
+/** Whether the columns of a register tile read neighbouring rows of an array in place, once, from beyond L2. */
+export function streamsShortRows(nest: FlatNest, kernel: MicroKernel, { l2 }: Memories): boolean {
+  if (lanesAreCells(kernel) || kernel.columns === 1) return false;
+  return nest.operands.some((operand, i) => {
+    const isReadOnce = nest.bounds.every(
+      (bound, loop) => usesLoop(operand, loop) || bound <= stepOf(kernel, loop),
+    );
+    const rowBytes = Math.abs(strideAlong(operand, kernel.columnLoop)) * bytesPerElement(operand.type);
+    return (
+      operand.role === 'body' &&
+      !kernel.packs[i] &&
+      isReadOnce &&
+      rowBytes >= SHORTEST_RUN_BYTES &&
+      rowBytes * nest.bounds[kernel.columnLoop] > l2
+    );
+  });
 }
 
 /** What a row of register tiles reads again and again stays in L1, and so limits the depth of a block. */

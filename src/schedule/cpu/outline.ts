@@ -3,7 +3,7 @@ import { type FlatLoop, type FlatNest, formKey } from '../../ir/flat-nest.ts';
 import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
 import { resultBytes, totalBytes } from '../tiling-problem.ts';
-import { type BlockModel, blockModels } from './block-model.ts';
+import { type BlockModel, blockModels, streamsShortRows } from './block-model.ts';
 import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
 import { fetchCostOf, type Memories } from './memories.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
@@ -72,6 +72,7 @@ function outlineWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel)
     tileOrder,
     merges,
     prefetchesResults,
+    spreadsColumns: streamsShortRows(nest, chosen.kernel, memories),
     prefetchedInputs: model.unfollowed(block.tile),
     ...chosen.kernel,
   };

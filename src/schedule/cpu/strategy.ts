@@ -55,6 +55,11 @@ export interface Strategy extends MicroKernel {
   readonly prefetchesResults: boolean;
   /** The operands that are read in place in more runs than the processor follows, so that the kernel must ask ahead. */
   readonly prefetchedInputs: readonly number[];
+  /**
+   * Whether a register tile takes its columns from equal parts of a block, and not side by side. Short rows that are read
+   * in place then make a long stream for each column, which the processor follows.
+   */
+  readonly spreadsColumns: boolean;
   /** Whether a block is too deep for one accumulator, so that a register tile takes it in segments. */
   readonly segmented: boolean;
 }
