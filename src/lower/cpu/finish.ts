@@ -35,7 +35,10 @@ export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
     (operand) => operand.role === 'body' || (!isGuarded(operand) && (lanes === 1 || isWhole(operand))),
   );
   const isShort = nest.outputs.every(
-    (output) => !isResident(output) && [...nodesOf(resultGraphs(output).stored)].filter((node) => 'args' in node).length <= LARGEST_UNROLLED_FINISH,
+    (output) =>
+      !isResident(output) &&
+      [...nodesOf(resultGraphs(output).stored)].filter((node) => 'args' in node).length <=
+        LARGEST_UNROLLED_FINISH,
   );
   return lanesAreCells(strategy) && isSimple && isShort;
 }

@@ -7,7 +7,7 @@
  *           pack the inputs whose blocks have moved       pack.ts, pack-indirect.ts
  *           for each register tile that may run           macro-kernel.ts, edges.ts, conditions.ts
  *             for each position of the reduced loops      micro-kernel.ts
- *               the body and the reducers' steps          ../emit-graph.ts, scatter.ts
+ *               the body and the reducers' steps          tile-step.ts, ../emit-graph.ts, scatter.ts
  *             merge into the tile's accumulator           accumulators.ts
  *             after the last block, finish and store      finish.ts
  *

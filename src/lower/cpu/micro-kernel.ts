@@ -7,21 +7,19 @@
 import type { ArgumentTypes, Callee } from '../../ir/builder.ts';
 import { type FlatLoop, isBinLoop, isResident, usesLoop } from '../../ir/flat-nest.ts';
 import { below, equal, minus, over, times } from '../../ir/ints.ts';
-import type { Int, Variable, VectorType } from '../../ir/program.ts';
+import type { Int } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import { lanesAreCells, type RegisterTile, stepOf } from '../../schedule/cpu/strategy.ts';
 import { type AccumulatorPointer, past } from './accumulators.ts';
-import { lanesThatRun, runsAt } from './conditions.ts';
+import { lanesThatRun } from './conditions.ts';
 import type { CpuContext } from './context.ts';
 import { type Cell, type Cursor, cursorTypes, intAt } from './cursor.ts';
 import { moved, type Moves, movesTo, reductionStrideOf, stepThrough } from './cursor.ts';
 import { finishCells, finishesInRegisters } from './finish.ts';
-import { lanesBelow } from './lanes.ts';
 import { prefetchDestinations, prefetchInputs } from './prefetch.ts';
-import { scatter } from './scatter.ts';
 import { foldLanes } from './shuffles.ts';
 import type { Words } from './states/states.ts';
-import { bodyEmitter } from './tile-body.ts';
+import { type Registers, stepTile } from './tile-step.ts';
 
 /** One block of a tile's reduction, from its first iteration. */
 export interface TileReduction extends Cursor {
@@ -82,9 +80,6 @@ function isWhole(tile: RegisterTile, { rows, columns, masked }: TileShape): bool
   return rows === tile.rows && columns === tile.columns && !masked;
 }
 
-/** The words of one state, in registers. */
-type Registers = readonly Variable<VectorType>[];
-
 /** Registers on their way to one cell's place in the accumulator. With `count`, only that many lanes go. */
 interface Spill {
   readonly output: number;
@@ -103,6 +98,13 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
   const cells = unrolled.filter(([row]) => row < shape.rows);
   const inRegisters = range(steps.length).filter((output) => !isResident(nest.outputs[output]));
 
+  // Conditions on the cells alone hold or fail for a whole reduction, so it can run unmasked and be thrown away.
+  const masksOnce =
+    shape.masked &&
+    lanes > 1 &&
+    inRegisters.length === steps.length &&
+    nest.conditions.every(({ terms }) => terms.every(({ loop }) => nest.parallel.includes(loop)));
+
   const registers = steps.map(({ before }, output) => {
     const fresh = (): Registers => before.map((_, word) => code.variable(states[output].identity[word]));
     return rows.map(() => columns.map(fresh));
@@ -111,6 +113,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
   reduce(0, args);
   inRegisters.forEach(endSteps);
   if (strategy.unroll > 1) inRegisters.forEach(mergeCopies);
+  if (masksOnce) inRegisters.forEach(clearOutside);
   const spills = inRegisters.flatMap(spillsOf);
   code.when(innerOrder.length > 0 ? equal(isFirst, 0) : 0, () => spills.forEach(mergeEarlierBlocks));
   code.when(
@@ -161,46 +164,30 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
         : [...movesTo(strategy, [0, column]), [unrolledLoop, times(row, spacing)]];
     const countIn = ([, column]: Cell): Int | undefined =>
       shape.ragged && column === shape.columns - 1 ? lastLanes : count;
-    const stepCells = (together: readonly Cell[], masked: boolean): void => {
-      const emitter = bodyEmitter(context, {
-        cursor,
-        cells: together,
-        movesTo: movesIn,
-        countIn,
-        stateOf: registersOf,
-      });
-      const real = count === undefined ? undefined : lanesBelow(code, count);
-      if (strategy.interleaved) for (const root of iteration.roots) emitter.interleave(root);
-      for (const cell of together) {
-        const moves = movesIn(cell);
-        const running = masked ? lanesThatRun(context, cursor, moves) : undefined;
-        const counted = real && running ? code.apply('and', real, running) : (real ?? running);
-        for (const effect of nest.effects) emitter.value(effect, cell);
-        steps.forEach(({ output, before, after }, i) => {
-          if (!output.contribution) return;
-          const values = after.map((word) => emitter.value(word, cell));
-          if (isResident(output)) {
-            const at = stateAt(i, cell, cursor, moves);
-            // A scatter that takes its lanes one by one leaves out the spare ones itself.
-            const mask = output.scatters.some(({ loop, loops }) => [loop, ...loops].includes(vectorLoop))
-              ? running
-              : counted;
-            const state = mask ? states[i].choose(mask, values, states[i].identity) : values;
-            return scatter(context, i, at, { cursor, moves, count: countIn(cell), state });
-          }
-          const words = registersOf(i, cell);
-          const kept = counted ? states[i].choose(counted, values, words) : values;
-          words.forEach(
-            (register, word) => after[word] !== before[word] && code.assign(register, kept[word]),
-          );
-        });
-      }
-    };
     if (isWhole(strategy, shape)) prefetchInputs(context, cursor, some, movesIn);
-    if (!shape.masked || lanes > 1) return stepCells(some, shape.masked);
-    // With one lane the body may be a call, which must not be made outside the conditions.
-    for (const cell of some)
-      code.when(runsAt(context, cursor, movesIn(cell)), () => stepCells([cell], false));
+    const masked = shape.masked && !masksOnce;
+    stepTile(context, {
+      cursor,
+      cells: some,
+      movesTo: movesIn,
+      countIn,
+      stateOf: registersOf,
+      accumulator,
+      count,
+      masked,
+    });
+  }
+
+  function clearOutside(output: number): void {
+    for (const cell of cells) {
+      const words = registersOf(output, cell);
+      const kept = states[output].choose(
+        lanesThatRun(context, args, movesTo(strategy, cell)),
+        words,
+        states[output].identity,
+      );
+      words.forEach((register, word) => code.assign(register, kept[word]));
+    }
   }
 
   function endSteps(output: number): void {
@@ -254,12 +241,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     return registers[output][row][column];
   }
 
-  function stateAt(
-    output: number,
-    cell: Cell,
-    cursor: Cursor = args,
-    moves = movesTo(strategy, cell),
-  ): AccumulatorPointer {
-    return past(accumulator, intAt(context, cursor, 'states', output, moves));
+  function stateAt(output: number, cell: Cell): AccumulatorPointer {
+    return past(accumulator, intAt(context, args, 'states', output, movesTo(strategy, cell)));
   }
 }
