@@ -43,10 +43,10 @@ export function* compileForCpu(
   // A user's tile counts elements, and not words.
   const deep = options.tile ? undefined : deepen(nest, flat, (yield* backend.target()).dots);
   const executable = yield* compileKernel(backend, nest, deep?.nest ?? flat, body.key, options);
-  if (!deep || deep.zeroPoints.length === 0) return executable;
+  if (!deep || deep.presumed.size === 0) return executable;
   return new ZeroPointGuard(
     executable,
-    deep.zeroPoints,
+    deep.presumed,
     plainCompiler(backend, flat, body.key, copyOptions(options)),
   );
 }

@@ -1,5 +1,5 @@
 /** Code that takes some scalars to be bytes cannot know that they are, since each run brings its own. */
-import { isWithin, ZERO_POINTS } from '../../src/ir/deepen.ts';
+import { type DotTerm, isWithin } from '../../src/ir/dot-terms.ts';
 import type { Nest } from '../../src/nest/nest.ts';
 import type { Task } from '../host/task.ts';
 import type { Description, Executable } from '../run/executable.ts';
@@ -9,7 +9,7 @@ import type { Job, Results } from '../run/job.ts';
 export class ZeroPointGuard implements Executable {
   readonly backend: Executable['backend'];
   readonly #narrow: Executable;
-  readonly #scalars: readonly number[];
+  readonly #presumed: DotTerm['presumed'];
   readonly #compileGeneral: (nest: Nest) => Task<Executable>;
   #general: Executable | undefined;
   /** What is described: the code of the latest run. */
@@ -17,12 +17,12 @@ export class ZeroPointGuard implements Executable {
 
   constructor(
     narrow: Executable,
-    scalars: readonly number[],
+    presumed: DotTerm['presumed'],
     compileGeneral: (nest: Nest) => Task<Executable>,
   ) {
     this.backend = narrow.backend;
     this.#narrow = this.#latest = narrow;
-    this.#scalars = scalars;
+    this.#presumed = presumed;
     this.#compileGeneral = compileGeneral;
   }
 
@@ -31,11 +31,12 @@ export class ZeroPointGuard implements Executable {
   }
 
   *run(job: Job): Task<Results> {
-    const isByte = (value: number): boolean =>
-      Number.isInteger(value) && isWithin([value, value], ZERO_POINTS);
-    this.#latest = this.#scalars.every((scalar) => isByte(job.scalars[scalar]))
-      ? this.#narrow
-      : (this.#general ??= yield* this.#compileGeneral(job.nest));
+    let holds = true;
+    for (const [scalar, range] of this.#presumed) {
+      const value = job.scalars[scalar];
+      holds &&= Number.isInteger(value) && isWithin([value, value], range);
+    }
+    this.#latest = holds ? this.#narrow : (this.#general ??= yield* this.#compileGeneral(job.nest));
     return yield* this.#latest.run(job);
   }
 

@@ -27,12 +27,12 @@ export function leavingOver(nest: FlatNest, loop: FlatLoop, count: number): Flat
   /** `finish` reads the leftover elements as a row. */
   const readAt = (read: InputNode, place: number): InputNode => {
     const operand = operands.find(({ key }) => key === operandKey('body', read)) as Operand;
-    const row = usesLoop(operand, loop) ? [{ constant: kept + place, positions: [], counters: [] }] : [];
+    const row = usesLoop(operand, loop) ? [{ constant: place, positions: [], counters: [] }] : [];
     const key = operandKey('finish', { ...read, row });
     const axes = operand.axes.map((axis) =>
       coefficientOf(axis, loop) === 0
         ? axis
-        : { ...axis, terms: [], constant: kept, row: { index: 0, first: kept, length: count } },
+        : { ...axis, terms: [], constant: kept, row: { index: 0, first: 0, length: count } },
     );
     if (operands.every((other) => other.key !== key))
       operands.push({ ...operand, role: 'finish', key, axes });

@@ -4,7 +4,7 @@ import { compileNest, runUntiled } from '../../runtime/index.ts';
 import { deepen } from '../../src/ir/deepen.ts';
 import { normalise } from '../../src/ir/normalise.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
-import { bodyOf } from '../language/support.ts';
+import { bodyOf, operationsOf } from '../language/support.ts';
 import { describeOnEachBackend } from '../support/backends.ts';
 import { seededRandom } from '../support/random.ts';
 
@@ -24,6 +24,8 @@ function productOf([m, n, k], { A = Uint8Array, B = Int8Array, index = 'k,j', ze
 const BODIES = {
   plain: ({ a, b }) => a * b,
   zeroPoints: ({ a, b, zero, zeros }) => (a - zero) * (b - zeros),
+  zeroPoint: ({ a, b, zero }) => (a - zero) * b,
+  weightsZero: ({ a, b, zeros }) => a * (b - zeros),
   distance: ({ a, b }) => (a - b) * (a - b),
 };
 
@@ -33,6 +35,9 @@ describeOnEachBackend('A product of bytes', ({ backend, eachRun }) => {
     ['plain', 603, 'j,k'],
     ['zeroPoints', 600, 'j,k'],
     ['zeroPoints', 199, 'k,j'],
+    ['zeroPoint', 72, 'j,k'],
+    ['zeroPoint', 5001, 'k,j'],
+    ['weightsZero', 40, 'k,j'],
     ['distance', 64, 'k,j'],
   ])('is exact for the body %s, %i deep, with b as %s', (name, k, index) => {
     const spec = productOf([7, 19, k], { index });
@@ -57,11 +62,11 @@ describeOnEachBackend('A product of bytes', ({ backend, eachRun }) => {
     );
   });
 
-  it('follows a zero point that stops being a byte', () => {
+  it.each(['zeroPoint', 'zeroPoints'])('follows a scalar that stops being a byte, in the body %s', (name) => {
     const spec = productOf([3, 9, 16]);
-    const nest = compileNest(spec, BODIES.zeroPoints, { backend });
+    const nest = compileNest(spec, BODIES[name], { backend });
     for (const zero of [3, 0.5, 256, -128, 70_000, 255]) {
-      const expected = runUntiled({ ...spec, inputs: { ...spec.inputs, zero } }, BODIES.zeroPoints);
+      const expected = runUntiled({ ...spec, inputs: { ...spec.inputs, zero } }, BODIES[name]);
       expect(nest.run({ zero }).c.data).toEqual(expected.c.data);
     }
   });
@@ -74,6 +79,7 @@ it.each([
   ['dotMixedBytes', 'k/8', 'plain', 64, { A: Int8Array, B: Uint8Array }],
   ['dotSignedBytes', 'k/8', 'plain', 64, { A: Int8Array }],
   ['dotUnsignedBytes', 'k/8', 'plain', 401, { B: Uint8Array }],
+  ['dotMixedBytes dotMixedBytes', 'k/8', 'zeroPoint', 64, {}],
   ['dotShorts', 'k/4', 'zeroPoints', 64, {}],
   [undefined, undefined, 'plain', 13, {}],
   [undefined, undefined, 'plain', 64, { A: Int16Array, B: Int16Array }],
@@ -82,5 +88,7 @@ it.each([
   const spec = productOf([2, 3, k], types);
   const nest = parseSpec(spec);
   const deep = deepen(nest, normalise(nest, bodyOf(BODIES[name], spec)), EVERY_DOT)?.nest;
-  expect([deep?.outputs[0].contribution.op, deep?.names[deep.reduced[0]]]).toEqual([op, loop]);
+  const dots =
+    deep && operationsOf({ contributions: [deep.outputs[0].contribution] }).filter((op) => /^dot/.test(op));
+  expect([dots?.join(' '), deep?.names[deep.reduced[0]]]).toEqual([op, loop]);
 });

@@ -1,8 +1,8 @@
 /** Sums of dot products of narrow integers, and the words that hold several of those. */
 import type { Precision } from '../../nest/dtype.ts';
 import { range } from '../../nest/lists.ts';
-import { add, bitAnd, bitOr, bits, fromWord, shiftLeft, shiftRight, toWord } from '../build.ts';
-import type { Expr } from '../graph.ts';
+import { add, bitAnd, bitOr, bits, fromWord, shiftLeft, shiftRight, toWord, wordSub } from '../build.ts';
+import { argsOf, type Expr, operandsOf } from '../graph.ts';
 import { type Reducer, withVariants } from './table.ts';
 
 export const LANE_BITS: Readonly<Record<Precision, number>> = { f32: 32, f64: 64 };
@@ -28,19 +28,28 @@ export function inEveryPart(value: Expr, parts: number, precision: Precision): E
 }
 
 /**
- * A sum whose terms are dot products onto 0. Its steps add them as words, which is exact, and a block's total becomes a real
- * before it can overflow.
+ * A sum of terms like this one: a dot product onto 0, or the difference of two. Its steps add words, which is exact, and
+ * a block's total becomes a real before it can overflow.
  */
-export function summingDots(sum: Reducer, precision: Precision): Reducer {
+export function summingDots(sum: Reducer, like: Expr, precision: Precision): Reducer {
+  const dotsOf = (term: Expr): readonly Expr[] => operandsOf(term, 'wordSub') ?? [term];
+  const onto = (total: Expr, dot: Expr): Expr => ({ ...dot, args: argsOf(dot).with(0, total) }) as Expr;
   const totalOf = (words: Expr): Expr =>
     precision === 'f32' ? fromWord(words) : add(fromWord(words), fromWord(shiftRight(words, 32)));
   return withVariants(sum, (plain) => ({
     ...plain,
-    key: `${plain.key} of dots`,
-    step([total, ...rest], term) {
-      const dot = term as Extract<Expr, { kind: 'apply' }>;
-      return [{ ...dot, args: dot.args.with(0, total) }, ...rest];
+    key: `${plain.key} of ${dotsOf(like).length} dots`,
+    step(state, term) {
+      const [whole, excess] = dotsOf(term);
+      const next = state.with(0, onto(state[0], whole));
+      return excess ? next.with(-1, onto(next[next.length - 1], excess)) : next;
     },
-    afterSteps: ([total, ...rest]) => [totalOf(total), ...rest],
+    inSteps: {
+      sideWords: dotsOf(like).length - 1,
+      end(state) {
+        const [total, excess] = [state[0], state[plain.init.length]];
+        return state.slice(0, plain.init.length).with(0, totalOf(excess ? wordSub(total, excess) : total));
+      },
+    },
   }));
 }

@@ -25,8 +25,11 @@ export interface Reducer {
   merge(a: State, b: State): State;
   /** Adds a contribution that comes after all those in `state`, within one block: a cheaper merge. */
   step(state: State, value: Expr, position: Expr): State;
-  /** Present if `step` keeps the state in another form, which starts as `init` too. This gives the usual one. */
-  afterSteps?(state: State): State;
+  /**
+   * Present if `step` keeps the state in another form, from which `end` gives the usual one. It starts as `init`, and then
+   * a 0 for each side word. Cells share a side word if they would add the same to it.
+   */
+  readonly inSteps?: { readonly sideWords: number; end(state: State): State };
   /** One value for each of the output's arrays. `terms` is how many a cell has, unless the output is sparse. */
   results(state: State, terms: Expr): readonly Expr[];
   /** Present when a cell keeps its best few states in place of merging them. */

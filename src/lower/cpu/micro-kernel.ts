@@ -19,7 +19,7 @@ import { finishCells, finishesInRegisters } from './finish.ts';
 import { prefetchDestinations, prefetchInputs } from './prefetch.ts';
 import { foldLanes } from './shuffles.ts';
 import type { Words } from './states/states.ts';
-import { type Registers, stepTile } from './tile-step.ts';
+import { newRegisters, type Registers, stepTile } from './tile-step.ts';
 
 /** One block of a tile's reduction, from its first iteration. */
 export interface TileReduction extends Cursor {
@@ -105,10 +105,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     inRegisters.length === steps.length &&
     nest.conditions.every(({ terms }) => terms.every(({ loop }) => nest.parallel.includes(loop)));
 
-  const registers = steps.map(({ before }, output) => {
-    const fresh = (): Registers => before.map((_, word) => code.variable(states[output].identity[word]));
-    return rows.map(() => columns.map(fresh));
-  });
+  const registers = steps.map((_, output) => newRegisters(context, output, rows, columns));
   if (isWhole(strategy, shape)) prefetchDestinations(context, args, cells, stateAt);
   reduce(0, args);
   inRegisters.forEach(endSteps);
@@ -191,12 +188,11 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
   }
 
   function endSteps(output: number): void {
-    const { afterSteps } = nest.outputs[output].reducer;
-    if (!afterSteps) return;
-    for (const words of registers[output].flat())
-      context
-        .compute([words], afterSteps)
-        .forEach((word, i) => word !== words[i] && code.assign(words[i], word));
+    const { inSteps } = nest.outputs[output].reducer;
+    if (!inSteps) return;
+    const ended = (words: Registers): Registers =>
+      context.compute([words], inSteps.end).map((word) => code.variable(word));
+    registers[output] = registers[output].map((row) => row.map(ended));
   }
 
   /** The copies of an unrolled loop have states of their own, which end in the first's. */

@@ -1,6 +1,8 @@
 /** One iteration of a register tile: the body, and then each output's step, in registers or where its state lies. */
 import { isResident } from '../../ir/flat-nest.ts';
 import type { Int, Variable, Vector, VectorType } from '../../ir/program.ts';
+import { sidesOf } from '../../schedule/cpu/strategy.ts';
+import { BY_COLUMN, BY_ROW } from '../../schedule/variation.ts';
 import { type AccumulatorPointer, past } from './accumulators.ts';
 import { lanesThatRun, runsAt } from './conditions.ts';
 import type { CpuContext } from './context.ts';
@@ -20,6 +22,25 @@ export interface TileStep extends TileIteration {
   /** Whether to test the nest's conditions. */
   readonly masked: boolean;
   stateOf(output: number, cell: Cell): Registers;
+}
+
+/** An output's registers at the identity, by row and column. Cells that would hold the same word share one. */
+export function newRegisters(
+  context: CpuContext,
+  output: number,
+  rows: readonly number[],
+  columns: readonly number[],
+): Registers[][] {
+  const { code, strategy, iteration, states } = context;
+  const words = iteration.steps[output].before.map((leaf, word) => {
+    const variation = iteration.variationOfLeaf(sidesOf(strategy), leaf);
+    const made: Record<string, Variable<VectorType>> = {};
+    return (row: number, column: number): Variable<VectorType> =>
+      (made[`${variation & BY_ROW && row} ${variation & BY_COLUMN && column}`] ??= code.variable(
+        states[output].identity[word] ?? code.constant(0),
+      ));
+  });
+  return rows.map((row) => columns.map((column) => words.map((registerOf) => registerOf(row, column))));
 }
 
 export function stepTile(context: CpuContext, step: TileStep): void {

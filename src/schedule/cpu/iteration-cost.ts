@@ -89,7 +89,7 @@ export function iterationCost(
   for (const { before, after } of iteration.steps) {
     if (before.length === 0) (statesAreHot ? nodes : coldNodes)[BY_CELL] += NODES_IN_A_RESIDENT_UPDATE;
     const changing = before.filter((word, i) => after[i] !== word && after[i].kind !== 'constant');
-    if (statesAreHot) carried[BY_CELL] += changing.length;
+    if (statesAreHot) for (const word of changing) carried[variations.get(word) ?? BY_CELL]++;
   }
   return {
     arithmetic,

@@ -3,8 +3,9 @@ import { argument } from '../../body/build.ts';
 import type { Expr } from '../../body/graph.ts';
 import type { State } from '../../body/reducers/table.ts';
 import { type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.ts';
+import { range } from '../../nest/lists.ts';
 import type { Sides } from './strategy.ts';
-import { BY_CELL, BY_ROW, leafVariation } from '../variation.ts';
+import { BY_CELL, BY_ROW, leafVariation, variesAlong } from '../variation.ts';
 
 export interface ReducerStep {
   readonly output: FlatOutput;
@@ -28,7 +29,8 @@ export function iterationOf(nest: NestForm): Iteration {
   const steps = nest.outputs.map((output): ReducerStep => {
     const { reducer, contribution } = output;
     const position = argument(count++);
-    const before = isResident(output) ? [] : reducer.init.map(() => argument(count++));
+    const words = isResident(output) ? 0 : reducer.init.length + (reducer.inSteps?.sideWords ?? 0);
+    const before = range(words).map(() => argument(count++));
     if (!contribution) return { output, before, after: before, position };
     const after = isResident(output)
       ? reducer.lift(contribution, position)
@@ -36,10 +38,21 @@ export function iterationOf(nest: NestForm): Iteration {
     return { output, before, after, position };
   });
   const accumulators = new Set(steps.flatMap((step) => step.before));
+  const sideSums = new Map(
+    steps.flatMap(({ output, before, after }) =>
+      before.map((word, i) => [word, after[i]] as const).slice(output.reducer.init.length),
+    ),
+  );
   return {
     steps,
     roots: [...nest.effects, ...steps.flatMap((step) => step.after)],
     variationOfLeaf({ rowLoop, columnLoop }, leaf) {
+      const sum = sideSums.get(leaf);
+      if (sum)
+        return [rowLoop, columnLoop].reduce(
+          (bits, loop, side) => bits | (Number(variesAlong(nest, [sum], loop)) << side),
+          0,
+        );
       if (accumulators.has(leaf)) return BY_CELL;
       // The rows are positions of the reduction if it is unrolled.
       if (steps.some(({ position }) => position === leaf)) return nest.reduced.includes(rowLoop) ? BY_ROW : 0;
