@@ -11,7 +11,7 @@ import { allocate, ELEMENT_TYPES, realType } from '../../src/nest/dtype.ts';
 import { range } from '../../src/nest/lists.ts';
 import { randomCallbackNest } from '../language/random-callbacks.ts';
 import { awkwardNest } from '../support/awkward-nest.ts';
-import { firstDifference, numbersOf, randomNest } from '../support/random-nest.ts';
+import { EVERYTHING, firstDifference, numbersOf, randomNest } from '../support/random-nest.ts';
 import { everyOperation } from './every-operation.ts';
 import { LANE_CASES } from './lane-cases.ts';
 import { randomProgram } from './random-program.ts';
@@ -71,13 +71,13 @@ export function conversionNest(precision) {
 }
 
 /** Lowering packs it for whichever dot product the processor has. */
-function byteProduct(types) {
+function byteProduct(types, term) {
   const [a, b] = types.map((type, i) => ({
     data: allocate(type, 9 * 32).map((_, at) => (at % 3 ? 37 * at + i : 128)),
     shape: [9, 32],
   }));
-  const spec = { inputs: { a: [a, 'i,k'], b: [b, 'j,k'] }, outputs: { y: { index: 'i,j' } } };
-  return { spec, fn: new Function('{ a, b }', 'return a * b;') };
+  const spec = { inputs: { a: [a, 'i,k'], b: [b, 'j,k'], zero: 100 }, outputs: { y: { index: 'i,j' } } };
+  return { spec, fn: new Function('{ a, b, zero }', `return ${term};`) };
 }
 
 /** Those of the angles that are huge go to the C library. */
@@ -147,10 +147,10 @@ export const FIXED_CHECKS = {
   ),
   'multiplies bytes of each sign': () =>
     [
-      ['uint8', 'int8'],
-      ['int8', 'int8'],
-      ['uint8', 'uint8'],
-    ].forEach((types) => expectExact(byteProduct(types))),
+      [['uint8', 'int8'], '(a - zero) * b'],
+      [['int8', 'int8'], 'a * (b - zero)'],
+      [['uint8', 'uint8'], 'a * b'],
+    ].forEach(([types, term]) => expectExact(byteProduct(types, term))),
   'calls the C library'() {
     for (const { spec, fn } of PRECISIONS.map(libraryNest))
       strictEqual(firstDifference(runNest(spec, fn, { backend }), runUntiled(spec, fn)), undefined);
@@ -159,7 +159,7 @@ export const FIXED_CHECKS = {
 
 export const SEEDED_CHECKS = {
   async nest(seed) {
-    const [{ spec, fn, options, source }, reference] = [randomNest(seed), randomNest(seed)];
+    const [{ spec, fn, options, source }, reference] = [0, 1].map(() => randomNest(seed, EVERYTHING));
     const run = seed % 4 === 3 ? runNestAsync : runNest;
     const actual = await run(spec, fn, { ...options, backend, threads: [1, 2, 7][seed % 3] });
     const difference = firstDifference(actual, runUntiled(reference.spec, reference.fn));

@@ -105,6 +105,9 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     inRegisters.length === steps.length &&
     nest.conditions.every(({ terms }) => terms.every(({ loop }) => nest.parallel.includes(loop)));
 
+  // Along bins there is one iteration, and so one real lane.
+  const usualCount: Int | undefined = isBinLoop(nest, vectorLoop) ? 1 : undefined;
+
   const registers = steps.map((_, output) => newRegisters(context, output, rows, columns));
   if (isWhole(strategy, shape)) prefetchDestinations(context, args, cells, stateAt);
   reduce(0, args);
@@ -121,9 +124,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
 
   /** Opens the reduced loops from `depth` inward. */
   function reduce(depth: number, outer: Cursor): void {
-    // Along bins there is one iteration, and so one real lane.
-    if (depth === innerOrder.length)
-      return iterate(outer, cells, 0, isBinLoop(nest, vectorLoop) ? 1 : undefined);
+    if (depth === innerOrder.length) return iterate(outer, cells);
     const loop = innerOrder[depth];
     if (isBinLoop(nest, loop)) return reduce(depth + 1, outer);
     const step = loop === vectorLoop ? lanes : 1;
@@ -153,7 +154,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
    * One iteration of some cells, whose copies are `spacing` apart. With `count`, only that many lanes of a reduced vector
    * loop are real.
    */
-  function iterate(cursor: Cursor, some: readonly Cell[], spacing: Int = 0, count?: Int): void {
+  function iterate(cursor: Cursor, some: readonly Cell[], spacing: Int = 0, count = usualCount): void {
     const { unrolledLoop } = strategy;
     const movesIn = ([row, column]: Cell): Moves =>
       unrolledLoop === undefined
