@@ -74,7 +74,7 @@ function* layOut(weights: InputArray, options: PreparingOptions = {}): Task<Prep
   const { groups = 1 } = options;
   const perGroup = channelsPerGroup(source, groups);
   const isForDots = integerTypeOf(source)?.bits === 8 && source.shape[1] >= FEWEST_DOT_CHANNELS;
-  const width = isForDots ? undefined : PANEL_WIDTHS.find((candidate) => perGroup % candidate === 0);
+  const width = PANEL_WIDTHS.find((candidate) => perGroup % candidate === 0);
   const { view, ...filter } = cutChannels(source, groups, width);
 
   // In memory the input channel follows the window's position, and the output channel follows both.
@@ -82,7 +82,7 @@ function* layOut(weights: InputArray, options: PreparingOptions = {}): Task<Prep
   // A dot-product instruction takes adjacent input channels, so for bytes those come last.
   const index = `${filter.loops},${rank === 2 ? 'c' : 'c,r,s'}`;
   const loops = index.split(',');
-  const order = isForDots ? 'gkrsc' : width === undefined ? 'rscgk' : 'gprsck';
+  const order = isForDots ? 'gpkrsc' : width === undefined ? 'rscgk' : 'gprsck';
   const stored = [...order].filter((loop) => loops.includes(loop));
   const outputs = { laidOut: { index: stored.join(), dtype: storedType(source) } };
   const { laidOut } = yield* nest({ inputs: { weight: [view, index] }, outputs }, copy, onCpu(run), WHOLE);

@@ -27,7 +27,8 @@ export function deepen(given: Nest, nest: FlatNest, dots: readonly DotPrimitive[
     const loop = loopToDeepen(nest, term.parts);
     if (loop === undefined) continue;
     const shortened = leavingOver(nest, loop, nest.bounds[loop] % term.parts);
-    return { nest: inWords(shortened, loop, term), presumed: term.presumed };
+    const depth = { loop, parts: term.parts, length: nest.bounds[loop] };
+    return { nest: { ...inWords(shortened, loop, term), depth }, presumed: term.presumed };
   }
   return undefined;
 }
@@ -46,7 +47,6 @@ function inWords(nest: FlatNest, loop: FlatLoop, { parts, graph, zeroPoints }: D
   const bound = nest.bounds[loop] / parts;
   return {
     ...nest,
-    names: nest.names.with(loop, `${nest.names[loop]}/${parts}`),
     bounds: nest.bounds.with(loop, bound),
     cellBounds: nest.cellBounds.with(loop, bound),
     operands: nest.operands.map((operand) => (isMultiplied(operand) ? inParts(operand) : operand)),

@@ -156,6 +156,8 @@ export interface FlatNest extends NestForm {
   readonly bounds: readonly number[];
   /** How many cells lie along each loop. It differs from the bound only for bins. */
   readonly cellBounds: readonly number[];
+  /** Present if each step of a loop takes several of the user's, of which there are `length`. */
+  readonly depth?: { readonly loop: FlatLoop; readonly parts: number; readonly length: number };
   readonly operands: readonly Operand[];
   readonly counters: readonly Counter[];
   readonly conditions: readonly Condition[];

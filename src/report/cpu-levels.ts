@@ -10,7 +10,7 @@ import type { CpuSchedule } from '../schedule/cpu/schedule.ts';
 import { stepOf } from '../schedule/cpu/strategy.ts';
 import { tilingProblem, widthOf, wordBytes } from '../schedule/tiling-problem.ts';
 import type { NestBound } from './bound.ts';
-import { byName, type LevelPlan, lpPlan } from './nest-plan.ts';
+import { byName, inIterations, type LevelPlan, lpPlan } from './nest-plan.ts';
 
 type Tile = readonly number[];
 
@@ -73,7 +73,7 @@ export class Levels {
     const planOf = ({ name, capacity, tile, lp, footprint }: Level, traffic: number): LevelPlan => ({
       name,
       capacity: Math.floor(capacity),
-      tile: byName(nest, tile),
+      tile: byName(nest, inIterations(nest, tile)),
       lp: lpPlan(nest, lp, capacity),
       footprint: Math.ceil(footprint),
       traffic: Math.ceil(traffic + besides),

@@ -8,7 +8,7 @@ import type { CpuSchedule } from '../schedule/cpu/schedule.ts';
 import { totalBytes, wordBytes } from '../schedule/tiling-problem.ts';
 import { NestBound } from './bound.ts';
 import { cellsStay, Levels } from './cpu-levels.ts';
-import { byName, type NestPlan } from './nest-plan.ts';
+import { byName, inIterations, type NestPlan } from './nest-plan.ts';
 
 export interface Report {
   readonly plan: NestPlan;
@@ -27,8 +27,8 @@ export function report(given: Nest, schedule: CpuSchedule, launches: LaunchPlan)
   const packed = nest.operands.filter((_, i) => strategy.packs[i]);
   const plan: NestPlan = {
     precision: nest.precision,
-    loops: byName(nest, nest.bounds),
-    tile: byName(nest, launches.blocking.block),
+    loops: byName(nest, inIterations(nest, nest.bounds)),
+    tile: byName(nest, inIterations(nest, launches.blocking.block)),
     order: namesOf(
       nest,
       cellsStay(launches) ? [...blockOrder, ...innerOrder] : [...innerOrder, ...blockOrder],

@@ -47,12 +47,23 @@ export function byName({ names }: Pick<FlatNest, 'names'>, sizes: readonly numbe
   );
 }
 
+/** The sides of a box, in the user's own iterations. */
+export function inIterations(
+  { depth, bounds }: Partial<Pick<FlatNest, 'depth' | 'bounds'>>,
+  sides: readonly number[],
+): readonly number[] {
+  if (!depth) return sides;
+  const { loop, parts, length } = depth;
+  return sides.with(loop, sides[loop] === bounds?.[loop] ? length : sides[loop] * parts);
+}
+
 export function lpPlan(
-  nest: Pick<FlatNest, 'names'>,
-  sides: readonly number[] | undefined,
+  nest: Pick<FlatNest, 'names'> & Parameters<typeof inIterations>[0],
+  answer: readonly number[] | undefined,
   capacity: number,
 ): LevelPlan['lp'] {
-  if (!sides) return { tile: {}, exponent: NaN };
+  if (!answer) return { tile: {}, exponent: NaN };
+  const sides = inIterations(nest, answer);
   return {
     tile: byName(nest, sides),
     exponent: Math.log(product(sides)) / Math.log(Math.max(Math.floor(capacity), 2)),

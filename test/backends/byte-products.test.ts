@@ -72,23 +72,28 @@ describeOnEachBackend('A product of bytes', ({ backend, eachRun }) => {
   });
 });
 
+it("has a plan in the user's own loops", () => {
+  const { plan } = compileNest(productOf([7, 19, 603]), BODIES.plain, { backend: 'wasm' });
+  expect([plan.loops, plan.tile.k, plan.registerTile.k % 4]).toEqual([{ i: 7, k: 603, j: 19 }, 603, 0]);
+});
+
 const EVERY_DOT = ['dotMixedBytes', 'dotSignedBytes', 'dotUnsignedBytes', 'dotShorts'];
 
 it.each([
-  ['dotMixedBytes', 'k/8', 'plain', 64, {}],
-  ['dotMixedBytes', 'k/8', 'plain', 64, { A: Int8Array, B: Uint8Array }],
-  ['dotSignedBytes', 'k/8', 'plain', 64, { A: Int8Array }],
-  ['dotUnsignedBytes', 'k/8', 'plain', 401, { B: Uint8Array }],
-  ['dotMixedBytes dotMixedBytes', 'k/8', 'zeroPoint', 64, {}],
-  ['dotShorts', 'k/4', 'zeroPoints', 64, {}],
+  ['dotMixedBytes', 8, 'plain', 64, {}],
+  ['dotMixedBytes', 8, 'plain', 64, { A: Int8Array, B: Uint8Array }],
+  ['dotSignedBytes', 8, 'plain', 64, { A: Int8Array }],
+  ['dotUnsignedBytes', 8, 'plain', 401, { B: Uint8Array }],
+  ['dotMixedBytes dotMixedBytes', 8, 'zeroPoint', 64, {}],
+  ['dotShorts', 4, 'zeroPoints', 64, {}],
   [undefined, undefined, 'plain', 13, {}],
   [undefined, undefined, 'plain', 64, { A: Int16Array, B: Int16Array }],
   [undefined, undefined, 'plain', 64, { A: Float64Array }],
-])('chooses %s along %s for the body %s, %i deep, of %o', (op, loop, name, k, types) => {
+])('chooses %s, %s at a time, for the body %s, %i deep, of %o', (op, parts, name, k, types) => {
   const spec = productOf([2, 3, k], types);
   const nest = parseSpec(spec);
   const deep = deepen(nest, normalise(nest, bodyOf(BODIES[name], spec)), EVERY_DOT)?.nest;
   const dots =
     deep && operationsOf({ contributions: [deep.outputs[0].contribution] }).filter((op) => /^dot/.test(op));
-  expect([dots?.join(' '), deep?.names[deep.reduced[0]]]).toEqual([op, loop]);
+  expect([dots?.join(' '), deep?.depth.parts]).toEqual([op, parts]);
 });
