@@ -2,12 +2,11 @@
 import { checkPositions } from '../../src/nest/check-positions.ts';
 import { allocate, storedTypeOf } from '../../src/nest/dtype.ts';
 import { product } from '../../src/nest/lists.ts';
-import { type Affine, type Input, type Nest, type Subscript, valueAt } from '../../src/nest/nest.ts';
+import { type Affine, type Input, keysOf, type Nest, type Subscript, valueAt } from '../../src/nest/nest.ts';
 import { rowMajor, type View } from '../../src/nest/view.ts';
 import type { Box } from '../../src/schedule/chunk.ts';
 import { accessOf, touchedBy, within } from '../../src/schedule/memory/blocks.ts';
 import { withViews } from '../../src/schedule/memory/passes.ts';
-import { keysOf } from '../../src/schedule/memory/stage.ts';
 import type { Transfer } from '../run/blocks/transport.ts';
 import { DistributedStore } from './distributed.ts';
 import type { RankTransport } from './rank-transport.ts';

@@ -2,7 +2,7 @@
 import { type Expr, nodesOf } from '../body/graph.ts';
 import { elementTypeOf } from '../nest/dtype.ts';
 import { cheapest } from '../nest/lists.ts';
-import { type Affine, boundsOf, type Nest, reachOf, type Subscript } from '../nest/nest.ts';
+import { type Affine, boundsOf, keysOf, type Nest, reachOf, type Subscript } from '../nest/nest.ts';
 import { holdsOnlyPositions } from '../nest/scan.ts';
 import { rowMajor } from '../nest/view.ts';
 import { earlierKey, lookupKey, operandKey, spanIn } from './flat-nest.ts';
@@ -29,15 +29,9 @@ export function inputOperands(
     return { key, words, ...readOf(nest, role, input, (row) => rowIndex(nodes, row)) };
   });
 
-  const keysOf = (input: number): number[] =>
-    nest.inputs[input].subscripts.flatMap((subscript) =>
-      subscript.kind === 'lookup' ? subscript.input : [],
-    );
-  const keys = new Set([...others, ...operands.flatMap(({ source }) => keysOf(source))]);
-  for (const key of keys) {
-    for (const further of keysOf(key)) keys.add(further);
+  const read = [...operands.map(({ source }) => source), ...others].map((input) => nest.inputs[input]);
+  for (const key of new Set([...others, ...keysOf(nest, read)]))
     operands.push({ key: lookupKey(role, key), isKey: true, ...readOf(nest, role, key, wholeRow) });
-  }
   return operands;
 }
 

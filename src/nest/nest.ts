@@ -138,6 +138,16 @@ export function hasLookup({ subscripts }: { readonly subscripts: readonly Subscr
   return subscripts.some(({ kind }) => kind === 'lookup');
 }
 
+/** The inputs that hold the positions of some arrays' lookups, and those that hold theirs. */
+export function keysOf(nest: Nest, arrays: readonly Pick<Input, 'subscripts'>[]): number[] {
+  const keys = arrays.flatMap(({ subscripts }) =>
+    subscripts.flatMap((axis) =>
+      axis.kind === 'lookup' ? [axis.input, ...keysOf(nest, [nest.inputs[axis.input]])] : [],
+    ),
+  );
+  return [...new Set(keys)];
+}
+
 /** Whether an output's cells may get unequal numbers of terms, or none. */
 export function isSparse(nest: Nest, output: Output): boolean {
   return nest.where.length > 0 || hasLookup(output);

@@ -31,7 +31,7 @@ export function shareInside(where: readonly Condition[], bounds: readonly number
   return count / volume(bounds, shortestFirst);
 }
 
-export function isInside(where: readonly Affine[], point: readonly number[]): boolean {
+export function isInside(where: readonly Condition[], point: readonly number[]): boolean {
   return where.every((form) => valueAt(form, point) >= 0);
 }
 

@@ -1,6 +1,6 @@
 /** Rewrites graphs so that a shader compiler, which is free to regroup sums and to ignore NaN, computes them rightly. */
 import { fround, isNaN, le, lt, or } from '../../body/build.ts';
-import { type Expr, nodesOf } from '../../body/graph.ts';
+import { argsOf, type Expr, nodesOf } from '../../body/graph.ts';
 import { MATH_CALLS } from '../../body/math-calls.ts';
 import { rewrite } from '../../body/substitute.ts';
 import { SHADER_MATH } from './shader-math.ts';
@@ -37,7 +37,7 @@ function expansionOf(node: Expr): Expr[] {
   const call = MATH_CALLS.get(node);
   const nodes = new Set(call ? [node] : []);
   for (const part of nodes) {
-    if ('args' in part) for (const arg of part.args ?? []) if (!call?.args.includes(arg)) nodes.add(arg);
+    for (const arg of argsOf(part)) if (!call?.args.includes(arg)) nodes.add(arg);
   }
   return [...nodes];
 }

@@ -1,7 +1,7 @@
 /** Cuts a box into parts of equal work, where a nest's conditions leave some of its iterations out. */
 import type { FlatLoop, FlatNest } from '../../ir/flat-nest.ts';
 import { range, sum, volume } from '../../nest/lists.ts';
-import { valueAt } from '../../nest/nest.ts';
+import { isInside } from '../../nest/region.ts';
 import type { Box } from '../chunk.ts';
 
 /** The work of a part is then right to about 1%. */
@@ -28,7 +28,7 @@ export function cutsByWork(
     const point = box.origin.map(
       (start, other) => start + Math.floor(fractionOf(other) * box.extents[other]),
     );
-    return nest.conditions.every((condition) => valueAt(condition, point) >= 0) ? 1 : skipped;
+    return isInside(nest.conditions, point) ? 1 : skipped;
   });
 
   const [total, granules] = [sum(work), Math.ceil(extent / granule)];

@@ -5,7 +5,7 @@
 import { type Body, type Expr, nodesOf } from '../../body/graph.ts';
 import { contributionsTo } from '../../ir/normalise.ts';
 import { range } from '../../nest/lists.ts';
-import { type Input, iterationsOf, type Nest, outputsBySupport, supportOf } from '../../nest/nest.ts';
+import { iterationsOf, keysOf, type Nest, outputsBySupport, supportOf } from '../../nest/nest.ts';
 
 export interface Stage {
   /** None for a visitor, all of whose loops are parallel. */
@@ -42,16 +42,6 @@ export function stagesOf(nest: Nest, body: Body): Stage[] {
     };
   });
   return stages.filter(({ parallel }) => parallel.every((loop) => nest.loops[loop].bound > 0));
-}
-
-/** The inputs that hold the positions of some arrays' lookups, and those that hold theirs. */
-export function keysOf(nest: Nest, arrays: readonly Pick<Input, 'subscripts'>[]): number[] {
-  const keys = arrays.flatMap(({ subscripts }) =>
-    subscripts.flatMap((axis) =>
-      axis.kind === 'lookup' ? [axis.input, ...keysOf(nest, [nest.inputs[axis.input]])] : [],
-    ),
-  );
-  return [...new Set(keys)];
 }
 
 function inputsOf(nest: Nest, roots: readonly Expr[], others: readonly number[] = []): number[] {
