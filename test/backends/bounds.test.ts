@@ -57,7 +57,7 @@ function reusingNest(seed) {
 
 /** The same, under a condition, and perhaps with a lookup, a pad mode or a scatter. Equal keys leave the least to move. */
 function indexedReusingNest(seed) {
-  const { spec, fn, options } = reusingNest(seed);
+  const { spec, fn } = reusingNest(seed);
   const random = seededRandom(seed + 1);
   const { inputs, outputs, loops } = spec;
   const table = blank(41, loops.k);
@@ -74,7 +74,14 @@ function indexedReusingNest(seed) {
       Object.assign(inputs, { key }) &&
       Object.assign(outputs.c, { index: '[key],j', shape: [loops.i, loops.j] }),
   ])();
-  return { spec: { ...spec, where: randomCondition({ random, loops }) }, fn, options };
+  // The bound passes the arrays' size only with many iterations inside, and a small memory.
+  const where = random.pick([
+    'j <= i + 4',
+    'k < i + j',
+    '-8 <= i - k <= 8',
+    randomCondition({ random, loops }),
+  ]);
+  return { spec: { ...spec, where }, fn, options: { M: random.int(6, 12) } };
 }
 
 /** Each element that a run on `js` touches, in order, as its place in memory and its bytes. */

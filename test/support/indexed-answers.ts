@@ -182,6 +182,18 @@ export const INDEXED_ANSWERS = [
     { y: [-18, -24, -30, -49, -50] },
   ],
   [
+    'a dense output beside a scatter',
+    () => [
+      {
+        inputs: { key: [new Int32Array(8), 'i'] },
+        outputs: { y: { index: 'i' }, z: { index: '[key]', shape: [2] } },
+        loops: { j: 24 },
+      },
+      () => ({ y: 1, z: 1 }),
+    ],
+    { y: Array(8).fill(24), z: [192, 0] },
+  ],
+  [
     'a scatter of nothing',
     () => [
       { inputs: { key: [ints(), 'i'] }, outputs: { y: { index: '[key]', shape: [2], reduce: 'product' } } },

@@ -27,7 +27,7 @@ const REDUCERS = [
   'custom',
 ];
 
-/** What a nest may use by default: what also runs in blocks and on ranks. A backend that covers less passes less. */
+/** What a nest may use by default. A backend that covers less passes less. */
 const DENSE = {
   /** Seeds take these in turn. */
   families: ['dense'],
