@@ -21,6 +21,7 @@ export default defineConfig({
       'test/blocks/random.test.ts',
       'test/io/runs.test.ts',
       'test/backends/{async,bounds,counts,lp-tile,guarantees,known-answers,long-sums,rankings,row-sums,short-axes}.test.ts',
+      'test/backends/{byte-products,half,indexing,spread-columns}.test.ts',
     ],
     provide: { backends: ['wasm', 'native'], rangeBackends: ['jit', 'native'] },
     globalSetup: ['test/system/support/pack.ts'],
