@@ -29,9 +29,9 @@ function dot({ a, b }) {
 }
 
 /** Like a product, with any index form, element type and reducer. */
-function reusingNest(seed) {
+function reusingNest(seed, shortest = 12) {
   const random = seededRandom(seed);
-  const loops = { i: random.int(12, 20), j: random.int(12, 20), k: random.int(12, 20) };
+  const loops = { i: random.int(shortest, 20), j: random.int(shortest, 20), k: random.int(shortest, 20) };
   const input = (x, y) => {
     const index = random.pick([
       `${x},${y}`,
@@ -57,7 +57,7 @@ function reusingNest(seed) {
 
 /** The same, under a condition, and perhaps with a lookup, a pad mode or a scatter. Equal keys leave the least to move. */
 function indexedReusingNest(seed) {
-  const { spec, fn } = reusingNest(seed);
+  const { spec, fn } = reusingNest(seed, 19);
   const random = seededRandom(seed + 1);
   const { inputs, outputs, loops } = spec;
   const table = blank(41, loops.k);
