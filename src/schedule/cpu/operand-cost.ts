@@ -65,9 +65,12 @@ function shuffling(stride: number | undefined, lanes: number): number {
   return stride === 1 ? 0 : COSTS.shuffle * Math.min(Math.abs(stride), lanes);
 }
 
-/** Where the columns are not adjacent, and no shuffle makes them so, each lane goes to a cache line of its own. */
+/**
+ * Where the columns are not adjacent, and no shuffle makes them so, each lane goes to a cache line of its own. Unless the
+ * rows share that line, it has left L1 before its next element comes.
+ */
 function finishing(nest: FlatNest, kernel: KernelLoops, operand: Operand): number {
-  const { columnLoop, lanes } = kernel;
+  const { rowLoop, rows, columnLoop, lanes } = kernel;
   const stride = usesLoop(operand, columnLoop) ? knownStride(operand, columnLoop) : 1;
   const isShuffled =
     runsAlong(operand, columnLoop) ||
@@ -77,7 +80,9 @@ function finishing(nest: FlatNest, kernel: KernelLoops, operand: Operand): numbe
   const perVector = isShuffled ? COSTS.accumulator + shuffling(stride, lanes) : Infinity;
   const length = nest.bounds[columnLoop];
   const perRow = Math.ceil(length / lanes) * perVector + (length % lanes > 0 ? COSTS.raggedStore : 0);
-  return volume(nest.bounds, nest.parallel) * Math.min(perRow / length, COSTS.scatter);
+  const sharers = runsAlong(operand, rowLoop) ? rows : 1;
+  const revisit = stride === undefined ? ((1 + COSTS.writeBack) * COSTS.lineFromL2) / sharers : 0;
+  return volume(nest.bounds, nest.parallel) * Math.min(perRow / length, COSTS.scatter + revisit);
 }
 
 /** A pack moves vectors if the source runs along it, can be transposed in registers, or has a short stride. */
