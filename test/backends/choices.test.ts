@@ -51,7 +51,7 @@ it.each([AVX2, AVX512])(
   'cuts a reduction to the rows that the processor follows in main memory, and that the kernel prefetches in L3',
   (machine) => {
     const inL3 = product(24, 3136, 144, machine);
-    expect([depthOf(inL3), inL3.strategy.prefetchedInputs]).toEqual([36, [1]]);
+    expect([depthOf(inL3), inL3.strategy.prefetches]).toMatchObject([36, [{ operand: 1 }]]);
     expect(depthOf(product(8, 3000, 3000, machine))).toBeLessThanOrEqual(12);
   },
 );
@@ -143,6 +143,25 @@ it('gives each thread one stretch of a dense result, whatever the classes of its
   const sizes = { a: 24, b: 20, c: 20, d: 24, e: 20, f: 20, g: 24 };
   const { nest, parts } = contraction('bged,cafg->fedcba', sizes, { ...AVX512, threads: 2 });
   expect(nest.names[parts.indexOf(2)]).toBe('f');
+});
+
+it('keeps the vectors along a result whose lines a scatter would come back to', () => {
+  const { nest, strategy } = contraction('aebd,ce->dcba', { a: 96, b: 84, c: 24, d: 96, e: 96 }, AVX512);
+  expect(nest.names[strategy.vectorLoop]).toBe('a');
+});
+
+it('prefetches narrow weights that stream from memory: along long runs, and across short ones', () => {
+  const along = (Type, shape, index) => {
+    const weights = { data: new Type(shape[0] * shape[1]), shape };
+    const inputs = { a: [weights, index], b: [array(shape[index === 'i,k' ? 1 : 0]), 'k'] };
+    const { nest, strategy } = scheduleOf({ inputs, outputs: { y: { index: 'i' } } }, AVX512);
+    return strategy.prefetches.map(({ loop }) => nest.names[loop]);
+  };
+  expect(along(Int8Array, [1024, 16384], 'i,k')).toEqual(['k']);
+  expect(along(Int8Array, [1024, 16384], 'k,i')).toEqual(['i']);
+  expect(along(Int8Array, [16384, 1024], 'k,i')).toEqual(['k']);
+  expect(along(Int8Array, [1024, 1024], 'i,k')).toEqual([]);
+  expect(along(Float32Array, [1024, 16384], 'i,k')).toEqual([]);
 });
 
 it('prefetches results only when L3 cannot hold them', () => {

@@ -1,18 +1,16 @@
 /** Asks for the cache lines of a register tile that the processor would not fetch in time. */
-import { isResident, usesLoop } from '../../ir/flat-nest.ts';
+import { isResident, unitOf, usesLoop } from '../../ir/flat-nest.ts';
 import { all, equal } from '../../ir/ints.ts';
 import type { Int, Pointer } from '../../ir/program.ts';
 import { bytesPerElement } from '../../nest/dtype.ts';
 import { LINE_BYTES } from '../../schedule/cpu/memories.ts';
-import { lanesAreCells, stepOf } from '../../schedule/cpu/strategy.ts';
+import { lanesAreCells, sidesOf } from '../../schedule/cpu/strategy.ts';
 import { wordBytes } from '../../schedule/tiling-problem.ts';
 import type { AccumulatorPointer } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
 import { type Cell, type Cursor, elementAt, type Moves, movesTo } from './cursor.ts';
 import { finishesInRegisters } from './finish.ts';
-
-/** The next tile's lines would arrive too late. */
-const TILES_AHEAD = 2;
+import { partsAt } from './words.ts';
 
 /**
  * The lines that the cells end in have this call's time to arrive. An accumulator that has waited out a whole reduction
@@ -27,7 +25,7 @@ export function prefetchDestinations(
   const { code, nest, strategy } = context;
   if (!lanesAreCells(strategy) || nest.reduced.length === 0 || nest.outputs.some(isResident)) return;
   const prefetch = (placeOf: (cell: Cell) => Pointer): void =>
-    prefetchLines(context, cells, wordBytes(nest), placeOf);
+    prefetchLines(context, cells, wordBytes(nest), (cell) => [placeOf(cell)]);
   code.when(equal(all(tile.isFirst, tile.finishNow), 0), () =>
     nest.outputs.forEach((_, output) => prefetch((cell) => stateAt(output, cell)[0])),
   );
@@ -38,7 +36,7 @@ export function prefetchDestinations(
   );
 }
 
-/** The lines that a later tile in the row will read at this iteration. */
+/** The lines that will be read some way after this iteration. */
 export function prefetchInputs(
   context: CpuContext,
   cursor: Cursor,
@@ -46,25 +44,27 @@ export function prefetchInputs(
   movesIn: (cell: Cell) => Moves,
 ): void {
   const { nest, strategy } = context;
-  const { vectorLoop, rowLoop } = strategy;
-  const ahead = [vectorLoop, TILES_AHEAD * stepOf(strategy, vectorLoop)] as const;
-  for (const operand of strategy.prefetchedInputs) {
+  const { rowLoop, columnLoop } = sidesOf(strategy);
+  for (const { operand, loop, ahead } of strategy.prefetches) {
     const form = nest.operands[operand];
-    const distinct = usesLoop(form, rowLoop) ? cells : cells.filter(([row]) => row === 0);
-    prefetchLines(context, distinct, bytesPerElement(form.type), (cell) =>
-      elementAt(context, cursor, operand, [...movesIn(cell), ahead]),
+    const distinct = cells.filter(
+      ([row, column]) =>
+        (row === 0 || usesLoop(form, rowLoop)) && (column === 0 || usesLoop(form, columnLoop)),
+    );
+    prefetchLines(context, distinct, bytesPerElement(form.type) * unitOf(form), (cell) =>
+      partsAt(context, elementAt(context, cursor, operand, [...movesIn(cell), [loop, ahead]])),
     );
   }
 }
 
-/** Of cells whose elements have `width` bytes. */
+/** Of cells whose elements have `width` bytes. Neighbouring columns may share a line. */
 function prefetchLines(
   { code, strategy }: CpuContext,
   cells: readonly Cell[],
   width: number,
-  placeOf: (cell: Cell) => Pointer,
+  placesOf: (cell: Cell) => Pointer[],
 ): void {
   for (const cell of cells)
-    if ((cell[1] * strategy.lanes * width) % LINE_BYTES === 0)
-      code.add({ kind: 'prefetch', at: placeOf(cell) });
+    if (!lanesAreCells(strategy) || (cell[1] * strategy.lanes * width) % LINE_BYTES === 0)
+      for (const at of placesOf(cell)) code.add({ kind: 'prefetch', at });
 }

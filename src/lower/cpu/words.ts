@@ -3,24 +3,19 @@ import { shortSub } from '../../body/build.ts';
 import { inEveryPart, joinParts } from '../../body/reducers/dots.ts';
 import { unitOf, type WordForm } from '../../ir/flat-nest.ts';
 import { advance, times } from '../../ir/ints.ts';
-import { bufferOf, type Int, type Pointer, type Vector } from '../../ir/program.ts';
+import { bufferOf, type Pointer, type Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
 
 /** One unit of an operand in every lane, or adjacent ones: an element as a real, or a word. */
 export function loadUnits(context: CpuContext, kind: 'load' | 'broadcast', from: Pointer): Vector {
   const { code, nest } = context;
-  const operand = bufferOf(from);
-  const form = nest.operands[operand];
+  const form = nest.operands[bufferOf(from)];
   if (!form?.words) return code.vector({ kind, from });
   const { parts } = form.words;
   if (unitOf(form) === parts) return lessZeroPoint(context, form.words, code.vector({ kind, from, parts }));
 
-  const axis = form.axes.findIndex(({ isInWords }) => isInWords);
-  const stride: Int = axis < 0 ? 0 : context.parameter('partStride', operand, axis);
-  const elements = range(axis < 0 ? 1 : parts).map((part) =>
-    code.vector({ kind, from: advance(from, times(part, stride)), parts: 1 }),
-  );
+  const elements = partsAt(context, from).map((part) => code.vector({ kind, from: part, parts: 1 }));
   const [word] = context.compute([elements], (each) => [
     joinParts(
       range(parts).map((part) => each[part] ?? each[0]),
@@ -28,6 +23,16 @@ export function loadUnits(context: CpuContext, kind: 'load' | 'broadcast', from:
     ),
   ]);
   return lessZeroPoint(context, form.words, word);
+}
+
+/** Where the pieces of a unit lie. There are several only for a word whose elements are apart. */
+export function partsAt(context: CpuContext, first: Pointer): Pointer[] {
+  const operand = bufferOf(first);
+  const form = context.nest.operands[operand];
+  const axis = form.axes.findIndex(({ isInWords }) => isInWords);
+  if (!form.words || axis < 0 || unitOf(form) > 1) return [first];
+  const stride = context.parameter('partStride', operand, axis);
+  return range(form.words.parts).map((part) => advance(first, times(part, stride)));
 }
 
 /** What a read outside an operand gives, in every lane. */

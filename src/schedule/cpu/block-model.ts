@@ -10,11 +10,9 @@ import {
   isResident,
   knownStride,
   runsAlong,
-  strideAlong,
   unitOf,
   usesLoop,
 } from '../../ir/flat-nest.ts';
-import { bytesPerElement } from '../../nest/dtype.ts';
 import { range, roundUp, volume } from '../../nest/lists.ts';
 import { type Flow, loadedAlong, runLength, toll } from '../../plan/flow.ts';
 import { type ArrayModel, arrayOver, blockWords, footprint } from '../../plan/model.ts';
@@ -24,14 +22,12 @@ import { runsOf, tilingProblem, widthOf, wordBytes } from '../tiling-problem.ts'
 import { accumulatorWords } from './accumulator-layout.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { COSTS } from './costs.ts';
-import { fetchCostOf, LINE_BYTES, type Memories } from './memories.ts';
+import { fetchCostOf, type Memories, SHORTEST_RUN_BYTES } from './memories.ts';
 import { restartCycles } from './state-cost.ts';
-import { lanesAreCells, type MicroKernel, stepOf } from './strategy.ts';
+import { lanesAreCells, stepOf } from './strategy.ts';
 
 /** The cells stay, or one of the first few inputs does. */
 const MOST_ORDERS = 5;
-
-const SHORTEST_RUN_BYTES = 4 * LINE_BYTES;
 
 export interface BlockModel extends Omit<TileRequest, 'bounds'> {
   /** The parallel loops that run inside the reduction, while an input's block stays. With none, the cells stay. */
@@ -175,24 +171,6 @@ function unfollowedIn(setting: Setting, block: readonly number[]): number[] {
       fetchCostOf(blockWords(arrays[i], nest.bounds) * wordBytes(nest), memories).perRun > 0 &&
       lostRunsPerWord({ ...setting, microTile }, i) > 0,
   );
-}
-
-/** Whether the columns of a register tile read neighbouring rows of an array in place, once, from beyond L2. */
-export function streamsShortRows(nest: FlatNest, kernel: MicroKernel, { l2 }: Memories): boolean {
-  if (lanesAreCells(kernel) || kernel.columns === 1) return false;
-  return nest.operands.some((operand, i) => {
-    const isReadOnce = nest.bounds.every(
-      (bound, loop) => usesLoop(operand, loop) || bound <= stepOf(kernel, loop),
-    );
-    const rowBytes = Math.abs(strideAlong(operand, kernel.columnLoop)) * bytesPerElement(operand.type);
-    return (
-      operand.role === 'body' &&
-      !kernel.packs[i] &&
-      isReadOnce &&
-      rowBytes >= SHORTEST_RUN_BYTES &&
-      rowBytes * nest.bounds[kernel.columnLoop] > l2
-    );
-  });
 }
 
 /** What a row of register tiles reads again and again stays in L1, and so limits the depth of a block. */

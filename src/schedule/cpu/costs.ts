@@ -18,6 +18,8 @@ export const COSTS = {
   streams: 12,
   /** With the kernel's own prefetches the limit is the TLB, which holds a page for each run. */
   prefetchedStreams: 36,
+  /** The bytes by which the kernel's own prefetches lead one of a few runs from memory. */
+  streamAhead: 2048,
 
   // The micro-kernel.
   /** Of any arithmetic instruction. */

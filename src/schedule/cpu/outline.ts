@@ -3,11 +3,12 @@ import { type FlatLoop, type FlatNest, formKey } from '../../ir/flat-nest.ts';
 import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
 import { resultBytes, totalBytes } from '../tiling-problem.ts';
-import { type BlockModel, blockModels, streamsShortRows } from './block-model.ts';
+import { type BlockModel, blockModels } from './block-model.ts';
 import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
 import { fetchCostOf, type Memories } from './memories.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import type { Strategy } from './strategy.ts';
+import { prefetchesOf, streamsShortRows } from './streams.ts';
 import type { Target } from './target.ts';
 
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
@@ -73,7 +74,7 @@ function outlineWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel)
     merges,
     prefetchesResults,
     spreadsColumns: streamsShortRows(nest, chosen.kernel, memories),
-    prefetchedInputs: model.unfollowed(block.tile),
+    prefetches: prefetchesOf(nest, chosen.kernel, memories, model.unfollowed(block.tile)),
     ...chosen.kernel,
   };
   return {

@@ -45,6 +45,13 @@ export interface MicroKernel extends KernelLoops {
   readonly interleaved: boolean;
 }
 
+/** As it reads an operand in place, a kernel asks for the element that is `ahead` positions along a loop. */
+export interface Prefetch {
+  readonly operand: number;
+  readonly loop: FlatLoop;
+  readonly ahead: number;
+}
+
 export interface Strategy extends MicroKernel {
   /** The parallel loops, outermost first: over blocks, and over the register tiles of one block. */
   readonly blockOrder: readonly FlatLoop[];
@@ -53,8 +60,8 @@ export interface Strategy extends MicroKernel {
   readonly merges: boolean;
   /** Whether the results outgrow the caches, so that a register tile asks for its lines before it computes them. */
   readonly prefetchesResults: boolean;
-  /** The operands that are read in place in more runs than the processor follows, so that the kernel must ask ahead. */
-  readonly prefetchedInputs: readonly number[];
+  /** Of the inputs that the processor would not fetch in time. */
+  readonly prefetches: readonly Prefetch[];
   /**
    * Whether a register tile takes its columns from equal parts of a block, and not side by side. Short rows that are read
    * in place then make a long stream for each column, which the processor follows.

@@ -1,0 +1,74 @@
+/** What a kernel does so that inputs which it reads in place arrive from far away in time. */
+import {
+  type FlatLoop,
+  type FlatNest,
+  holdsReals,
+  isIndirect,
+  type Operand,
+  runsAlong,
+  strideAlong,
+  usesLoop,
+} from '../../ir/flat-nest.ts';
+import { bytesPerElement } from '../../nest/dtype.ts';
+import { blockWords } from '../../plan/model.ts';
+import { tilingProblem, wordBytes } from '../tiling-problem.ts';
+import { COSTS } from './costs.ts';
+import { type Memories, SHORTEST_RUN_BYTES } from './memories.ts';
+import { lanesAreCells, type MicroKernel, type Prefetch, stepOf } from './strategy.ts';
+
+/** The next tile's lines would arrive too late. */
+const TILES_AHEAD = 2;
+/** A row of up to a page ends before the processor has learnt to follow it. */
+const PAGE_BYTES = 4096;
+
+/** Whether the columns of a register tile read neighbouring rows of an array in place, once, from beyond L2. */
+export function streamsShortRows(nest: FlatNest, kernel: MicroKernel, { l2 }: Memories): boolean {
+  if (lanesAreCells(kernel) || kernel.columns === 1) return false;
+  return nest.operands.some((operand, i) => {
+    const rowBytes = bytesAlong(operand, kernel.columnLoop);
+    return (
+      isStreamed(nest, kernel, i) &&
+      rowBytes >= SHORTEST_RUN_BYTES &&
+      rowBytes * nest.bounds[kernel.columnLoop] > l2
+    );
+  });
+}
+
+/** `unfollowed` are the operands that a tile reads in more runs than the processor follows. */
+export function prefetchesOf(
+  nest: FlatNest,
+  kernel: MicroKernel,
+  memories: Memories,
+  unfollowed: readonly number[],
+): Prefetch[] {
+  const { vectorLoop, innerOrder } = kernel;
+  const { arrays } = tilingProblem(nest);
+  return nest.operands.flatMap((operand, i): Prefetch[] => {
+    if (unfollowed.includes(i))
+      return [{ operand: i, loop: vectorLoop, ahead: TILES_AHEAD * stepOf(kernel, vectorLoop) }];
+
+    // A line of narrow elements takes so many instructions that the processor has few lines on their way at once.
+    const isNarrow = kernel.lanes > 1 && !holdsReals(nest, operand) && runsAlong(operand, vectorLoop);
+    const isFar = blockWords(arrays[i], nest.bounds) * wordBytes(nest) > memories.l3;
+    if (!isNarrow || !isFar || !isStreamed(nest, kernel, i) || isIndirect(operand)) return [];
+    const across = lanesAreCells(kernel) ? innerOrder.findLast((loop) => usesLoop(operand, loop)) : undefined;
+    const step = bytesAlong(operand, vectorLoop);
+    if (across !== undefined && step * nest.bounds[vectorLoop] <= PAGE_BYTES)
+      return [{ operand: i, loop: across, ahead: COSTS.streams }];
+    const bytes = across === undefined ? COSTS.streamAhead : COSTS.streamAhead / 4;
+    return [{ operand: i, loop: vectorLoop, ahead: bytes / step }];
+  });
+}
+
+/** Whether an input is read in place, and only once. */
+function isStreamed({ operands, bounds }: FlatNest, kernel: MicroKernel, i: number): boolean {
+  return (
+    operands[i].role === 'body' &&
+    !kernel.packs[i] &&
+    bounds.every((bound, loop) => usesLoop(operands[i], loop) || bound <= stepOf(kernel, loop))
+  );
+}
+
+function bytesAlong(operand: Operand, loop: FlatLoop): number {
+  return Math.abs(strideAlong(operand, loop)) * bytesPerElement(operand.type);
+}
