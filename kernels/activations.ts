@@ -41,6 +41,13 @@ const ACTIVATIONS = {
 export type ActivationName = keyof typeof ACTIVATIONS;
 export type Activation = ActivationName | Custom;
 
+export type Clamp = readonly [lowest: number, highest: number];
+
+/** If that is all that an activation does. */
+export function clampOf(activation: Activation | undefined): Clamp | undefined {
+  return activation === 'relu' ? [0, Infinity] : activation === 'relu6' ? [0, 6] : undefined;
+}
+
 export function finishingFor(bias: Operand, activation: Activation | undefined): Finishing {
   if (activation === undefined) return { finish: addBias, inputs: { bias } };
   if (typeof activation === 'function') return { finish: activate, inputs: { bias, activation } };

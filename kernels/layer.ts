@@ -1,10 +1,11 @@
 /** What `dense`, `pointwiseConv` and `conv2d` share: the nest that multiplies, adds the bias and activates. */
 import { asNdarray, type InputArray, type RunOptions } from '../runtime/index.ts';
-import { type Activation, finishingFor } from './activations.ts';
+import { type Activation, clampOf, type Finishing, finishingFor } from './activations.ts';
 import { refuseShape, type Result, splitAxis, targetOf, type View, withShape } from './arrays.ts';
 import { choose, type KernelOptions, show } from './options.ts';
 import { sumProducts } from './products.ts';
 import {
+  isRounded,
   type Quantisation,
   QUANTISATION_OPTIONS,
   withRounding,
@@ -62,14 +63,10 @@ export function* runLayer(
   options: LayerOptions,
   run: RunOptions,
 ): Task<Result> {
-  const { bias, activation, into } = options;
+  const { into } = options;
   const { lengths } = filter;
   const target = targetOf(into, shape);
   const aZero = xZeroPointOf(options, x);
-  const onReals = finishingFor(
-    bias === undefined ? 0 : perChannel(withShape(bias, 'bias', [filter.shape[0]]), filter),
-    activation,
-  );
   const y = yield* sumProducts(
     {
       a: [x, xIndex, isPadded ? { pad: aZero } : undefined],
@@ -77,7 +74,7 @@ export function* runLayer(
       aZero,
       bZero: wZeroPointOf(options, filter),
       index,
-      finishing: withRounding(withScales(onReals, options, filter), options, target),
+      finishing: finishingOf(options, filter, target),
       into: target && splitAxis(target, channelAxis, lengths),
       loops,
     },
@@ -86,6 +83,14 @@ export function* runLayer(
   if (into !== undefined) return into;
   // A new result is row-major, so its channel axes merge in place.
   return lengths.length === 1 ? y : asNdarray({ data: y.data, shape, offset: y.offset });
+}
+
+function finishingOf(options: LayerOptions, filter: Filter, target: Result | undefined): Finishing {
+  const { bias, activation } = options;
+  const added = bias === undefined ? 0 : perChannel(withShape(bias, 'bias', [filter.shape[0]]), filter);
+  const clamp = isRounded(options) ? clampOf(activation) : undefined;
+  const onReals = withScales(finishingFor(added, clamp ? undefined : activation), options, filter);
+  return isRounded(options) ? withRounding(onReals, options, target, clamp) : onReals;
 }
 
 export function checkChannels(x: View, channelAxis: number, { shape, groups }: Filter): void {

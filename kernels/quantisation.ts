@@ -1,6 +1,6 @@
 /** Layers on quantised arrays, where an element `q` stands for `(q - zeroPoint) * scale`. The names are ONNX's. */
 import { asNdarray, type InputArray, NestError } from '../runtime/index.ts';
-import type { Finish, Finishing } from './activations.ts';
+import type { Clamp, Finish, Finishing } from './activations.ts';
 import { integerTypeOf, type Operand, type Result, valuesOf, type View, withShape } from './arrays.ts';
 import { refuseOption } from './options.ts';
 import { type Filter, perChannel } from './weights.ts';
@@ -70,6 +70,8 @@ type Values = Record<
   Record<'onReals' | 'beforeRounding', Finish>;
 
 const scaled = (sum: number, values: Values): number =>
+  values.onReals(sum * (values.xScale * values.wScale), values);
+const biasedAndScaled = (sum: number, values: Values): number =>
   values.onReals((sum + values.sumBias) * (values.xScale * values.wScale), values);
 
 /** Near this even number, f32 holds whole numbers only. So adding it rounds to the nearest, with ties to even. */
@@ -100,29 +102,33 @@ export function withScales(
       typeof wScale === 'object'
         ? perChannel(withShape(wScale, 'wScale', [filter.shape[0]]), filter)
         : checkScale(wScale ?? 1, 'wScale'),
-    sumBias: isInSum ? bias : 0,
     ...finishing.inputs,
-    bias: isInSum ? 0 : bias,
   };
-  return { finish: scaled as Finish, inputs };
+  if (!isInSum) return { finish: scaled as Finish, inputs };
+  return { finish: biasedAndScaled as Finish, inputs: { sumBias: bias, ...inputs, bias: 0 } };
 }
 
-/** Quantises what `finishing` gives. */
+export function isRounded({ yScale, yZeroPoint }: Quantisation): boolean {
+  return yScale !== undefined || yZeroPoint !== undefined;
+}
+
+/** Clamps and quantises what `finishing` gives. Rounding keeps the order, so the type's own limits can do the clamping. */
 export function withRounding(
   finishing: Finishing,
   { yScale, yZeroPoint }: Quantisation,
   into: Result | undefined,
+  [lowest, highest]: Clamp = [-Infinity, Infinity],
 ): Finishing {
-  if (yScale === undefined && yZeroPoint === undefined) return finishing;
   const limits = limitsOf(into, 'into', yScale === undefined ? 'yZeroPoint' : 'yScale');
   const excess = ROUNDER - checkZeroPoint(yZeroPoint ?? 0, 'yZeroPoint', limits);
+  const perStep = 1 / checkScale(yScale ?? 1, 'yScale');
   const inputs = {
     beforeRounding: finishing.finish,
-    perStep: 1 / checkScale(yScale ?? 1, 'yScale'),
+    perStep,
     rounder: ROUNDER,
     excess,
-    least: limits.least + excess,
-    most: limits.most + excess,
+    least: Math.max(limits.least + excess, Math.fround(lowest * perStep + ROUNDER)),
+    most: Math.min(limits.most + excess, Math.fround(highest * perStep + ROUNDER)),
     ...finishing.inputs,
   };
   return { finish: quantised as Finish, inputs };

@@ -124,6 +124,30 @@ describe('a quantised layer', () => {
     );
   });
 
+  it.each([
+    ['relu', (value) => Math.max(value, 0)],
+    ['relu6', (value) => Math.min(Math.max(value, 0), 6)],
+  ])('rounds after %s as after the same function', (activation, spelt) => {
+    const x = ndarray(
+      Int8Array.from({ length: 256 }, (_, i) => i - 128),
+      [256, 1],
+    );
+    const w = ndarray(Int8Array.of(1), [1, 1]);
+    for (const [Type, yScale, yZeroPoint] of [
+      [Uint8Array, 4, 3],
+      [Uint8Array, 6 / 255, 0],
+      [Int8Array, 0.8, -7],
+      [Int8Array, 0.01, 100],
+    ]) {
+      const run = (activation) => {
+        const into = ndarray(new Type(256), [256, 1]);
+        return dense(x, w, { xScale: 0.125, yScale, yZeroPoint, activation, into, backend: 'jit' }).data;
+      };
+      expect(run(activation)).toEqual(run(spelt));
+      expect(run(activation)[0]).toBe(yZeroPoint);
+    }
+  });
+
   it('takes float32 with quantised weights, even where a sum overflows before it is scaled', () => {
     const w = ndarray(Uint8Array.of(0, 0, 0, 0), [2, 2]);
     const y = dense(Float32Array.of(2 ** 122, 2 ** 122), w, { wZeroPoint: [128, 1], wScale: 2 ** -100 });

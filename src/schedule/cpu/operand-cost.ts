@@ -16,8 +16,9 @@ import {
   usesLoop,
 } from '../../ir/flat-nest.ts';
 import { LONGEST_SHORT_STRIDE } from '../../ir/operands.ts';
+import { bytesPerElement } from '../../nest/dtype.ts';
 import { product, volume } from '../../nest/lists.ts';
-import { runsOf, touchedAxesOf } from '../tiling-problem.ts';
+import { runsOf, touchedAxesOf, wordBytes } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { L1_WAYS } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
@@ -116,6 +117,14 @@ function transposes(nest: FlatNest, { lanes, vectorLoop }: KernelLoops, operand:
   return volume(nest.bounds, across) / perWord >= lanes;
 }
 
+/** A word of adjacent elements that fills a lane is loaded as it is. */
+function isConverted(nest: FlatNest, operand: Operand): boolean {
+  if (!operand.words) return !holdsReals(nest, operand);
+  return (
+    Boolean(operand.words.zeroPoint) || unitOf(operand) * bytesPerElement(operand.type) < wordBytes(nest)
+  );
+}
+
 /** What reading an operand where it lies costs beyond reading a packed copy. */
 function inPlaceCycles(
   nest: FlatNest,
@@ -138,7 +147,7 @@ function inPlaceCycles(
   const row = operand.axes.findLast((axis) => axis.row);
   const jump = Math.abs(row?.stride ?? strideAlong(operand, kernel.innerOrder.at(-1) ?? -1));
 
-  const conversion = !holdsReals(nest, operand) && lanes > 1 ? COSTS.conversion : 0;
+  const conversion = isConverted(nest, operand) && lanes > 1 ? COSTS.conversion : 0;
   if (isReadAlongRows(kernel, operand)) return loads * (COSTS.sequentialLoad + conversion) * reuse;
   let perLoad: number;
   let assembling = 0;
