@@ -1,6 +1,6 @@
 /** A symmetric result of an array with itself: one triangle is computed, and the other is copied from it. */
 import type { RunOptions } from '../runtime/index.ts';
-import { elementsOf, halfStorageOf, type Operand, type View } from './arrays.ts';
+import { elementsOf, halfStorageOf, type Operand, sizeOf, type View } from './arrays.ts';
 import { fileOf } from './files.ts';
 import { isGpu } from './options.ts';
 import { nest, type Task } from './task.ts';
@@ -15,7 +15,7 @@ export interface Triangle {
 /** With fewer terms in a cell, or in all, copying takes as long as computing. */
 const LEAST = { side: 192, depth: 192, terms: 2 ** 26 };
 /** Rows that are mirrored at a time, few enough to stay in a cache. */
-const STRIP = 128;
+const STRIP = 256;
 
 interface Loop {
   readonly length: number;
@@ -66,33 +66,46 @@ export function triangleOf(
 
 /** Copies the triangle that was computed to the other. */
 export function* mirror(
-  result: View,
+  { data, shape, stride, offset }: View,
   { rows, columns }: Triangle,
   { backend, threads }: RunOptions,
 ): Task<void> {
-  const { data, shape, stride } = result;
+  const run = { backend, threads };
+  const side = shape[rows];
   const index = shape.map((_, axis) => (axis === rows ? 'i' : axis === columns ? 'j' : `b${axis}`)).join();
   const exchanged = stride.with(rows, stride[columns]).with(columns, stride[rows]);
-  // A nest would copy all of an input that its output overlaps, so each strip passes through a buffer.
+  const copy = (from: View, into: View): Task<unknown> =>
+    nest({ inputs: { x: [from, index] }, outputs: { y: { index, into } } }, ({ x }) => x, run);
+
+  // A nest would copy all that an input spans if its output lies within that, so such cells pass through a buffer. They
+  // are a strip's square on the diagonal, or with batches all of the strip.
+  const hasBatches = sizeOf(shape) > side * side;
   let buffer: View | undefined;
-  for (let first = 0; first < shape[rows]; first += STRIP) {
-    const rest = shape[rows] - first;
-    const part = shape.with(rows, Math.min(STRIP, rest)).with(columns, rest);
-    const offset = result.offset + first * (stride[rows] + stride[columns]);
-    const strip = { data, shape: part, stride, offset };
-    const into = buffer && { data: buffer.data, shape: part, stride: buffer.stride, offset: buffer.offset };
+  for (let top = 0; top < side; top += STRIP) {
+    const height = Math.min(STRIP, side - top);
+    const cellsAndImages = (left: number, width: number): View[] =>
+      [stride, exchanged].map((steps) => ({
+        data,
+        shape: shape.with(rows, height).with(columns, width),
+        stride: steps,
+        offset: offset + top * steps[rows] + left * steps[columns],
+      }));
+    const end = hasBatches ? side : top + height;
+    const [own, opposite] = cellsAndImages(top, end - top);
+    const into = buffer && {
+      data: buffer.data,
+      shape: own.shape,
+      stride: buffer.stride,
+      offset: buffer.offset,
+    };
     const { whole } = yield* nest(
-      {
-        inputs: { own: [strip, index], opposite: [{ data, shape: part, stride: exchanged, offset }, index] },
-        outputs: { whole: { index, into } },
-      },
+      { inputs: { own: [own, index], opposite: [opposite, index] }, outputs: { whole: { index, into } } },
       ({ own, opposite }, { i, j }) => (j <= i ? own : opposite),
-      { backend, threads },
+      run,
     );
     buffer = whole as View;
-    yield* nest({ inputs: { x: [buffer, index] }, outputs: { y: { index, into: strip } } }, ({ x }) => x, {
-      backend,
-      threads,
-    });
+    yield* copy(buffer, own);
+    const [rest, images] = cellsAndImages(end, side - end);
+    if (end < side) yield* copy(images, rest);
   }
 }
