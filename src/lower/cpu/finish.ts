@@ -26,11 +26,12 @@ const LARGEST_UNROLLED_FINISH = 16;
 
 /** Whether a whole register tile can go straight to the user's arrays, without a trip through its accumulator. */
 export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
-  const { columnLoop, lanes } = strategy;
+  const { rowLoop, columnLoop, lanes } = strategy;
+  // What `finish` reads along one side only is gathered once for the whole tile.
   const isWhole = (operand: OperandForm): boolean =>
     runsAlong(operand, columnLoop) ||
     rowsInterleave(strategy, operand) ||
-    (operand.role === 'finish' && !usesLoop(operand, columnLoop));
+    (operand.role === 'finish' && !(usesLoop(operand, rowLoop) && usesLoop(operand, columnLoop)));
   const isSimple = nest.operands.every(
     (operand) => operand.role === 'body' || (!isGuarded(operand) && (lanes === 1 || isWhole(operand))),
   );
