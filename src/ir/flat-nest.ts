@@ -7,7 +7,7 @@
 import type { Expr } from '../body/graph.ts';
 import type { Reducer } from '../body/reducers/table.ts';
 import type { CountName } from '../nest/counts.ts';
-import { type BufferType, type Precision, realType } from '../nest/dtype.ts';
+import { bytesPerElement, type BufferType, type Precision, realType } from '../nest/dtype.ts';
 import type { PadMode } from '../nest/nest.ts';
 
 /** A place in one list. A plain number may be given as one, but a place in any other list may not. */
@@ -236,6 +236,11 @@ export function unitOf({ axes, words }: OperandForm): number {
 /** Whether its elements are loaded and stored as they are. */
 export function holdsReals({ precision }: NestForm, { type }: OperandForm): boolean {
   return type === realType(precision);
+}
+
+/** How far apart an operand's elements are along a loop, in either direction. */
+export function bytesAlong(operand: Operand, loop: FlatLoop): number {
+  return Math.abs(strideAlong(operand, loop)) * bytesPerElement(operand.type);
 }
 
 export function strideAlong<Over extends number>(

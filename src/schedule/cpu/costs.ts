@@ -42,6 +42,8 @@ export const COSTS = {
   lineFromL2: 1.6,
   /** For each result that is stored apart from its neighbours. */
   scatter: 2,
+  /** Added for a miss in L1 or the TLB. */
+  scatterMiss: 2,
   raggedStore: 3,
   /** The bytes of a scatter's states that are as quick to update as one. */
   nearBins: 16_384,

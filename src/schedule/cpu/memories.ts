@@ -13,6 +13,7 @@ export interface Memories {
 }
 
 export const LINE_BYTES = 64;
+export const PAGE_BYTES = 4096;
 /** A shorter run wastes much of the lines at its ends. */
 export const SHORTEST_RUN_BYTES = 4 * LINE_BYTES;
 /** So many lines stay in L1 even if all fall in one set, as they do when a stride is a multiple of 4 KiB. */

@@ -1,5 +1,6 @@
 /** What an operand costs a register tile beyond its loads: packing it, reading it where it lies, or storing it. */
 import {
+  bytesAlong,
   coefficientOf,
   type FlatNest,
   holdsReals,
@@ -20,7 +21,7 @@ import { bytesPerElement } from '../../nest/dtype.ts';
 import { product, volume } from '../../nest/lists.ts';
 import { runsOf, touchedAxesOf, wordBytes } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
-import { L1_WAYS } from './memories.ts';
+import { L1_WAYS, PAGE_BYTES } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
 import { type KernelLoops, lanesAreCells, movesAsVectors, rowsInterleave, stepOf } from './strategy.ts';
 
@@ -68,7 +69,7 @@ function shuffling(stride: number | undefined, lanes: number): number {
 
 /**
  * Where the columns are not adjacent, and no shuffle makes them so, each lane goes to a cache line of its own. Unless the
- * rows share that line, it has left L1 before its next element comes.
+ * rows share that line, it has left L1 before its next element comes. Lanes that are far apart also miss the TLB.
  */
 function finishing(nest: FlatNest, kernel: KernelLoops, operand: Operand): number {
   const { rowLoop, rows, columnLoop, lanes } = kernel;
@@ -82,8 +83,11 @@ function finishing(nest: FlatNest, kernel: KernelLoops, operand: Operand): numbe
   const length = nest.bounds[columnLoop];
   const perRow = Math.ceil(length / lanes) * perVector + (length % lanes > 0 ? COSTS.raggedStore : 0);
   const sharers = runsAlong(operand, rowLoop) ? rows : 1;
-  const revisit = stride === undefined ? ((1 + COSTS.writeBack) * COSTS.lineFromL2) / sharers : 0;
-  return volume(nest.bounds, nest.parallel) * Math.min(perRow / length, COSTS.scatter + revisit);
+  const misses = 1 / sharers + Number(bytesAlong(operand, columnLoop) >= PAGE_BYTES);
+  return (
+    volume(nest.bounds, nest.parallel) *
+    Math.min(perRow / length, COSTS.scatter + (stride === undefined ? misses * COSTS.scatterMiss : 0))
+  );
 }
 
 /** A pack moves vectors if the source runs along it, can be transposed in registers, or has a short stride. */

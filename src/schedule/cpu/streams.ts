@@ -1,25 +1,20 @@
 /** What a kernel does so that inputs which it reads in place arrive from far away in time. */
 import {
-  type FlatLoop,
+  bytesAlong,
   type FlatNest,
   holdsReals,
   isIndirect,
-  type Operand,
   runsAlong,
-  strideAlong,
   usesLoop,
 } from '../../ir/flat-nest.ts';
-import { bytesPerElement } from '../../nest/dtype.ts';
 import { blockWords } from '../../plan/model.ts';
 import { tilingProblem, wordBytes } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
-import { type Memories, SHORTEST_RUN_BYTES } from './memories.ts';
+import { type Memories, PAGE_BYTES, SHORTEST_RUN_BYTES } from './memories.ts';
 import { lanesAreCells, type MicroKernel, type Prefetch, stepOf } from './strategy.ts';
 
 /** The next tile's lines would arrive too late. */
 const TILES_AHEAD = 2;
-/** A row of up to a page ends before the processor has learnt to follow it. */
-const PAGE_BYTES = 4096;
 
 /** Whether the columns of a register tile read neighbouring rows of an array in place, once, from beyond L2. */
 export function streamsShortRows(nest: FlatNest, kernel: MicroKernel, { l2 }: Memories): boolean {
@@ -53,8 +48,10 @@ export function prefetchesOf(
     if (!isNarrow || !isFar || !isStreamed(nest, kernel, i) || isIndirect(operand)) return [];
     const across = lanesAreCells(kernel) ? innerOrder.findLast((loop) => usesLoop(operand, loop)) : undefined;
     const step = bytesAlong(operand, vectorLoop);
+    // A short row ends before it could be followed, so the rows of the next block are asked for.
     if (across !== undefined && step * nest.bounds[vectorLoop] <= PAGE_BYTES)
       return [{ operand: i, loop: across, ahead: COSTS.streams }];
+    // A dozen rows at once leave room in L1 for less of each.
     const bytes = across === undefined ? COSTS.streamAhead : COSTS.streamAhead / 4;
     return [{ operand: i, loop: vectorLoop, ahead: bytes / step }];
   });
@@ -67,8 +64,4 @@ function isStreamed({ operands, bounds }: FlatNest, kernel: MicroKernel, i: numb
     !kernel.packs[i] &&
     bounds.every((bound, loop) => usesLoop(operands[i], loop) || bound <= stepOf(kernel, loop))
   );
-}
-
-function bytesAlong(operand: Operand, loop: FlatLoop): number {
-  return Math.abs(strideAlong(operand, loop)) * bytesPerElement(operand.type);
 }
