@@ -48,6 +48,18 @@ describeOnEachBackend('A product of bytes', ({ backend, eachRun }) => {
     );
   });
 
+  it('takes a zero point once from each term of a reduction that is cut into unequal parts', () => {
+    const inputs = {
+      a: [{ data: Uint8Array.from({ length: 16 }, (_, i) => Number(i === 0)), shape: [2, 8] }, 'i,k'],
+      b: [{ data: new Int8Array(128).fill(1), shape: [16, 8] }, 'j,k'],
+      zeros: [{ data: Int8Array.of(100), shape: [16], stride: [0] }, 'j'],
+    };
+    eachRun(
+      () => [{ inputs, outputs: { c: { index: 'i' } } }, BODIES.weightsZero, { M: 1 }],
+      ({ c }) => expect([...c.data]).toEqual([16 * (1 - 100), 0]),
+    );
+  });
+
   it('overflows nowhere, with the greatest terms in the longest chains', () => {
     const k = 100_000;
     const inputs = {

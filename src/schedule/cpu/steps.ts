@@ -48,14 +48,15 @@ export function iterationOf(nest: NestForm): Iteration {
     roots: [...nest.effects, ...steps.flatMap((step) => step.after)],
     variationOfLeaf({ rowLoop, columnLoop }, leaf) {
       const sum = sideSums.get(leaf);
+      // The rows are parts of the reduction if it is unrolled. The first is then the longest, so they share no sum.
+      const byPart = nest.reduced.includes(rowLoop) ? BY_ROW : 0;
       if (sum)
         return [rowLoop, columnLoop].reduce(
           (bits, loop, side) => bits | (Number(variesAlong(nest, [sum], loop)) << side),
-          0,
+          byPart,
         );
       if (accumulators.has(leaf)) return BY_CELL;
-      // The rows are positions of the reduction if it is unrolled.
-      if (steps.some(({ position }) => position === leaf)) return nest.reduced.includes(rowLoop) ? BY_ROW : 0;
+      if (steps.some(({ position }) => position === leaf)) return byPart;
       return leafVariation(nest, [rowLoop, columnLoop], 'body', leaf);
     },
   };
