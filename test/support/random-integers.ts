@@ -48,7 +48,7 @@ export function randomIntegerValue({ random, reads }) {
   return (leaves.length > 1 && random.chance(0.6) ? joined : mapped(joined))[0];
 }
 
-/** A product of bytes, as in a quantised layer. If it is long, its sums pass 2^31. */
+/** A product of bytes, as in a quantised layer. If it is long, its sums pass 2^31. A short one may have a twist. */
 export function randomByteProduct(random, isLong) {
   const types = [
     random.pick(['uint8', 'uint8', 'int8', 'uint8_clamped']),
@@ -63,14 +63,22 @@ export function randomByteProduct(random, isLong) {
     return { name, form, zero, most: Math.abs(ends[side][0] - (form === 'none' ? 0 : zero)) };
   });
   const loops = isLong ? longBounds(random, factors[0].most * factors[1].most) : shortBounds(random);
+  const twist = isLong ? 'none' : random.pick(['none', 'none', 'window', 'batch', 'lookup', 'where']);
+  if (twist === 'window' || twist === 'batch') loops.r = 3;
+  if (twist === 'lookup')
+    inputs.key = [Int32Array.from({ length: loops.i }, () => random.int(0, loops.i - 1)), 'i'];
 
   const sources = factors.map(({ name, form, zero }, side) => {
     const own = ['i', 'j'][side];
     const index = random.chance([0.8, 0.5][side]) ? [own, 'k'] : ['k', own];
+    if (twist === 'batch' || (twist === 'window' && side === 1)) index.splice(random.int(0, 2), 0, 'r');
     const any = extremesOf(random, types[side]);
     const draw = isLong ? () => (random.chance(0.99) ? ends[side][0] : any()) : any;
     const shape = index.map((loop) => loops[loop]);
-    inputs[name] = [randomArray(random, shape, types[side], { draw }), index.join()];
+    const term = { window: 'i+r-1', lookup: '[key]' }[twist] ?? 'i';
+    inputs[name] = [randomArray(random, shape, types[side], { draw }), index.join().replace('i', term)];
+    if (twist === 'window' && side === 0)
+      inputs[name].push({ pad: random.pick([0, zero, 'edge', 'reflect']) });
     if (form === 'none') return `v.${name}`;
     if (form === 'literal') return `(v.${name} - (${zero}))`;
     const zeros = randomArray(random, [loops[own]], types[side], { draw: isLong ? () => zero : any });
@@ -86,7 +94,8 @@ export function randomByteProduct(random, isLong) {
     y.accumulate = random.chance(0.5);
   }
   if (random.chance(0.3)) y.finish = (total) => Math.floor(total / 4) + 3;
-  return { spec: { inputs, outputs: { y }, loops }, value: sources.join(' * ') };
+  const where = twist === 'where' && { where: random.pick(['j <= i + 2', 'i < j', 'k <= 8*i + j']) };
+  return { spec: { inputs, outputs: { y }, loops, ...where }, value: sources.join(' * ') };
 }
 
 function shortBounds(random) {
