@@ -228,6 +228,12 @@ export function runsAlong(operand: OperandForm, loop: FlatLoop): boolean {
   return Math.abs(knownStride(operand, loop) ?? 0) === 1;
 }
 
+/** Whether an operand's one `:` row is contiguous, and a step of this loop leads to the next row with no gap. */
+export function rowsAdjoin(operand: OperandForm, loop: FlatLoop): boolean {
+  const rows = operand.axes.filter(({ row }) => row);
+  return rows.length === 1 && rows[0].contiguous && knownStride(operand, loop) === rows[0].row?.length;
+}
+
 /** The elements that a known stride of 1 stands for: one, or a word of adjacent ones. */
 export function unitOf({ axes, words }: OperandForm): number {
   return words && axes.some(({ contiguous, isInWords }) => contiguous && isInWords) ? words.parts : 1;

@@ -164,6 +164,17 @@ it('prefetches narrow weights that stream from memory: along long runs, and acro
   expect(along(Float32Array, [1024, 16384], 'i,k')).toEqual([]);
 });
 
+it.each([
+  [8, AVX2],
+  [8, AVX512],
+  [16, AVX512],
+])('does not pack rows of %i that one query reads once', (length, machine) => {
+  const inputs = { q: [array(length), ':'], p: [array(500_000, length), 'j,:'], sum };
+  const dot = ({ q, p, sum }) => sum(p, (x, d) => x * q[d]);
+  const { strategy } = scheduleOf({ inputs, outputs: { y: { index: '', reduce: 'argmax' } } }, machine, dot);
+  expect(strategy.packs.some(Boolean)).toBe(false);
+});
+
 it('prefetches results only when L3 cannot hold them', () => {
   const prefetches = (side) => product(side, side, 16).strategy.prefetchesResults;
   expect([1024, 2048].map(prefetches)).toEqual([false, true]);

@@ -38,6 +38,20 @@ describeOnEachBackend('Short axes', ({ backend }) => {
     }));
   });
 
+  it.each([
+    [2, Float64Array],
+    [6, Int16Array],
+    [7, Float32Array],
+    [8, Float32Array],
+  ])('that are rows of %i in a %o reach the callback in order', (width, Type) => {
+    const spec = {
+      inputs: { x: [randomIntegers([2003, width], 1, Type), 'i,:'] },
+      outputs: { y: { index: 'i' } },
+    };
+    const horner = ({ x }) => x.reduce((total, digit) => 3 * total + digit);
+    expect(numbersOf(runNest(spec, horner, { backend }))).toEqual(numbersOf(runUntiled(spec, horner)));
+  });
+
   it.each([-3, -1, 2, 7])('are read and written at a stride of %i', (step) => {
     const strided = (seed) => randomIntegers([5, 70 * Math.abs(step)], seed).step(1, step);
     const inputs = { x: [strided(1), 'i,k'], w: [randomIntegers([70], 2), 'k'] };

@@ -4,7 +4,7 @@ import type { Builder } from '../../ir/builder.ts';
 import type { Vector } from '../../ir/program.ts';
 
 /** The even lanes of `a` and then of `b`, or the odd ones. */
-function unzip(code: Builder, lanes: number, a: Vector, b: Vector, parity: 0 | 1): Vector {
+function unzip(code: Builder, lanes: number, a: Vector, b: Vector, parity: number): Vector {
   return code.vector(
     { kind: 'shuffle', args: [a, b], lanes: range(lanes).map((lane) => 2 * lane + parity) },
     a.type,
@@ -25,6 +25,31 @@ export function pickLanes(
     picks = range(lanes);
     return code.vector({ kind: 'shuffle', args: [picked, other], lanes: taken });
   }, first);
+}
+
+/**
+ * For n vectors that hold a row of n elements for each lane, end to end: gives the element at one place of every row.
+ * While n is even, the even places share their shuffles, and so do the odd ones.
+ */
+export function deinterleaver(
+  code: Builder,
+  lanes: number,
+  vectors: readonly Vector[],
+): (place: number) => Vector {
+  if (vectors.length % 2 === 1) {
+    const sourceOf = (at: number): [Vector, number] => [vectors[Math.floor(at / lanes)], at % lanes];
+    return (place) =>
+      pickLanes(
+        code,
+        range(lanes).map((lane) => sourceOf(lane * vectors.length + place)),
+      );
+  }
+  const halves: ((place: number) => Vector)[] = [];
+  const halfOf = (parity: number): Vector[] =>
+    range(vectors.length / 2).map((pair) =>
+      unzip(code, lanes, vectors[2 * pair], vectors[2 * pair + 1], parity),
+    );
+  return (place) => (halves[place % 2] ??= deinterleaver(code, lanes, halfOf(place % 2)))(place >> 1);
 }
 
 /**

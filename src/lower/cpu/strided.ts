@@ -4,7 +4,7 @@ import { advance, equal, least, minus, plus, times } from '../../ir/ints.ts';
 import { bufferOf, type Int, type Pointer, type Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
-import { pickLanes } from './shuffles.ts';
+import { deinterleaver, pickLanes } from './shuffles.ts';
 import { loadUnits } from './words.ts';
 
 /**
@@ -34,6 +34,13 @@ export function loadLanes(context: CpuContext, from: Pointer, stride: Int, count
     () => code.assign(value, mayMask && stride > 0 ? loadMasked(context, from, stride, count) : gather()),
   );
   return value;
+}
+
+/** A row of `length` elements for each lane, with no gaps. Gives the vector for each place in them. */
+export function loadRows(context: CpuContext, from: Pointer, length: number): (place: number) => Vector {
+  const { lanes } = context.strategy;
+  const vectors = range(length).map((vector) => loadUnits(context, 'load', advance(from, vector * lanes)));
+  return deinterleaver(context.code, lanes, vectors);
 }
 
 /** The last of the vectors overlaps the one before it. */

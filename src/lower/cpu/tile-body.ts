@@ -1,6 +1,6 @@
 /** What the leaves of the body mean in a micro-kernel: the elements and positions of each cell at one iteration. */
 import type { Expr } from '../../body/graph.ts';
-import { keyLoopsOf, usesLoop } from '../../ir/flat-nest.ts';
+import { keyLoopsOf, rowsAdjoin, usesLoop } from '../../ir/flat-nest.ts';
 import { advance, least, minus } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { sum } from '../../nest/lists.ts';
@@ -14,7 +14,7 @@ import { strideOf } from './induction.ts';
 import { counterLanes, readPicked } from './lanes.ts';
 import { elementRead } from './locate.ts';
 import { collectRowSums } from './row-sums.ts';
-import { loadLanes } from './strided.ts';
+import { loadLanes, loadRows } from './strided.ts';
 
 /** One iteration of some cells. */
 export interface TileIteration {
@@ -35,6 +35,9 @@ export function bodyEmitter(
   const { steps, roots, variationOfLeaf } = context.iteration;
   const { lanes, vectorLoop } = strategy;
   const variation = (leaf: Expr): number => variationOfLeaf(sidesOf(strategy), leaf);
+
+  /** By operand and cell. The reads of one short row share their loads. */
+  const wholeRows: Record<string, (place: number) => Vector> = {};
 
   /** Of all lanes, or of the one given. */
   const reader =
@@ -63,19 +66,21 @@ export function bodyEmitter(
       if (lane === undefined && (hasKeysByLane || variesAlong(nest, leaf.args ?? [], vectorLoop)))
         return readPicked(context, { operand, cursor, moves, loop: vectorLoop, count }, picks, offsetOf);
       const shared = picks.map((of): Int => ({ kind: 'lane', of, lane: 0 }));
-      const from = advance(elementRead(context, cursor, operand, moves), offsetOf(shared));
+      const [row, offset] = [elementRead(context, cursor, operand, moves), offsetOf(shared)];
+      const from = advance(row, offset);
       if (rowSums && lane !== undefined) {
         const strides = [...rowSums.folds.keys()].map((fold) => strideInFold(nest, leaf, fold) ?? 0);
         return loadLanes(context, from, sum(strides));
       }
-      const isMoved = usesLoop(nest.operands[operand], vectorLoop);
+      const form = nest.operands[operand];
+      const stride = usesLoop(form, vectorLoop)
+        ? strideOf(context, variables.operands[operand], vectorLoop)
+        : 0;
       // A pack has room for whole vectors.
-      return loadLanes(
-        context,
-        from,
-        isMoved ? strideOf(context, variables.operands[operand], vectorLoop) : 0,
-        strategy.packs[operand] ? undefined : count,
-      );
+      if (strategy.packs[operand]) return loadLanes(context, from, stride);
+      if (count !== undefined || typeof offset !== 'number' || !rowsAdjoin(form, vectorLoop))
+        return loadLanes(context, from, stride, count);
+      return (wholeRows[`${operand} ${cell}`] ??= loadRows(context, row, stride as number))(offset);
     };
 
   const body = new GraphEmitter(code, roots, cells, { variation, read: reader() });

@@ -35,7 +35,8 @@ export function shortlistKernels(nest: FlatNest, target: Target): ChosenKernel[]
     .sort((a, b) => a.computing - b.computing);
   for (const { candidate, computing } of candidates) {
     const { loops, iteration, novel } = candidate;
-    if (computing > HOPELESS * least * product(nest.bounds)) break;
+    // Sums along rows save a copy, whose wait for memory only the blocks will show.
+    if (computing > HOPELESS * least * product(nest.bounds) && !loops.sumsAlongRows) continue;
     for (const cost of kernelCosts(nest, iteration, loops, computing)) {
       costed.push({ candidate, cost, rank: cost.cycles * (novel ? NOVELTY : 1) });
       least = Math.min(least, cost.cycles);

@@ -30,6 +30,8 @@ export const COSTS = {
   latency: 4,
   /** To take some lanes from one more vector. */
   shuffle: 1.5,
+  /** One level of a regular network of shuffles, for each vector. */
+  unzip: 1,
   loopTrip: 0.3,
   loopStart: 4,
   /** With its addresses. */

@@ -61,7 +61,7 @@ export function iterationCost(
     const isHot = trips * COLD > longest;
     const foldsLanes = node.kind === 'folded' && rowSums?.folds.has(node.fold);
     arithmetic[variation] +=
-      trips * (foldsLanes ? COSTS.shuffle * Math.log2(2 * lanes) : cyclesOf(node, lanes));
+      trips * (foldsLanes ? COSTS.unzip * Math.log2(2 * lanes) : cyclesOf(node, lanes));
     if ('args' in node) (isHot ? nodes : coldNodes)[variation] += node.kind === 'host' ? NODES_IN_A_CALL : 1;
     if (node.kind === 'input')
       reads.push({

@@ -75,7 +75,13 @@ export function kernelCosts(
   const steps = stepCounts(nest, kernel);
   const iterations = product(nest.bounds);
   const handling = nest.operands.map((operand, i) =>
-    handlingOf(nest, kernel, steps, operand, sum(reads.map((read) => (read.operand === i ? read.trips : 0)))),
+    handlingOf(
+      nest,
+      kernel,
+      steps,
+      operand,
+      reads.flatMap((read) => (read.operand === i ? read.trips : [])),
+    ),
   );
   const costWith = (packs: readonly boolean[]): KernelCost => {
     const arithmetic = computing + sum(handling.map(({ inPlace }, i) => (packs[i] ? 0 : inPlace)));

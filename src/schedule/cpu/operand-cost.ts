@@ -9,6 +9,7 @@ import {
   keyLoopsOf,
   knownStride,
   type Operand,
+  rowsAdjoin,
   runsAlong,
   spanIn,
   strideAlong,
@@ -18,7 +19,7 @@ import {
 } from '../../ir/flat-nest.ts';
 import { LONGEST_SHORT_STRIDE } from '../../ir/operands.ts';
 import { bytesPerElement } from '../../nest/dtype.ts';
-import { product, volume } from '../../nest/lists.ts';
+import { product, sum, volume } from '../../nest/lists.ts';
 import { runsOf, touchedAxesOf, wordBytes } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { L1_WAYS, PAGE_BYTES } from './memories.ts';
@@ -33,18 +34,19 @@ export interface Handling {
   readonly packRate: number;
 }
 
-/** `steps` counts the register tiles along each loop, and `reads` the operand's loads in one iteration. */
+/** `steps` counts the register tiles along each loop, and `reads` the trips of each read of the operand in one iteration. */
 export function handlingOf(
   nest: FlatNest,
   kernel: KernelLoops,
   steps: readonly number[],
   operand: Operand,
-  reads: number,
+  reads: readonly number[],
 ): Handling {
   if (operand.role !== 'body')
     return { inPlace: finishing(nest, kernel, operand), packed: Infinity, packRate: 0 };
   if (operand.isKey) return { inPlace: 0, packed: Infinity, packRate: 0 };
-  const inPlace = reads * inPlaceCycles(nest, kernel, steps, operand);
+  const isUnrolled = reads.every((trips) => trips === 1);
+  const inPlace = sum(reads) * inPlaceCycles(nest, kernel, steps, operand, isUnrolled);
   if (isReadAlongRows(kernel, operand)) return { inPlace, packed: Infinity, packRate: 0 };
   const packRate = packRateOf(nest, kernel, operand) + joining(operand) / kernel.lanes;
   const elements = product(touchedAxesOf(operand).map((axis) => spanIn(axis, nest.bounds)));
@@ -65,6 +67,11 @@ function joining(operand: Operand): number {
 function shuffling(stride: number | undefined, lanes: number): number {
   if (stride === undefined || Math.abs(stride) > LONGEST_SHORT_STRIDE) return Infinity;
   return stride === 1 ? 0 : COSTS.shuffle * Math.min(Math.abs(stride), lanes);
+}
+
+/** The same where whole rows of this length are read, and share their shuffles. */
+function deinterleaving(length: number): number {
+  return length % 2 === 0 ? COSTS.unzip + deinterleaving(length / 2) : COSTS.shuffle * (length - 1);
 }
 
 /**
@@ -135,6 +142,7 @@ function inPlaceCycles(
   kernel: KernelLoops,
   steps: readonly number[],
   operand: Operand,
+  isUnrolled: boolean,
 ): number {
   const { bounds } = nest;
   const { lanes, vectorLoop, rowLoop, columnLoop, rows, columns } = kernel;
@@ -158,7 +166,9 @@ function inPlaceCycles(
   if (keyLoopsOf(operand).includes(vectorLoop)) assembling = lanes * COSTS.shuffle;
   else if (isVector && lanes > 1 && !movesAsVectors(nest, operand, vectorLoop)) {
     const ragged = ((bounds[vectorLoop] % lanes) * COSTS.gather) / vectors;
-    assembling = shuffling(knownStride(operand, vectorLoop), lanes) + conversion + ragged;
+    const stride = knownStride(operand, vectorLoop);
+    const sharesLoads = isUnrolled && stride !== undefined && rowsAdjoin(operand, vectorLoop);
+    assembling = (sharesLoads ? deinterleaving(stride) : shuffling(stride, lanes)) + conversion + ragged;
   }
   assembling += joining(operand) + (isIndirect(operand) ? COSTS.load : 0);
   if (!isVector) {
