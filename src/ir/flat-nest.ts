@@ -244,6 +244,12 @@ export function holdsReals({ precision }: NestForm, { type }: OperandForm): bool
   return type === realType(precision);
 }
 
+/** Whether each element is the bits of one lane, as a real or as a word. Only then can an access be masked. */
+export function fillsLanes(nest: NestForm, operand: OperandForm): boolean {
+  if (!operand.words) return holdsReals(nest, operand);
+  return bytesPerElement(operand.type) === bytesPerElement(realType(nest.precision));
+}
+
 /** How far apart an operand's elements are along a loop, in either direction. */
 export function bytesAlong(operand: Operand, loop: FlatLoop): number {
   return Math.abs(strideAlong(operand, loop)) * bytesPerElement(operand.type);

@@ -119,8 +119,9 @@ export type VectorOperation =
    * `lanes` adjacent elements, converted likewise. With `count`, from 1 to `lanes`, the buffer is of the vector's own
    * type, only that many elements are touched, and the other lanes are 0. A count of 1 is a scalar move.
    *
-   * With `parts` instead, it reads `lanes * parts` integers and converts none. Each lane of reals is cut into that many
+   * With `parts`, it reads `lanes * parts` integers and converts none. Each lane of reals is cut into that many
    * fields, low first, of `fieldBytes` each. A field holds one element, extended as its type is signed or not.
+   * It may then have a `count` only if one element fills a lane.
    */
   | { readonly kind: 'load'; readonly from: Pointer; readonly count?: Int; readonly parts?: number }
   /** Lane `i` is lane `lanes[i]` of the two operands laid end to end. */

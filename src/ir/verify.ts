@@ -168,9 +168,8 @@ class Verifier {
       case 'broadcast':
       case 'load': {
         const count = value.kind === 'load' ? value.count : undefined;
-        this.#access(value.from, value, count);
+        this.#access(value.from, value, count, value.parts);
         if (value.parts === undefined) return has(number);
-        this.#require(count === undefined, 'a load has both parts and a count');
         this.#parts(value.from, value.parts);
         return has(real);
       }
@@ -198,14 +197,15 @@ class Verifier {
     }
   }
 
-  #access(at: Pointer, { type }: Vector, count: Int | undefined): void {
+  #access(at: Pointer, { type }: Vector, count: Int | undefined, parts?: number): void {
     this.#expect('pointer', at);
     if (count !== undefined) this.#expect('int', count);
     if (typeof count === 'number')
       this.#require(count >= 1 && count <= this.#program.lanes, `an access touches ${count} lanes`);
     const held = this.#program.buffers[bufferOf(at)].type;
     const mayConvert = type !== 'i32' && count === undefined;
-    const isAllowed = type !== 'mask' && (mayConvert || held === elementTypeFor(type));
+    const fillsLane = parts === 1 && type === 'f32' && bytesPerElement(held) === 4;
+    const isAllowed = type !== 'mask' && (mayConvert || fillsLane || held === elementTypeFor(type));
     this.#require(isAllowed, `this access cannot convert between ${type} and ${held}`);
   }
 

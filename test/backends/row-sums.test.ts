@@ -61,6 +61,17 @@ describeOnEachBackend('sum', ({ backend }) => {
       );
   });
 
+  it.each([9, 15])('takes rows of %i, which may not fill a vector, without packing them', (length) => {
+    const inputs = {
+      a: [randomIntegers([1, length], 1), 'i,:'],
+      b: [randomIntegers([5000, length], 2), 'j,:'],
+    };
+    const spec = { inputs: { ...inputs, sum }, outputs: { y: { index: 'i,j' } } };
+    const countsSpareLanes = ({ a, b, sum }) => sum(a, (x, d) => x * b[d] + 1);
+    for (const fn of [...Object.values(BODIES), countsSpareLanes]) expectAsUntiled(spec, fn);
+    expect(compileNest(spec, BODIES.dot, { backend }).plan.packed).not.toContain('b');
+  });
+
   it('takes rows of any type and stride, and rows of rows', () => {
     const a = randomIntegers([1, 41], 1);
     const points = [

@@ -154,7 +154,7 @@ describe('the verifier', () => {
         vector({ kind: 'load', type: 'f32', from: POSITIONS, count: 1 }),
       ],
       ['f32 is used as int', [store(OUTPUT, real, real)]],
-      ['a load has both parts and a count', vector({ ...inParts(INPUT, 1), count: 1 })],
+      ['this access cannot convert between f32 and uint8', vector({ ...inParts(BYTES, 4), count: 1 })],
       ['a lane cannot hold 1 parts of float32', vector(inParts(INPUT, 1))],
       ['a lane cannot hold 2 parts of bfloat16', vector(inParts(HALVES, 2))],
       ['a lane cannot hold 2 parts of int32', vector(inParts(POSITIONS, 2))],

@@ -127,6 +127,21 @@ function parts({ code, lanes, real, input, output }) {
     }
 }
 
+function firstWords({ code, lanes, real, input, output }) {
+  if (real !== 'float32') return;
+  // As reals, these would be signalling NaNs.
+  const words = range(lanes).map((lane) => 0x7f800001 + lane);
+  for (const count of range(lanes).map((last) => last + 1)) {
+    const from = input('int32', words.slice(0, count));
+    const known = input('int32', [count]);
+    const expected = words.map((word, lane) => (lane < count ? word : 0));
+    for (const given of [count, code.int({ kind: 'element', from: known })]) {
+      const to = output(`the first ${count} words`, real, expected, 'int32');
+      code.store(to, code.vector({ kind: 'load', from, parts: 1, count: given }));
+    }
+  }
+}
+
 function lookedUpInts({ code, lanes, real, input, output }) {
   for (const type of ELEMENT_TYPES) {
     const values = held(type, REALS, 1);
@@ -268,6 +283,7 @@ function rangeTests({ code, output }) {
 export const LANE_CASES = {
   'computes on words': words,
   'packs integers into the parts of lanes': parts,
+  'loads some words of a vector': firstWords,
   'takes ints from any array, and from lanes': lookedUpInts,
   'tests whether an int is in a range': rangeTests,
   'converts to and from every type': conversions,

@@ -43,6 +43,7 @@ function expectNearest({ distances, indices }, table) {
 describe("the metric 'hamming'", () => {
   it.each([
     ['bytes in whole words', CPU_BACKENDS, (rows) => codes(Uint8Array, [rows, 32])],
+    ['rows that fill most of a vector', CPU_BACKENDS, (rows) => codes(Uint8Array, [rows, 48])],
     ['signed bytes in no whole words', CPU_BACKENDS, (rows) => codes(Int8Array, [rows, 13])],
     ['bytes that start within a word', ['jit'], (rows) => codes(Uint8Array, [rows, 8], 1)],
     [

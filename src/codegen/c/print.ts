@@ -147,6 +147,8 @@ class CPrinter extends SourcePrinter {
       case 'load': {
         const { kind, from, parts } = value;
         const count = kind === 'load' ? value.count : undefined;
+        if (parts && count !== undefined)
+          return call('load_some')(`(const real *)(${this.value(from)})`, this.value(count));
         if (parts) return this.#call(`${kind}_${this.#elementType(from)}_x${parts}`, from);
         if (kind === 'broadcast' && this.#elementType(from) === elementTypeFor(value.type as NumberType))
           return `${splat}(*(${this.value(from)}))`;

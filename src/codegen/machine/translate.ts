@@ -242,9 +242,16 @@ export class Translator {
       }
       case 'load': {
         const [held, at] = [this.#elementType(value.from), this.#address(value.from)];
-        if (value.parts) return vectors.loadParts(held as ElementType, at, value.parts);
-        if (this.#isWhole(value.count)) return vectors.load(held, at, type);
-        return vectors.loadFirst(held as LaneType, at, type, this.#int(value.count as ir.Int));
+        if (this.#isWhole(value.count))
+          return value.parts
+            ? vectors.loadParts(held as ElementType, at, value.parts)
+            : vectors.load(held, at, type);
+        return vectors.loadFirst(
+          value.parts ? type : (held as LaneType),
+          at,
+          type,
+          this.#int(value.count as ir.Int),
+        );
       }
       case 'shuffle':
         return vectors.shuffle(args[0], args[1], value.lanes);

@@ -139,8 +139,9 @@ export function printProcedure(procedure: Procedure, context: ModuleContext): Fu
       case 'load': {
         const from = addressOf(value.from);
         if (isInteger) return widened(loadSome(from, value.count ?? lanes), dialect);
+        if (value.count !== undefined) return loadSome(from, value.count);
         if (value.parts) return loadFields(from, lanes * value.parts, laneBytes / value.parts);
-        return value.count === undefined ? loadVector(from, dialect, spare) : loadSome(from, value.count);
+        return loadVector(from, dialect, spare);
       }
       case 'shuffle':
         return shuffle(args[0], args[1], value.lanes, laneBytes);

@@ -5,7 +5,7 @@ import { advance, below, least, minus, over, times } from '../../ir/ints.ts';
 import type { Int, Pointer } from '../../ir/program.ts';
 import type { CopyAxis } from './pack-cursor.ts';
 import { transpose } from './shuffles.ts';
-import { copyElement, loadLanes, pointsAtReals } from './strided.ts';
+import { copyElement, loadLanes, mayMaskAt } from './strided.ts';
 import { loadUnits } from './words.ts';
 
 /** `length` elements, `stride` apart in an operand, that become adjacent in scratch memory. */
@@ -33,7 +33,7 @@ export function copyRun(context: CpuContext, run: Run): void {
 
   const copyVector = (at: Int, count?: Int): void =>
     code.store(advance(to, at), loadLanes(context, advance(from, times(at, stride)), stride, count), count);
-  const masksWell = pointsAtReals(context, from) && stride > 0;
+  const masksWell = mayMaskAt(context, from) && stride > 0;
   if (longest <= lanes && masksWell) return copyVector(0, length);
   const whole = eachVector(context, length, longest, copyVector);
   if (!masksWell) return singly(whole);

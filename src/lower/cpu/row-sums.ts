@@ -1,14 +1,18 @@
 /** Runs a body's loops a lane at a time, with each `sum` vectorised along its row. `schedule/cpu/row-sums.ts` says when. */
 import type { Expr, Fold } from '../../body/graph.ts';
 import type { Builder } from '../../ir/builder.ts';
-import { plus } from '../../ir/ints.ts';
-import type { Int, Vector } from '../../ir/program.ts';
+import type { InputNode } from '../../ir/flat-nest.ts';
+import { advance, plus } from '../../ir/ints.ts';
+import type { Int, Pointer, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
-import type { RowSums } from '../../schedule/cpu/row-sums.ts';
+import { COSTS } from '../../schedule/cpu/costs.ts';
+import { type RowSums, strideInFold } from '../../schedule/cpu/row-sums.ts';
+import { wordBytes } from '../../schedule/tiling-problem.ts';
 import { type Coordinates, GraphEmitter, type Leaves, type SumTrip } from '../emit-graph.ts';
 import type { CpuContext } from './context.ts';
 import { lanesBelow } from './lanes.ts';
 import { addLanes } from './shuffles.ts';
+import { loadLanes } from './strided.ts';
 
 /** So many additions under way keep two vector pipes busy while the loads keep up. */
 const CHAINS = 4;
@@ -61,26 +65,52 @@ export function collectRowSums<Cell extends Coordinates>(
   varying.forEach(({ node, cell }, i) => body.assume(node, cell, vectors[i]));
 }
 
-/** Gives each copy's total, in every lane. The last vector overlaps the one before, so nothing past the row is read. */
+/** A vector of trips of the sum that moves a read, or else its one element in every lane. */
+export function loadAlongRow(
+  context: CpuContext,
+  { folds }: RowSums,
+  read: InputNode,
+  from: Pointer,
+): Vector {
+  const { code, nest } = context;
+  const { lanes } = context.strategy;
+  for (const fold of folds.keys()) {
+    const stride = strideInFold(nest, read, fold);
+    if (!stride) continue;
+    // The processor may not follow a run of masked loads.
+    if (fold.count < lanes)
+      code.add({ kind: 'prefetch', at: advance(from, COSTS.streamAhead / wordBytes(nest)) });
+    return loadLanes(context, from, stride, Math.min(fold.count, lanes));
+  }
+  return loadLanes(context, from, 0);
+}
+
+/**
+ * Gives each copy's total, in every lane. Nothing past the row is read: the last vector overlaps the one before, and a
+ * lone one is masked.
+ */
 function sumAlongRow(context: CpuContext, { count }: Fold, copies: number, trip: SumTrip): readonly Vector[] {
   const { code } = context;
   const { lanes } = context.strategy;
   const vectors = Math.floor(count / lanes);
-  const chains = range(Math.min(Math.ceil(CHAINS / copies), vectors)).map(() =>
+  const chains = range(Math.min(Math.ceil(CHAINS / copies), Math.max(vectors, 1))).map(() =>
     range(copies).map(() => code.variable(code.constant(0))),
   );
-  const take = (chain: number, first: Int, repeated?: Vector): void => {
+  const take = (chain: number, first: Int, spare?: Vector): void => {
     const before = chains[chain];
     trip(first, tripNumbers(code, first), before).forEach((after, i) =>
-      code.assign(before[i], repeated ? code.apply('select', repeated, before[i], after) : after),
+      code.assign(before[i], spare ? code.apply('select', spare, before[i], after) : after),
     );
   };
 
   const step = chains.length * lanes;
   const looped = count - (count % step);
-  code.loop(0, looped, step, (at) => chains.forEach((_, chain) => take(chain, plus(at, chain * lanes))));
+  if (looped > 0)
+    code.loop(0, looped, step, (at) => chains.forEach((_, chain) => take(chain, plus(at, chain * lanes))));
   for (const chain of range(vectors % chains.length)) take(chain, looped + chain * lanes);
-  if (count % lanes > 0) take(chains.length - 1, count - lanes, lanesBelow(code, lanes - (count % lanes)));
+  if (vectors === 0) take(0, 0, code.apply('not', lanesBelow(code, count)));
+  else if (count % lanes > 0)
+    take(chains.length - 1, count - lanes, lanesBelow(code, lanes - (count % lanes)));
 
   const totalOf = (copy: number): Vector =>
     chains.map((chain): Vector => chain[copy]).reduce((a, b) => code.apply('add', a, b));

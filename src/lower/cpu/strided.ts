@@ -1,5 +1,5 @@
 /** Moves the lanes of vectors to and from elements that are not adjacent. No access passes the first element or the last. */
-import { holdsReals, unitOf } from '../../ir/flat-nest.ts';
+import { fillsLanes, unitOf } from '../../ir/flat-nest.ts';
 import { advance, equal, least, minus, plus, times } from '../../ir/ints.ts';
 import { bufferOf, type Int, type Pointer, type Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
@@ -25,8 +25,8 @@ export function loadLanes(context: CpuContext, from: Pointer, stride: Int, count
   if (typeof stride !== 'number') return gather();
   if (count === undefined || count === lanes) return loadWhole(context, from, stride);
 
-  const mayMask = pointsAtReals(context, from);
-  if (mayMask && stride === 1) return code.vector({ kind: 'load', from, count });
+  const mayMask = mayMaskAt(context, from);
+  if (mayMask && stride === 1) return loadFirst(context, from, count);
   const value = code.variable(code.constant(0));
   code.when(
     equal(count, lanes),
@@ -63,21 +63,18 @@ function loadWhole(context: CpuContext, from: Pointer, elements: number): Vector
   );
 }
 
+function loadFirst({ code, nest }: CpuContext, from: Pointer, count: Int): Vector {
+  return code.vector({ kind: 'load', from, count, parts: nest.operands[bufferOf(from)]?.words?.parts });
+}
+
 /** If nothing is left for a vector, any element will do, and loading one spares a branch. */
-function loadMasked(
-  { code, strategy: { lanes } }: CpuContext,
-  from: Pointer,
-  stride: number,
-  count: Int,
-): Vector {
+function loadMasked(context: CpuContext, from: Pointer, stride: number, count: Int): Vector {
+  const { code } = context;
+  const { lanes } = context.strategy;
   const last = code.int(times(minus(count, 1), stride));
   const loaded = range(Math.floor(((lanes - 2) * stride) / lanes) + 1).map((vector) => {
     const start = vector === 0 ? 0 : code.int(least(vector * lanes, last));
-    return code.vector({
-      kind: 'load',
-      from: advance(from, start),
-      count: least(plus(minus(last, start), 1), lanes),
-    });
+    return loadFirst(context, advance(from, start), least(plus(minus(last, start), 1), lanes));
   });
   const sourceOf = (place: number): Vector => loaded[Math.min(Math.floor(place / lanes), loaded.length - 1)];
   return pickLanes(
@@ -99,7 +96,7 @@ export function storeLanes(
 ): void {
   const { code } = context;
   const { lanes } = context.strategy;
-  const mayMask = stride === 1 && pointsAtReals(context, to);
+  const mayMask = stride === 1 && mayMaskAt(context, to);
   if (lanes === 1 || mayMask) return values.forEach((value, i) => code.store(advance(to, i), value, count));
 
   const storeWhole = (): void =>
@@ -130,10 +127,9 @@ export function copyElement(context: CpuContext, to: Pointer, from: Pointer): vo
   else code.add({ kind: 'copy', to, from });
 }
 
-/** Only there can an access be masked. */
-export function pointsAtReals({ nest }: CpuContext, pointer: Pointer): boolean {
+export function mayMaskAt({ nest }: CpuContext, pointer: Pointer): boolean {
   const operand = nest.operands[bufferOf(pointer)];
-  return !operand || holdsReals(nest, operand);
+  return !operand || fillsLanes(nest, operand);
 }
 
 /** Puts a vector at the start of scratch memory, where its lanes can be reached one by one. */

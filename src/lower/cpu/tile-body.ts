@@ -3,8 +3,6 @@ import type { Expr } from '../../body/graph.ts';
 import { keyLoopsOf, rowsAdjoin, usesLoop } from '../../ir/flat-nest.ts';
 import { advance, least, minus } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
-import { sum } from '../../nest/lists.ts';
-import { strideInFold } from '../../schedule/cpu/row-sums.ts';
 import { sidesOf } from '../../schedule/cpu/strategy.ts';
 import { counterOf, operandOf, variesAlong } from '../../schedule/variation.ts';
 import { GraphEmitter, type Leaves } from '../emit-graph.ts';
@@ -13,7 +11,7 @@ import { type Cell, type Cursor, type Moves, rowOffset } from './cursor.ts';
 import { strideOf } from './induction.ts';
 import { counterLanes, readPicked } from './lanes.ts';
 import { elementRead } from './locate.ts';
-import { collectRowSums } from './row-sums.ts';
+import { collectRowSums, loadAlongRow } from './row-sums.ts';
 import { loadLanes, loadRows } from './strided.ts';
 
 /** One iteration of some cells. */
@@ -68,10 +66,7 @@ export function bodyEmitter(
       const shared = picks.map((of): Int => ({ kind: 'lane', of, lane: 0 }));
       const [row, offset] = [elementRead(context, cursor, operand, moves), offsetOf(shared)];
       const from = advance(row, offset);
-      if (rowSums && lane !== undefined) {
-        const strides = [...rowSums.folds.keys()].map((fold) => strideInFold(nest, leaf, fold) ?? 0);
-        return loadLanes(context, from, sum(strides));
-      }
+      if (rowSums && lane !== undefined) return loadAlongRow(context, rowSums, leaf, from);
       const form = nest.operands[operand];
       const stride = usesLoop(form, vectorLoop)
         ? strideOf(context, variables.operands[operand], vectorLoop)

@@ -3,9 +3,9 @@
  * wasted on rows that are read once. If its loops are `sum`s it may take the lanes one at a time instead, with vectors
  * along each row where it lies, and collect the results for the rest of the body.
  */
-import { FoldNesting, groupSums, type SumGroup } from '../../body/folds.ts';
+import { type CarriedNode, FoldNesting, groupSums, type SumGroup } from '../../body/folds.ts';
 import { childrenOf, type Expr, type Fold, nodesOf } from '../../body/graph.ts';
-import { type InputNode, type NestForm, strideInForm } from '../../ir/flat-nest.ts';
+import { fillsLanes, type InputNode, type NestForm, strideInForm } from '../../ir/flat-nest.ts';
 import { operandOf } from '../variation.ts';
 
 export interface RowSums {
@@ -23,14 +23,10 @@ export function rowSumsOf(nest: NestForm, roots: readonly Expr[], lanes: number)
   if (reads.some(({ args }) => args)) return undefined;
   const sums = nodes
     .filter((node) => node.kind === 'folded')
-    .filter(({ fold }) => fold.isSum && fold.count >= lanes)
-    .filter(({ fold }) =>
-      reads.every((read) => Math.abs(strideInFold(nest, read, fold) ?? Infinity) < lanes),
-    );
+    .filter(({ fold }) => fold.isSum && reads.every((read) => movesInVectors(nest, read, fold, lanes)));
   if (sums.length === 0) return undefined;
   const nesting = new FoldNesting(roots);
-  const outer = new Set(sums.flatMap((node) => nesting.openIn(node)));
-  const innermost = sums.filter(({ fold }) => !outer.has(fold));
+  const innermost = innermostOf(sums, nesting, lanes);
   const groups = groupSums(innermost, nesting);
 
   const outside = new Set(roots);
@@ -40,6 +36,21 @@ export function rowSumsOf(nest: NestForm, roots: readonly Expr[], lanes: number)
     folds: new Map(groups.flatMap((group) => group.results.map(({ fold }) => [fold, group] as const))),
     collected: [...outside].filter((node) => node.kind === 'folded' || isRowRead(node)),
   };
+}
+
+/** A row that is shorter than a vector takes one masked load. */
+function movesInVectors(nest: NestForm, read: InputNode, fold: Fold, lanes: number): boolean {
+  const stride = strideInFold(nest, read, fold) ?? Infinity;
+  if (fold.count >= lanes) return Math.abs(stride) < lanes;
+  return stride === 0 || (stride === 1 && fillsLanes(nest, nest.operands[operandOf(nest, 'body', read)]));
+}
+
+/** A sum that does not fill a vector gives way to one around it. */
+function innermostOf(sums: readonly CarriedNode[], nesting: FoldNesting, lanes: number): CarriedNode[] {
+  const isInAnother = (node: Expr): boolean => sums.some(({ fold }) => nesting.openIn(node).includes(fold));
+  const kept = sums.filter((node) => node.fold.count >= lanes || !isInAnother(node));
+  const outer = new Set(kept.flatMap((node) => nesting.openIn(node)));
+  return kept.filter(({ fold }) => !outer.has(fold));
 }
 
 function isRowRead(node: Expr): boolean {
