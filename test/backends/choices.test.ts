@@ -167,12 +167,15 @@ it('prefetches narrow weights that stream from memory: along long runs, and acro
 it.each([
   [8, AVX2],
   [8, AVX512],
+  [14, AVX512],
   [16, AVX512],
 ])('does not pack rows of %i that one query reads once', (length, machine) => {
   const inputs = { q: [array(length), ':'], p: [array(500_000, length), 'j,:'], sum };
   const dot = ({ q, p, sum }) => sum(p, (x, d) => x * q[d]);
   const { strategy } = scheduleOf({ inputs, outputs: { y: { index: '', reduce: 'argmax' } } }, machine, dot);
   expect(strategy.packs.some(Boolean)).toBe(false);
+  // Rows of 8 are shuffled apart, which is slow enough to need it.
+  expect(strategy.prefetches).toHaveLength(length === 8 ? 1 : 0);
 });
 
 it('prefetches results only when L3 cannot hold them', () => {

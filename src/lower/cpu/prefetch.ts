@@ -1,8 +1,9 @@
 /** Asks for the cache lines of a register tile that the processor would not fetch in time. */
-import { isResident, unitOf, usesLoop } from '../../ir/flat-nest.ts';
-import { all, equal } from '../../ir/ints.ts';
+import { isResident, knownStride, rowsAdjoin, unitOf, usesLoop } from '../../ir/flat-nest.ts';
+import { advance, all, equal } from '../../ir/ints.ts';
 import type { Int, Pointer } from '../../ir/program.ts';
 import { bytesPerElement } from '../../nest/dtype.ts';
+import { roundUp } from '../../nest/lists.ts';
 import { LINE_BYTES } from '../../schedule/cpu/memories.ts';
 import { lanesAreCells, sidesOf } from '../../schedule/cpu/strategy.ts';
 import { wordBytes } from '../../schedule/tiling-problem.ts';
@@ -25,7 +26,7 @@ export function prefetchDestinations(
   const { code, nest, strategy } = context;
   if (!lanesAreCells(strategy) || nest.reduced.length === 0 || nest.outputs.some(isResident)) return;
   const prefetch = (placeOf: (cell: Cell) => Pointer): void =>
-    prefetchLines(context, cells, wordBytes(nest), (cell) => [placeOf(cell)]);
+    prefetchLines(context, cells, { bytes: wordBytes(nest), count: 1 }, (cell) => [placeOf(cell)]);
   code.when(equal(all(tile.isFirst, tile.finishNow), 0), () =>
     nest.outputs.forEach((_, output) => prefetch((cell) => stateAt(output, cell)[0])),
   );
@@ -44,6 +45,7 @@ export function prefetchInputs(
   movesIn: (cell: Cell) => Moves,
 ): void {
   const { nest, strategy } = context;
+  const { vectorLoop } = strategy;
   const { rowLoop, columnLoop } = sidesOf(strategy);
   for (const { operand, loop, ahead } of strategy.prefetches) {
     const form = nest.operands[operand];
@@ -51,20 +53,26 @@ export function prefetchInputs(
       ([row, column]) =>
         (row === 0 || usesLoop(form, rowLoop)) && (column === 0 || usesLoop(form, columnLoop)),
     );
-    prefetchLines(context, distinct, bytesPerElement(form.type) * unitOf(form), (cell) =>
+    const count =
+      unitOf(form) * (rowsAdjoin(form, vectorLoop) ? (knownStride(form, vectorLoop) as number) : 1);
+    prefetchLines(context, distinct, { bytes: bytesPerElement(form.type), count }, (cell) =>
       partsAt(context, elementAt(context, cursor, operand, [...movesIn(cell), [loop, ahead]])),
     );
   }
 }
 
-/** Of cells whose elements have `width` bytes. Neighbouring columns may share a line. */
+/** Each lane of a cell has `count` elements of so many `bytes`. Neighbouring columns may share a line. */
 function prefetchLines(
   { code, strategy }: CpuContext,
   cells: readonly Cell[],
-  width: number,
+  { bytes, count }: { readonly bytes: number; readonly count: number },
   placesOf: (cell: Cell) => Pointer[],
 ): void {
-  for (const cell of cells)
-    if (!lanesAreCells(strategy) || (cell[1] * strategy.lanes * width) % LINE_BYTES === 0)
-      for (const at of placesOf(cell)) code.add({ kind: 'prefetch', at });
+  const span = strategy.lanes * count * bytes;
+  for (const cell of cells) {
+    const start = lanesAreCells(strategy) ? cell[1] * span : 0;
+    for (let line = roundUp(start, LINE_BYTES); line < start + span; line += LINE_BYTES)
+      for (const at of placesOf(cell))
+        code.add({ kind: 'prefetch', at: advance(at, (line - start) / bytes) });
+  }
 }

@@ -4,6 +4,7 @@ import {
   type FlatNest,
   holdsReals,
   isIndirect,
+  rowsAdjoin,
   runsAlong,
   usesLoop,
 } from '../../ir/flat-nest.ts';
@@ -42,10 +43,11 @@ export function prefetchesOf(
     if (unfollowed.includes(i))
       return [{ operand: i, loop: vectorLoop, ahead: TILES_AHEAD * stepOf(kernel, vectorLoop) }];
 
-    // A line of narrow elements takes so many instructions that the processor has few lines on their way at once.
-    const isNarrow = kernel.lanes > 1 && !holdsReals(nest, operand) && runsAlong(operand, vectorLoop);
+    // A line that is widened or shuffled takes so many instructions that few lines are on their way at once.
+    const isNarrow = !holdsReals(nest, operand) && runsAlong(operand, vectorLoop);
+    const isSlow = kernel.lanes > 1 && (isNarrow || rowsAdjoin(operand, vectorLoop));
     const isFar = blockWords(arrays[i], nest.bounds) * wordBytes(nest) > memories.l3;
-    if (!isNarrow || !isFar || !isStreamed(nest, kernel, i) || isIndirect(operand)) return [];
+    if (!isSlow || !isFar || !isStreamed(nest, kernel, i) || isIndirect(operand)) return [];
     const across = lanesAreCells(kernel) ? innerOrder.findLast((loop) => usesLoop(operand, loop)) : undefined;
     const step = bytesAlong(operand, vectorLoop);
     // A short row ends before it could be followed, so the rows of the next block are asked for.
@@ -53,7 +55,7 @@ export function prefetchesOf(
       return [{ operand: i, loop: across, ahead: COSTS.streams }];
     // A dozen rows at once leave room in L1 for less of each.
     const bytes = across === undefined ? COSTS.streamAhead : COSTS.streamAhead / 4;
-    return [{ operand: i, loop: vectorLoop, ahead: bytes / step }];
+    return [{ operand: i, loop: vectorLoop, ahead: Math.ceil(bytes / step) }];
   });
 }
 
