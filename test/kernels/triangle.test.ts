@@ -54,6 +54,12 @@ describe('a Gram matrix', () => {
     expectSame(matmul(x, x.transpose(1, 0), { backend, threads: 2 }), expected);
   });
 
+  it.each([768, 1031])('is mirrored in many strips, at a side of %i', (side) => {
+    const tall = points([side, 192]);
+    expect(triangleOf([tall, 'i,k'], [tall, 'j,k'], { index: 'i,j' }, options)).toBeDefined();
+    expectSame(einsum('ik,jk', tall, tall, options), einsum('ik,jk', tall, copyOf(tall), options));
+  });
+
   it('fills an into of another type and order, asynchronously', async () => {
     const into = ndarray(new Int32Array(N * N).fill(7), [N, N], [1, N]);
     expectSame(await einsumAsync('ik,jk', x, x, { ...options, into }), expected);
