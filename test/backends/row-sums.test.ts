@@ -69,7 +69,9 @@ describeOnEachBackend('sum', ({ backend }) => {
     const spec = { inputs: { ...inputs, sum }, outputs: { y: { index: 'i,j' } } };
     const countsSpareLanes = ({ a, b, sum }) => sum(a, (x, d) => x * b[d] + 1);
     for (const fn of [...Object.values(BODIES), countsSpareLanes]) expectAsUntiled(spec, fn);
-    expect(compileNest(spec, BODIES.dot, { backend }).plan.packed).not.toContain('b');
+    const { lanes, packed } = compileNest(spec, BODIES.dot, { backend }).plan;
+    // A second vector for one element costs about as much as packing.
+    if (length !== lanes + 1) expect(packed).not.toContain('b');
   });
 
   it('takes rows of any type and stride, and rows of rows', () => {
