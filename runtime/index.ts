@@ -10,6 +10,7 @@ export type {
   OutputSpec,
   Ranking,
   Reduce,
+  TupleReduce,
 } from '../src/nest/spec.ts';
 export type { InputArray, NestArray, OutputArray } from '../src/nest/array-types.ts';
 export type { NestResults } from '../src/nest/result-types.ts';

@@ -26,8 +26,9 @@ export function runNest<
   const Outputs = object,
   Declared extends string = never,
   Forced extends Precision | undefined = undefined,
+  Inits = unknown,
 >(
-  spec: NestSpec<Inputs, Outputs, Declared>,
+  spec: NestSpec<Inputs, Outputs, Declared, Inits>,
   fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
   options?: RunOptions & { readonly precision?: Forced | undefined },
 ): NestResults<Outputs, Inputs, Forced> {
@@ -46,8 +47,9 @@ export async function runNestAsync<
   const Outputs = object,
   Declared extends string = never,
   Forced extends Precision | undefined = undefined,
+  Inits = unknown,
 >(
-  spec: NestSpec<Inputs, Outputs, Declared>,
+  spec: NestSpec<Inputs, Outputs, Declared, Inits>,
   fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
   options?: AsyncRunOptions & { readonly precision?: Forced | undefined },
 ): Promise<NestResults<Outputs, Inputs, Forced>> {
@@ -84,8 +86,9 @@ export function compileNest<
   const Outputs = object,
   Declared extends string = never,
   Forced extends Precision | undefined = undefined,
+  Inits = unknown,
 >(
-  spec: NestSpec<Inputs, Outputs, Declared>,
+  spec: NestSpec<Inputs, Outputs, Declared, Inits>,
   fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
   options?: RunOptions & { readonly precision?: Forced | undefined },
 ): CompiledNest<Inputs, Outputs, Forced> {
@@ -100,8 +103,9 @@ export function runUntiled<
   const Inputs extends InputSpecs = Record<never, never>,
   const Outputs = object,
   Declared extends string = never,
+  Inits = unknown,
 >(
-  spec: NestSpec<Inputs, Outputs, Declared>,
+  spec: NestSpec<Inputs, Outputs, Declared, Inits>,
   fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
 ): NestResults<Outputs, Inputs, undefined> {
   const { nest, callback } = new SlipCheck().guard({ nest: parseSpec(spec), callback: checkCallback(fn) });

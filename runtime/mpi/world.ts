@@ -29,8 +29,9 @@ export interface World {
     const Inputs extends InputSpecs = Record<never, never>,
     const Outputs = object,
     Declared extends string = never,
+    Inits = unknown,
   >(
-    spec: NestSpec<Inputs, Outputs, Declared>,
+    spec: NestSpec<Inputs, Outputs, Declared, Inits>,
     fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
     options?: WorldOptions,
   ): WorldResults<Outputs>;

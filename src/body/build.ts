@@ -19,6 +19,10 @@ export function argument(index: number): Expr {
   return { kind: 'argument', index };
 }
 
+export function tuple(parts: readonly Expr[]): Expr {
+  return { kind: 'tuple', args: parts };
+}
+
 type Unary = (a: ExprLike) => Expr;
 type Binary = (a: ExprLike, b: ExprLike) => Expr;
 type Ternary = (a: ExprLike, b: ExprLike, c: ExprLike) => Expr;

@@ -145,7 +145,7 @@ export type Expr =
   /** A number given at launch: the nest's scalars, then the captured numbers. */
   | { readonly kind: 'scalar'; readonly index: number }
   | { readonly kind: 'position'; readonly loop: number }
-  /** Supplied by whoever evaluates the graph: the value given to `finish`, or the two given to `combine`. */
+  /** Supplied by whoever evaluates the graph: the numbers given to `finish` or to `combine`, tuples laid end to end. */
   | { readonly kind: 'argument'; readonly index: number }
   | { readonly kind: 'apply'; readonly op: Primitive; readonly args: readonly Expr[] }
   /**
@@ -165,12 +165,14 @@ export type Expr =
   | { readonly kind: 'carried'; readonly fold: Fold; readonly index: number }
   /** A carried value after the last trip. Such values are reals. */
   | { readonly kind: 'folded'; readonly fold: Fold; readonly index: number }
+  /** Several reals, for a reduction that takes them together. It is only ever a root. */
+  | { readonly kind: 'tuple'; readonly args: readonly Expr[] }
   /** Only on `js`: a call to a function that the launcher supplies. Its result may be any value. */
   | { readonly kind: 'host'; readonly callee: HostFunction; readonly args: readonly Expr[] };
 
 export interface HostFunction {
-  readonly role: 'callback' | 'contribution' | 'finish' | 'combine' | 'row';
-  /** The output that it belongs to; for `row`, the input. */
+  readonly role: 'callback' | 'contribution' | 'finish' | 'combine' | 'row' | 'part';
+  /** The output that it belongs to; for `row`, the input; for `part`, the place in a tuple that another call gave. */
   readonly of: number;
 }
 
@@ -194,6 +196,11 @@ export function childrenOf(expr: Expr): readonly Expr[] {
 
 export function argsOf(expr: Expr): readonly Expr[] {
   return ('args' in expr && expr.args) || [];
+}
+
+/** The reals that a root stands for. */
+export function partsOf(root: Expr): readonly Expr[] {
+  return root.kind === 'tuple' ? root.args : [root];
 }
 
 /** The operands of a node, if it applies `op`. */

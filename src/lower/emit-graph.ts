@@ -120,6 +120,7 @@ export class GraphEmitter<Cell extends Coordinates> {
       const picks = (node.args ?? []).map((arg) => this.#code.toReal(this.value(arg, cell)));
       return this.#leaves.read(node, cell, tripOf, picks);
     }
+    if (node.kind === 'tuple') throw new Error('A tuple has no vector: emit its parts.');
     if ('args' in node) return this.#operate(node, cell);
     if (node.kind === 'constant' || node.kind === 'bits') return this.#code.vector(node);
     if (node.kind === 'counter')
@@ -134,7 +135,7 @@ export class GraphEmitter<Cell extends Coordinates> {
   }
 
   /** A graph's numbers are reals. Positions stay `i32`s for as long as they are only ordered and chosen between. */
-  #operate(node: Extract<Expr, { args: unknown }>, cell: Cell): Vector {
+  #operate(node: Exclude<Extract<Expr, { args: unknown }>, { kind: 'tuple' }>, cell: Cell): Vector {
     const code = this.#code;
     const given = node.args.map((arg) => this.value(arg, cell));
     const isExact = node.kind === 'apply' && (node.op === 'lt' || node.op === 'select');

@@ -1,8 +1,17 @@
 /** What a user's function is given, and what it may give back. */
 import { describe, NestError } from './errors.ts';
 import { range } from './lists.ts';
-import { type Input, type Nest, type Row, valueAt } from './nest.ts';
+import {
+  type Input,
+  type Nest,
+  type Output,
+  type Reduction,
+  type Row,
+  tupleLengthOf,
+  valueAt,
+} from './nest.ts';
 import { isPadMode, paddedPosition } from './padding.ts';
+import type { Tuple } from './reductions.ts';
 import { isPosition } from './scan.ts';
 import { readElement } from './view.ts';
 
@@ -60,15 +69,30 @@ export function positionOn(
 }
 
 /** One output's share of what the callback returned. `alone` says that there is no other output. */
-export function contribution(returned: unknown, name: string, alone: boolean): number {
-  if (typeof returned === 'object' && returned !== null && !(returned instanceof Promise)) {
-    return toNumber((returned as Record<string, unknown>)[name], `The callback's field '${name}'`);
-  }
-  if (alone) return toNumber(returned, "The callback's result");
+export function contribution(returned: unknown, { name, reduction }: Output, alone: boolean): number | Tuple {
+  const length = tupleLengthOf(reduction);
+  const isRecord = typeof returned === 'object' && returned !== null && !(returned instanceof Promise);
+  if (isRecord && !(length && Array.isArray(returned)))
+    return toValue((returned as Record<string, unknown>)[name], length, `The callback's field '${name}'`);
+  if (alone) return toValue(returned, length, "The callback's result");
   throw new NestError(
     'BAD_RESULT',
     `The callback returned ${describe(returned)}, but the nest has several outputs. Return ({ ${name}: ..., ... }).`,
   );
+}
+
+/** Calls a reduction's own `combine`. */
+export function combined(reduction: Reduction, a: number | Tuple, b: number | Tuple): number | Tuple {
+  const { combine } = reduction as { combine(a: number | Tuple, b: number | Tuple): unknown };
+  return toValue(combine(a, b), tupleLengthOf(reduction), 'The result of combine');
+}
+
+/** A number, or with `length` a new tuple of so many. */
+function toValue(value: unknown, length: number | undefined, what: string): number | Tuple {
+  if (length === undefined) return toNumber(value, what);
+  if (Array.isArray(value) && value.length === length)
+    return Array.from(value, (part) => toNumber(part, `An element of t${what.slice(1)}`));
+  throw new NestError('BAD_RESULT', `${what} is ${describe(value)}. Return an array of ${length} numbers.`);
 }
 
 /** `what` names the value in the message, for example "The result of finish". */

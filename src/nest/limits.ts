@@ -9,6 +9,8 @@ export const LIMITS = {
   indexLength: 4096,
   /** The k of `smallest` and `largest`. */
   ranked: 2 ** 16,
+  /** The numbers in a tuple reduction's `init`. */
+  tupleLength: 32,
   /** Elements of one new result: the longest typed array that every supported Node can make. */
   resultLength: 2 ** 32,
   /** A plain array lives on the JavaScript heap, where running out of memory ends the process. */

@@ -3,7 +3,7 @@ import type { DType, Precision } from './dtype.ts';
 import type { Counting } from './counts.ts';
 import { product, range } from './lists.ts';
 import type { PadMode } from './padding.ts';
-import { isNamedReduction, type NamedReduction, REDUCTIONS } from './reductions.ts';
+import { isNamedReduction, type NamedReduction, REDUCTIONS, type Tuple } from './reductions.ts';
 import type { View } from './view.ts';
 
 export type { PadMode };
@@ -74,7 +74,8 @@ export interface Helper {
 export type Reduction =
   | { readonly kind: NamedReduction }
   | { readonly kind: 'smallest' | 'largest'; readonly count: number }
-  | { readonly kind: 'custom'; readonly init: number; readonly combine: (a: number, b: number) => unknown };
+  | { readonly kind: 'custom'; readonly init: number; readonly combine: (a: number, b: number) => unknown }
+  | { readonly kind: 'tuple'; readonly init: Tuple; readonly combine: (a: Tuple, b: Tuple) => unknown };
 
 /** One array of an output. */
 export interface Result {
@@ -92,8 +93,8 @@ export interface Output {
   /** One array; for `smallest` and `largest`, the values and the indices, each with an extra last axis. */
   readonly results: readonly Result[];
   readonly accumulate: boolean;
-  /** Applied to the position for an arg reduction, and to each of the values for a ranked one. */
-  readonly finish: ((value: number, inputs: Values) => unknown) | undefined;
+  /** Applied to the position for an arg reduction, and to each of the values for a ranked one. A tuple reduction has one. */
+  readonly finish: ((value: number | Tuple, inputs: Values) => unknown) | undefined;
   readonly counting: Counting | undefined;
 }
 
@@ -180,6 +181,11 @@ export function inputsSeenByFinish(nest: Nest, output: Output): number[] {
 
 export function isRanked(reduction: Reduction): reduction is Extract<Reduction, { count: number }> {
   return reduction.kind === 'smallest' || reduction.kind === 'largest';
+}
+
+/** How many numbers the callback gives a reduction, if it gives them as a tuple. */
+export function tupleLengthOf(reduction: Reduction): number | undefined {
+  return reduction.kind === 'tuple' ? reduction.init.length : reduction.kind === 'softmax' ? 2 : undefined;
 }
 
 /** Whether an output's first array holds values and not positions. */

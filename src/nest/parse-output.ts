@@ -6,10 +6,10 @@ import type { Keys } from './keys.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { product, sameList } from './lists.ts';
 import { isBareLoop, type LoopTable } from './loop-table.ts';
-import { hasLookup, holdsValues, isPositional, isRanked } from './nest.ts';
+import { hasLookup, holdsValues, isPositional, isRanked, tupleLengthOf } from './nest.ts';
 import type { Affine, Output, Reduction, Result } from './nest.ts';
 import { toWritableView } from './parse-array.ts';
-import { isNamedReduction, REDUCTIONS } from './reductions.ts';
+import { isNamedReduction, REDUCTIONS, type Tuple } from './reductions.ts';
 
 const FIELDS = ['index', 'shape', 'reduce', 'into', 'accumulate', 'dtype', 'finish', 'counts'];
 
@@ -36,6 +36,10 @@ export function draftOutput(name: string, entry: unknown, table: LoopTable, keys
     refuseSpec(`${owner} has ${describe(finish)} as finish. Give (value, inputs) => number.`);
   }
   checkAccumulate(accumulate, reduction, into[0] !== undefined, owner);
+  if (reduction.kind === 'tuple' && finish === undefined)
+    refuseSpec(`${owner} reduces to a tuple, which no array holds. Add finish: (tuple) => number.`);
+  if (reduction.kind === 'tuple' && entry.counts !== undefined)
+    refuseSpec(`${owner} reduces to a tuple, which has no range to count. Remove counts.`);
 
   let shape = parseShape(entry.shape, owner);
   let subscripts: Output['subscripts'] = [];
@@ -102,11 +106,17 @@ function parseReduction(reduce: unknown, owner: string): Reduction {
     if (fields === 'combine,init' && typeof init === 'number' && typeof combine === 'function') {
       return { kind: 'custom', init, combine: combine as (a: number, b: number) => unknown };
     }
+    const parts = Array.isArray(init) ? Array.from<number>(init) : [];
+    const isTuple = parts.length > 0 && parts.every((part) => typeof part === 'number');
+    if (fields === 'combine,init' && isTuple && typeof combine === 'function') {
+      checkLimit(parts.length, LIMITS.tupleLength, 'numbers in a tuple', 'Use several outputs.');
+      return { kind: 'tuple', init: parts, combine: combine as (a: Tuple, b: Tuple) => unknown };
+    }
   }
   const names = Object.keys(REDUCTIONS).map((name) => `'${name}'`);
   refuseSpec(
     `${owner} cannot reduce with ${describe(reduce)}. Use ${names.join(', ')}, ` +
-      '{ smallest: k }, { largest: k } or { init: number, combine: (a, b) => number }.',
+      '{ smallest: k }, { largest: k }, { init: number, combine: (a, b) => number }, or the same with arrays of numbers.',
   );
 }
 
@@ -151,6 +161,11 @@ function checkAccumulate(
   if (accumulate && reduction.kind === 'mean') {
     refuseSpec(
       `${owner} cannot accumulate: a mean does not keep its count. Accumulate a sum and a count, and divide.`,
+    );
+  }
+  if (accumulate && tupleLengthOf(reduction)) {
+    refuseSpec(
+      `${owner} cannot accumulate: its terms are tuples, and a cell's old value is not. Remove accumulate.`,
     );
   }
   if (accumulate && !hasInto) {

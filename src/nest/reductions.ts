@@ -4,11 +4,13 @@
  */
 import { range } from './lists.ts';
 
+export type Tuple = readonly number[];
+
 /** The running reduction of one cell of an output. Contributions arrive in order of position. */
 export interface ReferenceCell {
-  add(value: number, position: number): void;
-  /** For each of the output's arrays, the cell's elements. */
-  results(): number[][];
+  add(value: number | Tuple, position: number): void;
+  /** For each of the output's arrays, the cell's elements before `finish`. */
+  results(): (number | Tuple)[][];
 }
 
 export interface ReductionDefinition {
@@ -24,12 +26,13 @@ export const REDUCTIONS = {
     totalCell(reducesNoLoop ? -0 : 0, (total, terms) => (terms > 0 ? total : 0)),
   ),
   mean: ofValues(() => totalCell(0, (total, terms) => total / terms)),
-  product: ofValues(() => foldCell(1, (a, b) => a * b)),
+  product: ofValues(() => foldCell<number>(1, (a, b) => a * b)),
   min: ofValues(() => foldCell(Infinity, Math.min)),
   max: ofValues(() => foldCell(-Infinity, Math.max)),
   argmin: ofPositions(() => positionCell((a, b) => a < b)),
   argmax: ofPositions(() => positionCell((a, b) => a > b)),
   logsumexp: ofValues(() => foldCell(-Infinity, logAddExp)),
+  softmax: ofValues(softmaxCell),
 };
 
 export type NamedReduction = keyof typeof REDUCTIONS;
@@ -46,14 +49,17 @@ function ofPositions(newCell: ReductionDefinition['newCell']): ReductionDefiniti
   return { givesPosition: true, newCell };
 }
 
-export function foldCell(total: number, combine: (a: number, b: number) => number): ReferenceCell {
-  return { add: (value) => void (total = combine(total, value)), results: () => [[total]] };
+export function foldCell<Value extends number | Tuple>(
+  total: Value,
+  combine: (a: Value, b: Value) => Value,
+): ReferenceCell {
+  return { add: (value: Value) => void (total = combine(total, value)), results: () => [[total]] };
 }
 
 function totalCell(total: number, result: (total: number, terms: number) => number): ReferenceCell {
   let terms = 0;
   return {
-    add(value) {
+    add(value: number) {
       total += value;
       terms++;
     },
@@ -65,11 +71,24 @@ function logAddExp(a: number, b: number): number {
   return a === b ? a + Math.LN2 : Math.max(a, b) + Math.log1p(Math.exp(-Math.abs(a - b)));
 }
 
+/** Both sums are kept relative to the greatest score so far. It starts finite, so a score of -Infinity weighs 0. */
+function softmaxCell(): ReferenceCell {
+  let [peak, weights, values] = [-Number.MAX_VALUE, 0, 0];
+  return {
+    add([score, value]: Tuple) {
+      const higher = Math.max(peak, score);
+      const [shrink, weight] = [Math.exp(peak - higher), Math.exp(score - higher)];
+      [peak, weights, values] = [higher, weights * shrink + weight, values * shrink + weight * value];
+    },
+    results: () => [[weights === 0 ? 0 : values / weights]],
+  };
+}
+
 /** The first position of the best value, or of a NaN; -1 if there is no value. */
 function positionCell(better: (a: number, b: number) => boolean): ReferenceCell {
   let best = { value: NaN, position: -1 };
   return {
-    add(value, position) {
+    add(value: number, position) {
       const firstNaN = Number.isNaN(value) && !Number.isNaN(best.value);
       if (best.position < 0 || firstNaN || better(value, best.value)) best = { value, position };
     },
@@ -83,7 +102,7 @@ export function rankedCell(kind: 'smallest' | 'largest', count: number): Referen
   const outranks = (a: number, b: number): boolean =>
     (kind === 'smallest' ? a < b : a > b) || (Number.isNaN(b) && !Number.isNaN(a));
   return {
-    add(value, position) {
+    add(value: number, position) {
       let rank = kept.length;
       while (rank > 0 && outranks(value, kept[rank - 1].value)) rank--;
       kept.splice(rank, 0, { value, position });

@@ -28,49 +28,72 @@ export type Reduce =
   | { readonly largest: number }
   | { readonly init: number; readonly combine: (a: number, b: number) => number };
 
+/** A reduction of tuples. Its output needs a `finish`, which is given the last one. */
+export interface TupleReduce {
+  readonly init: readonly number[];
+  combine(a: readonly number[], b: readonly number[]): readonly Contribution[];
+}
+
 /** The two arrays of a `smallest` or `largest` output. */
 export interface Ranking<Values = NdArray<Data>, Indices = NdArray<Int32Array>> {
   readonly values: Values;
   readonly indices: Indices;
 }
 
-export interface OutputSpec<Inputs extends InputSpecs = InputSpecs> {
+/** `Total` is what the reduction gives `finish`. */
+export interface OutputSpec<Inputs extends InputSpecs = InputSpecs, Total = number> {
   readonly index: string;
   /** The length of each axis of the index. An index with a `[name]` needs this or `into`. */
   readonly shape?: readonly number[];
-  readonly reduce?: Reduce;
+  readonly reduce?: Total extends number ? Reduce : TupleReduce;
   readonly into?: OutputArray | Ranking<OutputArray, OutputArray>;
   readonly accumulate?: boolean;
   readonly dtype?: ElementType | 'float16' | 'bfloat16' | 'array';
-  readonly finish?: (value: number, inputs: InputValues<Inputs>) => Contribution;
+  readonly finish?: (value: Total, inputs: InputValues<Inputs>) => Contribution;
   readonly counts?: RangeCounts;
 }
 
 /**
  * `Outputs` holds each field's own type for each output. Inferring it field by field is what lets `finish`
- * take its parameter types from the inputs while `into` and `reduce` still decide the result's type.
+ * take its parameter types from the inputs while `into` and `reduce` still decide the result's type. `Inits` holds each
+ * `init` apart, since the parameter types of the `combine` beside it follow from it.
  */
 export interface NestSpec<
   Inputs extends InputSpecs = InputSpecs,
   Outputs = Record<string, OutputSpec>,
   Declared extends string = string,
+  Inits = unknown,
 > {
   readonly inputs?: Inputs;
   readonly outputs?: {
     readonly [Name in keyof Outputs]: {
       readonly [Field in keyof Outputs[Name]]: Field extends 'finish'
-        ? OutputSpec<NoInfer<Inputs>>['finish']
+        ? OutputSpec<NoInfer<Inputs>, TotalOf<NoInfer<Inits>, Name>>['finish']
         : Outputs[Name][Field];
-    } & NoInfer<Allowed<Inputs, Outputs[Name]>>;
+    } & NoInfer<Allowed<Inputs, Outputs[Name], TotalOf<Inits, Name>>>;
+  } & {
+    readonly [Name in keyof Inits]: {
+      readonly index: unknown;
+      readonly reduce?: string | object | { readonly init: Inits[Name] };
+    };
   };
   readonly loops?: Readonly<Record<string, number>> & { readonly [Name in Declared]?: number };
   /** Comparisons of sums of loops, such as `'j <= i'`. Only the iterations that satisfy them all are run. */
   readonly where?: string | readonly string[];
 }
 
+type TotalOf<Inits, Name> = Name extends keyof Inits
+  ? Inits[Name] extends readonly number[]
+    ? readonly number[]
+    : number
+  : number;
+
 /** An output has no other fields. In a variable without `as const`, its `reduce` and `dtype` are any strings. */
-type Allowed<Inputs extends InputSpecs, Output> = Omit<OutputSpec<Inputs>, 'reduce' | 'dtype'> & {
-  readonly reduce?: Reduce | IfWidened<Output, 'reduce'>;
+type Allowed<Inputs extends InputSpecs, Output, Total> = Omit<
+  OutputSpec<Inputs, Total>,
+  'reduce' | 'dtype'
+> & {
+  readonly reduce?: OutputSpec<Inputs, Total>['reduce'] | IfWidened<Output, 'reduce'>;
   readonly dtype?: OutputSpec['dtype'] | IfWidened<Output, 'dtype'>;
 } & { readonly [Field in Exclude<keyof Output, keyof OutputSpec>]?: never };
 
@@ -101,8 +124,19 @@ type IsUnion<T, All = T> = T extends unknown ? ([All] extends [T] ? false : true
 
 type Returned<Outputs> = [keyof Outputs] extends [never]
   ? unknown
-  : | { readonly [Name in keyof Outputs]: Contribution }
-    | (true extends IsUnion<keyof Outputs> ? never : Contribution);
+  : | { readonly [Name in keyof Outputs]: TermOf<Outputs[Name]> }
+    | (true extends IsUnion<keyof Outputs> ? never : TermOf<Outputs[keyof Outputs]>);
+
+/** What an iteration gives an output. */
+type TermOf<Output> = 'reduce' extends keyof Output ? TermFor<Output['reduce']> : Contribution;
+
+type TermFor<Reduction> = Reduction extends 'softmax'
+  ? readonly [score: Contribution, value: Contribution]
+  : Reduction extends { readonly init: readonly number[] }
+    ? readonly Contribution[]
+    : string extends Reduction
+      ? Contribution | readonly Contribution[]
+      : Contribution;
 
 /** One iteration. `at` holds each loop's position. */
 export type NestCallback<

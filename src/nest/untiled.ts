@@ -1,12 +1,12 @@
 /** The plain loop nest in f64: the definition of the semantics. */
-import { contribution, elementAt, numberAt, toNumber } from './calling.ts';
+import { combined, contribution, elementAt, numberAt, toNumber } from './calling.ts';
 import { checkPositions } from './check-positions.ts';
 import { countCell } from './counts.ts';
 import { NestError } from './errors.ts';
 import { forEachPoint, product } from './lists.ts';
 import { boundsOf, inputsSeenByFinish, isRanked, reducedLoops, valueAt } from './nest.ts';
 import type { Callback, Input, Nest, Output, Reduction, Values } from './nest.ts';
-import { foldCell, rankedCell, REDUCTIONS, type ReferenceCell } from './reductions.ts';
+import { foldCell, rankedCell, REDUCTIONS, type ReferenceCell, type Tuple } from './reductions.ts';
 import { isInside } from './region.ts';
 import { presentResults, resultViews } from './results.ts';
 import { readElement, type View, writeElement } from './view.ts';
@@ -40,7 +40,7 @@ export function evaluateUntiled(nest: Nest, fn: Callback): Record<string, unknow
     nest.loops.forEach(({ name }, loop) => (at[name] = point[loop]));
     const returned = fn(valuesAt(nest, nest.inputs, point), at);
     for (const { output, reduced, extents, cells } of accumulators) {
-      const value = contribution(returned, output.name, accumulators.length === 1);
+      const value = contribution(returned, output, accumulators.length === 1);
       const position = reduced.reduce((before, loop) => before * bounds[loop] + point[loop], 0);
       cells[cellAt(nest, output, extents, point)].add(value, position);
     }
@@ -96,11 +96,11 @@ function writesOf(
       const view = views[part];
       const finish = part === 0 ? output.finish : undefined;
       values.forEach((reduced, rank) => {
-        if (part === 0 && output.counting) countCell(output.counting, reduced, nest.precision);
+        if (part === 0 && output.counting) countCell(output.counting, reduced as number, nest.precision);
         const step = isRanked(output.reduction) ? rank * view.stride[view.stride.length - 1] : 0;
         const value = finish
           ? toNumber(finish(reduced, valuesAt(nest, seen, point)), 'The result of finish')
-          : reduced;
+          : (reduced as number);
         writes.push({ view, position: startIn(view) + step, value });
       });
     });
@@ -124,6 +124,9 @@ function valuesAt(nest: Nest, inputs: readonly Input[], point: Point): Values {
 
 function newCell(reduction: Reduction, reducesNoLoop: boolean): ReferenceCell {
   if (isRanked(reduction)) return rankedCell(reduction.kind, reduction.count);
-  if (reduction.kind !== 'custom') return REDUCTIONS[reduction.kind].newCell(reducesNoLoop);
-  return foldCell(reduction.init, (a, b) => toNumber(reduction.combine(a, b), 'The result of combine'));
+  if (!('combine' in reduction)) return REDUCTIONS[reduction.kind].newCell(reducesNoLoop);
+  // `combine` may change the tuples that it is given.
+  return foldCell<number | Tuple>(reduction.kind === 'tuple' ? [...reduction.init] : reduction.init, (a, b) =>
+    combined(reduction, a, b),
+  );
 }

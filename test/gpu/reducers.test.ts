@@ -1,7 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { compileNest, runNestAsync } from '../../runtime/index.ts';
 import { LIMITS } from '../../src/nest/limits.ts';
+import { expectClose } from '../kernels/support.ts';
 import { EXPECTED, rampsReducedBy } from '../support/added-reducers.ts';
+import { arrayOf } from '../support/arrays.ts';
+import { MOMENTS, SOFTMAX_ANSWERS, varianceOf, weighted } from '../support/tuples.ts';
 import { backend, expectAgreement, floats, multiply, productSpec, wholes } from './support.ts';
 
 const first = ({ a }) => a;
@@ -34,6 +37,23 @@ if (backend === 'webgpu') {
   const productReducedBy = (reduce, k) => () => ({
     ...productSpec(37, 21, k),
     outputs: { c: { index: 'i,j', reduce } },
+  });
+
+  describe('tuples', () => {
+    it.each(SOFTMAX_ANSWERS)('weighs %j and %j to %d', async (scores, values, expected) => {
+      const spec = weighted(Float32Array.from(scores), Float32Array.from(values));
+      const { y } = await runNestAsync(spec, ({ s, v }) => [s, v], { backend });
+      expectClose(y, arrayOf(expected), 1e-6);
+    });
+
+    it('agree over several passes', async () => {
+      await expectAgreement(productReducedBy('softmax', 3000), ({ a, b }) => [a * b, a]);
+      const outputs = { c: { index: 'i,j', reduce: MOMENTS, finish: varianceOf } };
+      await expectAgreement(
+        () => ({ ...productSpec(37, 21, 3000), outputs }),
+        ({ a, b }) => [1, a * b, 0],
+      );
+    });
   });
 
   describe('logsumexp', () => {

@@ -288,6 +288,28 @@ writeNpy('copy.npy', file);
 // @ts-expect-error a type that cannot be written
 createNpy('c.npy', [2], 'int64');
 
+// Tuples.
+export const tuples: NdArray<Float32Array> = runNest(
+  {
+    inputs: { a: [A, 'i,k'] },
+    outputs: {
+      spread: {
+        index: 'i',
+        reduce: {
+          init: [Infinity, -Infinity],
+          combine: (a, b) => [Math.min(a[0], b[0]), Math.max(a[1], b[1])],
+        },
+        finish: ([least, greatest]) => greatest - least,
+      },
+      total: { index: 'i', reduce: { init: 0, combine: (a, b) => a + b }, finish: (total) => total / 2 },
+      attended: { index: 'i', reduce: 'softmax' },
+    },
+  },
+  ({ a }, { k }) => ({ spread: [a, a], total: a, attended: [a, k] }),
+).spread;
+// @ts-expect-error a softmax takes a score and a value
+runNest({ inputs: { a: [A, 'i,k'] }, outputs: { y: { index: 'i', reduce: 'softmax' } } }, ({ a }) => a);
+
 // Ranks.
 const world = connect();
 export const onRanks: [FileArray<'float32'>, DistributedArray] = [

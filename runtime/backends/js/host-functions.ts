@@ -1,6 +1,7 @@
 /** What generated JavaScript calls to reach one run's `finish` and `combine` functions, its helpers and its rows. */
-import { contribution, toNumber } from '../../../src/nest/calling.ts';
+import { combined, contribution, toNumber } from '../../../src/nest/calling.ts';
 import type { Callback, Helper, Nest, Values } from '../../../src/nest/nest.ts';
+import type { Tuple } from '../../../src/nest/reductions.ts';
 import { Rows } from './rows.ts';
 
 export class HostFunctions {
@@ -15,19 +16,18 @@ export class HostFunctions {
     this.#callback = callback;
   }
 
-  contribution(returned: unknown, output: number): number {
+  contribution(returned: unknown, output: number): number | Tuple {
     const { outputs } = this.#nest;
-    return contribution(returned, outputs[output].name, outputs.length === 1);
+    return contribution(returned, outputs[output], outputs.length === 1);
   }
 
-  finish(output: number, value: number, inputs: Values): number {
+  finish(output: number, value: number | Tuple, inputs: Values): number {
     const { finish } = this.#nest.outputs[output];
     return toNumber(finish?.(value, inputs), 'The result of finish');
   }
 
-  combine(output: number, a: number, b: number): number {
-    const { reduction } = this.#nest.outputs[output];
-    return toNumber(reduction.kind === 'custom' && reduction.combine(a, b), 'The result of combine');
+  combine(output: number, a: number | Tuple, b: number | Tuple): number | Tuple {
+    return combined(this.#nest.outputs[output].reduction, a, b);
   }
 
   rows(input: number): Rows {

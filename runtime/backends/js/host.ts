@@ -1,8 +1,15 @@
 /** The body that calls the user's functions as they are, and the JavaScript for those calls. */
-import { argument } from '../../../src/body/build.ts';
+import { argument, tuple } from '../../../src/body/build.ts';
 import type { Body, Expr, HostFunction } from '../../../src/body/graph.ts';
 import { range } from '../../../src/nest/lists.ts';
-import { inputsSeenByFinish, type Nest, rowShape, supportOf } from '../../../src/nest/nest.ts';
+import {
+  inputsSeenByFinish,
+  type Nest,
+  type Output,
+  rowShape,
+  supportOf,
+  tupleLengthOf,
+} from '../../../src/nest/nest.ts';
 import type { HostPrinter } from '../../../src/codegen/js/print.ts';
 
 function host(role: HostFunction['role'], of: number, args: readonly Expr[]): Expr {
@@ -33,6 +40,17 @@ function valuesSeenByFinish(nest: Nest, output: number): number[] {
   ];
 }
 
+/** How many numbers stand for one value that an output's `finish` or `combine` is given. */
+function widthOf({ reduction }: Output): number {
+  return reduction.kind === 'tuple' ? reduction.init.length : 1;
+}
+
+/** A call's result, as an output's reduction takes it. */
+function resultFor({ reduction }: Output, call: Expr): Expr {
+  const length = tupleLengthOf(reduction);
+  return length === undefined ? call : tuple(range(length).map((part) => host('part', part, [call])));
+}
+
 /** `source` is the callback's. Each source gets a kernel of its own, so that V8 can inline it there. */
 export function callingBody(nest: Nest, source: string): Body {
   const positions = nest.loops.map((_, loop): Expr => ({ kind: 'position', loop }));
@@ -51,6 +69,7 @@ export function callingBody(nest: Nest, source: string): Body {
   const { outputs } = nest;
   const calls = outputs.map(({ finish, reduction }, o) => [
     reduction.kind,
+    tupleLengthOf(reduction),
     finish && valuesSeenByFinish(nest, o),
   ]);
   const rows = nest.inputs.map((input) => rowShape(input).length > 0 && supportOf(input));
@@ -58,13 +77,21 @@ export function callingBody(nest: Nest, source: string): Body {
     key: JSON.stringify([source, namesOf(nest), calls, rows]),
     precision: 'f64',
     contributions:
-      outputs.length === 0 ? [returned] : outputs.map((_, o) => host('contribution', o, [returned])),
+      outputs.length === 0
+        ? [returned]
+        : outputs.map((output, o) => resultFor(output, host('contribution', o, [returned]))),
     finishes: outputs.map(
-      ({ finish }, o) =>
-        finish && host('finish', o, [argument(0), ...valuesSeenByFinish(nest, o).map((i) => values[i])]),
+      (output, o) =>
+        output.finish &&
+        host('finish', o, [
+          ...range(widthOf(output)).map(argument),
+          ...valuesSeenByFinish(nest, o).map((i) => values[i]),
+        ]),
     ),
-    combines: outputs.map(({ reduction }, o) =>
-      reduction.kind === 'custom' ? host('combine', o, [argument(0), argument(1)]) : undefined,
+    combines: outputs.map((output, o) =>
+      'combine' in output.reduction
+        ? resultFor(output, host('combine', o, range(2 * widthOf(output)).map(argument)))
+        : undefined,
     ),
   };
 }
@@ -83,21 +110,36 @@ export function hostPrinter(nest: Nest): HostPrinter {
     keys.map((key, i) => `[${prefix}${key}]: ${args[i]}`);
   const values = (keys: readonly number[], args: readonly string[]): string =>
     `{ ${[...fields('value', keys, args), ...helpers].join(', ')} }`;
+  /** The first reduced value among some arguments, and those that are left. */
+  const takeTotal = (output: Output, args: readonly string[]): [string, string[]] => {
+    const width = widthOf(output);
+    return [
+      output.reduction.kind === 'tuple' ? `[${args.slice(0, width).join(', ')}]` : args[0],
+      args.slice(width),
+    ];
+  };
   return ({ role, of }, args) => {
     const [first, ...rest] = args;
     switch (role) {
       case 'callback':
         return `callback(${values(range(valueCount), args)}, { ${fields('loop', range(nest.loops.length), args.slice(valueCount)).join(', ')} })`;
       case 'contribution': {
+        if (tupleLengthOf(nest.outputs[of].reduction)) return `host.contribution(${first}, ${of})`;
         // The usual answers are tested inline: a call would make V8 allocate the object that it was passed.
         const field = `typeof ${first}?.[output${of}] === 'number' && typeof ${first} === 'object' ? ${first}[output${of}]`;
         const number = nest.outputs.length === 1 ? `typeof ${first} === 'number' ? ${first} : ` : '';
         return `${number}${field} : host.contribution(${first}, ${of})`;
       }
-      case 'finish':
-        return `host.finish(${of}, ${first}, ${values(valuesSeenByFinish(nest, of), rest)})`;
-      case 'combine':
-        return `host.combine(${of}, ${args.join(', ')})`;
+      case 'finish': {
+        const [total, seen] = takeTotal(nest.outputs[of], args);
+        return `host.finish(${of}, ${total}, ${values(valuesSeenByFinish(nest, of), seen)})`;
+      }
+      case 'combine': {
+        const [a, others] = takeTotal(nest.outputs[of], args);
+        return `host.combine(${of}, ${a}, ${takeTotal(nest.outputs[of], others)[0]})`;
+      }
+      case 'part':
+        return `${first}[${of}]`;
       case 'row':
         return `host.rows(${of}).at(${rest.reduce((key, at, i) => `(${key}) * host.rows(${of}).bounds[${i + 1}] + ${at}`, first ?? '0')})`;
     }

@@ -73,8 +73,9 @@ function callAll(nest: Nest, callback: object, witness: Witness, draw: () => num
   };
   call(callback, values, at);
   for (const { finish, reduction } of nest.outputs) {
-    if (finish) call(finish, draw(), values);
-    if (reduction.kind === 'custom') call(reduction.combine, draw(), draw());
+    const total = (): unknown => (reduction.kind === 'tuple' ? reduction.init.map(draw) : draw());
+    if (finish) call(finish, total(), values);
+    if ('combine' in reduction) call(reduction.combine, total(), total());
   }
 }
 

@@ -1,7 +1,14 @@
 /** All that compiling a callback takes from its nest, as a signature. */
 import type { Compilation } from '../../../src/body/language/compile.ts';
 import { sourceOf } from '../../../src/body/language/syntax.ts';
-import { hasLookup, type Input, type Nest, type Output, supportOf } from '../../../src/nest/nest.ts';
+import {
+  hasLookup,
+  type Input,
+  type Nest,
+  type Output,
+  supportOf,
+  tupleLengthOf,
+} from '../../../src/nest/nest.ts';
 import type { Signature } from '../../../src/nest/signature-cache.ts';
 import { builtinName } from '../../host/reflection/realms.ts';
 
@@ -34,7 +41,8 @@ export function signatureOf({ precision, inputs, scalars, helpers, outputs }: Ne
     signature.push(
       name,
       finish ? identify(finish) : 0,
-      reduction.kind === 'custom' ? identify(reduction.combine) : 0,
+      'combine' in reduction ? identify(reduction.combine) : 0,
+      tupleLengthOf(reduction) ?? 0,
     );
     if (!finish) continue;
     // These settle which inputs finish sees, and whether its value is a position.

@@ -3,7 +3,14 @@
  * choose the precision (exactness.ts), and write the formulas as the expression graph (emit.ts).
  */
 import { product, range } from '../../nest/lists.ts';
-import { holdsValues, type Nest, type Output, reducedLoops, rowShape } from '../../nest/nest.ts';
+import {
+  holdsValues,
+  type Nest,
+  type Output,
+  reducedLoops,
+  rowShape,
+  tupleLengthOf,
+} from '../../nest/nest.ts';
 import type { Body, Expr } from '../graph.ts';
 import { Ranges } from '../integers/ranges.ts';
 import { call } from './calls.ts';
@@ -11,7 +18,7 @@ import { Captures, type Guard, type Observation, type Observer } from './capture
 import { Emitter } from './emit.ts';
 import { elementMagnitude, type Extents, isExactInF32 } from './exactness.ts';
 import { type Formula, Formulas, SOURCES } from './formula.ts';
-import { getMember } from './members.ts';
+import { elementsOf, getMember, makeArray } from './members.ts';
 import { blaming, Refusal, refuse, Slip } from './refusal.ts';
 import {
   type Argument,
@@ -31,6 +38,7 @@ import {
   literal,
   missing,
   type NestArgument,
+  type Option,
   optionsOf,
   OUTSIDE,
   toNumber,
@@ -56,7 +64,7 @@ export function functionsOf(nest: Nest, fn: object): object[] {
   const functions = [fn];
   for (const { finish, reduction } of nest.outputs) {
     if (finish) functions.push(finish);
-    if (reduction.kind === 'custom') functions.push(reduction.combine);
+    if ('combine' in reduction) functions.push(reduction.combine);
   }
   for (const helper of nest.helpers) functions.push(helper.fn);
   return functions;
@@ -68,10 +76,13 @@ export function compileBody(nest: Nest, fn: object, observer: Observer): Compila
   return first.mayCompileWithLookups ? new BodyCompiler(nest, fn, observer, true).compile() : compilation;
 }
 
+/** A number, or a tuple of them. */
+type Result = Formula | readonly Formula[];
+
 interface OutputFormulas {
-  readonly contribution: Formula;
+  readonly contribution: Result;
   readonly finish: Formula | undefined;
-  readonly combine: Formula | undefined;
+  readonly combine: Result | undefined;
 }
 
 class BodyCompiler {
@@ -131,7 +142,6 @@ class BodyCompiler {
   #trace(): OutputFormulas[] {
     const { outputs } = this.#nest;
     const callback = this.#current;
-    const [first, second] = range(2).map((i) => this.#formulas.leaf('argument', i));
     // By place rather than identity: one function may serve twice now, and two may serve on the next call.
     let root = 0;
     const run = (part: string, args: readonly JsValue[]): JsValue => {
@@ -145,31 +155,54 @@ class BodyCompiler {
     const returned = run(callback.part, [this.#values(valuesArgument(this.#nest)), this.#positions()]);
     const contributions = outputs.map((output) => this.#contribution(returned, output));
     const traced = outputs.map((output, i) => {
-      const runPart = (role: string, args: readonly JsValue[]): Formula =>
-        toNumber(this.#formulas, run(`the ${role} of '${output.name}'`, args));
+      const { name, reduction } = output;
+      const finish = (): JsValue =>
+        run(`the finish of '${name}'`, [
+          this.#total(output, 0),
+          this.#values(finishArgument(this.#nest, output)),
+        ]);
+      const combine = (): JsValue =>
+        run(`the combine of '${name}'`, [this.#total(output, 0), this.#total(output, 1)]);
       return {
         contribution: contributions[i],
-        finish: output.finish && runPart('finish', [first, this.#values(finishArgument(this.#nest, output))]),
-        combine: output.reduction.kind === 'custom' ? runPart('combine', [first, second]) : undefined,
+        finish: output.finish && toNumber(this.#formulas, finish()),
+        combine: 'combine' in reduction ? this.#result(combine(), output) : undefined,
       };
     });
     this.#current = callback;
     return traced;
   }
 
-  #contribution(returned: JsValue, { name }: Output): Formula {
+  /** One of the reduced values that `finish` or `combine` is given. */
+  #total({ reduction }: Output, place: number): JsValue {
+    if (reduction.kind !== 'tuple') return this.#formulas.leaf('argument', place);
+    const { length } = reduction.init;
+    const parts = range(length).map((part) => this.#formulas.leaf('argument', place * length + part));
+    return makeArray(this.#tracer, parts);
+  }
+
+  /** What a function gave, as the output's reduction takes it. */
+  #result(value: JsValue, { reduction }: Output): Result {
+    const length = tupleLengthOf(reduction);
+    if (length === undefined) return toNumber(this.#formulas, value);
+    const isArray = optionsOf(this.#formulas, value).every((option) => isList(option.value));
+    const parts = isArray ? elementsOf(this.#tracer, value) : [];
+    if (parts.length === length) return parts.map((part) => toNumber(this.#formulas, part));
+    refuse(`gives no array of ${length} numbers`, 'Return one on every path.');
+  }
+
+  #contribution(returned: JsValue, output: Output): Result {
+    const { name, reduction } = output;
     const share = this.#tracer.forEachCase(returned, (value) => {
       const isObject = typeName(value) === 'object' && value.type !== 'literal' && !isList(value);
       if (!isObject && this.#nest.outputs.length === 1) return value;
       const field = isObject ? getMember(this.#tracer, value, literal(name)) : undefined;
-      if (
-        field &&
-        optionsOf(this.#formulas, field).every(({ value }) => isFormula(value) || value === OUTSIDE)
-      )
-        return field;
+      const fits = (option: Option): boolean =>
+        tupleLengthOf(reduction) !== undefined || isFormula(option.value) || option.value === OUTSIDE;
+      if (field && optionsOf(this.#formulas, field).every(fits)) return field;
       refuse(`gives no number for the output '${name}'`, `Return ({ ${name}: ..., ... }) on every path.`);
     });
-    return toNumber(this.#formulas, share);
+    return this.#result(share, output);
   }
 
   #values(argument: Argument): NestArgument {
@@ -238,8 +271,7 @@ class BodyCompiler {
     const positions = (): number => product(reducedLoops(this.#nest, output).map(extents.loop));
     const isArg = !holdsValues(output.reduction);
     return (
-      isExactInF32(contribution, extents) &&
-      (!combine || isExactInF32(combine, extents)) &&
+      [contribution, combine ?? []].flat().every((formula) => isExactInF32(formula, extents)) &&
       (!finish || isExactInF32(finish, isArg ? { ...extents, argument: positions } : extents))
     );
   }
@@ -250,7 +282,7 @@ class BodyCompiler {
       this.#nest.precision === 'f32' && traced.every((formulas, i) => this.#fitsF32(formulas, outputs[i]));
     const precision = isF32 ? 'f32' : 'f64';
     const emitter = new Emitter(precision, scalars.length);
-    const emitOptional = (formula: Formula | undefined): Expr | undefined => formula && emitter.emit(formula);
+    const emitOptional = (result: Result | undefined): Expr | undefined => result && emitter.emit(result);
     const contributions = traced.map(({ contribution }) => emitter.emit(contribution));
     const finishes = traced.map(({ finish }) => emitOptional(finish));
     const combines = traced.map(({ combine }) => emitOptional(combine));

@@ -75,8 +75,10 @@ export class Emitter {
     this.#scalarCount = scalarCount;
   }
 
-  emit(root: Formula): Expr {
-    const expr = this.#expr(root);
+  /** A list is a tuple. */
+  emit(root: Formula | readonly Formula[]): Expr {
+    const expr =
+      'kind' in root ? this.#expr(root) : this.nodes.share(build.tuple(root.map((part) => this.#expr(part))));
     this.#folds.finish();
     return expr;
   }

@@ -33,6 +33,12 @@ export function exp(x: Expr, format: Format): Expr {
   return mul(root, root);
 }
 
+/** `exp(x)` for x ≤ 0, where a result below the normal numbers may as well be 0. It is then never slow to multiply by. */
+export function decay(x: Expr, format: Format): Expr {
+  const { power, rest } = reduce(greater(-format.bias * Math.LN2, x), 1, 0, format);
+  return mul(polynomial(rest, [1, 1, ...EXPM1[format.precision]]), power);
+}
+
 /** `(exp(x) - minus) / 4`, which is finite wherever `sinh` and `cosh` are. `x` must not be far below 0. */
 function quarterExp(x: Expr, minus: 0 | 1, format: Format): Expr {
   const { power, rest } = reduce(lesser((format.bias + 2.25) * Math.LN2, x), 1, -2, format);

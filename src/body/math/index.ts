@@ -7,7 +7,7 @@ import { abs, ceil, floor, fround, max, min, sqrt, trunc } from '../build.ts';
 import type { Expr } from '../graph.ts';
 import { MATH_CALLS } from '../math-calls.ts';
 import { f16round, hypot, pairwise, remainder, round, sign } from './arithmetic.ts';
-import { cosh, exp, expm1, sinh, tanh } from './exponential.ts';
+import { cosh, decay, exp, expm1, sinh, tanh } from './exponential.ts';
 import type { Format } from './format.ts';
 import { FORMATS } from './format.ts';
 import * as integer from './integer.ts';
@@ -90,6 +90,9 @@ export const MATH_FUNCTIONS: Record<string, MathFunction> = allRecorded<string>(
   tanh: unary(tanh),
   trunc: unary((x) => trunc(x)),
 });
+
+/** For the reducers. */
+export const DECAY = recorded('exp', unary(decay));
 
 type Operator = '%' | '**' | '&' | '|' | '^' | '<<' | '>>' | '>>>' | '~' | 'popcount';
 

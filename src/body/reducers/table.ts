@@ -5,10 +5,11 @@
 import type { Precision } from '../../nest/dtype.ts';
 import { isSparse, type Nest, reducedLoops, type Reduction } from '../../nest/nest.ts';
 import { abs, add, and, constant, eq, fusedAdd, ge, greater, gt, isNaN, le, lt } from '../build.ts';
-import { div, max, min, mul, mulAdd, neg, not, or, select, sub } from '../build.ts';
-import type { Body, Expr } from '../graph.ts';
+import { div, max, min, mul, mulAdd, neg, not, or, select, sub, tuple } from '../build.ts';
+import { type Body, type Expr, partsOf } from '../graph.ts';
 import { MATH_FUNCTIONS } from '../math/index.ts';
 import { substitute } from '../substitute.ts';
+import { softmax } from './softmax.ts';
 
 export type State = readonly Expr[];
 
@@ -30,7 +31,7 @@ export interface Reducer {
    * a 0 for each side word. Cells share a side word if they would add the same to it.
    */
   readonly inSteps?: { readonly sideWords: number; end(state: State): State };
-  /** One value for each of the output's arrays. `terms` is how many a cell has, unless the output is sparse. */
+  /** One value for each of the output's arrays, or a tuple for `finish`. `terms` is how many a cell has, unless the output is sparse. */
   results(state: State, terms: Expr): readonly Expr[];
   /** Present when a cell keeps its best few states in place of merging them. */
   readonly ranking?: Ranking;
@@ -67,11 +68,13 @@ export const REDUCERS: { [Kind in Reduction['kind']]: (request: ReducerRequest<K
   min: () => monoid('min', Infinity, min),
   max: () => monoid('max', -Infinity, max),
   logsumexp: ({ precision }) => ({ forManyMerges: compensatedLogSumExp(precision), ...logSumExp(precision) }),
+  softmax: ({ precision }) => withVariants(sum(), (total) => softmax(total, precision)),
   argmin: mayBeEmpty(() => position('argmin', Infinity, ge)),
   argmax: mayBeEmpty(() => position('argmax', -Infinity, le)),
   smallest: mayBeEmpty(({ reduction }) => ranked('smallest', reduction.count, ge, gt)),
   largest: mayBeEmpty(({ reduction }) => ranked('largest', reduction.count, le, lt)),
-  custom: ({ reduction, combine }) => custom(reduction.init, combine as Expr),
+  custom: ({ reduction, combine }) => custom([reduction.init], combine as Expr),
+  tuple: ({ reduction, combine }) => custom(reduction.init, combine as Expr),
 };
 
 export function reducerFor(nest: Nest, { precision, combines }: Body, source: number): Reducer {
@@ -286,17 +289,26 @@ function ranked(key: string, count: number, noBetter: Combiner, worse: Combiner)
   });
 }
 
-/** The second word says whether anything has been combined: `init` need not be an identity, so it is used once. */
-function custom(init: number, graph: Expr): Reducer {
-  const combine: Combiner = (a, b) => substitute(graph, [a, b]);
-  const extend = (total: Expr, used: Expr, value: Expr): Expr =>
-    select(eq(used, 0), value, combine(total, value));
+/** The last word says whether anything has been combined: `init` need not be an identity, so it is used once. */
+function custom(init: readonly number[], graph: Expr): Reducer {
+  const combine = (a: State, b: State): State => partsOf(substitute(graph, [...a, ...b]));
+  const totalOf = (state: State): State => state.slice(0, -1);
+  const isEmpty = (state: State): Expr => eq(state[init.length], 0);
+  const extend = (state: State, value: State): State =>
+    choose(isEmpty(state), value, combine(totalOf(state), value));
   return reducer({
-    key: `custom ${Object.is(init, -0) ? '-0' : init}`,
-    init: [init, 0],
-    lift: (value) => [value, constant(1)],
-    step: ([total, used], value) => [extend(total, used, value), constant(1)],
-    merge: ([a, aUsed], [b, bUsed]) => [select(eq(bUsed, 0), a, extend(a, aUsed, b)), greater(aUsed, bUsed)],
-    results: ([total, used]) => [select(eq(used, 0), init, combine(constant(init), total))],
+    key: `custom ${init.map((part) => (Object.is(part, -0) ? '-0' : part))}`,
+    init: [...init, 0],
+    lift: (value) => [...partsOf(value), constant(1)],
+    step: (state, value) => [...extend(state, partsOf(value)), constant(1)],
+    merge: (a, b) => [
+      ...choose(isEmpty(b), totalOf(a), extend(a, totalOf(b))),
+      greater(a[init.length], b[init.length]),
+    ],
+    results(state) {
+      const start = init.map(constant);
+      const total = choose(isEmpty(state), start, combine(start, totalOf(state)));
+      return graph.kind === 'tuple' ? [tuple(total)] : total;
+    },
   });
 }

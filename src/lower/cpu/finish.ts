@@ -1,6 +1,6 @@
 /** Turns completed states into results: `accumulate`, `finish`, conversion, and the one store to the user's array. */
 import { argument, constant } from '../../body/build.ts';
-import { type Expr, nodesOf } from '../../body/graph.ts';
+import { type Expr, nodesOf, partsOf } from '../../body/graph.ts';
 import { substitute } from '../../body/substitute.ts';
 import type { Callee } from '../../ir/builder.ts';
 import { isGuarded, isResident, knownStride, runsAlong, usesLoop } from '../../ir/flat-nest.ts';
@@ -151,7 +151,7 @@ function resultGraphs({ reducer, accumulate, finish }: FlatOutput): { reduced: E
   const state = reducer.init.map((_, word) => argument(word));
   const total = accumulate ? reducer.merge(state, reducer.lift(argument(state.length), constant(0))) : state;
   const [reduced, ...rest] = reducer.results(total, argument(state.length + 1));
-  return { reduced, stored: [finish ? substitute(finish, [reduced]) : reduced, ...rest] };
+  return { reduced, stored: [finish ? substitute(finish, partsOf(reduced)) : reduced, ...rest] };
 }
 
 /** A register tile from its corner, with how many of its rows and column positions are real. */

@@ -1,6 +1,6 @@
 /** The kernel that merges a cell's partial results in a fixed order, and applies `accumulate` and `finish`. */
 import { constant } from '../../body/build.ts';
-import type { Expr } from '../../body/graph.ts';
+import { type Expr, partsOf } from '../../body/graph.ts';
 import { minus, over } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { GraphEmitter } from '../emit-graph.ts';
@@ -29,13 +29,16 @@ export function writeFinish(context: GpuContext, index: Int): void {
       total.merge(context.compute([[value]], ([x]) => reducer.lift(x, constant(0))));
     }
     const results = own.filter(({ buffer }) => buffer !== 'fresh');
-    context
-      .compute([total.words], (state) => reducer.results(state, constant(terms)))
-      .forEach((value, i) => {
-        const [rank, part] = [Math.floor(i / results.length), i % results.length];
-        const finished = finish && part === 0 ? applyFinish(context, finish, value, point) : value;
-        code.store(resultElement(context, results[part], cell, rank), finished);
-      });
+    const values = context.compute([total.words], (state) =>
+      reducer.results(state, constant(terms)).flatMap(partsOf),
+    );
+    // A ranking has values for each array and rank. Any other reducer has one, or one tuple.
+    const isRanked = results.length > 1;
+    (isRanked ? values.map((value) => [value]) : [values]).forEach((value, i) => {
+      const [rank, part] = [Math.floor(i / results.length), i % results.length];
+      const finished = finish && part === 0 ? applyFinish(context, finish, value, point) : value[0];
+      code.store(resultElement(context, results[part], cell, rank), finished);
+    });
   });
 }
 
@@ -55,13 +58,15 @@ function mergePartials(context: GpuContext, output: number, cell: Int): Register
   return total;
 }
 
-function applyFinish(context: GpuContext, finish: Expr, value: Vector, point: TilePoint): Vector {
+function applyFinish(context: GpuContext, finish: Expr, parts: readonly Vector[], point: TilePoint): Vector {
   const { code } = context;
   const [root] = context.legalise([finish]);
   const emitter = new GraphEmitter(code, [root], [[]], {
     variation: () => 0,
     read: (leaf, _, tripOf) =>
-      leaf.kind === 'argument' ? code.toReal(value) : readLeaf(context, 'finish', leaf, point, tripOf),
+      leaf.kind === 'argument'
+        ? code.toReal(parts[leaf.index])
+        : readLeaf(context, 'finish', leaf, point, tripOf),
   });
   return emitter.value(root, []);
 }

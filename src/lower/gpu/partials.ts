@@ -5,6 +5,7 @@
  * Cells are numbered tile after tile, with no gaps at ragged edges. Along each kept loop in turn, the tiles before
  * this one hold its corner times a cross-section: the tile's extents so far, and the chunk's from there on.
  */
+import { tuple } from '../../body/build.ts';
 import type { FlatLoop } from '../../ir/flat-nest.ts';
 import { minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int, Pointer, Variable, Vector, VectorType } from '../../ir/program.ts';
@@ -29,10 +30,12 @@ export class RegisterState {
     this.#output = output;
   }
 
-  step(value: Vector, position: Vector): void {
+  step(parts: readonly Vector[], position: Vector): void {
     const { step } = this.#context.stage.nest.outputs[this.#output].reducer;
     this.#become(
-      this.#context.compute([this.words, [value, position]], (state, [x, at]) => step(state, x, at)),
+      this.#context.compute([this.words, parts, [position]], (state, given, [at]) =>
+        step(state, given.length > 1 ? tuple(given) : given[0], at),
+      ),
     );
   }
 

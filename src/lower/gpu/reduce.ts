@@ -1,4 +1,5 @@
 /** The kernel that adds one pass to the partial results. */
+import { partsOf } from '../../body/graph.ts';
 import { type FlatLoop, usesLoop } from '../../ir/flat-nest.ts';
 import { all, below, least, minus, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
@@ -159,7 +160,8 @@ function iterate(
         counter < 0
           ? code.constant(0)
           : code.vector({ kind: 'fromInt', value: counterAt(context, counter, point) }, 'i32');
-      states[cell][output].step(emitter.value(root, coordinates), position);
+      const parts = partsOf(root).map((part) => emitter.value(part, coordinates));
+      states[cell][output].step(parts, position);
     }),
   );
 }
