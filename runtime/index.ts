@@ -14,6 +14,7 @@ export type {
 } from '../src/nest/spec.ts';
 export type { InputArray, NestArray, OutputArray } from '../src/nest/array-types.ts';
 export type { NestResults } from '../src/nest/result-types.ts';
+export { erf } from '../src/nest/erf.ts';
 export { popcount } from '../src/nest/popcount.ts';
 export { sum } from '../src/nest/sum.ts';
 export type { LevelPlan, NestPlan } from '../src/report/nest-plan.ts';

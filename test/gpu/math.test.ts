@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { runNestAsync } from '../../runtime/index.ts';
+import { erf, runNestAsync } from '../../runtime/index.ts';
 import { backend } from './support.ts';
 
 const SPECIAL = [0, 1, -1, Infinity, -Infinity, NaN];
@@ -18,12 +18,12 @@ function tolerance(source, expected) {
 }
 
 async function mismatches(source, xs = VALUES, ys = source.includes('y') ? VALUES : Float32Array.of(0)) {
-  const fn = new Function(`return ({ x, y }) => ${source}`)();
-  const spec = { inputs: { x: [xs, 'i'], y: [ys, 'j'] }, outputs: { r: { index: 'i,j' } } };
+  const fn = new Function(`return ({ x, y, erf }) => ${source}`)();
+  const spec = { inputs: { x: [xs, 'i'], y: [ys, 'j'], erf }, outputs: { r: { index: 'i,j' } } };
   const { r } = await runNestAsync(spec, fn, { backend });
   return [...xs].flatMap((x, i) =>
     [...ys].flatMap((y, j) => {
-      const [found, expected] = [r.get(i, j), Math.fround(fn({ x, y }))];
+      const [found, expected] = [r.get(i, j), Math.fround(fn({ x, y, erf }))];
       const isSame = found === expected || Object.is(found, expected);
       // gpu.js's remainder is off by a rounding, which may carry it past the divisor.
       const wraps =
@@ -44,6 +44,7 @@ describe('arithmetic follows JavaScript', () => {
     ...UNARY.split(' ').map((name) => `Math.${name}(x)`),
     ...['atan2', 'hypot', 'min', 'max'].map((name) => `Math.${name}(x, y)`),
     ...['/', '%', '**', '<', '>=', '===', '!=='].map((operator) => `x ${operator} y`),
+    'erf(x)',
     '!(x < y)',
     'x ** 2',
     'x ** -1.5',

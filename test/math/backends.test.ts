@@ -1,6 +1,6 @@
 /** The sweeps of accuracy.test.ts, from JavaScript source through the compiler to real vector instructions. */
 import { describe, test } from 'vitest';
-import { runNest } from '../../runtime/index.ts';
+import { erf, runNest } from '../../runtime/index.ts';
 import { allocate, realType } from '../../src/nest/dtype.ts';
 import { LIMITS } from '../../src/nest/limits.ts';
 import { range } from '../../src/nest/lists.ts';
@@ -15,11 +15,13 @@ function runTogether(cases, samples, precision, backend) {
     return [data, 'i'];
   };
   const spec = {
-    inputs: { x: column(0), y: column(1), z: column(2) },
+    inputs: { x: column(0), y: column(1), z: column(2), erf },
     outputs: Object.fromEntries(cases.map((_, n) => [`out${n}`, { index: 'i' }])),
   };
   const fields = cases.map(({ source }, n) => `out${n}: ${source}`);
-  const results = runNest(spec, new Function('{ x, y, z }', `return { ${fields.join(', ')} }`), { backend });
+  const results = runNest(spec, new Function('{ x, y, z, erf }', `return { ${fields.join(', ')} }`), {
+    backend,
+  });
   return samples.map((list, n) => results[`out${n}`].data.subarray(starts[n], starts[n] + list.length));
 }
 

@@ -2,6 +2,7 @@
 import { inspect } from 'node:util';
 import { expect } from 'vitest';
 import { MATH_FUNCTIONS, OPERATORS } from '../../src/body/math/index.ts';
+import { erf } from '../../src/nest/erf.ts';
 import { seededRandom } from '../support/random.ts';
 import { correctionTo } from './exact.ts';
 
@@ -34,6 +35,15 @@ function operatorCase(name, fixed = []) {
   };
 }
 
+export const ERF_CASE = {
+  name: 'erf',
+  source: 'erf(x)',
+  entry: OPERATORS.erf,
+  arity: 1,
+  fixed: [],
+  isExact: false,
+};
+
 /** `source` is JavaScript in x, y and z. `fixed` are the constant arguments that follow the variable ones. */
 const CASES = [
   ...Object.entries(MATH_FUNCTIONS).flatMap(([name, { arity }]) =>
@@ -42,6 +52,7 @@ const CASES = [
   ...[...CHEAP_EXPONENTS, 2.5, -7].map((exponent) => functionCase('pow', 1, [exponent])),
   ...['%', '&', '|', '^', '<<', '>>', '>>>', '~'].map((name) => operatorCase(name)),
   ...['%', '&', '|', '<<', '>>>'].map((name) => operatorCase(name, [name === '|' ? 0 : 37])),
+  ERF_CASE,
 ];
 
 export function casesFor(precision) {
@@ -125,10 +136,10 @@ export function samplesFor(testCase, precision) {
     ...everyTuple(specialValues(format, arity), arity),
     ...Array.from({ length: SAMPLES }, () => draw(testCase)),
   ];
-  const inJavaScript = new Function('x', 'y', 'z', `return ${source}`);
+  const inJavaScript = new Function('x', 'y', 'z', 'erf', `return ${source}`);
   return lists.map((list) => {
     const args = list.map(format.round);
-    const value = inJavaScript(...args);
+    const value = inJavaScript(args[0], args[1], args[2], erf);
     // A double's error is a billionth of an f32's ulp, so there `Math` is truth enough.
     const correction = isExact || precision === 'f32' ? 0 : correctionTo(value, name, [...args, ...fixed]);
     return { args, value, correction };

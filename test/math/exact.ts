@@ -68,6 +68,13 @@ function atan2(y, x) {
 const magnitudeOf = (a) => (a < 0n ? -a : a);
 const otherLeg = (x) => sqrt(ONE - mul(x, x));
 
+/** `2 / √π × exp(-x²) × Σ x (2x²)^k / (2k + 1)!!`. From 8 up, it is within 2^-96 of 1. */
+function erf(x) {
+  if (magnitudeOf(x) > 8n * ONE) return ONE;
+  const [size, square] = [magnitudeOf(x), mul(x, x)];
+  return div(2n * series(size, 2n * square, (k) => 2n * k + 1n), mul(sqrt(PI), exp(square)));
+}
+
 /** Functions of fixed-point numbers. These serve only where arguments and results are of moderate size. */
 const MODERATE = {
   sin,
@@ -75,6 +82,7 @@ const MODERATE = {
   tan: (x) => div(sin(x), cos(x)),
   atan: (x) => atan2(x, ONE),
   atan2,
+  erf,
   asin: (x) => atan2(x, otherLeg(x)),
   acos: (x) => atan2(otherLeg(x), x),
   tanh: (x) => (magnitudeOf(x) > 64n * ONE ? ONE : div(exp(2n * x) - ONE, exp(2n * x) + ONE)),

@@ -3,6 +3,7 @@
  * a `vm` context, has its own.
  */
 import { BUILTINS, type Holder } from '../../../src/body/language/builtins.ts';
+import { erf } from '../../../src/nest/erf.ts';
 import { popcount } from '../../../src/nest/popcount.ts';
 import { sum } from '../../../src/nest/sum.ts';
 import { isProxy } from './inspector.ts';
@@ -12,6 +13,7 @@ type StandardHolder = Exclude<Holder, 'nestile'>;
 const builtinNames = new WeakMap<object, string>([
   [sum, 'nestile.sum'],
   [popcount, 'nestile.popcount'],
+  [erf, 'nestile.erf'],
 ]);
 const holderNames = new WeakMap<object, Holder>();
 /** The free names of each function that proved to be globals. Its scopes are fixed, so they stay globals. */

@@ -63,6 +63,7 @@ export const BUILTINS = {
   nestile: {
     sum: (tracer, args) => traceSum(tracer, args),
     popcount: ({ formulas }, [x = UNDEFINED]) => formulas.apply('popcount', toNumber(formulas, x)),
+    erf: ({ formulas }, [x = UNDEFINED]) => formulas.apply('erf', toNumber(formulas, x)),
   },
   Math: { ...each(Object.keys(MATH_FUNCTIONS), mathFunction), random },
   Number: {

@@ -4,6 +4,7 @@
  * They differ from the expression graph in having no precision yet, so `%` and `Math.exp` are single nodes.
  * Equal formulas are one object, and an operation on constants is done at once, by JavaScript itself.
  */
+import { erf } from '../../nest/erf.ts';
 import { LIMITS } from '../../nest/limits.ts';
 import { popcount } from '../../nest/popcount.ts';
 import { MATH_FUNCTIONS, type MathFunction, OPERATORS } from '../math/index.ts';
@@ -30,7 +31,7 @@ type Shape =
   | { readonly kind: 'scalar' | 'captured' | 'position' | 'argument'; readonly index: number }
   /** A position that is a formula is a whole number inside its axis. */
   | { readonly kind: 'element'; readonly input: number; readonly row: readonly (AffineIndex | Formula)[] }
-  /** `op` is an operator, the name of a function of `Math`, `popcount`, `neg`, `truthy`, `select`, `and`, `or` or `not`. */
+  /** `op` is an operator, the name of a function of `Math`, `popcount`, `erf`, `neg`, `truthy`, `select`, `and`, `or` or `not`. */
   | { readonly kind: 'apply'; readonly op: string; readonly args: readonly Formula[] }
   | { readonly kind: 'counter'; readonly fold: DraftFold }
   /** A loop-carried variable, at the top of a trip or after the last. */
@@ -68,6 +69,7 @@ const ARITHMETIC: Record<string, (a: number, b: number) => number> = {
   '~': (a) => ~a,
   neg: (a) => -a,
   popcount,
+  erf,
 };
 
 const TESTS: Record<string, (a: number, b: number) => boolean> = {

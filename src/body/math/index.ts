@@ -7,6 +7,7 @@ import { abs, ceil, floor, fround, max, min, sqrt, trunc } from '../build.ts';
 import type { Expr } from '../graph.ts';
 import { MATH_CALLS } from '../math-calls.ts';
 import { f16round, hypot, pairwise, remainder, round, sign } from './arithmetic.ts';
+import { erf } from './erf.ts';
 import { cosh, decay, exp, expm1, sinh, tanh } from './exponential.ts';
 import type { Format } from './format.ts';
 import { FORMATS } from './format.ts';
@@ -94,8 +95,9 @@ export const MATH_FUNCTIONS: Record<string, MathFunction> = allRecorded<string>(
 /** For the reducers. */
 export const DECAY = recorded('exp', unary(decay));
 
-type Operator = '%' | '**' | '&' | '|' | '^' | '<<' | '>>' | '>>>' | '~' | 'popcount';
+type Operator = '%' | '**' | '&' | '|' | '^' | '<<' | '>>' | '>>>' | '~' | 'popcount' | 'erf';
 
+/** With the package's own functions, which `Math` lacks. */
 export const OPERATORS: Record<Operator, MathFunction> = {
   '%': recorded('fmod', binary(remainder)),
   '**': MATH_FUNCTIONS.pow,
@@ -108,5 +110,6 @@ export const OPERATORS: Record<Operator, MathFunction> = {
     '>>>': onIntegers(binary(integer.unsignedRightShift)),
     '~': onIntegers(unary(integer.bitwiseNot)),
     popcount: onIntegers(unary(integer.popcount)),
+    erf: unary(erf),
   }),
 };

@@ -28,7 +28,8 @@ import {
   trunc,
 } from '../../body/build.ts';
 import type { Expr } from '../../body/graph.ts';
-import { polynomial } from '../../body/math/format.ts';
+import { log1pErf } from '../../body/math/erf.ts';
+import { FORMATS, polynomial } from '../../body/math/format.ts';
 
 type Case = readonly [condition: Expr, value: ExprLike];
 
@@ -106,6 +107,8 @@ function tanh(x: Expr): Expr {
   const e = expm1(lesser(mul(abs(x), 2), 40));
   return withSignOf(x, div(e, add(e, 2)));
 }
+
+const erf = (x: Expr): Expr => withSignOf(x, neg(expm1(log1pErf(neg(abs(x)), FORMATS.f32))));
 
 /** Beyond this, 1 is lost beside `x²`, which may overflow. */
 const LARGE = 4096;
@@ -219,6 +222,7 @@ export const SHADER_MATH: Partial<Record<string, (...args: Expr[]) => Expr>> = {
   cbrt,
   cos: (x) => periodic('cos', x),
   cosh,
+  erf,
   exp,
   expm1,
   fmod: remainder,
