@@ -1,10 +1,14 @@
 /** A layer's bias and activation, as the `finish` of its nest. */
+import { erf } from '../runtime/index.ts';
 import type { Operand } from './arrays.ts';
 import { choose } from './options.ts';
 
 type Custom = (value: number) => number;
 
-export type Finish = (sum: number, inputs: { readonly bias: number; readonly activation: Custom }) => number;
+export type Finish = (
+  sum: number,
+  inputs: { readonly bias: number; readonly activation: Custom; readonly erf: Custom },
+) => number;
 
 /** A `finish`, and what it reads. A function that it calls is an input, so that it compiles with no inspector. */
 export interface Finishing {
@@ -36,6 +40,18 @@ const ACTIVATIONS = {
     const x = sum + bias < -3 ? -3 : sum + bias;
     return x * Math.min((x + 3) * (1 / 6), 1);
   },
+  // From -10 down, erf is -1 and the result is -0.
+  gelu: (sum, { bias, erf }) => {
+    const x = sum + bias < -10 ? -10 : sum + bias;
+    return 0.5 * x * (1 + erf(x * 0.7071067811865476));
+  },
+  // (1 + tanh(u)) / 2 would cancel, so this is sigmoid(2u), with u = √(2 / π) (x + 0.044715 x³). From -30 down, it is 0.
+  geluTanh: (sum, { bias }) => {
+    const x = sum + bias < -30 ? -30 : sum + bias;
+    const logit = x * (1.5957691216057308 + 0.07135481627260025 * (x * x));
+    const odds = Math.exp(logit > 40 ? 40 : logit);
+    return x * (odds / (1 + odds));
+  },
 } satisfies Record<string, Finish>;
 
 export type ActivationName = keyof typeof ACTIVATIONS;
@@ -53,6 +69,6 @@ export function finishingFor(bias: Operand, activation: Activation | undefined):
   if (typeof activation === 'function') return { finish: activate, inputs: { bias, activation } };
   return {
     finish: choose<Finish>(ACTIVATIONS, activation, 'activation', ', or a function'),
-    inputs: { bias },
+    inputs: activation === 'gelu' ? { bias, erf } : { bias },
   };
 }

@@ -13,7 +13,7 @@ const EVERYWHERE = [
   ['minPlus', [A, SQUARE]],
   ['einsum', ['ik,kl,jl->ij', A, SQUARE, B]],
   ['dense', [A, kernels.prepareWeights(B)], { bias: wholes([30]), activation: (t) => Math.max(t, -1) }],
-  ['pointwiseConv', [IMAGE, B], { activation: 'relu' }],
+  ...['relu', 'gelu', 'geluTanh'].map((activation) => ['pointwiseConv', [IMAGE, B], { activation }]),
   ...['euclidean', 'cosine'].map((metric) => ['pairwiseDistances', [A, B], { metric }]),
 ];
 const NEEDING_WEBGPU = [

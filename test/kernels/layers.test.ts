@@ -200,6 +200,16 @@ describe('pointwiseConv', () => {
   });
 });
 
+describeWithData("ONNX's Gelu vectors", 'onnx/normalisation.json', ({ cases }) => {
+  it.each(cases.filter(({ op }) => op === 'Gelu'))('$name', ({ attributes, inputs: [x], outputs: [y] }) => {
+    const column = ({ dtype, data }) => tensorOf({ dtype, data, shape: [data.length, 1] });
+    const activation = attributes.approximate === 'tanh' ? 'geluTanh' : 'gelu';
+    const one = ndarray(Float32Array.of(1), [1, 1]);
+    for (const backend of CPU_BACKENDS)
+      expectClose(dense(column(x), one, { activation, backend }), column(y), 3e-7, backend);
+  });
+});
+
 describe('dense', () => {
   // Worked out from PyTorch's definitions with numpy, at -4, -1, 0.5 and 7.
   it.each([
@@ -210,6 +220,8 @@ describe('dense', () => {
     ['silu', [-0.07194484, -0.26894142, 0.31122967, 6.99362264]],
     ['hardSigmoid', [0, 0.33333333, 0.58333333, 1]],
     ['hardSwish', [0, -0.33333333, 0.29166667, 7]],
+    ['gelu', [-0.00012668, -0.15865525, 0.34573123, 7.0]],
+    ['geluTanh', [-7.025e-5, -0.15880801, 0.34571401, 7.0]],
   ])('applies %s after the bias', (activation, expected) => {
     const result = dense(ndarray([-5, -2, -0.5, 6], [4, 1]), ones(1, 1), {
       bias: [1],

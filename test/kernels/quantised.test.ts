@@ -67,6 +67,16 @@ describe.each(CPU_BACKENDS)('a quantised layer on %s', (backend) => {
     },
   );
 
+  it.each(['gelu', 'geluTanh'])('applies %s between the scales and the rounding', (activation) => {
+    const x = ndarray(Uint8Array.of(0, 7, 9, 11, 13, 255), [6, 1]);
+    const y = dense(x, ndarray(Int8Array.of(3), [1, 1]), {
+      ...{ xScale: 0.5, xZeroPoint: 10, wScale: Float32Array.of(0.5), wZeroPoint: 1, bias: Int32Array.of(2) },
+      ...{ yScale: 1 / 32, yZeroPoint: 10, into: empty(Uint8Array, [6, 1]), activation, backend },
+    });
+    // The activation is given -4.5, -1, 0, 1, 2 and 123.
+    expect([...y.data]).toEqual([10, 5, 10, 37, 73, 255]);
+  });
+
   it('is exact past 2^31', () => {
     const [x, w] = [empty(Uint8Array, [2, 40_000]), empty(Int8Array, [3, 40_000])];
     w.data.fill(-128);

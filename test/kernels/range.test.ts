@@ -208,7 +208,17 @@ describe.each(inject('rangeBackends'))('on %s', (backend) => {
     expectNear(activate('sigmoid', -90), Math.exp(-90), 1e-5);
     expectNear(activate('silu', 3e38), 3e38);
     expectNear(activate('sigmoid', 3e38, 3e38), 1);
-    for (const activation of ['silu', 'hardSwish', 'sigmoid']) {
+    expectNear(activate('geluTanh', -9), -1.3364595947348725e-28, 2e-5);
+    for (const activation of ['gelu', 'geluTanh']) {
+      expectNear(activate(activation, 3e38), 3e38);
+      expectNear(activate(activation, Infinity), Infinity);
+      const huge = f64([
+        [1e200, 1e200, 1],
+        [-Infinity, 0, 0],
+      ]);
+      expectNear(dense(huge, f64([[1e200, -1e200, 0]]), { backend, activation, bias: [40] }), [40, 0]);
+    }
+    for (const activation of ['silu', 'hardSwish', 'sigmoid', 'gelu', 'geluTanh']) {
       expectNear(activate(activation, -3e38, -3e38), 0);
       expect(activate(activation, NaN).get(0)).toBeNaN();
     }

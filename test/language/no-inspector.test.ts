@@ -113,6 +113,8 @@ describe('every kernel compiles', () => {
     'silu',
     'hardSigmoid',
     'hardSwish',
+    'gelu',
+    'geluTanh',
     Math.cbrt,
     (t) => Math.exp(-t),
   ])('with the activation %s', (activation) =>
