@@ -17,6 +17,9 @@ export function explain({ executable, reason }: Selection, nest: Nest): string {
     ['register tile', sizes(plan.registerTile)],
     ['block order', plan.order.join(', ') || 'none'],
     ['packed', plan.packed.join(', ') || 'nothing'],
+    ...(plan.computed.length > 0
+      ? [['computed blocks', plan.computed.map((sides) => `[${sizes(sides)}]`).join(', ')]]
+      : []),
     ['threads', [plan.threads, ...cuts.map(([loop, parts]) => `${loop} in ${parts} parts`)].join(', ')],
   ];
   const levels = [

@@ -96,14 +96,21 @@ function* compileKernel(
         : (options.threads ?? options.rank?.cores ?? availableThreads()),
     threadsAreALimit: options.threads === undefined,
   });
-  const { strategy, codeKey, blocking, parts } = schedule;
-  debugStage('schedule', () => ({ strategy, block: blocking.block, outer: blocking.outer, parts }));
+  const { strategy, fused, codeKey, blocking, parts } = schedule;
+  debugStage('schedule', () => ({
+    ...(fused
+      ? { computed: fused.fusion.blocks, strategies: fused.parts.map((part) => part.strategy) }
+      : { strategy }),
+    block: blocking.block,
+    outer: blocking.outer,
+    parts,
+  }));
 
   const cache = (programs[backend.name] ??= new BoundedCache(MOST_PROGRAMS));
   let loaded = cache.get(codeKey);
   if (!loaded) {
     yield PAUSE;
-    const lowered = lower(schedule.nest, strategy);
+    const lowered = lower(schedule.nest, strategy, fused);
     if (isDebugging()) verify(lowered.program);
     yield PAUSE;
     const kernel = yield* backend.load(lowered.program, nest);

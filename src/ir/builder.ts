@@ -46,7 +46,7 @@ export class Builder {
     this.precision = precision;
   }
 
-  /** May be called while another procedure is being written. */
+  /** May be called while another procedure is being written. A name that is taken gets a number. */
   procedure<Args>(
     name: string,
     types: ArgumentTypes<Args>,
@@ -67,7 +67,9 @@ export class Builder {
     [this.#open, this.#atEntry] = [[], new Map()];
     const body = this.#collect(() => write(args));
     [this.#open, this.#atEntry] = [open, atEntry];
-    const procedure = { name, arguments: declared.flat(), body, isHot, inOrder };
+    const namesakes = this.procedures.filter((other) => other.name.split('_')[0] === name).length;
+    const unique = namesakes > 0 ? `${name}_${namesakes}` : name;
+    const procedure = { name: unique, arguments: declared.flat(), body, isHot, inOrder };
     this.procedures.push(procedure);
     return procedure;
   }

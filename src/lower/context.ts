@@ -12,10 +12,12 @@ import { GraphEmitter } from './emit-graph.ts';
  */
 export abstract class Context<Call> {
   readonly code: Builder;
-  readonly #parameters: (Parameter & { read(call: Call): number })[] = [];
+  readonly #parameters: (Parameter & { read(call: Call): number })[];
 
-  constructor(precision: Precision) {
-    this.code = new Builder(precision);
+  /** With a `sibling`, it writes the same program. */
+  constructor(precision: Precision, sibling?: Context<Call>) {
+    this.code = sibling?.code ?? new Builder(precision);
+    this.#parameters = sibling ? sibling.#parameters : [];
   }
 
   /** One of the graph's numbers that are given at launch. */

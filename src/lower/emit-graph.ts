@@ -8,7 +8,7 @@ import { type CarriedNode, FoldNesting, type SumGroup } from '../body/folds.ts';
 import { bottomUp, type Expr, type Fold } from '../body/graph.ts';
 import type { Builder } from '../ir/builder.ts';
 import type { Int, Variable, Vector, VectorType } from '../ir/program.ts';
-import { variationOf } from '../schedule/variation.ts';
+import { variationOf } from '../ir/variation.ts';
 
 /** A cell's coordinate along each side of a register tile. */
 export type Coordinates = readonly number[];

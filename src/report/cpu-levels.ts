@@ -1,18 +1,18 @@
 /** Each level of memory: its tile, the LP's, and the traffic of what runs beside the least that any schedule could have. */
-import { isResident, type Operand, usesLoop } from '../ir/flat-nest.ts';
-import { range, sameList, sum } from '../nest/lists.ts';
+import type { FlatLoop, Operand } from '../ir/flat-nest.ts';
+import { nestOfPart, overwrittenBy } from '../ir/fusion/parts.ts';
+import { cheapest, product, range, sameList, sum, tileCounts, volume } from '../nest/lists.ts';
+import type { Nest } from '../nest/nest.ts';
 import { flowCost, flowsInOrder } from '../plan/flow.ts';
 import { heldTraffic } from '../plan/held.ts';
 import { type ArrayModel, blockWords } from '../plan/model.ts';
 import { chooseTile } from '../plan/tile.ts';
 import type { LaunchPlan } from '../schedule/cpu/launch-plan.ts';
 import type { CpuSchedule } from '../schedule/cpu/schedule.ts';
-import { stepOf } from '../schedule/cpu/strategy.ts';
-import { tilingProblem, widthOf, wordBytes } from '../schedule/tiling-problem.ts';
+import { tilingProblem, wordBytes } from '../schedule/tiling-problem.ts';
 import type { NestBound } from './bound.ts';
 import { byName, inIterations, type LevelPlan, lpPlan } from './nest-plan.ts';
-
-type Tile = readonly number[];
+import { PartTraffic, repeatsOf, type Tile, withDepth } from './part-traffic.ts';
 
 interface Level {
   readonly name: string;
@@ -23,51 +23,53 @@ interface Level {
 }
 
 /** Whether each block's cells are finished before the next block's are begun. */
-export function cellsStay({ nest, blocking: { block, outer } }: LaunchPlan): boolean {
+function cellsStay({ nest, blocking: { block, outer } }: LaunchPlan): boolean {
   return nest.parallel.every((loop) => outer[loop] <= block[loop]);
 }
 
 export class Levels {
+  /** The loops over blocks, outermost first. */
+  readonly order: readonly FlatLoop[];
+  readonly parts: readonly PartTraffic[];
+  /** The part whose register tile is reported: the last of those that run the most iterations. */
+  readonly main: PartTraffic;
   readonly #schedule: CpuSchedule;
   readonly #launches: LaunchPlan;
   readonly #bound: NestBound;
-  /** The register tile, and the same with the depth of a block. */
-  readonly #step: Tile;
-  readonly #microTile: Tile;
   /** Each operand's blocks, as they take up room. */
   readonly #arrays: readonly ArrayModel[];
-  /** The body's inputs and the partial results, as they move. */
-  readonly #inputs: readonly ArrayModel[];
-  readonly #states: readonly ArrayModel[];
 
-  constructor(schedule: CpuSchedule, launches: LaunchPlan, bound: NestBound) {
-    const { nest, strategy } = schedule;
-    const { block } = launches.blocking;
+  constructor(given: Nest, schedule: CpuSchedule, launches: LaunchPlan, bound: NestBound) {
+    const { nest, strategy, fused } = schedule;
+    const { blockOrder, innerOrder } = strategy;
     this.#schedule = schedule;
     this.#launches = launches;
     this.#bound = bound;
-    this.#step = block.map((size, loop) => Math.min(size, stepOf(strategy, loop)));
-    this.#microTile = this.#withDepth(this.#step, block);
-    const arrays = (this.#arrays = tilingProblem(nest).arrays);
-    this.#inputs = nest.operands.flatMap((operand, i) => {
-      // Of a row that is read in place, only what is read comes in.
-      const read = strategy.packs[i] ? Infinity : widthOf(nest, operand) * bound.rowReads(operand);
-      return operand.role === 'body' ? [{ ...arrays[i], words: Math.min(arrays[i].words, read) }] : [];
-    });
-    // A partial result is no narrower than the nest's precision.
-    this.#states = nest.operands.flatMap((operand, i) =>
-      operand.role === 'result'
-        ? [{ ...arrays[i], words: arrays[i].words / Math.min(widthOf(nest, operand), 1) }]
-        : [],
-    );
+    this.#arrays = tilingProblem(nest).arrays;
+    this.order = cellsStay(launches) ? [...blockOrder, ...innerOrder] : [...innerOrder, ...blockOrder];
+
+    const strides = launches.scratch.computed.map((place) => place.strides);
+    const parts = fused?.fusion.parts.map((part, i, all) => ({
+      nest: nestOfPart(nest, fused.fusion, part, strides),
+      strategy: fused.parts[i].strategy,
+      loops: part.loops,
+      // The last part runs in every block.
+      repeats:
+        i < all.length - 1
+          ? repeatsOf(part.loops, this.order, launches)
+          : product(
+              tileCounts(nest.bounds, launches.blocking.block).filter(
+                (_, loop) => !part.loops.includes(loop),
+              ),
+            ),
+    })) ?? [{ nest, strategy, loops: range(nest.bounds.length), repeats: 1 }];
+    this.parts = parts.map((part) => new PartTraffic(given, part, launches));
+    this.main = cheapest(this.parts.toReversed(), (part) => -product(part.nest.bounds));
   }
 
   /** From the smallest to the largest. */
   all(): LevelPlan[] {
-    const { nest, strategy } = this.#schedule;
-    const { bounds } = nest;
-    const { chunk, share, blocking } = this.#launches;
-    const { block, outer } = blocking;
+    const { nest } = this.#schedule;
     const registers = this.#registers();
     const besides = this.#copiesAndFinishing();
     const planOf = ({ name, capacity, tile, lp, footprint }: Level, traffic: number): LevelPlan => ({
@@ -78,49 +80,66 @@ export class Levels {
       footprint: Math.ceil(footprint),
       traffic: Math.ceil(traffic + besides),
       // A memory that is smaller than the register tile adds nothing to the registers.
-      lowerBound: this.#bound.words(Math.max(capacity, registers.footprint)),
+      lowerBound: this.#lowerBound(Math.max(capacity, registers.footprint)),
     });
+    const caches = this.#caches().map((cache) => planOf(cache, this.#trafficInto(cache.capacity)));
+    return [planOf(registers, sum(this.parts.map(({ loads }) => loads))), ...caches];
+  }
 
-    const loadedFor = (tile: Tile, arrays: readonly ArrayModel[]): number =>
-      heldTraffic({ bounds, arrays }, [chunk, share, block, tile], [], 0);
-    const stateTile = nest.outputs.some(isResident) ? this.#step : this.#microTile;
-    const loads = loadedFor(this.#step, this.#inputs) + loadedFor(stateTile, this.#states);
-
-    const problem = { bounds, arrays: [...this.#inputs, ...this.#states] };
-    const loops = [
-      { tile: outer, order: strategy.blockOrder },
-      { tile: block, order: [...strategy.innerOrder, ...strategy.blockOrder] },
-      { tile: this.#step, order: [...strategy.tileOrder, ...strategy.innerOrder] },
-    ];
-    const caches = this.#caches().map((cache) =>
-      planOf(cache, heldTraffic(problem, [chunk, share], loops, cache.capacity)),
+  /** One word of a computed block stands for several inputs, so a fused nest is bounded a part at a time. */
+  #lowerBound(capacity: number): number {
+    return Math.max(
+      Math.floor(this.#bound.compulsory),
+      ...this.parts.map(({ bound }) => bound.words(capacity)),
     );
-    return [planOf(registers, loads), ...caches];
+  }
+
+  #trafficInto(capacity: number): number {
+    const { nest, strategy, fused } = this.#schedule;
+    const { chunk, share, blocking } = this.#launches;
+    if (fused && this.#footprint(() => blocking.block) > capacity)
+      return sum(this.parts.map((part) => part.withinBlocks(capacity)));
+
+    // Of the parts that use an array, the one that reads most of it.
+    const arrays = nest.operands.flatMap((operand) => {
+      const uses = this.parts.flatMap((part) => part.moving[part.nest.operands.indexOf(operand)] ?? []);
+      return uses.length > 0 ? cheapest(uses, ({ words }) => -words) : [];
+    });
+    const loops = [
+      { tile: blocking.outer, order: strategy.blockOrder },
+      { tile: blocking.block, order: [...strategy.innerOrder, ...strategy.blockOrder] },
+      ...(fused ? [] : [this.main.tileLoops]),
+    ];
+    return heldTraffic(
+      { bounds: nest.bounds, arrays },
+      [chunk, share],
+      loops,
+      capacity - this.#computedWords(),
+    );
   }
 
   /** The cost table chooses the register tile, so this LP's answer is only for comparison. */
   #registers(): Level {
-    const { nest, strategy, target } = this.#schedule;
+    const { nest, strategy, step: tile, inputs, states } = this.main;
     const { bounds } = nest;
-    const tile = this.#step;
-    const capacity = target.registers * strategy.lanes;
+    const capacity = this.#schedule.target.registers * strategy.lanes;
     // Inputs pass through the registers one row of the tile at a time, and a `:` axis one element at a time.
-    const arrays = [...this.#inputs, ...this.#states].map((array) => ({ ...array, words: 1 }));
+    const arrays = [...inputs, ...states].map((array) => ({ ...array, words: 1 }));
     const footprint = sum(
       arrays.map((array) => blockWords(array, array.isOutput ? tile : tile.with(strategy.rowLoop, 1))),
     );
     const { lp } = chooseTile({
       bounds,
       granules: tile.map((size, loop) => (loop === strategy.vectorLoop ? Math.min(size, strategy.lanes) : 1)),
-      largest: this.#withDepth(this.#launches.share, tile),
+      largest: withDepth(nest, this.#launches.share, tile),
       limits: [{ arrays, capacity }],
-      flows: this.#inputs.map((array) => ({ array, along: range(bounds.length), perWord: 1 })),
+      flows: inputs.map((array) => ({ array, along: range(bounds.length), perWord: 1 })),
     });
     return { name: 'registers', capacity, tile, lp, footprint };
   }
 
   #caches(): Level[] {
-    const { nest, strategy, memories, blocking } = this.#schedule;
+    const { nest, memories, blocking } = this.#schedule;
     const { share } = this.#launches;
     const { block, outer } = this.#launches.blocking;
     const word = wordBytes(nest);
@@ -138,15 +157,12 @@ export class Levels {
       footprint: this.#footprint(() => block),
     };
     if (memories.M) return [{ ...l2, name: 'M', capacity: memories.M }];
-    // A row of register tiles keeps its own inputs in L1, and those of the columns stream past.
-    const isPanel = (operand: Operand): boolean =>
-      operand.role === 'body' && !usesLoop(operand, strategy.columnLoop);
     const l1 = {
       name: 'L1',
       capacity: memories.l1 / word,
-      tile: this.#microTile,
-      lp: lp && this.#withDepth(this.#step, lp),
-      footprint: this.#footprint((operand) => (isPanel(operand) ? this.#microTile : this.#step)),
+      tile: this.main.microTile,
+      lp: lp && withDepth(this.main.nest, this.main.step, lp),
+      footprint: this.main.inL1,
     };
     // L3 has a tile only where partial results wait in it.
     if (cellsStay(this.#launches) || nest.reduced.every((loop) => block[loop] === share[loop]))
@@ -154,8 +170,8 @@ export class Levels {
     const l3 = {
       name: 'L3',
       capacity: memories.l3 / word,
-      tile: this.#withDepth(outer, block),
-      lp: lp && outerLp && this.#withDepth(outerLp, lp),
+      tile: withDepth(nest, outer, block),
+      lp: lp && outerLp && withDepth(nest, outerLp, lp),
       footprint: this.#footprint(({ role }) => (role === 'result' ? outer : block)),
     };
     return [l1, l2, l3];
@@ -171,13 +187,15 @@ export class Levels {
   }
 
   #footprint(tileOf: (operand: Operand) => Tile): number {
-    return sum(
-      this.#schedule.nest.operands.map((operand, i) => blockWords(this.#arrays[i], tileOf(operand))),
+    const words = this.#schedule.nest.operands.map((operand, i) =>
+      blockWords(this.#arrays[i], tileOf(operand)),
     );
+    return sum(words) + this.#computedWords();
   }
 
-  /** The parallel sides of one tile, with the reduced sides of another. */
-  #withDepth(cells: Tile, depth: Tile): Tile {
-    return cells.map((size, loop) => (this.#schedule.nest.reduced.includes(loop) ? depth[loop] : size));
+  #computedWords(): number {
+    const { fusion } = this.#schedule.pipeline;
+    const apart = fusion?.blocks.filter((_, block) => overwrittenBy(fusion, block) === undefined) ?? [];
+    return sum(apart.map(({ loops }) => volume(this.#launches.blocking.block, loops)));
   }
 }

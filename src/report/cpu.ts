@@ -1,13 +1,13 @@
 /** What runs on a CPU, by the user's names. */
 import type { FlatLoop, FlatNest } from '../ir/flat-nest.ts';
-import { product } from '../nest/lists.ts';
 import type { Nest } from '../nest/nest.ts';
 import type { LaunchPlan } from '../schedule/cpu/launch-plan.ts';
 import { fetchCostOf } from '../schedule/cpu/memories.ts';
+import { cyclesIn } from '../schedule/cpu/pipeline.ts';
 import type { CpuSchedule } from '../schedule/cpu/schedule.ts';
 import { totalBytes, wordBytes } from '../schedule/tiling-problem.ts';
 import { NestBound } from './bound.ts';
-import { cellsStay, Levels } from './cpu-levels.ts';
+import { Levels } from './cpu-levels.ts';
 import { byName, inIterations, type NestPlan } from './nest-plan.ts';
 
 export interface Report {
@@ -20,31 +20,36 @@ export interface Report {
 }
 
 export function report(given: Nest, schedule: CpuSchedule, launches: LaunchPlan): Report {
-  const { nest, strategy, memories, chosen } = schedule;
-  const { blockOrder, innerOrder } = strategy;
+  const { nest, memories, pipeline } = schedule;
   const bound = new NestBound(given, nest);
-  const levels = new Levels(schedule, launches, bound).all();
-  const packed = nest.operands.filter((_, i) => strategy.packs[i]);
+  const running = new Levels(given, schedule, launches, bound);
+  const levels = running.all();
+  const { strategy } = running.main;
+  const packed = running.parts.flatMap((part) =>
+    part.nest.operands.filter(({ computed }, i) => part.strategy.packs[i] && computed === undefined),
+  );
+  const sidesOf = (loops: readonly FlatLoop[]): Record<string, number> =>
+    Object.fromEntries(
+      loops.map((loop) => [nest.names[loop], launches.blocking.block[loop]]).filter(([name]) => name),
+    );
   const plan: NestPlan = {
     precision: nest.precision,
     loops: byName(nest, inIterations(nest, nest.bounds)),
     tile: byName(nest, inIterations(nest, launches.blocking.block)),
-    order: namesOf(
-      nest,
-      cellsStay(launches) ? [...blockOrder, ...innerOrder] : [...innerOrder, ...blockOrder],
-    ),
+    order: namesOf(nest, running.order),
     vectorLoop: strategy.lanes > 1 ? namesOf(nest, [strategy.vectorLoop])[0] : undefined,
     lanes: strategy.lanes,
     registerTile: levels[0].tile,
     levels,
     packed: [...new Set(packed.map(({ source }) => given.inputs[source].name))],
+    computed: pipeline.fusion?.blocks.map(({ loops }) => sidesOf(loops)) ?? [],
     threads: launches.threads,
     split: byName(nest, launches.parts),
   };
   return {
     plan,
     smallLoops: namesOf(nest, bound.smallLoops(memories.M ?? memories.l2 / wordBytes(nest))),
-    computeCycles: chosen.cycles * product(nest.bounds),
+    computeCycles: cyclesIn(pipeline, nest.bounds),
     memoryCycles:
       levels[levels.length - 1].traffic * wordBytes(nest) * fetchCostOf(totalBytes(nest), memories).perByte,
   };

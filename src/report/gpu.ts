@@ -23,6 +23,7 @@ export function reportStage(given: Nest, stage: Stage): NestPlan {
     registerTile: Object.fromEntries(registerTile),
     levels: [sharedLevel(given, stage)],
     packed: [...new Set(blocks.map(({ source }) => given.inputs[source.operand.source].name))],
+    computed: [],
     threads: 1,
     split: {},
   };

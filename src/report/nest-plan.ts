@@ -20,6 +20,8 @@ export interface NestPlan {
   readonly levels: readonly LevelPlan[];
   /** The inputs whose blocks are copied before they are used. */
   readonly packed: readonly string[];
+  /** The sides of each block of values that are computed once, kept in scratch memory, and read many times. */
+  readonly computed: readonly Readonly<Record<string, number>>[];
   readonly threads: number;
   /** Into how many parts each loop is cut among the threads. */
   readonly split: Readonly<Record<string, number>>;

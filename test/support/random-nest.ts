@@ -51,6 +51,14 @@ export const EVERYTHING = {
   types: [...DENSE.types, ...HALF_TYPES],
 };
 
+/** Nests in which costly values depend on few of the loops. */
+export const FUSIBLE = {
+  families: ['dense', 'indexed'],
+  reducers: [...REDUCERS, 'mean', ...Array(8).fill('softmax')],
+  rows: 0.4,
+  isCostly: true,
+};
+
 export function randomNest(seed, limits = {}) {
   const random = seededRandom(seed);
   const allowed = { ...DENSE, ...limits };
@@ -84,7 +92,8 @@ function randomSpec(random, allowed, family) {
     const { entry, kind } = randomOutput(context, random.chance(0.6) ? shared : randomCells(context));
     outputs[name] = entry;
     const value = isInteger ? randomIntegerValue(context) : randomValue(context);
-    terms.push(`${name}: ${kind === 'product' ? `${value} > 1 ? -1 : 1` : value}`);
+    if (kind === 'softmax') terms.push(`${name}: [${randomScore(context)}, ${value}]`);
+    else terms.push(`${name}: ${kind === 'product' ? `${value} > 1 ? -1 : 1` : value}`);
   }
   if (terms.some((term) => term.includes('v.popcount'))) inputs.popcount = popcount;
   // A key may be declared after its use.
@@ -166,11 +175,12 @@ function randomOutput(context, { axes, support }) {
   }
   if (random.chance(0.4)) {
     const real = isInteger ? 'float64' : 'float32';
-    const type = kind === 'logsumexp' || kind === 'mean' ? real : context.typeOf();
+    const type = ['logsumexp', 'mean', 'softmax'].includes(kind) ? real : context.typeOf();
     entry.into = randomArray(random, shape, type, { isOutput: true });
     if (kind.endsWith('est'))
       entry.into = { values: entry.into, indices: randomArray(random, shape, 'int32', { isOutput: true }) };
-    if (!isPositional(kind) && kind !== 'mean' && random.chance(0.4)) entry.accumulate = true;
+    if (!isPositional(kind) && kind !== 'mean' && kind !== 'softmax' && random.chance(0.4))
+      entry.accumulate = true;
   } else if (scatters) entry.shape = shape.slice(0, axes.length);
   if (random.chance(0.3)) {
     const seen = reads.filter(
@@ -182,7 +192,14 @@ function randomOutput(context, { axes, support }) {
   return { entry, kind };
 }
 
-function randomValue({ random, loops, reads }) {
+/** Of some of the reads. It may be -Infinity. */
+function randomScore(context) {
+  const { random, reads } = context;
+  const score = randomValue({ ...context, reads: random.shuffled(reads).slice(0, random.int(1, 2)) });
+  return random.chance(0.3) ? `(${score} === 1 ? -Infinity : ${score})` : score;
+}
+
+function randomValue({ random, loops, reads, allowed }) {
   const leaves = reads.map(({ read }) => read);
   if (random.chance(0.15)) leaves.push(`(at.${random.pick(Object.keys(loops))} % 3)`);
   const forms = [
@@ -191,7 +208,11 @@ function randomValue({ random, loops, reads }) {
     (p, q) => `Math.abs(${p} - ${q})`,
     (p, q) => `${p} < ${q} ? ${p} : 1`,
   ];
-  return random.shuffled(leaves).reduce((p, q, i) => `(${i > 2 ? `${p} + ${q}` : random.pick(forms)(p, q)})`);
+  const slowed = (p) => (allowed.isCostly && random.chance(0.6) ? `(Math.abs(2 * ${p} + 1) % 5 - 2)` : p);
+  return random
+    .shuffled(leaves)
+    .map(slowed)
+    .reduce((p, q, i) => slowed(`(${i > 2 ? `${p} + ${q}` : random.pick(forms)(p, q)})`));
 }
 
 /** Tiny memories and tiles, so that small arrays cross every kind of edge. */

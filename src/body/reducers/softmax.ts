@@ -3,7 +3,7 @@
  * the weighted values. No weight is above 1, so nothing overflows.
  */
 import type { Precision } from '../../nest/dtype.ts';
-import { abs, add, div, eq, greater, gt, mul, neg, select, sub } from '../build.ts';
+import { abs, add, constant, div, eq, greater, gt, mul, neg, select, sub } from '../build.ts';
 import { type Expr, partsOf } from '../graph.ts';
 import { FORMATS } from '../math/format.ts';
 import { DECAY } from '../math/index.ts';
@@ -54,6 +54,10 @@ export function softmax(total: Reducer, precision: Precision): Reducer {
     init,
     types: init.map(() => 'real'),
     lift,
+    liftBlock(sums) {
+      const [peak, ...both] = partsOf(sums);
+      return [peak, ...both.flatMap((sum) => total.lift(sum, constant(0)))];
+    },
     merge,
     step: (state, term, at) => merge(state, lift(term, at)),
     results(state, terms) {

@@ -9,7 +9,7 @@ import { div, max, min, mul, mulAdd, neg, not, or, select, sub, tuple } from '..
 import { type Body, type Expr, partsOf } from '../graph.ts';
 import { MATH_FUNCTIONS } from '../math/index.ts';
 import { substitute } from '../substitute.ts';
-import { softmax } from './softmax.ts';
+import { lowestPeak, softmax } from './softmax.ts';
 
 export type State = readonly Expr[];
 
@@ -33,6 +33,8 @@ export interface Reducer {
   readonly inSteps?: { readonly sideWords: number; end(state: State): State };
   /** One value for each of the output's arrays, or a tuple for `finish`. `terms` is how many a cell has, unless the output is sparse. */
   results(state: State, terms: Expr): readonly Expr[];
+  /** Present for a softmax: the state of a block of terms, from a tuple of its peak and its two sums. */
+  readonly liftBlock?: (sums: Expr) => State;
   /** Present when a cell keeps its best few states in place of merging them. */
   readonly ranking?: Ranking;
   /** The same reduction, carrying the rounding errors of its merges. */
@@ -60,15 +62,13 @@ interface ReducerRequest<Kind> {
 }
 
 export const REDUCERS: { [Kind in Reduction['kind']]: (request: ReducerRequest<Kind>) => Reducer } = {
-  // Adding to -0 changes nothing, so an element-wise output keeps the sign of a zero.
-  sum: ({ reducesNoLoop, isSparse }) =>
-    reducesNoLoop ? monoid(isSparse ? 'sparse copy' : 'copy', isSparse ? 0 : -0, (_, b) => b, add) : sum(),
-  mean: ({ isSparse }) => withVariants(sum(), isSparse ? countingMean : mean),
+  sum: ({ reducesNoLoop, isSparse }) => (reducesNoLoop ? copyReducer(isSparse) : sumReducer()),
+  mean: ({ isSparse }) => withVariants(sumReducer(), isSparse ? countingMean : mean),
   product: () => monoid('product', 1, mul),
   min: () => monoid('min', Infinity, min),
   max: () => monoid('max', -Infinity, max),
   logsumexp: ({ precision }) => ({ forManyMerges: compensatedLogSumExp(precision), ...logSumExp(precision) }),
-  softmax: ({ precision }) => withVariants(sum(), (total) => softmax(total, precision)),
+  softmax: ({ precision }) => withVariants(sumReducer(), (total) => softmax(total, precision)),
   argmin: mayBeEmpty(() => position('argmin', Infinity, ge)),
   argmax: mayBeEmpty(() => position('argmax', -Infinity, le)),
   smallest: mayBeEmpty(({ reduction }) => ranked('smallest', reduction.count, ge, gt)),
@@ -121,7 +121,17 @@ function monoid(key: string, identity: number, step: Combiner, merge: Combiner =
   });
 }
 
-function sum(): Reducer {
+/** For one term, or none. Adding to -0 changes nothing, so it keeps the sign of a zero. */
+export function copyReducer(isSparse: boolean): Reducer {
+  return monoid(isSparse ? 'sparse copy' : 'copy', isSparse ? 0 : -0, (_, b) => b, add);
+}
+
+/** The peak of some scores for a softmax. It passes over NaN. */
+export function peakReducer(precision: Precision): Reducer {
+  return monoid('peak', lowestPeak(precision), (peak, score) => greater(score, peak));
+}
+
+export function sumReducer(): Reducer {
   const forManyMerges = compensatedSum('renormalised', renormalisedSum);
   const forLongSums = { forManyMerges, ...compensatedSum('compensated', twoSum) };
   return { forLongSums, forManyMerges, ...monoid('sum', 0, fusedAdd) };

@@ -1,17 +1,29 @@
-/** The kernel's entry: the loops over blocks, and the packing that each block needs. */
+/** The kernel's entry: the loops over blocks, and the packing and computed blocks that each needs. */
+import type { Builder } from '../../ir/builder.ts';
 import { type FlatLoop, usesLoop } from '../../ir/flat-nest.ts';
+import { type ComputedBlock, sidesIn } from '../../ir/fusion/parts.ts';
 import { advance, all, equal, least, minus, overRoundingUp, plus, some, times } from '../../ir/ints.ts';
 import type { Int, Procedure } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import { stepOf } from '../../schedule/cpu/strategy.ts';
 import { mayRun } from './conditions.ts';
 import type { CpuContext } from './context.ts';
-import { type CacheBlock, type PackVariable, spacingOf } from './induction.ts';
+import { type CacheBlock, spacingOf } from './induction.ts';
 import { macroKernel, mergeCount } from './macro-kernel.ts';
 import { packProcedure } from './pack.ts';
 
-export function entryProcedure(context: CpuContext): Procedure {
-  const { code, nest, strategy, variables, scratchBuffers } = context;
+/** A nest, or one part of a fused nest, with the loops that it runs. */
+export interface PartContext {
+  readonly context: CpuContext;
+  readonly loops: readonly FlatLoop[];
+}
+
+type EachBlock = (block: CacheBlock) => void;
+
+export function entryProcedure(parts: readonly PartContext[], blocks: readonly ComputedBlock[]): Procedure {
+  const last = parts[parts.length - 1];
+  const { context } = last;
+  const { code, nest, strategy, scratchBuffers } = context;
   const loops = range(nest.parallel.length + nest.reduced.length);
   const kernel = macroKernel(context);
 
@@ -20,8 +32,10 @@ export function entryProcedure(context: CpuContext): Procedure {
       origin: loops.map(() => 0),
       extents: loops.map((loop) => context.parameter('extent', loop)),
     };
-    const packs = variables.operands.filter((variable) => variable.kind === 'pack');
-    const packers = packs.map((pack) => packWhenMoved(context, pack));
+    const preparations = parts.map((part) => {
+      const pack = packer(parts, blocks, part.context);
+      return part === last ? pack : filler(part, pack);
+    });
 
     cut(context, box, strategy.blockOrder, 'outer', (outerTile) =>
       eachReductionBlock(context, outerTile, (reductionBlock, starts, ends) => {
@@ -32,12 +46,12 @@ export function entryProcedure(context: CpuContext): Procedure {
         );
 
         cut(context, reductionBlock, strategy.blockOrder, 'block', (block) => {
-          const runs = code.int(mayRun(context, block));
-          code.when(all(equal(mergeCount(context), 0), runs), () => packers.forEach((pack) => pack(block)));
+          const runs = all(...parts.map((part) => mayRun(part.context, block)));
           // Cells with no terms in this block must still be started, and finished.
-          code.when(runs === 1 ? 1 : some(runs, isFirst, isLast), () =>
-            code.call(kernel, { ...block, accumulator, isFirst, isLast }),
-          );
+          code.when(runs === 1 ? 1 : some(runs, isFirst, isLast), () => {
+            code.when(equal(mergeCount(context), 0), () => preparations.forEach((prepare) => prepare(block)));
+            code.call(kernel, { ...seenBy(last.loops, block), accumulator, isFirst, isLast });
+          });
           for (const part of accumulator) code.assign(part, advance(part, accumulatorsOf(context, block)));
         });
       }),
@@ -108,20 +122,50 @@ function accumulatorsOf(context: CpuContext, { extents }: CacheBlock): Int {
   return times(...tiles, context.parameter('accumulatorStep'));
 }
 
-/** Packs an operand only when its block is not the one already packed, so any order of blocks gets its reuse. */
-function packWhenMoved(context: CpuContext, variable: PackVariable): (block: CacheBlock) => void {
-  const { code, nest } = context;
-  const pack = packProcedure(context, variable);
-  const operand = nest.operands[variable.operand];
-  const support = [...nest.parallel, ...nest.reduced].filter((loop) => usesLoop(operand, loop));
-  const isPacked = code.variable(0);
-  const packedAt = support.map(() => code.variable(0));
+/** Gives what readies a block for a part: packing the operands that have moved, if the block may run. */
+function packer(
+  parts: readonly PartContext[],
+  blocks: readonly ComputedBlock[],
+  context: CpuContext,
+): EachBlock {
+  const { code, nest, variables } = context;
+  const packs = variables.operands.filter((variable) => variable.kind === 'pack');
+  const packers = packs.map((variable) => {
+    const pack = packProcedure(context, variable);
+    const operand = nest.operands[variable.operand];
+    const support =
+      operand.computed === undefined
+        ? [...nest.parallel, ...nest.reduced].filter((loop) => usesLoop(operand, loop))
+        : parts[blocks[operand.computed].part].loops;
+    return whenMoved(code, support, (block) => code.call(pack, block));
+  });
+  return (block) => code.when(mayRun(context, block), () => packers.forEach((pack) => pack(block)));
+}
+
+/** Gives what fills a part's computed blocks. It reduces within one block, so each of its tiles starts and ends there. */
+function filler({ context, loops }: PartContext, pack: EachBlock): EachBlock {
+  const kernel = macroKernel(context);
+  return whenMoved(context.code, loops, (block) => {
+    const accumulator = [context.scratch(context.parameter('accumulatorStart', 0))];
+    pack(block);
+    context.code.call(kernel, { ...seenBy(loops, block), accumulator, isFirst: 1, isLast: 1 });
+  });
+}
+
+function seenBy(loops: readonly FlatLoop[], { origin, extents }: CacheBlock): CacheBlock {
+  return { origin, extents: sidesIn({ loops }, extents) };
+}
+
+/** Does some work only for a block that differs from the last along some loops, so any order of blocks gets its reuse. */
+function whenMoved(code: Builder, support: readonly FlatLoop[], work: EachBlock): EachBlock {
+  const isDone = code.variable(0);
+  const doneAt = support.map(() => code.variable(0));
   return (block) => {
-    const isCurrent = all(isPacked, ...support.map((loop, i) => equal(packedAt[i], block.origin[loop])));
+    const isCurrent = all(isDone, ...support.map((loop, i) => equal(doneAt[i], block.origin[loop])));
     code.when(equal(isCurrent, 0), () => {
-      code.call(pack, block);
-      code.assign(isPacked, 1);
-      support.forEach((loop, i) => code.assign(packedAt[i], block.origin[loop]));
+      work(block);
+      code.assign(isDone, 1);
+      support.forEach((loop, i) => code.assign(doneAt[i], block.origin[loop]));
     });
   };
 }

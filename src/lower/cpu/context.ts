@@ -1,7 +1,7 @@
 /** The context of a CPU's lowering: the nest's form, the choices made for it, and the threads' scratch memory. */
-import type { NestForm } from '../../ir/flat-nest.ts';
+import type { NestForm, OperandForm } from '../../ir/flat-nest.ts';
 import { advance } from '../../ir/ints.ts';
-import type { Int, NumberType, Pointer, Vector } from '../../ir/program.ts';
+import { bufferOf, type Int, type NumberType, type Pointer, type Vector } from '../../ir/program.ts';
 import { stateShape } from '../../schedule/cpu/accumulator-layout.ts';
 import { type RowSums, rowSumsOf } from '../../schedule/cpu/row-sums.ts';
 import { type Iteration, iterationOf } from '../../schedule/cpu/steps.ts';
@@ -13,20 +13,32 @@ import { Pools } from './states/pools.ts';
 import { SortedLists } from './states/sorted-lists.ts';
 import { States } from './states/states.ts';
 
-export class CpuContext extends Context<ScheduledCall> {
+/** Which part of a fused nest a context is for. */
+interface PartOf {
+  readonly whole: NestForm;
+  /** The place of its call in a list that starts with the whole nest's. */
+  readonly place: number;
+  readonly sibling: CpuContext | undefined;
+}
+
+export class CpuContext extends Context<readonly ScheduledCall[]> {
   readonly nest: NestForm;
   readonly strategy: Strategy;
   readonly variables: InductionVariables;
   readonly iteration: Iteration;
   /** Present if the body's sums are vectorised along their rows. */
   readonly rowSums: RowSums | undefined;
-  /** Operand `i` is in buffer `i`. These come next: reals, and then positions if any reducer has them. */
+  /** Operand `i` of the whole nest is in buffer `i`. These come next: reals, and then positions if any reducer has them. */
   readonly scratchBuffers: readonly { readonly buffer: number; readonly type: NumberType }[];
   /** One for each output. */
   readonly states: readonly States[];
+  readonly #whole: NestForm;
+  readonly #place: number;
 
-  constructor(nest: NestForm, strategy: Strategy) {
-    super(nest.precision);
+  constructor(nest: NestForm, strategy: Strategy, part?: PartOf) {
+    super(nest.precision, part?.sibling);
+    this.#whole = part?.whole ?? nest;
+    this.#place = part?.place ?? 0;
     this.nest = nest;
     this.strategy = strategy;
     this.variables = inductionVariables(nest, strategy);
@@ -34,7 +46,7 @@ export class CpuContext extends Context<ScheduledCall> {
     this.rowSums = strategy.sumsAlongRows ? rowSumsOf(nest, this.iteration.roots, strategy.lanes) : undefined;
     const hasPositions = nest.outputs.some(({ reducer }) => reducer.types.includes('i32'));
     const types: NumberType[] = hasPositions ? [nest.precision, 'i32'] : [nest.precision];
-    this.scratchBuffers = types.map((type, i) => ({ buffer: nest.operands.length + i, type }));
+    this.scratchBuffers = types.map((type, i) => ({ buffer: this.#whole.operands.length + i, type }));
     this.states = nest.outputs.map((output, i) => {
       if (stateShape(output, strategy).pool) return new Pools(this, i);
       return output.reducer.ranking ? new SortedLists(this, i) : new States(this, i);
@@ -42,15 +54,31 @@ export class CpuContext extends Context<ScheduledCall> {
   }
 
   parameter<Name extends ParameterName>(name: Name, ...which: Which<Name>): Int {
-    return this.int(...declaration(name, which));
+    return this.int(...declaration(this.#place, name, which));
   }
 
   realParameter<Name extends ParameterName>(name: Name, ...which: Which<Name>): Vector {
-    return this.real(...declaration(name, which));
+    return this.real(...declaration(this.#place, name, which));
   }
 
   scalar(index: number): Vector {
-    return this.realParameter('scalar', index);
+    return this.real(...declaration(0, 'scalar', [index]));
+  }
+
+  bufferFor(operand: number): number {
+    const { key, computed } = this.nest.operands[operand];
+    if (computed !== undefined) return this.scratchBuffers[0].buffer;
+    return this.#whole.operands.findIndex((other) => other.key === key);
+  }
+
+  /** Where in its buffer an operand is at the first iteration of the call's box. */
+  originOf(operand: number): Int {
+    return this.int(...declaration(0, 'arrayOrigin', [this.bufferFor(operand)]));
+  }
+
+  /** The user's array that a pointer points into, if it does. */
+  arrayAt(pointer: Pointer): OperandForm | undefined {
+    return this.#whole.operands[bufferOf(pointer)];
   }
 
   /** A place in one of the scratch buffers; by default, among the reals. */

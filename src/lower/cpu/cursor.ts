@@ -32,10 +32,13 @@ export function movesTo(tile: RegisterTile, [row, column]: Cell): Moves {
   ];
 }
 
-export function cursorTypes({ variables, scratchBuffers }: CpuContext): ArgumentTypes<Cursor> {
+export function cursorTypes(context: CpuContext): ArgumentTypes<Cursor> {
+  const { variables, scratchBuffers } = context;
   const { operands, counters, conditions, states, guards } = variables;
   return {
-    operands: operands.map(({ kind }, buffer) => (kind === 'pack' ? scratchBuffers[0] : { buffer })),
+    operands: operands.map(({ kind }, i) =>
+      kind === 'pack' ? scratchBuffers[0] : { buffer: context.bufferFor(i) },
+    ),
     counters: counters.map(() => 'int'),
     conditions: conditions.map(() => 'int'),
     states: states.map(() => 'int'),

@@ -10,7 +10,7 @@ import type { Int, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import { L1_WAYS } from '../../schedule/cpu/memories.ts';
 import { lanesAreCells, rowsInterleave } from '../../schedule/cpu/strategy.ts';
-import { BY_CELL, counterOf, leafVariation, operandOf } from '../../schedule/variation.ts';
+import { BY_CELL, counterOf, leafVariation, operandOf } from '../../ir/variation.ts';
 import { GraphEmitter } from '../emit-graph.ts';
 import { type AccumulatorPointer, held, past } from './accumulators.ts';
 import type { CpuContext } from './context.ts';

@@ -91,11 +91,13 @@ export function loopsMoving({ nest }: CpuContext, variable: InductionVariable): 
 
 /** The value at a block's first iteration. A pointer's is counted from the start of its buffer. */
 export function startOf(context: CpuContext, variable: InductionVariable, block: CacheBlock): Int {
-  // A pack holds only the block at hand, wherever that is.
+  // A pack holds only the block at hand, wherever that is, and so does a computed block.
   if (variable.kind === 'pack') {
     const lead = offsetInPack(context, variable, (axis) => leadOf(axis, block.extents));
     return plus(context.parameter('packStart', variable.operand), lead);
   }
+  const computed = variable.kind === 'array' ? context.nest.operands[variable.operand].computed : undefined;
+  if (computed !== undefined) return context.parameter('computedStart', computed);
   const loops = loopsMoving(context, variable);
   const steps = loops.map((loop) => times(block.origin[loop], loopStrideOf(context, variable, loop)));
   return plus(originOf(context, variable), plus(...steps));
@@ -106,7 +108,7 @@ function originOf(context: CpuContext, variable: Exclude<InductionVariable, Pack
   const { counters, outputs } = context.nest;
   switch (variable.kind) {
     case 'array':
-      return context.parameter('arrayOrigin', variable.operand);
+      return context.originOf(variable.operand);
     case 'guard':
       return context.parameter('axisOrigin', variable.operand, variable.axis);
     case 'condition':

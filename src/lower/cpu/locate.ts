@@ -32,7 +32,8 @@ export function placeIn(context: CpuContext, block: CacheBlock, moves: Moves): P
       ...moves.map(([loop, by]) => times(by, loopStrideOf(context, variable, loop))),
     );
   return {
-    element: (operand) => advance({ kind: 'buffer', buffer: operand }, valueOf({ kind: 'array', operand })),
+    element: (operand) =>
+      advance({ kind: 'buffer', buffer: context.bufferFor(operand) }, valueOf({ kind: 'array', operand })),
     position: valueOf,
   };
 }

@@ -5,6 +5,7 @@
  *       for each block of the reduced loops
  *         for each block of the parallel loops
  *           pack the inputs whose blocks have moved       pack.ts, pack-indirect.ts
+ *           fill the computed blocks that have moved      each part of a fused nest is lowered as below
  *           for each register tile that may run           macro-kernel.ts, edges.ts, conditions.ts
  *             for each position of the reduced loops      micro-kernel.ts
  *               the body and the reducers' steps          tile-step.ts, ../emit-graph.ts, scatter.ts
@@ -16,11 +17,11 @@
 import { elementTypeFor } from '../../ir/builder.ts';
 import type { NestForm } from '../../ir/flat-nest.ts';
 import type { Program, ProgramBuffer } from '../../ir/program.ts';
-import type { KernelCall } from '../../schedule/cpu/call.ts';
-import type { Strategy } from '../../schedule/cpu/strategy.ts';
-import { entryProcedure } from './blocks.ts';
+import { callOfPart, type KernelCall } from '../../schedule/cpu/call.ts';
+import type { FusedStrategy, Strategy } from '../../schedule/cpu/strategy.ts';
+import { entryProcedure, type PartContext } from './blocks.ts';
 import { CpuContext } from './context.ts';
-import { placesOf } from './parameters.ts';
+import { placesOf, type ScheduledCall } from './parameters.ts';
 
 export interface Lowered {
   readonly program: Program;
@@ -30,9 +31,10 @@ export interface Lowered {
   withNumbers(parameters: Float64Array, offsets: readonly number[], scalars: readonly number[]): Float64Array;
 }
 
-export function lower(nest: NestForm, strategy: Strategy): Lowered {
-  const context = new CpuContext(nest, strategy);
-  entryProcedure(context);
+export function lower(nest: NestForm, strategy: Strategy, fused?: FusedStrategy): Lowered {
+  const parts = partContexts(nest, strategy, fused);
+  const { context } = parts[parts.length - 1];
+  entryProcedure(parts, fused?.fusion.blocks ?? []);
   const buffers = nest.operands.map(({ role, type }, i): ProgramBuffer => {
     return { name: `array${i}`, type, space: role === 'result' ? 'output' : 'input' };
   });
@@ -44,9 +46,14 @@ export function lower(nest: NestForm, strategy: Strategy): Lowered {
     });
   const program = context.program({ lanes: strategy.lanes, buffers });
   const [originPlaces, scalarPlaces] = [placesOf(program, 'arrayOrigin'), placesOf(program, 'scalar')];
+  const withParts = (call: KernelCall): ScheduledCall[] => [
+    { strategy, ...call },
+    ...(fused?.parts.map((part, i) => ({ strategy: part.strategy, ...callOfPart(call, fused.fusion, i) })) ??
+      []),
+  ];
   return {
     program,
-    parametersFor: (calls) => context.parametersFor(calls.map((call) => ({ strategy, ...call }))),
+    parametersFor: (calls) => context.parametersFor(calls.map(withParts)),
     withNumbers(bare, offsets, scalars) {
       const parameters = bare.slice();
       for (let call = 0; call < parameters.length; call += program.parameters.length) {
@@ -56,4 +63,19 @@ export function lower(nest: NestForm, strategy: Strategy): Lowered {
       return parameters;
     },
   };
+}
+
+function partContexts(whole: NestForm, strategy: Strategy, fused: FusedStrategy | undefined): PartContext[] {
+  if (!fused)
+    return [{ context: new CpuContext(whole, strategy), loops: [...whole.parallel, ...whole.reduced] }];
+  const parts: PartContext[] = [];
+  fused.parts.forEach((part, i) => {
+    const context = new CpuContext(part.nest, part.strategy, {
+      whole,
+      place: i + 1,
+      sibling: parts[0]?.context,
+    });
+    parts.push({ context, loops: fused.fusion.parts[i].loops });
+  });
+  return parts;
 }

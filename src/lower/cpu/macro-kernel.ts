@@ -1,6 +1,7 @@
 /** Walks the register tiles of one block. They take their accumulators in the walk's order, which never changes. */
 import type { Callee } from '../../ir/builder.ts';
 import { type FlatLoop, isResident } from '../../ir/flat-nest.ts';
+import { fillsBlocks } from '../../ir/fusion/parts.ts';
 import { advance, all, atMost, below, equal, least, minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import { columnWidth, stepOf } from '../../schedule/cpu/strategy.ts';
@@ -62,6 +63,15 @@ export function macroKernel(context: CpuContext): Callee<MacroKernelArguments> {
     const computeSegments = (part: TileInBlock, isMasked: Int): void =>
       eachSegment(context, part, (segment) => compute(segment, isMasked));
     if (nest.conditions.length === 0) return computeSegments(tile, 0);
+    // What reads a computed block has its conditions too, so its cells outside them may hold anything.
+    if (fillsBlocks(nest) && nest.reduced.length === 0)
+      return eachStretch(
+        context,
+        tile,
+        extents,
+        () => compute(tile, 0),
+        () => {},
+      );
     const skip = (): void => {
       code.when(tile.isFirst, () => clearStates(context, tile.accumulator, () => true));
       finishIfLast(tile);

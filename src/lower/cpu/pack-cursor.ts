@@ -58,7 +58,10 @@ export function firstElement(
 ): PackCursor {
   const { code, nest } = context;
   let cursor: PackCursor = {
-    from: advance({ kind: 'buffer', buffer: operand }, startOf(context, { kind: 'array', operand }, block)),
+    from: advance(
+      { kind: 'buffer', buffer: context.bufferFor(operand) },
+      startOf(context, { kind: 'array', operand }, block),
+    ),
     to: context.scratch(context.parameter('packStart', operand)),
     guards: guardsOf(nest, operand).map((guard) => ({ guard, position: startOf(context, guard, block) })),
     moves: [],

@@ -63,6 +63,7 @@ const PARAMETERS = {
   scratchStart,
   positionsStart: ({ thread, scratch }) => thread * scratch.buffers[1].length,
   threadStride: (call, buffer: number) => call.scratch.buffers[buffer].length,
+  computedStart: (call, block: number) => scratchStart(call, call.scratch.computed[block].offset),
   packStart: (call, operand: number) => scratchStart(call, call.scratch.packs[operand].offset),
   packStride: (call, operand: number, axis: PackAxisNumber) => call.scratch.packs[operand].strides[axis],
   panelPitch: (call, operand: number) => call.scratch.packs[operand].panelPitch,
@@ -85,10 +86,15 @@ export type ParameterName = keyof typeof PARAMETERS;
 export type Which<Name extends ParameterName> =
   Parameters<(typeof PARAMETERS)[Name]> extends [unknown, ...infer Rest] ? Rest : never;
 
-/** A parameter's name in the program, such as `loopStride_0_2`, and its reader. */
-export function declaration(name: ParameterName, which: readonly unknown[]): [string, Reader] {
+/** A parameter's name in the program, such as `loopStride_0_2`, and its reader. `place` 0 is the whole nest's call. */
+export function declaration(
+  place: number,
+  name: ParameterName,
+  which: readonly unknown[],
+): [string, (calls: readonly ScheduledCall[]) => number] {
   const read = PARAMETERS[name] as Reader<unknown[]>;
-  return [[name, ...which].join('_'), (call) => read(call, ...which)];
+  const label = [name, ...which].join('_');
+  return [place > 0 ? `part${place}_${label}` : label, (calls) => read(calls[place], ...which)];
 }
 
 /** The place among a program's parameters of each operand's origin, or of each scalar, that it uses. */

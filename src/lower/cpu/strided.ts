@@ -1,7 +1,7 @@
 /** Moves the lanes of vectors to and from elements that are not adjacent. No access passes the first element or the last. */
 import { fillsLanes, unitOf } from '../../ir/flat-nest.ts';
 import { advance, equal, least, minus, plus, times } from '../../ir/ints.ts';
-import { bufferOf, type Int, type Pointer, type Vector } from '../../ir/program.ts';
+import type { Int, Pointer, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
 import { deinterleaver, pickLanes } from './shuffles.ts';
@@ -45,9 +45,9 @@ export function loadRows(context: CpuContext, from: Pointer, length: number): (p
 
 /** The last of the vectors overlaps the one before it. */
 function loadWhole(context: CpuContext, from: Pointer, elements: number): Vector {
-  const { code, nest } = context;
+  const { code } = context;
   const { lanes } = context.strategy;
-  const form = nest.operands[bufferOf(from)];
+  const form = context.arrayAt(from);
   const unit = form ? unitOf(form) : 1;
   const stride = elements / unit;
   const lowest = Math.min((lanes - 1) * stride, 0);
@@ -63,8 +63,8 @@ function loadWhole(context: CpuContext, from: Pointer, elements: number): Vector
   );
 }
 
-function loadFirst({ code, nest }: CpuContext, from: Pointer, count: Int): Vector {
-  return code.vector({ kind: 'load', from, count, parts: nest.operands[bufferOf(from)]?.words?.parts });
+function loadFirst(context: CpuContext, from: Pointer, count: Int): Vector {
+  return context.code.vector({ kind: 'load', from, count, parts: context.arrayAt(from)?.words?.parts });
 }
 
 /** If nothing is left for a vector, any element will do, and loading one spares a branch. */
@@ -122,14 +122,14 @@ export function storeLanes(
 
 /** Into scratch memory, from an operand. */
 export function copyElement(context: CpuContext, to: Pointer, from: Pointer): void {
-  const { code, nest } = context;
-  if (nest.operands[bufferOf(from)]?.words) code.store(to, loadUnits(context, 'broadcast', from), 1);
+  const { code } = context;
+  if (context.arrayAt(from)?.words) code.store(to, loadUnits(context, 'broadcast', from), 1);
   else code.add({ kind: 'copy', to, from });
 }
 
-export function mayMaskAt({ nest }: CpuContext, pointer: Pointer): boolean {
-  const operand = nest.operands[bufferOf(pointer)];
-  return !operand || fillsLanes(nest, operand);
+export function mayMaskAt(context: CpuContext, pointer: Pointer): boolean {
+  const operand = context.arrayAt(pointer);
+  return !operand || fillsLanes(context.nest, operand);
 }
 
 /** Puts a vector at the start of scratch memory, where its lanes can be reached one by one. */

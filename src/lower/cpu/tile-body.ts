@@ -4,7 +4,7 @@ import { keyLoopsOf, rowsAdjoin, usesLoop } from '../../ir/flat-nest.ts';
 import { advance, least, minus } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { sidesOf } from '../../schedule/cpu/strategy.ts';
-import { counterOf, operandOf, variesAlong } from '../../schedule/variation.ts';
+import { counterOf, operandOf, variesAlong } from '../../ir/variation.ts';
 import { GraphEmitter, type Leaves } from '../emit-graph.ts';
 import type { CpuContext } from './context.ts';
 import { type Cell, type Cursor, type Moves, rowOffset } from './cursor.ts';

@@ -2,7 +2,7 @@
 import { isResident } from '../../ir/flat-nest.ts';
 import type { Int, Variable, Vector, VectorType } from '../../ir/program.ts';
 import { sidesOf } from '../../schedule/cpu/strategy.ts';
-import { BY_COLUMN, BY_ROW } from '../../schedule/variation.ts';
+import { BY_COLUMN, BY_ROW } from '../../ir/variation.ts';
 import { type AccumulatorPointer, past } from './accumulators.ts';
 import { lanesThatRun, runsAt } from './conditions.ts';
 import type { CpuContext } from './context.ts';

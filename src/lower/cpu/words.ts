@@ -3,14 +3,14 @@ import { shortSub } from '../../body/build.ts';
 import { inEveryPart, joinParts } from '../../body/reducers/dots.ts';
 import { unitOf, type WordForm } from '../../ir/flat-nest.ts';
 import { advance, times } from '../../ir/ints.ts';
-import { bufferOf, type Pointer, type Vector } from '../../ir/program.ts';
+import type { Pointer, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
 
 /** One unit of an operand in every lane, or adjacent ones: an element as a real, or a word. */
 export function loadUnits(context: CpuContext, kind: 'load' | 'broadcast', from: Pointer): Vector {
   const { code, nest } = context;
-  const form = nest.operands[bufferOf(from)];
+  const form = context.arrayAt(from);
   if (!form?.words) return code.vector({ kind, from });
   const { parts } = form.words;
   if (unitOf(form) === parts) return lessZeroPoint(context, form.words, code.vector({ kind, from, parts }));
@@ -27,11 +27,10 @@ export function loadUnits(context: CpuContext, kind: 'load' | 'broadcast', from:
 
 /** Where the pieces of a unit lie. There are several only for a word whose elements are apart. */
 export function partsAt(context: CpuContext, first: Pointer): Pointer[] {
-  const operand = bufferOf(first);
-  const form = context.nest.operands[operand];
-  const axis = form.axes.findIndex(({ isInWords }) => isInWords);
-  if (!form.words || axis < 0 || unitOf(form) > 1) return [first];
-  const stride = context.parameter('partStride', operand, axis);
+  const form = context.arrayAt(first);
+  const axis = form?.axes.findIndex(({ isInWords }) => isInWords) ?? -1;
+  if (!form?.words || axis < 0 || unitOf(form) > 1) return [first];
+  const stride = context.parameter('partStride', context.nest.operands.indexOf(form), axis);
   return range(form.words.parts).map((part) => advance(first, times(part, stride)));
 }
 

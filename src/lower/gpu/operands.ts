@@ -10,7 +10,7 @@ import { rowMajor } from '../../nest/view.ts';
 import { stagedRanges } from '../../schedule/chunk.ts';
 import { type Allocation, lengthOf } from '../../schedule/gpu/device-layout.ts';
 import type { WorkgroupBlock } from '../../schedule/gpu/workgroup-block.ts';
-import { counterOf, operandOf } from '../../schedule/variation.ts';
+import { counterOf, operandOf } from '../../ir/variation.ts';
 import { leadOf, placeInRow } from '../addressing.ts';
 import type { GpuCall, GpuContext, Positions } from './context.ts';
 

@@ -5,7 +5,7 @@ import { all, below, least, minus, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import { forEachPoint, range, volume } from '../../nest/lists.ts';
 import type { WorkgroupBlock } from '../../schedule/gpu/workgroup-block.ts';
-import { counterOf, leafVariation } from '../../schedule/variation.ts';
+import { counterOf, leafVariation } from '../../ir/variation.ts';
 import { type Coordinates, GraphEmitter } from '../emit-graph.ts';
 import type { GpuCall, GpuContext, Positions } from './context.ts';
 import { copyBlock, counterAt, readLeaf, type TilePoint } from './operands.ts';

@@ -101,7 +101,11 @@ export function positionsInGroup({ vectorLoop, lanes }: RegisterTile, loop: Flat
 }
 
 /** How far the states of some outputs reach in each buffer; by default, of all. */
-export function accumulatorLength(nest: FlatNest, tile: RegisterTile, outputs = nest.outputs): number {
+export function accumulatorLength(
+  nest: FlatNest,
+  tile: RegisterTile,
+  outputs: readonly FlatOutput[] = nest.outputs,
+): number {
   const groups = (output: FlatOutput): number => product(groupCounts(output, tile, nest.cellBounds));
   return sum(outputs.map((output) => stateShape(output, tile).groupStride * groups(output)));
 }

@@ -2,10 +2,12 @@
 import type { CountName } from '../../nest/counts.ts';
 import { product, roundUp, sum } from '../../nest/lists.ts';
 import type { FlatLoop, FlatNest, FlatOutput, NestForm } from '../../ir/flat-nest.ts';
+import { type Fusion, nestOfPart, sidesIn } from '../../ir/fusion/parts.ts';
 import type { Box } from '../chunk.ts';
 import { packSizes, type PackSizes } from './pack-layout.ts';
 import { accumulatorLength } from './accumulator-layout.ts';
-import { stepOf, type Strategy } from './strategy.ts';
+import { type ComputedPlace, layOutComputed } from './computed-layout.ts';
+import { type FusedStrategy, stepOf, type Strategy } from './strategy.ts';
 
 export interface Blocking {
   /** What is packed at once, and stays in cache while the macro-kernel runs over it. */
@@ -15,10 +17,13 @@ export interface Blocking {
 }
 
 /**
- * One thread's scratch memory. Its buffer of reals has a vector to move lanes through, the counts, the packed blocks
- * and then the accumulators. Its buffer of positions has only the vector and the accumulators.
+ * One thread's scratch memory. Its buffer of reals has a vector to move lanes through, the counts, the computed blocks,
+ * the packed blocks and then the accumulators. Its buffer of positions has only the vector and the accumulators.
  */
 export interface ScratchLayout {
+  readonly computed: readonly ComputedPlace[];
+  /** The parts that fill those finish each register tile at once, and so have one accumulator each. */
+  readonly earlierParts: readonly { readonly packs: ScratchLayout['packs']; readonly accumulator: number }[];
   readonly packs: readonly (PackSizes & { readonly offset: number })[];
   /** For the reals and then the positions: where the accumulators start, and where the next thread's share does. */
   readonly buffers: readonly { readonly accumulators: number; readonly length: number }[];
@@ -56,18 +61,23 @@ function endOfCounts(outputs: readonly FlatOutput[]): number {
 
 /** `keepsAccumulators` says that a reduction outlasts one block. */
 export function layOutScratch(
-  nest: FlatNest,
-  strategy: Strategy,
+  { nest, strategy, fused }: { nest: FlatNest; strategy: Strategy; fused: FusedStrategy | undefined },
   { block, outer }: Blocking,
   keepsAccumulators: boolean,
 ): ScratchLayout {
   let end = endOfCounts(nest.outputs);
-  const packs = strategy.packs.map((layout) => {
-    const sizes = layout ? packSizes(layout, block, strategy.lanes) : NO_PACK;
-    const offset = end;
-    end += roundUp(sizes.words, ALIGNMENT);
-    return { offset, ...sizes };
-  });
+  const take = (words: number): number => (end += roundUp(words, ALIGNMENT)) - roundUp(words, ALIGNMENT);
+  const packsOf = ({ packs, lanes }: Strategy): ScratchLayout['packs'] =>
+    packs.map((layout) => {
+      const sizes = layout ? packSizes(layout, block, lanes) : NO_PACK;
+      return { offset: take(sizes.words), ...sizes };
+    });
+  const computed = fused ? layOutComputed(fused.fusion, block, take) : [];
+  const earlierParts = (fused?.parts.slice(0, -1) ?? []).map((part) => ({
+    packs: packsOf(part.strategy),
+    accumulator: take(accumulatorLength(nest, part.strategy, part.nest.outputs)),
+  }));
+  const packs = packsOf(strategy);
 
   const each = accumulatorLength(nest, strategy);
   const tilesAlong = (loop: FlatLoop): number =>
@@ -77,5 +87,22 @@ export function layOutScratch(
     accumulators: start,
     length: roundUp(start + all, ALIGNMENT),
   }));
-  return { packs, buffers, accumulatorStep: keepsAccumulators ? each : 0 };
+  return { computed, earlierParts, packs, buffers, accumulatorStep: keepsAccumulators ? each : 0 };
+}
+
+/** A call as one part of a fused nest sees it. */
+export function callOfPart(call: KernelCall, fusion: Fusion, number: number): KernelCall {
+  const { scratch } = call;
+  const part = fusion.parts[number];
+  const strides = scratch.computed.map((place) => place.strides);
+  const nest = nestOfPart(call.nest, fusion, part, strides);
+  if (number === scratch.earlierParts.length) return { ...call, nest };
+  const { packs, accumulator } = scratch.earlierParts[number];
+  const buffers = [{ ...scratch.buffers[0], accumulators: accumulator }];
+  return {
+    ...call,
+    nest,
+    block: sidesIn(part, call.block),
+    scratch: { ...scratch, packs, buffers, accumulatorStep: 0 },
+  };
 }

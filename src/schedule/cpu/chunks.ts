@@ -9,8 +9,8 @@ import { stagedLength } from '../chunk.ts';
 import { runsOf, tilingProblem, wordBytes } from '../tiling-problem.ts';
 import { stateWords } from './accumulator-layout.ts';
 import { COSTS } from './costs.ts';
+import { granulesOf } from './pipeline.ts';
 import type { CpuSchedule } from './schedule.ts';
-import { stepOf } from './strategy.ts';
 
 /** A kernel counts positions in 32-bit ints on some backends. */
 const LONGEST_EXTENT = 2 ** 30;
@@ -32,10 +32,10 @@ export function stagedBytes(nest: FlatNest, { staged }: ChunkLimits, extents: re
 }
 
 export function chunkFor(schedule: CpuSchedule, limits: ChunkLimits, order: readonly number[]): number[] {
-  const { nest, strategy, memories, threads } = schedule;
+  const { nest, strategy, pipeline, memories, threads } = schedule;
   const { bounds } = nest;
   const largest = bounds.map((bound) => Math.min(bound, LONGEST_EXTENT));
-  const steps = bounds.map((bound, loop) => Math.min(stepOf(strategy, loop), bound));
+  const steps = granulesOf(pipeline).map((step, loop) => Math.min(step, bounds[loop]));
   // A long row can be past the limit in the smallest chunk. It is then worth as much again.
   const mostStaged = Math.max(limits.stagedBytes, 2 * stagedBytes(nest, limits, steps));
   const mostIterations = (product(bounds) * threads * limits.cycles) / schedule.cycles;
@@ -53,10 +53,17 @@ export function chunkFor(schedule: CpuSchedule, limits: ChunkLimits, order: read
   };
   const always = [staging, volumeLimit(range(bounds.length), Math.min(mostIterations, product(bounds)))];
   // Words are copied, or at least read, with a charge for each run of them.
-  const flows = flowsInOrder(arrays, order).map((flow, i) => ({
+  const copies = flowsInOrder(arrays, order).map((flow, i) => ({
     ...flow,
     runs: runsOf(nest, nest.operands[i], COSTS.copyStart),
   }));
+  // No computed block outlasts its chunk. A cycle of its work counts as a word.
+  const computing = pipeline.parts.slice(0, -1).map(({ loops, chosen }) => ({
+    array: arrayOver(loops),
+    along: order,
+    perWord: chosen.cycles,
+  }));
+  const flows = [...copies, ...computing];
   // A chunk that ends before its reductions do must keep all its states.
   const states: Limit = {
     arrays: [arrayOver(nest.parallel, stateWords(nest, strategy, steps) / volume(steps, nest.parallel))],

@@ -50,6 +50,9 @@ export const COSTS = {
   /** The bytes of a scatter's states that are as quick to update as one. */
   nearBins: 16_384,
 
+  /** Several parts take longer to compile. A nest must last a microsecond or so to repay that, and gain by this factor. */
+  fusing: { leastCycles: 4e3, margin: 1.05 },
+
   // Rankings.
   /** For a term that beats the bound: a branch that was not foreseen, and its share of the selection. */
   candidate: 50,

@@ -8,7 +8,7 @@ import { COSTS } from './costs.ts';
 import type { RowSums } from './row-sums.ts';
 import type { Iteration } from './steps.ts';
 import type { Sides } from './strategy.ts';
-import { BY_CELL, BY_COLUMN, BY_ROW, operandOf, variationOf } from '../variation.ts';
+import { BY_CELL, BY_COLUMN, BY_ROW, operandOf, variationOf } from '../../ir/variation.ts';
 
 /** V8 inlines about eight copies of a callback, each of which is two calls in the graph. */
 const NODES_IN_A_CALL = 7;

@@ -10,6 +10,7 @@ import type { FlatNest } from '../../ir/flat-nest.ts';
 import type { CpuSchedule } from './schedule.ts';
 import { chunkFor, type ChunkLimits, stagedBytes } from './chunks.ts';
 import { COSTS } from './costs.ts';
+import { cyclesIn } from './pipeline.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 
 export class LaunchPlan {
@@ -31,16 +32,18 @@ export class LaunchPlan {
   readonly #balanced: readonly number[];
 
   constructor(schedule: CpuSchedule, limits: ChunkLimits) {
-    const { nest, strategy, chosen } = schedule;
+    const { nest, strategy, pipeline } = schedule;
     this.nest = nest;
     this.limits = limits;
     this.order = [...strategy.blockOrder, ...strategy.innerOrder];
-    this.#granules = cutGranules(nest, strategy);
+    this.#granules = cutGranules(pipeline);
     this.chunk = chunkFor(schedule, limits, this.order);
     this.chunkCount = product(tileCounts(nest.bounds, this.chunk));
     const threads = threadsFor(schedule, limits);
     const asScheduled = this.chunkCount === 1 && threads === schedule.threads;
-    this.parts = asScheduled ? schedule.parts : splitBox(nest, chosen, this.chunk, threads, strategy.merges);
+    this.parts = asScheduled
+      ? schedule.parts
+      : splitBox(nest, pipeline, this.chunk, threads, strategy.merges);
     this.threads = product(this.parts);
 
     const share = (this.share = shareOf(this.chunk, this.parts, this.#granules));
@@ -53,8 +56,7 @@ export class LaunchPlan {
     this.blocking = { block, outer };
     this.#balanced = nest.conditions.length === 0 ? [] : outlastsCall ? nest.reduced : this.order;
     this.scratch = layOutScratch(
-      nest,
-      strategy,
+      schedule,
       this.blocking,
       nest.reduced.some((loop) => block[loop] < nest.bounds[loop]),
     );
@@ -113,9 +115,9 @@ export class LaunchPlan {
 }
 
 /** A copy is made in the calling thread's cache. Sending it to another core can cost more than that core saves. */
-function threadsFor({ nest, chosen, threads, threadsAreALimit }: CpuSchedule, limits: ChunkLimits): number {
+function threadsFor({ nest, pipeline, threads, threadsAreALimit }: CpuSchedule, limits: ChunkLimits): number {
   const copied = stagedBytes(nest, limits, nest.bounds);
   return threadsAreALimit && copied > 0
-    ? threadsWorth(chosen.arithmeticCycles * product(nest.bounds) - copied * COSTS.sentByte, threads)
+    ? threadsWorth(cyclesIn(pipeline, nest.bounds, 'arithmeticCycles') - copied * COSTS.sentByte, threads)
     : threads;
 }

@@ -1,11 +1,15 @@
-/** The part of a schedule that a class of sizes shares: the micro-kernel, the threads, and the cache block. */
+/** The part of a schedule that a class of sizes shares: the micro-kernels, the threads, and the cache block. */
 import { type FlatLoop, type FlatNest, formKey } from '../../ir/flat-nest.ts';
+import { fuse } from '../../ir/fusion/fuse.ts';
+import type { RowLoop } from '../../ir/fusion/parts.ts';
 import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
 import { resultBytes, totalBytes } from '../tiling-problem.ts';
 import { type BlockModel, blockModels } from './block-model.ts';
-import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
+import { shortlistKernels } from './choose-kernel.ts';
+import { COSTS } from './costs.ts';
 import { fetchCostOf, type Memories } from './memories.ts';
+import { cyclesIn, fused, lastOf, type Pipeline, unfused } from './pipeline.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import type { Strategy } from './strategy.ts';
 import { prefetchesOf, streamsShortRows } from './streams.ts';
@@ -23,39 +27,51 @@ export interface Resources {
 }
 
 export interface Outline {
-  readonly chosen: ChosenKernel;
+  readonly pipeline: Pipeline;
   readonly threads: number;
   readonly parts: readonly number[];
   readonly model: BlockModel;
   readonly block: ChosenTile;
-  readonly strategy: Omit<Strategy, 'segmented'>;
+  /** One for each part of the pipeline. */
+  readonly strategies: readonly Omit<Strategy, 'segmented'>[];
   /** Equal for two outlines with equal bodies exactly when their forms and strategies are equal. */
   readonly codeKey: string;
   /** An estimate, summed over the threads. */
   readonly cycles: number;
 }
 
-export function chooseOutline(nest: FlatNest, resources: Resources): Outline {
+export function chooseOutline(nest: FlatNest, rowLoops: readonly RowLoop[], resources: Resources): Outline {
+  const plain = chooseUnfused(nest, resources);
+  // A computed block needs cache blocking to keep it small, and is never a word of several terms.
+  const mayFuse =
+    plain.cycles >= COSTS.fusing.leastCycles && !resources.memories.tile?.includes(Infinity) && !nest.depth;
+  const fusion = mayFuse && fuse(nest, rowLoops);
+  if (!fusion) return plain;
+  const inParts = outlineWith(nest, resources, fused(nest, fusion, resources.target));
+  return inParts.cycles * COSTS.fusing.margin < plain.cycles ? inParts : plain;
+}
+
+function chooseUnfused(nest: FlatNest, resources: Resources): Outline {
   const [best, ...others] = shortlistKernels(nest, resources.target);
-  const first = outlineWith(nest, resources, best);
+  const first = outlineWith(nest, resources, unfused(nest, best));
   if (first.cycles < WORTH_COMPARING) return first;
   const rivals = others.filter(({ cycles }) => cycles * product(nest.bounds) < 0.97 * first.cycles);
   return cheapest(
-    [first, ...rivals.map((chosen) => outlineWith(nest, resources, chosen))],
+    [first, ...rivals.map((chosen) => outlineWith(nest, resources, unfused(nest, chosen)))],
     ({ cycles }) => cycles,
   );
 }
 
-function outlineWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel): Outline {
+function outlineWith(nest: FlatNest, resources: Resources, pipeline: Pipeline): Outline {
   const { memories, threadsAreALimit } = resources;
-  const { tileOrder } = chosen;
+  const { tileOrder } = lastOf(pipeline).chosen;
   const bytes = totalBytes(nest);
-  const work = Math.max(chosen.cycles * product(nest.bounds), bytes * fetchCostOf(bytes, memories).perByte);
+  const work = Math.max(cyclesIn(pipeline, nest.bounds), bytes * fetchCostOf(bytes, memories).perByte);
   const threads = threadsAreALimit ? threadsWorth(work, resources.threads) : resources.threads;
-  const parts = splitBox(nest, chosen, nest.bounds, threads, true);
-  const share = shareOf(nest.bounds, parts, cutGranules(nest, chosen.kernel));
+  const parts = splitBox(nest, pipeline, nest.bounds, threads, true);
+  const share = shareOf(nest.bounds, parts, cutGranules(pipeline));
 
-  const answers = blockModels(nest, chosen, share, memories).map((model) => ({
+  const answers = blockModels(pipeline, share, memories).map((model) => ({
     model,
     ...chooseTile({ bounds: share, ...model }),
   }));
@@ -65,26 +81,28 @@ function outlineWith(nest: FlatNest, resources: Resources, chosen: ChosenKernel)
   const cut = (loops: readonly FlatLoop[]): FlatLoop[] =>
     loops.filter((loop) => block.tile[loop] < share[loop]);
   const blockOrder = sameList(cut(order), cut(tileOrder)) ? tileOrder : order;
-  const cycles = chosen.arithmeticCycles * product(nest.bounds) + block.cost * product(parts);
-  const merges = volume(parts, nest.reduced) > 1;
-  const prefetchesResults = nest.reduced.length > 0 && resultBytes(nest) > memories.l3;
-  const strategy = {
-    blockOrder,
-    tileOrder,
-    merges,
-    prefetchesResults,
-    spreadsColumns: streamsShortRows(nest, chosen.kernel, memories),
-    prefetches: prefetchesOf(nest, chosen.kernel, memories, model.unfollowed(block.tile)),
-    ...chosen.kernel,
-  };
+  const strategies = pipeline.parts.map((part, i) => {
+    const { kernel } = part.chosen;
+    const isLast = part === lastOf(pipeline);
+    return {
+      blockOrder,
+      tileOrder: part.chosen.tileOrder,
+      merges: isLast && volume(parts, nest.reduced) > 1,
+      prefetchesResults: isLast && nest.reduced.length > 0 && resultBytes(nest) > memories.l3,
+      spreadsColumns: streamsShortRows(part.nest, kernel, memories),
+      prefetches: prefetchesOf(part.nest, kernel, memories, model.unfollowed(i, block.tile)),
+      ...kernel,
+    };
+  });
+  const { blocks, wholeLoops } = pipeline.fusion ?? {};
   return {
-    chosen,
+    pipeline,
     threads,
     parts,
     model,
     block,
-    strategy,
-    codeKey: formKey(nest) + JSON.stringify(strategy),
-    cycles,
+    strategies,
+    codeKey: formKey(nest) + JSON.stringify([strategies, blocks, wholeLoops]),
+    cycles: cyclesIn(pipeline, nest.bounds, 'arithmeticCycles') + block.cost * product(parts),
   };
 }

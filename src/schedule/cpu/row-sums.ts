@@ -6,7 +6,7 @@
 import { type CarriedNode, FoldNesting, groupSums, type SumGroup } from '../../body/folds.ts';
 import { childrenOf, type Expr, type Fold, nodesOf } from '../../body/graph.ts';
 import { fillsLanes, type InputNode, type NestForm, strideInForm } from '../../ir/flat-nest.ts';
-import { operandOf } from '../variation.ts';
+import { operandOf } from '../../ir/variation.ts';
 
 export interface RowSums {
   /** The folds whose trips are vectorised, each with those that share its loop, so that a row is read once. None is inside another. */

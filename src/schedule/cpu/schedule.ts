@@ -1,16 +1,18 @@
 /** Decides how a nest runs on a CPU: its micro-kernel, its split among threads, and each thread's blocks. */
 import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../../body/long-sums.ts';
 import { type FlatNest, type FlatOutput, isResident, loopsReducedBy } from '../../ir/flat-nest.ts';
+import { sidesIn } from '../../ir/fusion/parts.ts';
 import { withShortStrides } from '../../ir/operands.ts';
 import { BoundedCache } from '../../nest/cache.ts';
 import { product, sameList, tileCounts, volume } from '../../nest/lists.ts';
 import { chooseTile, recut } from '../../plan/tile.ts';
+import { wordBytes } from '../tiling-problem.ts';
 import { blocksAround, type ChosenBlocks } from './choose-blocks.ts';
-import type { ChosenKernel } from './choose-kernel.ts';
 import { chooseOutline, type Outline, type Resources } from './outline.ts';
-import { classKey, representativeOf } from './size-class.ts';
+import { lastOf, type Pipeline } from './pipeline.ts';
+import { classKey, representativeOf, rowLoopsOf } from './size-class.ts';
 import { cutGranules, shareOf } from './split.ts';
-import { segmentOf, type Strategy } from './strategy.ts';
+import { type FusedStrategy, segmentOf, type Strategy } from './strategy.ts';
 
 /** Some tens of milliseconds. A shorter run would not repay rounding the LP's answer again, and takes its class's block. */
 const WORTH_ITS_OWN_BLOCK = 1e8;
@@ -18,8 +20,9 @@ const WORTH_ITS_OWN_BLOCK = 1e8;
 /** `threads` is how many the nest is worth. */
 export interface CpuSchedule extends Resources {
   readonly nest: FlatNest;
-  readonly chosen: ChosenKernel;
+  readonly pipeline: Pipeline;
   readonly strategy: Strategy;
+  readonly fused: FusedStrategy | undefined;
   /** Equal for two schedules exactly when one kernel serves both. */
   readonly codeKey: string;
   readonly blocking: ChosenBlocks;
@@ -75,28 +78,40 @@ function hasManyMerges({ nest, strategy, blocking, memories }: CpuSchedule, outp
 function fitToSize(nest: FlatNest, bodyKey: string, resources: Resources): CpuSchedule {
   const { target, memories, threadsAreALimit } = resources;
   const representative = representativeOf(nest);
-  const key = `${bodyKey} ${classKey(representative)} ${JSON.stringify(resources)} ${memories.tile}`;
-  const outline = outlines.obtain(key, () => chooseOutline(representative, resources));
-  const { chosen, model } = outline;
+  // A computed block may hold whole rows, if they stay in cache and the user has set no sizes.
+  const rowLoops = rowLoopsOf(nest, (memories.tile ?? memories.M) ? 0 : memories.l3 / wordBytes(nest) / 2);
+  const key = `${bodyKey} ${classKey(representative)} ${JSON.stringify([rowLoops, resources])} ${memories.tile}`;
+  const outline = outlines.obtain(key, () => chooseOutline(representative, rowLoops, resources));
+  const { pipeline, model } = outline;
 
-  const granules = cutGranules(nest, chosen.kernel);
+  const granules = cutGranules(pipeline);
   const share = shareOf(nest.bounds, outline.parts, granules);
   const parts = tileCounts(nest.bounds, share);
   const cycles = outline.cycles * (product(nest.bounds) / product(representative.bounds));
   const request = { bounds: share, ...model };
   const block = cycles < WORTH_ITS_OWN_BLOCK ? recut(outline.block, request) : chooseTile(request);
-  const blocking = blocksAround(block, { nest, kernel: chosen.kernel, model, share, memories });
-  const segmented = !sameList(segmentOf(chosen.kernel, blocking.block), blocking.block);
-  const strategy = { segmented, ...outline.strategy };
-  const codeKey = `${bodyKey} ${outline.codeKey} ${segmented}`;
+  const blocking = blocksAround(block, {
+    nest,
+    kernel: lastOf(pipeline).chosen.kernel,
+    model,
+    share,
+    memories,
+  });
+  const strategies = pipeline.parts.map((part, i) => {
+    const sides = sidesIn(part, blocking.block);
+    const segmented = !sameList(segmentOf(part.chosen.kernel, sides), sides);
+    return { nest: part.nest, strategy: { segmented, ...outline.strategies[i] } };
+  });
+  const codeKey = `${bodyKey} ${outline.codeKey} ${strategies.map(({ strategy }) => strategy.segmented)}`;
   return {
     target,
     memories,
     threads: outline.threads,
     threadsAreALimit,
     nest,
-    chosen,
-    strategy,
+    pipeline,
+    strategy: strategies[strategies.length - 1].strategy,
+    fused: pipeline.fusion && { fusion: pipeline.fusion, parts: strategies },
     codeKey,
     blocking,
     parts,

@@ -3,6 +3,7 @@
  * sizes, and for a nest that stands for the class: never for the first one seen, or results would depend on history.
  */
 import { type FlatNest, formKey, spanIn, unitOf } from '../../ir/flat-nest.ts';
+import type { RowLoop } from '../../ir/fusion/parts.ts';
 import { roundUp } from '../../nest/lists.ts';
 
 /** Up to this, every size is a class of its own. */
@@ -33,6 +34,13 @@ export function representativeOf(nest: FlatNest): FlatNest {
 /** Equal for two representatives with equal bodies exactly when they are scheduled alike. */
 export function classKey(nest: FlatNest): string {
   return `${nest.cellBounds} ${nest.operands.map(({ axes }) => axes.map(({ stride }) => stride))} ${formKey(nest)}`;
+}
+
+/** The loops that are as long as the longest `:` row, if that is at most `most`. A body is compiled for that length anyway. */
+export function rowLoopsOf({ bounds, operands }: FlatNest, most: number): RowLoop[] {
+  let length = 0;
+  for (const { axes } of operands) for (const { row, size } of axes) if (row && size > length) length = size;
+  return length > most ? [] : bounds.flatMap((bound, loop) => (bound === length ? { loop, length } : []));
 }
 
 function classOf(size: number): number {

@@ -1,13 +1,13 @@
 /** Shares a box among threads: each takes one rectangle. */
-import { cheapest, product, range, roundUp, sum, tileCounts, volume } from '../../nest/lists.ts';
+import { cheapest, range, roundUp, sum, tileCounts, volume } from '../../nest/lists.ts';
 import { runLength } from '../../plan/flow.ts';
 import { blockWords } from '../../plan/model.ts';
 import { splitAmong } from '../../plan/split.ts';
-import type { ChosenKernel } from './choose-kernel.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import { COSTS } from './costs.ts';
 import { stateWords } from './accumulator-layout.ts';
-import { type MicroKernel, stepOf } from './strategy.ts';
+import { cyclesIn, granulesOf, lastOf, type Pipeline } from './pipeline.ts';
+import { stepOf } from './strategy.ts';
 import { runsOf, tilingProblem, wordBytes } from '../tiling-problem.ts';
 
 /** Threads share a reduction only when each one's private states fit in this many bytes. */
@@ -22,8 +22,10 @@ export function threadsWorth(cycles: number, most: number): number {
 }
 
 /** Boxes are cut at multiples of these, so that only the last part has a ragged register tile. */
-export function cutGranules(nest: FlatNest, kernel: MicroKernel): number[] {
-  return nest.bounds.map((_, loop) => (loop === kernel.vectorLoop ? kernel.lanes : stepOf(kernel, loop)));
+export function cutGranules(pipeline: Pipeline): number[] {
+  return granulesOf(pipeline, (kernel, loop) =>
+    loop === kernel.vectorLoop ? kernel.lanes : stepOf(kernel, loop),
+  );
 }
 
 /** The length of each part but the last. */
@@ -38,14 +40,15 @@ export function shareOf(
 /** The parts of each loop. */
 export function splitBox(
   nest: FlatNest,
-  { kernel, cycles }: ChosenKernel,
+  pipeline: Pipeline,
   extents: readonly number[],
   threads: number,
   mayMerge: boolean,
 ): number[] {
   if (threads === 1) return extents.map(() => 1);
   const problem = tilingProblem(nest, extents);
-  const exact = cutGranules(nest, kernel);
+  const { kernel } = lastOf(pipeline).chosen;
+  const exact = cutGranules(pipeline);
   const granules = exact.map((granule, loop) =>
     extents[loop] >= MANY_GRANULES * threads * granule ? 1 : granule,
   );
@@ -65,7 +68,7 @@ export function splitBox(
       return blockWords(array, share) * (perWord + runs.perWord / runLength(runs.loops, nest.bounds, share));
     });
     const merging = sharers > 1 ? 4 * sharers * stateWords(nest, kernel, share) * perWord : 0;
-    return cycles * product(share) + sum(moving) + merging;
+    return cyclesIn(pipeline, share) + sum(moving) + merging;
   });
   // Rounding shares up to whole granules can leave nothing for the last threads.
   return tileCounts(extents, shareOf(extents, best, exact));

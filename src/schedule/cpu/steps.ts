@@ -5,7 +5,7 @@ import type { State } from '../../body/reducers/table.ts';
 import { type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.ts';
 import { range } from '../../nest/lists.ts';
 import type { Sides } from './strategy.ts';
-import { BY_CELL, BY_ROW, leafVariation, variesAlong } from '../variation.ts';
+import { BY_CELL, BY_ROW, leafVariation, variesAlong } from '../../ir/variation.ts';
 
 export interface ReducerStep {
   readonly output: FlatOutput;

@@ -7,6 +7,7 @@ import {
   type NestForm,
   type OperandForm,
 } from '../../ir/flat-nest.ts';
+import type { Fusion } from '../../ir/fusion/parts.ts';
 import type { PackLayout } from './pack-layout.ts';
 
 /**
@@ -69,6 +70,12 @@ export interface Strategy extends MicroKernel {
   readonly spreadsColumns: boolean;
   /** Whether a block is too deep for one accumulator, so that a register tile takes it in segments. */
   readonly segmented: boolean;
+}
+
+/** How a fused nest runs. Its last part has the nest's own strategy. */
+export interface FusedStrategy {
+  readonly fusion: Fusion;
+  readonly parts: readonly { readonly nest: NestForm; readonly strategy: Strategy }[];
 }
 
 /** The first part of a block whose terms make one chain, taking the innermost loop first. */

@@ -63,6 +63,7 @@ export function prefetchesOf(
 function isStreamed({ operands, bounds }: FlatNest, kernel: MicroKernel, i: number): boolean {
   return (
     operands[i].role === 'body' &&
+    operands[i].computed === undefined &&
     !kernel.packs[i] &&
     bounds.every((bound, loop) => usesLoop(operands[i], loop) || bound <= stepOf(kernel, loop))
   );

@@ -1,6 +1,6 @@
 /** Finds which sides of the register tile each node varies along. A node is computed once for each value it takes. */
 import { childrenOf, type Expr, nodesOf } from '../body/graph.ts';
-import { type CounterForm, type NestForm, operandKey, type OperandForm, usesLoop } from '../ir/flat-nest.ts';
+import { type CounterForm, type NestForm, operandKey, type OperandForm, usesLoop } from './flat-nest.ts';
 
 /** A variation has a bit for each side. A CPU's register tile has two: its rows, then its columns. */
 export const BY_ROW = 1;

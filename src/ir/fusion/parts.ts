@@ -1,0 +1,140 @@
+/**
+ * A fused nest runs each of its blocks in **parts**. A part is a nest over the same loops, or over some of them. All but
+ * the last fill **computed blocks** in scratch memory, which later parts read as they would inputs.
+ *
+ * So `y[i,e] = Σ_j exp(q[i] · k[j]) * v[j,e]` is a part that fills `p[i,j]`, and then the plain product of `p` and `v`.
+ */
+import type { Expr } from '../../body/graph.ts';
+import { realType } from '../../nest/dtype.ts';
+import type { Axis, FlatLoop, FlatNest, FlatOutput, InputNode, NestForm, Operand } from '../flat-nest.ts';
+import type { OperandForm, PlaceIn } from '../flat-nest.ts';
+import { plainAxis } from '../operands.ts';
+
+export type BlockNumber = PlaceIn<'the computed blocks of a Fusion'>;
+
+/** It holds no sizes, so one serves every nest of its form. */
+export interface Fusion {
+  readonly blocks: readonly ComputedBlock[];
+  /** In the order in which they run. */
+  readonly parts: readonly Part[];
+  /** The loops that nothing may cut, since a computed block is read along them as a `:` row. */
+  readonly wholeLoops: readonly RowLoop[];
+}
+
+/** A loop that runs along the whole of a `:` row. */
+export interface RowLoop {
+  readonly loop: FlatLoop;
+  readonly length: number;
+}
+
+export interface ComputedBlock {
+  /** In memory order, with the contiguous one last. */
+  readonly loops: readonly FlatLoop[];
+  /** The part that fills it. */
+  readonly part: number;
+}
+
+export interface Part {
+  /** The loops that it runs. It sees one position of any other. */
+  readonly loops: readonly FlatLoop[];
+  /** Those of the whole nest's reduced loops that are not among the loops of its cells. */
+  readonly reduced: readonly FlatLoop[];
+  readonly outputs: readonly FlatOutput[];
+  /** A number is a place in the whole nest's list. */
+  readonly operands: readonly (number | BlockUse)[];
+  readonly counters: readonly number[];
+  readonly conditions: readonly number[];
+}
+
+export interface BlockUse extends Pick<OperandForm, 'role' | 'key'> {
+  readonly block: BlockNumber;
+  /** Present if this loop of the block is read as a `:` row. */
+  readonly row?: RowLoop;
+}
+
+/** A graph reads a computed block as an input with a negative number. */
+export function readOfBlock(block: BlockNumber, row: InputNode['row'] = []): Expr {
+  return { kind: 'input', input: ~block, row };
+}
+
+export function blockReadBy({ input }: InputNode): BlockNumber | undefined {
+  return input < 0 ? ~input : undefined;
+}
+
+/** One part as a nest of its own, given the strides of each computed block. */
+export function nestOfPart(
+  whole: FlatNest,
+  { blocks }: Fusion,
+  part: Part,
+  strides: readonly (readonly number[])[],
+): FlatNest {
+  const operandOf = (use: BlockUse): Operand => ({
+    role: use.role,
+    key: use.key,
+    source: use.block,
+    part: 0,
+    computed: use.block,
+    type: realType(whole.precision),
+    axes: axesOf(use, blocks[use.block], whole.bounds, strides[use.block]),
+    offset: 0,
+    pad: 0,
+  });
+  const termsOf = ({ source }: FlatOutput): number =>
+    whole.outputs.find((output) => output.source === source)?.terms ?? 1;
+  return {
+    ...whole,
+    bounds: sidesIn(part, whole.bounds),
+    cellBounds: sidesIn(part, whole.cellBounds),
+    parallel: [...whole.parallel, ...whole.reduced].filter((loop) => !part.reduced.includes(loop)),
+    reduced: part.reduced,
+    operands: part.operands.map((use) => (typeof use === 'number' ? whole.operands[use] : operandOf(use))),
+    counters: part.counters.map((counter) => whole.counters[counter]),
+    conditions: part.conditions.map((condition) => whole.conditions[condition]),
+    outputs: part.outputs.map((output) => ({ ...output, terms: termsOf(output) })),
+  };
+}
+
+function axesOf(
+  { row }: BlockUse,
+  { loops }: ComputedBlock,
+  bounds: readonly number[],
+  strides: readonly number[],
+): Axis[] {
+  return loops.map((loop, place) => {
+    const axis = { ...plainAxis(loop, bounds[loop], strides[place]), contiguous: place === loops.length - 1 };
+    return loop === row?.loop
+      ? { ...axis, terms: [], row: { index: 0, first: 0, length: row.length } }
+      : axis;
+  });
+}
+
+/** The sides of a box as a part sees it. */
+export function sidesIn<Side>({ loops }: Pick<Part, 'loops'>, sides: readonly Side[]): (Side | 1)[] {
+  return sides.map((side, loop) => (loops.includes(loop) ? side : 1));
+}
+
+/** Whether a nest is a part that fills computed blocks. */
+export function fillsBlocks({ operands }: NestForm): boolean {
+  return operands.some(({ role, computed }) => role === 'result' && computed !== undefined);
+}
+
+/**
+ * The computed block whose memory one takes over, if any: the last part to read that fills this, cell for cell. Both are
+ * then computed again together, so the loss is never noticed.
+ */
+export function overwrittenBy({ blocks, parts }: Fusion, block: BlockNumber): BlockNumber | undefined {
+  const { loops, part } = blocks[block];
+  const { operands, outputs, reduced } = parts[part];
+  if (outputs.length > 1 || reduced.length > 0) return undefined;
+  const isUseOf = (other: BlockNumber) => (use: number | BlockUse) =>
+    typeof use !== 'number' && use.block === other;
+  const taken = blocks.findIndex(
+    (other, number) =>
+      number < block &&
+      other.loops.join() === loops.join() &&
+      parts[other.part].loops.length === loops.length &&
+      operands.filter(isUseOf(number)).every((use) => !(use as BlockUse).row) &&
+      parts.findLastIndex((reader) => reader.operands.some(isUseOf(number))) === part,
+  );
+  return taken < 0 ? undefined : taken;
+}
