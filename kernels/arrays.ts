@@ -82,6 +82,33 @@ export function splitAxis(view: View, axis: number, lengths: readonly number[]):
   };
 }
 
+/** The same elements with the axes from `first` on as one, if their strides allow it. */
+export function mergedFrom({ data, shape, stride, offset }: View, first: number): View | undefined {
+  let [length, step] = [1, 1];
+  for (let axis = shape.length - 1; axis >= first; length *= shape[axis--]) {
+    if (length === 1) step = stride[axis];
+    else if (shape[axis] > 1 && stride[axis] !== step * length && !shape.includes(0)) return undefined;
+  }
+  return {
+    data,
+    shape: [...shape.slice(0, first), length],
+    stride: [...stride.slice(0, first), step],
+    offset,
+  };
+}
+
+/** An argument stretched to a shape as numpy does it: axes are matched from the last, and a length of 1 is repeated. */
+export function broadcast(array: InputArray, name: string, shape: readonly number[]): View {
+  const view = asNdarray(array, name);
+  const added = shape.length - view.shape.length;
+  if (added < 0 || view.shape.some((length, axis) => length !== 1 && length !== shape[added + axis]))
+    refuseShape(name, view, `It must broadcast to ${show(shape)}.`);
+  const stride = shape.map((length, axis) =>
+    view.shape[axis - added] === length ? view.stride[axis - added] : 0,
+  );
+  return { data: view.data, shape, stride, offset: view.offset };
+}
+
 /** `length` positions of the first axis from `start`, or as many as there are. */
 export function slice({ data, shape, stride, offset }: View, start: number, length: number): View {
   return {

@@ -89,6 +89,11 @@ export function choose<Entry>(
   return refuseOption(option, choice, `one of ${Object.keys(table).map(show).join(', ')}${alternative}`);
 }
 
+export function checkNumber(name: string, value: unknown, least = -Infinity): void {
+  if (Number.isFinite(value) && (value as number) >= least) return;
+  refuseOption(name, value, least > -Infinity ? `a finite number, ${least} or more` : 'a finite number');
+}
+
 export function isCount(value: unknown, least: number): value is number {
   return Number.isSafeInteger(value) && (value as number) >= least;
 }

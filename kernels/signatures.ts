@@ -60,3 +60,48 @@ export interface Kernel<Own = KernelOptions, Second = InputArray, IsAsync = fals
 }
 
 export type AsyncKernel<Own = KernelOptions, Second = InputArray> = Kernel<Own, Second, true>;
+
+/** A kernel of one array, and perhaps of `weights` and a `bias` among its options. */
+export interface UnaryKernel<Own, IsAsync = false> {
+  <
+    X extends InputArray,
+    Weights extends InputArray | undefined = undefined,
+    Bias extends InputArray | undefined = undefined,
+    Forced extends Forcing = undefined,
+    Unknown extends Result = Result,
+  >(
+    x: X,
+    options?: MakingWith<Own, Forced, { weights: Weights; bias: Bias }> & Supervised<IsAsync>,
+  ): Returning<NewResult<[X, Weights, Bias], Forced, Unknown>, IsAsync>;
+  <Into = Result>(
+    x: InputArray,
+    options?: Omit<Own, 'into'> & KernelOptions<Into> & Supervised<IsAsync>,
+  ): Returning<Into, IsAsync>;
+}
+
+export interface AttentionKernel<Own, IsAsync = false> {
+  <
+    Q extends InputArray,
+    K extends InputArray,
+    V extends InputArray,
+    Mask extends InputArray | undefined = undefined,
+    Forced extends Forcing = undefined,
+    Unknown extends Result = Result,
+  >(
+    q: Q,
+    k: K,
+    v: V,
+    options?: MakingWith<Own, Forced, { mask: Mask }> & Supervised<IsAsync>,
+  ): Returning<NewResult<[Q, K, V, Mask], Forced, Unknown>, IsAsync>;
+  <Into = Result>(
+    q: InputArray,
+    k: InputArray,
+    v: InputArray,
+    options?: Omit<Own, 'into'> & KernelOptions<Into> & Supervised<IsAsync>,
+  ): Returning<Into, IsAsync>;
+}
+
+/** As `Making`, with the types of whichever of some arrays are among the options. */
+type MakingWith<Own, Forced, Arrays> = Making<Omit<Own, keyof Arrays>, Forced> & {
+  readonly [Name in keyof Arrays & keyof Own]?: Arrays[Name] | undefined;
+};
