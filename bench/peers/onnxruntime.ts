@@ -14,7 +14,7 @@ import {
 } from '../workloads/layer.ts';
 import type { Operands } from '../workloads/product.ts';
 import { loadPeer } from './load.ts';
-import { encodeModel, type Constant, type Node } from './onnx-model.ts';
+import { encodeModel, inputName, type Constant, type Node } from './onnx-model.ts';
 
 interface OrtTensor {
   readonly data: Float32Array;
@@ -27,16 +27,19 @@ interface Ort {
       model: Uint8Array,
       options: object,
     ): Promise<{
-      run(feeds: { x: OrtTensor }): Promise<{ y: OrtTensor }>;
+      run(feeds: Record<string, OrtTensor>): Promise<{ y: OrtTensor }>;
       release(): Promise<void>;
     }>;
   };
 }
 
-interface Way {
+export interface Way {
   readonly note?: string;
-  readonly x: Constant;
+  /** Fed at each run, so that nothing is computed from them ahead of time. */
+  readonly inputs: readonly Constant[];
   readonly nodes: readonly Node[];
+  /** Where a cell of the trial's result lies in this way's, if their layouts differ. */
+  readonly place?: (cell: number) => number;
   /** `all` also moves a convolution to blocked channels, which costs a lone layer two reorderings. */
   readonly level?: 'all' | 'extended';
 }
@@ -45,11 +48,12 @@ interface Way {
  * The Node binding copies every result into a new array, even one that was made beforehand. To spare it that,
  * the model ends by picking the cells that are checked, and the result stays in onnxruntime's own memory.
  */
-async function session(way: Way, resultSize: number, threads: number): Promise<Contender> {
+export async function session(way: Way, resultSize: number, threads: number): Promise<Contender> {
   const ort = await loadPeer<Ort>('onnxruntime-node');
   const checked = sampleCells(resultSize);
-  const indices = { data: Int32Array.from(checked), shape: [checked.length] };
-  const bytes = encodeModel(way.x.shape, [
+  const indices = { data: Int32Array.from(checked, way.place ?? Number), shape: [checked.length] };
+  const shapes = way.inputs.map(({ shape }) => shape);
+  const bytes = encodeModel(shapes, [
     ...way.nodes,
     { op: 'Flatten', attributes: { axis: 0 } },
     { op: 'Gather', constants: [indices], attributes: { axis: 1 } },
@@ -59,7 +63,9 @@ async function session(way: Way, resultSize: number, threads: number): Promise<C
     intraOpNumThreads: threads,
     interOpNumThreads: 1,
   });
-  const feeds = { x: new ort.Tensor('float32', way.x.data, way.x.shape) };
+  const feeds = Object.fromEntries(
+    way.inputs.map(({ data, shape }, i) => [inputName(i), new ort.Tensor('float32', data, shape)]),
+  );
   const contender = awaiting(async () => (await model.run(feeds)).y, {
     note: way.note,
     dispose: () => model.release(),
@@ -69,7 +75,7 @@ async function session(way: Way, resultSize: number, threads: number): Promise<C
 
 /** For f32 operands that are not transposed. */
 export function ortProduct({ m, n, a, b }: Operands, threads: number): Promise<Contender> {
-  return session({ x: a, nodes: [{ op: 'MatMul', constants: [b] }] }, m * n, threads);
+  return session({ inputs: [a], nodes: [{ op: 'MatMul', constants: [b] }] }, m * n, threads);
 }
 
 const scalar = (value: number): Constant => ({ data: Float32Array.of(value), shape: [] });
@@ -85,15 +91,15 @@ function waysOf(layer: LayerOperands): Way[] {
   };
   const nodes =
     layer.layout === 'nchw' ? [conv, ...clip] : [transpose(0, 3, 1, 2), conv, ...clip, transpose(0, 2, 3, 1)];
-  const blocked: Way = { note: 'Conv, blocked', x, nodes };
+  const blocked: Way = { note: 'Conv, blocked', inputs: [x], nodes };
   // With one pixel the layouts coincide, and Gemm serves both.
   if (!isPointwise(layer) || (layer.layout === 'nchw' && size > 1)) {
-    return [blocked, { note: 'Conv', x, nodes, level: 'extended' }];
+    return [blocked, { note: 'Conv', inputs: [x], nodes, level: 'extended' }];
   }
   const gemm: Node = { op: 'Gemm', constants: [weights, bias], attributes: { transB: 1 } };
   return [
     blocked,
-    { note: 'Gemm', x: { data: x.data, shape: [size * size, channels] }, nodes: [gemm, ...clip] },
+    { note: 'Gemm', inputs: [{ data: x.data, shape: [size * size, channels] }], nodes: [gemm, ...clip] },
   ];
 }
 
