@@ -1,4 +1,5 @@
-/** Reads an ONNX file into a list of operations and a table of constants. */
+/** Reads an ONNX file into a list of operations and tables of constants. */
+import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import proto from 'onnx-proto';
 
@@ -20,14 +21,18 @@ export interface Model {
   readonly output: string;
   readonly operations: readonly Operation[];
   readonly constants: ReadonlyMap<string, Constant>;
+  /** The integer constants, which are parts of shapes. */
+  readonly integers: ReadonlyMap<string, readonly number[]>;
 }
 
 const { AttributeProto, GraphProto, ModelProto, NodeProto, TensorProto } = proto.onnx;
+const { FLOAT, INT32, INT64 } = TensorProto.DataType;
 
 export function readModel(path: string): Model {
   const graph = new GraphProto(ModelProto.decode(readFileSync(path)).graph ?? {});
   const operations: Operation[] = [];
   const constants = new Map<string, Constant>();
+  const integers = new Map<string, number[]>();
   for (const { opType, input, output, attribute } of graph.node.map((node) => new NodeProto(node))) {
     if (opType !== 'Constant') {
       const attributes = Object.fromEntries(attribute.map(numbersOf));
@@ -35,13 +40,31 @@ export function readModel(path: string): Model {
       continue;
     }
     const { dataType, dims, rawData } = new TensorProto(attribute[0].t ?? {});
-    if (dataType !== TensorProto.DataType.FLOAT) continue;
-    constants.set(output[0], {
-      data: new Float32Array(Uint8Array.from(rawData).buffer),
-      shape: dims.map(Number),
-    });
+    const { buffer } = Uint8Array.from(rawData);
+    if (dataType === FLOAT)
+      constants.set(output[0], { data: new Float32Array(buffer), shape: dims.map(Number) });
+    else if (dataType === INT32) integers.set(output[0], Array.from(new Int32Array(buffer)));
+    else if (dataType === INT64) integers.set(output[0], Array.from(new BigInt64Array(buffer), Number));
+    else assert.fail(`This example does not know the type of ${output[0]}.`);
   }
-  return { input: String(graph.input[0].name), output: String(graph.output[0].name), operations, constants };
+  const [input, output] = [graph.input, graph.output].map(([{ name }]) => String(name));
+  return { input, output, operations, constants, integers };
+}
+
+/** Refuses an attribute that is neither `free` nor at its `fixed` value, since to ignore it would change the result. */
+export function checkAttributes(
+  { type, attributes }: Operation,
+  fixed: Operation['attributes'],
+  free: readonly string[] = [],
+): void {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (free.includes(name)) continue;
+    assert.deepEqual(
+      value,
+      fixed[name],
+      `This example does not know ${type} with ${name} = ${value.join()}.`,
+    );
+  }
 }
 
 function numbersOf(attribute: proto.onnx.IAttributeProto): [string, number[]] {
