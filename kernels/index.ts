@@ -12,8 +12,14 @@ export { join, joinAsync } from './join.ts';
 export type { LayerOptions, Layout } from './layer.ts';
 export { matmul, matmulAsync, minPlus, minPlusAsync } from './matmul.ts';
 export { nbody, nbodyAsync, type NbodyOptions } from './nbody.ts';
-export { layerNorm, layerNormAsync, type LayerNormOptions, rmsNorm, rmsNormAsync } from './normalise.ts';
-export { type RmsNormOptions, softmax, softmaxAsync, type SoftmaxOptions } from './normalise.ts';
+export {
+  layerNorm,
+  layerNormAsync,
+  type LayerNormOptions,
+  rmsNorm,
+  rmsNormAsync,
+} from './normalise/normalise.ts';
+export { type RmsNormOptions, softmax, softmaxAsync, type SoftmaxOptions } from './normalise/normalise.ts';
 export type { KernelOptions } from './options.ts';
 // So that a program which exports a kernel can emit its declarations.
 export type { AsyncKernel, AttentionKernel, Kernel, UnaryKernel } from './signatures.ts';

@@ -98,9 +98,7 @@ function* compileKernel(
   });
   const { strategy, fused, codeKey, blocking, parts } = schedule;
   debugStage('schedule', () => ({
-    ...(fused
-      ? { computed: fused.fusion.blocks, strategies: fused.parts.map((part) => part.strategy) }
-      : { strategy }),
+    ...(fused ? { computed: fused.fusion.blocks, strategies: fused.strategies } : { strategy }),
     block: blocking.block,
     outer: blocking.outer,
     parts,

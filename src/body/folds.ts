@@ -41,7 +41,23 @@ export class FoldNesting {
   }
 }
 
-/** Sums of one length that can share a loop. */
+/** How a fold takes in its terms, where it may take them in any order. */
+export type FreeOperation = keyof typeof IDENTITIES;
+
+export const IDENTITIES = { add: 0, min: Infinity, max: -Infinity };
+
+/** A `sum` says that its order is free. `Math.min` and `Math.max` give the same in any. */
+export function freeOperationOf(fold: Fold): FreeOperation | undefined {
+  if (fold.isSum) return 'add';
+  const [next, ...others] = fold.next;
+  if (others.length > 0 || next.kind !== 'apply' || (next.op !== 'min' && next.op !== 'max'))
+    return undefined;
+  const isTotal = (node: Expr): boolean => node.kind === 'carried' && node.fold === fold;
+  const terms = next.args.filter((arg) => !isTotal(arg));
+  return terms.length === 1 && ![...nodesOf(terms)].some(isTotal) ? next.op : undefined;
+}
+
+/** Sums, or other folds whose order is free, of one length that can share a loop. */
 export interface SumGroup {
   readonly results: readonly CarriedNode[];
   /** For each element that a trip reads, the node by which each of the sums does, if it does. */

@@ -4,7 +4,14 @@
  * A node is emitted once for each value that it takes in the tile, and outside every fold that it does
  * not depend on. A fold becomes one loop that carries all the cells: it is unrolled and jammed.
  */
-import { type CarriedNode, FoldNesting, type SumGroup } from '../body/folds.ts';
+import {
+  type CarriedNode,
+  FoldNesting,
+  type FreeOperation,
+  freeOperationOf,
+  IDENTITIES,
+  type SumGroup,
+} from '../body/folds.ts';
 import { bottomUp, type Expr, type Fold } from '../body/graph.ts';
 import type { Builder } from '../ir/builder.ts';
 import type { Int, Variable, Vector, VectorType } from '../ir/program.ts';
@@ -25,8 +32,8 @@ export interface Leaves<Cell> {
 
 /** A loop that adds up some sums of one length together. */
 export interface SumLoop extends SumGroup {
-  /** Gives the total for each of so many copies of them. */
-  write(copies: number, trip: SumTrip): readonly Vector[];
+  /** Gives the total for each copy of them, which has one of these operations. */
+  write(operations: readonly FreeOperation[], trip: SumTrip): readonly Vector[];
 }
 
 /** Adds some terms to each copy's total. Reads are at the trip `first`, and `counter` makes the value of the counter. */
@@ -183,7 +190,8 @@ export class GraphEmitter<Cell extends Coordinates> {
   #emitSums({ results, twins, write }: SumLoop): void {
     const code = this.#code;
     const copies = results.flatMap((result) => this.copiesOf(result).map((cell) => ({ result, cell })));
-    const totals = write(copies.length, (trip, counter, before) => {
+    const operations = copies.map(({ result }) => freeOperationOf(result.fold) as FreeOperation);
+    const totals = write(operations, (trip, counter, before) => {
       const scopes = results.map(({ fold }): FoldScope => ({
         fold,
         trip,
@@ -207,8 +215,8 @@ export class GraphEmitter<Cell extends Coordinates> {
     });
     copies.forEach(({ result, cell }, i) => {
       const [start] = result.fold.init;
-      const isZero = start.kind === 'constant' && start.value === 0;
-      const total = isZero ? totals[i] : code.apply('add', totals[i], this.value(start, cell));
+      const isIdentity = start.kind === 'constant' && start.value === IDENTITIES[operations[i]];
+      const total = isIdentity ? totals[i] : code.apply(operations[i], totals[i], this.value(start, cell));
       this.#remember(this.#scopes[this.#scopes.length - 1], result, cell, total);
     });
   }

@@ -48,10 +48,9 @@ export class Levels {
     this.#arrays = tilingProblem(nest).arrays;
     this.order = cellsStay(launches) ? [...blockOrder, ...innerOrder] : [...innerOrder, ...blockOrder];
 
-    const strides = launches.scratch.computed.map((place) => place.strides);
     const parts = fused?.fusion.parts.map((part, i, all) => ({
-      nest: nestOfPart(nest, fused.fusion, part, strides),
-      strategy: fused.parts[i].strategy,
+      nest: nestOfPart(nest, fused.fusion, part),
+      strategy: fused.strategies[i],
       loops: part.loops,
       // The last part runs in every block.
       repeats:

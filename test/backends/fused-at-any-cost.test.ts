@@ -9,7 +9,7 @@ import { firstDifference, FUSIBLE, randomNest } from '../support/random-nest.ts'
 import { seededRandom } from '../support/random.ts';
 import { storedNest } from '../support/stored-nest.ts';
 
-COSTS.fusing = { leastCycles: 0, margin: 0 };
+COSTS.fusing = { leastCycles: 0, margin: 0, filledWords: 64 };
 
 const SCALE = Number(process.env.NESTILE_TEST_SCALE ?? 1);
 const LIMITS = { ...FUSIBLE, iterations: 10_000 };

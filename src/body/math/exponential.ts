@@ -33,10 +33,15 @@ export function exp(x: Expr, format: Format): Expr {
   return mul(root, root);
 }
 
-/** `exp(x)` for x ≤ 0, where a result below the normal numbers may as well be 0. It is then never slow to multiply by. */
+/**
+ * `exp(x)` as a weight beside 1, for x ≤ 0. So it may be off by as much as rounding `x` would make it, and is 0 below the
+ * normal numbers, which are slow to multiply by.
+ */
 export function decay(x: Expr, format: Format): Expr {
-  const { power, rest } = reduce(greater(-format.bias * Math.LN2, x), 1, 0, format);
-  return mul(polynomial(rest, [1, 1, ...EXPM1[format.precision]]), power);
+  const bounded = greater(-format.bias * Math.LN2, x);
+  const { whole, pattern } = roundProduct(bounded, Math.LOG2E, format.bias, format);
+  const rest = mulAdd(whole, -Math.LN2, bounded);
+  return mul(polynomial(rest, [1, 1, ...EXPM1[format.precision]]), shiftLeft(pattern, format.fractionBits));
 }
 
 /** `(exp(x) - minus) / 4`, which is finite wherever `sinh` and `cosh` are. `x` must not be far below 0. */

@@ -103,7 +103,7 @@ class Cutter {
   shareRowTerms(rowLoops: readonly RowLoop[]): void {
     const isUsable = ({ own, along: { loop }, others }: RowTerm): boolean =>
       this.#mayCut(own) &&
-      this.#isCostly(own) &&
+      isCostly([own], (node) => (this.#supportOf(node) & (1 << loop) ? this.#childrenOf(node) : [])) &&
       this.#live(this.#terms).has(own) &&
       others.every(({ node }) => this.#supportOf(node) === (this.#supportOf(own) & ~(1 << loop)));
     for (const term of rowTermsOf(this.#nest, this.#terms, rowLoops)) {

@@ -44,6 +44,8 @@ export interface Part {
   readonly operands: readonly (number | BlockUse)[];
   readonly counters: readonly number[];
   readonly conditions: readonly number[];
+  /** Operands of the whole nest whose lines it only asks for. They come last, in the role that no body reads. */
+  readonly prefetched?: readonly number[];
 }
 
 export interface BlockUse extends Pick<OperandForm, 'role' | 'key'> {
@@ -61,12 +63,12 @@ export function blockReadBy({ input }: InputNode): BlockNumber | undefined {
   return input < 0 ? ~input : undefined;
 }
 
-/** One part as a nest of its own, given the strides of each computed block. */
+/** One part as a nest of its own, given the strides of each computed block. Its form does not depend on them. */
 export function nestOfPart(
   whole: FlatNest,
   { blocks }: Fusion,
   part: Part,
-  strides: readonly (readonly number[])[],
+  strides: readonly (readonly number[])[] = blocks.map(({ loops }) => loops.map(() => 1)),
 ): FlatNest {
   const operandOf = (use: BlockUse): Operand => ({
     role: use.role,
@@ -87,7 +89,10 @@ export function nestOfPart(
     cellBounds: sidesIn(part, whole.cellBounds),
     parallel: [...whole.parallel, ...whole.reduced].filter((loop) => !part.reduced.includes(loop)),
     reduced: part.reduced,
-    operands: part.operands.map((use) => (typeof use === 'number' ? whole.operands[use] : operandOf(use))),
+    operands: [
+      ...part.operands.map((use) => (typeof use === 'number' ? whole.operands[use] : operandOf(use))),
+      ...(part.prefetched ?? []).map((operand): Operand => ({ ...whole.operands[operand], role: 'finish' })),
+    ],
     counters: part.counters.map((counter) => whole.counters[counter]),
     conditions: part.conditions.map((condition) => whole.conditions[condition]),
     outputs: part.outputs.map((output) => ({ ...output, terms: termsOf(output) })),

@@ -15,7 +15,8 @@
  * Each loop moves a cursor (cursor.ts) of induction variables (induction.ts). Sizes are parameters (parameters.ts).
  */
 import { elementTypeFor } from '../../ir/builder.ts';
-import type { NestForm } from '../../ir/flat-nest.ts';
+import type { FlatNest } from '../../ir/flat-nest.ts';
+import { nestOfPart } from '../../ir/fusion/parts.ts';
 import type { Program, ProgramBuffer } from '../../ir/program.ts';
 import { callOfPart, type KernelCall } from '../../schedule/cpu/call.ts';
 import type { FusedStrategy, Strategy } from '../../schedule/cpu/strategy.ts';
@@ -31,7 +32,7 @@ export interface Lowered {
   withNumbers(parameters: Float64Array, offsets: readonly number[], scalars: readonly number[]): Float64Array;
 }
 
-export function lower(nest: NestForm, strategy: Strategy, fused?: FusedStrategy): Lowered {
+export function lower(nest: FlatNest, strategy: Strategy, fused?: FusedStrategy): Lowered {
   const parts = partContexts(nest, strategy, fused);
   const { context } = parts[parts.length - 1];
   entryProcedure(parts, fused?.fusion.blocks ?? []);
@@ -48,8 +49,7 @@ export function lower(nest: NestForm, strategy: Strategy, fused?: FusedStrategy)
   const [originPlaces, scalarPlaces] = [placesOf(program, 'arrayOrigin'), placesOf(program, 'scalar')];
   const withParts = (call: KernelCall): ScheduledCall[] => [
     { strategy, ...call },
-    ...(fused?.parts.map((part, i) => ({ strategy: part.strategy, ...callOfPart(call, fused.fusion, i) })) ??
-      []),
+    ...(fused?.strategies.map((strategy, i) => ({ strategy, ...callOfPart(call, fused.fusion, i) })) ?? []),
   ];
   return {
     program,
@@ -65,17 +65,17 @@ export function lower(nest: NestForm, strategy: Strategy, fused?: FusedStrategy)
   };
 }
 
-function partContexts(whole: NestForm, strategy: Strategy, fused: FusedStrategy | undefined): PartContext[] {
+function partContexts(whole: FlatNest, strategy: Strategy, fused: FusedStrategy | undefined): PartContext[] {
   if (!fused)
     return [{ context: new CpuContext(whole, strategy), loops: [...whole.parallel, ...whole.reduced] }];
   const parts: PartContext[] = [];
-  fused.parts.forEach((part, i) => {
-    const context = new CpuContext(part.nest, part.strategy, {
+  fused.fusion.parts.forEach((part, i) => {
+    const context = new CpuContext(nestOfPart(whole, fused.fusion, part), fused.strategies[i], {
       whole,
       place: i + 1,
       sibling: parts[0]?.context,
     });
-    parts.push({ context, loops: fused.fusion.parts[i].loops });
+    parts.push({ context, loops: part.loops });
   });
   return parts;
 }

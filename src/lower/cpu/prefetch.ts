@@ -49,6 +49,7 @@ export function prefetchInputs(
   const { rowLoop, columnLoop } = sidesOf(strategy);
   for (const { operand, loop, ahead } of strategy.prefetches) {
     const form = nest.operands[operand];
+    const distance = ahead === 'block' ? context.parameter('block', loop) : ahead;
     const distinct = cells.filter(
       ([row, column]) =>
         (row === 0 || usesLoop(form, rowLoop)) && (column === 0 || usesLoop(form, columnLoop)),
@@ -56,7 +57,7 @@ export function prefetchInputs(
     const count =
       unitOf(form) * (rowsAdjoin(form, vectorLoop) ? (knownStride(form, vectorLoop) as number) : 1);
     prefetchLines(context, distinct, { bytes: bytesPerElement(form.type), count }, (cell) =>
-      partsAt(context, elementAt(context, cursor, operand, [...movesIn(cell), [loop, ahead]])),
+      partsAt(context, elementAt(context, cursor, operand, [...movesIn(cell), [loop, distance]])),
     );
   }
 }

@@ -1,4 +1,5 @@
 /** Runs a body's loops a lane at a time, with each `sum` vectorised along its row. `schedule/cpu/row-sums.ts` says when. */
+import { type FreeOperation, IDENTITIES } from '../../body/folds.ts';
 import type { Expr, Fold } from '../../body/graph.ts';
 import type { Builder } from '../../ir/builder.ts';
 import type { InputNode } from '../../ir/flat-nest.ts';
@@ -11,7 +12,7 @@ import { wordBytes } from '../../schedule/tiling-problem.ts';
 import { type Coordinates, GraphEmitter, type Leaves, type SumTrip } from '../emit-graph.ts';
 import type { CpuContext } from './context.ts';
 import { lanesBelow } from './lanes.ts';
-import { addLanes } from './shuffles.ts';
+import { acrossLanes } from './shuffles.ts';
 import { loadLanes } from './strided.ts';
 
 /** So many additions under way keep two vector pipes busy while the loads keep up. */
@@ -46,7 +47,9 @@ export function collectRowSums<Cell extends Coordinates>(
       read: leaves.reader(lane),
       sumLoop(fold) {
         const group = folds.get(fold);
-        return group && { ...group, write: (totals, trip) => sumAlongRow(context, fold, totals, trip) };
+        return (
+          group && { ...group, write: (operations, trip) => sumAlongRow(context, fold, operations, trip) }
+        );
       },
     });
 
@@ -89,12 +92,17 @@ export function loadAlongRow(
  * Gives each copy's total, in every lane. Nothing past the row is read: the last vector overlaps the one before, and a
  * lone one is masked.
  */
-function sumAlongRow(context: CpuContext, { count }: Fold, copies: number, trip: SumTrip): readonly Vector[] {
+function sumAlongRow(
+  context: CpuContext,
+  { count }: Fold,
+  operations: readonly FreeOperation[],
+  trip: SumTrip,
+): readonly Vector[] {
   const { code } = context;
   const { lanes } = context.strategy;
   const vectors = Math.floor(count / lanes);
-  const chains = range(Math.min(Math.ceil(CHAINS / copies), Math.max(vectors, 1))).map(() =>
-    range(copies).map(() => code.variable(code.constant(0))),
+  const chains = range(Math.min(Math.ceil(CHAINS / operations.length), Math.max(vectors, 1))).map(() =>
+    operations.map((operation) => code.variable(code.constant(IDENTITIES[operation]))),
   );
   const take = (chain: number, first: Int, spare?: Vector): void => {
     const before = chains[chain];
@@ -112,9 +120,10 @@ function sumAlongRow(context: CpuContext, { count }: Fold, copies: number, trip:
   else if (count % lanes > 0)
     take(chains.length - 1, count - lanes, lanesBelow(code, lanes - (count % lanes)));
 
-  const totalOf = (copy: number): Vector =>
-    chains.map((chain): Vector => chain[copy]).reduce((a, b) => code.apply('add', a, b));
-  return range(copies).map((copy) => addLanes(code, lanes, totalOf(copy)));
+  return operations.map((operation, copy) => {
+    const total = chains.map((chain): Vector => chain[copy]).reduce((a, b) => code.apply(operation, a, b));
+    return acrossLanes(code, lanes, operation, total);
+  });
 }
 
 function tripNumbers(code: Builder, first: Int): () => Vector {

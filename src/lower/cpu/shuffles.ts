@@ -1,4 +1,5 @@
 /** Networks that move values between lanes. */
+import type { FreeOperation } from '../../body/folds.ts';
 import { range } from '../../nest/lists.ts';
 import type { Builder } from '../../ir/builder.ts';
 import type { Vector } from '../../ir/program.ts';
@@ -105,12 +106,16 @@ export function foldLanes(
   return level[0];
 }
 
-/** The sum of a vector's lanes, in every lane. */
-export function addLanes(code: Builder, lanes: number, vector: Vector): Vector {
+/** The sum or extremum of a vector's lanes, in every lane. */
+export function acrossLanes(code: Builder, lanes: number, operation: FreeOperation, vector: Vector): Vector {
   let total = vector;
   for (let distance = lanes / 2; distance >= 1; distance /= 2) {
     const partners = range(lanes).map((lane) => lane ^ distance);
-    total = code.apply('add', total, code.vector({ kind: 'shuffle', args: [total, total], lanes: partners }));
+    total = code.apply(
+      operation,
+      total,
+      code.vector({ kind: 'shuffle', args: [total, total], lanes: partners }),
+    );
   }
   return total;
 }

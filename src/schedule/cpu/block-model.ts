@@ -287,10 +287,7 @@ function granulesFor(
       { bounds: share, arrays },
       tile.map((size, loop) => Math.min(size, share[loop])),
     ) <= capacity;
-  return (
-    [...choices, steps].find(fits) ??
-    (settings[0].memories.M || pipeline.fusion?.wholeLoops.length ? least : steps)
-  );
+  return [...choices, steps].find(fits) ?? (settings[0].memories.M || pipeline.fusion ? least : steps);
 }
 
 /** Whole register tiles: with long runs where they are read in place, and with whole vectors along what is packed. */

@@ -73,10 +73,10 @@ export function layOutScratch(
       return { offset: take(sizes.words), ...sizes };
     });
   const computed = fused ? layOutComputed(fused.fusion, block, take) : [];
-  const earlierParts = (fused?.parts.slice(0, -1) ?? []).map((part) => ({
-    packs: packsOf(part.strategy),
-    accumulator: take(accumulatorLength(nest, part.strategy, part.nest.outputs)),
-  }));
+  const earlierParts = (fused?.fusion.parts.slice(0, -1) ?? []).map(({ outputs }, part) => {
+    const own = fused?.strategies[part] as Strategy;
+    return { packs: packsOf(own), accumulator: take(accumulatorLength(nest, own, outputs)) };
+  });
   const packs = packsOf(strategy);
 
   const each = accumulatorLength(nest, strategy);

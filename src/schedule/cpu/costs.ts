@@ -42,6 +42,8 @@ export const COSTS = {
   twoVectorDrag: 1.12,
   load: 0.5,
   lineFromL2: 1.6,
+  /** For each row of an array that an element-wise tile runs along. */
+  rowOfLines: 1.5,
   /** For each result that is stored apart from its neighbours. */
   scatter: 2,
   /** Added for a miss in L1 or the TLB. */
@@ -50,8 +52,14 @@ export const COSTS = {
   /** The bytes of a scatter's states that are as quick to update as one. */
   nearBins: 16_384,
 
-  /** Several parts take longer to compile. A nest must last a microsecond or so to repay that, and gain by this factor. */
-  fusing: { leastCycles: 4e3, margin: 1.05 },
+  // Fusion.
+  fusing: {
+    /** Several parts take longer to compile. A nest must last a microsecond or so to repay that, and gain by this factor. */
+    leastCycles: 4e3,
+    margin: 1.05,
+    /** A computed block of this size needs no more loops to repay starting its parts. */
+    filledWords: 4096,
+  },
 
   // Rankings.
   /** For a term that beats the bound: a branch that was not foreseen, and its share of the selection. */

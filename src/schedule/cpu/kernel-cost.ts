@@ -1,6 +1,6 @@
 /** Estimates the cycles that a nest takes with one register tile, leaving out the wait for memory. */
 import { LONGEST_CHAIN } from '../../body/long-sums.ts';
-import { type FlatNest, usesLoop } from '../../ir/flat-nest.ts';
+import { type FlatNest, type Operand, runsAlong, usesLoop } from '../../ir/flat-nest.ts';
 import { product, sum, volume } from '../../nest/lists.ts';
 import type { Candidate } from './candidates.ts';
 import { COSTS } from './costs.ts';
@@ -43,6 +43,11 @@ export function computingCycles(
   const innerLoops =
     innermost === undefined ? 0 : (depth / steps[innermost] - 1) * (kernel.unroll > 1 ? 2 : 1);
 
+  // With no reduction to dwell on, a tall tile moves a little of many rows, which is slower than much of a few.
+  const isStream = (operand: Operand): boolean =>
+    usesLoop(operand, rowLoop) && runsAlong(operand, columnLoop);
+  const streams = depth === 1 && kernel.lanes > 1 ? nest.operands.filter(isStream).length : 0;
+
   let computing = sum(
     nest.outputs.map((output) => rankingCycles(nest, output, kernel) + binCycles(nest, output, kernel)),
   );
@@ -55,7 +60,10 @@ export function computingCycles(
       const calls = rows < kernel.rows || columns < kernel.columns ? 2 : 1;
       const start = calls * COSTS.kernelCall + spillCycles(states, kernel, rows, columns);
       const trip = tripCycles(nest, target, cost, kernel, rows * kernel.unroll, columns);
-      const once = innerLoops * COSTS.loopStart + finishCycles(states, kernel, rows, columns);
+      const once =
+        innerLoops * COSTS.loopStart +
+        rows * streams * COSTS.rowOfLines +
+        finishCycles(states, kernel, rows, columns);
       computing += planes * down * across * (depth * trip + starts * start + once);
     }
   }

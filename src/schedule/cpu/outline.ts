@@ -1,7 +1,7 @@
 /** The part of a schedule that a class of sizes shares: the micro-kernels, the threads, and the cache block. */
 import { type FlatLoop, type FlatNest, formKey } from '../../ir/flat-nest.ts';
 import { fuse } from '../../ir/fusion/fuse.ts';
-import type { RowLoop } from '../../ir/fusion/parts.ts';
+import type { Fusion, RowLoop } from '../../ir/fusion/parts.ts';
 import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
 import { resultBytes, totalBytes } from '../tiling-problem.ts';
@@ -11,8 +11,8 @@ import { COSTS } from './costs.ts';
 import { fetchCostOf, type Memories } from './memories.ts';
 import { cyclesIn, fused, lastOf, type Pipeline, unfused } from './pipeline.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
-import type { Strategy } from './strategy.ts';
-import { prefetchesOf, streamsShortRows } from './streams.ts';
+import type { Prefetch, Strategy } from './strategy.ts';
+import { prefetchesBetweenParts, prefetchesOf, streamsShortRows } from './streams.ts';
 import type { Target } from './target.ts';
 
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
@@ -32,7 +32,9 @@ export interface Outline {
   readonly parts: readonly number[];
   readonly model: BlockModel;
   readonly block: ChosenTile;
-  /** One for each part of the pipeline. */
+  /** The pipeline's, with what its parts prefetch. */
+  readonly fusion: Fusion | undefined;
+  /** One for each part. */
   readonly strategies: readonly Omit<Strategy, 'segmented'>[];
   /** Equal for two outlines with equal bodies exactly when their forms and strategies are equal. */
   readonly codeKey: string;
@@ -81,6 +83,8 @@ function outlineWith(nest: FlatNest, resources: Resources, pipeline: Pipeline): 
   const cut = (loops: readonly FlatLoop[]): FlatLoop[] =>
     loops.filter((loop) => block.tile[loop] < share[loop]);
   const blockOrder = sameList(cut(order), cut(tileOrder)) ? tileOrder : order;
+  const between = pipeline.fusion && prefetchesBetweenParts(nest, pipeline, memories, cut(blockOrder).at(-1));
+  const askedBy = (part: number): Prefetch[] => (part === between?.part ? between.prefetches : []);
   const strategies = pipeline.parts.map((part, i) => {
     const { kernel } = part.chosen;
     const isLast = part === lastOf(pipeline);
@@ -90,19 +94,30 @@ function outlineWith(nest: FlatNest, resources: Resources, pipeline: Pipeline): 
       merges: isLast && volume(parts, nest.reduced) > 1,
       prefetchesResults: isLast && nest.reduced.length > 0 && resultBytes(nest) > memories.l3,
       spreadsColumns: streamsShortRows(part.nest, kernel, memories),
-      prefetches: prefetchesOf(part.nest, kernel, memories, model.unfollowed(i, block.tile)),
+      prefetches: [
+        ...prefetchesOf(part.nest, kernel, memories, model.unfollowed(i, block.tile)),
+        ...askedBy(i).map((prefetch, place) => ({ ...prefetch, operand: kernel.packs.length + place })),
+      ],
       ...kernel,
+      packs: [...kernel.packs, ...askedBy(i).map(() => undefined)],
     };
   });
-  const { blocks, wholeLoops } = pipeline.fusion ?? {};
+  const fusion = pipeline.fusion && {
+    ...pipeline.fusion,
+    parts: pipeline.fusion.parts.map((part, i) => ({
+      ...part,
+      prefetched: askedBy(i).map(({ operand }) => operand),
+    })),
+  };
   return {
     pipeline,
+    fusion,
     threads,
     parts,
     model,
     block,
     strategies,
-    codeKey: formKey(nest) + JSON.stringify([strategies, blocks, wholeLoops]),
+    codeKey: formKey(nest) + JSON.stringify([strategies, fusion?.blocks, fusion?.wholeLoops, between]),
     cycles: cyclesIn(pipeline, nest.bounds, 'arithmeticCycles') + block.cost * product(parts),
   };
 }

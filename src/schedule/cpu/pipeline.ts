@@ -1,10 +1,11 @@
 /** The micro-kernels that each block of a nest goes through: one, or one for each part of a fused nest. */
-import type { FlatLoop, FlatNest } from '../../ir/flat-nest.ts';
+import { type FlatLoop, type FlatNest, usesLoop } from '../../ir/flat-nest.ts';
 import { type Fusion, nestOfPart } from '../../ir/fusion/parts.ts';
 import { cheapest, digitsOf, product, range, sum, volume } from '../../nest/lists.ts';
 import { wordBytes } from '../tiling-problem.ts';
 import { type ChosenKernel, shortlistKernels } from './choose-kernel.ts';
 import { computedSizes } from './computed-layout.ts';
+import { COSTS } from './costs.ts';
 import { stepOf } from './strategy.ts';
 import type { Target } from './target.ts';
 
@@ -35,10 +36,11 @@ export function unfused(nest: FlatNest, chosen: ChosenKernel): Pipeline {
 /** Lays out the computed blocks so that the kernels which fill and read them cost least together. */
 export function fused(nest: FlatNest, given: Fusion, target: Target): Pipeline {
   const lanes = Math.max(target.vectorBytes / wordBytes(nest), 1);
-  const sides = nest.bounds.map((bound, loop) => wholeLength(given, loop) ?? Math.min(bound, USUAL_SIDE));
+  const likely = withoutBatches(nest, given);
+  const sides = usualSides(likely, given);
   // Blocks over the same loops are laid out alike.
   const kinds = [...new Map(given.blocks.map(({ loops }) => [loops.join(), loops])).values()];
-  const orders = kinds.map((loops) => runsFor(nest, loops, lanes));
+  const orders = kinds.map((loops) => runsFor(likely, loops, lanes));
   const counts = orders.map(({ length }) => length);
   const costed = new Map<string, CostedPart>();
 
@@ -53,14 +55,42 @@ export function fused(nest: FlatNest, given: Fusion, target: Target): Pipeline {
     const parts = fusion.parts.map((part, i) => {
       const key = `${i} ${part.operands.map((use) => typeof use !== 'number' && blocks[use.block].loops.at(-1))}`;
       if (!costed.has(key)) {
-        const own = nestOfPart(nest, fusion, part, strides);
-        costed.set(key, { nest: own, loops: part.loops, chosen: shortlistKernels(own, target)[0] });
+        const [chosen] = shortlistKernels(nestOfPart(likely, fusion, part, strides), target);
+        costed.set(key, { nest: nestOfPart(nest, fusion, part, strides), loops: part.loops, chosen });
       }
       return costed.get(key) as CostedPart;
     });
     return { fusion, parts };
   });
   return cheapest(layouts, (pipeline) => cyclesIn(pipeline, nest.bounds));
+}
+
+function usualSides({ bounds }: FlatNest, fusion: Fusion): number[] {
+  return bounds.map((bound, loop) => wholeLength(fusion, loop) ?? Math.min(bound, USUAL_SIDE));
+}
+
+/**
+ * A block is likely to have one position of a loop that spares few arrays a load, such as an attention's heads, if its
+ * other loops fill it. A register tile along that loop would be all edge.
+ */
+function withoutBatches(nest: FlatNest, fusion: Fusion): FlatNest {
+  const spared = (loop: FlatLoop): number =>
+    nest.operands.filter((operand) => !usesLoop(operand, loop)).length;
+  const loops = nest.parallel.filter((loop) => wholeLength(fusion, loop) === undefined);
+  return loops
+    .sort((a, b) => spared(a) - spared(b) || nest.bounds[a] - nest.bounds[b])
+    .reduce((before, loop) => {
+      const after = {
+        ...before,
+        bounds: before.bounds.with(loop, 1),
+        cellBounds: before.cellBounds.with(loop, 1),
+      };
+      const sides = usualSides(after, fusion);
+      const isFilled = fusion.blocks.some(
+        (block) => block.loops.includes(loop) && volume(sides, block.loops) >= COSTS.fusing.filledWords,
+      );
+      return isFilled ? after : before;
+    }, nest);
 }
 
 /** Orders for a block's loops, each with another one last. Those that fill a vector come first, and then the innermost. */
@@ -86,10 +116,14 @@ export function lastOf({ parts }: Pipeline): CostedPart {
   return parts[parts.length - 1];
 }
 
-/** The parts whose register tiles the blocks should suit. */
+/** The parts whose register tiles the blocks should suit. One that takes its rows one at a time suits any block. */
 export function heavyParts(pipeline: Pipeline): readonly CostedPart[] {
-  const cycles = pipeline.parts.map(({ nest, chosen }) => chosen.cycles * product(nest.bounds));
-  return pipeline.parts.filter((_, i) => cycles[i] >= LIGHT * Math.max(...cycles));
+  if (!pipeline.fusion) return pipeline.parts;
+  const tiled = pipeline.parts.filter(
+    (part) => part === lastOf(pipeline) || !part.chosen.kernel.sumsAlongRows,
+  );
+  const cycles = tiled.map(({ nest, chosen }) => chosen.cycles * product(nest.bounds));
+  return tiled.filter((_, i) => cycles[i] >= LIGHT * Math.max(...cycles));
 }
 
 /** The least that a box may have of each loop: `sizeOf` for every heavy part, and all of a loop that must stay whole. */

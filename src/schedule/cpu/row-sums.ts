@@ -1,9 +1,15 @@
 /**
  * A body that loops over `:` rows is vectorised across them, a row to a lane, which needs the rows transposed. That is
- * wasted on rows that are read once. If its loops are `sum`s it may take the lanes one at a time instead, with vectors
+ * wasted on rows that are read once. If its loops are `sum`s or extrema it may take the lanes one at a time instead, with vectors
  * along each row where it lies, and collect the results for the rest of the body.
  */
-import { type CarriedNode, FoldNesting, groupSums, type SumGroup } from '../../body/folds.ts';
+import {
+  type CarriedNode,
+  FoldNesting,
+  freeOperationOf,
+  groupSums,
+  type SumGroup,
+} from '../../body/folds.ts';
 import { childrenOf, type Expr, type Fold, nodesOf } from '../../body/graph.ts';
 import { fillsLanes, type InputNode, type NestForm, strideInForm } from '../../ir/flat-nest.ts';
 import { operandOf } from '../../ir/variation.ts';
@@ -23,7 +29,9 @@ export function rowSumsOf(nest: NestForm, roots: readonly Expr[], lanes: number)
   if (reads.some(({ args }) => args)) return undefined;
   const sums = nodes
     .filter((node) => node.kind === 'folded')
-    .filter(({ fold }) => fold.isSum && reads.every((read) => movesInVectors(nest, read, fold, lanes)));
+    .filter(
+      ({ fold }) => freeOperationOf(fold) && reads.every((read) => movesInVectors(nest, read, fold, lanes)),
+    );
   if (sums.length === 0) return undefined;
   const nesting = new FoldNesting(roots);
   const innermost = innermostOf(sums, nesting, lanes);

@@ -100,9 +100,9 @@ function fitToSize(nest: FlatNest, bodyKey: string, resources: Resources): CpuSc
   const strategies = pipeline.parts.map((part, i) => {
     const sides = sidesIn(part, blocking.block);
     const segmented = !sameList(segmentOf(part.chosen.kernel, sides), sides);
-    return { nest: part.nest, strategy: { segmented, ...outline.strategies[i] } };
+    return { segmented, ...outline.strategies[i] };
   });
-  const codeKey = `${bodyKey} ${outline.codeKey} ${strategies.map(({ strategy }) => strategy.segmented)}`;
+  const codeKey = `${bodyKey} ${outline.codeKey} ${strategies.map(({ segmented }) => segmented)}`;
   return {
     target,
     memories,
@@ -110,8 +110,8 @@ function fitToSize(nest: FlatNest, bodyKey: string, resources: Resources): CpuSc
     threadsAreALimit,
     nest,
     pipeline,
-    strategy: strategies[strategies.length - 1].strategy,
-    fused: pipeline.fusion && { fusion: pipeline.fusion, parts: strategies },
+    strategy: strategies[strategies.length - 1],
+    fused: outline.fusion && { fusion: outline.fusion, strategies },
     codeKey,
     blocking,
     parts,

@@ -46,11 +46,11 @@ export interface MicroKernel extends KernelLoops {
   readonly interleaved: boolean;
 }
 
-/** As it reads an operand in place, a kernel asks for the element that is `ahead` positions along a loop. */
+/** As it reads an operand in place, a kernel asks for the element that is `ahead` positions along a loop, or a block. */
 export interface Prefetch {
   readonly operand: number;
   readonly loop: FlatLoop;
-  readonly ahead: number;
+  readonly ahead: number | 'block';
 }
 
 export interface Strategy extends MicroKernel {
@@ -75,7 +75,8 @@ export interface Strategy extends MicroKernel {
 /** How a fused nest runs. Its last part has the nest's own strategy. */
 export interface FusedStrategy {
   readonly fusion: Fusion;
-  readonly parts: readonly { readonly nest: NestForm; readonly strategy: Strategy }[];
+  /** One for each part. */
+  readonly strategies: readonly Strategy[];
 }
 
 /** The first part of a block whose terms make one chain, taking the innermost loop first. */

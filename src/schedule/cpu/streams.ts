@@ -1,17 +1,21 @@
 /** What a kernel does so that inputs which it reads in place arrive from far away in time. */
 import {
   bytesAlong,
+  type FlatLoop,
   type FlatNest,
   holdsReals,
+  isGuarded,
   isIndirect,
   rowsAdjoin,
   runsAlong,
   usesLoop,
 } from '../../ir/flat-nest.ts';
+import { cheapest, product, volume } from '../../nest/lists.ts';
 import { blockWords } from '../../plan/model.ts';
-import { tilingProblem, wordBytes } from '../tiling-problem.ts';
+import { tilingProblem, totalBytes, wordBytes } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { type Memories, PAGE_BYTES, SHORTEST_RUN_BYTES } from './memories.ts';
+import type { Pipeline } from './pipeline.ts';
 import { lanesAreCells, type MicroKernel, type Prefetch, stepOf } from './strategy.ts';
 
 /** The next tile's lines would arrive too late. */
@@ -67,4 +71,27 @@ function isStreamed({ operands, bounds }: FlatNest, kernel: MicroKernel, i: numb
     !kernel.packs[i] &&
     bounds.every((bound, loop) => usesLoop(operands[i], loop) || bound <= stepOf(kernel, loop))
   );
+}
+
+/**
+ * The parts of a fused nest that first read an array, or that write it, may do little else, and so wait for memory.
+ * Then the busiest part asks for the lines meanwhile: the next block's inputs, and the results. `along` is the loop
+ * that leads from block to block.
+ */
+export function prefetchesBetweenParts(
+  nest: FlatNest,
+  { parts }: Pipeline,
+  memories: Memories,
+  along: FlatLoop | undefined,
+): { part: number; prefetches: Prefetch[] } | undefined {
+  if (along === undefined || nest.reduced.length > 0 || totalBytes(nest) <= memories.l2) return undefined;
+  const full = parts.filter(({ loops }) => volume(nest.bounds, loops) === product(nest.bounds));
+  const busiest = cheapest(full, ({ chosen }) => -chosen.cycles);
+  const prefetches = nest.operands.flatMap((operand, i): Prefetch[] => {
+    const isStream = nest.bounds.every((bound, loop) => bound === 1 || usesLoop(operand, loop));
+    if (!isStream || isGuarded(operand) || !runsAlong(operand, busiest.chosen.kernel.vectorLoop)) return [];
+    const isLater = operand.role !== 'body' && busiest !== parts.at(-1);
+    return [{ operand: i, loop: along, ahead: isLater ? 0 : 'block' }];
+  });
+  return { part: parts.indexOf(busiest), prefetches };
 }
