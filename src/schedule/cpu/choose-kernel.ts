@@ -12,7 +12,7 @@ import type { MicroKernel } from './strategy.ts';
 import type { Target } from './target.ts';
 
 /** A processor cannot look past this many nodes to the next cell's. Such a tile has few cells, so all fit in registers. */
-const LONG_BODY = 12;
+const LONG_BODY = 16;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
 const NOVELTY = 1.04;
 const SHORTLIST = 4;

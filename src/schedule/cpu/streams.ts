@@ -87,11 +87,12 @@ export function prefetchesBetweenParts(
   if (along === undefined || nest.reduced.length > 0 || totalBytes(nest) <= memories.l2) return undefined;
   const full = parts.filter(({ loops }) => volume(nest.bounds, loops) === product(nest.bounds));
   const busiest = cheapest(full, ({ chosen }) => -chosen.cycles);
+  // The last part is kept waiting by its own stores.
+  if (busiest === parts.at(-1)) return undefined;
   const prefetches = nest.operands.flatMap((operand, i): Prefetch[] => {
     const isStream = nest.bounds.every((bound, loop) => bound === 1 || usesLoop(operand, loop));
     if (!isStream || isGuarded(operand) || !runsAlong(operand, busiest.chosen.kernel.vectorLoop)) return [];
-    const isLater = operand.role !== 'body' && busiest !== parts.at(-1);
-    return [{ operand: i, loop: along, ahead: isLater ? 0 : 'block' }];
+    return [{ operand: i, loop: along, ahead: operand.role === 'body' ? 'block' : 0 }];
   });
   return { part: parts.indexOf(busiest), prefetches };
 }
