@@ -223,7 +223,9 @@ export function bottomUp(root: Expr, isDone: (node: Expr) => boolean, visit: (no
   const path = isDone(root) ? [] : [root];
   while (path.length > 0) {
     const node = path[path.length - 1];
-    const waiting = argsOf(node).find((arg) => !isDone(arg));
+    // The addend first: otherwise all the factors of an unrolled sum would be live before its first step.
+    const addend = operandsOf(node, 'mulAdd')?.[2];
+    const waiting = addend && !isDone(addend) ? addend : argsOf(node).find((arg) => !isDone(arg));
     if (waiting) path.push(waiting);
     else visit(path.pop() as Expr);
   }

@@ -17,6 +17,9 @@ import type { Builder } from '../ir/builder.ts';
 import type { Int, Variable, Vector, VectorType } from '../ir/program.ts';
 import { variationOf } from '../ir/variation.ts';
 
+/** The values of any more cells would not fit the registers. */
+const MOST_INTERLEAVED = 7;
+
 /** A cell's coordinate along each side of a register tile. */
 export type Coordinates = readonly number[];
 
@@ -80,10 +83,14 @@ export class GraphEmitter<Cell extends Coordinates> {
     return this.#known(node, cell) as Vector;
   }
 
-  /** Computes a node for every cell, taking each step for them all before the next, so that their latencies overlap. */
+  /** Computes a node for every cell, taking each step for several before the next, so that their latencies overlap. */
   interleave(node: Expr): void {
-    const isDone = (part: Expr): boolean => this.#cells.every((cell) => this.#known(part, cell));
-    bottomUp(node, isDone, (part) => this.#cells.forEach((cell) => this.value(part, cell)));
+    const size = Math.ceil(this.#cells.length / Math.ceil(this.#cells.length / MOST_INTERLEAVED));
+    for (let first = 0; first < this.#cells.length; first += size) {
+      const cells = this.#cells.slice(first, first + size);
+      const isDone = (part: Expr): boolean => cells.every((cell) => this.#known(part, cell));
+      bottomUp(node, isDone, (part) => cells.forEach((cell) => this.value(part, cell)));
+    }
   }
 
   /** Gives a node a value that was computed elsewhere. */

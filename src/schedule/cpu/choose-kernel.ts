@@ -1,18 +1,17 @@
 /** Chooses the vector loop, the register tile and what to pack, by the costs of the likely candidates. */
 import { type FlatLoop, type FlatNest, strideAlong } from '../../ir/flat-nest.ts';
+import { BY_COLUMN } from '../../ir/variation.ts';
 import { product, range } from '../../nest/lists.ts';
 import { blockWords } from '../../plan/model.ts';
 import { tilingProblem } from '../tiling-problem.ts';
 import { type Candidate, candidateKernels } from './candidates.ts';
-import { overTile } from './iteration-cost.ts';
+import { LONG_BODY, overTile } from './iteration-cost.ts';
 import { computingCycles, type KernelCost, kernelCosts } from './kernel-cost.ts';
 import { layOutPack } from './pack-layout.ts';
 import { type StateCost, stateCostOf } from './state-cost.ts';
 import type { MicroKernel } from './strategy.ts';
 import type { Target } from './target.ts';
 
-/** A processor cannot look past this many nodes to the next cell's. Such a tile has few cells, so all fit in registers. */
-const LONG_BODY = 16;
 /** An unusual tile must win by this much, so that similar nests share one compiled kernel. */
 const NOVELTY = 1.04;
 const SHORTLIST = 4;
@@ -68,10 +67,11 @@ function adopt(
   const { lanes, columns } = loops;
   const rows = loops.rows * loops.unroll;
   // With one lane the body may be a call, whose order shows.
-  const interleaved =
-    lanes > 1 &&
-    overTile(iteration.nodes, rows, columns) + overTile(iteration.coldNodes, rows, columns) >=
-      LONG_BODY * rows * columns;
+  const nodes = iteration.nodes.map((hot, variation) => hot + iteration.coldNodes[variation]);
+  // What a row's cells share may be long too.
+  const isLong =
+    overTile(nodes, rows, columns) >= LONG_BODY * rows * columns || (columns > 1 && nodes[BY_COLUMN] >= LONG_BODY);
+  const interleaved = lanes > 1 && isLong;
   const kernel = { packs, interleaved, ...loops };
   return { kernel, tileOrder: tileOrderOf(nest, kernel), states, ...cost };
 }

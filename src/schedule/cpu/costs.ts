@@ -28,6 +28,8 @@ export const COSTS = {
   scalarLibraryCall: 30,
   /** Of an addition, which the next one into the same accumulator waits for. */
   latency: 4,
+  /** For each node of a long body, on each trip. */
+  drain: 0.4,
   /** To take some lanes from one more vector. */
   shuffle: 1.5,
   /** One level of a regular network of shuffles, for each vector. */
@@ -54,9 +56,10 @@ export const COSTS = {
 
   // Fusion.
   fusing: {
-    /** Several parts take longer to compile. A nest must last a microsecond or so to repay that, and gain by this factor. */
+    /** Several parts take longer to compile. A nest must last a microsecond or so to repay that. */
     leastCycles: 4e3,
-    margin: 1.05,
+    /** A fused nest's estimate is discounted, since the unfused one leaves out the spills of a tile that does everything. */
+    margin: 0.85,
     /** A computed block of this size needs no more loops to repay starting its parts. */
     filledWords: 4096,
   },

@@ -4,7 +4,7 @@ import { type FlatNest, type Operand, runsAlong, usesLoop } from '../../ir/flat-
 import { product, sum, volume } from '../../nest/lists.ts';
 import type { Candidate } from './candidates.ts';
 import { COSTS } from './costs.ts';
-import { copies, type IterationCost, overTile } from './iteration-cost.ts';
+import { copies, type IterationCost, LONG_BODY, overTile } from './iteration-cost.ts';
 import { LINE_BYTES } from './memories.ts';
 import { handlingOf } from './operand-cost.ts';
 import { rankingCycles } from './ranking-cost.ts';
@@ -58,8 +58,10 @@ export function computingCycles(
     )) {
       // An edge kernel is first dispatched, and then called.
       const calls = rows < kernel.rows || columns < kernel.columns ? 2 : 1;
-      const start = calls * COSTS.kernelCall + spillCycles(states, kernel, rows, columns);
       const trip = tripCycles(nest, target, cost, kernel, rows * kernel.unroll, columns);
+      // A call is work on ints, which hides behind an element-wise tile's work on vectors.
+      const call = nest.reduced.length === 0 ? overlapping(trip, COSTS.kernelCall) - trip : COSTS.kernelCall;
+      const start = call + (calls - 1) * COSTS.kernelCall + spillCycles(states, kernel, rows, columns);
       const once =
         innerLoops * COSTS.loopStart +
         rows * streams * COSTS.rowOfLines +
@@ -141,10 +143,22 @@ function tripCycles(
     const streams = kernel.lanes > 1 && uses(kernel.vectorLoop) && uses(kernel.columnLoop) && moves;
     loading += trips * copies(variation, rows, columns) * (streams ? streamed : COSTS.load);
   }
-  // Arithmetic and loads overlap, and less well the nearer they are to equal.
-  const busy = Math.sqrt(Math.sqrt(overTile(cost.arithmetic, rows, columns) ** 4 + loading ** 4));
+  const busy = overlapping(overTile(cost.arithmetic, rows, columns), loading);
   const drag = lanesAreCells(kernel) && !kernel.sumsAlongRows ? 1 : COSTS.twoVectorDrag;
   // A sum along a row has several chains of its own.
   const waits = !kernel.sumsAlongRows && cost.trips * volume(nest.bounds, nest.reduced) > SHORT_CHAIN;
-  return Math.max(busy * drag + COSTS.loopTrip * cost.trips, waits ? COSTS.latency * cost.trips : 0);
+  const working = busy * drag + COSTS.loopTrip * cost.trips + drainCycles(cost, kernel);
+  const waiting = waits ? COSTS.latency * cost.trips : 0;
+  return cost.trips > 1 ? overlapping(working, waiting) : Math.max(working, waiting);
+}
+
+/** Two kinds of work overlap, and less well the nearer they are to equal. */
+function overlapping(a: number, b: number): number {
+  return Math.sqrt(Math.sqrt(a ** 4 + b ** 4));
+}
+
+/** The next trip of a long body cannot start until most of this one is done, however few copies of it there are. */
+function drainCycles({ nodes, coldNodes }: IterationCost, { lanes }: KernelLoops): number {
+  const length = sum(nodes) + sum(coldNodes);
+  return lanes > 1 && length >= LONG_BODY ? COSTS.drain * length : 0;
 }
