@@ -143,3 +143,8 @@ export function overwrittenBy({ blocks, parts }: Fusion, block: BlockNumber): Bl
   );
   return taken < 0 ? undefined : taken;
 }
+
+/** Undefined for a loop that may be cut. */
+export function wholeLength(fusion: Fusion | undefined, loop: FlatLoop): number | undefined {
+  return fusion?.wholeLoops.find((whole) => whole.loop === loop)?.length;
+}

@@ -70,7 +70,8 @@ function adopt(
   const nodes = iteration.nodes.map((hot, variation) => hot + iteration.coldNodes[variation]);
   // What a row's cells share may be long too.
   const isLong =
-    overTile(nodes, rows, columns) >= LONG_BODY * rows * columns || (columns > 1 && nodes[BY_COLUMN] >= LONG_BODY);
+    overTile(nodes, rows, columns) >= LONG_BODY * rows * columns ||
+    (columns > 1 && nodes[BY_COLUMN] >= LONG_BODY);
   const interleaved = lanes > 1 && isLong;
   const kernel = { packs, interleaved, ...loops };
   return { kernel, tileOrder: tileOrderOf(nest, kernel), states, ...cost };

@@ -1,12 +1,12 @@
 /** The part of a schedule that a class of sizes shares: the micro-kernels, the threads, and the cache block. */
 import { type FlatLoop, type FlatNest, formKey } from '../../ir/flat-nest.ts';
-import { fuse } from '../../ir/fusion/fuse.ts';
 import type { Fusion, RowLoop } from '../../ir/fusion/parts.ts';
 import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
 import { resultBytes, totalBytes } from '../tiling-problem.ts';
 import { type BlockModel, blockModels } from './block-model.ts';
 import { shortlistKernels } from './choose-kernel.ts';
+import { chooseParts } from './choose-parts.ts';
 import { COSTS } from './costs.ts';
 import { fetchCostOf, type Memories } from './memories.ts';
 import { cyclesIn, fused, lastOf, type Pipeline, unfused } from './pipeline.ts';
@@ -42,15 +42,23 @@ export interface Outline {
   readonly cycles: number;
 }
 
-export function chooseOutline(nest: FlatNest, rowLoops: readonly RowLoop[], resources: Resources): Outline {
-  const plain = chooseUnfused(nest, resources);
+export function chooseOutline(
+  nest: FlatNest,
+  bodyKey: string,
+  rowLoops: readonly RowLoop[],
+  resources: Resources,
+): Outline {
   // A computed block needs cache blocking to keep it small, and is never a word of several terms.
-  const mayFuse =
-    plain.cycles >= COSTS.fusing.leastCycles && !resources.memories.tile?.includes(Infinity) && !nest.depth;
-  const fusion = mayFuse && fuse(nest, rowLoops);
-  if (!fusion) return plain;
-  const inParts = outlineWith(nest, resources, fused(nest, fusion, resources.target));
-  return inParts.cycles * COSTS.fusing.margin < plain.cycles ? inParts : plain;
+  const mayFuse = !resources.memories.tile?.includes(Infinity) && !nest.depth;
+  const parts = mayFuse ? chooseParts(nest, bodyKey, rowLoops, resources.target) : undefined;
+  const unfusedCycles = (parts?.unfusedCycles ?? 0) * product(nest.bounds);
+  if (!parts || unfusedCycles < COSTS.fusing.leastCycles) return chooseUnfused(nest, resources);
+
+  const inParts = outlineWith(nest, resources, fused(nest, parts.fusion, parts.kernels));
+  const cycles = inParts.cycles * COSTS.fusing.margin;
+  if (cycles < unfusedCycles) return inParts;
+  const plain = chooseUnfused(nest, resources);
+  return cycles < plain.cycles ? inParts : plain;
 }
 
 function chooseUnfused(nest: FlatNest, resources: Resources): Outline {

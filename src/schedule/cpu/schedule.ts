@@ -81,7 +81,7 @@ function fitToSize(nest: FlatNest, bodyKey: string, resources: Resources): CpuSc
   // A computed block may hold whole rows, if they stay in cache and the user has set no sizes.
   const rowLoops = rowLoopsOf(nest, (memories.tile ?? memories.M) ? 0 : memories.l3 / wordBytes(nest) / 2);
   const key = `${bodyKey} ${classKey(representative)} ${JSON.stringify([rowLoops, resources])} ${memories.tile}`;
-  const outline = outlines.obtain(key, () => chooseOutline(representative, rowLoops, resources));
+  const outline = outlines.obtain(key, () => chooseOutline(representative, bodyKey, rowLoops, resources));
   const { pipeline, model } = outline;
 
   const granules = cutGranules(pipeline);

@@ -11,8 +11,15 @@ const EXACT = 16;
 /** A ragged edge is a large part of a short loop, so those have finer classes. */
 const classesPerDoubling = (size: number): number => (size > 32 && size <= 256 ? 8 : 4);
 
+/** Past this, the register tiles of a fused nest's parts are chosen once for each doubling: there are many to cost. */
+const COARSE = 128;
+
+export function coarseClassOf(size: number): number {
+  return size <= COARSE ? size : 2 ** Math.ceil(Math.log2(size));
+}
+
 /** The nest with each bound and stride rounded up to its class. */
-export function representativeOf(nest: FlatNest): FlatNest {
+export function representativeOf(nest: FlatNest, classOf = fineClassOf): FlatNest {
   const [bounds, cellBounds] = [nest.bounds.map(classOf), nest.cellBounds.map(classOf)];
   const operands = nest.operands.map((operand) => {
     // A stride that continues a run of adjacent elements follows the rounded bounds, or the run would end there.
@@ -43,7 +50,7 @@ export function rowLoopsOf({ bounds, operands }: FlatNest, most: number): RowLoo
   return length > most ? [] : bounds.flatMap((bound, loop) => (bound === length ? { loop, length } : []));
 }
 
-function classOf(size: number): number {
+function fineClassOf(size: number): number {
   if (size <= EXACT) return size;
   const unit = 2 ** Math.floor(Math.log2(size - 1)) / classesPerDoubling(size);
   return roundUp(size, unit);
