@@ -35,7 +35,7 @@ const SHARING = [
   'test/{bench,blocks,kernels,math,nest,plan}/*.test.ts',
   'test/backends/random-*.test.ts',
   'test/backends/{counts,guarantees,known-answers,long-sums,rankings,row-sums,short-axes,staging}.test.ts',
-  'test/backends/{called-rows,foreign-arrays,half,integers,tuples}.test.ts',
+  'test/backends/{called-rows,foreign-arrays,fusion,half,integers,tuples}.test.ts',
   'test/cli/{fuzz,run}.test.ts',
   'test/compatibility/*/{errors,kernels,planner,result-types}.test.ts',
   'test/io/runs.test.ts',

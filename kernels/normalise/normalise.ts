@@ -43,7 +43,7 @@ const SOFTMAX: Normaliser = {
 const LAYER_NORM: Normaliser = {
   // Near numbers differ exactly. So measured from one of its elements, a row loses nothing to a large mean.
   measure(row, epsilon, sum) {
-    const origin = row[0];
+    const origin = row.length > 0 ? row[0] : 0;
     const offset = sum(row, (x) => x - origin) / row.length;
     const variance = sum(row, (x) => (x - origin - offset) * (x - origin - offset)) / row.length;
     return { origin, offset, factor: 1 / Math.sqrt(variance + epsilon) };

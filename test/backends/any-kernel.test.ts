@@ -5,7 +5,8 @@
 import { expect, it, vi } from 'vitest';
 import { runNest, runUntiled } from '../../runtime/index.ts';
 import { range } from '../../src/nest/lists.ts';
-import { EVERYTHING, firstDifference, randomNest } from '../support/random-nest.ts';
+import { COSTS } from '../../src/schedule/cpu/costs.ts';
+import { ALWAYS_FUSING, EVERYTHING, firstDifference, FUSIBLE, randomNest } from '../support/random-nest.ts';
 import { seededRandom } from '../support/random.ts';
 
 const lottery = vi.hoisted(() => ({ random: undefined, draws: 0 }));
@@ -31,18 +32,23 @@ vi.mock('../../src/schedule/cpu/operand-cost.ts', async (original) => {
   };
 });
 
-const LIMITS = { ...EVERYTHING, iterations: 10_000 };
-const seeds = range(42 * Number(process.env.NESTILE_TEST_SCALE ?? 1)).map((i) => 400_000 + i);
+const SCALE = Number(process.env.NESTILE_TEST_SCALE ?? 1);
 
-it('random nests agree with runUntiled, whichever kernel is chosen', () => {
-  for (const seed of seeds) {
+it.each([
+  ['random nests', 42, EVERYTHING, COSTS.fusing],
+  ['fused nests', 10, FUSIBLE, ALWAYS_FUSING],
+])('%s agree with runUntiled, whichever kernel is chosen', (_, count, allowed, fusing) => {
+  COSTS.fusing = fusing;
+  const limits = { ...allowed, iterations: 10_000 };
+  lottery.draws = 0;
+  for (const seed of range(count * SCALE).map((i) => 400_000 + i)) {
     lottery.random = seededRandom(seed);
-    const [reference, { spec, fn, options, source }] = [randomNest(seed, LIMITS), randomNest(seed, LIMITS)];
+    const [reference, { spec, fn, options, source }] = [randomNest(seed, limits), randomNest(seed, limits)];
     const actual = runNest(spec, fn, { ...options, backend: 'jit', threads: 1 + (seed % 3) });
     expect(
       firstDifference(actual, runUntiled(reference.spec, reference.fn)),
       `${seed}: ${source}`,
     ).toBeUndefined();
   }
-  expect(lottery.draws).toBeGreaterThan(seeds.length);
+  expect(lottery.draws).toBeGreaterThan(count);
 });

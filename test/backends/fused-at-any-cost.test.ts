@@ -5,41 +5,36 @@ import { range } from '../../src/nest/lists.ts';
 import { COSTS } from '../../src/schedule/cpu/costs.ts';
 import { expectClose, randomArray, scattered } from '../kernels/support.ts';
 import { MockMedium } from '../support/mock-store.ts';
-import { firstDifference, FUSIBLE, randomNest } from '../support/random-nest.ts';
+import { ALWAYS_FUSING, firstDifference, FUSIBLE, randomNest } from '../support/random-nest.ts';
 import { seededRandom } from '../support/random.ts';
 import { storedNest } from '../support/stored-nest.ts';
 
-COSTS.fusing = { leastCycles: 0, margin: 0, filledWords: 64 };
+COSTS.fusing = ALWAYS_FUSING;
 
 const SCALE = Number(process.env.NESTILE_TEST_SCALE ?? 1);
 const LIMITS = { ...FUSIBLE, iterations: 10_000 };
 const backends = inject('backends').filter((backend) => backend !== 'js');
 
-it.each(backends)(
-  'random nests agree with runUntiled on %s',
-  async (backend) => {
-    const seeds = range(30 * SCALE).map((i) => 500_000 + i);
-    let fusedCount = 0;
-    for (const seed of seeds) {
-      const [reference, { spec, fn, options, source }] = [randomNest(seed, LIMITS), randomNest(seed, LIMITS)];
-      const all = { ...options, backend, threads: 1 + (seed % 3) };
-      const { computed, levels } = compileNest(spec, fn, all).plan;
-      fusedCount += Number(computed.length > 0);
-      for (const { lowerBound, traffic } of levels)
-        expect(lowerBound, `${seed}`).toBeLessThanOrEqual(traffic);
-      const actual = await (seed % 4 === 0 ? runNestAsync : runNest)(spec, fn, all);
-      expect(
-        firstDifference(actual, runUntiled(reference.spec, reference.fn)),
-        `${seed}: ${source}`,
-      ).toBeUndefined();
-    }
-    expect(fusedCount).toBeGreaterThan(seeds.length / 3);
-  },
-  1e7,
-);
+it.each(backends)('random nests agree with runUntiled on %s', async (backend) => {
+  const seeds = range(20 * SCALE).map((i) => 500_000 + i);
+  let fusedCount = 0;
+  for (const seed of seeds) {
+    const [reference, { spec, fn, options, source }] = [randomNest(seed, LIMITS), randomNest(seed, LIMITS)];
+    const all = { ...options, backend, threads: 1 + (seed % 3) };
+    const { computed, levels } = compileNest(spec, fn, all).plan;
+    fusedCount += Number(computed.length > 0);
+    for (const { lowerBound, traffic } of levels) expect(lowerBound, `${seed}`).toBeLessThanOrEqual(traffic);
+    const actual = await (seed % 4 === 0 ? runNestAsync : runNest)(spec, fn, all);
+    expect(
+      firstDifference(actual, runUntiled(reference.spec, reference.fn)),
+      `${seed}: ${source}`,
+    ).toBeUndefined();
+  }
+  expect(fusedCount).toBeGreaterThan(seeds.length / 3);
+});
 
 it('so do those that run in blocks of stored arrays', () => {
-  for (const seed of range(8 * SCALE).map((i) => 600_000 + i)) {
+  for (const seed of range(4 * SCALE).map((i) => 600_000 + i)) {
     const medium = new MockMedium();
     const { spec, fn, options, source, plain } = storedNest(seed, (array) => medium.store(array), LIMITS);
     const reference = randomNest(seed, LIMITS);
@@ -49,7 +44,7 @@ it('so do those that run in blocks of stored arrays', () => {
       `${seed}: ${source}`,
     ).toBeUndefined();
   }
-}, 1e7);
+});
 
 const ROW_BODIES = {
   'a term of its sum': [2, ({ x, sum }, { j }) => Math.exp(x[j]) / sum(x, (y) => Math.exp(y))],

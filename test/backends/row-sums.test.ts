@@ -20,6 +20,11 @@ const BODIES = {
       );
     return most;
   },
+  'extrema beside a sum': ({ a, b, sum }) =>
+    a.reduce((most, x, d) => Math.max(most, x * b[d])) -
+    b.reduce((least, x) => Math.min(x + 9, least), 7) +
+    sum(b),
+  'an extremum that depends on its order': ({ b }) => b.reduce((most, x) => Math.max(most, x - most / 2)),
   'a term that counts its calls': ({ a, b, sum }) => {
     let calls = 0;
     return sum(a, (x, d) => (calls += x) * b[d]);
@@ -90,6 +95,19 @@ describeOnEachBackend('sum', ({ backend }) => {
       { inputs: { x: [randomIntegers([9, 20, 19], 5), 'i,:,:'], sum }, outputs: { y: { index: 'i' } } },
       ({ x, sum }) => sum(x, (row, r) => r * sum(row)),
     );
+  });
+
+  it('finds extrema along rows, with NaN and the sign of 0', () => {
+    const x = filled([4, 100], -0);
+    [0, NaN, -1].forEach((value, row) => x.set(row, 77, value));
+    const spec = { inputs: { x: [x, 'i,:'] }, outputs: { y: { index: 'i' } } };
+    for (const fn of [
+      ({ x }) => x.reduce((a, b) => Math.max(a, b)),
+      ({ x }) => x.reduce((a, b) => Math.min(a, -b), 1),
+    ]) {
+      expectAsUntiled(spec, fn);
+      expect(compileNest(spec, fn, { backend }).plan.packed).toEqual([]);
+    }
   });
 
   it.each([1025, 5000, 1_100_003])('is as accurate over %i tenths as a nest is', (length) => {

@@ -19,6 +19,8 @@ const EVERYWHERE = [
 const NEEDING_WEBGPU = [
   ['conv2d', [IMAGE, wholes([4, 9, 3, 3])], { padding: 'same' }],
   ...['euclidean', 'dot'].map((metric) => ['knn', [A, B, 3], { metric }]),
+  ['attention', [IMAGE, IMAGE, IMAGE], { scale: 0.1, softcap: 3, mask: wholes([5]) }],
+  ...['softmax', 'layerNorm', 'rmsNorm'].map((name) => [name, [A]]),
   ['nbody', [wholes([12, 3]), wholes([12])], { softening: 1 }],
   ['join', [A, B, (a, b) => a[0] < b[1]]],
 ];

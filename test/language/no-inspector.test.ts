@@ -131,6 +131,15 @@ describe('every kernel compiles', () => {
     },
   );
 
+  it('for attention and the norms', () => {
+    const heads = [[scaled(1)]];
+    expectAgreement((run) =>
+      kernels.attention(heads, heads, heads, { softcap: 2, mask: Uint8Array.of(1, 0, 1), ...run }).pick(0, 0),
+    );
+    for (const name of ['softmax', 'layerNorm', 'rmsNorm'])
+      expectAgreement((run) => kernels[name](scaled(1), run));
+  });
+
   it.each([1, 1e200])('for products, gravity and joins at a scale of %d', (scale) => {
     const points = scaled(scale);
     expectAgreement((run) => kernels.dense(points, points, { activation: (t) => Math.min(t, 5), ...run }));

@@ -59,6 +59,9 @@ export const FUSIBLE = {
   isCostly: true,
 };
 
+/** In place of the scheduler's own figures. */
+export const ALWAYS_FUSING = { leastCycles: 0, margin: 0, filledWords: 64 };
+
 export function randomNest(seed, limits = {}) {
   const random = seededRandom(seed);
   const allowed = { ...DENSE, ...limits };

@@ -4,7 +4,14 @@ import { printC } from '../../src/codegen/c/print.ts';
 import { range } from '../../src/nest/lists.ts';
 import { awkwardNest } from '../support/awkward-nest.ts';
 import { describeIntegerVectors } from '../support/integer-vectors.ts';
-import { EVERYTHING, firstDifference, numbersOf, randomNest } from '../support/random-nest.ts';
+import {
+  ALWAYS_FUSING,
+  EVERYTHING,
+  firstDifference,
+  FUSIBLE,
+  numbersOf,
+  randomNest,
+} from '../support/random-nest.ts';
 import { scratchFolders } from '../support/scratch.ts';
 import { BUILDS } from './sanitize/builds.ts';
 import { standaloneBackend } from './sanitize/standalone-backend.ts';
@@ -29,14 +36,25 @@ describe.each(BUILDS.map((build, number) => [build.name, build, number]))('%s', 
     nestile = await libraryOn(backend);
   });
 
-  it.each(range(NESTS).map((n) => FIRST_SEED + number * NESTS + n))('runs nest %i', async (seed) => {
-    const { spec, fn, options } = randomNest(seed, EVERYTHING);
+  const seeds = range(NESTS).map((n) => FIRST_SEED + number * NESTS + n);
+
+  async function expectRight(seed, limits) {
+    const { spec, fn, options } = randomNest(seed, limits);
     const threads = build.name.includes('TSan') ? 2 + (seed % 6) : [1, 2, 7][seed % 3];
     // An asynchronous run works on copies, whose sizes are then the ones under test.
     const run = seed % 4 === 3 ? nestile.runNestAsync : nestile.runNest;
     const actual = await run(spec, fn, { ...options, threads, backend: 'native' });
-    const reference = randomNest(seed, EVERYTHING);
+    const reference = randomNest(seed, limits);
     expect(firstDifference(actual, nestile.runUntiled(reference.spec, reference.fn))).toBeUndefined();
+  }
+
+  it.each(seeds)('runs nest %i', (seed) => expectRight(seed, EVERYTHING));
+
+  it.each(seeds.slice(0, NESTS / 2))('runs nest %i, fused if it can be', async (seed) => {
+    const { COSTS } = await import('../../src/schedule/cpu/costs.ts');
+    const usual = COSTS.fusing;
+    COSTS.fusing = ALWAYS_FUSING;
+    await expectRight(seed, FUSIBLE).finally(() => (COSTS.fusing = usual));
   });
 
   describeIntegerVectors(() => backend);
