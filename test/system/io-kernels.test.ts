@@ -60,6 +60,7 @@ const CALLS = [
   ['pairwiseDistances', [bytes(9, 32), bytes(90, 32)], { metric: 'hamming' }],
   ['attention', [f32(1, 4, 20, 6), f32(1, 2, 50, 6), f32(1, 2, 50, 5)], { causal: true }],
   ['softmax', [f32(30, 40)], { axis: 0 }],
+  ['rmsNorm', [f32(30, 40)]],
   ['layerNorm', [f32(30, 5, 8)], { axis: 1, bias: f32(5, 8) }],
   ['nbody', [f32(60, 3), f32(60)], { softening: 0.5 }],
   ['join', [queries, points, (a, b) => a[0] > b[1] + 1]],

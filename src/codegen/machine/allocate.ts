@@ -7,7 +7,7 @@
  */
 import type { Architecture } from './architecture.ts';
 import type { Block, Branch, Instruction, Loop, Operand } from './code.ts';
-import { BANKS, NEGATED, NO_REGISTER, Value } from './code.ts';
+import { BANKS, NEGATED, NO_REGISTER, Value, VECTOR } from './code.ts';
 import type { Frame } from './frame.ts';
 import { HERE, type Label, label, type Line, line, memory, type Memory, type Place } from './lines.ts';
 import type { Liveness, LoopDemand } from './liveness.ts';
@@ -69,6 +69,7 @@ class Allocator {
 
   #instruction(given: Instruction): void {
     const registers = this.#registers;
+    for (let i = 0; i < given.operands.length; i++) this.#keepIfRepeated(given.operands[i]);
     const { form, operands, result } = this.#cheapestVariant(given);
     const { isCall, isTied, inMemory } = form.constraints;
     if (isCall) registers.held().forEach(registers.evict);
@@ -80,6 +81,14 @@ class Allocator {
     const freed = registers.releaseDeadOf(operands, result?.bank);
     if (result) places[0] = isTied ? registerOf(result) : registers.assign(result, freed);
     registers.emit(form.write(places));
+  }
+
+  /** Interleaved cells use each constant in turn. Read from memory by them all, it would keep the load ports busiest. */
+  #keepIfRepeated(operand: Operand): void {
+    if (!(operand instanceof Value) || operand.bank !== VECTOR || !isInMemory(operand)) return;
+    const registers = this.#registers;
+    if (registers.nextUse(operand, registers.now + 1) === registers.now + 1 && registers.hasRoom(VECTOR))
+      registers.load(operand);
   }
 
   #place(operand: Operand, mayBeMemory: boolean): Place {

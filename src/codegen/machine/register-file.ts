@@ -79,6 +79,11 @@ export class RegisterFile {
     return registerOf(value);
   }
 
+  /** Whether one more value can have a register without a store. */
+  hasRoom(bank: Bank): boolean {
+    return (this.#usable[bank] & ~this.#taken[bank]) !== 0 || this.#usedLatest(bank).isAtHome;
+  }
+
   load(value: Value): Register {
     if (value.register === NO_REGISTER)
       this.emit(this.#architecture.move(this.assign(value), value.home as Place));
@@ -231,6 +236,13 @@ export class RegisterFile {
   }
 
   #vacate(bank: Bank): number {
+    const chosen = this.#usedLatest(bank);
+    const number = chosen.register;
+    this.evict(chosen);
+    return number;
+  }
+
+  #usedLatest(bank: Bank): Value {
     let chosen = this.#held[0];
     let furthest = -1;
     for (let i = 0; i < this.#held.length; i++) {
@@ -238,9 +250,7 @@ export class RegisterFile {
       if (next > furthest) chosen = this.#held[i];
       furthest = Math.max(furthest, next);
     }
-    const number = chosen.register;
-    this.evict(chosen);
-    return number;
+    return chosen;
   }
 }
 

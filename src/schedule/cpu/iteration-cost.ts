@@ -11,7 +11,7 @@ import type { Sides } from './strategy.ts';
 import { BY_CELL, BY_COLUMN, BY_ROW, operandOf, variationOf } from '../../ir/variation.ts';
 
 /** A processor cannot look past this many nodes to the next cell's. */
-export const LONG_BODY = 16;
+export const LONG_BODY = 12;
 /** V8 inlines about eight copies of a callback, each of which is two calls in the graph. */
 const NODES_IN_A_CALL = 7;
 /** An insertion into a ranked list, or a merge in memory. */
