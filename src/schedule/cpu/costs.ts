@@ -28,8 +28,8 @@ export const COSTS = {
   scalarLibraryCall: 30,
   /** Of an addition, which the next one into the same accumulator waits for. */
   latency: 4,
-  /** For each node of a long body, on each trip. */
-  drain: 0.4,
+  /** For each node of a long body that no other copy of it keeps company. */
+  drain: 0.6,
   /** To take some lanes from one more vector. */
   shuffle: 1.5,
   /** One level of a regular network of shuffles, for each vector. */
@@ -44,7 +44,7 @@ export const COSTS = {
   twoVectorDrag: 1.12,
   load: 0.5,
   lineFromL2: 1.6,
-  /** For each row of an array that an element-wise tile runs along. */
+  /** For each long row of an array that an element-wise tile runs along. */
   rowOfLines: 1.5,
   /** For each result that is stored apart from its neighbours. */
   scatter: 2,
@@ -59,7 +59,7 @@ export const COSTS = {
     /** Several parts take longer to compile. A nest must last a microsecond or so to repay that. */
     leastCycles: 4e3,
     /** A fused nest's estimate is discounted, since the unfused one leaves out the spills of a tile that does everything. */
-    margin: 0.85,
+    margin: 0.8,
     /** A computed block of this size needs no more loops to repay starting its parts. */
     filledWords: 4096,
   },

@@ -2,7 +2,7 @@
 import { TRUE } from '../../body/build.ts';
 import { FoldNesting } from '../../body/folds.ts';
 import { childrenOf, type Expr, type Fold, nodesOf } from '../../body/graph.ts';
-import { cheapest, product, range } from '../../nest/lists.ts';
+import { cheapest, product, range, sum } from '../../nest/lists.ts';
 import type { NestForm } from '../../ir/flat-nest.ts';
 import { COSTS } from './costs.ts';
 import type { RowSums } from './row-sums.ts';
@@ -113,6 +113,11 @@ function cyclesOf(node: Expr, lanes: number): number {
   if (node.kind === 'input') return node.args ? lanes * COSTS.shuffle : 0;
   if (node.kind === 'library') return node.args[0] === TRUE ? lanes * COSTS.scalarLibraryCall : 1;
   return node.kind === 'apply' || node.kind === 'shift' || node.kind === 'host' ? COSTS.operation : 0;
+}
+
+/** The nodes of one cell. */
+export function lengthOf({ nodes, coldNodes }: IterationCost): number {
+  return sum(nodes) + sum(coldNodes);
 }
 
 export function copies(variation: number, rows: number, columns: number): number {

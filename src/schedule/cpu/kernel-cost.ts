@@ -2,10 +2,11 @@
 import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import { type FlatNest, type Operand, runsAlong, usesLoop } from '../../ir/flat-nest.ts';
 import { product, sum, volume } from '../../nest/lists.ts';
+import { wordBytes } from '../tiling-problem.ts';
 import type { Candidate } from './candidates.ts';
 import { COSTS } from './costs.ts';
-import { copies, type IterationCost, LONG_BODY, overTile } from './iteration-cost.ts';
-import { LINE_BYTES } from './memories.ts';
+import { copies, type IterationCost, lengthOf, LONG_BODY, overTile } from './iteration-cost.ts';
+import { LINE_BYTES, SHORTEST_RUN_BYTES } from './memories.ts';
 import { handlingOf } from './operand-cost.ts';
 import { rankingCycles } from './ranking-cost.ts';
 import { binCycles, finishCycles, spillCycles, type StateCost } from './state-cost.ts';
@@ -43,10 +44,13 @@ export function computingCycles(
   const innerLoops =
     innermost === undefined ? 0 : (depth / steps[innermost] - 1) * (kernel.unroll > 1 ? 2 : 1);
 
-  // With no reduction to dwell on, a tall tile moves a little of many rows, which is slower than much of a few.
+  // With no reduction to dwell on, a tall tile moves a little of many long rows, which is slower than much of a few.
   const isStream = (operand: Operand): boolean =>
     usesLoop(operand, rowLoop) && runsAlong(operand, columnLoop);
-  const streams = depth === 1 && kernel.lanes > 1 ? nest.operands.filter(isStream).length : 0;
+  const hasLongRows = nest.bounds[columnLoop] * wordBytes(nest) > SHORTEST_RUN_BYTES;
+  const streams = depth === 1 && kernel.lanes > 1 && hasLongRows ? nest.operands.filter(isStream).length : 0;
+  // A call is work on ints, which hides behind a long body's work on vectors.
+  const hidesCalls = nest.reduced.length === 0 && lengthOf(cost) >= LONG_BODY;
 
   let computing = sum(
     nest.outputs.map((output) => rankingCycles(nest, output, kernel) + binCycles(nest, output, kernel)),
@@ -59,8 +63,7 @@ export function computingCycles(
       // An edge kernel is first dispatched, and then called.
       const calls = rows < kernel.rows || columns < kernel.columns ? 2 : 1;
       const trip = tripCycles(nest, target, cost, kernel, rows * kernel.unroll, columns);
-      // A call is work on ints, which hides behind an element-wise tile's work on vectors.
-      const call = nest.reduced.length === 0 ? overlapping(trip, COSTS.kernelCall) - trip : COSTS.kernelCall;
+      const call = hidesCalls ? overlapping(trip, COSTS.kernelCall) - trip : COSTS.kernelCall;
       const start = call + (calls - 1) * COSTS.kernelCall + spillCycles(states, kernel, rows, columns);
       const once =
         innerLoops * COSTS.loopStart +
@@ -147,7 +150,8 @@ function tripCycles(
   const drag = lanesAreCells(kernel) && !kernel.sumsAlongRows ? 1 : COSTS.twoVectorDrag;
   // A sum along a row has several chains of its own.
   const waits = !kernel.sumsAlongRows && cost.trips * volume(nest.bounds, nest.reduced) > SHORT_CHAIN;
-  const working = busy * drag + COSTS.loopTrip * cost.trips + drainCycles(cost, kernel);
+  const working =
+    busy * drag + COSTS.loopTrip * cost.trips + (kernel.lanes > 1 ? drainCycles(cost, rows, columns) : 0);
   const waiting = waits ? COSTS.latency * cost.trips : 0;
   return cost.trips > 1 ? overlapping(working, waiting) : Math.max(working, waiting);
 }
@@ -157,8 +161,9 @@ function overlapping(a: number, b: number): number {
   return Math.sqrt(Math.sqrt(a ** 4 + b ** 4));
 }
 
-/** The next trip of a long body cannot start until most of this one is done, however few copies of it there are. */
-function drainCycles({ nodes, coldNodes }: IterationCost, { lanes }: KernelLoops): number {
-  const length = sum(nodes) + sum(coldNodes);
-  return lanes > 1 && length >= LONG_BODY ? COSTS.drain * length : 0;
+/** The next trip of a long body cannot start until most of this one is done, so a tile with few copies of it waits. */
+function drainCycles(cost: IterationCost, rows: number, columns: number): number {
+  const length = lengthOf(cost);
+  const copied = overTile(cost.nodes, rows, columns) + overTile(cost.coldNodes, rows, columns);
+  return length >= LONG_BODY ? COSTS.drain * Math.max(length - copied / COSTS.latency, 0) : 0;
 }
