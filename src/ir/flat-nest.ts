@@ -64,7 +64,7 @@ export interface OperandForm<Over extends number = FlatLoop> {
   readonly type: BufferType;
   /** Whether it holds the positions of some lookup. A key is read where it lies, an element at a time. */
   readonly isKey?: boolean;
-  /** Present in a part of a fused nest, if it is this computed block and no array of the user's. */
+  /** Present in a phase of a fused nest, if it is this computed block and no array of the user's. */
   readonly computed?: number;
   /** What a guarded axis finds outside the array, if not a number. */
   readonly padMode?: PadMode;

@@ -1,6 +1,6 @@
 /** Each level of memory: its tile, the LP's, and the traffic of what runs beside the least that any schedule could have. */
 import type { FlatLoop, Operand } from '../ir/flat-nest.ts';
-import { nestOfPart, overwrittenBy } from '../ir/fusion/parts.ts';
+import { nestOfPhase, overwrittenBy } from '../ir/fusion/phases.ts';
 import { cheapest, product, range, sameList, sum, tileCounts, volume } from '../nest/lists.ts';
 import type { Nest } from '../nest/nest.ts';
 import { flowCost, flowsInOrder } from '../plan/flow.ts';
@@ -12,7 +12,7 @@ import type { CpuSchedule } from '../schedule/cpu/schedule.ts';
 import { tilingProblem, wordBytes } from '../schedule/tiling-problem.ts';
 import type { NestBound } from './bound.ts';
 import { byName, inIterations, type LevelPlan, lpPlan } from './nest-plan.ts';
-import { PartTraffic, repeatsOf, type Tile, withDepth } from './part-traffic.ts';
+import { PhaseTraffic, repeatsOf, type Tile, withDepth } from './phase-traffic.ts';
 
 interface Level {
   readonly name: string;
@@ -30,9 +30,9 @@ function cellsStay({ nest, blocking: { block, outer } }: LaunchPlan): boolean {
 export class Levels {
   /** The loops over blocks, outermost first. */
   readonly order: readonly FlatLoop[];
-  readonly parts: readonly PartTraffic[];
-  /** The part whose register tile is reported: the last of those that run the most iterations. */
-  readonly main: PartTraffic;
+  readonly phases: readonly PhaseTraffic[];
+  /** The phase whose register tile is reported: the last of those that run the most iterations. */
+  readonly main: PhaseTraffic;
   readonly #schedule: CpuSchedule;
   readonly #launches: LaunchPlan;
   readonly #bound: NestBound;
@@ -48,22 +48,22 @@ export class Levels {
     this.#arrays = tilingProblem(nest).arrays;
     this.order = cellsStay(launches) ? [...blockOrder, ...innerOrder] : [...innerOrder, ...blockOrder];
 
-    const parts = fused?.fusion.parts.map((part, i, all) => ({
-      nest: nestOfPart(nest, fused.fusion, part),
+    const phases = fused?.fusion.phases.map((phase, i, all) => ({
+      nest: nestOfPhase(nest, fused.fusion, phase),
       strategy: fused.strategies[i],
-      loops: part.loops,
-      // The last part runs in every block.
+      loops: phase.loops,
+      // The last phase runs in every block.
       repeats:
         i < all.length - 1
-          ? repeatsOf(part.loops, this.order, launches)
+          ? repeatsOf(phase.loops, this.order, launches)
           : product(
               tileCounts(nest.bounds, launches.blocking.block).filter(
-                (_, loop) => !part.loops.includes(loop),
+                (_, loop) => !phase.loops.includes(loop),
               ),
             ),
     })) ?? [{ nest, strategy, loops: range(nest.bounds.length), repeats: 1 }];
-    this.parts = parts.map((part) => new PartTraffic(given, part, launches));
-    this.main = cheapest(this.parts.toReversed(), (part) => -product(part.nest.bounds));
+    this.phases = phases.map((phase) => new PhaseTraffic(given, phase, launches));
+    this.main = cheapest(this.phases.toReversed(), (phase) => -product(phase.nest.bounds));
   }
 
   /** From the smallest to the largest. */
@@ -82,14 +82,14 @@ export class Levels {
       lowerBound: this.#lowerBound(Math.max(capacity, registers.footprint)),
     });
     const caches = this.#caches().map((cache) => planOf(cache, this.#trafficInto(cache.capacity)));
-    return [planOf(registers, sum(this.parts.map(({ loads }) => loads))), ...caches];
+    return [planOf(registers, sum(this.phases.map(({ loads }) => loads))), ...caches];
   }
 
-  /** One word of a computed block stands for several inputs, so a fused nest is bounded a part at a time. */
+  /** One word of a computed block stands for several inputs, so a fused nest is bounded a phase at a time. */
   #lowerBound(capacity: number): number {
     return Math.max(
       Math.floor(this.#bound.compulsory),
-      ...this.parts.map(({ bound }) => bound.words(capacity)),
+      ...this.phases.map(({ bound }) => bound.words(capacity)),
     );
   }
 
@@ -97,11 +97,11 @@ export class Levels {
     const { nest, strategy, fused } = this.#schedule;
     const { chunk, share, blocking } = this.#launches;
     if (fused && this.#footprint(() => blocking.block) > capacity)
-      return sum(this.parts.map((part) => part.withinBlocks(capacity)));
+      return sum(this.phases.map((phase) => phase.withinBlocks(capacity)));
 
-    // Of the parts that use an array, the one that reads most of it.
+    // Of the phases that use an array, the one that reads most of it.
     const arrays = nest.operands.flatMap((operand) => {
-      const uses = this.parts.flatMap((part) => part.moving[part.nest.operands.indexOf(operand)] ?? []);
+      const uses = this.phases.flatMap((phase) => phase.moving[phase.nest.operands.indexOf(operand)] ?? []);
       return uses.length > 0 ? cheapest(uses, ({ words }) => -words) : [];
     });
     const loops = [

@@ -25,8 +25,8 @@ export function report(given: Nest, schedule: CpuSchedule, launches: LaunchPlan)
   const running = new Levels(given, schedule, launches, bound);
   const levels = running.all();
   const { strategy } = running.main;
-  const packed = running.parts.flatMap((part) =>
-    part.nest.operands.filter(({ computed }, i) => part.strategy.packs[i] && computed === undefined),
+  const packed = running.phases.flatMap((phase) =>
+    phase.nest.operands.filter(({ computed }, i) => phase.strategy.packs[i] && computed === undefined),
   );
   const sidesOf = (loops: readonly FlatLoop[]): Record<string, number> =>
     Object.fromEntries(

@@ -53,7 +53,7 @@ export const EVERYTHING = {
 
 /** Nests in which costly values depend on few of the loops. */
 export const FUSIBLE = {
-  families: ['dense', 'indexed'],
+  families: ['dense', 'indexed', 'dense', 'indexed', 'integers'],
   reducers: [...REDUCERS, 'mean', ...Array(8).fill('softmax')],
   rows: 0.4,
   isCostly: true,
@@ -166,7 +166,8 @@ function randomOutput(context, { axes, support }) {
   const candidates =
     scatters || where.length > 0 ? Infinity : reduced.reduce((count, loop) => count * loops[loop], 1);
   const isPositional = (kind) => /arg|est/.test(kind);
-  const isAllowed = (kind) => (candidates > 0 || !isPositional(kind)) && !(isInteger && kind === 'logsumexp');
+  const isAllowed = (kind) =>
+    (candidates > 0 || !isPositional(kind)) && !(isInteger && /logsumexp|softmax/.test(kind));
   const kind = random.pick(allowed.reducers.filter(isAllowed));
   const entry = { index: axes.map(({ term }) => term).join(','), reduce: kind };
   const shape = axes.map(({ length }) => length);

@@ -5,7 +5,7 @@
 import type { Guard } from '../../../src/body/language/captures.ts';
 import { LIST_METHODS } from '../../../src/body/language/list-methods.ts';
 import { sourceOf } from '../../../src/body/language/syntax.ts';
-import { type Nest, type Row, rowShape } from '../../../src/nest/nest.ts';
+import { type Input, type Nest, type Row, rowShape } from '../../../src/nest/nest.ts';
 import { timed } from '../../host/reflection/clock.ts';
 import { REPLACEABLE_GLOBALS } from '../../host/reflection/observer.ts';
 import { globalOf } from '../../host/reflection/realms.ts';
@@ -13,6 +13,8 @@ import { type Claim, Witness } from '../../host/reflection/witness.ts';
 
 /** Beyond the least, trials stop when they have taken this long: a function may hold a long loop. */
 const TRIALS = { least: 16, most: 500, ms: 250 };
+/** A loop over a made-up row of millions takes seconds, so the first trial's rows are no longer than this. */
+const FIRST_ROWS = 64;
 const USUAL_NUMBERS = [1, 0, -1, 0.5, -0.5, 2, 1e-300, -1e-300, 1e300, -1e300, Infinity, -Infinity, NaN];
 
 /** What remains to be proved of the globals that the guards read, all of them from the nest's own `functions`. */
@@ -35,7 +37,7 @@ export function rehearse(nest: Nest, functions: readonly object[], claims: reado
       if (trial >= TRIALS.least && performance.now() > deadline) return;
       // Most functions have no branch to steer, so the first trial needs no look at their sources.
       const pool = trial === 0 ? [1] : (numbers ??= numbersFor(functions));
-      callAll(nest, functions[0], witness, drawing(pool, trial));
+      callAll(nest, functions[0], witness, drawing(pool, trial), trial === 0 ? FIRST_ROWS : Infinity);
     }
   };
   timed(() => witness.watch(calls));
@@ -56,9 +58,10 @@ function drawing(pool: readonly number[], seed: number): () => number {
   return () => pool[(state = (state * 48_271) % (2 ** 31 - 1)) % pool.length];
 }
 
-function callAll(nest: Nest, callback: object, witness: Witness, draw: () => number): void {
+function callAll(nest: Nest, callback: object, witness: Witness, draw: () => number, longest: number): void {
+  const shapeOf = (input: Input): number[] => rowShape(input).map((length) => Math.min(length, longest));
   const values = Object.fromEntries([
-    ...nest.inputs.map((input) => [input.name, madeUp(rowShape(input), witness, draw)]),
+    ...nest.inputs.map((input) => [input.name, madeUp(shapeOf(input), witness, draw)]),
     ...nest.scalars.map(({ name }) => [name, draw()]),
     ...nest.helpers.map(({ name, fn }) => [name, witness.watched(fn)]),
   ]);

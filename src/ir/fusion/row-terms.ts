@@ -8,7 +8,7 @@
 import { argsOf, bottomUp, type Expr, type Fold, nodesOf, type RowIndex } from '../../body/graph.ts';
 import { type InputNode, type NestForm, usesLoop } from '../flat-nest.ts';
 import { operandOf } from '../variation.ts';
-import type { RowLoop } from './parts.ts';
+import type { RowLoop } from './phases.ts';
 
 export interface RowTerm {
   /** The node that reads the row at the position of a loop. */

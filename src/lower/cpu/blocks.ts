@@ -1,7 +1,7 @@
 /** The kernel's entry: the loops over blocks, and the packing and computed blocks that each needs. */
 import type { Builder } from '../../ir/builder.ts';
 import { type FlatLoop, usesLoop } from '../../ir/flat-nest.ts';
-import { type ComputedBlock, sidesIn } from '../../ir/fusion/parts.ts';
+import { type ComputedBlock, sidesIn } from '../../ir/fusion/phases.ts';
 import { advance, all, equal, least, minus, overRoundingUp, plus, some, times } from '../../ir/ints.ts';
 import type { Int, Procedure } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
@@ -12,16 +12,16 @@ import { type CacheBlock, spacingOf } from './induction.ts';
 import { macroKernel, mergeCount } from './macro-kernel.ts';
 import { packProcedure } from './pack.ts';
 
-/** A nest, or one part of a fused nest, with the loops that it runs. */
-export interface PartContext {
+/** A nest, or one phase of a fused nest, with the loops that it runs. */
+export interface PhaseContext {
   readonly context: CpuContext;
   readonly loops: readonly FlatLoop[];
 }
 
 type EachBlock = (block: CacheBlock) => void;
 
-export function entryProcedure(parts: readonly PartContext[], blocks: readonly ComputedBlock[]): Procedure {
-  const last = parts[parts.length - 1];
+export function entryProcedure(phases: readonly PhaseContext[], blocks: readonly ComputedBlock[]): Procedure {
+  const last = phases[phases.length - 1];
   const { context } = last;
   const { code, nest, strategy, scratchBuffers } = context;
   const loops = range(nest.parallel.length + nest.reduced.length);
@@ -32,9 +32,9 @@ export function entryProcedure(parts: readonly PartContext[], blocks: readonly C
       origin: loops.map(() => 0),
       extents: loops.map((loop) => context.parameter('extent', loop)),
     };
-    const preparations = parts.map((part) => {
-      const pack = packer(parts, blocks, part.context);
-      return part === last ? pack : filler(part, pack);
+    const preparations = phases.map((phase) => {
+      const pack = packer(phases, blocks, phase.context);
+      return phase === last ? pack : filler(phase, pack);
     });
 
     cut(context, box, strategy.blockOrder, 'outer', (outerTile) =>
@@ -46,7 +46,7 @@ export function entryProcedure(parts: readonly PartContext[], blocks: readonly C
         );
 
         cut(context, reductionBlock, strategy.blockOrder, 'block', (block) => {
-          const runs = all(...parts.map((part) => mayRun(part.context, block)));
+          const runs = all(...phases.map((phase) => mayRun(phase.context, block)));
           // Cells with no terms in this block must still be started, and finished.
           code.when(runs === 1 ? 1 : some(runs, isFirst, isLast), () => {
             code.when(equal(mergeCount(context), 0), () => preparations.forEach((prepare) => prepare(block)));
@@ -122,9 +122,9 @@ function accumulatorsOf(context: CpuContext, { extents }: CacheBlock): Int {
   return times(...tiles, context.parameter('accumulatorStep'));
 }
 
-/** Gives what readies a block for a part: packing the operands that have moved, if the block may run. */
+/** Gives what readies a block for a phase: packing the operands that have moved, if the block may run. */
 function packer(
-  parts: readonly PartContext[],
+  phases: readonly PhaseContext[],
   blocks: readonly ComputedBlock[],
   context: CpuContext,
 ): EachBlock {
@@ -136,14 +136,14 @@ function packer(
     const support =
       operand.computed === undefined
         ? [...nest.parallel, ...nest.reduced].filter((loop) => usesLoop(operand, loop))
-        : parts[blocks[operand.computed].part].loops;
+        : phases[blocks[operand.computed].phase].loops;
     return whenMoved(code, support, (block) => code.call(pack, block));
   });
   return (block) => code.when(mayRun(context, block), () => packers.forEach((pack) => pack(block)));
 }
 
-/** Gives what fills a part's computed blocks. It reduces within one block, so each of its tiles starts and ends there. */
-function filler({ context, loops }: PartContext, pack: EachBlock): EachBlock {
+/** Gives what fills a phase's computed blocks. It reduces within one block, so each of its tiles starts and ends there. */
+function filler({ context, loops }: PhaseContext, pack: EachBlock): EachBlock {
   const kernel = macroKernel(context);
   return whenMoved(context.code, loops, (block) => {
     const accumulator = [context.scratch(context.parameter('accumulatorStart', 0))];

@@ -13,8 +13,8 @@ import { Pools } from './states/pools.ts';
 import { SortedLists } from './states/sorted-lists.ts';
 import { States } from './states/states.ts';
 
-/** Which part of a fused nest a context is for. */
-interface PartOf {
+/** Which phase of a fused nest a context is for. */
+interface PhaseOf {
   readonly whole: NestForm;
   /** The place of its call in a list that starts with the whole nest's. */
   readonly place: number;
@@ -35,10 +35,10 @@ export class CpuContext extends Context<readonly ScheduledCall[]> {
   readonly #whole: NestForm;
   readonly #place: number;
 
-  constructor(nest: NestForm, strategy: Strategy, part?: PartOf) {
-    super(nest.precision, part?.sibling);
-    this.#whole = part?.whole ?? nest;
-    this.#place = part?.place ?? 0;
+  constructor(nest: NestForm, strategy: Strategy, phase?: PhaseOf) {
+    super(nest.precision, phase?.sibling);
+    this.#whole = phase?.whole ?? nest;
+    this.#place = phase?.place ?? 0;
     this.nest = nest;
     this.strategy = strategy;
     this.variables = inductionVariables(nest, strategy);

@@ -5,7 +5,7 @@
  *       for each block of the reduced loops
  *         for each block of the parallel loops
  *           pack the inputs whose blocks have moved       pack.ts, pack-indirect.ts
- *           fill the computed blocks that have moved      each part of a fused nest is lowered as below
+ *           fill the computed blocks that have moved      each phase of a fused nest is lowered as below
  *           for each register tile that may run           macro-kernel.ts, edges.ts, conditions.ts
  *             for each position of the reduced loops      micro-kernel.ts
  *               the body and the reducers' steps          tile-step.ts, ../emit-graph.ts, scatter.ts
@@ -16,11 +16,11 @@
  */
 import { elementTypeFor } from '../../ir/builder.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
-import { nestOfPart } from '../../ir/fusion/parts.ts';
+import { nestOfPhase } from '../../ir/fusion/phases.ts';
 import type { Program, ProgramBuffer } from '../../ir/program.ts';
-import { callOfPart, type KernelCall } from '../../schedule/cpu/call.ts';
+import { callOfPhase, type KernelCall } from '../../schedule/cpu/call.ts';
 import type { FusedStrategy, Strategy } from '../../schedule/cpu/strategy.ts';
-import { entryProcedure, type PartContext } from './blocks.ts';
+import { entryProcedure, type PhaseContext } from './blocks.ts';
 import { CpuContext } from './context.ts';
 import { placesOf, type ScheduledCall } from './parameters.ts';
 
@@ -33,9 +33,9 @@ export interface Lowered {
 }
 
 export function lower(nest: FlatNest, strategy: Strategy, fused?: FusedStrategy): Lowered {
-  const parts = partContexts(nest, strategy, fused);
-  const { context } = parts[parts.length - 1];
-  entryProcedure(parts, fused?.fusion.blocks ?? []);
+  const phases = phaseContexts(nest, strategy, fused);
+  const { context } = phases[phases.length - 1];
+  entryProcedure(phases, fused?.fusion.blocks ?? []);
   const buffers = nest.operands.map(({ role, type }, i): ProgramBuffer => {
     return { name: `array${i}`, type, space: role === 'result' ? 'output' : 'input' };
   });
@@ -47,13 +47,13 @@ export function lower(nest: FlatNest, strategy: Strategy, fused?: FusedStrategy)
     });
   const program = context.program({ lanes: strategy.lanes, buffers });
   const [originPlaces, scalarPlaces] = [placesOf(program, 'arrayOrigin'), placesOf(program, 'scalar')];
-  const withParts = (call: KernelCall): ScheduledCall[] => [
+  const withPhases = (call: KernelCall): ScheduledCall[] => [
     { strategy, ...call },
-    ...(fused?.strategies.map((strategy, i) => ({ strategy, ...callOfPart(call, fused.fusion, i) })) ?? []),
+    ...(fused?.strategies.map((strategy, i) => ({ strategy, ...callOfPhase(call, fused.fusion, i) })) ?? []),
   ];
   return {
     program,
-    parametersFor: (calls) => context.parametersFor(calls.map(withParts)),
+    parametersFor: (calls) => context.parametersFor(calls.map(withPhases)),
     withNumbers(bare, offsets, scalars) {
       const parameters = bare.slice();
       for (let call = 0; call < parameters.length; call += program.parameters.length) {
@@ -65,17 +65,21 @@ export function lower(nest: FlatNest, strategy: Strategy, fused?: FusedStrategy)
   };
 }
 
-function partContexts(whole: FlatNest, strategy: Strategy, fused: FusedStrategy | undefined): PartContext[] {
+function phaseContexts(
+  whole: FlatNest,
+  strategy: Strategy,
+  fused: FusedStrategy | undefined,
+): PhaseContext[] {
   if (!fused)
     return [{ context: new CpuContext(whole, strategy), loops: [...whole.parallel, ...whole.reduced] }];
-  const parts: PartContext[] = [];
-  fused.fusion.parts.forEach((part, i) => {
-    const context = new CpuContext(nestOfPart(whole, fused.fusion, part), fused.strategies[i], {
+  const phases: PhaseContext[] = [];
+  fused.fusion.phases.forEach((phase, i) => {
+    const context = new CpuContext(nestOfPhase(whole, fused.fusion, phase), fused.strategies[i], {
       whole,
       place: i + 1,
-      sibling: parts[0]?.context,
+      sibling: phases[0]?.context,
     });
-    parts.push({ context, loops: part.loops });
+    phases.push({ context, loops: phase.loops });
   });
-  return parts;
+  return phases;
 }

@@ -1,7 +1,7 @@
 /** Walks the register tiles of one block. They take their accumulators in the walk's order, which never changes. */
 import type { Callee } from '../../ir/builder.ts';
 import { type FlatLoop, isResident } from '../../ir/flat-nest.ts';
-import { fillsBlocks } from '../../ir/fusion/parts.ts';
+import { fillsBlocks } from '../../ir/fusion/phases.ts';
 import { advance, all, atMost, below, equal, least, minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import { columnWidth, stepOf } from '../../schedule/cpu/strategy.ts';

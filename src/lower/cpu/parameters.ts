@@ -94,7 +94,7 @@ export function declaration(
 ): [string, (calls: readonly ScheduledCall[]) => number] {
   const read = PARAMETERS[name] as Reader<unknown[]>;
   const label = [name, ...which].join('_');
-  return [place > 0 ? `part${place}_${label}` : label, (calls) => read(calls[place], ...which)];
+  return [place > 0 ? `phase${place}_${label}` : label, (calls) => read(calls[place], ...which)];
 }
 
 /** The place among a program's parameters of each operand's origin, or of each scalar, that it uses. */

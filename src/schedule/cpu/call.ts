@@ -2,7 +2,7 @@
 import type { CountName } from '../../nest/counts.ts';
 import { product, roundUp, sum } from '../../nest/lists.ts';
 import type { FlatLoop, FlatNest, FlatOutput, NestForm } from '../../ir/flat-nest.ts';
-import { type Fusion, nestOfPart, sidesIn } from '../../ir/fusion/parts.ts';
+import { type Fusion, nestOfPhase, sidesIn } from '../../ir/fusion/phases.ts';
 import type { Box } from '../chunk.ts';
 import { packSizes, type PackSizes } from './pack-layout.ts';
 import { accumulatorLength } from './accumulator-layout.ts';
@@ -22,8 +22,8 @@ export interface Blocking {
  */
 export interface ScratchLayout {
   readonly computed: readonly ComputedPlace[];
-  /** The parts that fill those finish each register tile at once, and so have one accumulator each. */
-  readonly earlierParts: readonly { readonly packs: ScratchLayout['packs']; readonly accumulator: number }[];
+  /** The phases that fill those finish each register tile at once, and so have one accumulator each. */
+  readonly earlierPhases: readonly { readonly packs: ScratchLayout['packs']; readonly accumulator: number }[];
   readonly packs: readonly (PackSizes & { readonly offset: number })[];
   /** For the reals and then the positions: where the accumulators start, and where the next thread's share does. */
   readonly buffers: readonly { readonly accumulators: number; readonly length: number }[];
@@ -73,8 +73,8 @@ export function layOutScratch(
       return { offset: take(sizes.words), ...sizes };
     });
   const computed = fused ? layOutComputed(fused.fusion, block, take) : [];
-  const earlierParts = (fused?.fusion.parts.slice(0, -1) ?? []).map(({ outputs }, part) => {
-    const own = fused?.strategies[part] as Strategy;
+  const earlierPhases = (fused?.fusion.phases.slice(0, -1) ?? []).map(({ outputs }, phase) => {
+    const own = fused?.strategies[phase] as Strategy;
     return { packs: packsOf(own), accumulator: take(accumulatorLength(nest, own, outputs)) };
   });
   const packs = packsOf(strategy);
@@ -87,22 +87,22 @@ export function layOutScratch(
     accumulators: start,
     length: roundUp(start + all, ALIGNMENT),
   }));
-  return { computed, earlierParts, packs, buffers, accumulatorStep: keepsAccumulators ? each : 0 };
+  return { computed, earlierPhases, packs, buffers, accumulatorStep: keepsAccumulators ? each : 0 };
 }
 
-/** A call as one part of a fused nest sees it. */
-export function callOfPart(call: KernelCall, fusion: Fusion, number: number): KernelCall {
+/** A call as one phase of a fused nest sees it. */
+export function callOfPhase(call: KernelCall, fusion: Fusion, number: number): KernelCall {
   const { scratch } = call;
-  const part = fusion.parts[number];
+  const phase = fusion.phases[number];
   const strides = scratch.computed.map((place) => place.strides);
-  const nest = nestOfPart(call.nest, fusion, part, strides);
-  if (number === scratch.earlierParts.length) return { ...call, nest };
-  const { packs, accumulator } = scratch.earlierParts[number];
+  const nest = nestOfPhase(call.nest, fusion, phase, strides);
+  if (number === scratch.earlierPhases.length) return { ...call, nest };
+  const { packs, accumulator } = scratch.earlierPhases[number];
   const buffers = [{ ...scratch.buffers[0], accumulators: accumulator }];
   return {
     ...call,
     nest,
-    block: sidesIn(part, call.block),
+    block: sidesIn(phase, call.block),
     scratch: { ...scratch, packs, buffers, accumulatorStep: 0 },
   };
 }

@@ -58,7 +58,7 @@ export function chunkFor(schedule: CpuSchedule, limits: ChunkLimits, order: read
     runs: runsOf(nest, nest.operands[i], COSTS.copyStart),
   }));
   // No computed block outlasts its chunk. A cycle of its work counts as a word.
-  const computing = pipeline.parts.slice(0, -1).map(({ loops, chosen }) => ({
+  const computing = pipeline.phases.slice(0, -1).map(({ loops, chosen }) => ({
     array: arrayOver(loops),
     along: order,
     perWord: chosen.cycles,

@@ -1,6 +1,6 @@
 /** Where the computed blocks lie in a thread's scratch memory. */
 import type { FlatLoop } from '../../ir/flat-nest.ts';
-import { type Fusion, overwrittenBy } from '../../ir/fusion/parts.ts';
+import { type Fusion, overwrittenBy } from '../../ir/fusion/phases.ts';
 
 /** A cache line of f32, and the widest vector. */
 const LINE_WORDS = 16;

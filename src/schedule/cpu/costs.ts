@@ -56,11 +56,11 @@ export const COSTS = {
 
   // Fusion.
   fusing: {
-    /** Several parts take longer to compile. A nest must last a microsecond or so to repay that. */
+    /** Several phases take longer to compile. A nest must last a microsecond or so to repay that. */
     leastCycles: 4e3,
     /** A fused nest's estimate is discounted, since the unfused one leaves out the spills of a tile that does everything. */
     margin: 0.8,
-    /** A computed block of this size needs no more loops to repay starting its parts. */
+    /** A computed block of this size needs no more loops to repay starting its phases. */
     filledWords: 4096,
   },
 

@@ -1,18 +1,18 @@
 /** The part of a schedule that a class of sizes shares: the micro-kernels, the threads, and the cache block. */
 import { type FlatLoop, type FlatNest, formKey } from '../../ir/flat-nest.ts';
-import type { Fusion, RowLoop } from '../../ir/fusion/parts.ts';
+import type { Fusion, RowLoop } from '../../ir/fusion/phases.ts';
 import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
 import { resultBytes, totalBytes } from '../tiling-problem.ts';
 import { type BlockModel, blockModels } from './block-model.ts';
 import { shortlistKernels } from './choose-kernel.ts';
-import { chooseParts } from './choose-parts.ts';
+import { choosePhases } from './choose-phases.ts';
 import { COSTS } from './costs.ts';
 import { fetchCostOf, type Memories } from './memories.ts';
 import { cyclesIn, fused, lastOf, type Pipeline, unfused } from './pipeline.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
-import type { Prefetch, Strategy } from './strategy.ts';
-import { prefetchesBetweenParts, prefetchesOf, streamsShortRows } from './streams.ts';
+import type { Strategy } from './strategy.ts';
+import { type PhasePrefetches, prefetchesBetweenPhases, prefetchesOf, streamsShortRows } from './streams.ts';
 import type { Target } from './target.ts';
 
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
@@ -32,9 +32,9 @@ export interface Outline {
   readonly parts: readonly number[];
   readonly model: BlockModel;
   readonly block: ChosenTile;
-  /** The pipeline's, with what its parts prefetch. */
+  /** The pipeline's, with what its phases prefetch. */
   readonly fusion: Fusion | undefined;
-  /** One for each part. */
+  /** One for each phase. */
   readonly strategies: readonly Omit<Strategy, 'segmented'>[];
   /** Equal for two outlines with equal bodies exactly when their forms and strategies are equal. */
   readonly codeKey: string;
@@ -50,15 +50,15 @@ export function chooseOutline(
 ): Outline {
   // A computed block needs cache blocking to keep it small, and is never a word of several terms.
   const mayFuse = !resources.memories.tile?.includes(Infinity) && !nest.depth;
-  const parts = mayFuse ? chooseParts(nest, bodyKey, rowLoops, resources.target) : undefined;
-  const unfusedCycles = (parts?.unfusedCycles ?? 0) * product(nest.bounds);
-  if (!parts || unfusedCycles < COSTS.fusing.leastCycles) return chooseUnfused(nest, resources);
+  const phases = mayFuse ? choosePhases(nest, bodyKey, rowLoops, resources.target) : undefined;
+  const unfusedCycles = (phases?.unfusedCycles ?? 0) * product(nest.bounds);
+  if (!phases || unfusedCycles < COSTS.fusing.leastCycles) return chooseUnfused(nest, resources);
 
-  const inParts = outlineWith(nest, resources, fused(nest, parts.fusion, parts.kernels));
-  const cycles = inParts.cycles * COSTS.fusing.margin;
-  if (cycles < unfusedCycles) return inParts;
+  const inPhases = outlineWith(nest, resources, fused(nest, phases.fusion, phases.kernels));
+  const cycles = inPhases.cycles * COSTS.fusing.margin;
+  if (cycles < unfusedCycles) return inPhases;
   const plain = chooseUnfused(nest, resources);
-  return cycles < plain.cycles ? inParts : plain;
+  return cycles < plain.cycles ? inPhases : plain;
 }
 
 function chooseUnfused(nest: FlatNest, resources: Resources): Outline {
@@ -91,41 +91,53 @@ function outlineWith(nest: FlatNest, resources: Resources, pipeline: Pipeline): 
   const cut = (loops: readonly FlatLoop[]): FlatLoop[] =>
     loops.filter((loop) => block.tile[loop] < share[loop]);
   const blockOrder = sameList(cut(order), cut(tileOrder)) ? tileOrder : order;
-  const between = pipeline.fusion && prefetchesBetweenParts(nest, pipeline, memories, cut(blockOrder).at(-1));
-  const askedBy = (part: number): Prefetch[] => (part === between?.part ? between.prefetches : []);
-  const strategies = pipeline.parts.map((part, i) => {
-    const { kernel } = part.chosen;
-    const isLast = part === lastOf(pipeline);
+  const strategies = pipeline.phases.map((phase, i) => {
+    const { kernel } = phase.chosen;
+    const isLast = phase === lastOf(pipeline);
     return {
       blockOrder,
-      tileOrder: part.chosen.tileOrder,
+      tileOrder: phase.chosen.tileOrder,
       merges: isLast && volume(parts, nest.reduced) > 1,
       prefetchesResults: isLast && nest.reduced.length > 0 && resultBytes(nest) > memories.l3,
-      spreadsColumns: streamsShortRows(part.nest, kernel, memories),
-      prefetches: [
-        ...prefetchesOf(part.nest, kernel, memories, model.unfollowed(i, block.tile)),
-        ...askedBy(i).map((prefetch, place) => ({ ...prefetch, operand: kernel.packs.length + place })),
-      ],
+      spreadsColumns: streamsShortRows(phase.nest, kernel, memories),
+      prefetches: prefetchesOf(phase.nest, kernel, memories, model.unfollowed(i, block.tile)),
       ...kernel,
-      packs: [...kernel.packs, ...askedBy(i).map(() => undefined)],
     };
   });
-  const fusion = pipeline.fusion && {
-    ...pipeline.fusion,
-    parts: pipeline.fusion.parts.map((part, i) => ({
-      ...part,
-      prefetched: askedBy(i).map(({ operand }) => operand),
-    })),
-  };
+  const between =
+    pipeline.fusion && prefetchesBetweenPhases(nest, pipeline, memories, cut(blockOrder).at(-1));
+  const code =
+    pipeline.fusion && between
+      ? withPrefetches(pipeline.fusion, strategies, between)
+      : { fusion: pipeline.fusion, strategies };
   return {
     pipeline,
-    fusion,
     threads,
     parts,
     model,
     block,
-    strategies,
-    codeKey: formKey(nest) + JSON.stringify([strategies, fusion?.blocks, fusion?.wholeLoops, between]),
+    codeKey:
+      formKey(nest) + JSON.stringify([strategies, between, code.fusion?.blocks, code.fusion?.wholeLoops]),
     cycles: cyclesIn(pipeline, nest.bounds, 'arithmeticCycles') + block.cost * product(parts),
+    ...code,
+  };
+}
+
+/** Gives one phase the operands that it asks for, after its own. */
+function withPrefetches(
+  fusion: Fusion,
+  strategies: Outline['strategies'],
+  { phase, prefetches }: PhasePrefetches,
+): Pick<Outline, 'fusion' | 'strategies'> {
+  const own = strategies[phase];
+  const added = prefetches.map((prefetch, place) => ({ ...prefetch, operand: own.packs.length + place }));
+  const prefetched = prefetches.map(({ operand }) => operand);
+  return {
+    fusion: { ...fusion, phases: fusion.phases.with(phase, { ...fusion.phases[phase], prefetched }) },
+    strategies: strategies.with(phase, {
+      ...own,
+      packs: [...own.packs, ...added.map(() => undefined)],
+      prefetches: [...own.prefetches, ...added],
+    }),
   };
 }

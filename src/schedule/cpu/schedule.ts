@@ -1,7 +1,7 @@
 /** Decides how a nest runs on a CPU: its micro-kernel, its split among threads, and each thread's blocks. */
 import { LONGEST_CHAIN, LONGEST_PLAIN_F32_SUM } from '../../body/long-sums.ts';
 import { type FlatNest, type FlatOutput, isResident, loopsReducedBy } from '../../ir/flat-nest.ts';
-import { sidesIn } from '../../ir/fusion/parts.ts';
+import { sidesIn } from '../../ir/fusion/phases.ts';
 import { withShortStrides } from '../../ir/operands.ts';
 import { BoundedCache } from '../../nest/cache.ts';
 import { product, sameList, tileCounts, volume } from '../../nest/lists.ts';
@@ -97,9 +97,9 @@ function fitToSize(nest: FlatNest, bodyKey: string, resources: Resources): CpuSc
     share,
     memories,
   });
-  const strategies = pipeline.parts.map((part, i) => {
-    const sides = sidesIn(part, blocking.block);
-    const segmented = !sameList(segmentOf(part.chosen.kernel, sides), sides);
+  const strategies = pipeline.phases.map((phase, i) => {
+    const sides = sidesIn(phase, blocking.block);
+    const segmented = !sameList(segmentOf(phase.chosen.kernel, sides), sides);
     return { segmented, ...outline.strategies[i] };
   });
   const codeKey = `${bodyKey} ${outline.codeKey} ${strategies.map(({ segmented }) => segmented)}`;

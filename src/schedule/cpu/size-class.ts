@@ -3,7 +3,7 @@
  * sizes, and for a nest that stands for the class: never for the first one seen, or results would depend on history.
  */
 import { type FlatNest, formKey, spanIn, unitOf } from '../../ir/flat-nest.ts';
-import type { RowLoop } from '../../ir/fusion/parts.ts';
+import type { RowLoop } from '../../ir/fusion/phases.ts';
 import { roundUp } from '../../nest/lists.ts';
 
 /** Up to this, every size is a class of its own. */
@@ -11,7 +11,7 @@ const EXACT = 16;
 /** A ragged edge is a large part of a short loop, so those have finer classes. */
 const classesPerDoubling = (size: number): number => (size > 32 && size <= 256 ? 8 : 4);
 
-/** Past this, the register tiles of a fused nest's parts are chosen once for each doubling: there are many to cost. */
+/** Past this, the register tiles of a fused nest's phases are chosen once for each doubling: there are many to cost. */
 const COARSE = 128;
 
 export function coarseClassOf(size: number): number {

@@ -7,7 +7,7 @@ import {
   type NestForm,
   type OperandForm,
 } from '../../ir/flat-nest.ts';
-import type { Fusion } from '../../ir/fusion/parts.ts';
+import type { Fusion } from '../../ir/fusion/phases.ts';
 import type { PackLayout } from './pack-layout.ts';
 
 /**
@@ -72,10 +72,10 @@ export interface Strategy extends MicroKernel {
   readonly segmented: boolean;
 }
 
-/** How a fused nest runs. Its last part has the nest's own strategy. */
+/** How a fused nest runs. Its last phase has the nest's own strategy. */
 export interface FusedStrategy {
   readonly fusion: Fusion;
-  /** One for each part. */
+  /** One for each phase. */
   readonly strategies: readonly Strategy[];
 }
 

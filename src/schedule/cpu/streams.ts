@@ -73,26 +73,32 @@ function isStreamed({ operands, bounds }: FlatNest, kernel: MicroKernel, i: numb
   );
 }
 
+/** What one phase asks for, of the whole nest's operands. */
+export interface PhasePrefetches {
+  readonly phase: number;
+  readonly prefetches: readonly Prefetch[];
+}
+
 /**
- * The parts of a fused nest that first read an array, or that write it, may do little else, and so wait for memory.
- * Then the busiest part asks for the lines meanwhile: the next block's inputs, and the results. `along` is the loop
+ * The phases of a fused nest that first read an array, or that write it, may do little else, and so wait for memory.
+ * Then the busiest phase asks for the lines meanwhile: the next block's inputs, and the results. `along` is the loop
  * that leads from block to block.
  */
-export function prefetchesBetweenParts(
+export function prefetchesBetweenPhases(
   nest: FlatNest,
-  { parts }: Pipeline,
+  { phases }: Pipeline,
   memories: Memories,
   along: FlatLoop | undefined,
-): { part: number; prefetches: Prefetch[] } | undefined {
+): PhasePrefetches | undefined {
   if (along === undefined || nest.reduced.length > 0 || totalBytes(nest) <= memories.l2) return undefined;
-  const full = parts.filter(({ loops }) => volume(nest.bounds, loops) === product(nest.bounds));
+  const full = phases.filter(({ loops }) => volume(nest.bounds, loops) === product(nest.bounds));
   const busiest = cheapest(full, ({ chosen }) => -chosen.cycles);
-  // The last part is kept waiting by its own stores.
-  if (busiest === parts.at(-1)) return undefined;
+  // The last phase is kept waiting by its own stores.
+  if (busiest === phases.at(-1)) return undefined;
   const prefetches = nest.operands.flatMap((operand, i): Prefetch[] => {
     const isStream = nest.bounds.every((bound, loop) => bound === 1 || usesLoop(operand, loop));
     if (!isStream || isGuarded(operand) || !runsAlong(operand, busiest.chosen.kernel.vectorLoop)) return [];
     return [{ operand: i, loop: along, ahead: operand.role === 'body' ? 'block' : 0 }];
   });
-  return { part: parts.indexOf(busiest), prefetches };
+  return { phase: phases.indexOf(busiest), prefetches };
 }

@@ -1,8 +1,8 @@
 /**
- * A fused nest runs each of its blocks in **parts**. A part is a nest over the same loops, or over some of them. All but
- * the last fill **computed blocks** in scratch memory, which later parts read as they would inputs.
+ * A fused nest runs each of its blocks in **phases**. A phase is a nest over the same loops, or over some of them. All but
+ * the last fill **computed blocks** in scratch memory, which later phases read as they would inputs.
  *
- * So `y[i,e] = Σ_j exp(q[i] · k[j]) * v[j,e]` is a part that fills `p[i,j]`, and then the plain product of `p` and `v`.
+ * So `y[i,e] = Σ_j exp(q[i] · k[j]) * v[j,e]` is a phase that fills `p[i,j]`, and then the plain product of `p` and `v`.
  */
 import type { Expr } from '../../body/graph.ts';
 import { realType } from '../../nest/dtype.ts';
@@ -16,7 +16,7 @@ export type BlockNumber = PlaceIn<'the computed blocks of a Fusion'>;
 export interface Fusion {
   readonly blocks: readonly ComputedBlock[];
   /** In the order in which they run. */
-  readonly parts: readonly Part[];
+  readonly phases: readonly Phase[];
   /** The loops that nothing may cut, since a computed block is read along them as a `:` row. */
   readonly wholeLoops: readonly RowLoop[];
 }
@@ -30,11 +30,11 @@ export interface RowLoop {
 export interface ComputedBlock {
   /** In memory order, with the contiguous one last. */
   readonly loops: readonly FlatLoop[];
-  /** The part that fills it. */
-  readonly part: number;
+  /** The phase that fills it. */
+  readonly phase: number;
 }
 
-export interface Part {
+export interface Phase {
   /** The loops that it runs. It sees one position of any other. */
   readonly loops: readonly FlatLoop[];
   /** Those of the whole nest's reduced loops that are not among the loops of its cells. */
@@ -63,11 +63,11 @@ export function blockReadBy({ input }: InputNode): BlockNumber | undefined {
   return input < 0 ? ~input : undefined;
 }
 
-/** One part as a nest of its own, given the strides of each computed block. Its form does not depend on them. */
-export function nestOfPart(
+/** One phase as a nest of its own, given the strides of each computed block. Its form does not depend on them. */
+export function nestOfPhase(
   whole: FlatNest,
   { blocks }: Fusion,
-  part: Part,
+  phase: Phase,
   strides: readonly (readonly number[])[] = blocks.map(({ loops }) => loops.map(() => 1)),
 ): FlatNest {
   const operandOf = (use: BlockUse): Operand => ({
@@ -85,17 +85,17 @@ export function nestOfPart(
     whole.outputs.find((output) => output.source === source)?.terms ?? 1;
   return {
     ...whole,
-    bounds: sidesIn(part, whole.bounds),
-    cellBounds: sidesIn(part, whole.cellBounds),
-    parallel: [...whole.parallel, ...whole.reduced].filter((loop) => !part.reduced.includes(loop)),
-    reduced: part.reduced,
+    bounds: sidesIn(phase, whole.bounds),
+    cellBounds: sidesIn(phase, whole.cellBounds),
+    parallel: [...whole.parallel, ...whole.reduced].filter((loop) => !phase.reduced.includes(loop)),
+    reduced: phase.reduced,
     operands: [
-      ...part.operands.map((use) => (typeof use === 'number' ? whole.operands[use] : operandOf(use))),
-      ...(part.prefetched ?? []).map((operand): Operand => ({ ...whole.operands[operand], role: 'finish' })),
+      ...phase.operands.map((use) => (typeof use === 'number' ? whole.operands[use] : operandOf(use))),
+      ...(phase.prefetched ?? []).map((operand): Operand => ({ ...whole.operands[operand], role: 'finish' })),
     ],
-    counters: part.counters.map((counter) => whole.counters[counter]),
-    conditions: part.conditions.map((condition) => whole.conditions[condition]),
-    outputs: part.outputs.map((output) => ({ ...output, terms: termsOf(output) })),
+    counters: phase.counters.map((counter) => whole.counters[counter]),
+    conditions: phase.conditions.map((condition) => whole.conditions[condition]),
+    outputs: phase.outputs.map((output) => ({ ...output, terms: termsOf(output) })),
   };
 }
 
@@ -113,23 +113,23 @@ function axesOf(
   });
 }
 
-/** The sides of a box as a part sees it. */
-export function sidesIn<Side>({ loops }: Pick<Part, 'loops'>, sides: readonly Side[]): (Side | 1)[] {
+/** The sides of a box as a phase sees it. */
+export function sidesIn<Side>({ loops }: Pick<Phase, 'loops'>, sides: readonly Side[]): (Side | 1)[] {
   return sides.map((side, loop) => (loops.includes(loop) ? side : 1));
 }
 
-/** Whether a nest is a part that fills computed blocks. */
+/** Whether a nest is a phase that fills computed blocks. */
 export function fillsBlocks({ operands }: NestForm): boolean {
   return operands.some(({ role, computed }) => role === 'result' && computed !== undefined);
 }
 
 /**
- * The computed block whose memory one takes over, if any: the last part to read that fills this, cell for cell. Both are
+ * The computed block whose memory one takes over, if any: the last phase to read that fills this, cell for cell. Both are
  * then computed again together, so the loss is never noticed.
  */
-export function overwrittenBy({ blocks, parts }: Fusion, block: BlockNumber): BlockNumber | undefined {
-  const { loops, part } = blocks[block];
-  const { operands, outputs, reduced } = parts[part];
+export function overwrittenBy({ blocks, phases }: Fusion, block: BlockNumber): BlockNumber | undefined {
+  const { loops, phase } = blocks[block];
+  const { operands, outputs, reduced } = phases[phase];
   if (outputs.length > 1 || reduced.length > 0) return undefined;
   const isUseOf = (other: BlockNumber) => (use: number | BlockUse) =>
     typeof use !== 'number' && use.block === other;
@@ -137,9 +137,9 @@ export function overwrittenBy({ blocks, parts }: Fusion, block: BlockNumber): Bl
     (other, number) =>
       number < block &&
       other.loops.join() === loops.join() &&
-      parts[other.part].loops.length === loops.length &&
+      phases[other.phase].loops.length === loops.length &&
       operands.filter(isUseOf(number)).every((use) => !(use as BlockUse).row) &&
-      parts.findLastIndex((reader) => reader.operands.some(isUseOf(number))) === part,
+      phases.findLastIndex((reader) => reader.operands.some(isUseOf(number))) === phase,
   );
   return taken < 0 ? undefined : taken;
 }

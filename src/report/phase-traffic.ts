@@ -1,6 +1,6 @@
-/** What one micro-kernel moves as it goes through a nest, or through its part of a fused nest. */
+/** What one micro-kernel moves as it goes through a nest, or through its phase of a fused nest. */
 import { type FlatLoop, type FlatNest, isResident, type Operand, usesLoop } from '../ir/flat-nest.ts';
-import { sidesIn } from '../ir/fusion/parts.ts';
+import { sidesIn } from '../ir/fusion/phases.ts';
 import { product, range, sum } from '../nest/lists.ts';
 import type { Nest } from '../nest/nest.ts';
 import { heldTraffic, type TileLoops } from '../plan/held.ts';
@@ -12,7 +12,7 @@ import { NestBound } from './bound.ts';
 
 export type Tile = readonly number[];
 
-export interface RunningPart {
+export interface RunningPhase {
   readonly nest: FlatNest;
   readonly strategy: Strategy;
   readonly loops: readonly FlatLoop[];
@@ -20,7 +20,7 @@ export interface RunningPart {
   readonly repeats: number;
 }
 
-export class PartTraffic {
+export class PhaseTraffic {
   readonly nest: FlatNest;
   readonly strategy: Strategy;
   /** For the user's arrays. A computed block need not come from anywhere. */
@@ -36,14 +36,14 @@ export class PartTraffic {
   readonly #boxes: readonly Tile[];
   readonly #repeats: number;
 
-  constructor(given: Nest, part: RunningPart, { chunk, share, blocking }: LaunchPlan) {
-    const { nest, strategy } = part;
+  constructor(given: Nest, phase: RunningPhase, { chunk, share, blocking }: LaunchPlan) {
+    const { nest, strategy } = phase;
     this.nest = nest;
     this.strategy = strategy;
     const operands = nest.operands.filter(({ computed }) => computed === undefined);
     this.bound = new NestBound(given, { ...nest, operands });
-    this.#boxes = [chunk, share, blocking.block].map((box) => sidesIn(part, box));
-    this.#repeats = part.repeats;
+    this.#boxes = [chunk, share, blocking.block].map((box) => sidesIn(phase, box));
+    this.#repeats = phase.repeats;
     this.step = this.#boxes[2].map((size, loop) => Math.min(size, stepOf(strategy, loop)));
     this.microTile = withDepth(nest, this.step, this.#boxes[2]);
     this.#arrays = tilingProblem(nest).arrays;
@@ -105,7 +105,7 @@ export function withDepth({ reduced }: FlatNest, cells: Tile, depth: Tile): Tile
   return cells.map((size, loop) => (reduced.includes(loop) ? depth[loop] : size));
 }
 
-/** How often a part that runs some loops meets each of its blocks, when blocks go in this order, outermost first. */
+/** How often a phase that runs some loops meets each of its blocks, when blocks go in this order, outermost first. */
 export function repeatsOf(
   loops: readonly FlatLoop[],
   order: readonly FlatLoop[],

@@ -1,7 +1,7 @@
-/** Chooses how a nest would run if it were fused: the layout of each computed block, and the kernel of each part. */
+/** Chooses how a nest would run if it were fused: the layout of each computed block, and the kernel of each phase. */
 import { type FlatLoop, type FlatNest, usesLoop } from '../../ir/flat-nest.ts';
 import { fuse } from '../../ir/fusion/fuse.ts';
-import { type Fusion, nestOfPart, type RowLoop, wholeLength } from '../../ir/fusion/parts.ts';
+import { type Fusion, nestOfPhase, type RowLoop, wholeLength } from '../../ir/fusion/phases.ts';
 import { BoundedCache } from '../../nest/cache.ts';
 import { cheapest, digitsOf, product, range, sum, volume } from '../../nest/lists.ts';
 import { wordBytes } from '../tiling-problem.ts';
@@ -16,20 +16,20 @@ const USUAL_SIDE = 256;
 /** Of the loops that a computed block may run along, so many are tried, in at most so many combinations. */
 const TRIED = { runs: 2, layouts: 16 };
 
-export interface ChosenParts {
+export interface ChosenPhases {
   readonly fusion: Fusion;
   readonly kernels: readonly ChosenKernel[];
 }
 
-const known = new BoundedCache<string, ChosenParts & { readonly unfusedCycles: number }>(256);
+const known = new BoundedCache<string, ChosenPhases & { readonly unfusedCycles: number }>(256);
 
 /** Undefined if nothing is worth cutting. `unfusedCycles` is for an iteration of the best single kernel. */
-export function chooseParts(
+export function choosePhases(
   given: FlatNest,
   bodyKey: string,
   rowLoops: readonly RowLoop[],
   target: Target,
-): (ChosenParts & { readonly unfusedCycles: number }) | undefined {
+): (ChosenPhases & { readonly unfusedCycles: number }) | undefined {
   const fusion = fuse(given, rowLoops);
   if (!fusion) return undefined;
   const nest = representativeOf(given, coarseClassOf);
@@ -40,7 +40,7 @@ export function chooseParts(
 }
 
 /** Lays out the computed blocks so that the kernels which fill and read them cost least together. */
-function layOut(nest: FlatNest, given: Fusion, target: Target): ChosenParts {
+function layOut(nest: FlatNest, given: Fusion, target: Target): ChosenPhases {
   const lanes = Math.max(target.vectorBytes / wordBytes(nest), 1);
   const likely = withoutBatches(nest, given);
   const sides = usualSides(likely, given);
@@ -50,24 +50,24 @@ function layOut(nest: FlatNest, given: Fusion, target: Target): ChosenParts {
   const counts = orders.map(({ length }) => length);
   const costed = new Map<string, ChosenKernel>();
 
-  const layouts = range(Math.min(product(counts), TRIED.layouts)).map((number): ChosenParts => {
+  const layouts = range(Math.min(product(counts), TRIED.layouts)).map((number): ChosenPhases => {
     const choice = digitsOf(number, counts, range(counts.length));
-    const blocks = given.blocks.map(({ loops, part }) => {
+    const blocks = given.blocks.map(({ loops, phase }) => {
       const kind = kinds.findIndex((other) => other.join() === loops.join());
-      return { loops: orders[kind][choice[kind]], part };
+      return { loops: orders[kind][choice[kind]], phase };
     });
     const fusion = { ...given, blocks };
     const strides = blocks.map(({ loops }) => computedSizes(loops, sides).strides);
-    const kernels = fusion.parts.map((part, i) => {
-      const key = `${i} ${part.operands.map((use) => typeof use !== 'number' && blocks[use.block].loops.at(-1))}`;
+    const kernels = fusion.phases.map((phase, i) => {
+      const key = `${i} ${phase.operands.map((use) => typeof use !== 'number' && blocks[use.block].loops.at(-1))}`;
       if (!costed.has(key))
-        costed.set(key, shortlistKernels(nestOfPart(likely, fusion, part, strides), target)[0]);
+        costed.set(key, shortlistKernels(nestOfPhase(likely, fusion, phase, strides), target)[0]);
       return costed.get(key) as ChosenKernel;
     });
     return { fusion, kernels };
   });
   return cheapest(layouts, ({ kernels }) =>
-    sum(kernels.map(({ cycles }, part) => cycles * volume(nest.bounds, given.parts[part].loops))),
+    sum(kernels.map(({ cycles }, phase) => cycles * volume(nest.bounds, given.phases[phase].loops))),
   );
 }
 
