@@ -1,6 +1,6 @@
 /** Takes a nest through the pipeline for a GPU: normalise and schedule each stage, lower, then print. */
 import type { Body } from '../../src/body/graph.ts';
-import { lowerStage, type Phase } from '../../src/lower/gpu/lower.ts';
+import { lowerStage, type KernelKind } from '../../src/lower/gpu/lower.ts';
 import type { Nest } from '../../src/nest/nest.ts';
 import { scheduleStages } from '../../src/schedule/gpu/schedule.ts';
 import type { Stage } from '../../src/schedule/gpu/stage.ts';
@@ -14,8 +14,8 @@ import { copyOptions, type RunOptions } from './options.ts';
 export function compileForGpu(backend: GpuBackend, nest: Nest, body: Body, options: RunOptions): Executable {
   checkCovered(backend.name, nest, body, options);
   const settings = copyOptions(options);
-  const kernelFor = (stage: Stage, phase: Phase): DeviceKernel => {
-    const lowered = lowerStage(stage, phase);
+  const kernelFor = (stage: Stage, kind: KernelKind): DeviceKernel => {
+    const lowered = lowerStage(stage, kind);
     return { ...lowered, source: backend.print(lowered.program) };
   };
   return new GpuExecutable(backend, (limits) =>

@@ -32,7 +32,7 @@ export class GpuExecutable implements Executable {
   get source(): string {
     return this.#stages
       .flatMap(({ reduce, finish }, i) =>
-        [reduce, finish].map(({ phase, source }) => `// Stage ${i}: ${phase}\n${source}\n`),
+        [reduce, finish].map(({ kind, source }) => `// Stage ${i}: ${kind}\n${source}\n`),
       )
       .join('\n');
   }

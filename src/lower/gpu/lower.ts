@@ -20,10 +20,10 @@ import { type GpuCall, GpuContext } from './context.ts';
 import { writeFinish } from './finish.ts';
 import { writeReduce } from './reduce.ts';
 
-export type Phase = 'reduce' | 'finish';
+export type KernelKind = 'reduce' | 'finish';
 
 export interface LoweredKernel {
-  readonly phase: Phase;
+  readonly kind: KernelKind;
   readonly stage: Stage;
   readonly program: Program;
   readonly workgroups: number;
@@ -32,27 +32,26 @@ export interface LoweredKernel {
 
 const CELLS_PER_WORKGROUP = 64;
 
-export function lowerStage(stage: Stage, phase: Phase): LoweredKernel {
+export function lowerStage(stage: Stage, kind: KernelKind): LoweredKernel {
   const context = new GpuContext(stage);
   const { code } = context;
-  const { workgroups, workgroupSize } = gridOf(stage, phase);
-  code.procedure(phase, {}, () => {
-    if (phase === 'reduce') return writeReduce(context);
+  const { workgroups, workgroupSize } = gridOf(stage, kind);
+  code.procedure(kind, {}, () => {
+    if (kind === 'reduce') return writeReduce(context);
     const cells = volume(stage.chunk, stage.kept);
     const start = workgroups > 1 ? times({ kind: 'id', of: 'workgroup' }, workgroupSize) : 0;
     const cell = code.int(plus(start, { kind: 'id', of: 'invocation' }));
     code.when(workgroups * workgroupSize > cells ? below(cell, cells) : 1, () => writeFinish(context, cell));
   });
   const program = context.program({ lanes: 1, buffers: context.buffers, workgroupSize });
-  return { phase, stage, program, workgroups, parametersFor: (call) => context.parametersFor([call]) };
+  return { kind, stage, program, workgroups, parametersFor: (call) => context.parametersFor([call]) };
 }
 
-function gridOf(stage: Stage, phase: Phase): { workgroups: number; workgroupSize: number } {
+function gridOf(stage: Stage, kind: KernelKind): { workgroups: number; workgroupSize: number } {
   const { chunk, kept, tiles, parts, invocations, limits } = stage;
   const cells = volume(chunk, kept);
-  if (!limits.hasWorkgroups)
-    return { workgroups: 1, workgroupSize: cells * (phase === 'reduce' ? parts : 1) };
-  if (phase === 'reduce')
+  if (!limits.hasWorkgroups) return { workgroups: 1, workgroupSize: cells * (kind === 'reduce' ? parts : 1) };
+  if (kind === 'reduce')
     return { workgroups: volume(tiles, kept) * parts, workgroupSize: product(invocations) };
   return { workgroups: Math.ceil(cells / CELLS_PER_WORKGROUP), workgroupSize: CELLS_PER_WORKGROUP };
 }

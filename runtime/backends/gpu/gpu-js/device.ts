@@ -205,7 +205,7 @@ class GpuJsConnection implements DeviceConnection<TextureMemory> {
     call: GpuCall,
     memory: ReadonlyMap<string, TextureMemory>,
   ): Promise<void> {
-    const { program, source, phase } = kernel;
+    const { program, source, kind } = kernel;
     const args: (Float32Array | Texture)[] = [
       Float32Array.of(...SPECIAL_VALUES, ...kernel.parametersFor(call)),
     ];
@@ -221,7 +221,7 @@ class GpuJsConnection implements DeviceConnection<TextureMemory> {
       );
     }
     const result = await this.#call(kernel, source, program.workgroupSize as number, args);
-    const target = memory.get(phase === 'reduce' ? 'partials' : 'results') as TextureMemory;
+    const target = memory.get(kind === 'reduce' ? 'partials' : 'results') as TextureMemory;
     target.release();
     target.texture = result;
   }

@@ -34,15 +34,15 @@ export class Pacer {
   }
 }
 
-export function firstPace({ phase, stage: { nest, tile, stepsPerPass } }: LoweredKernel): number {
-  if (phase === 'finish') return Infinity;
+export function firstPace({ kind, stage: { nest, tile, stepsPerPass } }: LoweredKernel): number {
+  if (kind === 'finish') return Infinity;
   const trips = longestTrip(nest.outputs.flatMap(({ contribution }) => contribution ?? []));
   return Math.ceil(FIRST_DISPATCH / (product(tile) * stepsPerPass * trips));
 }
 
 /** The fraction of a full pass's work that a workgroup does in one call. */
-export function loadOf({ phase, stage }: LoweredKernel, { pass, extents }: GpuCall, group: number): number {
-  return phase === 'finish'
+export function loadOf({ kind, stage }: LoweredKernel, { pass, extents }: GpuCall, group: number): number {
+  return kind === 'finish'
     ? 1
     : termsInPass(stage, pass, extents, group) / termsInPass(stage, 0, stage.chunk, 0);
 }
