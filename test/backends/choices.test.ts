@@ -104,6 +104,27 @@ it.each([AVX2, AVX512])('tiles pairs for many queries, and reads the rows in pla
   expect(many.unroll * many.columns).toBeGreaterThanOrEqual(12);
 });
 
+it.each([
+  [1, 1_000_000],
+  [1, 5_000_000],
+  [4, 5_000_000],
+])('runs along the rows of a softmax of %i × %i, in long blocks', (rows, length) => {
+  const { fused, blocking } = scheduleOf(
+    {
+      inputs: { x: [array(rows, length), 'i,:'], sum },
+      outputs: { y: { index: 'i,j' } },
+      loops: { j: length },
+    },
+    AVX2,
+    ({ x, sum }, { j }) => {
+      const peak = x.reduce((a, b) => Math.max(a, b));
+      return Math.exp(x[j] - peak) * (1 / sum(x, (value) => Math.exp(value - peak)));
+    },
+  );
+  expect(fused.strategies[0].sumsAlongRows).toBe(true);
+  expect(Math.max(...blocking.block)).toBeGreaterThan(10_000);
+});
+
 it('fills whole vectors across a short axis, and packs nothing that it reads once', () => {
   const rowSums = (x) =>
     scheduleOf({ inputs: { x: [x, 'i,c'] }, outputs: { y: { index: 'i' } } }, AVX2, ({ x }) => x);

@@ -2,7 +2,7 @@
 import { isBinLoop, isResident, runsAlong, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
 import { weightOf } from '../../ir/normalise.ts';
-import { cheapest, sum, volume } from '../../nest/lists.ts';
+import { cheapest, sum, product, volume } from '../../nest/lists.ts';
 import { wordBytes } from '../tiling-problem.ts';
 import { BY_ROW } from '../../ir/variation.ts';
 import { COSTS } from './costs.ts';
@@ -45,11 +45,12 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
   const innerOrders = nest.bounds.map((_, loop) => orderReducedLoops(nest, loop));
   const rowSums = lanes > 1 ? rowSumsOf(nest, iteration.roots, lanes) : undefined;
   const cells = volume(nest.bounds, nest.parallel);
+  const filled = Math.min(lanes, product(nest.bounds));
 
   const tilesOf = (columnLoop: FlatLoop, sums: RowSums | undefined): Candidate[] => {
     const rowLoops = parallel.filter((loop) => loop !== columnLoop);
     const costs = rowLoops.map((rowLoop) =>
-      iterationCost(nest, iteration, { rowLoop, columnLoop }, lanes, sums),
+      iterationCost(nest, iteration, { rowLoop, columnLoop }, lanes, sums, filled),
     );
     const familyOf = (rowLoop: FlatLoop, vectorLoop: FlatLoop, unrolledLoop?: FlatLoop): Family => {
       const innerOrder = innerOrders[vectorLoop];
@@ -72,7 +73,7 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
       const loop = innerOrders[vectorLoop].at(-1);
       const mayPay = cells < CHAINS * (vectorLoop === columnLoop ? lanes : 1) || costs[0].trips > 1;
       if (lanes === 1 || loop === undefined || !mayPay) return [];
-      const cost = iterationCost(nest, iteration, { rowLoop: loop, columnLoop }, lanes, sums);
+      const cost = iterationCost(nest, iteration, { rowLoop: loop, columnLoop }, lanes, sums, filled);
       return tileShapes(nest, target, cost, familyOf(rowLoops[0], vectorLoop, loop));
     });
     return [...plain, ...unrolled];

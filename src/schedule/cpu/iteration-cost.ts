@@ -33,18 +33,20 @@ export interface IterationCost {
   readonly trips: number;
 }
 
+/** `filledLanes` is how many lanes have a row of their own to sum along. */
 export function iterationCost(
   nest: NestForm,
   iteration: Iteration,
   sides: Sides,
   lanes: number,
-  rowSums?: RowSums,
+  rowSums: RowSums | undefined,
+  filledLanes: number,
 ): IterationCost {
   const variations = variationOf(iteration.roots, (leaf) => iteration.variationOfLeaf(sides, leaf));
   const nesting = new FoldNesting(iteration.roots);
   const byLane = nodesOf(rowSums?.collected ?? []);
   const tripsOf = (node: Expr): number =>
-    (byLane.has(node) ? lanes : 1) *
+    (byLane.has(node) ? filledLanes : 1) *
     product(
       nesting.openIn(node).map((fold) => Math.ceil(fold.count / (rowSums?.folds.has(fold) ? lanes : 1))),
     );
