@@ -24,7 +24,7 @@ const ELSEWHERE = [
   'test/gpu/**',
   'test/system/**',
   'test/compatibility/*/types.test.ts',
-  'test/backends/{bounds,lp-tile}.test.ts',
+  'test/backends/{any-kernel,bounds,fused-at-any-cost,lp-tile}.test.ts',
 ];
 
 /**
@@ -32,15 +32,16 @@ const ELSEWHERE = [
  * if it mocks no module, leaves nothing changed, and does not mind what is already cached or has been warned of.
  */
 const SHARING = [
-  'test/{bench,blocks,kernels,math,nest,plan}/*.test.ts',
+  'test/{bench,blocks,ir,kernels,math,nest,plan}/*.test.ts',
   'test/backends/random-*.test.ts',
   'test/backends/{counts,guarantees,known-answers,long-sums,rankings,row-sums,short-axes,staging}.test.ts',
   'test/backends/{called-rows,foreign-arrays,fusion,half,integers,tuples}.test.ts',
+  'test/backends/{added-reducers,byte-products,choices,conditions,indexing,spread-columns}.test.ts',
   'test/cli/{fuzz,run}.test.ts',
   'test/compatibility/*/{errors,kernels,planner,result-types}.test.ts',
   'test/io/runs.test.ts',
-  'test/jit/code.test.ts',
-  'test/language/{backends,fuzz,loops,precision,semantics}.test.ts',
+  'test/jit/{code,inner-loops}.test.ts',
+  'test/language/{backends,fuzz,helpers,lookups,loops,precision,semantics}.test.ts',
 ];
 
 export default defineConfig({

@@ -1,5 +1,5 @@
 /** A small nest would seldom be fused. Here every one is that can be. */
-import { expect, inject, it } from 'vitest';
+import { expect, it } from 'vitest';
 import { compileNest, runNest, runNestAsync, runUntiled, sum } from '../../runtime/index.ts';
 import { range } from '../../src/nest/lists.ts';
 import { COSTS } from '../../src/schedule/cpu/costs.ts';
@@ -13,7 +13,7 @@ COSTS.fusing = ALWAYS_FUSING;
 
 const SCALE = Number(process.env.NESTILE_TEST_SCALE ?? 1);
 const LIMITS = { ...FUSIBLE, iterations: 10_000 };
-const backends = inject('backends').filter((backend) => backend !== 'js');
+const backends = ['jit', 'wasm', 'native'];
 
 it.each(backends)('random nests agree with runUntiled on %s', async (backend) => {
   const seeds = range(20 * SCALE).map((i) => 500_000 + i);
