@@ -40,23 +40,31 @@ const SOFTMAX: Normaliser = {
   apply: (x, { origin, factor }) => Math.exp(x - origin) * factor,
 };
 
+// The norms square a row's elements in units of their mean size, so that no square leaves the range.
+
 const LAYER_NORM: Normaliser = {
   // Near numbers differ exactly. So measured from one of its elements, a row loses nothing to a large mean.
   measure(row, epsilon, sum) {
-    const origin = row.length > 0 ? row[0] : 0;
-    const offset = sum(row, (x) => x - origin) / row.length;
-    const variance = sum(row, (x) => (x - origin - offset) * (x - origin - offset)) / row.length;
-    return { origin, offset, factor: 1 / Math.sqrt(variance + epsilon) };
+    const [origin, share] = [row.length > 0 ? row[0] : 0, 1 / row.length];
+    const offset = sum(row, (x) => (x - origin) * share);
+    const size = sum(row, (x) => Math.abs(x - origin) * share);
+    const scale = 1 / Math.max(size, Math.sqrt(epsilon));
+    const variance = sum(row, (x) => ((x - origin - offset) * scale) ** 2) * share;
+    return { origin, offset, factor: scale / Math.sqrt(variance + epsilon * scale * scale) };
   },
   apply: (x, { origin, offset, factor }, weight, bias) => (x - origin - offset) * factor * weight + bias,
 };
 
 const RMS_NORM: Normaliser = {
-  measure: (row, epsilon, sum) => ({
-    origin: 0,
-    offset: 0,
-    factor: 1 / Math.sqrt(sum(row, (x) => x * x) / row.length + epsilon),
-  }),
+  measure(row, epsilon, sum) {
+    const share = 1 / row.length;
+    const size = sum(row, (x) => Math.abs(x) * share);
+    const scale = 1 / Math.max(size, Math.sqrt(epsilon));
+    const meanSquare = sum(row, (x) => (x * scale) ** 2) * share;
+    // Beside an infinite element, the others come to 0.
+    const factor = scale === 0 ? 0 : scale / Math.sqrt(meanSquare + epsilon * scale * scale);
+    return { origin: 0, offset: 0, factor };
+  },
   apply: (x, { factor }, weight) => x * factor * weight,
 };
 

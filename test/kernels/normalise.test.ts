@@ -64,6 +64,39 @@ describeOnEachBackend('normalising', ({ backend }) => {
     expectClose(layerNorm(x, { backend }), arrayOf(rowsOf(x).map(PLAIN.layerNorm)), 2e-6);
   });
 
+  it.each([
+    [Float32Array, [1e-30, 1e25, 1e37], 2e-6],
+    [Float64Array, [1e-200, 1e200, 1e307], 1e-14],
+  ])('the norms are the same at any scale, in %o', (Type, scales, tolerance) => {
+    const row = range(100).map((j) => Math.sin(j) + 0.5);
+    const x = arrayOf(
+      [1, ...scales].map((scale) => row.map((value) => value * scale)),
+      Type,
+    );
+    for (const kernel of [layerNorm, rmsNorm]) {
+      const [first, ...others] = rowsOf(kernel(x, { backend, epsilon: 0 }));
+      for (const other of others) expectClose(arrayOf(other), arrayOf(first), tolerance);
+    }
+    // There the squares are nothing beside epsilon.
+    expect(rmsNorm(x, { backend, epsilon: 0.25 }).get(1, 0) / x.get(1, 0)).toBeCloseTo(2, 5);
+  });
+
+  it('rmsNorm gives 0 beside an infinity, and for zeros', () => {
+    const x = arrayOf(
+      [
+        [1, Infinity],
+        [0, 0],
+        [1, NaN],
+      ],
+      Float32Array,
+    );
+    expect(rowsOf(rmsNorm(x, { backend }))).toEqual([
+      [0, NaN],
+      [0, 0],
+      [NaN, NaN],
+    ]);
+  });
+
   it('softmax neither overflows nor hides a NaN', () => {
     const rows = [3e38, -Infinity, NaN, Infinity].map((odd) =>
       range(40).map((j) => (j === 33 ? odd : -3e38)),
