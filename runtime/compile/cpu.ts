@@ -108,7 +108,7 @@ function* compileKernel(
   let loaded = cache.get(codeKey);
   if (!loaded) {
     yield PAUSE;
-    const lowered = lower(schedule.nest, strategy, fused);
+    const lowered = lower(schedule);
     if (isDebugging()) verify(lowered.program);
     yield PAUSE;
     const kernel = yield* backend.load(lowered.program, nest);

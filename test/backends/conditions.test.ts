@@ -45,9 +45,9 @@ it.each([
 });
 
 it('tests nothing in the kernel for tiles that are inside', () => {
-  const { nest, strategy } = scheduleOf('j <= i', 'i', 1);
+  const schedule = scheduleOf('j <= i', 'i', 1);
   const masksIn = (kind) =>
-    lower(nest, strategy)
+    lower(schedule)
       .program.procedures.filter(({ name }) => name.startsWith(kind))
       .map(({ body }) => statementsIn(body).some(({ variable }) => variable?.type === 'mask'));
   expect(new Set(masksIn('microKernel'))).toEqual(new Set([false]));

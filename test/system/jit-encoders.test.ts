@@ -45,7 +45,7 @@ function programOf({ spec, fn }, precision, { vectorBytes, registers, dots }) {
   const target = { vectorBytes, registers: registers[1].length, spareRegisters: 1, dots };
   const memories = { l1: 2 ** 15, l2: 2 ** 19, l3: 2 ** 23 };
   const schedule = scheduleNest(normalise(nest, body, []), body.key, { target, memories, threads: 2 });
-  return lower(schedule.nest, schedule.strategy).program;
+  return lower(schedule).program;
 }
 
 /** Its pack repeats one shuffle, whose picks must outlive it. */

@@ -7,10 +7,10 @@ import { isGuarded, isResident, knownStride, runsAlong, usesLoop } from '../../i
 import type { FlatLoop, FlatOutput, OperandForm } from '../../ir/flat-nest.ts';
 import { times } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
+import { BY_CELL, counterOf, leafVariation, operandOf } from '../../ir/variation.ts';
 import { range } from '../../nest/lists.ts';
 import { L1_WAYS } from '../../schedule/cpu/memories.ts';
 import { lanesAreCells, rowsInterleave } from '../../schedule/cpu/strategy.ts';
-import { BY_CELL, counterOf, leafVariation, operandOf } from '../../ir/variation.ts';
 import { GraphEmitter } from '../emit-graph.ts';
 import { type AccumulatorPointer, held, past } from './accumulators.ts';
 import type { CpuContext } from './context.ts';

@@ -19,6 +19,7 @@ import type { FlatNest } from '../../ir/flat-nest.ts';
 import { nestOfPhase } from '../../ir/fusion/phases.ts';
 import type { Program, ProgramBuffer } from '../../ir/program.ts';
 import { callOfPhase, type KernelCall } from '../../schedule/cpu/call.ts';
+import type { CpuSchedule } from '../../schedule/cpu/schedule.ts';
 import type { FusedStrategy, Strategy } from '../../schedule/cpu/strategy.ts';
 import { entryProcedure, type PhaseContext } from './blocks.ts';
 import { CpuContext } from './context.ts';
@@ -32,7 +33,7 @@ export interface Lowered {
   withNumbers(parameters: Float64Array, offsets: readonly number[], scalars: readonly number[]): Float64Array;
 }
 
-export function lower(nest: FlatNest, strategy: Strategy, fused?: FusedStrategy): Lowered {
+export function lower({ nest, strategy, fused }: Pick<CpuSchedule, 'nest' | 'strategy' | 'fused'>): Lowered {
   const phases = phaseContexts(nest, strategy, fused);
   const { context } = phases[phases.length - 1];
   entryProcedure(phases, fused?.fusion.blocks ?? []);

@@ -1,8 +1,8 @@
 /** One iteration of a register tile: the body, and then each output's step, in registers or where its state lies. */
 import { isResident } from '../../ir/flat-nest.ts';
 import type { Int, Variable, Vector, VectorType } from '../../ir/program.ts';
-import { sidesOf } from '../../schedule/cpu/strategy.ts';
 import { BY_COLUMN, BY_ROW } from '../../ir/variation.ts';
+import { sidesOf } from '../../schedule/cpu/strategy.ts';
 import { type AccumulatorPointer, past } from './accumulators.ts';
 import { lanesThatRun, runsAt } from './conditions.ts';
 import type { CpuContext } from './context.ts';

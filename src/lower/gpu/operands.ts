@@ -4,13 +4,13 @@ import type { AxisForm, InputNode } from '../../ir/flat-nest.ts';
 import { all, atMost, below, least, minus, plus, times } from '../../ir/ints.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import type { Int, Pointer, Vector } from '../../ir/program.ts';
+import { counterOf, operandOf } from '../../ir/variation.ts';
 import { product } from '../../nest/lists.ts';
 import { type Term, valueAt } from '../../nest/nest.ts';
 import { rowMajor } from '../../nest/view.ts';
 import { stagedRanges } from '../../schedule/chunk.ts';
 import { type Allocation, lengthOf } from '../../schedule/gpu/device-layout.ts';
 import type { WorkgroupBlock } from '../../schedule/gpu/workgroup-block.ts';
-import { counterOf, operandOf } from '../../ir/variation.ts';
 import { leadOf, placeInRow } from '../addressing.ts';
 import type { GpuCall, GpuContext, Positions } from './context.ts';
 

@@ -2,9 +2,9 @@
 import { isBinLoop, isResident, runsAlong, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
 import { weightOf } from '../../ir/normalise.ts';
+import { BY_ROW } from '../../ir/variation.ts';
 import { cheapest, sum, product, volume } from '../../nest/lists.ts';
 import { wordBytes } from '../tiling-problem.ts';
-import { BY_ROW } from '../../ir/variation.ts';
 import { COSTS } from './costs.ts';
 import { type IterationCost, iterationCost, overTile, registersNeeded } from './iteration-cost.ts';
 import { type RowSums, rowSumsOf } from './row-sums.ts';

@@ -4,11 +4,11 @@ import { FoldNesting } from '../../body/folds.ts';
 import { childrenOf, type Expr, type Fold, nodesOf } from '../../body/graph.ts';
 import { cheapest, product, range, sum } from '../../nest/lists.ts';
 import type { NestForm } from '../../ir/flat-nest.ts';
+import { BY_CELL, BY_COLUMN, BY_ROW, operandOf, variationOf } from '../../ir/variation.ts';
 import { COSTS } from './costs.ts';
 import type { RowSums } from './row-sums.ts';
 import type { Iteration } from './steps.ts';
 import type { Sides } from './strategy.ts';
-import { BY_CELL, BY_COLUMN, BY_ROW, operandOf, variationOf } from '../../ir/variation.ts';
 
 /** A processor cannot look past this many nodes to the next cell's. */
 export const LONG_BODY = 12;

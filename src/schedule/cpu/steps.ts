@@ -3,9 +3,9 @@ import { argument } from '../../body/build.ts';
 import type { Expr } from '../../body/graph.ts';
 import type { State } from '../../body/reducers/table.ts';
 import { type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.ts';
+import { BY_CELL, BY_ROW, leafVariation, variesAlong } from '../../ir/variation.ts';
 import { range } from '../../nest/lists.ts';
 import type { Sides } from './strategy.ts';
-import { BY_CELL, BY_ROW, leafVariation, variesAlong } from '../../ir/variation.ts';
 
 export interface ReducerStep {
   readonly output: FlatOutput;
