@@ -129,6 +129,30 @@ it.each(['wasm', 'jit'])('needs no more working memory for ten times the data on
   expect(large).toBeLessThan(30);
 });
 
+it.each(['wasm', 'jit'])('never holds the scores of an attention on %s', (backend) => {
+  const [, { grown, last }] = isolated(
+    ({ runNest, sum }, backend) =>
+      [4000, 20_000].map((tokens) => {
+        const ones = () => ({ data: new Float32Array(tokens * 32).fill(1), shape: [tokens, 32] });
+        const spec = {
+          inputs: { q: [ones(), 'i,:'], k: [ones(), 'j,:'], v: [ones(), 'j,e'], sum },
+          outputs: { y: { index: 'i,e', reduce: 'softmax', into: ones() } },
+        };
+        const before = process.resourceUsage().maxRSS;
+        const { y } = runNest(spec, ({ q, k, v, sum }) => [sum(q, (x, d) => x * k[d]), 2 * v], {
+          backend,
+          threads: 2,
+        });
+        return { grown: (process.resourceUsage().maxRSS - before) / 2 ** 10, last: y.data.at(-1) };
+      }),
+    backend,
+    300,
+  );
+  // The scores would take 1,500 MiB.
+  expect(grown).toBeLessThan(60);
+  expect(last).toBeCloseTo(2, 5);
+});
+
 it('keeps memory flat over a million calls with fresh closures and varying shapes', () => {
   const [early, late] = isolated(
     async ({ runNest }) => {
