@@ -2,7 +2,7 @@ import { attention } from 'nestile/kernels';
 import { blank } from '../harness/arrays.ts';
 import { defaultBackend } from '../harness/backend.ts';
 import { calling, notingFirstCall, type Result } from '../harness/contender.ts';
-import type { Case, Suite } from '../harness/suite.ts';
+import type { Case, Contender, Suite } from '../harness/suite.ts';
 import { ortAttention } from '../peers/onnx-attention.ts';
 import { attentionOperands, attentionOracle, type Attention } from '../workloads/attention.ts';
 
@@ -14,6 +14,23 @@ const CAUSAL_LENGTHS = LENGTHS.filter(([tokens]) => [512, 2048, 4096].includes(t
 function nameOf({ heads, keyHeads, queries, keys, size, causal }: Attention): string {
   const length = queries === keys ? `${keys} tokens` : `${queries} query in ${keys}`;
   return `${causal ? 'causal ' : ''}${length}, ${heads} heads of ${size}${keyHeads < heads ? ` in ${keyHeads} groups` : ''}`;
+}
+
+/** Adds to a contender's note how much the process grew in its first call, which takes all the scratch memory that it needs. */
+function notingGrowth(contender: Contender): Contender {
+  let mebibytes: number | undefined;
+  return {
+    read: contender.read,
+    async time(calls) {
+      const before = process.memoryUsage.rss();
+      const seconds = await contender.time(calls);
+      mebibytes ??= Math.max(process.memoryUsage.rss() - before, 0) / 2 ** 20;
+      return seconds;
+    },
+    get note() {
+      return `${contender.note}, +${mebibytes?.toFixed(0)} MiB`;
+    },
+  };
 }
 
 function attentionCase(tokens: number, heads: number, changes: Partial<Attention> = {}): Case {
@@ -39,7 +56,7 @@ function attentionCase(tokens: number, heads: number, changes: Partial<Attention
       return {
         oracle: attentionOracle(operands),
         contenders: {
-          nestile: () => notingFirstCall(() => kernel(shape.causal)),
+          nestile: () => notingGrowth(notingFirstCall(() => kernel(shape.causal))),
           onnxruntime: () => ortAttention(operands, threads),
           full: shape.causal ? () => calling(kernel(false), { oracle: unmasked }) : undefined,
         },
@@ -55,7 +72,8 @@ export default {
   method:
     '`attention` on one sequence in f32, on the default backend, into a result made beforehand. onnxruntime shows the ' +
     'fastest of its fused operators and of the layouts that they accept, and changing the layout is not timed. Where heads ' +
-    'share keys, it takes each group as one head with more queries. `full` is nestile without `causal`.',
+    'share keys, it takes each group as one head with more queries. `full` is nestile without `causal`. The MiB are how ' +
+    'much the process grew in the first call, compiling included. The scores of 4096 tokens would take 64 MiB for each head.',
   unit: 'ms',
   threads: [1, 2],
   cases: [

@@ -160,9 +160,19 @@ export default {
     ...HIDDEN_STATES.map(rmsNormCase),
   ],
   comparisons: [
-    { ...sides, chart: 'Softmax and normalisation vs onnxruntime' },
-    { ...sides, on: { label: 'softmax', cases: /^softmax/ }, target: { least: 1 } },
-    { ...sides, on: { label: 'layerNorm', cases: /^layerNorm/ }, target: { least: 1 } },
+    {
+      ...sides,
+      on: { label: 'softmax of rows', cases: /^softmax \S+$/ },
+      target: { least: 1 },
+      chart: 'Softmax vs onnxruntime',
+    },
+    { ...sides, on: { label: 'softmax along another axis', cases: /along axis/ }, target: { least: 1 } },
+    {
+      ...sides,
+      on: { label: 'layerNorm', cases: /^layerNorm/ },
+      target: { least: 1 },
+      chart: 'Layer norm vs onnxruntime',
+    },
     { ...sides, on: { label: 'rmsNorm', cases: /^rmsNorm/ } },
   ],
 } satisfies Suite;
