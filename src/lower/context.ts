@@ -24,12 +24,12 @@ export abstract class Context<Call> {
   abstract scalar(index: number): Vector;
 
   int(name: string, read: (call: Call) => number): Int {
-    return this.code.once(name, { kind: 'intParameter', index: this.declare(name, 'int', read) });
+    return this.code.once(name, { kind: 'intParameter', index: this.#declare(name, 'int', read) });
   }
 
   real(name: string, read: (call: Call) => number): Vector {
     const type = this.code.precision;
-    return this.code.once(name, { kind: 'realParameter', type, index: this.declare(name, type, read) });
+    return this.code.once(name, { kind: 'realParameter', type, index: this.#declare(name, type, read) });
   }
 
   /** Emits a small graph on vectors that are already at hand. `build` is given a node for each of them. */
@@ -67,7 +67,7 @@ export abstract class Context<Call> {
   }
 
   /** The parameter's number. Equal names mean the same parameter. */
-  protected declare(words: string, type: Parameter['type'], read: (call: Call) => number): number {
+  #declare(words: string, type: Parameter['type'], read: (call: Call) => number): number {
     const name = words.replaceAll(' ', '_');
     const known = this.#parameters.findIndex((parameter) => parameter.name === name);
     return known >= 0 ? known : this.#parameters.push({ name, type, read }) - 1;

@@ -34,7 +34,7 @@ export interface Leaves<Cell> {
 }
 
 /** A loop that adds up some sums of one length together. */
-export interface SumLoop extends SumGroup {
+interface SumLoop extends SumGroup {
   /** Gives the total for each copy of them, which has one of these operations. */
   write(operations: readonly FreeOperation[], trip: SumTrip): readonly Vector[];
 }

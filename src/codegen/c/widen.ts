@@ -6,7 +6,7 @@ import { integerType, type Vectors, x86Unary } from './vectors.ts';
 const X86_SIZES: Readonly<Record<number, string>> = { 1: 'b', 2: 'w', 4: 'd', 8: 'q' };
 const NEON_SIZES: Readonly<Record<number, string>> = { 1: 'b', 2: 'h', 4: 's', 8: 'd' };
 
-export interface Widening {
+interface Widening {
   readonly type: ElementType;
   /** How many elements are read at `p`. */
   readonly count: number;

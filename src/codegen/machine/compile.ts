@@ -18,7 +18,7 @@ import { findLiveness } from './liveness.ts';
 import { type Callee, type Linker, Translator } from './translate.ts';
 import { type Writers, writersFor } from './writers.ts';
 
-export interface MachineCode {
+interface MachineCode {
   /** They may be placed at any multiple of 64. */
   readonly bytes: Uint8Array;
   /** The offset of `void entry(const double *parameters, void *const *buffers)`. */
@@ -27,7 +27,7 @@ export interface MachineCode {
   listing(): string;
 }
 
-export type Library = (name: LibraryFunction) => number;
+type Library = (name: LibraryFunction) => number;
 
 export function compileToMachineCode(...args: Parameters<typeof compileInSteps>): MachineCode {
   const steps = compileInSteps(...args);

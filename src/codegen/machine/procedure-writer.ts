@@ -15,7 +15,7 @@ export interface Condition {
 }
 
 /** Writes an arm of a branch, and gives what it yields. */
-export type Arm = () => readonly Value[];
+type Arm = () => readonly Value[];
 
 /** The allocator does the copying for a tied form. */
 const COPY = new Form(() => [], { isTied: true });

@@ -100,22 +100,22 @@ export class RegisterFile {
   /** A value takes over the register of one that is dead, or if that is in none, its slot. */
   rename(from: Value, to: Value): void {
     const number = from.register;
-    this.release(from);
+    this.#release(from);
     if (number !== NO_REGISTER) return this.#hold(to, number);
     to.home = from.home;
     this.noteAtHome(to);
   }
 
-  readonly release = (value: Value): void => {
+  #release(value: Value): void {
     if (value.register === NO_REGISTER) return;
     const last = this.#held.pop() as Value;
     if (last !== value) this.#held[this.#held.lastIndexOf(value)] = last;
     this.#taken[value.bank] &= ~(1 << value.register);
     value.register = NO_REGISTER;
-  };
+  }
 
   readonly releaseIfDead = (value: Value): void => {
-    if (value.register !== NO_REGISTER && this.nextUse(value) === Infinity) this.release(value);
+    if (value.register !== NO_REGISTER && this.nextUse(value) === Infinity) this.#release(value);
   };
 
   /** Gives a bit for each register of a bank that it frees. */
@@ -135,7 +135,7 @@ export class RegisterFile {
 
   readonly evict = (value: Value): void => {
     this.spill(value);
-    this.release(value);
+    this.#release(value);
   };
 
   /** A stand-in for a value whose slot is about to be written, for the rest of this path. */

@@ -20,7 +20,7 @@ export interface Instruction {
 export type Code = Opcode | Instruction | readonly Code[];
 
 /** Names and their types, in order. */
-export type Declarations = ReadonlyMap<string, ValueType>;
+type Declarations = ReadonlyMap<string, ValueType>;
 
 export interface FunctionHeading {
   readonly name: string;

@@ -4,7 +4,7 @@ import { type Line, line, memory, register } from '../machine/lines.ts';
 import type { Convention } from './conventions.ts';
 import { opcode, RAX, RBX, RCX, RDX } from './opcodes.ts';
 
-export type Query = 'cpuid' | 'xgetbv';
+type Query = 'cpuid' | 'xgetbv';
 
 /** Runs an instruction with `leaf` in EAX and `subleaf` in ECX, and gives EAX, EBX, ECX and EDX. */
 export type Ask = (query: Query, leaf: number, subleaf?: number) => ArrayLike<number>;

@@ -1,13 +1,11 @@
 /** Selects the instructions for the primitives on words, with AVX2 or AVX-512. */
-import type { Primitive } from '../../body/graph.ts';
 import { range } from '../../nest/lists.ts';
 import { Form, type Value, VECTOR } from '../machine/code.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
 import { unprintable } from '../source.ts';
+import type { WordPrimitive } from '../words.ts';
 import type { Extension } from './features.ts';
 import { broadcastBytes, lanewise, single } from './forms.ts';
-
-export type WordPrimitive = Extract<Primitive, `${'word' | 'short' | 'dot'}${string}`>;
 
 const SYMMETRIC = { wordAdd: 'vpaddd', wordMul: 'vpmulld', shortAdd: 'vpaddw' };
 const ORDERED = {
@@ -25,7 +23,7 @@ export function selectWords(
   code: ProcedureWriter,
   bytes: number,
   extensions: readonly Extension[],
-): (op: WordPrimitive, args: readonly Value[]) => Value {
+): (op: Exclude<WordPrimitive, 'toWord' | 'fromWord'>, args: readonly Value[]) => Value {
   const hasVnni = extensions.includes('vnni');
   const { symmetric, ordered } = lanewise(code, bytes);
   const repeated = (...words: number[]): Value =>

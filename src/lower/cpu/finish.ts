@@ -45,7 +45,7 @@ export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
 }
 
 /** Some cells to finish. Lanes run along `loop`, and `lastLanes` of the last column's are real. */
-export interface Finishing {
+interface Finishing {
   readonly cursor: Cursor;
   readonly cells: readonly Cell[];
   readonly loop: FlatLoop;

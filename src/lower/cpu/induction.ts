@@ -19,7 +19,7 @@ import { leadOf } from '../addressing.ts';
 import type { CpuContext } from './context.ts';
 
 /** A pointer to an operand's element: where the user put it, or in its packed block. */
-export type OperandVariable = { readonly kind: 'array'; readonly operand: number } | PackVariable;
+type OperandVariable = { readonly kind: 'array'; readonly operand: number } | PackVariable;
 export type PackVariable = { readonly kind: 'pack'; readonly operand: number; readonly layout: PackLayout };
 /** An operand's position along an axis that it may run off. */
 export type AxisGuard = { readonly kind: 'guard'; readonly operand: number; readonly axis: OperandAxis };

@@ -10,7 +10,7 @@ import { type AxisGuard, axisStrideOf, type CacheBlock, guardsOf, isInside } fro
 import { type InductionVariable, loopStrideOf, startOf } from './induction.ts';
 
 /** One iteration, as the user's arrays see it. */
-export interface Place {
+interface Place {
   /** Where the element would be with no padding, and with every key at 0. */
   element(operand: number): Pointer;
   position(guard: AxisGuard): Int;

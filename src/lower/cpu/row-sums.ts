@@ -19,7 +19,7 @@ import { loadLanes } from './strided.ts';
 const CHAINS = 4;
 
 /** The iteration of one lane. A leaf is the same in every lane of a vector, unless a vectorised fold moves it. */
-export interface LaneLeaves<Cell> {
+interface LaneLeaves<Cell> {
   /** How many of a cell's lanes are real. */
   readonly count: Int;
   variation: Leaves<Cell>['variation'];

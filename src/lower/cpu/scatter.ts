@@ -10,7 +10,7 @@ import { placeAt, readKey } from './locate.ts';
 import type { Words } from './states/states.ts';
 
 /** One vector of iterations, `moves` from a cursor. */
-export interface Terms {
+interface Terms {
   readonly cursor: Cursor;
   readonly moves: Moves;
   /** How many lanes are real; by default, all. */

@@ -15,7 +15,7 @@ import { bodyEmitter, type TileIteration } from './tile-body.ts';
 /** The words of one state, in registers. */
 export type Registers = readonly Variable<VectorType>[];
 
-export interface TileStep extends TileIteration {
+interface TileStep extends TileIteration {
   readonly accumulator: AccumulatorPointer;
   /** How many lanes of a reduced vector loop are real; by default, all. */
   readonly count: Int | undefined;

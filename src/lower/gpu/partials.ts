@@ -89,7 +89,7 @@ export function placeOf({ stage }: GpuContext, partial: Int, cell: Int): Int {
 }
 
 /** The tile that a cell is in, and how many cells are numbered before that tile's. */
-export interface CellTile {
+interface CellTile {
   readonly corner: Positions;
   readonly extents: Positions;
   readonly before: Int;
