@@ -112,7 +112,7 @@ export interface VectorSelector {
   readonly storeFirst?: (bytes: number, at: Address, value: Value, count: Value) => void;
 }
 
-/** A register that holds anything of its bank. */
+/** The size of a slot that can hold any register of a bank. */
 export function spillBytes({ vectorBytes }: Architecture, bank: Bank): number {
   return [8, vectorBytes, 8][bank];
 }

@@ -1,6 +1,7 @@
 /**
  * Compiles a loop program to machine code. Each procedure goes through these steps:
  *
+ *     inline the hot procedure, and unroll loops          translate.ts, unroll.ts
  *     select instructions, sharing and hoisting them      translate.ts, procedure-writer.ts, and the target's selectors
  *     drop dead code, fold loads, and find values' uses   liveness.ts, fold-loads.ts
  *     allocate registers, and lay out the branches        allocate.ts

@@ -10,7 +10,7 @@
  *     i  an immediate byte                 s  a signed one                           d, q  immediates of 32 and 64 bits
  *
  * `/n` is ModRM.reg. `W` is always set, and `E` is W under EVEX alone. `EVEX` marks an instruction that has no VEX form.
- * `{vex}` marks one whose VEX form an assembler must be asked for.
+ * `{vex}` marks one whose VEX form an assembler must be asked for. `L` sets VEX.L, whatever the operands' sizes.
  */
 
 /** Their operands' size sets REX.W. */

@@ -30,6 +30,7 @@ export class GpuContext extends Context<GpuCall> {
     return this.real(`scalar ${index}`, (call) => call.scalars[index]);
   }
 
+  /** Of the two languages, only the one with workgroups can see a real's bits. */
   override legalise(roots: readonly Expr[]): Expr[] {
     return this.stage.limits.hasWorkgroups ? withBits(roots) : withoutBits(roots);
   }

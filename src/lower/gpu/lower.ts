@@ -5,7 +5,7 @@
  *       each workgroup, for each of its steps                     reduce.ts
  *         copies the inputs' blocks to workgroup memory           operands.ts
  *         each invocation, for each of its terms
- *           runs the body and the reducers' steps on its cells    emit-graph.ts
+ *           runs the body and the reducers' steps on its cells    ../emit-graph.ts, legalise.ts
  *       each invocation merges into its partial results           partials.ts
  *     then                                                        launch `finish`
  *       each invocation merges, finishes and stores one cell      finish.ts
