@@ -52,3 +52,22 @@ describe.each(inject('backends'))('A repeated run on %s', (backend) => {
     }
   });
 });
+
+it('js keeps no row from an asynchronous run that failed', async () => {
+  const x = Float64Array.of(1, 2);
+  let fails = false;
+  const { runAsync } = compileNest(
+    { inputs: { x: [x, ':'] }, outputs: { y: { index: 'i', into: new Float64Array(2) } } },
+    ({ x }) => {
+      if (fails) throw new Error('the callback failed');
+      return x[0];
+    },
+    { backend: 'js' },
+  );
+  await runAsync();
+  fails = true;
+  await expect(runAsync()).rejects.toThrow('the callback failed');
+  fails = false;
+  x.fill(7);
+  expect([...(await runAsync()).y]).toEqual([7, 7]);
+});

@@ -94,13 +94,15 @@ export class CpuExecutable implements Executable {
     const cycles = this.#schedule.threadsAreALimit ? this.#schedule.cycles : undefined;
     try {
       buffers.borrow();
+      // A backend knows an asynchronous run by its list, so a repeated run must not have the last one's.
+      const list = launchAsync ? buffers.list.slice() : buffers.list;
       for (let chunk = 0; chunk < plan.chunkCount; chunk++) {
         checkpoint(job);
         const args = plan.argumentsFor(chunk, views, job.scalars, job.block?.origin);
         buffers.copyIn(args, nest);
         for (let i = 0; i < args.launches.length; i++) {
           const { calls, parameters } = args.launches[i];
-          const launch = { buffers: buffers.list, calls, parameters, cycles, nest, callback };
+          const launch = { buffers: list, calls, parameters, cycles, nest, callback };
           // A blocking launch is not a wait: suspending for it would add a tenth to the time of a tiny nest.
           if (launchAsync) yield launchAsync(launch);
           else kernel.launch(launch);
