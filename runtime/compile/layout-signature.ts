@@ -38,7 +38,8 @@ function layoutItems(
   for (const { name, subscripts, reduction, results, accumulate, finish, counting } of outputs) {
     items.push(name, reduction.kind, Number(accumulate), finish ? 1 : 0, counting?.names.join() ?? 0);
     if ('count' in reduction) items.push(reduction.count);
-    if ('init' in reduction) items.push([reduction.init].flat().map(spelt).join());
+    if (reduction.kind === 'custom') items.push(spelt(reduction.init));
+    if (reduction.kind === 'tuple') items.push(reduction.init.map(spelt).join());
     addIndex(items, subscripts);
     for (let axis = 0; sized && axis < subscripts.length; axis++)
       if (subscripts[axis].kind === 'lookup') items.push(results[0].shape[axis]);
