@@ -1,6 +1,7 @@
 /** What each GPU backend covers. All else is refused by name, before a package is loaded. */
 import { longestTrip } from '../../src/body/folds.ts';
 import { type Body, type Expr, nodesOf } from '../../src/body/graph.ts';
+import { LARGEST_EXACT } from '../../src/body/integers/ranges.ts';
 import { MATH_FUNCTIONS, type MathFunction, OPERATORS } from '../../src/body/math/index.ts';
 import { MATH_CALLS } from '../../src/body/math-calls.ts';
 import { reducerFor } from '../../src/body/reducers/table.ts';
@@ -25,9 +26,6 @@ import type { RunOptions } from './options.ts';
 
 const USE_CPU = 'Use a CPU backend.';
 const USE_WEBGPU = "Use backend 'webgpu' or a CPU backend.";
-
-/** The last whole number up to which f32 has no gaps. */
-const EXACT_IN_F32 = 2 ** 24;
 
 function unsupported(backend: GpuBackendName, what: string, wayOut: string): NestError {
   return new NestError('UNSUPPORTED', `Backend '${backend}' does not cover ${what}. ${wayOut}`);
@@ -119,13 +117,13 @@ function causeInBody(nest: Nest, body: Body): string {
   const beyond = 'go beyond 2^24, where f32 is not exact';
   const isRead = (loop: number): boolean =>
     nodes.some((node) => node.kind === 'position' && node.loop === loop);
-  const long = nest.loops.find(({ bound }, loop) => bound > EXACT_IN_F32 && isRead(loop));
+  const long = nest.loops.find(({ bound }, loop) => bound > LARGEST_EXACT.f32 && isRead(loop));
   if (long) return `the positions of loop '${long.name}' ${beyond}`;
   const counted = nest.outputs.find(
     (output) =>
       isPositional(output.reduction) &&
       output.finish &&
-      volume(boundsOf(nest), reducedLoops(nest, output)) > EXACT_IN_F32,
+      volume(boundsOf(nest), reducedLoops(nest, output)) > LARGEST_EXACT.f32,
   );
   if (counted) return `the positions that output '${counted.name}' gives to its finish ${beyond}`;
   return 'f32 would round the arithmetic that the callback or a finish does on positions';

@@ -1,6 +1,7 @@
 /** Tests a long key with a nest of its own. In JavaScript, that would take as long as the histogram that follows. */
 import { and, eq, floor, le, lt, select } from '../../src/body/build.ts';
 import type { Body, Expr } from '../../src/body/graph.ts';
+import { LARGEST_EXACT } from '../../src/body/integers/ranges.ts';
 import type { Precision } from '../../src/nest/dtype.ts';
 import { product } from '../../src/nest/lists.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
@@ -37,7 +38,7 @@ export function scanOnJit(view: View, length: number): boolean {
     outputs: { faults: { index: '0', into: faults } },
   };
   // Rounding keeps the order of whole numbers, so f32 will do if it holds the length.
-  const nest = parseSpec(spec, isWhole && length <= 2 ** 24 ? 'f32' : 'f64');
+  const nest = parseSpec(spec, isWhole && length <= LARGEST_EXACT.f32 ? 'f32' : 'f64');
   const body = countingFaults(nest.precision, isWhole);
   const scanner = scanners.obtain(layoutSignature(nest, OPTIONS, body.key), () =>
     perform(compileForCpu(jitBackend, nest, body, OPTIONS)),
