@@ -4,7 +4,7 @@ import { NestError } from '../../src/nest/errors.ts';
 import { attempt } from '../host/failures.ts';
 import { koffi } from '../host/koffi.ts';
 import type { Launch } from './launcher.ts';
-import { type Handle, type Handles, loadMpi, type MpiLibrary } from './library.ts';
+import { type Handle, type HandleSlot, loadMpi, type MpiLibrary } from './library.ts';
 
 /** Node has other threads, but only the main one calls MPI. */
 const THREAD_FUNNELED = 1;
@@ -34,7 +34,7 @@ type Calls = Record<keyof typeof SIGNATURES, ReturnType<MpiLibrary['bind']>>;
 
 /** An operation in progress. */
 export interface Request {
-  readonly handle: Handles;
+  readonly handle: HandleSlot;
   /** What MPI reads or writes until it completes. */
   readonly buffers: readonly ArrayBufferView[];
 }
@@ -78,7 +78,7 @@ export class Mpi {
 
     // Errors that belong to no communicator, such as a datatype's, go to the world's handler.
     if (this.#isOwner) calls.Comm_set_errhandler(library.world, library.errorsReturn);
-    const copy = library.newHandles(1);
+    const copy = library.newSlot();
     calls.Comm_dup(library.world, copy);
     this.#communicator = copy[0];
     calls.Comm_set_errhandler(this.#communicator, library.errorsReturn);
@@ -125,10 +125,10 @@ export class Mpi {
     { data, byteOffset, runBytes, repeats }: Region,
     peer: number,
   ): Request {
-    const derived: Handles[] = [];
+    const derived: HandleSlot[] = [];
     let [count, type] = [runBytes, this.#library.byte];
     for (const repeat of repeats) {
-      const made = this.#library.newHandles(1);
+      const made = this.#library.newSlot();
       this.#calls.Type_create_hvector(repeat.count, count, repeat.byteStride, type, made);
       derived.push(made);
       [count, type] = [1, made[0]];
@@ -142,7 +142,7 @@ export class Mpi {
   }
 
   #start(call: Calls['Isend'], buffers: readonly ArrayBufferView[], values: readonly unknown[]): Request {
-    const request = { handle: this.#library.newHandles(1), buffers };
+    const request = { handle: this.#library.newSlot(), buffers };
     this.#pending.add(request);
     call(...values, this.#communicator, request.handle);
     return request;

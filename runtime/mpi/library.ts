@@ -6,7 +6,8 @@ import type { Family } from './launcher.ts';
 
 /** A communicator, a datatype or a request: an address in Open MPI, and an integer in MPICH. */
 export type Handle = bigint | number;
-export type Handles = BigUint64Array | Int32Array;
+/** Room for one, which MPI fills. */
+export type HandleSlot = BigUint64Array | Int32Array;
 
 interface Abi {
   /** The C type of a handle. */
@@ -15,7 +16,7 @@ interface Abi {
   readonly byte: Handle;
   readonly errorsReturn: Handle;
   readonly ignoreStatuses: bigint | null;
-  newHandles(count: number): Handles;
+  newSlot(): HandleSlot;
 }
 
 export interface MpiLibrary extends Abi {
@@ -39,7 +40,7 @@ const MPICH: Abi = {
   byte: 0x4c00010d,
   errorsReturn: 0x54000001,
   ignoreStatuses: 1n,
-  newHandles: (count) => new Int32Array(count),
+  newSlot: () => new Int32Array(1),
 };
 
 /** Room for the longest text that either family writes. */
@@ -118,7 +119,7 @@ function abiOf(library: Library, name: string): Abi {
       byte: library.symbol('ompi_mpi_byte'),
       errorsReturn: library.symbol('ompi_mpi_errors_return'),
       ignoreStatuses: null,
-      newHandles: (count) => new BigUint64Array(count),
+      newSlot: () => new BigUint64Array(1),
     };
   }
   const version = attempt(() => textFrom(library.func('int MPI_Get_library_version(void *, void *)')));
