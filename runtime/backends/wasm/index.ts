@@ -1,4 +1,4 @@
-/** The backend that needs no C compiler: WebAssembly SIMD, generated in process, on worker threads. */
+/** The `wasm` backend, which needs no add-on: WebAssembly SIMD, generated in process, on worker threads. */
 import type { Program } from '../../../src/ir/program.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import { type Task, waitFor } from '../../host/task.ts';

@@ -25,7 +25,7 @@ export interface Transfer {
   /** The whole array, as a view of its store. */
   readonly array: View;
   readonly origin: readonly number[];
-  /** The box in memory, with any strides and no empty axis. Its data lies in a `SharedArrayBuffer` where there are any. */
+  /** The box in memory, with any strides and no empty axis. Another thread can move it only if it is shared. */
   readonly block: View;
   /** `read` sees the store as it was before the run. `reread` sees what the run is writing, to accumulate into it. */
   readonly direction: 'read' | 'reread' | 'write';
