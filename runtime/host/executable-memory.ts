@@ -3,7 +3,7 @@ import { constants } from 'node:os';
 import { type ForeignFunction, koffi, systemFunction } from './koffi.ts';
 import { attempt } from './failures.ts';
 
-export interface ExecutableMemory {
+interface ExecutableMemory {
   /** Copies code to new pages, and gives their address. Throws if the system refuses. */
   place(code: Uint8Array): bigint;
   free(address: bigint, bytes: number): void;

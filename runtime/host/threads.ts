@@ -8,7 +8,7 @@ import { type Host, remembered } from './system.ts';
 
 export type ThreadSource = 'os' | 'cgroup v1' | 'cgroup v2';
 
-export interface ThreadCount {
+interface ThreadCount {
   readonly threads: number;
   readonly source: ThreadSource;
 }

@@ -9,7 +9,7 @@ export interface Thread {
   hasEnded(): boolean;
 }
 
-export interface Listener {
+interface Listener {
   onMessage(message: unknown): void;
   onEnd(reason: string): void;
 }

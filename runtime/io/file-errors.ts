@@ -5,7 +5,7 @@ import { NestError } from '../../src/nest/errors.ts';
 import { isFullDisk } from '../host/failures.ts';
 import { realPath } from './paths.ts';
 
-export type Action = 'read' | 'write';
+type Action = 'read' | 'write';
 
 export function refuseFile(path: string, problem: string): never {
   throw new NestError('BAD_FILE', `File '${path}' ${problem}`);

@@ -21,7 +21,7 @@ export interface BlockPlacement {
 }
 
 /** What one rank says of its block. */
-export interface Claim extends Box {
+interface Claim extends Box {
   readonly shape: readonly number[];
   readonly dtype: DType;
 }

@@ -10,7 +10,7 @@ import { boxOf, intersection, isInside, memoryOrder, partOf, type Piece, transpo
 import type { DistributedStore } from './distributed.ts';
 import type { Peers } from './peers.ts';
 
-export interface Want {
+interface Want {
   readonly store: DistributedStore;
   readonly origin: readonly number[];
   /** Takes the box that starts at `origin` and has this shape, in the store's own type. */

@@ -18,7 +18,7 @@ import type { RankResults } from './rank-results.ts';
 import type { RankTransport } from './rank-transport.ts';
 
 /** One rank's part in one run. */
-export interface RankRun {
+interface RankRun {
   readonly peers: Peers;
   readonly shares: Shares;
   readonly nest: Nest;

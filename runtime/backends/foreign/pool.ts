@@ -15,7 +15,7 @@ import type { LoadedCode } from './kernel.ts';
 import { loadMachineCode } from './machine-code.ts';
 import { Semaphore } from './semaphore.ts';
 
-export interface PoolJob {
+interface PoolJob {
   /** Of the kernel's entry. */
   readonly address: bigint;
   readonly parameters: Float64Array;

@@ -7,7 +7,7 @@ export interface Gpu {
   requestAdapter(options?: object): Promise<GpuAdapter | null>;
 }
 
-export type GpuLimits = Readonly<Record<string, number>>;
+type GpuLimits = Readonly<Record<string, number>>;
 
 export interface GpuAdapter {
   readonly info: {

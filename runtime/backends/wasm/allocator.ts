@@ -2,7 +2,7 @@
 import { range, roundUp } from '../../../src/nest/lists.ts';
 
 /** A cache line, and the widest vector of any backend. */
-export const ALIGNMENT = 64;
+const ALIGNMENT = 64;
 
 /** The bytes that a request takes up. An empty one takes some too, so that it has an address of its own. */
 export function footprintOf(bytes: number): number {

@@ -49,7 +49,7 @@ const REFUSED_KINDS = new Map([
   ['m', ['time spans', "Save it with astype('int64')."]],
 ]);
 
-export interface NpyLayout {
+interface NpyLayout {
   readonly extent: Extent;
   readonly shape: readonly number[];
   readonly stride: readonly number[];

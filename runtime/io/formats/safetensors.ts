@@ -33,7 +33,7 @@ const ENCODINGS = new Map<string, Encoding>([
   ['BOOL', { dtype: 'uint8' }],
 ]);
 
-export interface Tensor {
+interface Tensor {
   readonly name: string;
   /** As the file names it. */
   readonly type: string;

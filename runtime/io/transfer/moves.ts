@@ -11,7 +11,7 @@ const SHORT_RUN_BYTES = 64;
 const LONGEST_GAP_BYTES = 2 ** 13;
 
 /** Its strides are in elements. The one in the file is never negative. */
-export interface Axis {
+interface Axis {
   readonly count: number;
   readonly inFile: number;
   readonly inMemory: number;
@@ -27,7 +27,7 @@ export interface OpenFile {
 }
 
 /** One system call, of `span` elements, for each point of `outer`. */
-export interface BoxMove extends Pick<Encoding, 'isBigEndian' | 'integer'> {
+interface BoxMove extends Pick<Encoding, 'isBigEndian' | 'integer'> {
   readonly kind: 'read' | 'write';
   readonly path: string;
   readonly descriptor: number;
@@ -44,7 +44,7 @@ export interface BoxMove extends Pick<Encoding, 'isBigEndian' | 'integer'> {
 }
 
 /** From one file to the same bytes of another. */
-export interface CopyMove {
+interface CopyMove {
   readonly kind: 'copy';
   readonly path: string;
   readonly descriptor: number;
@@ -60,7 +60,7 @@ export function copyMove(source: number, { path, descriptor, extent }: OpenFile)
 }
 
 /** `Transfer`, with no more of the array than its layout. */
-export interface Box extends Omit<Transfer, 'array'> {
+interface Box extends Omit<Transfer, 'array'> {
   readonly array: Pick<Transfer['array'], 'stride' | 'offset'>;
 }
 

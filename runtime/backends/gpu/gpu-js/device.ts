@@ -46,7 +46,6 @@ interface Texture {
 }
 
 interface WebGl {
-  readonly VERSION: number;
   readonly RENDERER: number;
   getParameter(name: number): unknown;
   getError(): number;
