@@ -1,5 +1,5 @@
 /** Chooses how a nest would run if it were fused: the layout of each computed block, and the kernel of each phase. */
-import { type FlatLoop, type FlatNest, usesLoop } from '../../ir/flat-nest.ts';
+import { type FlatLoop, type FlatNest, formKey, usesLoop } from '../../ir/flat-nest.ts';
 import { fuse } from '../../ir/fusion/fuse.ts';
 import { type Fusion, nestOfPhase, type RowLoop, wholeLength } from '../../ir/fusion/phases.ts';
 import { BoundedCache } from '../../nest/cache.ts';
@@ -21,6 +21,8 @@ export interface ChosenPhases {
   readonly kernels: readonly ChosenKernel[];
 }
 
+/** By form, since sizes have no say in how a body is cut. */
+const fusions = new BoundedCache<string, { readonly fusion: Fusion | undefined }>(256);
 const known = new BoundedCache<string, ChosenPhases & { readonly unfusedCycles: number }>(256);
 
 /** Undefined if nothing is worth cutting. `unfusedCycles` is for an iteration of the best single kernel. */
@@ -30,7 +32,8 @@ export function choosePhases(
   rowLoops: readonly RowLoop[],
   target: Target,
 ): (ChosenPhases & { readonly unfusedCycles: number }) | undefined {
-  const fusion = fuse(given, rowLoops);
+  const form = `${bodyKey} ${formKey(given)} ${JSON.stringify(rowLoops)}`;
+  const { fusion } = fusions.obtain(form, () => ({ fusion: fuse(given, rowLoops) }));
   if (!fusion) return undefined;
   const nest = representativeOf(given, coarseClassOf);
   return known.obtain(`${bodyKey} ${classKey(nest)} ${JSON.stringify([rowLoops, target])}`, () => ({
