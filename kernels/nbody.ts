@@ -2,7 +2,7 @@
 import type { InputArray, Precision, RunOptions } from '../runtime/index.ts';
 import { newResult, precisionOf, type Result, targetOf, withAxes, withShape } from './arrays.ts';
 import { checkRoom } from './files.ts';
-import { inF64, type KernelOptions, refuseOption, runOptionsOf } from './options.ts';
+import { checkNumber, inF64, type KernelOptions, runOptionsOf } from './options.ts';
 import { isNormalIn, magnitudesOf, RANGES } from './range/magnitudes.ts';
 import { apartFrom } from './range/overlap.ts';
 import { narrow, sumWide, WIDE_BYTES, type WideHelpers, type WideNumber } from './range/wide.ts';
@@ -38,9 +38,8 @@ export const nbodyAsync = awaiting<AsyncKernel<NbodyOptions>>(attract);
 function* attract(positions: InputArray, masses: InputArray, options: NbodyOptions = {}): Task<Result> {
   const run = runOptionsOf(options, 'nbody', ['G', 'softening', 'into']);
   const { G = 1, softening = 0 } = options;
-  if (!Number.isFinite(G)) refuseOption('G', G, 'a finite number');
-  if (!Number.isFinite(softening) || softening < 0)
-    refuseOption('softening', softening, 'a length, 0 or more');
+  checkNumber('G', G);
+  checkNumber('softening', softening, 0, 'a length');
   const rows = withAxes(positions, 'positions', ['bodies', '3']);
   const [count] = rows.shape;
   const shape = [count, 3];

@@ -89,9 +89,9 @@ export function choose<Entry>(
   return refuseOption(option, choice, `one of ${Object.keys(table).map(show).join(', ')}${alternative}`);
 }
 
-export function checkNumber(name: string, value: unknown, least = -Infinity): void {
+export function checkNumber(name: string, value: unknown, least = -Infinity, kind = 'a finite number'): void {
   if (Number.isFinite(value) && (value as number) >= least) return;
-  refuseOption(name, value, least > -Infinity ? `a finite number, ${least} or more` : 'a finite number');
+  refuseOption(name, value, least > -Infinity ? `${kind}, ${least} or more` : kind);
 }
 
 export function isCount(value: unknown, least: number): value is number {
