@@ -18,8 +18,11 @@ export {
   type LayerNormOptions,
   rmsNorm,
   rmsNormAsync,
+  type RmsNormOptions,
+  softmax,
+  softmaxAsync,
+  type SoftmaxOptions,
 } from './normalise/normalise.ts';
-export { type RmsNormOptions, softmax, softmaxAsync, type SoftmaxOptions } from './normalise/normalise.ts';
 export type { KernelOptions } from './options.ts';
 // So that a program which exports a kernel can emit its declarations.
 export type { AsyncKernel, AttentionKernel, Kernel, UnaryKernel } from './signatures.ts';

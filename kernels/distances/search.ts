@@ -146,8 +146,7 @@ function* rankRows(pairs: Pairs, k: number, into: Ranking | undefined, counts: R
 function* searchInOnePass(pairs: Pairs, k: number, into: Ranking | undefined): Task<Ranking | undefined> {
   const { measure, run } = pairs;
   // Sizes that the user gave may be for the loops of another nest.
-  if (!measure.scaled || pairs.a.rows.shape[0] > FEW_QUERIES || isGpu(run) || run.tile || run.block)
-    return undefined;
+  if (pairs.a.rows.shape[0] > FEW_QUERIES || isGpu(run) || run.tile || run.block) return undefined;
   const counts = { nonFinite: 0 };
   const { nearest } = yield* nest(
     {

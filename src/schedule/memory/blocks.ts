@@ -42,7 +42,7 @@ export function touchedBy({ view, subscripts }: Access, { origin, extents }: Box
 }
 
 /** The most that those extents can be, wherever a block lies. */
-export function blockShape({ view, subscripts }: Access, block: readonly number[]): number[] {
+function blockShape({ view, subscripts }: Access, block: readonly number[]): number[] {
   return subscripts.map((subscript, axis) => {
     if (subscript.kind === 'row') return view.shape[axis];
     const [least, greatest] = reachOf(subscript, block);
