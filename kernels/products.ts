@@ -1,4 +1,4 @@
-/** The sum of products behind `matmul`, the layers and `einsum`, right even where a partial sum overflows. */
+/** The sum of products behind `matmul` and the layers, right even where a partial sum overflows. Others share its checks. */
 import { type Precision, type RangeCounts, type RunOptions } from '../runtime/index.ts';
 import type { Finishing } from './activations.ts';
 import {

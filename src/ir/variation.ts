@@ -1,4 +1,7 @@
-/** Finds which sides of the register tile each node varies along. A node is computed once for each value it takes. */
+/**
+ * Finds which of some loops each node varies along: the sides of a register tile, or all the loops of a nest that may be
+ * fused. A node is computed once for each value it takes.
+ */
 import { childrenOf, type Expr, nodesOf } from '../body/graph.ts';
 import { type CounterForm, type NestForm, operandKey, type OperandForm, usesLoop } from './flat-nest.ts';
 

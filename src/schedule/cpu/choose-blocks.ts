@@ -1,4 +1,4 @@
-/** Asks the LP for a thread's blocks: first the one for L1 and L2, and then the tile of those for L3. */
+/** Given a thread's block for L1 and L2, asks the LP for the outer tile of those blocks, for L3. */
 import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import { toll } from '../../plan/flow.ts';

@@ -1,5 +1,5 @@
 /**
- * Every figure that the CPU's scheduler takes from measurement. Costs are in cycles of a core with two vector pipes.
+ * The measured costs that the CPU's scheduler weighs, in cycles of a core with two vector pipes.
  * They only rank choices, so they need not be exact.
  */
 export const COSTS = {
