@@ -2,7 +2,7 @@
 import type { Precision } from './dtype.ts';
 import { describe, isRecord, refuseSpec } from './errors.ts';
 import { sameList } from './lists.ts';
-import type { Nest } from './nest.ts';
+import { isRanked, type Nest, type Output, type Reduction } from './nest.ts';
 import { checkOutputsApart } from './overlap.ts';
 import { toView, toWritableView } from './parse-array.ts';
 import { parseSpec } from './parse.ts';
@@ -24,9 +24,11 @@ export class Rebindable {
     const outputs = { ...given.outputs };
     for (const { name, view, pad } of this.nest.inputs)
       inputs[name] = [view, (inputs[name] as unknown[])[1], { pad }];
-    for (const { name } of this.nest.outputs) {
+    for (const { name, reduction, results } of this.nest.outputs) {
       const output = outputs[name] as Entries;
-      outputs[name] = { ...output, shape: copyIfList(output.shape) };
+      const [values, indices] = results.map(({ into }) => into?.view);
+      const into = indices ? { values, indices } : values;
+      outputs[name] = { ...output, shape: copyIfList(output.shape), reduce: asWritten(reduction), into };
     }
     this.#spec = { inputs, outputs, loops: { ...given.loops }, where: copyIfList(given.where) };
   }
@@ -107,8 +109,22 @@ export class Rebindable {
       if (Object.hasOwn(outputs, name)) outputs[name] = { ...(outputs[name] as Entries), into: value };
       else inputs[name] = Array.isArray(inputs[name]) ? inputs[name].with(0, value) : value;
     }
-    return parseSpec({ ...this.#spec, inputs, outputs }, this.#precision);
+    const nest = parseSpec({ ...this.#spec, inputs, outputs }, this.#precision);
+    // The copy holds views, but a run returns the `into` arrays as the user gave them.
+    const withOwnArrays = (output: Output, place: number): Output => {
+      const { results } = this.nest.outputs[place];
+      return results[0].into && ownEntry(entries, output.name) === undefined
+        ? { ...output, results }
+        : output;
+    };
+    return { ...nest, outputs: nest.outputs.map(withOwnArrays) };
   }
+}
+
+/** A reduction as a spec's `reduce` has it. */
+function asWritten(reduction: Reduction): unknown {
+  if (isRanked(reduction)) return { [reduction.kind]: reduction.count };
+  return 'combine' in reduction ? { init: reduction.init, combine: reduction.combine } : reduction.kind;
 }
 
 function copyIfList(value: unknown): unknown {
