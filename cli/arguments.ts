@@ -7,7 +7,7 @@ const LONG_NAMES = new Map([
   ['-P', '--processors'],
 ]);
 
-const OPTION = /^(?<name>--[^=]+|-[A-Za-z])=?(?<attached>.+)?$/s;
+const OPTION = /^(?<name>--[^=]+|-[A-Za-z])(?:(?=.)=?(?<attached>.*))?$/s;
 
 /** `known` lists the command's options by their long names. Each takes a value. */
 export function parseArguments(

@@ -143,6 +143,7 @@ describe('every command', () => {
     ['plan i i=-1', "The bound of loop i is '-1'. Give a whole number"],
     ['plan i i=1e99', "The bound of loop i is '1e99'"],
     ['plan i i=1 -M', 'Option -M has no value'],
+    ['plan i i=1 --line= -M64', 'Option --line has no value'],
     ['plan i i=1 -M 48T', "Option --memory is '48T'. Give words"],
     ['plan i i=1 -M 4B', "Option --memory is '4B'"],
     ['plan i i=1 -M 1', 'M is 1. Give the words of fast memory: 2 or more'],
