@@ -180,7 +180,10 @@ export interface HostFunction {
 export interface Body {
   /** Equal keys mean equal graphs. */
   readonly key: string;
-  /** The nest's precision, or f64 where f32 could not keep positions or bitwise operators exact. */
+  /**
+   * The nest's precision, or f64 where f32 could not keep positions or bitwise operators exact, or f32 where that
+   * changes no result.
+   */
   readonly precision: Precision;
   readonly contributions: readonly Expr[];
   readonly finishes: readonly (Expr | undefined)[];

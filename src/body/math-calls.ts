@@ -1,8 +1,8 @@
-/** Remembers which nodes are the results of `Math` functions, for a target that has functions of its own. */
+/** Remembers the call that a node was expanded from: for a target with functions of its own, and for range analysis. */
 import type { Expr } from './graph.ts';
 
-export interface MathCall {
-  /** Its name in `Math`, `'fmod'` for `%`, or else the operator. */
+interface MathCall {
+  /** The function or operator as written, `'pow'` for `**`, `'fmod'` for `%`, or `'ToInt32'` for a conversion to a word. */
   readonly name: string;
   readonly args: readonly Expr[];
 }

@@ -1,4 +1,4 @@
-/** Checks a spec and turns it into a `Nest`. Nothing is read from the arrays or written to them. */
+/** Checks a spec and turns it into a `Nest`. It writes to no array, and reads only plain ones and separate rows. */
 import { checkReads } from './check-reads.ts';
 import type { DType, Precision } from './dtype.ts';
 import { checkFields, describe, isRecord, refuseSpec } from './errors.ts';

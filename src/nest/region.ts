@@ -1,5 +1,5 @@
 /** The iterations of a box that satisfy some inequalities, by Fourier-Motzkin elimination. */
-import { range, volume } from './lists.ts';
+import { gcd, range, volume } from './lists.ts';
 import { type Affine, valueAt } from './nest.ts';
 
 /** A coefficient for each loop, then a constant. Their sum at a point is 0 or more. */
@@ -126,10 +126,6 @@ function isUseful(inequality: Inequality, bounds: readonly number[]): boolean {
 
 /** Positions are whole, so the constant can be rounded down once the coefficients have no common factor. */
 function tightened(inequality: Inequality): Inequality {
-  const factor = inequality.slice(0, -1).reduce(greatestCommonDivisor, 0);
+  const factor = inequality.slice(0, -1).reduce(gcd, 0);
   return factor > 1 ? inequality.map((value) => Math.floor(value / factor)) : inequality;
-}
-
-function greatestCommonDivisor(a: number, b: number): number {
-  return b === 0 ? Math.abs(a) : greatestCommonDivisor(b, a % b);
 }

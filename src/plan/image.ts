@@ -2,11 +2,11 @@
  * How an array's index maps the points of its loops onto its elements. An affine index can send many points
  * to one element, and a lower bound must allow for that.
  */
-import { product } from '../nest/lists.ts';
+import { gcd, product } from '../nest/lists.ts';
 import type { Term } from '../nest/nest.ts';
 import type { ArrayModel } from './model.ts';
 
-export interface Image {
+interface Image {
   /** The nest touches at least this many elements. */
   readonly elements: number;
   /** At most this many points of the array's loops share one element. */
@@ -34,7 +34,7 @@ function axisImage(terms: readonly Term[], bounds: readonly number[]): Image {
   if (terms.length < 2) return { elements: product(lengths), sharing: 1 };
   const [x, y, ...rest] = terms.toSorted((a, b) => bounds[b.loop] - bounds[a.loop]);
   // Two points share a position when they are a whole number of these steps apart.
-  const divisor = gcd(Math.abs(x.coefficient), Math.abs(y.coefficient));
+  const divisor = gcd(x.coefficient, y.coefficient);
   const [xStep, yStep] = [Math.abs(y.coefficient) / divisor, Math.abs(x.coefficient) / divisor];
   const [xBound, yBound] = [bounds[x.loop], bounds[y.loop]];
   let elements = xBound * yBound - Math.max(xBound - xStep, 0) * Math.max(yBound - yStep, 0);
@@ -44,8 +44,4 @@ function axisImage(terms: readonly Term[], bounds: readonly number[]): Image {
     sharing *= bounds[loop];
   }
   return { elements, sharing };
-}
-
-function gcd(a: number, b: number): number {
-  return b === 0 ? a : gcd(b, a % b);
 }

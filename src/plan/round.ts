@@ -12,6 +12,7 @@ interface Scored {
   readonly cost: number;
 }
 
+/** A rounded side stays within this factor of the LP's. */
 export const REACH = 2;
 /** A move scales one side by a stride, from coarse to fine. A stride of 1 takes it to the next size. */
 const STRIDES = [2, 1.25, 1];
