@@ -12,7 +12,7 @@ import { formatByName, formatCount, formatDecimal } from './format.ts';
 import { formatBytes, WORD_BYTES, type WordType } from './memory.ts';
 import { type Contraction, OUTPUT } from './nest.ts';
 
-export interface Question extends Contraction {
+interface Question extends Contraction {
   readonly dtype: WordType;
   readonly M: number;
   readonly line: number;

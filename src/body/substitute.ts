@@ -3,7 +3,7 @@ import { bottomUp, type Expr, type Fold } from './graph.ts';
 import { MATH_CALLS } from './math-calls.ts';
 
 /** Gives a node's replacement. `rebuild` copies a node, with each of its children replaced in turn. */
-export type Replacer = (node: Expr, rebuild: (node: Expr) => Expr) => Expr;
+type Replacer = (node: Expr, rebuild: (node: Expr) => Expr) => Expr;
 
 export function rewrite(roots: readonly Expr[], replace: Replacer): Expr[] {
   const nodes = new Map<Expr, Expr>();

@@ -3,7 +3,7 @@
 /** `binary16` is IEEE 754's name for float16, which as a `DType` stands for a real `Float16Array`. */
 export type HalfType = 'binary16' | 'bfloat16';
 
-export interface Codec {
+interface Codec {
   decode(bits: number): number;
   /** Rounds once, to the nearest, ties to even. */
   encode(value: number): number;

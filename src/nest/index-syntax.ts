@@ -16,7 +16,7 @@ export interface ParsedLookup {
 }
 
 /** One axis of an index, with loops and keys still known by name. */
-export type ParsedAxis = ParsedAffine | ParsedLookup | { readonly kind: 'row' };
+type ParsedAxis = ParsedAffine | ParsedLookup | { readonly kind: 'row' };
 
 const NAME = String.raw`[\p{ID_Start}_$][\p{ID_Continue}$]*`;
 const LOOP_NAME = new RegExp(`^${NAME}$`, 'u');

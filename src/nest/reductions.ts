@@ -13,7 +13,7 @@ export interface ReferenceCell {
   results(): (number | Tuple)[][];
 }
 
-export interface ReductionDefinition {
+interface ReductionDefinition {
   /** Whether the result is a position along the reduced loops, and not a value. */
   readonly givesPosition: boolean;
   newCell(reducesNoLoop: boolean): ReferenceCell;

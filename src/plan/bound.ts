@@ -14,7 +14,7 @@ import { TOLERANCE } from './simplex.ts';
 import { type Supports, supportsOf } from './supports.ts';
 
 /** The argument above, with its numbers. */
-export interface StretchBound {
+interface StretchBound {
   readonly dual: Dual;
   /** T */
   readonly stretch: number;

@@ -20,7 +20,7 @@ export interface Monomial {
 
 export type Sum = readonly Monomial[];
 
-export interface GeometricProgram {
+interface GeometricProgram {
   /** The range of each variable. */
   readonly least: readonly number[];
   readonly most: readonly number[];

@@ -60,7 +60,7 @@ export function dualRows(supports: Supports, loopCount: number): Inequality[] {
 }
 
 /** If the solver fails, the tile of one iteration. */
-export function solvePrimal(supports: Supports, beta: readonly number[]): number[] {
+function solvePrimal(supports: Supports, beta: readonly number[]): number[] {
   const gains = beta.map(() => 1);
   const lambda = maximise(gains, primalRows(supports, beta));
   return beta.map((limit, loop) => {

@@ -37,7 +37,7 @@ export interface NamedSupports {
   readonly supports: Supports;
 }
 
-export interface NamedProblem extends NamedSupports {
+interface NamedProblem extends NamedSupports {
   /** A loop of length 0 has bound 1 here. */
   readonly problem: TilingProblem;
   /** Whether some loop has length 0, so that nothing runs. */

@@ -2,7 +2,7 @@
 import { product, sum } from '../nest/lists.ts';
 import { blockWords, type TilingProblem } from './model.ts';
 
-export interface SplitOptions {
+interface SplitOptions {
   /** A loop is cut only at multiples of its granule. */
   readonly granules?: readonly number[];
   /** The loops that may be cut. The default is all of them. */

@@ -52,7 +52,7 @@ export function choicesOf(node: Expr): readonly Expr[] | undefined {
 }
 
 /** What is known of the leaves that the nest does not describe. */
-export interface Given {
+interface Given {
   readonly scalars?: (index: number) => Range | undefined;
   readonly argument?: Interval;
 }

@@ -41,7 +41,7 @@ export interface Guard {
 }
 
 /** What a read gave. A getter is never run: its source is compiled like any helper's. */
-export interface Found {
+interface Found {
   readonly value: Definite;
   readonly isGetter: boolean;
   readonly guard: Guard;

@@ -40,7 +40,7 @@ export interface SourceLoop {
 }
 
 /** A trip that the tracer has just run on the variables' actual values. */
-export interface SampleTrip {
+interface SampleTrip {
   /** The tracer as it was before the trip. */
   readonly start: Checkpoint;
   /** How many formulas the trip made. */

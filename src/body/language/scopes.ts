@@ -6,7 +6,7 @@ import { type DeclaredNames, quoting } from './syntax.ts';
 import type { Frame, JumpTarget, Tracer } from './tracer.ts';
 import { ABSENT, type Captured, type JsValue, optionsOf } from './values.ts';
 
-export interface LexicalScope {
+interface LexicalScope {
   readonly names: DeclaredNames;
   readonly frame: Frame;
   readonly parent: LexicalScope | undefined;

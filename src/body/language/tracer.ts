@@ -36,7 +36,7 @@ export interface Checkpoint {
 }
 
 /** What the tracer may ask about the nest. Asking makes the body depend on the answer. */
-export interface NestFacts {
+interface NestFacts {
   readonly boundOf: (loop: number) => number;
   /** Whether a condition holds whatever the arrays hold. */
   readonly proves: (condition: Formula) => boolean;

@@ -46,7 +46,7 @@ export interface Captured {
 }
 
 /** One of several things of different kinds, as in `a > 0 && b`. At most one number and one boolean are among them. */
-export interface Choice {
+interface Choice {
   readonly type: 'choice';
   readonly options: readonly Option[];
 }

@@ -87,7 +87,7 @@ export function leadingHalf(x: Expr, format: Format): Expr {
   return bitAnd(x, bits(BigInt.asUintN(format.width, -1n << BigInt(dropped))));
 }
 
-export interface Rounded {
+interface Rounded {
   readonly whole: Expr;
   /** A real whose fraction ends in the bits of `whole + offset`, in two's complement. */
   readonly pattern: Expr;

@@ -24,7 +24,7 @@ import { exponentParts, LOG10_2 } from './constants.ts';
 import type { Format } from './format.ts';
 import { exponentField, flipSign, polynomial } from './format.ts';
 
-export interface Decomposed {
+interface Decomposed {
   readonly exponent: Expr;
   /** From `√½ - 1` to `√2 - 1`. */
   readonly fraction: Expr;
