@@ -13,6 +13,7 @@ const LAYERS = [
   ['src/nest'],
   ['src/plan'],
   ['src/body', 'src/body/math', 'src/body/reducers', 'src/body/language'],
+  ['src/gradient'],
   ['src/ir'],
   ['src/schedule', 'src/schedule/*'],
   ['src/lower', 'src/lower/*'],

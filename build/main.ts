@@ -19,6 +19,7 @@ const PARTS = {
   io: /^runtime\/io\//,
   mpi: /^runtime\/mpi\//,
   blocks: /schedule\/memory\/|(run|compile)\/blocks|report\/memory/,
+  gradient: /\/gradient[/.]/,
   gpu: /\/(gpu|wgsl|shader)/,
   js: /(codegen|backends)\/js\//,
   wasm: /(codegen|backends)\/wasm\//,

@@ -2,18 +2,19 @@
 import type { Precision } from '../../src/nest/dtype.ts';
 import type { Callback } from '../../src/nest/nest.ts';
 import type { Rebindable } from '../../src/nest/rebind.ts';
-import type { NestResults } from '../../src/nest/result-types.ts';
+import type { Gradients, NestResults, Seeds } from '../../src/nest/result-types.ts';
 import type { InputSpecs, Replacements } from '../../src/nest/spec.ts';
 import type { NestPlan } from '../../src/report/nest-plan.ts';
 import type { BackendName } from '../backends/backend.ts';
-import type { RunOptions } from '../compile/options.ts';
+import { runGradient } from '../compile/gradient.ts';
+import type { GradientOptions, RunOptions } from '../compile/options.ts';
 import { select } from '../compile/select.ts';
 import { runSelected, type Selection } from '../compile/selection.ts';
 import { perform, performAsync, type Task, whenAwaited } from '../host/task.ts';
 import { Binding } from '../run/binding.ts';
 import type { Results, Supervision } from '../run/job.ts';
 import { explain } from './explain.ts';
-import { checkSupervision, checkSynchronous } from './options.ts';
+import { checkAsyncRunOptions, checkRunOptions, checkSupervision, checkSynchronous } from './options.ts';
 
 export interface CompiledNest<
   Inputs extends InputSpecs = InputSpecs,
@@ -25,6 +26,17 @@ export interface CompiledNest<
   run(arrays?: Replacements<Inputs, Outputs>): NestResults<Outputs>;
   runAsync(arrays?: undefined, options?: Supervision): Promise<NestResults<Outputs, Inputs, Forced>>;
   runAsync(arrays?: Replacements<Inputs, Outputs>, options?: Supervision): Promise<NestResults<Outputs>>;
+  /** As `gradNest`, with this nest's options. `arrays` is as for `run`. */
+  grad<Wanted extends keyof Inputs & string = keyof Inputs & string>(
+    seeds: Seeds<Outputs>,
+    arrays?: Replacements<Inputs, Outputs>,
+    options?: Pick<GradientOptions<Wanted>, 'wrt'>,
+  ): Gradients<Outputs, Inputs, Wanted, Precision | undefined>;
+  gradAsync<Wanted extends keyof Inputs & string = keyof Inputs & string>(
+    seeds: Seeds<Outputs>,
+    arrays?: Replacements<Inputs, Outputs>,
+    options?: Pick<GradientOptions<Wanted>, 'wrt'> & Supervision,
+  ): Promise<Gradients<Outputs, Inputs, Wanted, Precision | undefined>>;
   readonly backend: BackendName;
   /** Why the callback is called and not compiled; `undefined` when it compiles. */
   readonly fallback: string | undefined;
@@ -79,9 +91,27 @@ export class CompiledRunner {
   readonly runAsync = async (arrays?: unknown, options?: unknown): Promise<Results> =>
     performAsync(this.#run(arrays, checkSupervision(options)));
 
+  readonly grad = (seeds: unknown, arrays?: unknown, options?: unknown): Results =>
+    perform(this.#grad(seeds, arrays, checkRunOptions(options, ['wrt'])));
+
+  readonly gradAsync = async (seeds: unknown, arrays?: unknown, options?: unknown): Promise<Results> => {
+    const { signal, onProgress, ...settings } = checkAsyncRunOptions(options, ['wrt']);
+    return performAsync(this.#grad(seeds, arrays, settings, { signal, onProgress }));
+  };
+
   readonly explain = (): string => explain(this.#selection, this.#spec.nest);
 
   readonly dispose = (): void => this.#selection.executable.dispose();
+
+  #grad(seeds: unknown, arrays: unknown, { wrt }: GradientOptions, supervision?: Supervision): Task<Results> {
+    return runGradient(
+      this.#spec.with(arrays).nest,
+      this.#callback,
+      seeds,
+      { ...this.#options, wrt },
+      supervision,
+    );
+  }
 
   #run(arrays: unknown, supervision?: Supervision): Task<Results> {
     const { nest, sameLayout } = this.#spec.with(arrays);

@@ -2,15 +2,17 @@
 import type { Precision } from '../../src/nest/dtype.ts';
 import { checkCallback, parseSpec } from '../../src/nest/parse.ts';
 import { Rebindable } from '../../src/nest/rebind.ts';
-import type { NestResults } from '../../src/nest/result-types.ts';
+import type { Gradients, NestResults, Seeds } from '../../src/nest/result-types.ts';
 import type { CallbackFor, InputSpecs, NestSpec } from '../../src/nest/spec.ts';
 import { evaluateUntiled } from '../../src/nest/untiled.ts';
 import { SlipCheck } from '../compile/callbacks/slip-check.ts';
-import { copyOptions, type RunOptions } from '../compile/options.ts';
+import { runGradient } from '../compile/gradient.ts';
+import { copyOptions, type GradientOptions, type RunOptions } from '../compile/options.ts';
 import { select } from '../compile/select.ts';
 import { runSelected } from '../compile/selection.ts';
 import { perform, performAsync } from '../host/task.ts';
 import { Binding } from '../run/binding.ts';
+import type { Supervision } from '../run/job.ts';
 import { type CompiledNest, CompiledRunner } from './compiled-nest.ts';
 import {
   type AsyncRunOptions,
@@ -18,6 +20,7 @@ import {
   checkRunOptions,
   checkSynchronous,
   checkTileNames,
+  GRADIENT_FIELDS,
 } from './options.ts';
 
 /** Plans, compiles and runs a nest, and returns its outputs by name. Plans and kernels are cached. */
@@ -96,6 +99,55 @@ export function compileNest<
   const parsed = new Rebindable(spec, settings.precision);
   checkTileNames(settings, parsed.nest);
   return new CompiledRunner(parsed, checkCallback(fn), settings) as CompiledNest<Inputs, Outputs, Forced>;
+}
+
+/** Given the gradient of a loss by each output, returns its gradient by each input. It writes to no `into`. */
+export function gradNest<
+  const Inputs extends InputSpecs = Record<never, never>,
+  const Outputs = object,
+  Declared extends string = never,
+  Forced extends Precision | undefined = undefined,
+  Inits = unknown,
+  Wanted extends keyof Inputs & string = keyof Inputs & string,
+>(
+  spec: NestSpec<Inputs, Outputs, Declared, Inits>,
+  fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
+  seeds: NoInfer<Seeds<Outputs>>,
+  options?: GradientOptions<Wanted> & { readonly precision?: Forced | undefined },
+): Gradients<Outputs, Inputs, Wanted, Forced> {
+  const settings = checkRunOptions(options, GRADIENT_FIELDS);
+  const nest = parseSpec(spec, settings.precision);
+  checkTileNames(settings, nest);
+  return perform(runGradient(nest, checkCallback(fn), seeds, settings)) as Gradients<
+    Outputs,
+    Inputs,
+    Wanted,
+    Forced
+  >;
+}
+
+/** `gradNest` without blocking the event loop. Leave the arrays alone until it settles. */
+export async function gradNestAsync<
+  const Inputs extends InputSpecs = Record<never, never>,
+  const Outputs = object,
+  Declared extends string = never,
+  Forced extends Precision | undefined = undefined,
+  Inits = unknown,
+  Wanted extends keyof Inputs & string = keyof Inputs & string,
+>(
+  spec: NestSpec<Inputs, Outputs, Declared, Inits>,
+  fn: NoInfer<CallbackFor<Inputs, Outputs, Declared>>,
+  seeds: NoInfer<Seeds<Outputs>>,
+  options?: GradientOptions<Wanted> & Supervision & { readonly precision?: Forced | undefined },
+): Promise<Gradients<Outputs, Inputs, Wanted, Forced>> {
+  const { signal, onProgress, ...settings } = checkAsyncRunOptions(options, GRADIENT_FIELDS);
+  const nest = parseSpec(spec, settings.precision);
+  checkTileNames(settings, nest);
+  const gradients = runGradient(nest, checkCallback(fn), seeds, copyOptions(settings), {
+    signal,
+    onProgress,
+  });
+  return (await performAsync(gradients)) as Gradients<Outputs, Inputs, Wanted, Forced>;
 }
 
 /** The plain loop nest in f64: the definition of what `runNest` computes. */

@@ -19,6 +19,7 @@ export const RUN_FIELDS = [
   'memory',
   'block',
 ];
+export const GRADIENT_FIELDS = [...RUN_FIELDS, 'wrt'];
 const SUPERVISION_FIELDS = ['signal', 'onProgress'];
 const BACKENDS = ['auto', 'jit', 'native', 'wasm', 'js', 'gpu.js', 'webgpu'];
 
@@ -59,8 +60,11 @@ export function checkRunOptions(options: unknown = {}, known: readonly string[] 
   return record;
 }
 
-export function checkAsyncRunOptions(options: unknown): AsyncRunOptions {
-  const checked: AsyncRunOptions = checkRunOptions(options, [...RUN_FIELDS, ...SUPERVISION_FIELDS]);
+export function checkAsyncRunOptions(
+  options: unknown,
+  known: readonly string[] = RUN_FIELDS,
+): AsyncRunOptions {
+  const checked: AsyncRunOptions = checkRunOptions(options, [...known, ...SUPERVISION_FIELDS]);
   checkSupervision({ signal: checked.signal, onProgress: checked.onProgress });
   return checked;
 }

@@ -25,6 +25,11 @@ export interface RunOptions {
   readonly block?: Readonly<Record<string, number>>;
 }
 
+export interface GradientOptions<Wanted extends string = string> extends RunOptions {
+  /** The inputs to differentiate by. The default is every floating-point array and every scalar. */
+  readonly wrt?: readonly Wanted[];
+}
+
 export interface CompileOptions extends RunOptions {
   /** Present on a rank, which runs its share of every nest in blocks. */
   readonly rank?: {

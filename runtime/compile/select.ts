@@ -151,7 +151,7 @@ function newHistory(nest: Nest, options: CompileOptions, source: string): Histor
   return { counter: new TieringCounter(nest, usage), slips: new SlipCheck(), attempts: {} };
 }
 
-function isRefusal(error: unknown): error is NestError {
+export function isRefusal(error: unknown): error is NestError {
   return (
     error instanceof NestError && (error.code === 'BACKEND_UNAVAILABLE' || error.code === 'BACKEND_FAILED')
   );

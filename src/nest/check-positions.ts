@@ -21,7 +21,7 @@ interface Use {
 export type Scan = typeof areAllPositions;
 
 export function checkPositions(nest: Nest, scan: Scan = areAllPositions): void {
-  if (!nest.hasLookups) return;
+  if (!nest.hasKeysToCheck) return;
   const uses = strictestUses(nest);
   const bounds = boundsOf(nest);
   const checked = new Set<number>();

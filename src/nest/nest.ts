@@ -18,8 +18,8 @@ export interface Nest {
   readonly outputs: readonly Output[];
   /** An iteration runs if each of these is 0 or more. Over the whole box, each stays within `LIMITS.paddedReach` of 0. */
   readonly where: readonly Affine[];
-  /** False if no index has a `[name]`, so that a run need not look for positions to check. */
-  readonly hasLookups: boolean;
+  /** False if no index has a `[name]`, or if the keys have been checked for another nest, as a gradient's are. */
+  readonly hasKeysToCheck: boolean;
   readonly precision: Precision;
 }
 

@@ -60,7 +60,7 @@ export function parseSpec(spec: unknown, forcedPrecision?: Precision, longestRes
   const precision = forcedPrecision ?? naturalPrecision(inputs, keys, drafts);
   const outputs = drafts.map((draft) => completeOutput(draft, bounds, where, precision, longestResult));
   checkOutputsApart(outputs);
-  return { loops, inputs, scalars, helpers, outputs, where, hasLookups: keys.used.length > 0, precision };
+  return { loops, inputs, scalars, helpers, outputs, where, hasKeysToCheck: keys.used.length > 0, precision };
 }
 
 export function checkCallback(fn: unknown): Callback {

@@ -66,7 +66,7 @@ export class Rebindable {
   }
 
   #swapData(entries: Entries): Nest | undefined {
-    const { loops, helpers, where, hasLookups, precision } = this.nest;
+    const { loops, helpers, where, hasKeysToCheck, precision } = this.nest;
     let fits = helpers.every(({ name, fn }) => (ownEntry(entries, name) ?? fn) === fn);
     const viewLike = (old: View | undefined, view: View): View => {
       fits &&=
@@ -98,7 +98,7 @@ export class Rebindable {
     });
     if (!fits) return undefined;
     if (outputs.length > 1) checkOutputsApart(outputs);
-    return { loops, inputs, scalars, helpers, outputs, where, hasLookups, precision };
+    return { loops, inputs, scalars, helpers, outputs, where, hasKeysToCheck, precision };
   }
 
   #parseAgain(entries: Entries): Nest {

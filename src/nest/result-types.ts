@@ -1,6 +1,6 @@
 /** What TypeScript can tell of a nest's results. It follows `completeOutput` and `naturalPrecision`. */
 import type { NdArray } from 'ndarray';
-import type { ArrayOf, Demand, DemandOf, RealArray } from './array-types.ts';
+import type { ArrayOf, Demand, DemandOf, InputArray, RealArray } from './array-types.ts';
 import type { Data, Precision } from './dtype.ts';
 import type { AnyHelper, InputSpecs, KeysOf, Ranking } from './spec.ts';
 
@@ -10,11 +10,38 @@ export type NestResults<
   Inputs extends InputSpecs = InputSpecs,
   Forced extends Precision | undefined = Precision | undefined,
 > = {
-  -readonly [Name in keyof Outputs]: ResultOf<
-    Outputs[Name],
-    RealArray<InputDemands<Inputs, KeysOf<Inputs, Outputs>> | OutputDemands<Outputs>, Forced>
-  >;
+  -readonly [Name in keyof Outputs]: ResultOf<Outputs[Name], RealOf<Outputs, Inputs, Forced>>;
 };
+
+/** The gradient of a loss by each output. A number stands for an array that is full of it. Positions need none. */
+export type Seeds<Outputs> = { readonly [Name in keyof Outputs]?: Seed | { readonly values: Seed } };
+
+type Seed = InputArray | number;
+
+/** The gradients by name, among those that are `Wanted`. That by a scalar is a number. */
+export type Gradients<
+  Outputs,
+  Inputs extends InputSpecs = InputSpecs,
+  Wanted = keyof Inputs,
+  Forced extends Precision | undefined = Precision | undefined,
+> = {
+  -readonly [
+    Name in keyof Inputs & Wanted as HasGradient<Inputs[Name]> extends false ? never : Name
+  ]: Inputs[Name] extends number ? number : RealOf<Outputs, Inputs, Forced>;
+};
+
+/** A `Uint16Array` may hold sixteen-bit floats. */
+type HasGradient<Input> = Input extends
+  AnyHelper | readonly [Integers | { readonly data: Integers }, ...unknown[]]
+  ? false
+  : true;
+
+type Integers = ArrayOf[Exclude<keyof ArrayOf, 'float32' | 'float64' | 'array' | 'uint16'>];
+
+type RealOf<Outputs, Inputs extends InputSpecs, Forced extends Precision | undefined> = RealArray<
+  InputDemands<Inputs, KeysOf<Inputs, Outputs>> | OutputDemands<Outputs>,
+  Forced
+>;
 
 type ResultOf<Output, Real> = Output extends { readonly into: infer Into extends object }
   ? Into

@@ -36,7 +36,7 @@ function sizeOf(axes) {
 }
 
 /** An index with no `:`. `numberPad` draws a pad. */
-function randomAxes(context, numberPad) {
+export function randomAxes(context, numberPad) {
   const { random, allowed, loops, isIndexed } = context;
   const looksUp = isIndexed && context.keys.length < MOST_KEYS && random.chance(0.35);
   const support = randomSupport(context).filter(() => !looksUp || random.chance(0.5));
@@ -86,7 +86,7 @@ function randomWindow({ random, loops, isIndexed }) {
   };
 }
 
-function sumOf(parts, constant) {
+export function sumOf(parts, constant) {
   const addends = [...parts.map(([step, loop]) => `${step}*${loop}`), `${constant}`];
   return addends.map((addend) => (addend.startsWith('-') ? addend : `+${addend}`)).join('');
 }

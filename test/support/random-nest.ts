@@ -108,7 +108,7 @@ function randomSpec(random, allowed, family) {
 }
 
 /** `reads` has the source of each value that the callback may use, with its loops and its greatest magnitude. */
-function newContext(random, allowed, family) {
+export function newContext(random, allowed, family) {
   const isInteger = family === 'integers';
   const usual = random.pick(
     isInteger ? INTEGER_TYPES : allowed.types.filter((type) => type.includes('float')),
@@ -130,7 +130,7 @@ function newContext(random, allowed, family) {
 
 const SUM_OF_ROW = 'const total = (row) => { let t = 0; for (const e of row) t += e; return t; };';
 
-function compile(source) {
+export function compile(source) {
   return new Function(`return ${source}`)();
 }
 
@@ -147,7 +147,7 @@ function randomBounds(random, { iterations, empty }) {
 }
 
 /** An output's axes, and the loops among them. */
-function randomCells(context) {
+export function randomCells(context) {
   const { random, loops, isIndexed } = context;
   const scatters = isIndexed && random.chance(0.4);
   const support = randomSupport(context).filter(() => !scatters || random.chance(0.5));
@@ -220,7 +220,7 @@ function randomValue({ random, loops, reads, allowed }) {
 }
 
 /** Tiny memories and tiles, so that small arrays cross every kind of edge. */
-function randomOptions(random, loops) {
+export function randomOptions(random, loops) {
   const tile = Object.keys(loops).filter(() => random.chance(0.7));
   return random.pick([
     {},

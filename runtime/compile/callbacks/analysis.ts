@@ -1,4 +1,5 @@
 /** Compiles a nest's functions to graphs, or says why they must be called instead. */
+import { LARGEST_EXACT } from '../../../src/body/integers/ranges.ts';
 import { NestError } from '../../../src/nest/errors.ts';
 import { product } from '../../../src/nest/lists.ts';
 import { type Callback, isPositional, type Nest, reducedLoops } from '../../../src/nest/nest.ts';
@@ -8,7 +9,6 @@ import { type Analysis, compileCallbacks, type CompiledAnalysis } from './index.
 const VISITOR: Analysis = {
   fallback: 'The nest has no outputs, so its callback is a visitor, called for its effects.',
 };
-const EXACT_IN_F32 = 2 ** 24;
 
 /** A GPU stores a reducer's positions as integers, so it needs no help to count them. */
 export function analyse(nest: Nest, callback: Callback, onGpu = false): Analysis {
@@ -28,6 +28,6 @@ function countsPastF32(nest: Nest): boolean {
   return nest.outputs.some(
     (output) =>
       isPositional(output.reduction) &&
-      product(reducedLoops(nest, output).map((loop) => nest.loops[loop].bound)) > EXACT_IN_F32,
+      product(reducedLoops(nest, output).map((loop) => nest.loops[loop].bound)) > LARGEST_EXACT.f32,
   );
 }

@@ -15,7 +15,7 @@ import { identify, loopSignature, signatureOf } from './signature.ts';
 
 export type Analysis = CompiledAnalysis | Fallback;
 
-export interface CompiledAnalysis {
+export interface CompiledAnalysis extends Pick<Compilation, 'traced' | 'capturedReads'> {
   readonly body: Body;
   readonly fallback?: undefined;
   readonly isSlip?: undefined;
@@ -79,12 +79,13 @@ export function compileCallbacks(nest: Nest, fn: Callback): Analysis {
 function variantOf(
   nest: Nest,
   signature: Signature,
-  { outcome, isSlip, guards, capturedReads, usesLoops }: Compilation,
+  { outcome, traced, isSlip, guards, capturedReads, usesLoops }: Compilation,
   isPresumed: boolean,
 ): Variant {
   const hasBody = typeof outcome !== 'string';
   const variant: Variant = {
     outcome: hasBody ? sharedBody(outcome) : outcome,
+    traced,
     isSlip,
     guards,
     capturedReads,
@@ -107,7 +108,7 @@ function remember(variants: Variant[], variant: Variant): void {
 }
 
 /** Equal graphs give one object, whose key is short enough to be part of other keys. */
-function sharedBody(body: Body): Body {
+export function sharedBody(body: Body): Body {
   return bodies.obtain(body.key, () => ({ ...body, key: `body${bodiesSeen++}` }));
 }
 
@@ -138,7 +139,13 @@ function present(
     const seen = checkGuards(variant, functions, new Snapshot());
     return seen && numbersIn(seen);
   };
-  return { body: variant.outcome, found, captured };
+  return {
+    body: variant.outcome,
+    traced: variant.traced,
+    capturedReads: variant.capturedReads,
+    found,
+    captured,
+  };
 }
 
 /** What the variant's reads find now, or undefined if that is not what it was compiled for. */

@@ -1,22 +1,14 @@
 /**
  * Compiles a nest's callback, `finish` and `combine` functions into a body: run each on formulas (tracer.ts),
- * choose the precision (exactness.ts), and write the formulas as the expression graph (emit.ts).
+ * and write those as graphs (write-body.ts).
  */
-import { product, range } from '../../nest/lists.ts';
-import {
-  holdsValues,
-  type Nest,
-  type Output,
-  reducedLoops,
-  rowShape,
-  tupleLengthOf,
-} from '../../nest/nest.ts';
-import type { Body, Expr } from '../graph.ts';
+import { range } from '../../nest/lists.ts';
+import { type Nest, type Output, rowShape, tupleLengthOf } from '../../nest/nest.ts';
+import type { Body } from '../graph.ts';
 import { Ranges } from '../integers/ranges.ts';
 import { call } from './calls.ts';
 import { Captures, type Guard, type Observation, type Observer } from './captures.ts';
 import { Emitter } from './emit.ts';
-import { elementMagnitude, type Extents, isExactInF32 } from './exactness.ts';
 import { type Formula, Formulas, SOURCES } from './formula.ts';
 import { elementsOf, getMember, makeArray } from './members.ts';
 import { blaming, Refusal, refuse, Slip } from './refusal.ts';
@@ -44,10 +36,13 @@ import {
   toNumber,
   typeName,
 } from './values.ts';
+import { type OutputFormulas, type Result, writeBody } from './write-body.ts';
 
 export interface Compilation {
   /** A body, or why there is none. */
   readonly outcome: Body | string;
+  /** What a body was written from, for each output. */
+  readonly traced: readonly OutputFormulas[];
   /** There is no body because of a slip that every call would make. */
   readonly isSlip: boolean;
   /** The outcome holds while these guards do. `observations` is what their reads found this time. */
@@ -74,15 +69,6 @@ export function compileBody(nest: Nest, fn: object, observer: Observer): Compila
   const first = new BodyCompiler(nest, fn, observer);
   const compilation = first.compile();
   return first.mayCompileWithLookups ? new BodyCompiler(nest, fn, observer, true).compile() : compilation;
-}
-
-/** A number, or a tuple of them. */
-type Result = Formula | readonly Formula[];
-
-interface OutputFormulas {
-  readonly contribution: Result;
-  readonly finish: Formula | undefined;
-  readonly combine: Result | undefined;
 }
 
 class BodyCompiler {
@@ -114,9 +100,11 @@ class BodyCompiler {
   compile(): Compilation {
     const { guards, observations } = this.#tracer.captures;
     try {
-      const { body, capturedReads } = this.#emit(this.#trace());
+      const traced = this.#trace();
+      const { body, capturedReads } = writeBody(this.#nest, traced, (loop) => this.#boundOf(loop));
       return {
         outcome: body,
+        traced,
         isSlip: false,
         guards,
         observations,
@@ -130,7 +118,15 @@ class BodyCompiler {
       if (error instanceof Slip) this.#noteLoopNames();
       this.mayCompileWithLookups = this.#tracer.counterLookups === 'wanted' && !(error instanceof Slip);
       const isSlip = error instanceof Slip && this.#isCertain(error);
-      return { outcome, isSlip, guards, observations, capturedReads: [], usesLoops: this.#usesLoops };
+      return {
+        outcome,
+        traced: [],
+        isSlip,
+        guards,
+        observations,
+        capturedReads: [],
+        usesLoops: this.#usesLoops,
+      };
     }
   }
 
@@ -261,36 +257,6 @@ class BodyCompiler {
     };
     const { emitter, ranges } = this.#prover;
     return condition.kind === 'apply' && ranges.truthOf(emitter.emit(condition)) === true;
-  }
-
-  #fitsF32({ contribution, finish, combine }: OutputFormulas, output: Output): boolean {
-    const extents: Extents = {
-      loop: (loop) => this.#boundOf(loop),
-      element: (input) => elementMagnitude(this.#nest, input),
-    };
-    const positions = (): number => product(reducedLoops(this.#nest, output).map(extents.loop));
-    const isArg = !holdsValues(output.reduction);
-    return (
-      [contribution, combine ?? []].flat().every((formula) => isExactInF32(formula, extents)) &&
-      (!finish || isExactInF32(finish, isArg ? { ...extents, argument: positions } : extents))
-    );
-  }
-
-  #emit(traced: readonly OutputFormulas[]): { body: Body; capturedReads: readonly number[] } {
-    const { outputs, scalars } = this.#nest;
-    const isF32 =
-      this.#nest.precision === 'f32' && traced.every((formulas, i) => this.#fitsF32(formulas, outputs[i]));
-    const precision = isF32 ? 'f32' : 'f64';
-    const emitter = new Emitter(precision, scalars.length);
-    const emitOptional = (result: Result | undefined): Expr | undefined => result && emitter.emit(result);
-    const contributions = traced.map(({ contribution }) => emitter.emit(contribution));
-    const finishes = traced.map(({ finish }) => emitOptional(finish));
-    const combines = traced.map(({ combine }) => emitOptional(combine));
-    const key = `${precision} ${emitter.nodes.listing([...contributions, ...finishes, ...combines])}`;
-    return {
-      body: { key, precision, contributions, finishes, combines },
-      capturedReads: emitter.capturedReads,
-    };
   }
 }
 

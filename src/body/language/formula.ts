@@ -109,7 +109,8 @@ export function isComputed(index: AffineIndex | Formula): index is Formula {
   return 'kind' in index;
 }
 
-function partsOf(shape: Shape): readonly Formula[] {
+/** What a formula is computed from, leaving out the insides of a fold. */
+export function partsOf(shape: Shape): readonly Formula[] {
   if (shape.kind === 'element') return shape.row.filter(isComputed);
   return shape.kind === 'apply' ? shape.args : [];
 }

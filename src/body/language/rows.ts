@@ -3,7 +3,7 @@
  * other makes a lookup: a read at the nearest position that does, whose result counts only if that is the index.
  */
 import { type AffineIndex, affineOf } from './affine.ts';
-import { type Formula, isComputed, SOURCES } from './formula.ts';
+import { type Formula, type Formulas, isComputed, SOURCES } from './formula.ts';
 import { refuse, Slip } from './refusal.ts';
 import type { Tracer } from './tracer.ts';
 import { choose, type JsValue, missing, OUTSIDE, type RowValue } from './values.ts';
@@ -39,13 +39,18 @@ function lookUp(tracer: Tracer, row: RowValue, position: Formula): JsValue {
   const { formulas } = tracer;
   const length = lengthOfRow(row);
   if (length === 0) return OUTSIDE;
-  const [first, last] = [formulas.number(0), formulas.number(length - 1)];
-  // NaN fails the first test.
-  const raised = formulas.select(formulas.apply('<', first, position), position, first);
-  const nearest = formulas.apply('floor', formulas.select(formulas.apply('<', raised, last), raised, last));
+  const nearest = nearestPosition(formulas, position, length);
   const isThere = formulas.apply('===', nearest, position);
   const found = step(tracer, row, nearest);
   return found.type === 'row' && tracer.proves(isThere) ? found : choose(formulas, isThere, found, OUTSIDE);
+}
+
+/** A whole number inside an axis, whatever `position` is. It equals `position` if that is one. */
+export function nearestPosition(formulas: Formulas, position: Formula, length: number): Formula {
+  const [first, last] = [formulas.number(0), formulas.number(length - 1)];
+  // NaN fails the first test.
+  const raised = formulas.select(formulas.apply('<', first, position), position, first);
+  return formulas.apply('floor', formulas.select(formulas.apply('<', raised, last), raised, last));
 }
 
 function step(tracer: Tracer, row: RowValue, index: AffineIndex | Formula): JsValue {

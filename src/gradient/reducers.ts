@@ -1,0 +1,85 @@
+/** For each reduction, the adjoints of an iteration's terms, given that of the cell to which they went. */
+import type { Formula } from '../body/language/formula.ts';
+import type { Apply } from '../body/math/derivatives.ts';
+import type { Reduction } from '../nest/nest.ts';
+import type { NamedReduction } from '../nest/reductions.ts';
+import { type Adjoint, always } from './adjoints.ts';
+
+/** What a rule can know of the cell to which an iteration contributes. Each reduction that it asks for is one more nest. */
+export interface Cell {
+  /** For a ranking, at one rank. So is `chosen`. */
+  readonly adjoint: Formula;
+  /** How many iterations contribute. */
+  count(): Formula;
+  /** Whether this iteration is the one that a positional reduction of the terms reports. */
+  chosen(reduction: Reduction, term: Formula): Formula;
+  reduce(kind: NamedReduction, ...terms: Formula[]): Formula;
+}
+
+interface Rule {
+  /** One for each part of the term. */
+  adjoints($: Apply<Formula>, cell: Cell, terms: readonly Formula[], reduction: Reduction): Adjoint[];
+  /** The result with one more term, which comes first. Present if the reduction can `accumulate`. */
+  merge?($: Apply<Formula>, old: Formula, total: Formula): Formula;
+}
+
+const ranking: Rule = {
+  adjoints: (_, { adjoint, chosen }, [term], reduction) => [
+    { when: [chosen(reduction, term)], value: adjoint },
+  ],
+};
+
+/** A reduction that is absent has no gradient. */
+export const REDUCER_RULES: Partial<Record<Reduction['kind'], Rule>> = {
+  sum: { adjoints: (_, { adjoint }) => [always(adjoint)], merge: ($, old, total) => $('+', old, total) },
+  mean: { adjoints: ($, { adjoint, count }) => [always($('*', adjoint, $('/', 1, count())))] },
+  product: { adjoints: ofProduct, merge: ($, old, total) => $('*', old, total) },
+  min: extremum('min'),
+  max: extremum('max'),
+  smallest: ranking,
+  largest: ranking,
+  logsumexp: {
+    adjoints: ($, cell, [term]) => [weighted($, cell, term, cell.adjoint)],
+    merge: logAddExp,
+  },
+  softmax: {
+    adjoints($, cell, [score, value]) {
+      const { adjoint, reduce } = cell;
+      // Two products, so that each is summed over only its own loops.
+      const excess = $('-', $('*', adjoint, value), $('*', adjoint, reduce('softmax', score, value)));
+      return [weighted($, cell, score, excess), weighted($, cell, score, adjoint)];
+    },
+  },
+};
+
+function extremum(kind: 'min' | 'max'): Rule {
+  return {
+    adjoints: ($, cell, terms) => ranking.adjoints($, cell, terms, { kind: `arg${kind}` }),
+    merge: ($, old, total) => $(kind, old, total),
+  };
+}
+
+/** The product of the other terms is that of all over this one, once the zeros have been counted apart. */
+function ofProduct($: Apply<Formula>, { adjoint, reduce }: Cell, [term]: readonly Formula[]): Adjoint[] {
+  const isZero = $('===', term, 0);
+  const [factor, zeros] = [$('select', isZero, 1, term), $('select', isZero, 1, 0)];
+  const others = $(
+    'select',
+    $('===', reduce('sum', zeros), zeros),
+    $('/', reduce('product', factor), factor),
+    0,
+  );
+  return [always($('*', adjoint, others))];
+}
+
+/** A score of -Infinity is a term left out. */
+function weighted($: Apply<Formula>, { reduce }: Cell, score: Formula, value: Formula): Adjoint {
+  const weight = $('exp', $('-', score, reduce('logsumexp', score)));
+  return { when: [$('not', $('===', score, -Infinity))], value: $('*', value, weight) };
+}
+
+function logAddExp($: Apply<Formula>, a: Formula, b: Formula): Formula {
+  const [high, low] = [$('select', $('<', a, b), b, a), $('select', $('<', a, b), a, b)];
+  const sum = $('+', high, $('log1p', $('exp', $('-', low, high))));
+  return $('select', $('===', low, -Infinity), high, sum);
+}

@@ -1,0 +1,64 @@
+/** One of the nests that make up a gradient, without its data. */
+import type { OutputFormulas } from '../body/language/write-body.ts';
+import type { Counting } from '../nest/counts.ts';
+import type { Precision } from '../nest/dtype.ts';
+import type { Input, Nest, Output } from '../nest/nest.ts';
+import type { View } from '../nest/view.ts';
+import type { ArrayNumber } from './workspace.ts';
+
+export interface Step extends Pick<Nest, 'loops' | 'where'> {
+  readonly inputs: readonly StepInput[];
+  readonly outputs: readonly StepOutput[];
+  readonly formulas: readonly OutputFormulas[];
+  readonly needsF64: boolean;
+}
+
+export interface StepInput extends Pick<Input, 'subscripts' | 'pad'> {
+  readonly array: ArrayNumber;
+}
+
+export interface StepOutput extends Pick<Output, 'subscripts' | 'reduction' | 'accumulate'> {
+  readonly arrays: readonly ArrayNumber[];
+  /** The cells that it writes, in each of those arrays. They are row-major. */
+  readonly cells: Pick<View, 'shape' | 'stride' | 'offset'>;
+}
+
+/** `counting` goes on the sums, which are all that a presumption can spoil. */
+export function nestOfStep(
+  { loops, where, inputs, outputs, needsF64 }: Step,
+  viewOf: (array: ArrayNumber) => View,
+  precision: Precision,
+  counting: Counting | undefined,
+): Nest {
+  const outputOf = (
+    { arrays, cells, subscripts, reduction, accumulate }: StepOutput,
+    place: number,
+  ): Output => ({
+    name: `output${place}`,
+    subscripts,
+    reduction,
+    results: arrays.map(viewOf).map(({ data, dtype }) => ({
+      dtype,
+      shape: cells.shape,
+      into: { array: data, view: { data, dtype, ...cells } },
+    })),
+    accumulate,
+    finish: undefined,
+    counting: reduction.kind === 'sum' ? counting : undefined,
+  });
+  return {
+    loops,
+    inputs: inputs.map(({ array, subscripts, pad }, place) => ({
+      name: `input${place}`,
+      view: viewOf(array),
+      subscripts,
+      pad,
+    })),
+    scalars: [],
+    helpers: [],
+    outputs: outputs.map(outputOf),
+    where,
+    hasKeysToCheck: false,
+    precision: needsF64 ? 'f64' : precision,
+  };
+}
