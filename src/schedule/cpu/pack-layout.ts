@@ -50,11 +50,11 @@ export function layOutPack(operand: Operand, tile: KernelLoops, bounds: readonly
 
 /**
  * The loop that a pack's run follows, or undefined to keep the source's. Single elements are read along the rows of
- * the register tile and the reduced loops, so they are gathered if the source runs along anything else.
+ * the register tile and the innermost of their reduced loops, so they are gathered if the source runs along anything else.
  */
 export function runLoopOf(operand: Operand, tile: KernelLoops): FlatLoop | undefined {
   if (usesLoop(operand, tile.vectorLoop)) return tile.vectorLoop;
-  const read = [tile.rows > 1 ? tile.rowLoop : -1, ...tile.innerOrder.toReversed()];
+  const read = [tile.rows > 1 ? tile.rowLoop : -1, tile.innerOrder.findLast((loop) => usesLoop(operand, loop)) ?? -1];
   const source = operand.axes.at(-1);
   if (!source || source.row || source.terms.some(({ loop }) => read.includes(loop))) return undefined;
   return read.find((loop) => usesLoop(operand, loop));
