@@ -26,7 +26,7 @@ def aligned(head, shape, dtype):
 def load(arrays, set_up):
     scope.update({name: aligned(**array) for name, array in arrays.items()})
     exec(set_up, scope)
-    versions = {name: sys.modules[name].__version__ for name in ("numpy", "scipy", "faiss") if name in sys.modules}
+    versions = {name: sys.modules[name].__version__ for name in ("numpy", "scipy", "faiss", "torch") if name in sys.modules}
     if "faiss" in versions:  # A generic build uses vector extensions only through OpenBLAS.
         versions["faiss"] += f" ({sys.modules['faiss'].get_compile_options().strip().lower()})"
     return versions

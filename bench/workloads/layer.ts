@@ -76,7 +76,7 @@ function layerOracle(operands: LayerOperands): Oracle {
 }
 
 /** Such as `14x14 512>512 relu6` or `112x112 64>64 depthwise stride 2 relu6`. */
-function layerName({ size, channels, filters, window, stride, groups, activation }: Layer): string {
+export function layerName({ size, channels, filters, window, stride, groups, activation }: Layer): string {
   const parts = [
     `${size}x${size} ${channels}>${filters}`,
     groups > 1 ? 'depthwise' : window > 1 && `${window}x${window}`,

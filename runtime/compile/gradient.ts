@@ -14,6 +14,7 @@ import type { Callback, Nest } from '../../src/nest/nest.ts';
 import { SignatureCache } from '../../src/nest/signature-cache.ts';
 import { rowMajor, type View } from '../../src/nest/view.ts';
 import { type CpuBackendName, isGpu } from '../backends/backend.ts';
+import { withEngineMath } from '../backends/js/engine-math.ts';
 import { allocateUncleared } from '../host/buffers.ts';
 import type { Task } from '../host/task.ts';
 import { Binding } from '../run/binding.ts';
@@ -108,12 +109,13 @@ function* runPlan(plan: GradientPlan, call: Call): Task<View[] | undefined> {
   const views = [...given];
   const viewOf = (array: number): View => (views[array] ??= newArray(plan, array));
   const counts = { nonFinite: 0, tiny: 0 };
-  const counting: Counting | undefined = plan.presumesFinite ? { counts, names: ['nonFinite'] } : undefined;
+  const countingOf = (array: number): Counting | undefined =>
+    plan.presumesFinite && plan.gradients.includes(array) ? { counts, names: ['nonFinite'] } : undefined;
   const scalars = [...call.scalars, ...plan.sizes];
   const work = plan.steps.map(({ loops }) => 1 + product(loops.map(({ bound }) => bound)));
 
   for (const [place, step] of plan.steps.entries()) {
-    const nest = nestOfStep(step, viewOf, precision, counting);
+    const nest = nestOfStep(step, viewOf, precision, countingOf);
     if (!executables.has(step)) executables.set(step, yield* compileStep(step, nest, options));
     const share =
       supervision && shareOf(supervision, sum(work.slice(0, place)) / sum(work), work[place] / sum(work));
@@ -146,7 +148,12 @@ function* compileStep(step: Step, nest: Nest, options: RunOptions): Task<Executa
     const written = name === 'js' ? { ...nest, precision: 'f64' as const } : nest;
     const { body } = withinLimits(() => writeBody(written, step.formulas, (loop) => nest.loops[loop].bound));
     try {
-      return yield* compileForCpu(CPU_BACKENDS[name](), nest, sharedBody(body), options);
+      return yield* compileForCpu(
+        CPU_BACKENDS[name](),
+        nest,
+        sharedBody(name === 'js' ? withEngineMath(body) : body),
+        options,
+      );
     } catch (error) {
       if (!isRefusal(error)) throw error;
       refusal = error;

@@ -100,10 +100,8 @@ export type LibraryFunction =
   | `${'' | 'a'}${'sin' | 'cos' | 'tan'}${'' | 'h'}`
   | 'atan2'
   | 'cbrt'
-  | 'expm1'
-  | 'log1p'
-  | 'log2'
-  | 'log10'
+  | `exp${'' | 'm1'}`
+  | `log${'' | '1p' | '2' | '10'}`
   | 'pow'
   | 'fmod';
 

@@ -5,7 +5,7 @@
 import { type FoldVariable, type Formula, isComputed } from '../body/language/formula.ts';
 import type { Adjoint } from './adjoints.ts';
 import { Copier, type Element, nodesOf, variablesOf } from './copy.ts';
-import { along, type Index, valueOf } from './indices.ts';
+import { along, type Index, type Loop, valueOf } from './indices.ts';
 import { type Dependence, partialsOf } from './operations.ts';
 import type { FoldDerivative, Term } from './reverse.ts';
 import type { Workspace } from './workspace.ts';
@@ -13,10 +13,14 @@ import type { Workspace } from './workspace.ts';
 /** The derivative of a node by the operand at hand, if that is known without looking inside the node. */
 type Seed = (node: Formula) => Formula | undefined;
 
+type LoopFor = (length: number, place: number) => Loop;
+
+/** `loopFor` gives a loop along each of a row's axes. */
 export function differentiateRecurrence(
   space: Workspace,
   result: FoldVariable,
   isActive: (node: Formula) => boolean,
+  loopFor: LoopFor,
 ): FoldDerivative {
   const { formulas } = space;
   const { init, next } = result.fold;
@@ -40,6 +44,7 @@ export function differentiateRecurrence(
     const { read, opened, seed } = anyElementOf(
       space,
       reads.find((other) => other.input === input) as Element,
+      loopFor,
     );
     return { read, opened, closed: [], adjoint: slopeBy(seed) };
   });
@@ -52,10 +57,14 @@ function isInFold(node: Formula): boolean {
 }
 
 /** An element of the row that `sample` reads, with a new loop for each `:` axis. Any trip may read it. */
-function anyElementOf(space: Workspace, sample: Element): Pick<Term, 'read' | 'opened'> & { seed: Seed } {
+function anyElementOf(
+  space: Workspace,
+  sample: Element,
+  loopFor: LoopFor,
+): Pick<Term, 'read' | 'opened'> & { seed: Seed } {
   const { $, formulas } = space;
   const { shape, rows = [] } = space.arrays[sample.input];
-  const opened = rows.map((axis) => space.newLoop(shape[axis]));
+  const opened = rows.map((axis, place) => loopFor(shape[axis], place));
   const index = sample.row.map((given, axis) =>
     rows.includes(axis) ? along(opened[rows.indexOf(axis)]) : given,
   );

@@ -6,7 +6,7 @@
  *     y[i]  = Σ_j exp(sum(q[i], (x, d) => x * k[j][d]))
  *     q̄[i,d] = Σ_j ȳ[i] * exp(sum(…)) * k[j,d]
  */
-import type { DraftFold, FoldVariable, Formula } from '../body/language/formula.ts';
+import type { FoldVariable, Formula } from '../body/language/formula.ts';
 import { type Adjoint, always, plus, sumOver, times } from './adjoints.ts';
 import { Copier, nodesOf, variablesOf } from './copy.ts';
 import { sourcesOf } from './folds.ts';
@@ -87,9 +87,15 @@ class ReversePass {
   #fold(result: FoldVariable, open: readonly Loop[]): FoldDerivative {
     const space = this.#space;
     const { fold, variable } = result;
-    const loop = this.#loopFor(fold, open);
+    const loop = this.#loopFor(fold.count as number, open.length);
     const sources = sourcesOf(space, result, loop);
-    if (!sources) return differentiateRecurrence(space, result, (node) => this.#isActive(node));
+    if (!sources)
+      return differentiateRecurrence(
+        space,
+        result,
+        (node) => this.#isActive(node),
+        (length, place) => this.#loopFor(length, open.length + place),
+      );
 
     // No term depends on a carried value, so any will do.
     const trip = { counter: loop, carried: fold.init.map(() => space.formulas.number(0)) };
@@ -116,9 +122,9 @@ class ReversePass {
     return terms.map((term) => ({ ...term, adjoint: times(this.#space, weight, term.adjoint), closed }));
   }
 
-  #loopFor({ count }: DraftFold, open: readonly Loop[]): Loop {
-    const key = `${open.length} ${count}`;
-    if (!this.#loops.has(key)) this.#loops.set(key, this.#space.newLoop(count as number));
+  #loopFor(count: number, depth: number): Loop {
+    const key = `${depth} ${count}`;
+    if (!this.#loops.has(key)) this.#loops.set(key, this.#space.newLoop(count));
     return this.#loops.get(key) as Loop;
   }
 

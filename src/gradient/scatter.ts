@@ -3,10 +3,10 @@ import type { AffineIndex } from '../body/language/affine.ts';
 import { LARGEST_EXACT } from '../body/integers/ranges.ts';
 import { constantOf, type Formula, isComputed } from '../body/language/formula.ts';
 import { nearestPosition } from '../body/language/rows.ts';
-import { product } from '../nest/lists.ts';
 import { isPadMode, type PadMode } from '../nest/padding.ts';
 import { type Adjoint, masked } from './adjoints.ts';
-import { type Element, variablesOf } from './copy.ts';
+import type { Element } from './copy.ts';
+import { canStore, stored, withFoldsHoisted } from './hoist.ts';
 import { along, combination, type Index, insideOf, type Loop, valueOf } from './indices.ts';
 import { clip, type Piece, transpose } from './transpose.ts';
 import { type ArrayNumber, type Domain, SUM, type Workspace } from './workspace.ts';
@@ -25,7 +25,7 @@ export function addToGradient(
     pieces.flatMap((piece) =>
       isComputed(piece.index[axis]) ? piece : (clip(space, piece, axis, length) ?? []),
     );
-  const pieces = transpose(space, withKeys(space, read, adjoint, domain));
+  const pieces = transpose(space, withKeys(space, read, adjoint, domain), shape);
   for (const piece of isPadMode(pad) ? pieces : shape.reduce(clipAxis, pieces)) {
     const isInside = piece.index.every(
       (index, axis) => isComputed(index) || space.isInside(index, shape[axis]),
@@ -86,40 +86,20 @@ function withKeys(space: Workspace, read: Element, adjoint: Adjoint, domain: Dom
   const index = read.row.map((position, axis): Index => {
     const isRow = rows?.includes(axis);
     if (!isComputed(position) || (!isRow && typeof pad !== 'number')) return position;
-    if (!isSmall(space, variablesOf(position))) {
+    if (!canStore(space, position)) {
       // The positions are too many to store, so each element of the axis looks for its own.
       const loop = space.newLoop(shape[axis]);
       loops.push(loop);
       when.push($('===', position, loop));
       return along(loop);
     }
-    if (isRow) return stored(space, position, shape[axis] > LARGEST_EXACT.f32);
+    if (isRow) return stored(space, position, 'int32', shape[axis] > LARGEST_EXACT.f32);
     const nearest = nearestPosition(formulas, position, shape[axis]);
-    when.push($('truthy', stored(space, $('select', $('===', nearest, position), 1, 0), true)));
-    return stored(space, nearest, true);
+    when.push($('truthy', stored(space, $('select', $('===', nearest, position), 1, 0), 'int32', true)));
+    return stored(space, nearest, 'int32', true);
   });
-  return { loops, where: domain.where, limits: [], index, value: masked(space, { ...adjoint, when }) };
-}
-
-function isSmall(space: Workspace, loops: Iterable<Loop>): boolean {
-  return space.volumeOf(loops) <= Math.max(...space.arrays.map(({ shape }) => product(shape)));
-}
-
-/** An element of a new array of whole numbers, with an axis for each loop that they depend on. */
-function stored(space: Workspace, value: Formula, needsF64: boolean): Formula {
-  const loops = [...variablesOf(value)];
-  const array = space.newArray({ shape: loops.map(space.boundOf), dtype: 'int32' });
-  const index = loops.map(along);
-  space.assignments.push({
-    arrays: [array],
-    index,
-    reduction: SUM,
-    terms: [value],
-    loops,
-    where: [],
-    needsF64,
-  });
-  return space.formulas.element(array, index);
+  const value = withFoldsHoisted(space, masked(space, { ...adjoint, when }), loops);
+  return { loops, where: domain.where, limits: [], index, value };
 }
 
 /**
@@ -145,7 +125,12 @@ function foldPadding(
   const isPlain = (position: AffineIndex, axis: number): boolean =>
     position.terms.size <= 1 && space.isInside(position, shape[axis]);
   const home = (position: AffineIndex, axis: number): Formula =>
-    stored(space, repeatedAt(space, valueOf(space.formulas, position), shape[axis], mode ?? 'edge'), true);
+    stored(
+      space,
+      repeatedAt(space, valueOf(space.formulas, position), shape[axis], mode ?? 'edge'),
+      'int32',
+      true,
+    );
   return {
     loops,
     where: mode ? [] : positions.flatMap((position, axis) => insideOf(position, shape[axis])),

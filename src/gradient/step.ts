@@ -23,12 +23,11 @@ export interface StepOutput extends Pick<Output, 'subscripts' | 'reduction' | 'a
   readonly cells: Pick<View, 'shape' | 'stride' | 'offset'>;
 }
 
-/** `counting` goes on the sums, which are all that a presumption can spoil. */
 export function nestOfStep(
   { loops, where, inputs, outputs, needsF64 }: Step,
   viewOf: (array: ArrayNumber) => View,
   precision: Precision,
-  counting: Counting | undefined,
+  countingOf: (array: ArrayNumber) => Counting | undefined,
 ): Nest {
   const outputOf = (
     { arrays, cells, subscripts, reduction, accumulate }: StepOutput,
@@ -44,7 +43,7 @@ export function nestOfStep(
     })),
     accumulate,
     finish: undefined,
-    counting: reduction.kind === 'sum' ? counting : undefined,
+    counting: countingOf(arrays[0]),
   });
   return {
     loops,

@@ -9,7 +9,7 @@
  */
 import type { AffineIndex } from '../body/language/affine.ts';
 import { type Formula, isComputed } from '../body/language/formula.ts';
-import { cheapest, gcd } from '../nest/lists.ts';
+import { cheapest, gcd, range } from '../nest/lists.ts';
 import { along, combination, type Index, insideOf, type Loop } from './indices.ts';
 import type { Domain, Workspace } from './workspace.ts';
 
@@ -24,8 +24,14 @@ export interface Piece extends Domain {
 /** A loop and its coefficient on one axis. */
 type Step = readonly [loop: Loop, coefficient: number];
 
-/** Pieces that do the same between them, in each of which the index is one to one. */
-export function transpose(space: Workspace, piece: Piece): Piece[] {
+/**
+ * A window is better taken one position at a time if widening a loop would add this much, and if each position is still a
+ * deep reduction with enough iterations to repay a call. Each is a step to plan, so they must also be few.
+ */
+const PEELING = { growth: 1.2, depth: 32, iterations: 2 ** 22, positions: 8 };
+
+/** Pieces that do the same between them, in each of which the index is one to one. Only what is inside `shape` will be run. */
+export function transpose(space: Workspace, piece: Piece, shape: readonly number[]): Piece[] {
   const termsOn = ({ index }: Piece, axis: number): Step[] => {
     const position = index[axis];
     return isComputed(position) ? [] : [...position.terms].filter(([loop]) => space.boundOf(loop) > 1);
@@ -37,7 +43,9 @@ export function transpose(space: Workspace, piece: Piece): Piece[] {
     const settled = axes.slice(0, done).flatMap((axis) => termsOn(current, axis).map(([loop]) => loop));
     const steps = termsOn(current, axes[done]).filter(([loop]) => !settled.includes(loop));
     if (isOneToOne(space, steps)) return separate(current, done + 1);
-    return simplify(space, current, axes[done], steps).flatMap((simpler) => separate(simpler, done));
+    return simplify(space, current, axes[done], steps, shape[axes[done]]).flatMap((simpler) =>
+      separate(simpler, done),
+    );
   };
   return separate(piece, 0);
 }
@@ -67,16 +75,48 @@ function reachOf({ boundOf }: Workspace, [loop, coefficient]: Step): number {
 }
 
 /** One change of loops, which leaves fewer on the axis, or prepares to. */
-function simplify(space: Workspace, piece: Piece, axis: number, steps: readonly Step[]): Piece[] {
+function simplify(
+  space: Workspace,
+  piece: Piece,
+  axis: number,
+  steps: readonly Step[],
+  length: number,
+): Piece[] {
   // To widen the loop that reaches furthest adds the fewest iterations.
   const pivot = cheapest(steps, (step) => -reachOf(space, step));
   const others = steps.filter((step) => step !== pivot);
   const multiples = others.filter(([, coefficient]) => coefficient % pivot[1] === 0);
-  if (multiples.length > 0) return [absorb(space, piece, pivot, multiples)];
-  if (others.length > 1 && !isOneToOne(space, others)) return simplify(space, piece, axis, others);
+  if (multiples.length > 0) {
+    const [[window]] = multiples;
+    // Along the last axis, each position would store short, unaligned runs.
+    if (axis === piece.index.length - 1 || !repaysPeeling(space, piece, pivot, multiples[0], length))
+      return [absorb(space, piece, pivot, multiples)];
+    return range(space.boundOf(window)).map((position) =>
+      replaceLoop(space, piece, window, combination(position)),
+    );
+  }
+  if (others.length > 1 && !isOneToOne(space, others)) return simplify(space, piece, axis, others, length);
   if (others.length > 1) return [search(space, piece, axis, steps)];
   const [[loop, coefficient]] = others;
   return splitByResidue(space, piece, loop, periodOf(coefficient, pivot[1]));
+}
+
+function repaysPeeling(
+  space: Workspace,
+  { loops, index }: Piece,
+  pivot: Step,
+  window: Step,
+  length: number,
+): boolean {
+  const reach = reachOf(space, pivot) + 1;
+  const reduced = loops.filter((loop) => index.every((axis) => !isComputed(axis) && !axis.terms.has(loop)));
+  const depth = space.volumeOf(reduced);
+  return (
+    Math.min(reach + reachOf(space, window), length) >= PEELING.growth * (reach + Math.abs(pivot[1]) - 1) &&
+    depth >= PEELING.depth &&
+    space.volumeOf(loops) / space.boundOf(window[0]) >= PEELING.iterations &&
+    space.boundOf(window[0]) <= PEELING.positions
+  );
 }
 
 /** Replaces the pivot by a loop over all the positions that it and some others reach together. */
@@ -98,7 +138,9 @@ function splitByResidue(space: Workspace, piece: Piece, loop: Loop, period: numb
   return boxes
     .filter(({ residues }) => residues > 0)
     .map(({ first, residues, turns }) => {
-      const [turn, residue] = [turns, residues].map((bound) => along(space.newLoop(bound)));
+      const [turn, residue] = [turns, residues].map((bound) =>
+        bound > 1 ? along(space.newLoop(bound)) : combination(0),
+      );
       return replaceLoop(space, piece, loop, combination(first, [period, turn], [1, residue]));
     });
 }

@@ -27,8 +27,10 @@ export type Gradients<
 > = {
   -readonly [
     Name in keyof Inputs & Wanted as HasGradient<Inputs[Name]> extends false ? never : Name
-  ]: Inputs[Name] extends number ? number : RealOf<Outputs, Inputs, Forced>;
+  ]: GradientBy<Inputs[Name], RealOf<Outputs, Inputs, Forced>>;
 };
+
+type GradientBy<Input, Real> = Input extends number ? number : Real;
 
 /** A `Uint16Array` may hold sixteen-bit floats. */
 type HasGradient<Input> = Input extends
