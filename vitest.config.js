@@ -25,6 +25,7 @@ const ELSEWHERE = [
   'test/system/**',
   'test/compatibility/*/types.test.ts',
   'test/backends/{any-kernel,bounds,fused-at-any-cost,lp-tile}.test.ts',
+  'test/gradient/random.test.ts',
 ];
 
 /**
@@ -32,7 +33,7 @@ const ELSEWHERE = [
  * if it mocks no module, leaves nothing changed, and does not mind what is already cached or has been warned of.
  */
 const SHARING = [
-  'test/{bench,blocks,ir,kernels,math,nest,plan}/*.test.ts',
+  'test/{bench,blocks,gradient,ir,kernels,math,nest,plan}/*.test.ts',
   'test/backends/random-*.test.ts',
   'test/backends/{counts,guarantees,known-answers,long-sums,rankings,row-sums,short-axes,staging}.test.ts',
   'test/backends/{called-rows,foreign-arrays,fusion,half,integers,tuples}.test.ts',

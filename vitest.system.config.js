@@ -22,6 +22,7 @@ export default defineConfig({
       'test/io/runs.test.ts',
       'test/backends/{async,bounds,counts,lp-tile,guarantees,known-answers,long-sums,rankings,row-sums,short-axes}.test.ts',
       'test/backends/{any-kernel,byte-products,fused-at-any-cost,half,indexing,spread-columns,tuples}.test.ts',
+      'test/gradient/{known-answers,random}.test.ts',
       'test/kernels/{attention,normalise}.test.ts',
     ],
     provide: { backends: ['wasm', 'native'], rangeBackends: ['jit', 'native'] },

@@ -8,16 +8,22 @@ import { gunzipSync } from 'node:zlib';
 import { writeNpy } from 'nestile/io';
 
 export const DATASET = '/usr/share/datasets/fashion-mnist';
-const PIXELS = 28 * 28;
+export const SIDE = 28;
+const PIXELS = SIDE * SIDE;
 
-type Part = 'train' | 't10k';
+export type Part = 'train' | 't10k';
 
 /** Saves the first images as rows of int8. Taking 128 from every pixel changes no distance, and keeps sums small. */
 export function saveImages(part: Part, count: number, path: string): void {
-  const pixels = readIdx(`${part}-images-idx3-ubyte.gz`).subarray(0, count * PIXELS);
+  const pixels = readImages(part).subarray(0, count * PIXELS);
   const data = new Int8Array(pixels.length);
   for (let at = 0; at < data.length; at++) data[at] = pixels[at] - 128;
   writeNpy(path, { data, shape: [count, PIXELS] });
+}
+
+/** One after another, each a row at a time. */
+export function readImages(part: Part): Uint8Array {
+  return readIdx(`${part}-images-idx3-ubyte.gz`);
 }
 
 export function readLabels(part: Part): Uint8Array {

@@ -30,7 +30,7 @@ export function makeFold(
   return variables('folded');
 }
 
-function childrenOf(node: Formula): readonly Formula[] {
+export function childrenOf(node: Formula): readonly Formula[] {
   if (node.kind === 'folded') return [...node.fold.init, ...node.fold.next];
   if (node.kind !== 'element') return partsOf(node);
   return node.row.flatMap((index) => (isComputed(index) ? index : [...index.terms.keys()]));

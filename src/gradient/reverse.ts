@@ -8,7 +8,7 @@
  */
 import type { FoldVariable, Formula } from '../body/language/formula.ts';
 import { type Adjoint, always, plus, sumOver, times } from './adjoints.ts';
-import { Copier, nodesOf, variablesOf } from './copy.ts';
+import { childrenOf, Copier, variablesOf } from './copy.ts';
 import { sourcesOf } from './folds.ts';
 import type { Loop } from './indices.ts';
 import { type Dependence, partialsOf } from './operations.ts';
@@ -46,6 +46,7 @@ class ReversePass {
   readonly #scope: Scope;
   /** By depth and count. Folds of one length share a loop, so that their terms for one element can be added. */
   readonly #loops = new Map<string, Loop>();
+  readonly #active = new Map<Formula, boolean>();
 
   constructor(space: Workspace, scope: Scope) {
     this.#space = space;
@@ -80,9 +81,13 @@ class ReversePass {
     return { outside, terms: this.#merged(terms) };
   }
 
-  #isActive(root: Formula): boolean {
-    return nodesOf([root], ({ type }) => type === 'boolean').some(this.#scope.isWanted);
-  }
+  /** Whether a node's value, and not just a test or a position in it, depends on something that is wanted. */
+  readonly #isActive = (node: Formula): boolean => {
+    if (node.type === 'boolean' || this.#scope.isWanted(node)) return node.type === 'number';
+    if (!this.#active.has(node))
+      this.#active.set(node, node.kind !== 'element' && childrenOf(node).some(this.#isActive));
+    return this.#active.get(node) as boolean;
+  };
 
   #fold(result: FoldVariable, open: readonly Loop[]): FoldDerivative {
     const space = this.#space;
@@ -90,11 +95,8 @@ class ReversePass {
     const loop = this.#loopFor(fold.count as number, open.length);
     const sources = sourcesOf(space, result, loop);
     if (!sources)
-      return differentiateRecurrence(
-        space,
-        result,
-        (node) => this.#isActive(node),
-        (length, place) => this.#loopFor(length, open.length + place),
+      return differentiateRecurrence(space, result, this.#isActive, (length, place) =>
+        this.#loopFor(length, open.length + place),
       );
 
     // No term depends on a carried value, so any will do.

@@ -75,6 +75,7 @@ export function randomDifferentiable(seed) {
     seeds[name] = randomArray(random, shape, 'float64', { draw: real });
     terms.push(`${name}: ${term}`);
   }
+  if (wrt.length > 1 && random.chance(0.3)) wrt.splice(random.int(0, wrt.length - 1), 1);
   const source = `(v, at) => ({ ${terms.join(', ')} })`;
   const spec = { inputs: { ...inputs, sum, erf }, outputs, loops, where };
   return {
@@ -128,7 +129,12 @@ function randomInput(context, name, earlier, real) {
     support.push(...other.support, ...(isPicked ? [picker] : []));
   }
   // None is broadcast, since equal elements would tie.
-  const array = randomArray(random, axes.map(({ length }) => length), random.pick(['float64', 'float64', 'array']), { isOutput: true, draw: real });
+  const array = randomArray(
+    random,
+    axes.map(({ length }) => length),
+    random.pick(['float64', 'float64', 'array']),
+    { isOutput: true, draw: real },
+  );
   context.inputs[name] = [array, axes.map(({ term }) => term).join(), { pad }];
   return { read, support };
 }

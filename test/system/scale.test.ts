@@ -153,6 +153,38 @@ it.each(['wasm', 'jit'])('never holds the scores of an attention on %s', (backen
   expect(last).toBeCloseTo(2, 5);
 });
 
+it('differentiates a Gaussian kernel sum over 50,000² pairs in memory for its points', () => {
+  const [, { grown, found, wanted }] = isolated(
+    ({ gradNest, sum }) =>
+      [5000, 50_000].map((points) => {
+        const cloud = (step) => ({
+          data: Float32Array.from({ length: 3 * points }, (_, at) => Math.sin(step * at)),
+          shape: [points, 3],
+        });
+        const [x, z] = [cloud(1), cloud(2)];
+        const before = process.resourceUsage().maxRSS;
+        const gradients = gradNest(
+          { inputs: { x: [x, 'i,:'], z: [z, 'j,:'], gamma: 2, sum }, outputs: { y: { index: 'i' } } },
+          ({ x, z, gamma, sum }) => Math.exp(-gamma * sum(x, (e, d) => (e - z[d]) ** 2)),
+          { y: 1 },
+          { threads: 2 },
+        );
+        const grown = (process.resourceUsage().maxRSS - before) / 2 ** 10;
+        let wanted = 0;
+        for (let j = 0; j < points; j++) {
+          const gaps = [0, 1, 2].map((d) => x.data[d] - z.data[3 * j + d]);
+          wanted -= 4 * gaps[1] * Math.exp(-2 * Math.hypot(...gaps) ** 2);
+        }
+        return { grown, found: gradients.x.get(0, 1), wanted };
+      }),
+    null,
+    300,
+  );
+  // A number for each pair would take 9,500 MiB.
+  expect(grown).toBeLessThan(30);
+  expect(found / wanted).toBeCloseTo(1, 4);
+});
+
 it('keeps memory flat over a million calls with fresh closures and varying shapes', () => {
   const [early, late] = isolated(
     async ({ runNest }) => {

@@ -1,8 +1,10 @@
 /** Compiled against the installed package, and never run. Each marked line must be a type error. */
 import type { NdArray } from 'ndarray';
 import {
+  type CompiledNest,
   compileNest,
   type Data,
+  gradNest,
   type NestArray,
   type RunOptions,
   runNest,
@@ -321,3 +323,22 @@ export const onRanks: [FileArray<'float32'>, DistributedArray] = [
 world.gather(onRanks[1]).get(0);
 // @ts-expect-error a misspelt input, on ranks
 world.runNest(spec, ({ aa }) => aa);
+
+const gradients = gradNest(
+  {
+    inputs: { a: [A, 'i,k'], counts: [new Uint8Array(2), 'k'], scale: 2, sum },
+    outputs: { y: { index: 'i' } },
+  },
+  ({ a, counts, scale }) => scale * a * counts,
+  { y: [1, 1] },
+);
+export const gradientTypes: [NdArray<Float32Array>, number] = [gradients.a, gradients.scale];
+// @ts-expect-error Integers have no gradient.
+void gradients.counts;
+// @ts-expect-error Only those in wrt are there.
+void gradNest(spec, ({ a, b }) => a * b, { c: A }, { wrt: ['a'] }).b;
+// @ts-expect-error There is no such input.
+gradNest(spec, ({ a, b }) => a * b, { c: A }, { wrt: ['c'] });
+// @ts-expect-error There is no such output.
+compileNest(spec, ({ a, b }) => a * b).grad({ d: A });
+export const anyNest: CompiledNest = compileNest(spec, ({ a, b }) => a * b);
