@@ -10,7 +10,7 @@ import { seeded } from '../random.ts';
 import { adam } from './adam.ts';
 import { backward, createLoss, createNetwork, forward } from './network.ts';
 
-const [BATCH, EPOCHS, CLASSES] = [50, 2, 10];
+const [BATCH, CLASSES] = [50, 10];
 const PEAK_RATE = 0.004;
 const WANTED_ACCURACY = 0.88;
 const BAR = 30;
@@ -30,9 +30,9 @@ const updates = new Map(
 );
 
 console.log(
-  `Fashion-MNIST (Zalando Research, MIT licence): ${EPOCHS} passes over ${train.classes.length.toLocaleString('en-US')} images.`,
+  `Fashion-MNIST (Zalando Research, MIT licence): one pass over ${train.classes.length.toLocaleString('en-US')} images.`,
 );
-const order = Array.from({ length: EPOCHS }, () => shuffled(train.classes.length)).flat();
+const order = shuffled(train.classes.length);
 const steps = order.length / BATCH;
 let recentLoss = Math.log(CLASSES);
 for (let step = 0; step < steps; step++) {

@@ -13,7 +13,7 @@ import { type CellArray, Cells } from './cells.ts';
 import { Copier, type Element, elementsIn, variablesOf } from './copy.ts';
 import { along, combination, type Index, type Loop } from './indices.ts';
 import type { Dependence } from './operations.ts';
-import { type Cell, REDUCER_RULES } from './reducers.ts';
+import { type Cell, ruleFor } from './reducers.ts';
 import { pullBack } from './reverse.ts';
 import { addToGradient } from './scatter.ts';
 import type { Step } from './step.ts';
@@ -112,34 +112,41 @@ class Differentiator {
   #throughOutput(place: number, copy: Copier['copy']): Dependence[] {
     const space = this.#space;
     const { nest, traced } = this.#problem;
-    const { subscripts, results, reduction, accumulate } = nest.outputs[place];
-    const { contribution, finish } = traced[place];
-    const { adjoints, merge } = REDUCER_RULES[reduction.kind] as NonNullable<(typeof REDUCER_RULES)['sum']>;
+    const { subscripts, results, reduction } = nest.outputs[place];
     const cells = new Cells(space, this.#iterations, this.#indexOf(subscripts), results[0].shape, this.#real);
-    const terms = [contribution].flat().map(copy);
-    const [seed, old] = [0, 1].map((part) => cells.whole(nest.inputs.length + 2 * place + part));
-
-    // What happens to a cell after its reduction is a nest of its own, with the cells for iterations.
-    let ofTotal = seed;
-    const isFinished = finish !== undefined || (accumulate && reduction.kind !== 'sum');
-    if (isFinished) {
-      const [total] = cells.reduce(reduction, terms, true);
-      ofTotal = { ...total, array: this.#want(total.array) };
-      const own = (array: CellArray): Formula => cells.read(array, cells.own);
-      const merged = accumulate && merge ? merge(space.$, own(old), own(total)) : own(total);
-      const result = finish ? this.#importer(merged).copy(finish) : merged;
-      if (space.volumeOf(cells.loops) > 0)
-        this.#pullBack([[result, always(own(seed))]], { loops: cells.loops, where: [] });
-    }
+    const terms = [traced[place].contribution].flat().map(copy);
+    const seed = cells.whole(nest.inputs.length + 2 * place);
+    const ofTotal = this.#throughFinish(place, cells, terms, seed);
 
     const cell = this.#cellOf(cells, ofTotal);
     // A branch of `finish` that is not taken leaves a 0 in the cell.
     const isTaken =
-      isFinished && !space.presumeFinite() ? [space.$('not', space.$('===', cell.adjoint, 0))] : [];
-    return adjoints(space.$, cell, terms, reduction).map(({ when, value }, part) => {
-      const adjoint = { when: [...isTaken, ...when], value };
-      return [terms[part], cells.rank ? sumOver(space, cells.rank, adjoint) : adjoint];
-    });
+      ofTotal === seed || space.presumeFinite() ? [] : [space.$('not', space.$('===', cell.adjoint, 0))];
+    return ruleFor(reduction)
+      .adjoints(space.$, cell, terms, reduction)
+      .map(({ when, value }, part) => {
+        const adjoint = { when: [...isTaken, ...when], value };
+        return [terms[part], cells.rank ? sumOver(space, cells.rank, adjoint) : adjoint];
+      });
+  }
+
+  /** The adjoint of each cell's reduction. What follows a reduction is a nest of its own, with the cells for iterations. */
+  #throughFinish(place: number, cells: Cells, terms: readonly Formula[], seed: CellArray): CellArray {
+    const space = this.#space;
+    const { reduction, accumulate } = this.#problem.nest.outputs[place];
+    const { finish } = this.#problem.traced[place];
+    if (!(finish || accumulate) || space.volumeOf(cells.loops) === 0) return seed;
+    const own = (array: CellArray): Formula => cells.read(array, cells.own);
+    const [total] = cells.reduce(reduction, terms, true);
+    const adjoint = this.#want(total.array);
+    const old = own(cells.whole(seed.array + 1));
+    const merged = (accumulate && ruleFor(reduction).merge?.(space.$, old, own(total))) || own(total);
+    const result = finish ? this.#importer(merged).copy(finish) : merged;
+    this.#pullBack([[result, always(own(seed))]], { loops: cells.loops, where: [] });
+
+    // To add a bias changes no adjoint, and then the copy is never made.
+    const writes = space.assignments.filter(({ arrays }) => arrays[0] === adjoint);
+    return writes.length === 1 && writes[0].terms[0] === own(seed) ? seed : { ...total, array: adjoint };
   }
 
   #cellOf(cells: Cells, ofTotal: CellArray): Cell {

@@ -29,8 +29,7 @@ const ranking: Rule = {
   ],
 };
 
-/** A reduction that is absent has no gradient. */
-export const REDUCER_RULES: Partial<Record<Reduction['kind'], Rule>> = {
+const RULES: Partial<Record<Reduction['kind'], Rule>> = {
   sum: { adjoints: (_, { adjoint }) => [always(adjoint)], merge: ($, old, total) => $('+', old, total) },
   mean: { adjoints: ($, { adjoint, count }) => [always($('*', adjoint, $('/', 1, count())))] },
   product: { adjoints: ofProduct, merge: ($, old, total) => $('*', old, total) },
@@ -51,6 +50,14 @@ export const REDUCER_RULES: Partial<Record<Reduction['kind'], Rule>> = {
     },
   },
 };
+
+export function hasRule({ kind }: Reduction): boolean {
+  return kind in RULES;
+}
+
+export function ruleFor({ kind }: Reduction): Rule {
+  return RULES[kind] as Rule;
+}
 
 function extremum(kind: 'min' | 'max'): Rule {
   return {

@@ -5,7 +5,7 @@ import { sameList } from '../nest/lists.ts';
 import { holdsValues, isRanked, type Nest, type Output } from '../nest/nest.ts';
 import { toView } from '../nest/parse-array.ts';
 import type { View } from '../nest/view.ts';
-import { REDUCER_RULES } from './reducers.ts';
+import { hasRule } from './reducers.ts';
 
 export interface Request {
   /** For each output, unless the loss does not depend on it. */
@@ -64,7 +64,7 @@ function parseSeed({ precision }: Nest, output: Output, given: unknown): View {
 function obstacleIn({ reduction, results: [{ dtype }] }: Output): string | undefined {
   const { kind } = reduction;
   if (!holdsValues(reduction)) return `${kind} gives a position. Reduce with '${kind.slice(3)}'`;
-  if (!REDUCER_RULES[kind]) return `it reduces with a combine of its own. Use a named reducer`;
+  if (!hasRule(reduction)) return 'it reduces with a combine of its own. Use a named reducer';
   return isReal(dtype) ? undefined : `it is rounded to ${dtype}. Give it a floating-point type`;
 }
 
