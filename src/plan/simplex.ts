@@ -9,6 +9,8 @@ export interface Inequality {
 
 /** The solver rounds its answers to this. With the finer one it now and then pivots on a rounding error, and is wrong. */
 const PRECISIONS = [1e-11, 1e-9];
+/** For each row and column. Those that are solved take under two. */
+const PIVOTS_PER_LINE = 10;
 /** How far an answer may miss a constraint, or two optima each other. */
 export const TOLERANCE = 1e-7;
 
@@ -41,6 +43,14 @@ function ask(
 ): number[] | undefined {
   // The package's declarations have one more level of `default`. Its first use loads it, and a failure there is not caught.
   const solver = imported as unknown as typeof imported.default;
+  // Rounding errors can send it wandering for ever without a cycle, and it has no limit of its own.
+  const tableau = solver.Tableau.prototype;
+  const { pivot } = tableau;
+  let pivotsLeft = PIVOTS_PER_LINE * (objective.length + rows.length);
+  tableau.pivot = function (row, column): void {
+    if (pivotsLeft-- === 0) throw new Error('the solver makes no progress');
+    pivot.call(this, row, column);
+  };
   try {
     const answer = solver.Solve(toModel(objective, rows), precision) as Record<string, number | boolean>;
     if (!answer.feasible || answer.bounded === false || !Number.isFinite(answer.result)) return undefined;
@@ -48,6 +58,8 @@ function ask(
     return objective.map((_, column) => Number(answer[`x${column}`] ?? 0));
   } catch {
     return undefined;
+  } finally {
+    tableau.pivot = pivot;
   }
 }
 

@@ -196,3 +196,16 @@ describe.each([
     }
   });
 });
+
+it('stops a solver that pivots without end, and still plans', () => {
+  let pivots = 0;
+  const wandering = vi.spyOn(solver.Tableau.prototype, 'phase1').mockImplementation(function () {
+    for (pivots = 0; pivots < 1e5; pivots++) this.pivot(1, 1);
+  });
+  const spec = { loops: { i: 501, j: 601, k: 701 }, arrays: MATMUL, M: 1024 };
+  const { tile, certified } = solveTiling(spec);
+  wandering.mockRestore();
+  expect(pivots).toBeLessThan(5000);
+  expect(certified).toBe(false);
+  expect(blockTotal(spec, tile)).toBeLessThanOrEqual(spec.M);
+});
