@@ -19,7 +19,7 @@ import {
   checkAsyncRunOptions,
   checkRunOptions,
   checkSynchronous,
-  checkTileNames,
+  checkTileAndBlock,
   GRADIENT_FIELDS,
 } from './options.ts';
 
@@ -39,7 +39,7 @@ export function runNest<
   checkSynchronous(settings);
   const nest = parseSpec(spec, settings.precision);
   const callback = checkCallback(fn);
-  checkTileNames(settings, nest);
+  checkTileAndBlock(settings, nest);
   const selection = perform(select(nest, callback, settings, false));
   return perform(runSelected(selection, new Binding(nest), callback)) as NestResults<Outputs, Inputs, Forced>;
 }
@@ -59,7 +59,7 @@ export async function runNestAsync<
   const { signal, onProgress, ...settings } = checkAsyncRunOptions(options);
   const nest = parseSpec(spec, settings.precision);
   const callback = checkCallback(fn);
-  checkTileNames(settings, nest);
+  checkTileAndBlock(settings, nest);
   const selection = await unlessAborted(() => performAsync(select(nest, callback, settings, false)), signal);
   try {
     const results = await performAsync(
@@ -97,7 +97,7 @@ export function compileNest<
 ): CompiledNest<Inputs, Outputs, Forced> {
   const settings = copyOptions(checkRunOptions(options));
   const parsed = new Rebindable(spec, settings.precision);
-  checkTileNames(settings, parsed.nest);
+  checkTileAndBlock(settings, parsed.nest);
   return new CompiledRunner(parsed, checkCallback(fn), settings) as CompiledNest<Inputs, Outputs, Forced>;
 }
 
@@ -117,7 +117,7 @@ export function gradNest<
 ): Gradients<Outputs, Inputs, Wanted, Forced> {
   const settings = checkRunOptions(options, GRADIENT_FIELDS);
   const nest = parseSpec(spec, settings.precision);
-  checkTileNames(settings, nest);
+  checkTileAndBlock(settings, nest);
   return perform(runGradient(nest, checkCallback(fn), seeds, settings)) as Gradients<
     Outputs,
     Inputs,
@@ -142,7 +142,7 @@ export async function gradNestAsync<
 ): Promise<Gradients<Outputs, Inputs, Wanted, Forced>> {
   const { signal, onProgress, ...settings } = checkAsyncRunOptions(options, GRADIENT_FIELDS);
   const nest = parseSpec(spec, settings.precision);
-  checkTileNames(settings, nest);
+  checkTileAndBlock(settings, nest);
   const gradients = runGradient(nest, checkCallback(fn), seeds, copyOptions(settings), {
     signal,
     onProgress,

@@ -87,7 +87,7 @@ export function checkSynchronous({ backend }: RunOptions): void {
 }
 
 /** A key of `tile` is a loop, or loops that run as one, named as `plan.tile` names them. */
-export function checkTileNames({ tile, block }: RunOptions, nest: Nest): void {
+export function checkTileAndBlock({ tile, block }: RunOptions, nest: Nest): void {
   if (tile)
     checkLoopNames(
       Object.keys(tile).flatMap((key) => key.split('*')),

@@ -7,7 +7,7 @@ import { checkCallback, parseSpec } from '../../src/nest/parse.ts';
 import { checkBounds } from '../../src/nest/view.ts';
 import { withPaddingStored } from '../../src/schedule/memory/padded.ts';
 import { Shares } from '../../src/schedule/memory/shares.ts';
-import { checkTileNames } from '../api/options.ts';
+import { checkTileAndBlock } from '../api/options.ts';
 import { sizelessSignature } from '../compile/layout-signature.ts';
 import { select } from '../compile/select.ts';
 import { perform } from '../host/task.ts';
@@ -75,7 +75,7 @@ function agreeOn(peers: Peers, spec: unknown, fn: unknown, given: unknown): Agre
   const { split, onProgress, ...options } = checkWorldOptions(given);
   const nest = parseSpec(spec, options.precision, Infinity);
   const callback = checkCallback(fn);
-  checkTileNames(options, nest);
+  checkTileAndBlock(options, nest);
   const shares = new Shares(nest, partsFor(nest, split, peers.size));
   const distributed = nest.inputs.flatMap(({ name, view }) => wholeStoreOf(view, `Input '${name}'`) ?? []);
 

@@ -1,8 +1,8 @@
 /** The derivative of the loss by one node, in one iteration, and its arithmetic. */
-import { affineOf } from '../body/language/affine.ts';
-import type { AffineIndex } from '../body/language/affine.ts';
+import { type AffineIndex, affineOf } from '../body/language/affine.ts';
 import { type Formula, operandsOf } from '../body/language/formula.ts';
 import { addInParts, type Terms } from '../body/language/sums.ts';
+import type { Apply } from '../body/math/derivatives.ts';
 import { makeFold, variablesOf } from './copy.ts';
 import type { Loop } from './indices.ts';
 import type { Workspace } from './workspace.ts';
@@ -15,6 +15,11 @@ export interface Adjoint {
 
 export function always(value: Formula): Adjoint {
   return { when: [], value };
+}
+
+/** NaN is not zero. */
+export function isNonzero($: Apply<Formula>, value: Formula): Formula {
+  return $('not', $('===', value, 0));
 }
 
 export function times({ $ }: Workspace, a: Adjoint, b: Adjoint): Adjoint {

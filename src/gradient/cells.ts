@@ -3,10 +3,14 @@ import { LARGEST_EXACT } from '../body/integers/ranges.ts';
 import type { AffineIndex } from '../body/language/affine.ts';
 import { type Formula, isComputed } from '../body/language/formula.ts';
 import type { DType } from '../nest/dtype.ts';
+import { product } from '../nest/lists.ts';
 import { holdsValues, isPositional, isRanked, type Reduction } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
-import { variablesOf } from './copy.ts';
+import { always, sumOver } from './adjoints.ts';
+import { type Element, variablesOf } from './copy.ts';
+import { canStore } from './hoist.ts';
 import { along, combination, type Index, type Loop, valueOf } from './indices.ts';
+import { addToGradient } from './scatter.ts';
 import type { ArrayNumber, Domain, Workspace } from './workspace.ts';
 
 /** An array over the cells, which leaves out any axes along which it would not change. */
@@ -20,7 +24,7 @@ export class Cells {
   readonly ofIteration: readonly Index[];
   /** The same axes, for a nest that visits each cell once. */
   readonly own: readonly AffineIndex[];
-  readonly rank: Loop | undefined;
+  readonly #rank: Loop | undefined;
   readonly #space: Workspace;
   readonly #domain: Domain;
   readonly #index: readonly Index[];
@@ -45,8 +49,8 @@ export class Cells {
     this.#reduced = domain.loops.filter(
       (loop) => !index.some((axis) => !isComputed(axis) && axis.terms.has(loop)),
     );
-    this.rank = shape.length > index.length ? space.newLoop(shape[index.length]) : undefined;
-    this.ofIteration = this.rank ? [...index, along(this.rank)] : index;
+    this.#rank = shape.length > index.length ? space.newLoop(shape[index.length]) : undefined;
+    this.ofIteration = this.#rank ? [...index, along(this.#rank)] : index;
     this.own = this.ofIteration.map((axis, i) => (isComputed(axis) ? along(space.newLoop(shape[i])) : axis));
   }
 
@@ -60,11 +64,36 @@ export class Cells {
     return isSparse ? undefined : this.#space.volumeOf(this.#reduced);
   }
 
-  /** An iteration's position, as an arg or ranked reduction counts it. */
-  get position(): Formula {
+  /** Whether an iteration is at the position that an arg or ranked reduction found. */
+  isAt(positions: CellArray): Formula {
+    return this.#space.$(
+      '===',
+      this.read(positions, this.ofIteration),
+      valueOf(this.#space.formulas, this.#position),
+    );
+  }
+
+  /** The adjoint of the place that an iteration took in a ranking, or 0. */
+  ofPlace(adjoints: CellArray, positions: CellArray): Formula {
+    const space = this.#space;
+    const shape = this.#shape.with(-1, space.volumeOf(this.#reduced));
+    if (!canStore(space, product(shape))) {
+      const ofRank = { when: [this.isAt(positions)], value: this.read(adjoints, this.ofIteration) };
+      return sumOver(space, this.#rank as Loop, ofRank).value;
+    }
+    // Where there is room, the places are sent to their iterations, which then need not search. An empty place is at -1.
+    const array = space.newArray({ shape, dtype: this.#real, pad: 0 });
+    const place = space.formulas.element(array, [...this.own.slice(0, -1), this.read(positions, this.own)]);
+    addToGradient(space, array, place as Element, always(this.read(adjoints, this.own)), {
+      loops: this.loops,
+      where: [],
+    });
+    return space.formulas.element(array, [...this.#index, this.#position]);
+  }
+
+  get #position(): AffineIndex {
     const weights = rowMajor(this.#reduced.map(this.#space.boundOf));
-    const parts = this.#reduced.map((loop, i) => [weights[i], along(loop)] as const);
-    return valueOf(this.#space.formulas, combination(0, ...parts));
+    return combination(0, ...this.#reduced.map((loop, i) => [weights[i], along(loop)] as const));
   }
 
   whole(array: ArrayNumber): CellArray {

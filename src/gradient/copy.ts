@@ -1,5 +1,5 @@
 /** Walks and copies formulas. A fold binds its counter and its carried values, so a copy of it has new ones. */
-import { type AffineIndex } from '../body/language/affine.ts';
+import type { AffineIndex } from '../body/language/affine.ts';
 import {
   type DraftFold,
   type Formula,

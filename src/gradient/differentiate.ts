@@ -7,8 +7,15 @@ import { type Formula, isComputed } from '../body/language/formula.ts';
 import type { OutputFormulas } from '../body/language/write-body.ts';
 import { type DType, realType } from '../nest/dtype.ts';
 import { LIMITS } from '../nest/limits.ts';
-import { type Affine, inputsSeenByFinish, iterationsOf, type Nest, type Subscript } from '../nest/nest.ts';
-import { always, masked, sumOver } from './adjoints.ts';
+import {
+  type Affine,
+  inputsSeenByFinish,
+  isRanked,
+  iterationsOf,
+  type Nest,
+  type Subscript,
+} from '../nest/nest.ts';
+import { always, isNonzero, masked } from './adjoints.ts';
 import { type CellArray, Cells } from './cells.ts';
 import { Copier, type Element, elementsIn, variablesOf } from './copy.ts';
 import { along, combination, type Index, type Loop } from './indices.ts';
@@ -118,16 +125,14 @@ class Differentiator {
     const seed = cells.whole(nest.inputs.length + 2 * place);
     const ofTotal = this.#throughFinish(place, cells, terms, seed);
 
-    const cell = this.#cellOf(cells, ofTotal);
+    const adjoint = isRanked(reduction)
+      ? cells.ofPlace(ofTotal, cells.reduce(reduction, terms)[1])
+      : cells.read(ofTotal, cells.ofIteration);
     // A branch of `finish` that is not taken leaves a 0 in the cell.
-    const isTaken =
-      ofTotal === seed || space.presumeFinite() ? [] : [space.$('not', space.$('===', cell.adjoint, 0))];
+    const isTaken = ofTotal === seed || space.presumeFinite() ? [] : [isNonzero(space.$, adjoint)];
     return ruleFor(reduction)
-      .adjoints(space.$, cell, terms, reduction)
-      .map(({ when, value }, part) => {
-        const adjoint = { when: [...isTaken, ...when], value };
-        return [terms[part], cells.rank ? sumOver(space, cells.rank, adjoint) : adjoint];
-      });
+      .adjoints(space.$, this.#cellOf(cells, adjoint), terms)
+      .map(({ when, value }, part) => [terms[part], { when: [...isTaken, ...when], value }]);
   }
 
   /** The adjoint of each cell's reduction. What follows a reduction is a nest of its own, with the cells for iterations. */
@@ -149,19 +154,18 @@ class Differentiator {
     return writes.length === 1 && writes[0].terms[0] === own(seed) ? seed : { ...total, array: adjoint };
   }
 
-  #cellOf(cells: Cells, ofTotal: CellArray): Cell {
-    const { $, formulas } = this.#space;
+  #cellOf(cells: Cells, adjoint: Formula): Cell {
+    const { formulas } = this.#space;
     const { nest, capturedReads } = this.#problem;
     const read = (array: CellArray): Formula => cells.read(array, cells.ofIteration);
     // As a scalar, a size leaves the code the same for other sizes.
     const size = (value: number): Formula =>
       formulas.leaf('scalar', nest.scalars.length + capturedReads.length + this.#sizes.push(value) - 1);
     return {
-      adjoint: read(ofTotal),
+      adjoint,
       count: () =>
         cells.count === undefined ? read(cells.reduce(SUM, [formulas.number(1)])[0]) : size(cells.count),
-      chosen: (reduction, term) =>
-        $('===', read(cells.reduce(reduction, [term]).at(-1) as CellArray), cells.position),
+      isChosenBy: (kind, term) => cells.isAt(cells.reduce({ kind }, [term])[0]),
       reduce: (kind, ...terms) => read(cells.reduce({ kind }, terms)[0]),
     };
   }

@@ -8,8 +8,8 @@ import { SUM, type Workspace } from './workspace.ts';
 
 const storedFolds = new WeakMap<Formula, Formula>();
 
-export function canStore(space: Workspace, value: Formula): boolean {
-  return space.volumeOf(variablesOf(value)) <= Math.max(...space.arrays.map(({ shape }) => product(shape)));
+export function canStore({ arrays }: Workspace, elements: number): boolean {
+  return arrays.some(({ shape }) => product(shape) >= elements);
 }
 
 /** An element of a new array, with an axis for each loop that the value depends on. */
@@ -31,7 +31,7 @@ export function withFoldsHoisted(space: Workspace, root: Formula, loops: readonl
     node.kind === 'folded' &&
     [...variablesOf(node)].every(({ kind }) => kind === 'position') &&
     space.volumeOf(variablesOf(node)) < space.volumeOf(loops) &&
-    canStore(space, node);
+    canStore(space, space.volumeOf(variablesOf(node)));
   const hoisted = (node: Formula, copier: Copier): Formula | undefined => {
     if (node.kind !== 'folded' || !nodesOf([node]).some(isHoisted)) return undefined;
     if (!isHoisted(node)) return copier.fold(node.fold)[node.variable];

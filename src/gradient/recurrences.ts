@@ -3,7 +3,7 @@
  * trips would have to be stored. So it runs forwards again, carrying the derivative by one operand beside each value.
  */
 import { type FoldVariable, type Formula, isComputed } from '../body/language/formula.ts';
-import type { Adjoint } from './adjoints.ts';
+import { type Adjoint, isNonzero } from './adjoints.ts';
 import { Copier, type Element, nodesOf, variablesOf } from './copy.ts';
 import { along, type Index, type Loop, valueOf } from './indices.ts';
 import { type Dependence, partialsOf } from './operations.ts';
@@ -30,7 +30,7 @@ export function differentiateRecurrence(
   );
   const slopeBy = (seed: Seed): Adjoint => {
     const value = tangentOf(space, result, seed);
-    return { when: [formulas.not(space.$('===', value, 0))], value };
+    return { when: [isNonzero(space.$, value)], value };
   };
 
   const outside = operands
@@ -110,7 +110,7 @@ function tangentOf(space: Workspace, result: FoldVariable, seed: Seed): Formula 
     const shares = partialsOf(space, node).flatMap(([operand, { when, value }]) => {
       const moved = tangent(operand);
       // What has not moved adds nothing, even where the slope is infinite.
-      const counts = formulas.all([...when, formulas.not($('===', moved, 0))]);
+      const counts = formulas.all([...when, isNonzero($, moved)]);
       return moved === zero ? [] : $('select', counts, $('*', moved, value), 0);
     });
     return shares.length === 0 ? zero : shares.reduce((total, share) => $('+', total, share));

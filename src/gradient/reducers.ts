@@ -3,31 +3,26 @@ import type { Formula } from '../body/language/formula.ts';
 import type { Apply } from '../body/math/derivatives.ts';
 import type { Reduction } from '../nest/nest.ts';
 import type { NamedReduction } from '../nest/reductions.ts';
-import { type Adjoint, always } from './adjoints.ts';
+import { type Adjoint, always, isNonzero } from './adjoints.ts';
 
 /** What a rule can know of the cell to which an iteration contributes. Each reduction that it asks for is one more nest. */
 export interface Cell {
-  /** For a ranking, at one rank. So is `chosen`. */
+  /** For a ranking, that of the place which the iteration took, or 0. */
   readonly adjoint: Formula;
   /** How many iterations contribute. */
   count(): Formula;
-  /** Whether this iteration is the one that a positional reduction of the terms reports. */
-  chosen(reduction: Reduction, term: Formula): Formula;
+  isChosenBy(kind: 'argmin' | 'argmax', term: Formula): Formula;
   reduce(kind: NamedReduction, ...terms: Formula[]): Formula;
 }
 
 interface Rule {
   /** One for each part of the term. */
-  adjoints($: Apply<Formula>, cell: Cell, terms: readonly Formula[], reduction: Reduction): Adjoint[];
+  adjoints($: Apply<Formula>, cell: Cell, terms: readonly Formula[]): Adjoint[];
   /** The result with one more term, which comes first. Present if the reduction can `accumulate`. */
   merge?($: Apply<Formula>, old: Formula, total: Formula): Formula;
 }
 
-const ranking: Rule = {
-  adjoints: (_, { adjoint, chosen }, [term], reduction) => [
-    { when: [chosen(reduction, term)], value: adjoint },
-  ],
-};
+const RANKING: Rule = { adjoints: ($, { adjoint }) => [{ when: [isNonzero($, adjoint)], value: adjoint }] };
 
 const RULES: Partial<Record<Reduction['kind'], Rule>> = {
   sum: { adjoints: (_, { adjoint }) => [always(adjoint)], merge: ($, old, total) => $('+', old, total) },
@@ -35,8 +30,8 @@ const RULES: Partial<Record<Reduction['kind'], Rule>> = {
   product: { adjoints: ofProduct, merge: ($, old, total) => $('*', old, total) },
   min: extremum('min'),
   max: extremum('max'),
-  smallest: ranking,
-  largest: ranking,
+  smallest: RANKING,
+  largest: RANKING,
   logsumexp: {
     adjoints: ($, cell, [term]) => [weighted($, cell, term, cell.adjoint)],
     merge: logAddExp,
@@ -61,7 +56,9 @@ export function ruleFor({ kind }: Reduction): Rule {
 
 function extremum(kind: 'min' | 'max'): Rule {
   return {
-    adjoints: ($, cell, terms) => ranking.adjoints($, cell, terms, { kind: `arg${kind}` }),
+    adjoints: (_, { adjoint, isChosenBy }, [term]) => [
+      { when: [isChosenBy(`arg${kind}`, term)], value: adjoint },
+    ],
     merge: ($, old, total) => $(kind, old, total),
   };
 }

@@ -5,7 +5,7 @@ import { constantOf, type Formula, isComputed } from '../body/language/formula.t
 import { nearestPosition } from '../body/language/rows.ts';
 import { isPadMode, type PadMode } from '../nest/padding.ts';
 import { type Adjoint, masked } from './adjoints.ts';
-import type { Element } from './copy.ts';
+import { type Element, variablesOf } from './copy.ts';
 import { canStore, stored, withFoldsHoisted } from './hoist.ts';
 import { along, combination, type Index, insideOf, type Loop, valueOf } from './indices.ts';
 import { clip, type Piece, transpose } from './transpose.ts';
@@ -86,7 +86,7 @@ function withKeys(space: Workspace, read: Element, adjoint: Adjoint, domain: Dom
   const index = read.row.map((position, axis): Index => {
     const isRow = rows?.includes(axis);
     if (!isComputed(position) || (!isRow && typeof pad !== 'number')) return position;
-    if (!canStore(space, position)) {
+    if (!canStore(space, space.volumeOf(variablesOf(position)))) {
       // The positions are too many to store, so each element of the axis looks for its own.
       const loop = space.newLoop(shape[axis]);
       loops.push(loop);

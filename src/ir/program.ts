@@ -34,7 +34,7 @@ export interface ProgramBuffer extends Named {
    * Each workgroup has its own copy of a workgroup buffer.
    */
   readonly space: 'input' | 'output' | 'scratch' | 'workgroup';
-  /** The elements of a workgroup buffer. A launch supplies the other buffers. */
+  /** On a GPU, its number of elements. A launch supplies the other buffers. */
   readonly length?: number;
 }
 
