@@ -3,7 +3,7 @@ import { Refusal } from '../../src/body/language/refusal.ts';
 import { writeBody } from '../../src/body/language/write-body.ts';
 import { differentiate, type GradientPlan, type Problem } from '../../src/gradient/differentiate.ts';
 import { parseRequest } from '../../src/gradient/request.ts';
-import { nestOfStep, type Step } from '../../src/gradient/step.ts';
+import { checkStepLimits, nestOfStep, type Step } from '../../src/gradient/step.ts';
 import { checkPositions } from '../../src/nest/check-positions.ts';
 import type { Counting } from '../../src/nest/counts.ts';
 import { allocate, type ElementType, type Precision } from '../../src/nest/dtype.ts';
@@ -142,6 +142,7 @@ function shareOf({ signal, onProgress }: Supervision, start: number, length: num
 
 function* compileStep(step: Step, nest: Nest, options: RunOptions): Task<Executable> {
   const { backend = 'auto' } = options;
+  checkStepLimits(nest);
   let refusal: NestError | undefined;
   for (const name of backend === 'auto' ? AUTO : [backend as CpuBackendName]) {
     // JavaScript has only doubles.

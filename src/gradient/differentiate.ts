@@ -18,6 +18,7 @@ import {
 import { always, isNonzero, masked } from './adjoints.ts';
 import { type CellArray, Cells } from './cells.ts';
 import { Copier, type Element, elementsIn, variablesOf } from './copy.ts';
+import { withFoldsHoisted } from './hoist.ts';
 import { along, combination, type Index, type Loop } from './indices.ts';
 import type { Dependence } from './operations.ts';
 import { type Cell, ruleFor } from './reducers.ts';
@@ -192,7 +193,7 @@ class Differentiator {
           arrays: [gradient],
           index: [],
           reduction: SUM,
-          terms: [masked(space, adjoint)],
+          terms: [withFoldsHoisted(space, masked(space, adjoint), over.loops)],
         });
     }
   }

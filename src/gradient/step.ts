@@ -1,9 +1,12 @@
 /** One of the nests that make up a gradient, without its data. */
 import type { OutputFormulas } from '../body/language/write-body.ts';
+import { checkReads } from '../nest/check-reads.ts';
 import type { Counting } from '../nest/counts.ts';
 import type { Precision } from '../nest/dtype.ts';
-import type { Input, Nest, Output } from '../nest/nest.ts';
+import { checkLimit, LIMITS } from '../nest/limits.ts';
+import { boundsOf, type Input, type Nest, type Output } from '../nest/nest.ts';
 import type { View } from '../nest/view.ts';
+import { checkWhereReach } from '../nest/where.ts';
 import type { ArrayNumber } from './workspace.ts';
 
 export interface Step extends Pick<Nest, 'loops' | 'where'> {
@@ -60,4 +63,18 @@ export function nestOfStep(
     hasKeysToCheck: false,
     precision: needsF64 ? 'f64' : precision,
   };
+}
+
+/** A step can pass a limit that its nest is within, and no parser has seen it. */
+export function checkStepLimits(step: Nest): void {
+  const bounds = boundsOf(step);
+  const wayOut = 'Split the nest in two.';
+  checkLimit(bounds.length, LIMITS.loops, 'loops in a gradient', wayOut);
+  checkLimit(step.where.length, LIMITS.inequalities, 'inequalities in a gradient', wayOut);
+  checkWhereReach(step.where, bounds);
+  for (const input of step.inputs) checkReads({ ...input, pad: 0 }, bounds, []);
+  for (const { subscripts, results } of step.outputs) {
+    const bins = results[0].shape.filter((_, axis) => subscripts[axis]?.kind === 'lookup');
+    checkLimit(Math.max(0, ...bins), LIMITS.lookedUp, 'positions for a gradient to be sent to', wayOut);
+  }
 }

@@ -2,7 +2,6 @@
 import type { AffineIndex } from '../body/language/affine.ts';
 import { type Formula, Formulas, isComputed } from '../body/language/formula.ts';
 import { nearestPosition } from '../body/language/rows.ts';
-import { checkLimit, LIMITS } from '../nest/limits.ts';
 import { gcd, product } from '../nest/lists.ts';
 import { type Affine, type Lookup, type Subscript, supportOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
@@ -103,9 +102,6 @@ class StepWriter {
 
   write(group: readonly Assignment[], earlier: readonly Assignment[]): Step {
     const [{ loops, where, needsF64 = false }] = group;
-    const wayOut = 'Split the nest in two.';
-    checkLimit(loops.length, LIMITS.loops, 'loops in a gradient', wayOut);
-    checkLimit(where.length, LIMITS.inequalities, 'inequalities in a gradient', wayOut);
     return {
       loops: loops.map(this.#space.describe),
       where: where.map((condition) => this.#affine(condition)),

@@ -118,6 +118,7 @@ it('reads inputs and seeds that are not in memory', () => {
 describe('refuses', () => {
   const outputsOf = (outputs) => ({ ...specOf(), outputs });
   const large = new Function(`return ({ x }) => { ${'x = x * x + x;'.repeat(590)} return x; }`)();
+  const manyLoops = Object.fromEntries(Array.from({ length: 31 }, (_, loop) => [`n${loop}`, 1]));
   // prettier-ignore
   it.each([
     ['UNSUPPORTED', "Output 'y' has no gradient: argmin gives a position", specOf({ index: '', reduce: 'argmin' }), dot, { y: 1 }],
@@ -128,6 +129,7 @@ describe('refuses', () => {
     ['UNSUPPORTED', "Backend 'webgpu' computes no gradients", specOf(), dot, { y: 1 }, { backend: 'webgpu' }],
     ['NOT_COMPILABLE', 'Math.random()', specOf(), ({ x }) => x * Math.random(), { y: 1 }],
     ['LIMIT_EXCEEDED', "The callback's gradient goes past the limit", specOf(), large, { y: 1 }],
+    ['LIMIT_EXCEEDED', 'loops in a gradient', { ...specOf({}, { x: [[Array(9).fill(1), Array(9).fill(1)], 'i,:'], sum }), loops: manyLoops }, ({ x, sum }) => sum(x), { y: 1 }],
     ['BAD_SPEC', 'The nest has no outputs', outputsOf({}), dot, {}],
     ['BAD_SPEC', "Output 'y' has no seed", specOf(), dot, {}],
     ['BAD_SPEC', "seed for 'z', which is no output. Use y", specOf(), dot, { y: 1, z: 1 }],

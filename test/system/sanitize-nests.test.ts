@@ -2,6 +2,8 @@
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { printC } from '../../src/codegen/c/print.ts';
 import { range } from '../../src/nest/lists.ts';
+import { randomDifferentiable } from '../gradient/random-nest.ts';
+import { firstMismatch } from '../gradient/support.ts';
 import { awkwardNest } from '../support/awkward-nest.ts';
 import { describeIntegerVectors } from '../support/integer-vectors.ts';
 import {
@@ -55,6 +57,12 @@ describe.each(BUILDS.map((build, number) => [build.name, build, number]))('%s', 
     const usual = COSTS.fusing;
     COSTS.fusing = ALWAYS_FUSING;
     await expectRight(seed, FUSIBLE).finally(() => (COSTS.fusing = usual));
+  });
+
+  it.each(seeds.slice(0, NESTS / 50))('differentiates nest %i', (seed) => {
+    const { spec, fn, seeds: byOutput, options, real } = randomDifferentiable(seed);
+    const gradients = nestile.gradNest(spec, fn, byOutput, { ...options, threads: 2, backend: 'native' });
+    expect(firstMismatch(spec, fn, byOutput, gradients, real)).toBeUndefined();
   });
 
   describeIntegerVectors(() => backend);
