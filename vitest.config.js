@@ -40,6 +40,7 @@ const SHARING = [
   'test/backends/{added-reducers,byte-products,choices,conditions,indexing,spread-columns}.test.ts',
   'test/cli/{fuzz,run}.test.ts',
   'test/compatibility/*/{errors,kernels,planner,result-types}.test.ts',
+  'test/compatibility/0.2/{files,nests}.test.ts',
   'test/io/runs.test.ts',
   'test/jit/{code,inner-loops}.test.ts',
   'test/language/{backends,fuzz,helpers,lookups,loops,precision,semantics}.test.ts',

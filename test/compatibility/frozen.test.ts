@@ -1,9 +1,9 @@
-/** Guards the programs of each release. `0.1.sha256` is what `sha256sum` prints for the files under `0.1`. */
+/** Guards the programs of each release. `0.1.sha256` is what `sha256sum` prints for the files under `0.1`, and so on. */
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 
-const RELEASES = ['0.1'];
+const RELEASES = ['0.1', '0.2'];
 
 const WHY =
   'These files stand for programs that users wrote against a release, and users do not edit theirs when the ' +
