@@ -20,7 +20,7 @@ export function parseRequest(nest: Nest, seeds: unknown, wrt: unknown): Request 
     refuseSpec('The nest has no outputs, and so no gradient. Add the one that the loss depends on.');
   if (!isRecord(seeds) || (!names.includes('data') && 'data' in seeds))
     refuseSpec(
-      `The seeds are ${describe(seeds)}. Give an array for each output, by name: { ${names[0]}: seed }.`,
+      `The seeds are ${describe(seeds)}. Give an array or a number for each output, by name: { ${names[0]}: seed }.`,
     );
   for (const name of Object.keys(seeds))
     if (!names.includes(name))
