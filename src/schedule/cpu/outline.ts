@@ -100,7 +100,7 @@ function outlineWith(nest: FlatNest, resources: Resources, pipeline: Pipeline): 
       merges: isLast && volume(parts, nest.reduced) > 1,
       prefetchesResults: isLast && nest.reduced.length > 0 && resultBytes(nest) > memories.l3,
       spreadsColumns: streamsShortRows(phase.nest, kernel, memories),
-      prefetches: prefetchesOf(phase.nest, kernel, memories, model.unfollowed(i, block.tile)),
+      prefetches: prefetchesOf(phase.nest, kernel, memories, block.tile, model.unfollowed(i, block.tile)),
       ...kernel,
     };
   });

@@ -54,7 +54,10 @@ export function layOutPack(operand: Operand, tile: KernelLoops, bounds: readonly
  */
 export function runLoopOf(operand: Operand, tile: KernelLoops): FlatLoop | undefined {
   if (usesLoop(operand, tile.vectorLoop)) return tile.vectorLoop;
-  const read = [tile.rows > 1 ? tile.rowLoop : -1, tile.innerOrder.findLast((loop) => usesLoop(operand, loop)) ?? -1];
+  const read = [
+    tile.rows > 1 ? tile.rowLoop : -1,
+    tile.innerOrder.findLast((loop) => usesLoop(operand, loop)) ?? -1,
+  ];
   const source = operand.axes.at(-1);
   if (!source || source.row || source.terms.some(({ loop }) => read.includes(loop))) return undefined;
   return read.find((loop) => usesLoop(operand, loop));

@@ -14,12 +14,16 @@ import { cheapest, product, volume } from '../../nest/lists.ts';
 import { blockWords } from '../../plan/model.ts';
 import { tilingProblem, totalBytes, wordBytes } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
-import { type Memories, PAGE_BYTES, SHORTEST_RUN_BYTES } from './memories.ts';
+import { LINE_BYTES, type Memories, PAGE_BYTES, SHORTEST_RUN_BYTES } from './memories.ts';
 import type { Pipeline } from './pipeline.ts';
 import { lanesAreCells, type MicroKernel, type Prefetch, stepOf } from './strategy.ts';
 
 /** The next tile's lines would arrive too late. */
 const TILES_AHEAD = 2;
+/** An array of up to this many times L2 is near enough for prefetches to cost what they save. */
+const FAR_FROM_L2 = 8;
+/** Beyond this, the start of a run is a small part of it. */
+const LONG_RUN_BYTES = 4 * PAGE_BYTES;
 
 /** Whether the columns of a register tile read neighbouring rows of an array in place, once, from beyond L2. */
 export function streamsShortRows(nest: FlatNest, kernel: MicroKernel, { l2 }: Memories): boolean {
@@ -39,6 +43,7 @@ export function prefetchesOf(
   nest: FlatNest,
   kernel: MicroKernel,
   memories: Memories,
+  block: readonly number[],
   unfollowed: readonly number[],
 ): Prefetch[] {
   const { vectorLoop, innerOrder } = kernel;
@@ -50,8 +55,10 @@ export function prefetchesOf(
     // A line that is widened or shuffled takes so many instructions that few lines are on their way at once.
     const isNarrow = !holdsReals(nest, operand) && runsAlong(operand, vectorLoop);
     const isSlow = kernel.lanes > 1 && (isNarrow || rowsAdjoin(operand, vectorLoop));
-    const isFar = blockWords(arrays[i], nest.bounds) * wordBytes(nest) > memories.l3;
-    if (!isSlow || !isFar || !isStreamed(nest, kernel, i) || isIndirect(operand)) return [];
+    const size = blockWords(arrays[i], nest.bounds) * wordBytes(nest);
+    if (!isStreamed(nest, kernel, i) || isIndirect(operand)) return [];
+    if (!isSlow || size <= memories.l3)
+      return size > FAR_FROM_L2 * memories.l2 ? acrossJumps(nest, kernel, block, i) : [];
     const across = lanesAreCells(kernel) ? innerOrder.findLast((loop) => usesLoop(operand, loop)) : undefined;
     const step = bytesAlong(operand, vectorLoop);
     // A short row ends before it could be followed, so the rows of the next block are asked for.
@@ -61,6 +68,31 @@ export function prefetchesOf(
     const bytes = across === undefined ? COSTS.streamAhead : COSTS.streamAhead / 4;
     return [{ operand: i, loop: vectorLoop, ahead: Math.ceil(bytes / step) }];
   });
+}
+
+/** The processor finds a run only some lines into it. So where a reduction jumps between short runs, later ones are asked for. */
+function acrossJumps(nest: FlatNest, kernel: MicroKernel, block: readonly number[], i: number): Prefetch[] {
+  const operand = nest.operands[i];
+  const { lanes, vectorLoop, innerOrder } = kernel;
+  if (lanes === 1 || kernel.sumsAlongRows || !runsAlong(operand, vectorLoop)) return [];
+  const moves = (loop: FlatLoop): boolean =>
+    loop !== vectorLoop && usesLoop(operand, loop) && block[loop] > 1;
+  const runs = product(nest.parallel.filter(moves).map((loop) => stepOf(kernel, loop)));
+  let run =
+    bytesAlong(operand, vectorLoop) *
+    (lanesAreCells(kernel) ? stepOf(kernel, vectorLoop) : block[vectorLoop]);
+  for (const loop of innerOrder.filter(moves).toReversed()) {
+    if (bytesAlong(operand, loop) <= run + LINE_BYTES) {
+      run = Math.max(run, bytesAlong(operand, loop) * block[loop]);
+      continue;
+    }
+    // The next tile goes on with the same runs, and a few of those are followed.
+    const isFollowed = run > LONG_RUN_BYTES || (lanesAreCells(kernel) && block[loop] * runs <= COSTS.streams);
+    // A power of two, so that similar sizes share a kernel.
+    const ahead = 2 ** Math.floor(Math.log2(Math.max(COSTS.streamAhead / (run * runs), 1)));
+    return isFollowed ? [] : [{ operand: i, loop, ahead }];
+  }
+  return [];
 }
 
 /** Whether an input is read in place, and only once. */
