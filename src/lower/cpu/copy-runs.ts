@@ -36,9 +36,13 @@ export function copyRun(context: CpuContext, run: Run): void {
   const masksWell = mayMaskAt(context, from) && stride > 0;
   if (longest <= lanes && masksWell) return copyVector(0, length);
   const whole = eachVector(context, length, longest, copyVector);
-  if (!masksWell) return singly(whole);
   const rest = code.int(minus(length, whole));
-  code.when(below(0, rest), () => copyVector(whole, rest));
+  const copyRest = (): void => (masksWell ? copyVector(whole, rest) : singly(whole));
+  // A last vector that overlaps the one before it needs no mask.
+  const overlaps = longest > lanes ? below(0, whole) : 0;
+  code.when(below(0, rest), () =>
+    code.when(overlaps, () => copyVector(code.int(minus(length, lanes))), copyRest),
+  );
 }
 
 /**
