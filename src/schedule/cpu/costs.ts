@@ -95,8 +95,8 @@ export const COSTS = {
   gather: 6,
 
   // Threads and staging.
-  /** A thread must be given about 20 µs of work to repay waking it. */
-  threadStart: 60_000,
+  /** A thread must be given about 8 µs of work. One that is asleep loses nothing, since the caller then takes its share. */
+  threadStart: 25_000,
   /** A staged copy is made in the calling thread's cache, and must then be sent to the other cores. */
   sentByte: 1,
   /** Starting to copy a run takes as long as copying this many words. */
