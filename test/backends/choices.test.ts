@@ -199,6 +199,26 @@ it.each([
   expect(strategy.prefetches).toHaveLength(length === 8 ? 1 : 0);
 });
 
+it('prefetches where a reduction that streams from afar jumps between short runs', () => {
+  const along = (...shape) => {
+    const spec = { inputs: { a: [array(...shape), 'i,j,k'] }, outputs: { y: { index: 'j', reduce: 'min' } } };
+    const { nest, strategy } = scheduleOf(spec, AVX2, ({ a }) => Math.max(2 * a - 1, 0));
+    return strategy.prefetches.map(({ loop }) => nest.names[loop]);
+  };
+  expect(along(128, 475, 144)).toEqual(['i']);
+  expect(along(16, 100, 144)).toEqual([]);
+  expect(along(2, 100, 40_000)).toEqual([]);
+});
+
+it("packs a filter in panels if its own run is not the kernel's innermost loop", () => {
+  const { strategy } = scheduleOf({
+    inputs: { a: [array(4, 64, 64, 64), 'n,c,h+r-1,w+s-1', { pad: 0 }], b: [array(64, 64, 3, 3), 'c,k,r,s'] },
+    outputs: { y: { index: 'n,k,h,w' } },
+    loops: { h: 64, w: 64 },
+  });
+  expect(strategy.packs[1].panel).toBeGreaterThan(1);
+});
+
 it('prefetches results only when L3 cannot hold them', () => {
   const prefetches = (side) => product(side, side, 16).strategy.prefetchesResults;
   expect([1024, 2048].map(prefetches)).toEqual([false, true]);

@@ -54,8 +54,10 @@ function expectations(nest: Nest, data: readonly Elements[]): (cell: number) => 
   const valueAt = probe({ ...nest, reducer: reducer === 'argmin' ? 'min' : reducer }, data, output);
   const magnitudeAt =
     reducer === 'sum' ? probe({ ...nest, body: `Math.abs(${body})` }, data, output) : undefined;
-  const long = reducer === 'sum' && iterationsOf(nest) > LONG_SUM.terms * sizeOf(outputShape(nest));
-  const rounding = ROUNDING[precisionOf(nest)] * (long ? LONG_SUM.slack : 1);
+  const terms = reducer === 'sum' ? iterationsOf(nest) / sizeOf(outputShape(nest)) : 0;
+  // The expected value is a plain sum in f64, which may itself lose a rounding for each term.
+  const rounding =
+    ROUNDING[precisionOf(nest)] * (terms > LONG_SUM.terms ? LONG_SUM.slack : 1) + terms * 2 ** -53;
   const known = new Map<number, Expectation>();
   const compute = (cell: number): Expectation => {
     const at = coordinates(Math.floor(cell / k), outputShape(nest));
