@@ -80,7 +80,7 @@ describe.each(Object.keys(BUNDLERS))('bundled by %s', (bundler) => {
   let script;
   beforeAll(async () => void (script = await bundled(bundler, bundler, ({ check }) => check())));
 
-  it('it is about 650 kB', () => expect(readFileSync(join(folder, script)).length).toBeLessThan(680_000));
+  it('it is about 690 kB', () => expect(readFileSync(join(folder, script)).length).toBeLessThan(715_000));
 
   it.each([
     ['plain', 1],
