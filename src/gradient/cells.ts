@@ -1,6 +1,6 @@
 /** The cells of one output, and arrays with an element for each. */
 import { LARGEST_EXACT } from '../body/integers/ranges.ts';
-import type { AffineIndex } from '../body/language/affine.ts';
+import { type AffineIndex, combination } from '../body/language/affine.ts';
 import { type Formula, isComputed } from '../body/language/formula.ts';
 import type { DType } from '../nest/dtype.ts';
 import { product } from '../nest/lists.ts';
@@ -9,7 +9,7 @@ import { rowMajor } from '../nest/view.ts';
 import { always, sumOver } from './adjoints.ts';
 import { type Element, variablesOf } from './copy.ts';
 import { canStore } from './hoist.ts';
-import { along, combination, type Index, type Loop, valueOf } from './indices.ts';
+import { along, type Index, type Loop, loopsOf, valueOf } from './indices.ts';
 import { addToGradient } from './scatter.ts';
 import type { ArrayNumber, Domain, Workspace } from './workspace.ts';
 
@@ -46,16 +46,14 @@ export class Cells {
     this.#index = index;
     this.#shape = shape;
     this.#real = real;
-    this.#reduced = domain.loops.filter(
-      (loop) => !index.some((axis) => !isComputed(axis) && axis.terms.has(loop)),
-    );
+    this.#reduced = domain.loops.filter((loop) => !loopsOf(index).includes(loop));
     this.#rank = shape.length > index.length ? space.newLoop(shape[index.length]) : undefined;
     this.ofIteration = this.#rank ? [...index, along(this.#rank)] : index;
     this.own = this.ofIteration.map((axis, i) => (isComputed(axis) ? along(space.newLoop(shape[i])) : axis));
   }
 
   get loops(): Loop[] {
-    return this.own.flatMap(({ terms }) => [...terms.keys()]);
+    return loopsOf(this.own);
   }
 
   /** How many iterations a cell has, if all have as many. */

@@ -2,7 +2,7 @@
  * Writes a nest's gradient as more nests. Each output's seed goes back through its `finish` and its reduction, then all go back
  * through the callback (reverse.ts), and each term goes to the element that was read (scatter.ts).
  */
-import type { AffineIndex } from '../body/language/affine.ts';
+import { type AffineIndex, combination } from '../body/language/affine.ts';
 import { type Formula, isComputed } from '../body/language/formula.ts';
 import type { OutputFormulas } from '../body/language/write-body.ts';
 import { type DType, realType } from '../nest/dtype.ts';
@@ -19,7 +19,7 @@ import { always, isNonzero, masked } from './adjoints.ts';
 import { type CellArray, Cells } from './cells.ts';
 import { Copier, type Element, elementsIn, variablesOf } from './copy.ts';
 import { withFoldsHoisted } from './hoist.ts';
-import { along, combination, type Index, type Loop } from './indices.ts';
+import { along, type Index, type Loop } from './indices.ts';
 import type { Dependence } from './operations.ts';
 import { type Cell, ruleFor } from './reducers.ts';
 import { pullBack } from './reverse.ts';

@@ -1,6 +1,6 @@
 /** Whole-number combinations of loops, which are how a gradient's formulas read arrays and limit their iterations. */
-import type { AffineIndex } from '../body/language/affine.ts';
-import type { Formula, Formulas } from '../body/language/formula.ts';
+import { type AffineIndex, combination } from '../body/language/affine.ts';
+import { type Formula, type Formulas, isComputed } from '../body/language/formula.ts';
 
 /** A loop is known by the formula of its position. */
 export type Loop = Formula;
@@ -12,21 +12,9 @@ export function along(loop: Loop): AffineIndex {
   return { constant: 0, terms: new Map([[loop, 1]]) };
 }
 
-/** `constant + Σ factor × index` */
-export function combination(
-  constant: number,
-  ...parts: readonly (readonly [factor: number, index: AffineIndex])[]
-): AffineIndex {
-  const terms = new Map<Loop, number>();
-  for (const [factor, index] of parts) {
-    constant += factor * index.constant;
-    for (const [loop, coefficient] of index.terms) {
-      const total = (terms.get(loop) ?? 0) + factor * coefficient;
-      if (total === 0) terms.delete(loop);
-      else terms.set(loop, total);
-    }
-  }
-  return { constant, terms };
+/** The loops that an index moves along, leaving out those of its keys. */
+export function loopsOf(index: readonly Index[]): Loop[] {
+  return [...new Set(index.flatMap((axis) => (isComputed(axis) ? [] : [...axis.terms.keys()])))];
 }
 
 export function mapLoops({ constant, terms }: AffineIndex, map: (loop: Loop) => AffineIndex): AffineIndex {

@@ -118,8 +118,9 @@ class ReversePass {
    * the opened one, where the forward run has them side by side: attention's would take size × size steps for each score.
    */
   #weighted(terms: readonly Term[], result: Formula, adjoint: Adjoint, open: readonly Loop[]): Term[] {
+    if (terms.length === 0) return [];
     const foldable = open.length > 0 ? [] : this.#scope.foldableIn([adjoint.value, ...adjoint.when]);
-    const closed = terms.length === 0 ? [] : foldable.filter((loop) => !variablesOf(result).has(loop));
+    const closed = foldable.filter((loop) => !variablesOf(result).has(loop));
     const weight = closed.reduceRight((total, loop) => sumOver(this.#space, loop, total), adjoint);
     return terms.map((term) => ({ ...term, adjoint: times(this.#space, weight, term.adjoint), closed }));
   }

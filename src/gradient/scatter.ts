@@ -1,5 +1,5 @@
 /** Sends a term back to the element that was read: through keys, sums of loops and padding. */
-import type { AffineIndex } from '../body/language/affine.ts';
+import { type AffineIndex, combination } from '../body/language/affine.ts';
 import { LARGEST_EXACT } from '../body/integers/ranges.ts';
 import { constantOf, type Formula, isComputed } from '../body/language/formula.ts';
 import { nearestPosition } from '../body/language/rows.ts';
@@ -7,7 +7,7 @@ import { isPadMode, type PadMode } from '../nest/padding.ts';
 import { type Adjoint, masked } from './adjoints.ts';
 import { type Element, variablesOf } from './copy.ts';
 import { canStore, stored, withFoldsHoisted } from './hoist.ts';
-import { along, combination, type Index, insideOf, type Loop, valueOf } from './indices.ts';
+import { along, type Index, insideOf, type Loop, loopsOf, valueOf } from './indices.ts';
 import { clip, type Piece, transpose } from './transpose.ts';
 import { type ArrayNumber, type Domain, SUM, type Workspace } from './workspace.ts';
 
@@ -116,7 +116,7 @@ function foldPadding(
   const positions = piece.index.map((index, axis) =>
     isComputed(index) ? along(space.newLoop(shape[axis])) : index,
   );
-  const loops = [...new Set(positions.flatMap(({ terms }) => [...terms.keys()]))];
+  const loops = loopsOf(positions);
   const haloed = space.newArray({ shape: loops.map(space.boundOf), dtype });
   const keyFor = (loop: Loop): Index | undefined =>
     piece.index.find((index, axis) => isComputed(index) && positions[axis].terms.has(loop));

@@ -7,10 +7,10 @@
  *
  * That is a transposed convolution, in its polyphase form.
  */
-import type { AffineIndex } from '../body/language/affine.ts';
+import { type AffineIndex, combination } from '../body/language/affine.ts';
 import { type Formula, isComputed } from '../body/language/formula.ts';
 import { cheapest, gcd, range } from '../nest/lists.ts';
-import { along, combination, type Index, insideOf, type Loop } from './indices.ts';
+import { along, type Index, insideOf, type Loop } from './indices.ts';
 import type { Domain, Workspace } from './workspace.ts';
 
 /** `array[index] += value`, over a domain. */
@@ -22,7 +22,7 @@ export interface Piece extends Domain {
 }
 
 /** A loop and its coefficient on one axis. */
-type Step = readonly [loop: Loop, coefficient: number];
+type AxisTerm = readonly [loop: Loop, coefficient: number];
 
 /**
  * A window is better taken one position at a time if widening a loop would add this much, and if each position is still a
@@ -32,7 +32,7 @@ const PEELING = { growth: 1.2, depth: 32, iterations: 2 ** 22, positions: 8 };
 
 /** Pieces that do the same between them, in each of which the index is one to one. Only what is inside `shape` will be run. */
 export function transpose(space: Workspace, piece: Piece, shape: readonly number[]): Piece[] {
-  const termsOn = ({ index }: Piece, axis: number): Step[] => {
+  const termsOn = ({ index }: Piece, axis: number): AxisTerm[] => {
     const position = index[axis];
     return isComputed(position) ? [] : [...position.terms].filter(([loop]) => space.boundOf(loop) > 1);
   };
@@ -51,7 +51,7 @@ export function transpose(space: Workspace, piece: Piece, shape: readonly number
 }
 
 /** True for the digits of a number in mixed radix, and for two loops of which one ends before it can meet the other. */
-function isOneToOne(space: Workspace, steps: readonly Step[]): boolean {
+function isOneToOne(space: Workspace, steps: readonly AxisTerm[]): boolean {
   if (steps.length === 2) {
     const [[a, ofA], [b, ofB]] = steps;
     return space.boundOf(a) <= periodOf(ofA, ofB) || space.boundOf(b) <= periodOf(ofB, ofA);
@@ -70,7 +70,7 @@ function periodOf(size: number, other: number): number {
   return Math.abs(other) / gcd(size, other);
 }
 
-function reachOf({ boundOf }: Workspace, [loop, coefficient]: Step): number {
+function reachOf({ boundOf }: Workspace, [loop, coefficient]: AxisTerm): number {
   return Math.abs(coefficient) * (boundOf(loop) - 1);
 }
 
@@ -79,7 +79,7 @@ function simplify(
   space: Workspace,
   piece: Piece,
   axis: number,
-  steps: readonly Step[],
+  steps: readonly AxisTerm[],
   length: number,
 ): Piece[] {
   // To widen the loop that reaches furthest adds the fewest iterations.
@@ -104,8 +104,8 @@ function simplify(
 function repaysPeeling(
   space: Workspace,
   { loops, index }: Piece,
-  pivot: Step,
-  window: Step,
+  pivot: AxisTerm,
+  window: AxisTerm,
   length: number,
 ): boolean {
   const reach = reachOf(space, pivot) + 1;
@@ -120,7 +120,7 @@ function repaysPeeling(
 }
 
 /** Replaces the pivot by a loop over all the positions that it and some others reach together. */
-function absorb(space: Workspace, piece: Piece, [pivot, size]: Step, others: readonly Step[]): Piece {
+function absorb(space: Workspace, piece: Piece, [pivot, size]: AxisTerm, others: readonly AxisTerm[]): Piece {
   const shift = combination(0, ...others.map(([loop, by]) => [by / size, along(loop)] as const));
   const [least, greatest] = space.reachOf(shift);
   const total = space.newLoop(space.boundOf(pivot) + greatest - least);
@@ -146,7 +146,7 @@ function splitByResidue(space: Workspace, piece: Piece, loop: Loop, period: numb
 }
 
 /** The last resort, as for `2*i + 3*j + 5*k`: a loop over the axis, with an equation that picks each element's iterations. */
-function search(space: Workspace, piece: Piece, axis: number, steps: readonly Step[]): Piece {
+function search(space: Workspace, piece: Piece, axis: number, steps: readonly AxisTerm[]): Piece {
   const sum = { constant: 0, terms: new Map(steps) };
   const [least, greatest] = space.reachOf(sum);
   const position = space.newLoop(greatest - least + 1);

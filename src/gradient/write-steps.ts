@@ -1,12 +1,12 @@
 /** Gathers assignments into steps, and writes each in a nest's own terms. */
-import type { AffineIndex } from '../body/language/affine.ts';
+import { type AffineIndex, combination } from '../body/language/affine.ts';
 import { type Formula, Formulas, isComputed } from '../body/language/formula.ts';
 import { nearestPosition } from '../body/language/rows.ts';
 import { gcd, product } from '../nest/lists.ts';
 import { type Affine, type Lookup, type Subscript, supportOf } from '../nest/nest.ts';
 import { rowMajor } from '../nest/view.ts';
 import { Copier, type Element, elementsIn } from './copy.ts';
-import { along, combination, type Index, type Loop, valueOf } from './indices.ts';
+import { along, type Index, loopsOf, valueOf } from './indices.ts';
 import type { Step, StepInput, StepOutput } from './step.ts';
 import type { ArrayNumber, Assignment, Workspace } from './workspace.ts';
 
@@ -55,11 +55,6 @@ function liveAssignments({ assignments }: Workspace, wanted: readonly ArrayNumbe
 
 function arraysReadBy({ terms, index }: Assignment): Set<ArrayNumber> {
   return new Set(elementsIn([...terms, ...index.filter(isComputed)]).map(({ input }) => input));
-}
-
-/** The loops that tell an index's cells apart. */
-function loopsOf(index: readonly Index[]): Loop[] {
-  return [...new Set(index.flatMap((axis) => (isComputed(axis) ? [] : [...axis.terms.keys()])))];
 }
 
 /** Equal for assignments that reduce the same iterations in the same way. */

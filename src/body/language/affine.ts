@@ -37,16 +37,27 @@ function derive(formula: Formula): AffineIndex | undefined {
   return b.terms.size === 0 ? addScaled(zero, a, b.constant) : undefined;
 }
 
-/** `a + factor × b` */
-export function addScaled(a: AffineIndex, b: AffineIndex, factor: number): AffineIndex | undefined {
-  const terms = new Map(a.terms);
-  for (const [leaf, coefficient] of b.terms) {
-    const total = (terms.get(leaf) ?? 0) + factor * coefficient;
-    if (total === 0) terms.delete(leaf);
-    else terms.set(leaf, total);
+/** `constant + Σ factor × index` */
+export function combination(
+  constant: number,
+  ...parts: readonly (readonly [factor: number, index: AffineIndex])[]
+): AffineIndex {
+  const terms = new Map<Formula, number>();
+  for (const [factor, index] of parts) {
+    constant += factor * index.constant;
+    for (const [leaf, coefficient] of index.terms) {
+      const total = (terms.get(leaf) ?? 0) + factor * coefficient;
+      if (total === 0) terms.delete(leaf);
+      else terms.set(leaf, total);
+    }
   }
-  const constant = a.constant + factor * b.constant;
-  return [constant, ...terms.values()].every(isModest) ? { constant, terms } : undefined;
+  return { constant, terms };
+}
+
+/** `a + factor × b`, unless that is too large to be an index. */
+export function addScaled(a: AffineIndex, b: AffineIndex, factor: number): AffineIndex | undefined {
+  const total = combination(0, [1, a], [factor, b]);
+  return [total.constant, ...total.terms.values()].every(isModest) ? total : undefined;
 }
 
 function isModest(value: number): boolean {
