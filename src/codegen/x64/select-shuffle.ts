@@ -2,7 +2,7 @@
  * Selects the instructions for a shuffle of 32-bit words. Most instructions do the same within each group of four
  * words, or move whole groups, and those are cheaper than the ones that can do anything.
  */
-import { range } from '../../nest/lists.ts';
+import { range, sum } from '../../nest/lists.ts';
 import { Form, type Operand, type Value, VECTOR } from '../machine/code.ts';
 import type { ProcedureWriter } from '../machine/procedure-writer.ts';
 import { single } from './forms.ts';
@@ -47,23 +47,18 @@ export function selectShuffle(code: ProcedureWriter, a: Value, b: Value, picks: 
 
   const crossed = twoAndTwo(PAIRS_CROSSED.order.map((i) => picks[i]));
   if (crossed) return pure('vpermpd', 2, crossed, PAIRS_CROSSED.immediate);
-  const fromA = permuted(
-    a,
-    picks.map((pick) => (pick < words ? pick : -1)),
-  );
-  const fromB = permuted(
-    b,
-    picks.map((pick) => (pick < words ? -1 : pick - words)),
-  );
-  if (picks.every((pick) => pick < words)) return fromA;
-  if (picks.every((pick) => pick >= words)) return fromB;
-  return pure(
-    'vblendps',
-    3,
-    fromA,
-    fromB,
-    picks.reduce((bits, pick, i) => bits | (Number(pick >= words) << i), 0),
-  );
+  const blended = (first: Value, second: Value, ofSecond: readonly number[]): Value =>
+    pure('vblendps', 3, first, second, sum([...new Set(ofSecond)].map((word) => 1 << word)));
+  const picksOfA = picks.map((pick) => (pick < words ? pick : -1));
+  const picksOfB = picks.map((pick) => (pick < words ? -1 : pick - words));
+  if (!picksOfA.includes(-1)) return permuted(a, picksOfA);
+  if (!picksOfB.includes(-1)) return permuted(b, picksOfB);
+  // Words from different places can be blended first, and then moved together.
+  const placesInB = picksOfB.filter((pick) => pick >= 0);
+  const inBlend = picks.map((pick) => pick % words);
+  if (!placesInB.some((place) => picksOfA.includes(place))) return permuted(blended(a, b, placesInB), inBlend);
+  const wantedOfB = range(words).filter((word) => picksOfB[word] >= 0);
+  return blended(permuted(a, picksOfA), permuted(b, picksOfB), wantedOfB);
 }
 
 function groupStart(word: number): number {

@@ -12,19 +12,26 @@ function unzip(code: Builder, lanes: number, a: Vector, b: Vector, parity: numbe
   );
 }
 
-/** A vector made of any lanes of any others. Each shuffle takes in one more source, and leaves the lanes so far in place. */
+/**
+ * A vector made of any lanes of any others. Each shuffle takes in one more source. If no two of the lanes have the same
+ * place in their sources, all keep it until the last shuffle, since a blend costs far less than moving lanes does.
+ */
 export function pickLanes(
   code: Builder,
   wanted: readonly (readonly [source: Vector, lane: number])[],
 ): Vector {
   const lanes = wanted.length;
   const [first, ...others] = new Set(wanted.map(([source]) => source));
-  let picks = wanted.map(([source, lane], place) => (source === first ? lane : place));
-  if (others.length === 0 && picks.every((pick, place) => pick === place)) return first;
-  return (others.length > 0 ? others : [first]).reduce((picked, other) => {
-    const taken = wanted.map(([source, lane], place) => (source === other ? lanes + lane : picks[place]));
-    picks = range(lanes);
-    return code.vector({ kind: 'shuffle', args: [picked, other], lanes: taken });
+  const own = wanted.map(([, lane]) => lane);
+  if (others.length === 0 && own.every((lane, place) => lane === place)) return first;
+  const waiting = new Set(own).size === lanes ? own : range(lanes);
+  let places = wanted.map(([source, lane], i) => (source === first ? lane : waiting[i]));
+  const sources = others.length > 0 ? others : [first];
+  return sources.reduce((picked, other) => {
+    const taken = wanted.map(([source, lane], i) => (source === other ? lanes + lane : places[i]));
+    places = other === sources.at(-1) ? range(lanes) : waiting;
+    const picks = range(lanes).map((place) => taken[places.indexOf(place)]);
+    return code.vector({ kind: 'shuffle', args: [picked, other], lanes: picks });
   }, first);
 }
 

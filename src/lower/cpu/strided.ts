@@ -43,7 +43,10 @@ export function loadRows(context: CpuContext, from: Pointer, length: number): (p
   return deinterleaver(context.code, lanes, vectors);
 }
 
-/** The last of the vectors overlaps the one before it. */
+/**
+ * Vectors that overlap by one element usually hold the wanted ones in different lanes, which `pickLanes` prefers.
+ * Otherwise only the last overlaps the one before it.
+ */
 function loadWhole(context: CpuContext, from: Pointer, elements: number): Vector {
   const { code } = context;
   const { lanes } = context.strategy;
@@ -52,8 +55,9 @@ function loadWhole(context: CpuContext, from: Pointer, elements: number): Vector
   const stride = elements / unit;
   const lowest = Math.min((lanes - 1) * stride, 0);
   const span = (lanes - 1) * Math.abs(stride) + 1;
-  const startOf = (place: number): number => Math.min(place - (place % lanes), span - lanes);
   const places = range(lanes).map((lane) => lane * stride - lowest);
+  const pitch = new Set(places.map((place) => place % (lanes - 1))).size === lanes - 1 ? lanes - 1 : lanes;
+  const startOf = (place: number): number => Math.min(place - (place % pitch), span - lanes);
   const loaded = new Map<number, Vector>();
   for (const start of new Set(places.map(startOf)))
     loaded.set(start, loadUnits(context, 'load', advance(from, (lowest + start) * unit)));
