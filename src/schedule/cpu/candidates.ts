@@ -1,5 +1,5 @@
 /** The register tiles that are worth costing: their loops, and their shapes. */
-import { isBinLoop, isResident, runsAlong, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
+import { isBinLoop, isResident, knownStride, runsAlong, strideAlong, usesLoop } from '../../ir/flat-nest.ts';
 import type { FlatLoop, FlatNest, Operand } from '../../ir/flat-nest.ts';
 import { weightOf } from '../../ir/normalise.ts';
 import { BY_ROW } from '../../ir/variation.ts';
@@ -94,7 +94,7 @@ function reducedVectorLoopsOf(nest: FlatNest): FlatLoop[] {
   );
   return [
     ...iterated.filter(
-      (loop, rank) => mayBeInnermost(nest, loop) && (rank === 0 || isContiguous(nest, loop)),
+      (loop, rank) => mayBeInnermost(nest, loop) && (rank === 0 || hasShortStride(nest, loop)),
     ),
     ...nest.outputs.flatMap(({ scatters }) => scatters.at(-1)?.loop ?? []),
   ];
@@ -102,6 +102,10 @@ function reducedVectorLoopsOf(nest: FlatNest): FlatLoop[] {
 
 function isContiguous(nest: FlatNest, loop: FlatLoop): boolean {
   return nest.operands.some((operand) => runsAlong(operand, loop));
+}
+
+function hasShortStride(nest: FlatNest, loop: FlatLoop): boolean {
+  return nest.operands.some((operand) => Boolean(knownStride(operand, loop)));
 }
 
 /** Loops along which some array is contiguous, then the longest. */

@@ -32,6 +32,8 @@ export const COSTS = {
   drain: 0.6,
   /** To take some lanes from one more vector. */
   shuffle: 1.5,
+  /** The same if they can stay in their places, with its load. */
+  blend: 0.7,
   /** One level of a regular network of shuffles, for each vector. */
   unzip: 1,
   loopTrip: 0.3,

@@ -66,7 +66,7 @@ function joining(operand: Operand): number {
 /** What it costs to make one vector of elements this far apart, beyond a load. It may take forever. */
 function shuffling(stride: number | undefined, lanes: number): number {
   if (stride === undefined || Math.abs(stride) > LONGEST_SHORT_STRIDE) return Infinity;
-  return stride === 1 ? 0 : COSTS.shuffle * Math.min(Math.abs(stride), lanes);
+  return stride === 1 ? 0 : COSTS.unzip + COSTS.blend * (Math.min(Math.abs(stride), lanes) - 1);
 }
 
 /** The same where whole rows of this length are read, and share their shuffles. */
