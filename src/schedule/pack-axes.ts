@@ -3,7 +3,7 @@
  * is copied once with its halo, not once for each position of the filter.
  */
 import { type AxisForm, coefficientOf, type FlatLoop, keyLoopsOf, type Operand } from '../ir/flat-nest.ts';
-import { hasHalo } from '../ir/operands.ts';
+import { hasHalo, LONGEST_SHORT_STRIDE } from '../ir/operands.ts';
 import { range } from '../nest/lists.ts';
 import type { Term } from '../nest/nest.ts';
 
@@ -14,13 +14,12 @@ export interface PackAxis extends Pick<AxisForm, 'terms' | 'row'> {
 
 /** One axis for each row and halo, and one for each loop that moves the operand in any other way. */
 export function packAxes(operand: Operand, bounds: readonly number[], vectorLoop: FlatLoop = -1): PackAxis[] {
-  // Lanes must be adjacent, so the vector loop stays in a halo only if that is all it does, one position a step.
-  const vectorSteps = operand.axes
-    .map((axis) => coefficientOf(axis, vectorLoop))
-    .filter((step) => step !== 0);
+  // Lanes must be adjacent, so the vector loop stays in a halo only if that is all it does, in short steps forwards.
+  const [step, ...otherSteps] = operand.axes.flatMap((axis) => coefficientOf(axis, vectorLoop) || []);
+  const slides = otherSteps.length === 0 && step > 0 && step <= LONGEST_SHORT_STRIDE;
   const keyLoops = keyLoopsOf(operand);
   const mayJoinHalo = ({ loop }: Term): boolean =>
-    !keyLoops.includes(loop) && (loop !== vectorLoop || vectorSteps.join() === '1');
+    !keyLoops.includes(loop) && (loop !== vectorLoop || slides);
   const halos = operand.axes.map(({ terms }) => {
     const halo = terms.filter(mayJoinHalo);
     return hasHalo({ terms: halo }, bounds) ? halo : [];

@@ -143,6 +143,15 @@ it('fills whole vectors across a short axis, and packs nothing that it reads onc
   expect(vectorLoopOf(scheduleOf(blur))[0]).toBe('w*c');
 });
 
+it('copies a strided window once, and not for each tap', () => {
+  const { strategy } = scheduleOf({
+    inputs: { a: [array(100_000), '2*i+r-3', { pad: 0 }], b: [array(7), 'r'] },
+    outputs: { y: { index: 'i' } },
+    loops: { i: 50_000 },
+  });
+  expect(strategy.packs[0]).toMatchObject({ axes: { length: 1 }, residues: 2 });
+});
+
 it('interleaves the cells of a long body, and not those of a tile that fills the registers', () => {
   const matrices = productSpec(array(512, 512), array(512, 512));
   const pairs = { inputs: { a: [array(4096), 'i'], b: [array(4096), 'j'] }, outputs: { y: { index: 'i' } } };

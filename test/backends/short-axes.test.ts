@@ -52,11 +52,27 @@ describeOnEachBackend('Short axes', ({ backend }) => {
     expect(numbersOf(runNest(spec, horner, { backend }))).toEqual(numbersOf(runUntiled(spec, horner)));
   });
 
-  it.each([-3, -1, 2, 7])('are read and written at a stride of %i', (step) => {
+  it.each([-3, -1, 2, 4, 7])('are read and written at a stride of %i', (step) => {
     const strided = (seed) => randomIntegers([5, 70 * Math.abs(step)], seed).step(1, step);
     const inputs = { x: [strided(1), 'i,k'], w: [randomIntegers([70], 2), 'k'] };
     expectAsUntiled(() => ({ inputs, outputs: { y: { index: 'i' } } }));
     expectAsUntiled(() => ({ inputs, outputs: { y: { index: 'i,k', into: strided(3) } } }));
+  });
+
+  it.each([
+    ['2*i+r-3', 0, Float32Array],
+    ['3*i-r+4', 'reflect', Float64Array],
+    ['4*i+2*r-1', 5, Int16Array],
+  ])('under the strided window %s are packed by residues', (window, pad, Type) => {
+    const build = () => ({
+      inputs: {
+        x: [randomIntegers([3, 150], 1, Type), `c,${window}`, { pad }],
+        w: [randomIntegers([3, 7], 2), 'c,r'],
+      },
+      outputs: { y: { index: 'c,i' } },
+      loops: { i: 61 },
+    });
+    for (const options of [{}, { tile: { i: 19, r: 3 } }]) expectAsUntiled(build, options);
   });
 
   it.each([3, 4])('under a window keep the edges of whole pixels of %i', (channels) => {

@@ -7,7 +7,7 @@ import type { Int, Pointer, Value, Variable } from '../../ir/program.ts';
 import { columnWidth, type RegisterTile } from '../../schedule/cpu/strategy.ts';
 import { placeInRow } from '../addressing.ts';
 import type { CpuContext } from './context.ts';
-import { axisStrideOf, loopsMoving, startOf, strideOf } from './induction.ts';
+import { axisStrideOf, loopsMoving, offsetOfTap, startOf, strideOf } from './induction.ts';
 import type { CacheBlock, InductionVariable } from './induction.ts';
 
 /** The lists follow those of `context.variables`. */
@@ -17,6 +17,7 @@ export interface Cursor {
   readonly conditions: readonly Int[];
   readonly states: readonly Int[];
   readonly guards: readonly Int[];
+  readonly taps: readonly Int[];
 }
 
 /** Some positions along some loops. */
@@ -34,7 +35,7 @@ export function movesTo(tile: RegisterTile, [row, column]: Cell): Moves {
 
 export function cursorTypes(context: CpuContext): ArgumentTypes<Cursor> {
   const { variables, scratchBuffers } = context;
-  const { operands, counters, conditions, states, guards } = variables;
+  const { operands, counters, conditions, states, guards, taps } = variables;
   return {
     operands: operands.map(({ kind }, i) =>
       kind === 'pack' ? scratchBuffers[0] : { buffer: context.bufferFor(i) },
@@ -43,18 +44,20 @@ export function cursorTypes(context: CpuContext): ArgumentTypes<Cursor> {
     conditions: conditions.map(() => 'int'),
     states: states.map(() => 'int'),
     guards: guards.map(() => 'int'),
+    taps: taps.map(() => 'int'),
   };
 }
 
 /** The cursor at a block's first iteration. */
 export function cursorAt(context: CpuContext, block: CacheBlock): Cursor {
-  const { counters, conditions, states, guards } = context.variables;
+  const { counters, conditions, states, guards, taps } = context.variables;
   const zero: Cursor = {
     operands: cursorTypes(context).operands.map(({ buffer }) => ({ kind: 'buffer', buffer })),
     counters: counters.map(() => 0),
     conditions: conditions.map(() => 0),
     states: states.map(() => 0),
     guards: guards.map(() => 0),
+    taps: taps.map(() => 0),
   };
   return moved(context, zero, (variable) => startOf(context, variable, block));
 }
@@ -133,7 +136,10 @@ export function stepThrough(
 
 /** An operand's element, some way from a cursor. */
 export function elementAt(context: CpuContext, cursor: Cursor, operand: number, moves: Moves): Pointer {
-  return advance(cursor.operands[operand], distance(context, context.variables.operands[operand], moves));
+  const { operands, taps } = context.variables;
+  const tap = taps.findIndex((variable) => variable.operand === operand);
+  const offset = tap < 0 ? 0 : offsetOfTap(context, taps[tap], intAt(context, cursor, 'taps', tap, moves));
+  return advance(cursor.operands[operand], offset, distance(context, operands[operand], moves));
 }
 
 /** One of a cursor's ints, some way from it. */
@@ -166,7 +172,7 @@ export function rowOffset(
 
 function mapCursor(
   { variables }: CpuContext,
-  { operands, counters, conditions, states, guards }: Cursor,
+  { operands, counters, conditions, states, guards, taps }: Cursor,
   pointer: (value: Pointer, variable: InductionVariable) => Pointer,
   int: (value: Int, variable: InductionVariable) => Int,
 ): Cursor {
@@ -176,5 +182,6 @@ function mapCursor(
     conditions: conditions.map((value, i) => int(value, variables.conditions[i])),
     states: states.map((value, i) => int(value, variables.states[i])),
     guards: guards.map((value, i) => int(value, variables.guards[i])),
+    taps: taps.map((value, i) => int(value, variables.taps[i])),
   };
 }

@@ -9,7 +9,7 @@
 import type { ArgumentTypes } from '../../ir/builder.ts';
 import { coefficientOf, knownStride, loopsFollowedBy, strideInForm, unitOf } from '../../ir/flat-nest.ts';
 import type { FlatLoop, NestForm, OperandAxis } from '../../ir/flat-nest.ts';
-import { all, atMost, below, plus, times } from '../../ir/ints.ts';
+import { all, atMost, below, minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import { positionsInGroup, stateShape, type StateShape } from '../../schedule/cpu/accumulator-layout.ts';
 import type { PackLayout } from '../../schedule/cpu/pack-layout.ts';
@@ -23,16 +23,19 @@ type OperandVariable = { readonly kind: 'array'; readonly operand: number } | Pa
 export type PackVariable = { readonly kind: 'pack'; readonly operand: number; readonly layout: PackLayout };
 /** An operand's position along an axis that it may run off. */
 export type AxisGuard = { readonly kind: 'guard'; readonly operand: number; readonly axis: OperandAxis };
+/** How far the loops other than the vector loop have gone along a run that is packed by residues. */
+export type Tap = { readonly kind: 'tap'; readonly operand: number; readonly layout: PackLayout };
 
 export type InductionVariable =
   | OperandVariable
   | AxisGuard
+  | Tap
   | { readonly kind: 'counter'; readonly counter: number }
   | { readonly kind: 'condition'; readonly condition: number }
   /** Where an output's state is within an accumulator. */
   | { readonly kind: 'state'; readonly output: number; readonly shape: StateShape };
 
-/** The variables that the kernels carry. All but the last list follow the nest's operands, counters, conditions and outputs. */
+/** The variables that the kernels carry. All but the last two lists follow the nest's operands, counters, conditions and outputs. */
 export interface InductionVariables {
   readonly operands: readonly OperandVariable[];
   readonly counters: readonly InductionVariable[];
@@ -40,6 +43,7 @@ export interface InductionVariables {
   readonly states: readonly InductionVariable[];
   /** Only of keys, and of what `finish` reads: the body's padding is written by packing. */
   readonly guards: readonly AxisGuard[];
+  readonly taps: readonly Tap[];
 }
 
 /** A block's first position in the call's box, and its length, along each loop. */
@@ -68,6 +72,9 @@ export function inductionVariables(nest: NestForm, strategy: Strategy): Inductio
     guards: nest.operands.flatMap(({ role, isKey }, operand) =>
       role === 'finish' || isKey ? guardsOf(nest, operand) : [],
     ),
+    taps: strategy.packs.flatMap((layout, operand) =>
+      layout && layout.residues > 1 ? { kind: 'tap', operand, layout } : [],
+    ),
   };
 }
 
@@ -93,9 +100,11 @@ export function loopsMoving({ nest }: CpuContext, variable: InductionVariable): 
 export function startOf(context: CpuContext, variable: InductionVariable, block: CacheBlock): Int {
   // A pack holds only the block at hand, wherever that is, and so does a computed block.
   if (variable.kind === 'pack') {
-    const lead = offsetInPack(context, variable, (axis) => leadOf(axis, block.extents));
-    return plus(context.parameter('packStart', variable.operand), lead);
+    const leadAlong = (axis: PackAxis): Int =>
+      isByResidues(variable, axis) ? 0 : leadOf(axis, block.extents);
+    return plus(context.parameter('packStart', variable.operand), offsetInPack(context, variable, leadAlong));
   }
+  if (variable.kind === 'tap') return leadOf(runOf(variable), block.extents);
   const computed = variable.kind === 'array' ? context.nest.operands[variable.operand].computed : undefined;
   if (computed !== undefined) return context.parameter('computedStart', computed);
   const loops = loopsMoving(context, variable);
@@ -104,7 +113,7 @@ export function startOf(context: CpuContext, variable: InductionVariable, block:
 }
 
 /** The value at the first iteration of the call's box. */
-function originOf(context: CpuContext, variable: Exclude<InductionVariable, PackVariable>): Int {
+function originOf(context: CpuContext, variable: Exclude<InductionVariable, PackVariable | Tap>): Int {
   const { counters, outputs } = context.nest;
   switch (variable.kind) {
     case 'array':
@@ -153,7 +162,11 @@ export function loopStrideOf(context: CpuContext, variable: InductionVariable, l
       return known === undefined ? context.parameter('loopStride', operand, loop) : known * unitOf(form);
     }
     case 'pack':
-      return offsetInPack(context, variable, (axis) => coefficientOf(axis, loop));
+      return offsetInPack(context, variable, (axis) =>
+        isByResidues(variable, axis) ? Number(loop === strategy.vectorLoop) : coefficientOf(axis, loop),
+      );
+    case 'tap':
+      return loop === strategy.vectorLoop ? 0 : coefficientOf(runOf(variable), loop);
     case 'guard':
       return coefficientOf(nest.operands[variable.operand].axes[variable.axis], loop);
     case 'condition':
@@ -178,8 +191,7 @@ export function loopStrideOf(context: CpuContext, variable: InductionVariable, l
 export function tileStrideOf(context: CpuContext, variable: InductionVariable, loop: FlatLoop): Int {
   if (variable.kind === 'state') return 0;
   if (variable.kind === 'pack') {
-    const { axes, panel } = variable.layout;
-    const crossesPanels = panel && coefficientOf(axes[axes.length - 1], loop) !== 0;
+    const crossesPanels = variable.layout.panel && coefficientOf(runOf(variable), loop) !== 0;
     if (crossesPanels) return context.parameter('panelPitch', variable.operand);
   }
   return loopStrideOf(context, variable, loop);
@@ -199,6 +211,21 @@ export function packStrideOf(context: CpuContext, { operand, layout }: PackVaria
   if (axis === axes.at(-1)) return 1;
   if (axis === axes.at(-2) && panel) return panel;
   return context.parameter('packStride', operand, axes.indexOf(axis));
+}
+
+/** Where a tap's elements are in their pack: in the run of its residue, as far along as its quotient. */
+export function offsetOfTap(context: CpuContext, { operand, layout: { residues } }: Tap, position: Int): Int {
+  const quotient = context.code.int(over(position, residues));
+  const residue = minus(position, times(quotient, residues));
+  return plus(times(residue, context.parameter('residuePitch', operand)), quotient);
+}
+
+function runOf({ layout: { axes } }: PackVariable | Tap): PackAxis {
+  return axes[axes.length - 1];
+}
+
+function isByResidues(pack: PackVariable, axis: PackAxis): boolean {
+  return pack.layout.residues > 1 && axis === runOf(pack);
 }
 
 function offsetInPack(context: CpuContext, pack: PackVariable, stepsAlong: (axis: PackAxis) => Int): Int {

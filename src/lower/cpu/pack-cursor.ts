@@ -100,6 +100,25 @@ export function eachAlong(
   code.nested(axes, start, open, inside);
 }
 
+/** Loops over the residues of a run's positions. `inside` gets the run of those that have one, and the first of them. */
+export function eachResidue(
+  context: CpuContext,
+  { operand, layout: { residues } }: PackVariable,
+  run: CopyAxis,
+  start: PackCursor,
+  inside: (run: CopyAxis, first: PackCursor) => void,
+): void {
+  const { code } = context;
+  if (residues === 1) return inside(run, start);
+  const across = { ...run, packStride: context.parameter('residuePitch', operand) };
+  const moves = run.moves.map((move) => move * residues);
+  const sourceStride = times(run.sourceStride, residues);
+  code.loop(0, residues, 1, (residue) => {
+    const span = code.int(overRoundingUp(minus(run.span, residue), residues));
+    inside({ ...run, moves, sourceStride, span }, along(code, start, across, residue));
+  });
+}
+
 /** Loops over each panel's part of a run. Without panels, the whole run is the one part. */
 export function eachPanel(
   context: CpuContext,

@@ -14,28 +14,46 @@
  */
 import type { Callee } from '../../ir/builder.ts';
 import { isIndirect, unitOf } from '../../ir/flat-nest.ts';
-import { advance, all, atMost, below, equal, least, minus, plus, times } from '../../ir/ints.ts';
+import { advance, all, atMost, below, least, minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import type { CpuContext } from './context.ts';
 import { copyRun, type Run, transposeRuns } from './copy-runs.ts';
 import { blockTypes, type CacheBlock, isInside, type PackVariable } from './induction.ts';
-import { along, coalesce, copyAxes, eachAlong, eachPanel, firstElement, insidePart } from './pack-cursor.ts';
+import {
+  along,
+  coalesce,
+  copyAxes,
+  eachAlong,
+  eachPanel,
+  eachResidue,
+  firstElement,
+  insidePart,
+} from './pack-cursor.ts';
 import { type CopyAxis, type GuardPosition, movesAGuard, type PackCursor, panelAt } from './pack-cursor.ts';
 import { copyIndirect } from './pack-indirect.ts';
 import { padOf } from './words.ts';
 
 export function packProcedure(context: CpuContext, pack: PackVariable): Callee<CacheBlock> {
-  const write = (block: CacheBlock): void => copyBlock(context, pack, block);
-  return context.code.procedure(`pack${pack.operand}`, blockTypes(context), write);
+  return context.code.procedure(`pack${pack.operand}`, blockTypes(context), (block: CacheBlock) => {
+    const axes = copyAxes(context, pack, block);
+    const start = firstElement(context, pack.operand, axes, block);
+    eachResidue(context, pack, axes[axes.length - 1], start, (run, first) =>
+      copyBlock(context, pack, block, axes.with(-1, run), first),
+    );
+  });
 }
 
-function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): void {
+function copyBlock(
+  context: CpuContext,
+  pack: PackVariable,
+  block: CacheBlock,
+  axes: readonly CopyAxis[],
+  start: PackCursor,
+): void {
   const { code, nest, strategy } = context;
   const { lanes } = strategy;
   const { panel } = pack.layout;
   const operand = nest.operands[pack.operand];
-  const axes = copyAxes(context, pack, block);
-  const start = firstElement(context, pack.operand, axes, block);
   const run = axes[axes.length - 1];
   // The source is walked in its own order: it is the side that comes from far away.
   const placeInSource = ({ moves }: CopyAxis): number => moves.findIndex((move) => move !== 0);
@@ -117,22 +135,29 @@ function copyBlock(context: CpuContext, pack: PackVariable, block: CacheBlock): 
     );
     const eachRow = (from: Int, to: Int, inside: (row: PackCursor) => void): void =>
       code.loop(from, to, 1, (at) => inside(along(code, cursor, rows, at)));
-    const isUnpadded = code.int(equal(count, length));
-    eachRow(0, times(first, isUnpadded), (row) => pad(row, length));
-    eachRow(times(last, isUnpadded), rows.span, (row) => pad(row, length));
-    eachRow(first, last, (row) => copyRun(context, runFrom(along(code, row, run, skip), count)));
+    eachRow(0, first, (row) => pad(row, length));
+    eachRow(last, rows.span, (row) => pad(row, length));
+    // The vectors that have any padding are padded whole, and then copied over.
+    const tail = code.int(times(over(end, lanes), lanes));
+    const tailEnd = code.int(times(length, below(end, length)));
+    eachRow(first, last, (row) => {
+      pad(row, length, 0, skip);
+      pad(row, length, tail, tailEnd);
+      copyRun(context, runFrom(along(code, row, run, skip), count));
+    });
   }
 
   function isCrossed(guard: GuardPosition): boolean {
     return movesAGuard(run, [guard]);
   }
 
-  function pad({ to }: PackCursor, length: Int): void {
+  /** Pads a run of `length` elements, or only its vectors from `start` that begin before `end`. */
+  function pad({ to }: PackCursor, length: Int, start: Int = 0, end = length): void {
     const value = padOf(context, pack.operand);
     const padFrom = (at: Int): void =>
       code.store(advance(to, at), value, hasRoom ? undefined : least(lanes, minus(length, at)));
-    if (longest <= lanes) padFrom(0);
-    else code.loop(0, length, lanes, padFrom);
+    if (longest <= lanes && end === length) padFrom(0);
+    else code.loop(start, end, lanes, padFrom);
   }
 
   function runFrom({ from, to }: PackCursor, length: Int): Run {

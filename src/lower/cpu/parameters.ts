@@ -67,6 +67,7 @@ const PARAMETERS = {
   packStart: (call, operand: number) => scratchStart(call, call.scratch.packs[operand].offset),
   packStride: (call, operand: number, axis: PackAxisNumber) => call.scratch.packs[operand].strides[axis],
   panelPitch: (call, operand: number) => call.scratch.packs[operand].panelPitch,
+  residuePitch: (call, operand: number) => call.scratch.packs[operand].residuePitch,
   accumulatorStart: ({ thread, scratch: { buffers } }, buffer: number) =>
     thread * buffers[buffer].length + buffers[buffer].accumulators,
   accumulatorStep: (call) => call.scratch.accumulatorStep,

@@ -46,7 +46,7 @@ export interface KernelCall extends Box, Blocking {
 
 /** Regions start on cache lines, whatever the precision. */
 const ALIGNMENT = 16;
-const NO_PACK = { strides: [], panelPitch: 0, words: 0 };
+const NO_PACK = { strides: [], panelPitch: 0, residuePitch: 0, words: 0 };
 
 /** Where a thread's scratch memory holds one of an output's counts, as a vector whose lanes add up to it. */
 export function countOffset({ outputs }: NestForm, output: FlatOutput, name: CountName): number {

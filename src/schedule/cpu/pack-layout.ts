@@ -12,6 +12,8 @@ export interface PackLayout {
   readonly axes: readonly PackAxis[];
   /** When set, the run's loop is cut into panels of this width, stored one after another. */
   readonly panel: number | undefined;
+  /** The vector loop's step along the run. `x[2i + r]` is stored as its even positions and then its odd ones, so that lanes are adjacent. */
+  readonly residues: number;
 }
 
 export function layOutPack(operand: Operand, tile: KernelLoops, bounds: readonly number[]): PackLayout {
@@ -45,7 +47,11 @@ export function layOutPack(operand: Operand, tile: KernelLoops, bounds: readonly
       (axis) => axis.contiguous && coefficientOf(axis, onlyLoop) === 0 && spanIn(axis, bounds) < tile.lanes,
     );
   if (inPanels && !hasShortRows) others.sort((a, b) => depth(a) - depth(b));
-  return { axes: [...others, run], panel: inPanels ? stepOf(tile, onlyLoop) : undefined };
+  return {
+    axes: [...others, run],
+    panel: inPanels ? stepOf(tile, onlyLoop) : undefined,
+    residues: coefficientOf(run, tile.vectorLoop) || 1,
+  };
 }
 
 /**
@@ -68,18 +74,25 @@ export interface PackSizes {
   readonly strides: readonly number[];
   /** From one panel to the next, divided by their width. */
   readonly panelPitch: number;
+  /** From the run of one residue to that of the next. */
+  readonly residuePitch: number;
   readonly words: number;
 }
 
-export function packSizes({ axes, panel }: PackLayout, block: readonly number[], lanes: number): PackSizes {
+export function packSizes(
+  { axes, panel, residues }: PackLayout,
+  block: readonly number[],
+  lanes: number,
+): PackSizes {
   const spans = axes.map((axis) => spanIn(axis, block));
   const run = spans[spans.length - 1];
   const strides = spans.map(() => 1);
-  let words = panel ?? paddedRun(run, lanes);
+  const residuePitch = panel ?? paddedRun(Math.ceil(run / residues), lanes);
+  let words = residues * residuePitch;
   for (let axis = axes.length - 2; axis >= 0; words *= spans[axis--]) strides[axis] = words;
   // A ragged vector at the end of the last run is loaded whole.
   const panels = panel ? Math.ceil(run / panel) : 1;
-  return { strides, panelPitch: words / (panel ?? 1), words: words * panels + lanes };
+  return { strides, panelPitch: words / (panel ?? 1), residuePitch, words: words * panels + lanes };
 }
 
 /** Whole vectors, and never a multiple of 256 words: runs that far apart would compete for a few cache sets. */
