@@ -4,6 +4,7 @@ import { compileCallbacks } from '../../runtime/compile/callbacks/index.ts';
 import { normalise } from '../../src/ir/normalise.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { sum } from '../../src/nest/sum.ts';
+import { rankingLayout } from '../../src/schedule/cpu/ranking-layout.ts';
 import { scheduleNest } from '../../src/schedule/cpu/schedule.ts';
 import { multiply, productSpec } from '../support/arrays.ts';
 
@@ -85,6 +86,21 @@ it.each([AVX2, AVX512])(
     const distance = ({ q, p }) => q.reduce((total, x, d) => total + (x - p[d]) ** 2, 0);
     const { nest, strategy } = scheduleOf(spec, machine, distance);
     expect(nest.names[strategy.vectorLoop]).toBe('i');
+  },
+);
+
+it.each([AVX2, AVX512])(
+  'ranks many cells of few terms by a network, and one long row in a pool',
+  (machine) => {
+    const kindFor = (cells, terms) => {
+      const spec = {
+        inputs: { x: [array(cells, terms), 'i,j'] },
+        outputs: { y: { index: 'i', reduce: { smallest: 100 } } },
+      };
+      const { nest, strategy } = scheduleOf(spec, machine, ({ x }) => x);
+      return rankingLayout(nest.outputs[0], strategy).kind;
+    };
+    expect([kindFor(4000, 500), kindFor(2, 1_000_000)]).toEqual(['network', 'pool']);
   },
 );
 

@@ -1,7 +1,9 @@
 /** `smallest` and `largest` of any length, in any order, against a stable sort. */
 import { expect, it } from 'vitest';
+import { runUntiled } from '../../runtime/index.ts';
 import { range } from '../../src/nest/lists.ts';
 import { describeOnEachBackend } from '../support/backends.ts';
+import { firstDifference } from '../support/random-nest.ts';
 import { seededRandom } from '../support/random.ts';
 
 const ORDERS = {
@@ -30,6 +32,7 @@ describeOnEachBackend('Rankings', ({ eachRun }) => {
     { Real: Float32Array, kind: 'smallest', k: 7, rows: 1, n: 20_000, isByColumns: false },
     { Real: Float64Array, kind: 'smallest', k: 1500, rows: 1, n: 1500, isByColumns: false },
     { Real: Float32Array, kind: 'smallest', k: 17, rows: 19, n: 1100, isByColumns: true },
+    { Real: Float64Array, kind: 'largest', k: 128, rows: 16, n: 131, isByColumns: true },
   ])('the $k $kind of $n, in $rows rows', ({ Real, kind, k, rows, n, isByColumns }) => {
     const random = seededRandom(k);
     for (const [name, valueAt] of Object.entries(ORDERS)) {
@@ -50,5 +53,21 @@ describeOnEachBackend('Rankings', ({ eachRun }) => {
         },
       );
     }
+  });
+
+  it.each([1, 9])('the 11 smallest in each bin of %i rows, of which some bins have fewer', (rows) => {
+    const [n, bins, random] = [300, 10, seededRandom(rows)];
+    const keys = Int32Array.from(range(n), () => Math.floor(bins * (random.int(0, 999) / 1000) ** 5));
+    const values = Float32Array.from(range(n * rows), () => random.int(0, 50));
+    const build = () => [
+      {
+        inputs: { x: [{ data: values, shape: [n, rows] }, 'i,r'], key: [{ data: keys, shape: [n] }, 'i'] },
+        outputs: { y: { index: '[key],r', shape: [bins, rows], reduce: { smallest: 11 } } },
+      },
+      ({ x }) => x,
+    ];
+    const expected = runUntiled(...build());
+    expect(expected.y.indices.data).toContain(-1);
+    eachRun(build, (actual) => expect(firstDifference(actual, expected)).toBeUndefined());
   });
 });

@@ -2,16 +2,19 @@
 import type { NestForm, OperandForm } from '../../ir/flat-nest.ts';
 import { advance } from '../../ir/ints.ts';
 import { bufferOf, type Int, type NumberType, type Pointer, type Vector } from '../../ir/program.ts';
-import { stateShape } from '../../schedule/cpu/accumulator-layout.ts';
+import { rankingLayout } from '../../schedule/cpu/ranking-layout.ts';
 import { type RowSums, rowSumsOf } from '../../schedule/cpu/row-sums.ts';
 import { type Iteration, iterationOf } from '../../schedule/cpu/steps.ts';
 import type { Strategy } from '../../schedule/cpu/strategy.ts';
 import { Context } from '../context.ts';
 import { type InductionVariables, inductionVariables } from './induction.ts';
 import { declaration, type ParameterName, type ScheduledCall, type Which } from './parameters.ts';
+import { Networks } from './states/networks.ts';
 import { Pools } from './states/pools.ts';
 import { SortedLists } from './states/sorted-lists.ts';
 import { States } from './states/states.ts';
+
+const RANKINGS = { 'sorted lists': SortedLists, network: Networks, pool: Pools };
 
 /** Which phase of a fused nest a context is for. */
 interface PhaseOf {
@@ -48,8 +51,8 @@ export class CpuContext extends Context<readonly ScheduledCall[]> {
     const types: NumberType[] = hasPositions ? [nest.precision, 'i32'] : [nest.precision];
     this.scratchBuffers = types.map((type, i) => ({ buffer: this.#whole.operands.length + i, type }));
     this.states = nest.outputs.map((output, i) => {
-      if (stateShape(output, strategy).pool) return new Pools(this, i);
-      return output.reducer.ranking ? new SortedLists(this, i) : new States(this, i);
+      const ranked = rankingLayout(output, strategy);
+      return new (ranked ? RANKINGS[ranked.kind] : States)(this, i);
     });
   }
 

@@ -15,10 +15,10 @@ import {
   groupCounts,
   positionsInGroup,
   stateShape,
-  termsToBound,
 } from '../../schedule/cpu/accumulator-layout.ts';
 import type { KernelCall } from '../../schedule/cpu/call.ts';
 import type { PackAxisNumber } from '../../schedule/cpu/pack-layout.ts';
+import { termsToBound } from '../../schedule/cpu/ranking-layout.ts';
 import { segmentOf, stepOf, type Strategy } from '../../schedule/cpu/strategy.ts';
 
 /** A call, with the choices that its kernel was generated for. */

@@ -4,29 +4,15 @@
  *
  * An output's part of an accumulator is `[group][entry][word][row][column]`. Only a short ranking has more than one
  * entry, and only an output with loops of its own has more than one group. Words that are positions lie in a buffer
- * of their own with the same layout, so one offset finds a state in both. A long ranking has a pool in place of each vector.
+ * of their own with the same layout, so one offset finds a state in both. A long ranking has all its entries in place of each vector.
  */
 import { type FlatLoop, type FlatNest, type FlatOutput, isResident } from '../../ir/flat-nest.ts';
 import { product, roundUp, sum } from '../../nest/lists.ts';
-import { columnWidth, lanesAreCells, type RegisterTile, stepOf } from './strategy.ts';
-
-/** Up to this length a sorted list is quicker than a pool, since all lanes insert into theirs at once. */
-const LONGEST_SORTED_LIST = 16;
-/** A pool's bounds, its newcomers, which of them are wanted, and the lengths of its lists. */
-export const POOL_HEADER = { bound: 0, newcomer: 1, wanted: 2, length: 3 };
-
-/** The candidates of one vector of a long ranking: a header of vectors, and then a list for each cell. */
-export interface PoolShape {
-  /** One for each lane, or one for all if the lanes belong to one cell. */
-  readonly lists: number;
-  readonly firstList: number;
-  readonly listStride: number;
-  /** A list is pruned when it gets this long. */
-  readonly limit: number;
-}
+import { rankingLayout, type RankingLayout } from './ranking-layout.ts';
+import { columnWidth, type RegisterTile, stepOf } from './strategy.ts';
 
 export interface StateShape {
-  readonly pool: PoolShape | undefined;
+  readonly ranked: RankingLayout | undefined;
   /** From one vector of states to the next. */
   readonly vectorStride: number;
   /** For one position of the column loop. */
@@ -41,9 +27,9 @@ export interface StateShape {
 }
 
 export function stateShape(output: FlatOutput, tile: RegisterTile): StateShape {
-  const { types, ranking } = output.reducer;
-  const pool = poolShape(output, tile);
-  const vectorStride = pool ? pool.firstList + pool.lists * pool.listStride : tile.lanes;
+  const { types } = output.reducer;
+  const ranked = rankingLayout(output, tile);
+  const vectorStride = ranked?.length ?? tile.lanes;
   // Lanes that hold partial results are folded as they leave registers; resident ones stay apart until the end.
   const columnStride = isResident(output) ? vectorStride / columnWidth(tile) : 1;
   const rowStride = roundUp(tile.columns * columnWidth(tile) * columnStride, tile.lanes);
@@ -52,10 +38,10 @@ export function stateShape(output: FlatOutput, tile: RegisterTile): StateShape {
     (type, word) => wordStride * types.slice(0, word).filter((earlier) => earlier === type).length,
   );
   const entryStride = Math.max(...wordOffsets) + wordStride;
-  const entries = ranking && !pool ? ranking.count : 1;
+  const entries = ranked?.kind === 'sorted lists' ? ranked.capacity : 1;
   const groupStride = entryStride * entries;
   return {
-    pool,
+    ranked,
     vectorStride,
     columnStride,
     rowStride,
@@ -65,30 +51,6 @@ export function stateShape(output: FlatOutput, tile: RegisterTile): StateShape {
     entries,
     groupStride,
   };
-}
-
-/** Whether each lane of an output's states is a cell of its own, and not a part of one. */
-export function lanesAreApart({ ownLoops }: FlatOutput, tile: RegisterTile): boolean {
-  return lanesAreCells(tile) || ownLoops.includes(tile.vectorLoop);
-}
-
-export function poolShape(output: FlatOutput, tile: RegisterTile): PoolShape | undefined {
-  const count = output.reducer.ranking?.count ?? 0;
-  if (count <= LONGEST_SORTED_LIST) return undefined;
-  const { lanes } = tile;
-  const limit = 2 * count;
-  return {
-    lists: lanesAreApart(output, tile) ? lanes : 1,
-    firstList: Object.keys(POOL_HEADER).length * lanes,
-    listStride: roundUp(limit + lanes, lanes),
-    limit,
-  };
-}
-
-/** After this many terms of a cell, a ranking has a bound that turns away worse ones. It is 0 for any other output. */
-export function termsToBound(output: FlatOutput, tile: RegisterTile): number {
-  const count = output.reducer.ranking?.count ?? 0;
-  return poolShape(output, tile)?.limit ?? count * (lanesAreApart(output, tile) ? 1 : tile.lanes);
 }
 
 /** The number of groups along each of an output's own loops. */

@@ -4,8 +4,9 @@ import { type Expr, nodesOf } from '../../body/graph.ts';
 import { type FlatNest, type FlatOutput, isResident, type NestForm } from '../../ir/flat-nest.ts';
 import { product, sum, volume } from '../../nest/lists.ts';
 import { wordBytes } from '../tiling-problem.ts';
-import { groupCounts, lanesAreApart } from './accumulator-layout.ts';
+import { groupCounts } from './accumulator-layout.ts';
 import { COSTS } from './costs.ts';
+import { lanesAreApart } from './ranking-layout.ts';
 import { columnWidth, type KernelLoops, lanesAreCells } from './strategy.ts';
 
 /** Cycles for one vector of cells, of all the outputs that are kept in registers. */
