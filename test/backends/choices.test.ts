@@ -235,6 +235,15 @@ it('prefetches where a reduction that streams from afar jumps between short runs
   expect(along(2, 100, 40_000)).toEqual([]);
 });
 
+it('prefetches the next block where a tile crosses rows that share a page', () => {
+  const prefetchesFor = (width) => {
+    const spec = { inputs: { a: [array(4e6 / width, width), 'i,k'] }, outputs: { y: { index: 'k' } } };
+    const { nest, strategy } = scheduleOf(spec, AVX2, ({ a }) => Math.exp(a));
+    return strategy.prefetches.map(({ loop, ahead }) => [nest.names[loop], ahead]);
+  };
+  expect([320, 40_000].map(prefetchesFor)).toEqual([[['i', 'block']], []]);
+});
+
 it("packs a filter in panels if its own run is not the kernel's innermost loop", () => {
   const { strategy } = scheduleOf({
     inputs: { a: [array(4, 64, 64, 64), 'n,c,h+r-1,w+s-1', { pad: 0 }], b: [array(64, 64, 3, 3), 'c,k,r,s'] },

@@ -1,5 +1,5 @@
 /** Asks for the cache lines of a register tile that the processor would not fetch in time. */
-import { isResident, knownStride, rowsAdjoin, unitOf, usesLoop } from '../../ir/flat-nest.ts';
+import { isResident, knownStride, unitOf, usesLoop } from '../../ir/flat-nest.ts';
 import { advance, all, equal } from '../../ir/ints.ts';
 import type { Int, Pointer } from '../../ir/program.ts';
 import { bytesPerElement } from '../../nest/dtype.ts';
@@ -54,8 +54,7 @@ export function prefetchInputs(
       ([row, column]) =>
         (row === 0 || usesLoop(form, rowLoop)) && (column === 0 || usesLoop(form, columnLoop)),
     );
-    const count =
-      unitOf(form) * (rowsAdjoin(form, vectorLoop) ? (knownStride(form, vectorLoop) as number) : 1);
+    const count = unitOf(form) * Math.abs(knownStride(form, vectorLoop) ?? 1);
     prefetchLines(context, distinct, { bytes: bytesPerElement(form.type), count }, (cell) =>
       partsAt(context, elementAt(context, cursor, operand, [...movesIn(cell), [loop, distance]])),
     );

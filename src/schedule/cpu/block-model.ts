@@ -26,6 +26,8 @@ const MOST_ORDERS = 5;
 export interface BlockModel extends Omit<TileRequest, 'bounds'> {
   /** The parallel loops that run inside the reduction, while an input's block stays. With none, the cells stay. */
   readonly inner: readonly FlatLoop[];
+  /** The loops over blocks, outermost first. */
+  readonly order: readonly FlatLoop[];
   /** The cells' partial results. */
   readonly states: ArrayModel;
   /** The operands that a block of this size leaves to a phase's kernel to prefetch. */
@@ -90,6 +92,7 @@ function modelOf(
     granules[kernel.vectorLoop] = roundUp(granules[kernel.vectorLoop], kernel.lanes);
   return {
     inner,
+    order,
     states,
     unfollowed: (phase, block) => unfollowedIn(settings[phase], block),
     granules,

@@ -1,6 +1,6 @@
 /** The part of a schedule that a class of sizes shares: the micro-kernels, the threads, and the cache block. */
 import { type FlatLoop, type FlatNest, formKey } from '../../ir/flat-nest.ts';
-import type { Fusion, RowLoop } from '../../ir/fusion/phases.ts';
+import { type Fusion, type RowLoop, sidesIn } from '../../ir/fusion/phases.ts';
 import { cheapest, product, sameList, volume } from '../../nest/lists.ts';
 import { type ChosenTile, chooseTile } from '../../plan/tile.ts';
 import { resultBytes, totalBytes } from '../tiling-problem.ts';
@@ -94,14 +94,18 @@ function outlineWith(nest: FlatNest, resources: Resources, pipeline: Pipeline): 
   const strategies = pipeline.phases.map((phase, i) => {
     const { kernel } = phase.chosen;
     const isLast = phase === lastOf(pipeline);
-    return {
+    const walked = {
       blockOrder,
       tileOrder: phase.chosen.tileOrder,
       merges: isLast && volume(parts, nest.reduced) > 1,
       prefetchesResults: isLast && nest.reduced.length > 0 && resultBytes(nest) > memories.l3,
       spreadsColumns: streamsShortRows(phase.nest, kernel, memories),
-      prefetches: prefetchesOf(phase.nest, kernel, memories, block.tile, model.unfollowed(i, block.tile)),
       ...kernel,
+    };
+    const blocks = { share: sidesIn(phase, share), block: sidesIn(phase, block.tile), order: model.order };
+    return {
+      prefetches: prefetchesOf(phase.nest, walked, memories, blocks, model.unfollowed(i, block.tile)),
+      ...walked,
     };
   });
   const between =

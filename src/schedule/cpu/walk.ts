@@ -1,0 +1,84 @@
+/** The order in which a thread reads an array in place, and how far ahead it prefetches if the processor cannot follow that. */
+import { bytesAlong, type FlatLoop, type Operand } from '../../ir/flat-nest.ts';
+import { product } from '../../nest/lists.ts';
+import { COSTS } from './costs.ts';
+import { LINE_BYTES, PAGE_BYTES } from './memories.ts';
+import { type Prefetch, stepOf, type Strategy } from './strategy.ts';
+
+/** From this length, the start of a run is a small part of it. */
+const LONG_RUN_BYTES = 2 * PAGE_BYTES;
+/** The first step of a loop is not prefetched, so the loop should have many, and read much in them. */
+const WORTH_LOOKING_ALONG = { steps: 8, bytes: 2 ** 15 };
+/** What is asked for further ahead than this has left L2 when it is read. */
+const FURTHEST_BYTES = 2 ** 17;
+
+export type Lookahead = Omit<Prefetch, 'operand'>;
+/** All of a strategy that decides the order of its reads. */
+export type Walker = Omit<Strategy, 'prefetches' | 'segmented'>;
+
+/** How a thread's share is cut, with the loops over its blocks, outermost first. */
+export interface Blocks {
+  readonly share: readonly number[];
+  readonly block: readonly number[];
+  readonly order: readonly FlatLoop[];
+}
+
+/** `count` moves along a loop, of `step` positions each: within a register tile, within a block, or from block to block. */
+interface Level {
+  readonly loop: FlatLoop;
+  readonly step: number;
+  readonly count: number;
+  readonly over: 'cells' | 'tiles' | 'blocks';
+}
+
+export function lookahead(operand: Operand, kernel: Walker, blocks: Blocks): Lookahead | undefined {
+  const bytesOf = ({ loop, step }: Level): number => step * bytesAlong(operand, loop);
+  const levels = levelsOf(kernel, blocks).filter((level) => level.count > 1 && bytesOf(level) > 0);
+  const cells = levels.filter(({ over }) => over === 'cells').sort((a, b) => bytesOf(a) - bytesOf(b));
+  const loops = levels.filter(({ over }) => over !== 'cells');
+  if (isFollowed([...cells, ...loops], bytesOf)) return undefined;
+
+  let read = bytesAlong(operand, kernel.vectorLoop) * product(cells.map(({ count }) => count));
+  for (const { loop, step, count, over } of loops) {
+    const inLoop = read * count;
+    const { steps, bytes } = WORTH_LOOKING_ALONG;
+    if (inLoop > (count < steps ? FURTHEST_BYTES : bytes)) {
+      // A power of two, so that similar sizes share a kernel.
+      const moves = 2 ** Math.floor(Math.log2(Math.max(COSTS.streamAhead / read, 1)));
+      return { loop, ahead: over === 'blocks' ? 'block' : moves * step };
+    }
+    read = inLoop;
+  }
+  return undefined;
+}
+
+/** The processor finds a run only some lines into it, and follows a few runs at once, each in a page of its own. */
+function isFollowed(levels: readonly Level[], bytesOf: (level: Level) => number): boolean {
+  let [run, runs] = [0, 1];
+  for (const level of levels) {
+    const bytes = bytesOf(level);
+    if (bytes <= run + LINE_BYTES) run = Math.max(run, bytes) + bytes * (level.count - 1);
+    else if (bytes < PAGE_BYTES || (runs *= level.count) > COSTS.streams) return false;
+    if (run >= LONG_RUN_BYTES) break;
+  }
+  return true;
+}
+
+/** Innermost first. */
+function levelsOf(kernel: Walker, { share, block, order }: Blocks): Level[] {
+  const { vectorLoop, lanes, unrolledLoop, columnLoop, spreadsColumns } = kernel;
+  const within = [...kernel.tileOrder, ...kernel.innerOrder].toReversed().flatMap((loop): Level[] => {
+    const [width, side] = [loop === vectorLoop ? lanes : 1, stepOf(kernel, loop)];
+    const tiles = Math.ceil(block[loop] / side);
+    const isSpread = loop === unrolledLoop || (spreadsColumns && loop === columnLoop);
+    return [
+      { loop, over: 'cells', step: 1, count: Math.min(width, block[loop]) },
+      { loop, over: 'cells', step: isSpread ? tiles * width : width, count: side / width },
+      { loop, over: 'tiles', step: isSpread ? width : side, count: tiles },
+    ];
+  });
+  const across = order.toReversed().map((loop): Level => {
+    return { loop, over: 'blocks', step: block[loop], count: Math.ceil(share[loop] / block[loop]) };
+  });
+  return [...within, ...across];
+}
