@@ -177,7 +177,7 @@ function mayBeInnermost(nest: FlatNest, loop: FlatLoop): boolean {
 /** A reduced vector loop goes innermost; else a loop long enough to repay starting it, with the shortest strides. */
 function orderReducedLoops(nest: FlatNest, vectorLoop: FlatLoop): FlatLoop[] {
   const length = (loop: FlatLoop): number =>
-    isBinLoop(nest, loop) ? 0 : loop === vectorLoop ? Infinity : Math.min(nest.bounds[loop], 16);
+    isBinLoop(nest, loop) ? 0 : loop === vectorLoop ? Infinity : Math.min(nest.bounds[loop], 8);
   // A vector uses a whole cache line wherever it lies, and a single element only if the next trips use the rest.
   const weight = (operand: Operand): number => (usesLoop(operand, vectorLoop) ? 0.1 : 1);
   const spread = (loop: FlatLoop): number =>
