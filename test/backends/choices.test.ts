@@ -253,6 +253,10 @@ it("packs a filter in panels if its own run is not the kernel's innermost loop",
   expect(strategy.packs[1].panel).toBeGreaterThan(1);
 });
 
+it('prefetches as it packs only a large matrix, whose rows the blocks cut', () => {
+  expect([512, 2048].map((side) => product(64, side, side).strategy.prefetchingPacks)).toEqual([[], [1]]);
+});
+
 it('prefetches results only when L3 cannot hold them', () => {
   const prefetches = (side) => product(side, side, 16).strategy.prefetchesResults;
   expect([1024, 2048].map(prefetches)).toEqual([false, true]);

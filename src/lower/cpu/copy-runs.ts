@@ -16,6 +16,8 @@ export interface Run {
   readonly length: Int;
   /** The most that `length` can be, or Infinity. */
   readonly longest: number;
+  /** How far from each element that it reads, in the operand, it asks for another. It is 0 to ask for none. */
+  readonly ahead: Int;
 }
 
 /** Runs that are known to be short are copied without a loop. */
@@ -23,7 +25,7 @@ const MOST_UNROLLED_VECTORS = 8;
 
 export function copyRun(context: CpuContext, run: Run): void {
   const { code, strategy } = context;
-  const { from, to, stride, length, longest } = run;
+  const { from, to, stride, length, longest, ahead } = run;
   const { lanes } = strategy;
   const singly = (start: Int): void =>
     code.loop(start, length, 1, (at) =>
@@ -31,8 +33,11 @@ export function copyRun(context: CpuContext, run: Run): void {
     );
   if (lanes === 1 || typeof stride !== 'number') return singly(0);
 
-  const copyVector = (at: Int, count?: Int): void =>
-    code.store(advance(to, at), loadLanes(context, advance(from, times(at, stride)), stride, count), count);
+  const copyVector = (at: Int, count?: Int): void => {
+    const source = advance(from, times(at, stride));
+    prefetch(context, source, ahead);
+    code.store(advance(to, at), loadLanes(context, source, stride, count), count);
+  };
   const masksWell = mayMaskAt(context, from) && stride > 0;
   if (longest <= lanes && masksWell) return copyVector(0, length);
   const whole = eachVector(context, length, longest, copyVector);
@@ -51,7 +56,7 @@ export function copyRun(context: CpuContext, run: Run): void {
  */
 export function transposeRuns(
   context: CpuContext,
-  { from, to, stride, length }: Run,
+  { from, to, stride, length, ahead }: Run,
   { span: count, sourceStride: unit, packStride: pitch }: CopyAxis,
 ): void {
   const { code } = context;
@@ -65,12 +70,17 @@ export function transposeRuns(
       const run = code.int(least(next, minus(count, lanes)));
       const source = code.pointer(advance(from, times(at, stride), times(run, unit)));
       const target = code.pointer(advance(to, times(run, pitch), at));
+      for (const offset of offsets) prefetch(context, advance(source, offset), ahead);
       const square = offsets.map((offset) => loadUnits(context, 'load', advance(source, offset)));
       transpose(code, square).forEach((vector, row) =>
         code.store(advance(target, times(row, pitch)), vector),
       );
     });
   });
+}
+
+function prefetch({ code }: CpuContext, from: Pointer, ahead: Int): void {
+  if (ahead !== 0) code.add({ kind: 'prefetch', at: advance(from, ahead) });
 }
 
 /** Loops over the start of each whole vector in `length` elements, and returns how many elements they cover. */

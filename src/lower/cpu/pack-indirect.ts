@@ -68,6 +68,7 @@ export function copyIndirect(
         stride: sourceStride,
         length,
         longest: pack.layout.panel ?? Infinity,
+        ahead: 0,
       });
     code.loop(0, length, 1, (at) =>
       copyElement(context, advance(to, times(at, packStride)), advance(from, times(at, sourceStride))),

@@ -14,7 +14,7 @@
  */
 import type { Callee } from '../../ir/builder.ts';
 import { isIndirect, unitOf } from '../../ir/flat-nest.ts';
-import { advance, all, atMost, below, least, minus, over, plus, times } from '../../ir/ints.ts';
+import { advance, all, atMost, below, greatest, least, minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import type { CpuContext } from './context.ts';
 import { copyRun, type Run, transposeRuns } from './copy-runs.ts';
@@ -32,6 +32,10 @@ import {
 import { type CopyAxis, type GuardPosition, movesAGuard, type PackCursor, panelAt } from './pack-cursor.ts';
 import { copyIndirect } from './pack-indirect.ts';
 import { padOf } from './words.ts';
+
+/** How far a pack that prefetches looks: past whole runs of at least so many elements, or if it transposes, past squares. */
+const ELEMENTS_AHEAD = 512;
+const SQUARES_AHEAD = 2;
 
 export function packProcedure(context: CpuContext, pack: PackVariable): Callee<CacheBlock> {
   return context.code.procedure(`pack${pack.operand}`, blockTypes(context), (block: CacheBlock) => {
@@ -61,6 +65,9 @@ function copyBlock(
   // A run has room for whole vectors, unless it is a panel of rows.
   const hasRoom = (panel ?? 0) % lanes === 0;
   const longest = panel ?? Infinity;
+  const prefetches = strategy.prefetchingPacks.includes(pack.operand);
+  const runsAhead = plus(over(ELEMENTS_AHEAD, greatest(run.span, 1)), 1);
+  const ahead = prefetches ? code.int(times(outer.at(-1)?.sourceStride ?? 0, runsAhead)) : 0;
 
   const contiguous = axes.find((axis) => axis !== run && axis.sourceStride === unitOf(operand));
   if (isIndirect(operand)) copyIndirect(context, pack, block, { start, outer, run });
@@ -102,8 +109,9 @@ function copyBlock(
   function copyTransposed(axis: CopyAxis): void {
     const others = outer.filter((other) => other !== axis);
     const [around, across] = start.guards.length > 0 ? [others, axis] : coalesce(code, others, axis);
+    const ahead = prefetches ? code.int(times(run.sourceStride, SQUARES_AHEAD * lanes)) : 0;
     const transposePanel = (corner: PackCursor, length: Int): void =>
-      transposeRuns(context, runFrom(corner, length), across);
+      transposeRuns(context, { ...runFrom(corner, length), ahead }, across);
     eachAlong(code, around, start, (cursor) =>
       code.when(
         all(atMost(lanes, across.span), areInside(context, cursor.guards)),
@@ -161,7 +169,7 @@ function copyBlock(
   }
 
   function runFrom({ from, to }: PackCursor, length: Int): Run {
-    return { from, to, stride: run.sourceStride, length, longest };
+    return { from, to, stride: run.sourceStride, length, longest, ahead };
   }
 }
 

@@ -12,7 +12,13 @@ import { fetchCostOf, type Memories } from './memories.ts';
 import { cyclesIn, fused, lastOf, type Pipeline, unfused } from './pipeline.ts';
 import { cutGranules, shareOf, splitBox, threadsWorth } from './split.ts';
 import type { Strategy } from './strategy.ts';
-import { type PhasePrefetches, prefetchesBetweenPhases, prefetchesOf, streamsShortRows } from './streams.ts';
+import {
+  type PhasePrefetches,
+  prefetchesBetweenPhases,
+  prefetchesOf,
+  prefetchingPacksOf,
+  streamsShortRows,
+} from './streams.ts';
 import type { Target } from './target.ts';
 
 /** A nest that takes longer than planning does is worth planning in full for several kernels. */
@@ -105,6 +111,7 @@ function outlineWith(nest: FlatNest, resources: Resources, pipeline: Pipeline): 
     const blocks = { share: sidesIn(phase, share), block: sidesIn(phase, block.tile), order: model.order };
     return {
       prefetches: prefetchesOf(phase.nest, walked, memories, blocks, model.unfollowed(i, block.tile)),
+      prefetchingPacks: prefetchingPacksOf(phase.nest, kernel, memories, blocks.block),
       ...walked,
     };
   });

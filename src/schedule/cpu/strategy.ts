@@ -63,6 +63,8 @@ export interface Strategy extends MicroKernel {
   readonly prefetchesResults: boolean;
   /** Of the inputs that the processor would not fetch in time. */
   readonly prefetches: readonly Prefetch[];
+  /** The inputs that come from afar in short runs, so that packing asks for later ones. */
+  readonly prefetchingPacks: readonly number[];
   /**
    * Whether a register tile takes its columns from equal parts of a block, and not side by side. Short rows that are read
    * in place then make a long stream for each column, which the processor follows.

@@ -13,13 +13,14 @@ import {
   usesLoop,
 } from '../../ir/flat-nest.ts';
 import { cheapest, product, volume } from '../../nest/lists.ts';
+import { runLength } from '../../plan/flow.ts';
 import { blockWords } from '../../plan/model.ts';
-import { tilingProblem, totalBytes, wordBytes } from '../tiling-problem.ts';
+import { runsOf, tilingProblem, totalBytes, wordBytes } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { type Memories, SHORTEST_RUN_BYTES } from './memories.ts';
 import type { Pipeline } from './pipeline.ts';
 import { lanesAreCells, type MicroKernel, type Prefetch, stepOf } from './strategy.ts';
-import { type Blocks, type Lookahead, lookahead, type Walker } from './walk.ts';
+import { type Blocks, LONG_RUN_BYTES, type Lookahead, lookahead, type Walker } from './walk.ts';
 
 /** The next tile's lines would arrive too late. */
 const TILES_AHEAD = 2;
@@ -61,6 +62,22 @@ export function prefetchesOf(
         : undefined) ??
       (streamed > memories.l3 ? alongSlowRuns(nest, kernel, operand) : undefined);
     return ahead ? [{ operand: i, ...ahead }] : [];
+  });
+}
+
+export function prefetchingPacksOf(
+  nest: FlatNest,
+  { packs }: MicroKernel,
+  { l2 }: Memories,
+  block: readonly number[],
+): number[] {
+  const { arrays } = tilingProblem(nest);
+  return nest.operands.flatMap((operand, i) => {
+    if (!packs[i] || operand.computed !== undefined) return [];
+    const { loops, perWord } = runsOf(nest, operand, 1);
+    const runBytes = (runLength(loops, nest.bounds, block) / perWord) * wordBytes(nest);
+    const isFar = blockWords(arrays[i], nest.bounds) * wordBytes(nest) > FAR_FROM_L2 * l2;
+    return isFar && runBytes < LONG_RUN_BYTES ? i : [];
   });
 }
 

@@ -6,7 +6,7 @@ import { LINE_BYTES, PAGE_BYTES } from './memories.ts';
 import { type Prefetch, stepOf, type Strategy } from './strategy.ts';
 
 /** From this length, the start of a run is a small part of it. */
-const LONG_RUN_BYTES = 2 * PAGE_BYTES;
+export const LONG_RUN_BYTES = 2 * PAGE_BYTES;
 /** The first step of a loop is not prefetched, so the loop should have many, and read much in them. */
 const WORTH_LOOKING_ALONG = { steps: 8, bytes: 2 ** 15 };
 /** What is asked for further ahead than this has left L2 when it is read. */
@@ -14,7 +14,7 @@ const FURTHEST_BYTES = 2 ** 17;
 
 export type Lookahead = Omit<Prefetch, 'operand'>;
 /** All of a strategy that decides the order of its reads. */
-export type Walker = Omit<Strategy, 'prefetches' | 'segmented'>;
+export type Walker = Omit<Strategy, 'prefetches' | 'prefetchingPacks' | 'segmented'>;
 
 /** How a thread's share is cut, with the loops over its blocks, outermost first. */
 export interface Blocks {
