@@ -3,16 +3,14 @@ import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
 import { advance, below, least, minus, over, times } from '../../ir/ints.ts';
 import type { Int, Pointer } from '../../ir/program.ts';
-import type { CopyAxis } from './pack-cursor.ts';
+import type { CopyAxis, Ends } from './pack-cursor.ts';
 import { transpose } from './shuffles.ts';
 import { copyElement, loadLanes, mayMaskAt } from './strided.ts';
 import { loadUnits } from './words.ts';
 
 /** `length` elements, `stride` apart in an operand, that become adjacent in scratch memory. */
-export interface Run {
-  readonly from: Pointer;
+export interface Run extends Ends {
   readonly stride: Int;
-  readonly to: Pointer;
   readonly length: Int;
   /** The most that `length` can be, or Infinity. */
   readonly longest: number;
@@ -23,22 +21,27 @@ export interface Run {
 /** Runs that are known to be short are copied without a loop. */
 const MOST_UNROLLED_VECTORS = 8;
 
-export function copyRun(context: CpuContext, run: Run): void {
+/** Writes one step of a copy for several runs, by giving `inside` the start of each. */
+export type EachRun = (inside: (start: Ends) => void) => void;
+
+/** With `eachRun`, several like runs are copied a column at a time, so that they share the tests of their length. */
+export function copyRun(context: CpuContext, run: Run, eachRun: EachRun = (inside) => inside(run)): void {
   const { code, strategy } = context;
-  const { from, to, stride, length, longest, ahead } = run;
+  const { stride, length, longest, ahead } = run;
   const { lanes } = strategy;
   const singly = (start: Int): void =>
     code.loop(start, length, 1, (at) =>
-      copyElement(context, advance(to, at), advance(from, times(at, stride))),
+      eachRun(({ from, to }) => copyElement(context, advance(to, at), advance(from, times(at, stride)))),
     );
   if (lanes === 1 || typeof stride !== 'number') return singly(0);
 
-  const copyVector = (at: Int, count?: Int): void => {
-    const source = advance(from, times(at, stride));
-    prefetch(context, source, ahead);
-    code.store(advance(to, at), loadLanes(context, source, stride, count), count);
-  };
-  const masksWell = mayMaskAt(context, from) && stride > 0;
+  const copyVector = (at: Int, count?: Int): void =>
+    eachRun(({ from, to }) => {
+      const source = advance(from, times(at, stride));
+      prefetch(context, source, ahead);
+      code.store(advance(to, at), loadLanes(context, source, stride, count), count);
+    });
+  const masksWell = mayMaskAt(context, run.from) && stride > 0;
   if (longest <= lanes && masksWell) return copyVector(0, length);
   const whole = eachVector(context, length, longest, copyVector);
   const rest = code.int(minus(length, whole));

@@ -21,10 +21,14 @@ export interface GuardPosition {
   readonly position: Int;
 }
 
-/** One element, in the source and in the pack, with its position along each of the source's guarded axes. */
-export interface PackCursor {
+/** One element, in the source and in the pack. */
+export interface Ends {
   readonly from: Pointer;
   readonly to: Pointer;
+}
+
+/** With its position along each of the source's guarded axes. */
+export interface PackCursor extends Ends {
   readonly guards: readonly GuardPosition[];
   /** From the block's origin, along the loops that have an axis to themselves. */
   readonly moves: Moves;
@@ -98,6 +102,16 @@ export function eachAlong(
   const open = (axis: CopyAxis, cursor: PackCursor, next: typeof inside): void =>
     code.loop(0, axis.span, 1, (at) => next(along(code, cursor, axis, at)));
   code.nested(axes, start, open, inside);
+}
+
+/** Opens a loop whose trips are too short to afford a multiplication. */
+export function stepAlong(code: Builder, axis: CopyAxis, start: Ends, inside: (ends: Ends) => void): void {
+  const [from, to] = [code.variable(start.from), code.variable(start.to)];
+  code.loop(0, axis.span, 1, () => {
+    inside({ from, to });
+    code.assign(from, advance(from, axis.sourceStride));
+    code.assign(to, advance(to, axis.packStride));
+  });
 }
 
 /** Loops over the residues of a run's positions. `inside` gets the run of those that have one, and the first of them. */

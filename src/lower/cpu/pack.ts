@@ -17,7 +17,7 @@ import { isIndirect, unitOf } from '../../ir/flat-nest.ts';
 import { advance, all, atMost, below, greatest, least, minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import type { CpuContext } from './context.ts';
-import { copyRun, type Run, transposeRuns } from './copy-runs.ts';
+import { copyRun, type EachRun, type Run, transposeRuns } from './copy-runs.ts';
 import { blockTypes, type CacheBlock, isInside, type PackVariable } from './induction.ts';
 import {
   along,
@@ -29,13 +29,16 @@ import {
   firstElement,
   insidePart,
 } from './pack-cursor.ts';
-import { type CopyAxis, type GuardPosition, movesAGuard, type PackCursor, panelAt } from './pack-cursor.ts';
+import { movesAGuard, panelAt, stepAlong } from './pack-cursor.ts';
+import type { CopyAxis, Ends, GuardPosition, PackCursor } from './pack-cursor.ts';
 import { copyIndirect } from './pack-indirect.ts';
 import { padOf } from './words.ts';
 
 /** How far a pack that prefetches looks: past whole runs of at least so many elements, or if it transposes, past squares. */
 const ELEMENTS_AHEAD = 512;
 const SQUARES_AHEAD = 2;
+/** Rows up to this long are copied a column at a time. Starting each would take as long as copying it. */
+const SHORT_ROW_VECTORS = 6;
 
 export function packProcedure(context: CpuContext, pack: PackVariable): Callee<CacheBlock> {
   return context.code.procedure(`pack${pack.operand}`, blockTypes(context), (block: CacheBlock) => {
@@ -141,34 +144,45 @@ function copyBlock(
     const [first, last] = insidePart(context, rows, uncrossed).map((row) =>
       code.int(times(row, below(0, count))),
     );
-    const eachRow = (from: Int, to: Int, inside: (row: PackCursor) => void): void =>
-      code.loop(from, to, 1, (at) => inside(along(code, cursor, rows, at)));
-    eachRow(0, first, (row) => pad(row, length));
-    eachRow(last, rows.span, (row) => pad(row, length));
+    const padRows = (from: Int, to: Int): void =>
+      code.loop(from, to, 1, (at) => pad(along(code, cursor, rows, at), length));
+    padRows(0, first);
+    padRows(last, rows.span);
+
     // The vectors that have any padding are padded whole, and then copied over.
-    const tail = code.int(times(over(end, lanes), lanes));
-    const tailEnd = code.int(times(length, below(end, length)));
-    eachRow(first, last, (row) => {
-      pad(row, length, 0, skip);
-      pad(row, length, tail, tailEnd);
-      copyRun(context, runFrom(along(code, row, run, skip), count));
-    });
+    const top = along(code, cursor, rows, first);
+    const inner = { ...rows, span: code.int(minus(last, first)) };
+    const padColumns = (from: Int, to: Int): void =>
+      code.loop(from, to, lanes, (at) => stepAlong(code, inner, top, (row) => padVector(row, length, at)));
+    padColumns(0, skip);
+    padColumns(times(over(end, lanes), lanes), code.int(times(length, below(end, length))));
+    const corner = along(code, top, run, skip);
+    const eachRun: EachRun = (inside) => stepAlong(code, inner, corner, inside);
+    code.when(
+      atMost(count, SHORT_ROW_VECTORS * lanes),
+      () => copyRun(context, runFrom(corner, count), eachRun),
+      () => eachRun((start) => copyRun(context, runFrom(start, count))),
+    );
   }
 
   function isCrossed(guard: GuardPosition): boolean {
     return movesAGuard(run, [guard]);
   }
 
-  /** Pads a run of `length` elements, or only its vectors from `start` that begin before `end`. */
-  function pad({ to }: PackCursor, length: Int, start: Int = 0, end = length): void {
-    const value = padOf(context, pack.operand);
-    const padFrom = (at: Int): void =>
-      code.store(advance(to, at), value, hasRoom ? undefined : least(lanes, minus(length, at)));
-    if (longest <= lanes && end === length) padFrom(0);
-    else code.loop(start, end, lanes, padFrom);
+  function pad(cursor: PackCursor, length: Int): void {
+    if (longest <= lanes) padVector(cursor, length, 0);
+    else code.loop(0, length, lanes, (at) => padVector(cursor, length, at));
   }
 
-  function runFrom({ from, to }: PackCursor, length: Int): Run {
+  function padVector({ to }: Ends, length: Int, at: Int): void {
+    code.store(
+      advance(to, at),
+      padOf(context, pack.operand),
+      hasRoom ? undefined : least(lanes, minus(length, at)),
+    );
+  }
+
+  function runFrom({ from, to }: Ends, length: Int): Run {
     return { from, to, stride: run.sourceStride, length, longest, ahead };
   }
 }
