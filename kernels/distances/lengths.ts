@@ -9,6 +9,7 @@ import { nest, type Task } from '../task.ts';
 import type { Pairs, Points } from './pairs.ts';
 
 const square = ({ x }: { x: number }): number => x * x;
+const magnitude = ({ x }: { x: number }): number => Math.abs(x);
 const inverseRoot = (sum: number): number => 1 / Math.sqrt(sum);
 
 /**
@@ -33,7 +34,9 @@ function* inverseLengths(rows: View, run: Pairs['run']): Task<{ scale: Result; i
 }
 
 /** A squared length between these has lost nothing to the limits of the range. */
-export function safeSquares(precision: Precision): { least: number; most: number } {
+export type SafeSquares = { readonly least: number; readonly most: number };
+
+export function safeSquares(precision: Precision): SafeSquares {
   const { normal, safe, digits } = RANGES[precision];
   return { least: normal * 2 ** digits, most: safe };
 }
@@ -61,7 +64,7 @@ function largestCoordinate(rows: Result, i: number): number {
 function* largestCoordinates(rows: View, run: Pairs['run']): Task<Result> {
   const { largest } = yield* nest(
     { inputs: { x: [rows, 'i,d'] }, outputs: { largest: { index: 'i', reduce: 'max' } } },
-    ({ x }) => Math.abs(x),
+    magnitude,
     carefully(run),
   );
   return largest;

@@ -152,8 +152,14 @@ export function* wideDistances(pairs: Pairs): Task<WideArray> {
       inputs: { fraction: [sums.fraction, 'i,j'], exponent: [sums.exponent, 'i,j'] },
       outputs: { fraction: { index: 'i,j' }, exponent: { index: 'i,j' } },
     },
-    // The exponents of squares are even.
-    ({ fraction, exponent }) => ({ fraction: Math.sqrt(fraction), exponent: exponent / 2 }),
+    wideRoot,
     carefully(pairs.run),
   );
 }
+
+/** The exponents of squares are even. */
+function wideRoot({ fraction, exponent }: WideNumber): WideNumber {
+  return { fraction: Math.sqrt(fraction), exponent: exponent / 2 };
+}
+
+type WideNumber = { readonly fraction: number; readonly exponent: number };

@@ -5,7 +5,7 @@ import { fileOf, roomOf, someIsFile } from '../files.ts';
 import { isGpu } from '../options.ts';
 import { carefully, narrow, WIDE_BYTES, WIDE_HELPERS, type WideArray } from '../range/wide.ts';
 import { nest, type Span, type Task, WHOLE } from '../task.ts';
-import { safeSquares, withInverseLengths } from './lengths.ts';
+import { safeSquares, type SafeSquares, withInverseLengths } from './lengths.ts';
 import { byMetric, type Measure, type Row, type Scales } from './metrics.ts';
 import {
   inputsOf,
@@ -105,6 +105,22 @@ const bySum = ({ a, b, aScale, bScale, sum, term, scoreFromSum }: Summing): numb
     sum(a, (x, d) => term({ a: x, b: b[d] })),
     { aScale, bScale },
   );
+/** A point whose squared length is not safe is ranked first, so that it is counted. */
+const withLength = ({
+  a,
+  b,
+  aScale,
+  sum,
+  term,
+  scoreFromSum,
+  least,
+  most,
+}: Summing & SafeSquares): number => {
+  const squares = sum(b, (y) => y * y);
+  const total = sum(a, (x, d) => term({ a: x, b: b[d] }));
+  const score = scoreFromSum(total, { aScale, bScale: 1 / Math.sqrt(squares) });
+  return squares > least && squares < most ? score : -1 / 0;
+};
 const byBits = ({ a, b, sum, term, popcount }: Summing): number =>
   sum(a, (x, d) => term({ a: x, b: b[d], popcount }));
 const asItIs = (total: number): number => total;
@@ -153,12 +169,7 @@ function* searchInOnePass(pairs: Pairs, k: number, into: Ranking | undefined): T
       inputs: { ...summing(measure), ...safeSquares(run.precision), ...inputsOf(pairs, ':') },
       outputs: { nearest: nearestOf(pairs, k, into, counts) },
     },
-    ({ a, b, aScale, sum, term, scoreFromSum, least, most }) => {
-      const squares = sum(b, (y) => y * y);
-      const total = sum(a, (x, d) => term({ a: x, b: b[d] }));
-      const score = scoreFromSum(total, { aScale, bScale: 1 / Math.sqrt(squares) });
-      return squares > least && squares < most ? score : -1 / 0;
-    },
+    withLength,
     run,
     WHOLE,
   );
