@@ -26,6 +26,8 @@ const ELSEWHERE = [
   'test/compatibility/*/types.test.ts',
   'test/backends/{any-kernel,bounds,fused-at-any-cost,lp-tile}.test.ts',
   'test/gradient/random.test.ts',
+  'test/kernels/{einsum,layers}.test.ts',
+  'test/language/lookups.test.ts',
 ];
 
 /**
@@ -43,7 +45,7 @@ const SHARING = [
   'test/compatibility/0.2/{files,nests}.test.ts',
   'test/io/runs.test.ts',
   'test/jit/{code,inner-loops}.test.ts',
-  'test/language/{backends,fuzz,helpers,lookups,loops,precision,semantics}.test.ts',
+  'test/language/{backends,fuzz,helpers,loops,precision,semantics}.test.ts',
 ];
 
 export default defineConfig({

@@ -31,6 +31,7 @@ export default {
     ...(['rising', 'falling', 'constant'] as const).map((order) => topCase(order, [1, MILLION, 100])),
     topCase('shuffled', [100_000, 64, 5]),
     topCase('shuffled', [1000, 10_000, 100]),
+    topCase('shuffled', [10_000, 500, 100]),
   ],
   comparisons: [
     { ...level, against: ['numpy'], on: { label: 'knn', cases: /^knn/ } },

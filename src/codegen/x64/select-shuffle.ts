@@ -56,7 +56,8 @@ export function selectShuffle(code: ProcedureWriter, a: Value, b: Value, picks: 
   // Words from different places can be blended first, and then moved together.
   const placesInB = picksOfB.filter((pick) => pick >= 0);
   const inBlend = picks.map((pick) => pick % words);
-  if (!placesInB.some((place) => picksOfA.includes(place))) return permuted(blended(a, b, placesInB), inBlend);
+  if (!placesInB.some((place) => picksOfA.includes(place)))
+    return permuted(blended(a, b, placesInB), inBlend);
   const wantedOfB = range(words).filter((word) => picksOfB[word] >= 0);
   return blended(permuted(a, picksOfA), permuted(b, picksOfB), wantedOfB);
 }

@@ -4,7 +4,7 @@
  *     for each outer tile of the parallel loops           blocks.ts
  *       for each block of the reduced loops
  *         for each block of the parallel loops
- *           pack the inputs whose blocks have moved       pack.ts, pack-indirect.ts
+ *           pack the inputs whose blocks have moved       pack.ts, pack-edges.ts, pack-indirect.ts
  *           fill the computed blocks that have moved      each phase of a fused nest is lowered as below
  *           for each register tile that may run           macro-kernel.ts, edges.ts, conditions.ts
  *             for each position of the reduced loops      micro-kernel.ts

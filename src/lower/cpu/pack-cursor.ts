@@ -34,6 +34,13 @@ export interface PackCursor extends Ends {
   readonly moves: Moves;
 }
 
+/** A block on its way to a pack. `outer` has the axes other than the run, in the source's order. */
+export interface BlockCopy {
+  readonly start: PackCursor;
+  readonly outer: readonly CopyAxis[];
+  readonly run: CopyAxis;
+}
+
 export function copyAxes(context: CpuContext, pack: PackVariable, block: CacheBlock): CopyAxis[] {
   const source = { kind: 'array', operand: pack.operand } as const;
   const strideFor = (move: number, axis: number): Int =>

@@ -10,16 +10,15 @@ import { copyRun } from './copy-runs.ts';
 import type { CacheBlock, PackVariable } from './induction.ts';
 import { locate, placeIn } from './locate.ts';
 import { along, type CopyAxis, eachAlong, eachPanel, insidePart, movesAGuard } from './pack-cursor.ts';
-import type { PackCursor } from './pack-cursor.ts';
+import type { BlockCopy, PackCursor } from './pack-cursor.ts';
 import { copyElement } from './strided.ts';
 import { padOf } from './words.ts';
 
-/** `outer` has the axes other than the run, in the source's order. */
 export function copyIndirect(
   context: CpuContext,
   pack: PackVariable,
   block: CacheBlock,
-  { start, outer, run }: { start: PackCursor; outer: readonly CopyAxis[]; run: CopyAxis },
+  { start, outer, run }: BlockCopy,
 ): void {
   const { code, nest } = context;
   const { operand } = pack;

@@ -14,31 +14,20 @@
  */
 import type { Callee } from '../../ir/builder.ts';
 import { isIndirect, unitOf } from '../../ir/flat-nest.ts';
-import { advance, all, atMost, below, greatest, least, minus, over, plus, times } from '../../ir/ints.ts';
+import { all, atMost, below, greatest, minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import type { CpuContext } from './context.ts';
-import { copyRun, type EachRun, type Run, transposeRuns } from './copy-runs.ts';
+import { copyRun, type Run, transposeRuns } from './copy-runs.ts';
 import { blockTypes, type CacheBlock, isInside, type PackVariable } from './induction.ts';
-import {
-  along,
-  coalesce,
-  copyAxes,
-  eachAlong,
-  eachPanel,
-  eachResidue,
-  firstElement,
-  insidePart,
-} from './pack-cursor.ts';
-import { movesAGuard, panelAt, stepAlong } from './pack-cursor.ts';
+import { coalesce, copyAxes, eachAlong, eachPanel, eachResidue, firstElement } from './pack-cursor.ts';
+import { movesAGuard, panelAt } from './pack-cursor.ts';
 import type { CopyAxis, Ends, GuardPosition, PackCursor } from './pack-cursor.ts';
+import { copyAcrossEdges, hasRoom, padRun } from './pack-edges.ts';
 import { copyIndirect } from './pack-indirect.ts';
-import { padOf } from './words.ts';
 
 /** How far a pack that prefetches looks: past whole runs of at least so many elements, or if it transposes, past squares. */
 const ELEMENTS_AHEAD = 512;
 const SQUARES_AHEAD = 2;
-/** Rows up to this long are copied a column at a time. Starting each would take as long as copying it. */
-const SHORT_ROW_VECTORS = 6;
 
 export function packProcedure(context: CpuContext, pack: PackVariable): Callee<CacheBlock> {
   return context.code.procedure(`pack${pack.operand}`, blockTypes(context), (block: CacheBlock) => {
@@ -65,16 +54,15 @@ function copyBlock(
   // The source is walked in its own order: it is the side that comes from far away.
   const placeInSource = ({ moves }: CopyAxis): number => moves.findIndex((move) => move !== 0);
   const outer = axes.slice(0, -1).sort((a, b) => placeInSource(a) - placeInSource(b));
-  // A run has room for whole vectors, unless it is a panel of rows.
-  const hasRoom = (panel ?? 0) % lanes === 0;
   const longest = panel ?? Infinity;
   const prefetches = strategy.prefetchingPacks.includes(pack.operand);
   const runsAhead = plus(over(ELEMENTS_AHEAD, greatest(run.span, 1)), 1);
   const ahead = prefetches ? code.int(times(outer.at(-1)?.sourceStride ?? 0, runsAhead)) : 0;
 
+  const copy = { start, outer, run };
   const contiguous = axes.find((axis) => axis !== run && axis.sourceStride === unitOf(operand));
-  if (isIndirect(operand)) copyIndirect(context, pack, block, { start, outer, run });
-  else if (movesAGuard(run, start.guards)) copyAcrossEdges();
+  if (isIndirect(operand)) copyIndirect(context, pack, block, copy);
+  else if (movesAGuard(run, start.guards)) copyAcrossEdges(context, pack, copy, runFrom);
   else if (contiguous && canTranspose(contiguous)) copyTransposed(contiguous);
   else eachAlong(code, outer, start, copyWhole);
 
@@ -83,7 +71,7 @@ function copyBlock(
     code.when(
       areInside(context, cursor.guards),
       () => copyPanels(cursor),
-      () => eachPanel(context, pack, run, cursor, pad),
+      () => eachPanel(context, pack, run, cursor, (corner, length) => padRun(context, pack, corner, length)),
     );
   }
 
@@ -106,7 +94,7 @@ function copyBlock(
   /** Whether whole vectors can be read along `across` and written along the run. */
   function canTranspose(across: CopyAxis): boolean {
     const isWide = (across.row?.length ?? Infinity) >= lanes;
-    return lanes > 1 && hasRoom && isWide && !movesAGuard(across, start.guards);
+    return lanes > 1 && hasRoom(context, pack) && isWide && !movesAGuard(across, start.guards);
   }
 
   function copyTransposed(axis: CopyAxis): void {
@@ -121,64 +109,6 @@ function copyBlock(
         () => eachPanel(context, pack, run, cursor, transposePanel),
         () => eachAlong(code, [across], cursor, copyWhole),
       ),
-    );
-  }
-
-  /** For runs that cross the array's edges. Where they do is worked out once for all that cross at the same place. */
-  function copyAcrossEdges(): void {
-    const shifting = outer.filter((axis) => movesAGuard(axis, start.guards.filter(isCrossed)));
-    const rest = outer.filter((axis) => !shifting.includes(axis));
-    const rows = rest.at(-1) ?? { ...run, span: 1, moves: run.moves.map(() => 0) };
-    eachAlong(code, shifting, start, (shifted) =>
-      eachPanel(context, pack, run, shifted, (corner, length) => {
-        const inside = insidePart(context, { ...run, span: length }, corner.guards.filter(isCrossed));
-        eachAlong(code, rest.slice(0, -1), corner, (cursor) => copyRows(cursor, rows, length, inside));
-      }),
-    );
-  }
-
-  /** Rows of `length` elements, with the same part inside the array. They may be one vector each, so none tests an edge. */
-  function copyRows(cursor: PackCursor, rows: CopyAxis, length: Int, [skip, end]: [Int, Int]): void {
-    const count = code.int(minus(end, skip));
-    const uncrossed = cursor.guards.filter((guard) => !isCrossed(guard));
-    const [first, last] = insidePart(context, rows, uncrossed).map((row) =>
-      code.int(times(row, below(0, count))),
-    );
-    const padRows = (from: Int, to: Int): void =>
-      code.loop(from, to, 1, (at) => pad(along(code, cursor, rows, at), length));
-    padRows(0, first);
-    padRows(last, rows.span);
-
-    // The vectors that have any padding are padded whole, and then copied over.
-    const top = along(code, cursor, rows, first);
-    const inner = { ...rows, span: code.int(minus(last, first)) };
-    const padColumns = (from: Int, to: Int): void =>
-      code.loop(from, to, lanes, (at) => stepAlong(code, inner, top, (row) => padVector(row, length, at)));
-    padColumns(0, skip);
-    padColumns(times(over(end, lanes), lanes), code.int(times(length, below(end, length))));
-    const corner = along(code, top, run, skip);
-    const eachRun: EachRun = (inside) => stepAlong(code, inner, corner, inside);
-    code.when(
-      atMost(count, SHORT_ROW_VECTORS * lanes),
-      () => copyRun(context, runFrom(corner, count), eachRun),
-      () => eachRun((start) => copyRun(context, runFrom(start, count))),
-    );
-  }
-
-  function isCrossed(guard: GuardPosition): boolean {
-    return movesAGuard(run, [guard]);
-  }
-
-  function pad(cursor: PackCursor, length: Int): void {
-    if (longest <= lanes) padVector(cursor, length, 0);
-    else code.loop(0, length, lanes, (at) => padVector(cursor, length, at));
-  }
-
-  function padVector({ to }: Ends, length: Int, at: Int): void {
-    code.store(
-      advance(to, at),
-      padOf(context, pack.operand),
-      hasRoom ? undefined : least(lanes, minus(length, at)),
     );
   }
 

@@ -50,7 +50,7 @@ export function layOutPack(operand: Operand, tile: KernelLoops, bounds: readonly
   return {
     axes: [...others, run],
     panel: inPanels ? stepOf(tile, onlyLoop) : undefined,
-    residues: coefficientOf(run, tile.vectorLoop) || 1,
+    residues: tile.lanes > 1 ? coefficientOf(run, tile.vectorLoop) || 1 : 1,
   };
 }
 
