@@ -147,9 +147,11 @@ function stridedDepthwise(size: number, channels: number): Case {
   };
 }
 
-function wasmDot(length: number): Case {
-  const nest: Nest = { ...PRODUCT, bounds: { i: length }, inputs: [floats('i'), floats('i')], output: [] };
-  return { name: `dot ${length} on wasm`, setUp: (threads) => nestTrial(nest, { backend: 'wasm', threads }) };
+function wasmDot(length: number, step = 1): Case {
+  const inputs = [floats({ loop: 'i', step }), floats('i')];
+  const nest: Nest = { ...PRODUCT, bounds: { i: length }, inputs, output: [] };
+  const name = `dot ${length}${step === 1 ? '' : ` stride ${step}`} on wasm`;
+  return { name, setUp: (threads) => nestTrial(nest, { backend: 'wasm', threads }) };
 }
 
 const level = { subject: 'nestile', target: { least: 1 } };
@@ -171,7 +173,8 @@ export default {
     blur('RGB', 3),
     stridedDepthwise(112, 64),
     stridedDepthwise(28, 256),
-    ...[100_000, 4_000_000].map(wasmDot),
+    ...[100_000, 4_000_000].map((length) => wasmDot(length)),
+    ...[-1, 2].map((step) => wasmDot(100_000, step)),
   ],
   comparisons: [
     ...['numpy', 'plain', 'onnxruntime'].map((peer) => ({ ...level, against: [peer] })),

@@ -49,13 +49,18 @@ export class StagingBuffer {
   }
 
   copyIn(view: View, copy: TypedArray): void {
-    const transfer = { source: view.data, target: copy, convert: codecOf(view.dtype)?.decode };
-    copyBox(transfer, view.offset + this.#offset, this.#lead, this.#dimensions, this.#dimensions.length - 1);
+    const transfer = {
+      source: view.data,
+      target: copy,
+      convert: codecOf(view.dtype)?.decode,
+      hasSpareGaps: true,
+    };
+    copyBox(transfer, { at: view.offset + this.#offset, place: this.#lead }, this.#dimensions);
   }
 
   copyOut(copy: TypedArray, view: View): void {
     const reversed = this.#dimensions.map(({ count, from, to }) => ({ count, from: to, to: from }));
     const transfer = { source: copy, target: view.data, convert: codecOf(view.dtype)?.encode };
-    copyBox(transfer, this.#lead, view.offset + this.#offset, reversed, reversed.length - 1);
+    copyBox(transfer, { at: this.#lead, place: view.offset + this.#offset }, reversed);
   }
 }

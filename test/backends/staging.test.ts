@@ -1,7 +1,8 @@
 import { expect, it } from 'vitest';
+import { copyBox } from '../../runtime/run/copy-box.ts';
 import { StagingBuffer } from '../../runtime/run/staging.ts';
 import { normalise } from '../../src/ir/normalise.ts';
-import { forEachPoint, product } from '../../src/nest/lists.ts';
+import { forEachPoint, product, range, sum } from '../../src/nest/lists.ts';
 import { valueAt } from '../../src/nest/nest.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
 import { stagedShape } from '../../src/schedule/chunk.ts';
@@ -73,4 +74,42 @@ it('converts a long run between types of one width', () => {
   const whole = { origin: flat.bounds.map(() => 0), extents: flat.bounds };
   new StagingBuffer(flat, flat.operands[0], whole).copyIn(nest.inputs[0].view, words);
   expect([...words]).toEqual([...data]);
+});
+
+it('copies a box between any layouts, and writes in its gaps only if it may', () => {
+  let gapsFilled = 0;
+  for (let seed = 0; seed < 400; seed++) {
+    const random = seededRandom(seed);
+    const Type = random.pick([Float32Array, Float64Array, Uint32Array, Int16Array, Uint8ClampedArray]);
+    const counts = range(random.int(1, 3)).map((axis) => random.pick([1, 3, axis === 0 ? 70 : 20]));
+    const layout = () => {
+      let [span, first] = [1, 2];
+      const strides = counts.map((count) => {
+        const stride = (span + random.pick([0, 0, 1, 20])) * random.pick([1, -1]);
+        span += (count - 1) * Math.abs(stride);
+        first -= (count - 1) * Math.min(stride, 0);
+        return stride;
+      });
+      return { strides, first, length: span + 4 };
+    };
+    const from = layout();
+    const to = seed % 3 === 0 ? layout() : from;
+    const source = Type.from({ length: from.length }, (_, i) => 1 + (i % 251));
+    const [target, expected] = [new Type(to.length), new Type(to.length)];
+    const placeOf = ({ strides, first }, point) => first + sum(point.map((at, axis) => at * strides[axis]));
+    forEachPoint(counts, (point) => (expected[placeOf(to, point)] = source[placeOf(from, point)]));
+
+    const hasSpareGaps = seed % 2 === 0;
+    const dimensions = counts.map((count, axis) => ({
+      count,
+      from: from.strides[axis],
+      to: to.strides[axis],
+    }));
+    copyBox({ source, target, hasSpareGaps }, { at: from.first, place: to.first }, dimensions);
+    const isGap = (i) => hasSpareGaps && expected[i] === 0 && i >= 2 && i < to.length - 2;
+    const wrong = target.findIndex((element, i) => element !== expected[i] && !isGap(i));
+    expect(wrong, `seed ${seed}`).toBe(-1);
+    gapsFilled += Number(target.some((element, i) => element !== expected[i]));
+  }
+  expect(gapsFilled).toBeGreaterThan(5);
 });
