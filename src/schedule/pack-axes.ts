@@ -2,7 +2,14 @@
  * The axes of a block of an input, once it is packed: in a CPU's scratch memory, or in a workgroup's. An affine axis
  * is copied once with its halo, not once for each position of the filter.
  */
-import { type AxisForm, coefficientOf, type FlatLoop, keyLoopsOf, type Operand } from '../ir/flat-nest.ts';
+import {
+  type AxisForm,
+  coefficientOf,
+  type FlatLoop,
+  keyLoopsOf,
+  type Operand,
+  strideInForm,
+} from '../ir/flat-nest.ts';
 import { hasHalo, LONGEST_SHORT_STRIDE } from '../ir/operands.ts';
 import { range } from '../nest/lists.ts';
 import type { Term } from '../nest/nest.ts';
@@ -14,9 +21,12 @@ export interface PackAxis extends Pick<AxisForm, 'terms' | 'row'> {
 
 /** One axis for each row and halo, and one for each loop that moves the operand in any other way. */
 export function packAxes(operand: Operand, bounds: readonly number[], vectorLoop: FlatLoop = -1): PackAxis[] {
-  // Lanes must be adjacent, so the vector loop stays in a halo only if that is all it does, in short steps forwards.
-  const [step, ...otherSteps] = operand.axes.flatMap((axis) => coefficientOf(axis, vectorLoop) || []);
-  const slides = otherSteps.length === 0 && step > 0 && step <= LONGEST_SHORT_STRIDE;
+  // Lanes must be adjacent, so the vector loop stays in a halo only if that is all it does, one position a step.
+  // A few positions will do where the axis itself can be read as vectors.
+  const [moved, ...others] = operand.axes.filter((axis) => coefficientOf(axis, vectorLoop) !== 0);
+  const step = moved && others.length === 0 ? coefficientOf(moved, vectorLoop) : 0;
+  const slides =
+    step === 1 || (step > 1 && step <= LONGEST_SHORT_STRIDE && strideInForm(moved) !== undefined);
   const keyLoops = keyLoopsOf(operand);
   const mayJoinHalo = ({ loop }: Term): boolean =>
     !keyLoops.includes(loop) && (loop !== vectorLoop || slides);

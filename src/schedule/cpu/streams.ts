@@ -53,14 +53,15 @@ export function prefetchesOf(
   return nest.operands.flatMap((operand, i): Prefetch[] => {
     const streams = lanes > 1 && isStreamed(nest, kernel, i) && !isIndirect(operand);
     const streamed = streams ? blockWords(arrays[i], nest.bounds) * wordBytes(nest) : 0;
+    const isBeyondL3 = streamed > memories.l3;
     const isWalked =
       streamed > FAR_FROM_L2 * memories.l2 && !sumsAlongRows && knownStride(operand, vectorLoop);
     const ahead =
-      (isWalked ? lookahead(operand, kernel, blocks) : undefined) ??
+      (isWalked ? lookahead(operand, kernel, blocks, isBeyondL3) : undefined) ??
       (unfollowed.includes(i)
         ? { loop: vectorLoop, ahead: TILES_AHEAD * stepOf(kernel, vectorLoop) }
         : undefined) ??
-      (streamed > memories.l3 ? alongSlowRuns(nest, kernel, operand) : undefined);
+      (isBeyondL3 ? alongSlowRuns(nest, kernel, operand) : undefined);
     return ahead ? [{ operand: i, ...ahead }] : [];
   });
 }

@@ -2,7 +2,7 @@
 import { bytesAlong, type FlatLoop, type Operand } from '../../ir/flat-nest.ts';
 import { product } from '../../nest/lists.ts';
 import { COSTS } from './costs.ts';
-import { LINE_BYTES, PAGE_BYTES } from './memories.ts';
+import { LINE_BYTES, PAGE_BYTES, SHORTEST_RUN_BYTES } from './memories.ts';
 import { type Prefetch, stepOf, type Strategy } from './strategy.ts';
 
 /** From this length, the start of a run is a small part of it. */
@@ -11,6 +11,7 @@ export const LONG_RUN_BYTES = 2 * PAGE_BYTES;
 const WORTH_LOOKING_ALONG = { steps: 8, bytes: 2 ** 15 };
 /** What is asked for further ahead than this has left L2 when it is read. */
 const FURTHEST_BYTES = 2 ** 17;
+const FEW_RUNS = 4;
 
 export type Lookahead = Omit<Prefetch, 'operand'>;
 /** All of a strategy that decides the order of its reads. */
@@ -31,34 +32,45 @@ interface Level {
   readonly over: 'cells' | 'tiles' | 'blocks';
 }
 
-export function lookahead(operand: Operand, kernel: Walker, blocks: Blocks): Lookahead | undefined {
+export function lookahead(
+  operand: Operand,
+  kernel: Walker,
+  blocks: Blocks,
+  isBeyondL3: boolean,
+): Lookahead | undefined {
   const bytesOf = ({ loop, step }: Level): number => step * bytesAlong(operand, loop);
   const levels = levelsOf(kernel, blocks).filter((level) => level.count > 1 && bytesOf(level) > 0);
   const cells = levels.filter(({ over }) => over === 'cells').sort((a, b) => bytesOf(a) - bytesOf(b));
   const loops = levels.filter(({ over }) => over !== 'cells');
-  if (isFollowed([...cells, ...loops], bytesOf)) return undefined;
+  // A tile of several rows has few loads under way at once, which shows if they come from main memory.
+  const mostRuns = kernel.rows > 1 && isBeyondL3 ? FEW_RUNS : COSTS.streams;
+  if (isFollowed([...cells, ...loops], bytesOf, mostRuns)) return undefined;
 
   let read = bytesAlong(operand, kernel.vectorLoop) * product(cells.map(({ count }) => count));
-  for (const { loop, step, count, over } of loops) {
-    const inLoop = read * count;
-    const { steps, bytes } = WORTH_LOOKING_ALONG;
-    if (inLoop > (count < steps ? FURTHEST_BYTES : bytes)) {
+  for (const [place, level] of loops.entries()) {
+    const { loop, step, count, over } = level;
+    const next = loops[place + 1];
+    // Where the next loop takes up from this one, looking past its end finds what comes next.
+    const goesOn =
+      next && bytesOf(next) > bytesOf(level) && Math.abs(bytesOf(next) / bytesOf(level) - count) < 1;
+    const steps = goesOn ? count * next.count : count;
+    if (read * steps > (steps < WORTH_LOOKING_ALONG.steps ? FURTHEST_BYTES : WORTH_LOOKING_ALONG.bytes)) {
+      const moves = Math.max(COSTS.streamAhead / read, SHORTEST_RUN_BYTES / bytesOf(level), 1);
       // A power of two, so that similar sizes share a kernel.
-      const moves = 2 ** Math.floor(Math.log2(Math.max(COSTS.streamAhead / read, 1)));
-      return { loop, ahead: over === 'blocks' ? 'block' : moves * step };
+      return { loop, ahead: over === 'blocks' ? 'block' : step * 2 ** Math.round(Math.log2(moves)) };
     }
-    read = inLoop;
+    read *= count;
   }
   return undefined;
 }
 
 /** The processor finds a run only some lines into it, and follows a few runs at once, each in a page of its own. */
-function isFollowed(levels: readonly Level[], bytesOf: (level: Level) => number): boolean {
+function isFollowed(levels: readonly Level[], bytesOf: (level: Level) => number, mostRuns: number): boolean {
   let [run, runs] = [0, 1];
   for (const level of levels) {
     const bytes = bytesOf(level);
     if (bytes <= run + LINE_BYTES) run = Math.max(run, bytes) + bytes * (level.count - 1);
-    else if (bytes < PAGE_BYTES || (runs *= level.count) > COSTS.streams) return false;
+    else if (bytes < PAGE_BYTES || (runs *= level.count) > mostRuns) return false;
     if (run >= LONG_RUN_BYTES) break;
   }
   return true;
