@@ -191,6 +191,15 @@ it('gives each thread one stretch of a dense result, whatever the classes of its
   expect(nest.names[parts.indexOf(2)]).toBe('f');
 });
 
+it('does not pack an input again for each block of a reduction that threads share', () => {
+  const a = { ...array(657, 7028), shape: [657, 1757], stride: [7028, 4] };
+  const spec = { inputs: { a: [a, 'j,k'], b: [array(16, 1757), 'i,k'] }, outputs: { y: { index: 'k' } } };
+  const { nest, strategy, blocking } = scheduleOf(spec, { ...AVX2, threads: 2 }, ({ a, b }) =>
+    a > b ? 1 : 0,
+  );
+  expect([strategy.merges, blocking.block[nest.names.indexOf('i')]]).toEqual([true, 16]);
+});
+
 it('keeps the vectors along a result whose lines a scatter would come back to', () => {
   const { nest, strategy } = contraction('aebd,ce->dcba', { a: 96, b: 84, c: 24, d: 96, e: 96 }, AVX512);
   expect(nest.names[strategy.vectorLoop]).toBe('a');

@@ -34,8 +34,13 @@ export interface BlockModel extends Omit<TileRequest, 'bounds'> {
   unfollowed(phase: number, block: readonly number[]): number[];
 }
 
-/** One model for each choice of the block that stays in place. */
-export function blockModels(pipeline: Pipeline, share: readonly number[], memories: Memories): BlockModel[] {
+/** One model for each choice of the block that stays in place. `merges` says that threads share a reduction. */
+export function blockModels(
+  pipeline: Pipeline,
+  share: readonly number[],
+  memories: Memories,
+  merges: boolean,
+): BlockModel[] {
   const settings = pipeline.phases.map((phase) => settingOf(phase, share, memories));
   const { tileOrder } = lastOf(pipeline).chosen;
   const spared = settings.flatMap(({ nest }) =>
@@ -47,20 +52,27 @@ export function blockModels(pipeline: Pipeline, share: readonly number[], memori
   const chains = [...new Set(settings.flatMap(chainsFor))];
   return [...distinct.values()]
     .slice(0, MOST_ORDERS)
-    .flatMap((inner) => chains.map((chain) => modelOf(pipeline, settings, share, inner, chain)));
+    .flatMap((inner) => chains.map((chain) => modelOf(pipeline, settings, share, { inner, chain, merges })));
+}
+
+interface Choice {
+  readonly inner: readonly FlatLoop[];
+  readonly chain: number;
+  readonly merges: boolean;
 }
 
 function modelOf(
   pipeline: Pipeline,
   settings: readonly Setting[],
   share: readonly number[],
-  inner: readonly FlatLoop[],
-  chain: number,
+  { inner, chain, merges }: Choice,
 ): BlockModel {
   const last = settings[settings.length - 1];
   const { nest, chosen, memories, steps } = last;
   const { kernel, tileOrder } = chosen;
-  const order = [...tileOrder.filter((loop) => !inner.includes(loop)), ...kernel.innerOrder, ...inner];
+  // States that wait to be merged are all kept, so then every block of cells is inside the reduction.
+  const outer = tileOrder.filter((loop) => !inner.includes(loop));
+  const order = [...(merges ? [...kernel.innerOrder, ...outer] : [...outer, ...kernel.innerOrder]), ...inner];
   const word = wordBytes(nest);
 
   // For each block of a reduction but the first, the micro-kernel is called again and its states come back.

@@ -87,7 +87,8 @@ function outlineWith(nest: FlatNest, resources: Resources, pipeline: Pipeline): 
   const parts = splitBox(nest, pipeline, nest.bounds, threads, true);
   const share = shareOf(nest.bounds, parts, cutGranules(pipeline));
 
-  const answers = blockModels(pipeline, share, memories).map((model) => ({
+  const merges = volume(parts, nest.reduced) > 1;
+  const answers = blockModels(pipeline, share, memories, merges).map((model) => ({
     model,
     ...chooseTile({ bounds: share, ...model }),
   }));
@@ -103,7 +104,7 @@ function outlineWith(nest: FlatNest, resources: Resources, pipeline: Pipeline): 
     const walked = {
       blockOrder,
       tileOrder: phase.chosen.tileOrder,
-      merges: isLast && volume(parts, nest.reduced) > 1,
+      merges: isLast && merges,
       prefetchesResults: isLast && nest.reduced.length > 0 && resultBytes(nest) > memories.l3,
       spreadsColumns: streamsShortRows(phase.nest, kernel, memories),
       ...kernel,
