@@ -25,7 +25,7 @@ import { widthOf } from '../schedule/tiling-problem.ts';
 export class NestBound {
   readonly #nest: FlatNest;
   /** At least this much of the box of iterations is run. */
-  readonly #share: number;
+  readonly share: number;
   /** Those of which each iteration touches a known element. A pad, a key or a computed position leaves that open. */
   readonly #operands: readonly Operand[];
   /** Operands that may share elements have the same number here. */
@@ -37,7 +37,7 @@ export class NestBound {
 
   constructor(given: Nest, nest: FlatNest, share = shareInside(nest.conditions, nest.bounds)) {
     this.#nest = nest;
-    this.#share = share;
+    this.share = share;
     const roots = [...nest.effects, ...nest.outputs.flatMap(({ contribution }) => contribution ?? [])];
     this.#reads = [...nodesOf(roots)].filter((node) => node.kind === 'input');
     this.#operands = nest.operands.filter(
@@ -78,7 +78,7 @@ export class NestBound {
   /** A stretch runs no more iterations for being in a part of the box, so only their total changes. */
   #stretchWords(problem: TilingProblem, capacity: number): number {
     const found = stretchBound(problem, capacity);
-    return found ? this.#share * found.words - (1 - this.#share) * found.stretch : 0;
+    return found ? this.share * found.words - (1 - this.share) * found.stretch : 0;
   }
 
   /** An iteration needs a word of each operand, however long its row: the rest could be reduced beforehand. */
@@ -108,9 +108,9 @@ export class NestBound {
 
   /** Every cell is written, but of an input's points only a share is sure to be read, and perhaps those that share most. */
   #thinned(array: ArrayModel, bounds: readonly number[]): ArrayModel {
-    if (array.isOutput || this.#share === 1) return array;
+    if (array.isOutput || this.share === 1) return array;
     const { elements, sharing } = imageOf(array, bounds);
-    const read = (this.#share * volume(bounds, loopsOf(array))) / sharing;
+    const read = (this.share * volume(bounds, loopsOf(array))) / sharing;
     return { ...array, words: array.words * Math.min(read / elements, 1) };
   }
 

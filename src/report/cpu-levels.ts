@@ -62,7 +62,7 @@ export class Levels {
               ),
             ),
     })) ?? [{ nest, strategy, loops: range(nest.bounds.length), repeats: 1 }];
-    this.phases = phases.map((phase) => new PhaseTraffic(given, phase, launches));
+    this.phases = phases.map((phase) => new PhaseTraffic(given, phase, launches, bound));
     this.main = cheapest(this.phases.toReversed(), (phase) => -product(phase.nest.bounds));
   }
 

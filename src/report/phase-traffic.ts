@@ -36,12 +36,13 @@ export class PhaseTraffic {
   readonly #boxes: readonly Tile[];
   readonly #repeats: number;
 
-  constructor(given: Nest, phase: RunningPhase, { chunk, share, blocking }: LaunchPlan) {
+  /** `whole` is the nest's bound. A phase may lack some of its conditions, but no schedule need run what they leave out. */
+  constructor(given: Nest, phase: RunningPhase, { chunk, share, blocking }: LaunchPlan, whole: NestBound) {
     const { nest, strategy } = phase;
     this.nest = nest;
     this.strategy = strategy;
     const operands = nest.operands.filter(({ computed }) => computed === undefined);
-    this.bound = new NestBound(given, { ...nest, operands });
+    this.bound = new NestBound(given, { ...nest, operands }, whole.share);
     this.#boxes = [chunk, share, blocking.block].map((box) => sidesIn(phase, box));
     this.#repeats = phase.repeats;
     this.step = this.#boxes[2].map((size, loop) => Math.min(size, stepOf(strategy, loop)));

@@ -187,6 +187,16 @@ describe("the bound is under the plan's traffic and under a simulated cache's", 
     expect(sum(seeds.map((seed) => check(indexedReusingNest(seed), seed)))).toBeGreaterThan(seeds.length / 5);
   });
 
+  it('for a fused nest whose conditions leave out most of what a phase could read', () => {
+    const spec = {
+      inputs: { a: [blank(40, 50), 'i,:'], b: [blank(300), 'j'] },
+      outputs: { c: { index: 'j' } },
+      where: ['i <= j', 'j < 2'],
+    };
+    const fn = ({ a, b }) => b * a.reduce((total, x) => total + Math.exp(x), 0);
+    expectSound([planOf(spec, fn)], accessesOf(spec, fn), 'the nest');
+  });
+
   const square = blank(24, 24);
   const windows = { data: new Float32Array(47), shape: [24, 24], stride: [1, 1] };
   const pairs = (a, b, index) => ({
