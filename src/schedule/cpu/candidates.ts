@@ -23,6 +23,8 @@ const MOST_COLD_NODES = 2 * MOST_UNROLLED_NODES;
 const CHAINS = 2 * COSTS.latency;
 /** A core reads this many streams from memory faster than one, and no faster with more. */
 const STREAMS = 4;
+/** A reduced loop of this many trips repays starting it, and a longer one is no better. */
+const LONG_LOOP = 12;
 /** In order of preference, where the costs are near. */
 const COLUMN_COUNTS = [4, 3, 2, 1, 6, 8];
 
@@ -177,7 +179,7 @@ function mayBeInnermost(nest: FlatNest, loop: FlatLoop): boolean {
 /** A reduced vector loop goes innermost; else a loop long enough to repay starting it, with the shortest strides. */
 function orderReducedLoops(nest: FlatNest, vectorLoop: FlatLoop): FlatLoop[] {
   const length = (loop: FlatLoop): number =>
-    isBinLoop(nest, loop) ? 0 : loop === vectorLoop ? Infinity : Math.min(nest.bounds[loop], 8);
+    isBinLoop(nest, loop) ? 0 : loop === vectorLoop ? Infinity : Math.min(nest.bounds[loop], LONG_LOOP);
   // A vector uses a whole cache line wherever it lies, and a single element only if the next trips use the rest.
   const weight = (operand: Operand): number => (usesLoop(operand, vectorLoop) ? 0.1 : 1);
   const spread = (loop: FlatLoop): number =>
