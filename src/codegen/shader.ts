@@ -89,6 +89,7 @@ export abstract class ShaderPrinter extends SourcePrinter {
         return value.from.kind === 'buffer'
           ? this.value(value.by)
           : this.values(value.from, value.by).join(' + ');
+      case 'before':
       case 'any':
       case 'element':
       case 'lane':

@@ -69,6 +69,8 @@ export type Int =
   | Variable<'int'>
   | { readonly kind: 'intParameter'; readonly index: number }
   | { readonly kind: 'int'; readonly op: IntOperator; readonly a: Int; readonly b: Int }
+  /** 1 when `a` is before `b` in their buffer, else 0. Neither strays past its end, or 64 KiB before its start. */
+  | { readonly kind: 'before'; readonly a: Pointer; readonly b: Pointer }
   /** 1 when any lane is set, else 0. */
   | { readonly kind: 'any'; readonly mask: Vector }
   /** An element of any type but a half type, if it is whole and from 0 (or -0) to 2^31 - 1. Otherwise some negative int. */
@@ -149,7 +151,7 @@ export type Statement =
   /** Declares a variable, visible to the end of the enclosing list. */
   | { readonly kind: 'let'; readonly variable: Variable; readonly value: Value }
   | { readonly kind: 'assign'; readonly variable: Variable; readonly value: Value }
-  /** Reals go to any type, converted as `copy` does, and `i32`s to int32. `count` is as for `load`. */
+  /** Reals go to any type, converted as `copy` does, and `i32`s to int32. With `count`, only the first so many do. */
   | { readonly kind: 'store'; readonly to: Pointer; readonly value: Vector; readonly count?: Int }
   /**
    * One element to or from a buffer of the program's reals, converted as `to[0] = from[0]` would on typed arrays.

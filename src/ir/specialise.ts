@@ -182,6 +182,8 @@ class Specialiser {
         return this.#constants.get(value.index) ?? value;
       case 'int':
         return this.#ranges.apply(value.op, this.#int(value.a), this.#int(value.b));
+      case 'before':
+        return { kind: 'before', a: this.#pointer(value.a), b: this.#pointer(value.b) };
       case 'any':
         return { kind: 'any', mask: this.#vector(value.mask) };
       case 'element':

@@ -67,7 +67,7 @@ class Verifier {
       case 'store':
         this.#operand(statement.value);
         this.#writable(statement.to);
-        return this.#access(statement.to, statement.value, statement.count);
+        return this.#access(statement.to, statement.value, statement.count, true);
       case 'copy': {
         const { buffers, precision } = this.#program;
         const ends = [statement.to, statement.from];
@@ -114,6 +114,12 @@ class Verifier {
         return this.#parameter(value.index, 'int');
       case 'int':
         return this.#expect('int', value.a, value.b);
+      case 'before':
+        this.#expect('pointer', value.a, value.b);
+        return this.#require(
+          bufferOf(value.a) === bufferOf(value.b),
+          'pointers into two buffers are compared',
+        );
       case 'any':
         this.#expect('mask', value.mask);
         return this.#operand(value.mask);
@@ -168,7 +174,7 @@ class Verifier {
       case 'broadcast':
       case 'load': {
         const count = value.kind === 'load' ? value.count : undefined;
-        this.#access(value.from, value, count, value.parts);
+        this.#access(value.from, value, count, count === undefined, value.parts);
         if (value.parts === undefined) return has(number);
         this.#parts(value.from, value.parts);
         return has(real);
@@ -197,13 +203,13 @@ class Verifier {
     }
   }
 
-  #access(at: Pointer, { type }: Vector, count: Int | undefined, parts?: number): void {
+  #access(at: Pointer, { type }: Vector, count: Int | undefined, converts: boolean, parts?: number): void {
     this.#expect('pointer', at);
     if (count !== undefined) this.#expect('int', count);
     if (typeof count === 'number')
       this.#require(count >= 1 && count <= this.#program.lanes, `an access touches ${count} lanes`);
     const held = this.#program.buffers[bufferOf(at)].type;
-    const mayConvert = type !== 'i32' && count === undefined;
+    const mayConvert = type !== 'i32' && converts;
     const fillsLane = parts === 1 && type === 'f32' && bytesPerElement(held) === 4;
     const isAllowed = type !== 'mask' && (mayConvert || fillsLane || held === elementTypeFor(type));
     this.#require(isAllowed, `this access cannot convert between ${type} and ${held}`);

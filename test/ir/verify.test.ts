@@ -119,6 +119,8 @@ describe('the verifier', () => {
       ['f32 is used as int', [loop({ counter: variable('v', 'f32') })]],
       ['mask is used as int', [MASK, branch([], [], m)]],
       ['f32 is used as mask', int({ kind: 'any', mask: real })],
+      ['pointers into two buffers are compared', int({ kind: 'before', a: INPUT, b: OUTPUT })],
+      ['int is used as pointer', int({ kind: 'before', a: INPUT, b: 0 })],
       ['an int is read from a half type', int({ kind: 'element', from: HALVES })],
       ['there is no lane 2', int({ kind: 'lane', of: real, lane: 2 })],
       ['i32 is used as f32', int({ kind: 'lane', of: whole, lane: 0 })],
@@ -144,7 +146,7 @@ describe('the verifier', () => {
       ['apply is an operand', [store(OUTPUT, apply('f32', 'neg', real))]],
       ['this access cannot convert between i32 and float32', [store(OUTPUT, whole)]],
       ['this access cannot convert between mask and float32', [MASK, store(OUTPUT, m)]],
-      ['this access cannot convert between f32 and uint8', [store(BYTES, real, 1)]],
+      ['this access cannot convert between i32 and uint8', [store(BYTES, whole, 1)]],
       [
         'this access cannot convert between i32 and uint8',
         vector({ kind: 'broadcast', type: 'i32', from: BYTES }),

@@ -280,7 +280,37 @@ function rangeTests({ code, output }) {
   );
 }
 
+/** Each store comes between two elements that it must leave alone, and ends its buffer but for the second. */
+export function firstLanes({ code, lanes, real, input, output }) {
+  const values = range(lanes).map((lane) => 37.5 * lane - 20);
+  const vector = load(code, input(real, values));
+  for (const type of [...ELEMENT_TYPES, ...HALF_TYPES]) {
+    const { encode = (x) => x } = codecOf(type) ?? {};
+    for (const count of range(lanes).map((last) => last + 1)) {
+      for (const given of [count, code.int({ kind: 'element', from: input('int32', [count]) })]) {
+        const to = output(
+          `the first ${count} lanes as ${type}`,
+          type,
+          [9, ...values.slice(0, count), 9].map(encode),
+        );
+        for (const end of [0, count + 1]) code.store(advance(to, end), code.constant(9), 1);
+        code.store(advance(to, 1), vector, given);
+      }
+    }
+  }
+}
+
+export function pointerOrder({ code, input, output }) {
+  const first = input('int16', [0, 0, 0]);
+  const to = output('before', 'int32', [1, 1, 0, 0]);
+  code.loop(-1, 3, 1, (at) =>
+    storeInt(code, advance(to, at, 1), { kind: 'before', a: advance(first, at), b: advance(first, 1) }),
+  );
+}
+
 export const LANE_CASES = {
+  'stores the first lanes as any type': firstLanes,
+  'compares pointers': pointerOrder,
   'computes on words': words,
   'packs integers into the parts of lanes': parts,
   'loads some words of a vector': firstWords,

@@ -8,6 +8,8 @@ import { verify } from '../../src/ir/verify.ts';
 import { allocate, bytesPerElement, ELEMENT_TYPES, realType, storedTypeOf } from '../../src/nest/dtype.ts';
 import { codecOf } from '../../src/nest/half.ts';
 import { range } from '../../src/nest/lists.ts';
+import { firstLanes, pointerOrder } from '../jit/lane-cases.ts';
+import { checkWorksheet } from '../jit/worksheet.ts';
 import { bytesOf } from '../support/copying-backend.ts';
 import { seededRandom } from '../support/random.ts';
 import { ALL_PATTERNS, firstMismatch, HALF_TYPES, hardToRound } from '../nest/half-values.ts';
@@ -301,5 +303,8 @@ export function describeNarrowTypes(backendOf) {
       new Cases(backendOf(), precision).run((cases) =>
         [wordCases, positionCases, integerCases, storeCases, halfCases].forEach((define) => define(cases)),
       ));
+
+    it('stores the first lanes as any type, and compares pointers', () =>
+      [firstLanes, pointerOrder].forEach((write) => checkWorksheet(backendOf(), precision, write)));
   });
 }

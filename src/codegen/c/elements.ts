@@ -1,6 +1,6 @@
 /**
  * The C that reads and writes each type of element. `load_<type>`, `broadcast_<type>` and `store_<type>` convert whole
- * vectors, `to_<type>` converts as a typed-array store does, and `position_<type>` gives the int `element`.
+ * vectors, `store_some_<type>` their first lanes, `to_<type>` converts as a typed-array store does, and `position_<type>` gives the int `element`.
  */
 import { type BufferType, bytesPerElement, type ElementType } from '../../nest/dtype.ts';
 import { isHalf } from '../../nest/half.ts';
@@ -24,15 +24,27 @@ export const C_TYPES: Readonly<Record<BufferType, string>> = {
 
 export function elementAccess(types: readonly BufferType[], vectors: Vectors): string {
   const each = [...new Set(types)].map((type) =>
-    isHalf(type) ? halfConversions(type, vectors) : conversions(type, vectors),
+    [
+      isHalf(type) ? halfConversions(type, vectors) : conversions(type, vectors),
+      type === vectors.real ? [] : writingSome(type),
+    ]
+      .flat()
+      .join('\n'),
   );
-  return [READS, narrowVectors(vectors), ...each].join('\n');
+  return [READS, BOTH_ENDS, narrowVectors(vectors), ...each].join('\n');
 }
 
 const READS = `#define MEMORY(bytes, p) (*(const struct { char each[bytes]; } *)(p))
 #define READ(type, p) ({ type x_; __builtin_memcpy(&x_, p, sizeof x_); x_; })
 #define LOWEST(type, p) ((VECTOR(type, 16)){READ(type, p)})
 #define REPEATED(type, bytes, p) ((VECTOR(type, bytes)){0} + READ(type, p))`;
+
+/** Copies fewer than 128 bytes, as two pieces that overlap. */
+const BOTH_ENDS = `#define ENDS(piece) if (n >= piece && most >= piece) { \\
+  __builtin_memcpy(to, from, piece); __builtin_memcpy(to + n - piece, from + n - piece, piece); return; }
+INLINE void copy_some(char *to, const char *from, index_t n, index_t most) {
+  ENDS(64) ENDS(32) ENDS(16) ENDS(8) ENDS(4) ENDS(2) *to = *from;
+}`;
 
 /** Vectors with 32 bits for each lane. They fill a register, so where there are two lanes, two more are spare. */
 function narrowVectors(vectors: Vectors): string {
@@ -123,5 +135,14 @@ function writing(type: ElementType, { lanes, bytes }: Vectors): string {
   return `INLINE void store_${type}(${c} *p, vec v) {${toRange}
   __auto_type narrow = ${steps.reduce((vector, element) => to(element, vector), 'v')};
   __builtin_memcpy(p, &narrow, sizeof narrow);
+}`;
+}
+
+function writingSome(type: BufferType): string {
+  return `INLINE void store_some_${type}(${C_TYPES[type]} *p, vec v, index_t n) {
+  if (n == LANES) return store_${type}(p, v);
+  ${C_TYPES[type]} all[LANES];
+  store_${type}(all, v);
+  copy_some((char *)p, (char *)all, n * sizeof *p, sizeof all / 2);
 }`;
 }

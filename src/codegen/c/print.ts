@@ -10,7 +10,7 @@ import type {
   Variable,
   Vector,
 } from '../../ir/program.ts';
-import { type BufferType, realType } from '../../nest/dtype.ts';
+import type { BufferType } from '../../nest/dtype.ts';
 import { isHalf } from '../../nest/half.ts';
 import { ARITHMETIC, call, calls, COMPARISONS, type Effect, infix } from '../source.ts';
 import { SourcePrinter, type Template, unprintable } from '../source.ts';
@@ -83,7 +83,7 @@ class CPrinter extends SourcePrinter {
           this.#accessor('store', to, value, count),
           to,
           value,
-          count === 1 ? undefined : count,
+          count === 1 && this.#holds(to, value) ? undefined : count,
         );
       }
       case 'copy': {
@@ -111,6 +111,8 @@ class CPrinter extends SourcePrinter {
         return `f->ints[${value.index}]`;
       case 'int':
         return INT_OPERATORS[value.op](...this.values(value.a, value.b));
+      case 'before':
+        return INT_OPERATORS.lt(...this.values(value.a, value.b));
       case 'any':
         return this.#call('any', value.mask);
       case 'element':
@@ -183,13 +185,18 @@ class CPrinter extends SourcePrinter {
   #accessor(
     verb: 'load' | 'broadcast' | 'store',
     at: Pointer,
-    { type }: Vector,
+    vector: Vector,
     count: Int | undefined,
   ): string {
+    if (!this.#holds(at, vector))
+      return `${verb}${count === undefined ? '' : '_some'}_${this.#elementType(at)}`;
     const name = count === undefined ? verb : `${verb}_${count === 1 ? 'one' : 'some'}`;
-    if (type === 'i32') return `i_${name}`;
-    const held = this.#elementType(at);
-    return held === realType(this.#program.precision) ? name : `${name}_${held}`;
+    return vector.type === 'i32' ? `i_${name}` : name;
+  }
+
+  /** Whether a buffer's elements are a vector's lanes, unconverted. */
+  #holds(at: Pointer, { type }: Vector): boolean {
+    return this.#elementType(at) === elementTypeFor(type as NumberType);
   }
 
   #elementType(pointer: Pointer): BufferType {

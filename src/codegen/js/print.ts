@@ -113,6 +113,8 @@ class JsPrinter extends SourcePrinter {
         return `int(parameters[${value.index}])`;
       case 'int':
         return INT_OPERATORS[value.op](...this.values(value.a, value.b));
+      case 'before':
+        return INT_OPERATORS.lt(...this.values(value.a, value.b));
       case 'any':
         return `+${this.value(value.mask)}`;
       case 'element':

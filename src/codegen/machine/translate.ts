@@ -85,7 +85,7 @@ export class Translator {
     if (this.#isWhole(count)) return vectors.store(held, at, vector, type);
     // Every register tile counts the lanes of its last results, but a pack counts only what is left of a run.
     const isUsuallyWhole = this.#linker.program.buffers[bufferOf(to)].space === 'output';
-    vectors.storeFirst(held as LaneType, at, vector, type, this.#int(count as ir.Int), isUsuallyWhole);
+    vectors.storeFirst(held, at, vector, type, this.#int(count as ir.Int), isUsuallyWhole);
   }
 
   #copy({ to, from }: ir.StatementOf<'copy'>): void {
@@ -182,6 +182,8 @@ export class Translator {
         return sumOf(code.int(this.#linker.parameters[value.index]));
       case 'int':
         return ints.apply(value.op, this.#sum(value.a), this.#sum(value.b));
+      case 'before':
+        return ints.apply('lt', this.#sum(value.a), this.#sum(value.b));
       case 'any':
         return ints.truthOf(select.compare('ne', vectors.select.anyLane(this.#vector(value.mask)), 0));
       case 'element':

@@ -146,7 +146,7 @@ export class VectorWriter {
       const halves = [value, select.upperHalf(value)];
       return this.#halves(at).forEach((half, i) => this.store(held, half, halves[i], type, lanes / 2));
     }
-    const converted = this.convert(type, inRegisters(held), this.#readyFor(held, value, type), lanes);
+    const converted = this.#converted(held, value, type, lanes);
     if (held === 'bfloat16') select.store('uint16', at, toBfloat16(this, converted), lanes);
     else select.store(held, at, converted, lanes);
   }
@@ -160,40 +160,46 @@ export class VectorWriter {
   }
 
   storeFirst(
-    held: LaneType,
+    held: BufferType,
     at: Address,
     value: Value,
     type: LaneType,
     count: Value,
     isUsuallyWhole: boolean,
   ): void {
-    if (typeof count.home === 'number') return this.#storeInPieces(held, at, value, type, count.home);
-    const converted = this.convert(type, held, value);
-    if (this.select.storeFirst) return this.select.storeFirst(bytesPerElement(held), at, converted, count);
+    const { select } = this;
+    if (held === this.real || held === 'int32') {
+      if (typeof count.home === 'number') return this.#storeInPieces(held, at, value, type, count.home);
+      if (select.storeFirst)
+        return select.storeFirst(bytesPerElement(held), at, this.#converted(held, value, type), count);
+    }
     this.#code.branch(
       this.#ints.compare('lt', count, this.#lanes),
-      () => this.#storeBothEnds(held, at, converted, count),
-      () => (this.select.store(held, at, converted, this.#lanes), []),
+      () => this.#storeBothEnds(held, at, value, type, count),
+      () => (this.store(held, at, value, type), []),
       isUsuallyWhole,
     );
   }
 
   /** Fewer lanes than all, as two plain stores that overlap: the most first lanes that fit one, and as many last ones. */
-  #storeBothEnds(held: LaneType, at: Address, value: Value, count: Value): Value[] {
+  #storeBothEnds(held: BufferType, at: Address, value: Value, type: LaneType, count: Value): Value[] {
     const [select, ints, size] = [this.select, this.#ints, bytesPerElement(held)];
     const [spill] = this.#code.frame.lanes;
-    select.store(held, inFrame(spill), value, this.#lanes);
+    this.store(held, inFrame(spill), value, type);
     const end = { ...at, base: ints.add(at.base as Value, count, size) };
     const endOfSpill = { ...inFrame(spill), base: ints.add(ints.addressOf(spill), count, size), offset: 0 };
 
     const inPiecesOf = (piece: number): Value[] => {
-      if (piece === 1) return (select.store(held, at, value, 1), []);
-      const before = (place: Address): Address => ({ ...place, offset: place.offset - piece * size });
-      const both = (): Value[] => {
-        select.store(held, at, value, piece);
-        select.store(held, before(end), select.load(held, before(endOfSpill), piece), piece);
+      const bytes = piece * size;
+      const [unit, units] =
+        bytes < 4 ? ([bytes === 1 ? 'uint8' : 'uint16', 1] as const) : (['int32', bytes / 4] as const);
+      const copy = (to: Address, from: Address, by: number): Value[] => {
+        const moved = (place: Address): Address => ({ ...place, offset: place.offset + by });
+        select.store(unit, moved(to), select.load(unit, moved(from), units), units);
         return [];
       };
+      if (piece === 1) return copy(at, inFrame(spill), 0);
+      const both = (): Value[] => [...copy(at, inFrame(spill), 0), ...copy(end, endOfSpill, -bytes)];
       return this.#code.branch(ints.compare('ge', count, piece), both, () => inPiecesOf(piece / 2));
     };
     return inPiecesOf(this.#lanes / 2);
@@ -209,6 +215,10 @@ export class VectorWriter {
       this.store(held, { ...at, offset: at.offset + first * bytesPerElement(held) }, piece, type, lanes);
       first += lanes;
     }
+  }
+
+  #converted(held: BufferType, value: Value, type: LaneType, lanes = this.#lanes): Value {
+    return this.convert(type, inRegisters(held), this.#readyFor(held, value, type), lanes);
   }
 
   /** What the target's own conversions turn into the right elements. */

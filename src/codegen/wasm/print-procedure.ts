@@ -13,7 +13,15 @@ import { type FrameGlobals, LOWEST_ADDRESS } from './frame.ts';
 import { keepOrder } from './keep-order.ts';
 import { libraryCall } from './library.ts';
 import type { Opcode } from './opcodes.ts';
-import { broadcast, copy, loadFields, loadPosition, loadVector, storeVector } from './select-access.ts';
+import {
+  broadcast,
+  copy,
+  loadFields,
+  loadPosition,
+  loadVector,
+  storeLane,
+  storeVector,
+} from './select-access.ts';
 import type { TypedAddress } from './select-access.ts';
 import { bitsConstant, primitive, realConstant, shift, shuffle } from './select-arithmetic.ts';
 import { intConstant, intPrimitive, narrowed, toReal, widened } from './select-integers.ts';
@@ -58,9 +66,14 @@ export function printProcedure(procedure: Procedure, context: ModuleContext): Fu
       case 'store': {
         const [to, value] = [addressOf(statement.to), printValue(statement.value)];
         if (statement.value.type === 'i32')
-          return storeSome(to, narrowed(value, dialect), statement.count ?? lanes);
-        if (statement.count !== undefined) return storeSome(to, value, statement.count);
-        return storeVector(to, value, dialect, spare);
+          return storeWords(to, narrowed(value, dialect), statement.count ?? lanes);
+        const { type } = to;
+        return firstLanes(
+          to,
+          statement.count ?? lanes,
+          (at) => storeVector({ type, ...at }, value, dialect, spare),
+          (at, lane) => storeLane({ type, ...at }, value, lane, dialect, spare),
+        );
       }
       case 'copy':
         return copy(addressOf(statement.to), addressOf(statement.from), dialect, spare);
@@ -98,6 +111,8 @@ export function printProcedure(procedure: Procedure, context: ModuleContext): Fu
         return readOnce(globals.int(value.index), 'i32');
       case 'int':
         return arithmetic(value.op, printValue(value.a), printValue(value.b));
+      case 'before':
+        return [printValue(value.a), printValue(value.b), 'i32.lt_u'];
       case 'any':
         return [printValue(value.mask), 'v128.any_true'];
       case 'element':
@@ -200,14 +215,12 @@ export function printProcedure(procedure: Procedure, context: ModuleContext): Fu
     return [firstLanes(from, count, (at) => [access(whole, at), set(vector)], loadLane), get(vector)];
   }
 
-  function storeSome(to: TypedAddress, value: Code, count: Int): Code {
-    const bits = to.type === 'float64' ? 64 : 32;
-    const isFull = bits * lanes === 128;
+  function storeWords(to: TypedAddress, value: Code, count: Int): Code {
     return firstLanes(
       to,
       count,
-      (at) => (isFull ? access('v128.store', at, value) : access('v128.store64_lane', at, value, 0)),
-      (at, lane) => access(`v128.store${bits}_lane`, at, value, lane),
+      (at) => (lanes === 4 ? access('v128.store', at, value) : access('v128.store64_lane', at, value, 0)),
+      (at, lane) => access('v128.store32_lane', at, value, lane),
     );
   }
 

@@ -110,15 +110,27 @@ export function copy(to: TypedAddress, from: TypedAddress, dialect: Dialect, spa
     return access(SCALARS[to.type].store, to, loadAs(to.type, from, spare));
   // The other buffer holds the program's reals, so a vector can stand between them.
   const vector = spare('v128');
-  const stored = isHalf(to.type)
-    ? access('v128.store16_lane', to, encodeHalves(to.type, get(vector), dialect, spare), 0)
-    : access(`v128.store${dialect.laneBits}_lane`, to, get(vector), 0);
-  return [broadcast(from, dialect, spare), set(vector), stored];
+  return [broadcast(from, dialect, spare), set(vector), storeLane(to, get(vector), 0, dialect, spare)];
+}
+
+/** One lane, converted. */
+export function storeLane(to: TypedAddress, value: Code, lane: number, dialect: Dialect, spare: Spare): Code {
+  const { real, reals, element, laneBits } = dialect;
+  const { type } = to;
+  if (type === element) return access(`v128.store${laneBits}_lane`, to, value, lane);
+  if (isHalf(type))
+    return access('v128.store16_lane', to, encodeHalves(type, value, dialect, spare), 2 * lane);
+  const wide: Code = [
+    value,
+    { op: `${reals}.extract_lane`, value: lane },
+    real === 'f32' ? 'f64.promote_f32' : [],
+  ];
+  return access(SCALARS[type].store, to, fromF64(type, wide, spare));
 }
 
 /** A whole vector, converted. `value` is cheap to repeat. */
 export function storeVector(to: TypedAddress, value: Code, dialect: Dialect, spare: Spare): Code {
-  const { real, reals, element, lanes, laneBytes } = dialect;
+  const { reals, element, lanes, laneBytes } = dialect;
   const { type } = to;
   if (type === element) return access('v128.store', to, value);
   if (isHalf(type)) return storeFields(to, encodeHalves(type, value, dialect, spare), 4, lanes, spare);
@@ -136,14 +148,9 @@ export function storeVector(to: TypedAddress, value: Code, dialect: Dialect, spa
       `${reals}.nearest`,
     ]);
 
-  const laneByLane = range(lanes).map((lane) => {
-    const wide: Code = [
-      value,
-      { op: `${reals}.extract_lane`, value: lane },
-      real === 'f32' ? 'f64.promote_f32' : [],
-    ];
-    return access(SCALARS[type].store, past(to, lane * bytesPerElement(type)), fromF64(type, wide, spare));
-  });
+  const laneByLane = range(lanes).map((lane) =>
+    storeLane({ type, ...past(to, lane * bytesPerElement(type)) }, value, lane, dialect, spare),
+  );
   if (type === 'float64') return laneByLane;
   const areSmall: Code = [value, `${reals}.abs`, constant(2 ** 31), `${reals}.lt`, 'i32x4.all_true'];
   return when(areSmall, storeWhole([value, `${reals}.trunc`]), laneByLane);
