@@ -21,7 +21,7 @@ export default defineConfig({
       'test/blocks/random.test.ts',
       'test/io/runs.test.ts',
       'test/backends/{async,bounds,counts,lp-tile,guarantees,known-answers,long-sums,rankings,row-sums,short-axes}.test.ts',
-      'test/backends/{any-kernel,byte-products,fused-at-any-cost,half,indexing,spread-columns,tuples}.test.ts',
+      'test/backends/{any-kernel,byte-products,fused-at-any-cost,half,indexing,spread-columns,transposed,tuples}.test.ts',
       'test/gradient/{known-answers,random}.test.ts',
       'test/kernels/{attention,einsum,layers,normalise}.test.ts',
       'test/language/lookups.test.ts',

@@ -279,6 +279,11 @@ export function isIndirect(operand: OperandForm): boolean {
   return operand.padMode !== undefined || operand.axes.some((axis) => axis.lookup);
 }
 
+/** Whether every element between the lowest and the highest that a box touches is known to be in the operand's buffer. */
+export function hasPlainSpan(operand: OperandForm): boolean {
+  return !isIndirect(operand) && !operand.axes.some(({ isInWords }) => isInWords);
+}
+
 export function isBinLoop({ outputs }: NestForm, loop: FlatLoop): boolean {
   return outputs.some(({ scatters }) => scatters.some((scatter) => scatter.loop === loop));
 }

@@ -4,7 +4,7 @@ import { type Operand, spanIn, unitOf } from '../ir/flat-nest.ts';
 import { bytesPerElement, realType } from '../nest/dtype.ts';
 import { cheapest, product } from '../nest/lists.ts';
 import type { Runs } from '../plan/flow.ts';
-import { type ArrayModel, footprint, type TilingProblem } from '../plan/model.ts';
+import { type ArrayModel, blockWords, footprint, type TilingProblem } from '../plan/model.ts';
 
 export function wordBytes(nest: Pick<FlatNest, 'precision'>): number {
   return bytesPerElement(realType(nest.precision));
@@ -40,6 +40,10 @@ export function widthOf(nest: FlatNest, { type, axes, words }: Operand): number 
 /** The size of all the operands together. */
 export function totalBytes(nest: FlatNest): number {
   return footprint(tilingProblem(nest), nest.bounds) * wordBytes(nest);
+}
+
+export function operandBytes(nest: FlatNest): number[] {
+  return tilingProblem(nest).arrays.map((array) => blockWords(array, nest.bounds) * wordBytes(nest));
 }
 
 export function resultBytes(nest: FlatNest): number {

@@ -25,6 +25,7 @@ vi.mock('../../src/schedule/cpu/kernel-cost.ts', async (original) => {
 vi.mock('../../src/schedule/cpu/operand-cost.ts', async (original) => {
   const real = await original();
   return {
+    ...real,
     handlingOf(...args) {
       const { inPlace, packed, packRate } = real.handlingOf(...args);
       return { inPlace: drawn(inPlace, 100), packed: drawn(packed, 100), packRate };

@@ -33,6 +33,26 @@ const product = (m, n, k, machine) => scheduleOf(productSpec(array(m, k), array(
 
 const depthOf = ({ nest, blocking }) => blocking.block[nest.reduced[0]];
 
+it.each([AVX2, AVX512])('packs nothing that a sum of short rows reads once', (machine) => {
+  const strategyOf = (a, b, index) =>
+    scheduleOf({ inputs: { a: [a, 'i,j'], b: [b, 'i,j'] }, outputs: { y: { index } } }, machine).strategy;
+  for (const width of [2, 3, 4, 5, 6, 7, 8]) {
+    const [a, weights] = [
+      array(100_000, width),
+      { ...array(100_000), shape: [100_000, width], stride: [1, 0] },
+    ];
+    expect(strategyOf(a, weights, 'i').packs.some(Boolean), `rows of ${width}`).toBe(false);
+  }
+});
+
+it('transposes a matrix in registers, unless its rows are whole pages apart', () => {
+  const strategyOf = (n) =>
+    scheduleOf({ inputs: { a: [array(n, n), 'j,i'] }, outputs: { y: { index: 'i,j' } } }, AVX2, ({ a }) => a)
+      .strategy;
+  expect(strategyOf(600)).toMatchObject({ rows: 8, columns: 1, packs: [undefined, undefined] });
+  expect(strategyOf(1024).packs[0]).toBeDefined();
+});
+
 it('keeps a register spare for a product, and none for a depthwise layer', () => {
   expect(product(1024, 1024, 1024).strategy).toMatchObject({ rows: 6, columns: 2 });
   const depthwise = scheduleOf({

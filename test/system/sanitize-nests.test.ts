@@ -4,6 +4,7 @@ import { printC } from '../../src/codegen/c/print.ts';
 import { range } from '../../src/nest/lists.ts';
 import { randomDifferentiable } from '../gradient/random-nest.ts';
 import { firstMismatch } from '../gradient/support.ts';
+import { randomIntegers } from '../support/arrays.ts';
 import { awkwardNest } from '../support/awkward-nest.ts';
 import { describeIntegerVectors } from '../support/integer-vectors.ts';
 import {
@@ -63,6 +64,24 @@ describe.each(BUILDS.map((build, number) => [build.name, build, number]))('%s', 
     const { spec, fn, seeds: byOutput, options, real } = randomDifferentiable(seed);
     const gradients = nestile.gradNest(spec, fn, byOutput, { ...options, threads: 2, backend: 'native' });
     expect(firstMismatch(spec, fn, byOutput, gradients, real)).toBeUndefined();
+  });
+
+  it('reads ahead of short rows only as far as their array goes', () => {
+    for (const [width, step] of [
+      [3, 1],
+      [7, 1],
+      [5, -1],
+      [3, 2],
+    ]) {
+      const x = randomIntegers([41, width * Math.abs(step)], 1, Int8Array).step(1, step);
+      for (const index of ['i', 'i,c']) {
+        const inputs = { x: [x, 'i,c'], w: [randomIntegers([41], 2), 'i'] };
+        const spec = { inputs, outputs: { y: { index, dtype: 'int16' } } };
+        const fn = ({ x, w }) => x * w;
+        const actual = nestile.runNest(spec, fn, { backend: 'native', threads: 2 });
+        expect(firstDifference(actual, nestile.runUntiled(spec, fn))).toBeUndefined();
+      }
+    }
   });
 
   describeIntegerVectors(() => backend);

@@ -79,6 +79,15 @@ export class CpuContext extends Context<readonly ScheduledCall[]> {
     return this.int(...declaration(0, 'arrayOrigin', [this.bufferFor(operand)]));
   }
 
+  /** The lowest or the highest element that the call may read, of the user's array that a pointer points into. */
+  endOfArrayAt(pointer: Pointer, end: 'lowest' | 'highest'): Pointer {
+    const buffer = bufferOf(pointer);
+    const [origin, offset] = (['arrayOrigin', end] as const).map((name) =>
+      this.int(...declaration(0, name, [buffer])),
+    );
+    return this.code.once(`${end} ${buffer}`, advance({ kind: 'buffer', buffer }, origin, offset));
+  }
+
   /** The user's array that a pointer points into, if it does. */
   arrayAt(pointer: Pointer): OperandForm | undefined {
     return this.#whole.operands[bufferOf(pointer)];

@@ -1,11 +1,11 @@
-/** The inner loops of packing. Each reads only the elements that it is asked for. */
+/** The inner loops of packing. Each writes only the elements that it is asked for. */
 import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
 import { advance, below, least, minus, over, times } from '../../ir/ints.ts';
 import type { Int, Pointer } from '../../ir/program.ts';
 import type { CopyAxis, Ends } from './pack-cursor.ts';
 import { transpose } from './shuffles.ts';
-import { copyElement, loadLanes, mayMaskAt } from './strided.ts';
+import { copyElement, loadLanes, loadsPartWell } from './strided.ts';
 import { loadUnits } from './words.ts';
 
 /** `length` elements, `stride` apart in an operand, that become adjacent in scratch memory. */
@@ -41,7 +41,7 @@ export function copyRun(context: CpuContext, run: Run, eachRun: EachRun = (insid
       prefetch(context, source, ahead);
       code.store(advance(to, at), loadLanes(context, source, stride, count), count);
     });
-  const masksWell = mayMaskAt(context, run.from) && stride > 0;
+  const masksWell = loadsPartWell(context, run.from, stride);
   if (longest <= lanes && masksWell) return copyVector(0, length);
   const whole = eachVector(context, length, longest, copyVector);
   const rest = code.int(minus(length, whole));

@@ -10,7 +10,12 @@ import type { Int, Vector } from '../../ir/program.ts';
 import { BY_CELL, counterOf, leafVariation, operandOf } from '../../ir/variation.ts';
 import { range } from '../../nest/lists.ts';
 import { L1_WAYS } from '../../schedule/cpu/memories.ts';
-import { lanesAreCells, rowsInterleave } from '../../schedule/cpu/strategy.ts';
+import {
+  lanesAreCells,
+  type RegisterTile,
+  rowsInterleave,
+  storesTransposed,
+} from '../../schedule/cpu/strategy.ts';
 import { GraphEmitter } from '../emit-graph.ts';
 import { type AccumulatorPointer, held, past } from './accumulators.ts';
 import type { CpuContext } from './context.ts';
@@ -30,7 +35,7 @@ export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
   // What `finish` reads along one side only is gathered once for the whole tile.
   const isWhole = (operand: OperandForm): boolean =>
     runsAlong(operand, columnLoop) ||
-    rowsInterleave(strategy, operand) ||
+    storesRowsTogether(strategy, operand) ||
     (operand.role === 'finish' && !(usesLoop(operand, rowLoop) && usesLoop(operand, columnLoop)));
   const isSimple = nest.operands.every(
     (operand) => operand.role === 'body' || (!isGuarded(operand) && (lanes === 1 || isWhole(operand))),
@@ -42,6 +47,10 @@ export function finishesInRegisters({ nest, strategy }: CpuContext): boolean {
         LARGEST_UNROLLED_FINISH,
   );
   return lanesAreCells(strategy) && isSimple && isShort;
+}
+
+function storesRowsTogether(tile: RegisterTile, operand: OperandForm): boolean {
+  return rowsInterleave(tile, operand) || storesTransposed(tile, operand);
 }
 
 /** Some cells to finish. Lanes run along `loop`, and `lastLanes` of the last column's are real. */
@@ -120,10 +129,9 @@ function cellWriter(
     },
   });
   const realOf = (root: Expr, cell: Cell): Vector => code.toReal(emitter.value(root, cell));
-  // The rows of a column are stored together if their elements lie between each other's.
-  const interleaves =
-    cells.length > 1 && results.every((operand) => rowsInterleave(strategy, nest.operands[operand]));
-  const groups = interleaves
+  const isByColumn =
+    cells.length > 1 && results.every((operand) => storesRowsTogether(strategy, nest.operands[operand]));
+  const groups = isByColumn
     ? range(lastColumn + 1).map((column) => cells.filter((cell) => cell[1] === column))
     : cells.map((cell) => [cell]);
   const store = (): void =>

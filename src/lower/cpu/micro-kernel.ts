@@ -20,6 +20,7 @@ import { prefetchDestinations, prefetchInputs } from './prefetch.ts';
 import { foldLanes } from './shuffles.ts';
 import type { Words } from './states/states.ts';
 import { newRegisters, type Registers, stepTile } from './tile-step.ts';
+import { transposedReader } from './transposed.ts';
 
 /** One block of a tile's reduction, from its first iteration. */
 export interface TileReduction extends Cursor {
@@ -88,6 +89,16 @@ interface Spill {
   readonly count?: number;
 }
 
+/** One trip of the innermost loop. */
+interface Trip {
+  /** How far apart the copies of an unrolled loop are. */
+  readonly spacing?: Int;
+  /** How many positions of the jammed loop it takes. */
+  readonly jam?: number;
+  /** How many lanes of a reduced vector loop are real; by default, all. */
+  readonly count?: Int;
+}
+
 function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArguments): void {
   const { code, nest, strategy, states, iteration } = context;
   const { lanes, vectorLoop, innerOrder } = strategy;
@@ -110,7 +121,7 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
 
   const registers = steps.map((_, output) => newRegisters(context, output, rows, columns));
   if (isWhole(strategy, shape)) prefetchDestinations(context, args, cells, stateAt);
-  reduce(0, args);
+  reduce(0, args, 1);
   inRegisters.forEach(endSteps);
   if (strategy.unroll > 1) inRegisters.forEach(mergeCopies);
   if (masksOnce) inRegisters.forEach(clearOutside);
@@ -122,19 +133,27 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
     () => spills.forEach(store),
   );
 
-  /** Opens the reduced loops from `depth` inward. */
-  function reduce(depth: number, outer: Cursor): void {
-    if (depth === innerOrder.length) return iterate(outer, cells);
+  /** Opens the reduced loops from `depth` inward. Each trip takes `jam` positions of the jammed loop. */
+  function reduce(depth: number, outer: Cursor, jam: number): void {
+    if (depth === innerOrder.length) return iterate(outer, cells, { jam });
     const loop = innerOrder[depth];
-    if (isBinLoop(nest, loop)) return reduce(depth + 1, outer);
-    const step = loop === vectorLoop ? lanes : 1;
+    if (isBinLoop(nest, loop)) return reduce(depth + 1, outer, jam);
+    const isJammed = loop === strategy.jammedLoop;
+    const step = loop === vectorLoop ? lanes : isJammed ? strategy.jam : 1;
     const [start, extent] =
       loop === strategy.unrolledLoop ? reduceInParts(outer, loop, step) : [outer, args.depths[depth]];
     const length = code.int(times(over(extent, step), step));
-    const end = stepThrough(context, start, { loop, length, step }, (cursor) => reduce(depth + 1, cursor));
+    const end = stepThrough(context, start, { loop, length, step }, (cursor) =>
+      reduce(depth + 1, cursor, isJammed ? step : jam),
+    );
+    const rest = minus(extent, length);
+    if (isJammed)
+      stepThrough(context, end, { loop, length: code.int(rest), step: 1 }, (cursor) =>
+        reduce(depth + 1, cursor, 1),
+      );
     // A reduced vector loop is the innermost, so its ragged end is one more iteration.
-    if (step > 1)
-      code.when(below(length, extent), () => iterate(end, cells, 0, code.int(minus(extent, length))));
+    else if (step > 1)
+      code.when(below(length, extent), () => iterate(end, cells, { jam, count: code.int(rest) }));
   }
 
   /**
@@ -144,18 +163,20 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
   function reduceInParts(outer: Cursor, loop: FlatLoop, step: number): [Cursor, Int] {
     const extent = args.depths[innerOrder.length - 1];
     const length = code.int(times(over(extent, stepOf(strategy, loop)), step));
-    stepThrough(context, outer, { loop, length, step }, (cursor) => iterate(cursor, unrolled, length));
+    stepThrough(context, outer, { loop, length, step }, (cursor) =>
+      iterate(cursor, unrolled, { spacing: length }),
+    );
     const done = code.int(times(length, strategy.unroll));
     const rest = moved(context, outer, (variable) => times(done, reductionStrideOf(context, variable, loop)));
     return [rest, code.int(minus(extent, done))];
   }
 
-  /**
-   * One iteration of some cells, whose copies are `spacing` apart. With `count`, only that many lanes of a reduced vector
-   * loop are real.
-   */
-  function iterate(cursor: Cursor, some: readonly Cell[], spacing: Int = 0, count = usualCount): void {
-    const { unrolledLoop } = strategy;
+  function iterate(
+    cursor: Cursor,
+    some: readonly Cell[],
+    { spacing = 0, jam = 1, count = usualCount }: Trip,
+  ): void {
+    const { unrolledLoop, jammedLoop } = strategy;
     const movesIn = ([row, column]: Cell): Moves =>
       unrolledLoop === undefined
         ? movesTo(strategy, [row, column])
@@ -164,16 +185,25 @@ function writeKernel(context: CpuContext, shape: TileShape, args: MicroKernelArg
       shape.ragged && column === shape.columns - 1 ? lastLanes : count;
     if (isWhole(strategy, shape)) prefetchInputs(context, cursor, some, movesIn);
     const masked = shape.masked && !masksOnce;
-    stepTile(context, {
-      cursor,
-      cells: some,
-      movesTo: movesIn,
-      countIn,
-      stateOf: registersOf,
-      accumulator,
-      count,
-      masked,
-    });
+    const transposed = transposedReader(context, cursor, { rows: shape.rows, jam });
+    // A cell uses up what it has transposed before the next begins, unless the cells go through the body together.
+    const groups =
+      jam > 1 && !strategy.interleaved ? some.toSorted((a, b) => a[1] - b[1]).map((cell) => [cell]) : [some];
+    for (const group of groups)
+      for (const position of range(jam)) {
+        const along: Moves = jammedLoop === undefined ? [] : [[jammedLoop, position]];
+        stepTile(context, {
+          cursor,
+          cells: group,
+          transposed,
+          movesTo: (cell) => [...movesIn(cell), ...along],
+          countIn,
+          stateOf: registersOf,
+          accumulator,
+          count,
+          masked,
+        });
+      }
   }
 
   function clearOutside(output: number): void {

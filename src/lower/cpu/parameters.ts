@@ -9,7 +9,7 @@ import { weightOf } from '../../ir/normalise.ts';
 import type { Program } from '../../ir/program.ts';
 import { product, sum, volume } from '../../nest/lists.ts';
 import { valueAt } from '../../nest/nest.ts';
-import { boxSeenBy } from '../../schedule/chunk.ts';
+import { boxSeenBy, stagedRanges } from '../../schedule/chunk.ts';
 import {
   accumulatorLength,
   groupCounts,
@@ -49,6 +49,8 @@ const PARAMETERS = {
   pad: (call, operand: number) => call.nest.operands[operand].pad,
   padPosition,
   arrayOrigin,
+  lowest: (call, operand: number) => extreme(call, operand, Math.min),
+  highest: (call, operand: number) => extreme(call, operand, Math.max),
   loopStride: (call, operand: number, loop: FlatLoop) => strideAlong(call.nest.operands[operand], loop),
   axisStride: (call, operand: number, axis: OperandAxis) => call.nest.operands[operand].axes[axis].stride,
   partStride,
@@ -117,6 +119,16 @@ function arrayOrigin(call: KernelCall, index: number): number {
   const operand = call.nest.operands[index];
   const { origin } = boxSeenBy(call.nest, operand, call);
   return operand.offset + sum(operand.axes.map((axis) => valueAt(axis, origin) * axis.stride));
+}
+
+/** From an operand's origin to the lowest or the highest of its elements that the call's box spans. */
+function extreme(call: KernelCall, index: number, pick: typeof Math.max): number {
+  const operand = call.nest.operands[index];
+  const along = stagedRanges(call.nest, operand, call).map(({ start, count }, axis) => {
+    const { stride } = operand.axes[axis];
+    return pick(start * stride, (start + count - 1) * stride);
+  });
+  return operand.offset + sum(along) - arrayOrigin(call, index);
 }
 
 /** A key's pad, as `element` would read it. */

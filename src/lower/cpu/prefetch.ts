@@ -1,9 +1,9 @@
 /** Asks for the cache lines of a register tile that the processor would not fetch in time. */
-import { isResident, knownStride, unitOf, usesLoop } from '../../ir/flat-nest.ts';
+import { isResident, knownStride, runsAlong, unitOf, usesLoop } from '../../ir/flat-nest.ts';
 import { advance, all, equal } from '../../ir/ints.ts';
 import type { Int, Pointer } from '../../ir/program.ts';
 import { bytesPerElement } from '../../nest/dtype.ts';
-import { roundUp } from '../../nest/lists.ts';
+import { range, roundUp } from '../../nest/lists.ts';
 import { LINE_BYTES } from '../../schedule/cpu/memories.ts';
 import { lanesAreCells, sidesOf } from '../../schedule/cpu/strategy.ts';
 import { wordBytes } from '../../schedule/tiling-problem.ts';
@@ -44,20 +44,30 @@ export function prefetchInputs(
   cells: readonly Cell[],
   movesIn: (cell: Cell) => Moves,
 ): void {
-  const { nest, strategy } = context;
-  const { vectorLoop } = strategy;
+  const { code, nest, strategy } = context;
+  const { lanes, vectorLoop } = strategy;
   const { rowLoop, columnLoop } = sidesOf(strategy);
   for (const { operand, loop, ahead } of strategy.prefetches) {
     const form = nest.operands[operand];
     const distance = ahead === 'block' ? context.parameter('block', loop) : ahead;
+    const isAcross = knownStride(form, vectorLoop) === undefined;
+    // Rows that lie along a line need one request between them.
+    const hasRowsApart = usesLoop(form, rowLoop) && !(isAcross && runsAlong(form, rowLoop));
     const distinct = cells.filter(
-      ([row, column]) =>
-        (row === 0 || usesLoop(form, rowLoop)) && (column === 0 || usesLoop(form, columnLoop)),
+      ([row, column]) => (row === 0 || hasRowsApart) && (column === 0 || usesLoop(form, columnLoop)),
     );
-    const count = unitOf(form) * Math.abs(knownStride(form, vectorLoop) ?? 1);
-    prefetchLines(context, distinct, { bytes: bytesPerElement(form.type), count }, (cell) =>
-      partsAt(context, elementAt(context, cursor, operand, [...movesIn(cell), [loop, distance]])),
-    );
+    const placesOf = (cell: Cell, lane = 0): Pointer[] =>
+      partsAt(
+        context,
+        elementAt(context, cursor, operand, [...movesIn(cell), [loop, distance], [vectorLoop, lane]]),
+      );
+    if (isAcross) {
+      const places = distinct.flatMap((cell) => range(lanes).flatMap((lane) => placesOf(cell, lane)));
+      for (const at of places) code.add({ kind: 'prefetch', at });
+    } else {
+      const count = unitOf(form) * Math.abs(knownStride(form, vectorLoop) ?? 1);
+      prefetchLines(context, distinct, { bytes: bytesPerElement(form.type), count }, placesOf);
+    }
   }
 }
 

@@ -4,12 +4,18 @@ import { range } from '../../nest/lists.ts';
 import type { Builder } from '../../ir/builder.ts';
 import type { Vector } from '../../ir/program.ts';
 
-/** The even lanes of `a` and then of `b`, or the odd ones. */
-function unzip(code: Builder, lanes: number, a: Vector, b: Vector, parity: number): Vector {
-  return code.vector(
-    { kind: 'shuffle', args: [a, b], lanes: range(lanes).map((lane) => 2 * lane + parity) },
-    a.type,
-  );
+/** The even lanes of `a` and then of `b`, or the odd ones, in each `span` of lanes. */
+function unzip(code: Builder, lanes: number, a: Vector, b: Vector, parity: number, span = lanes): Vector {
+  const picks = range(lanes).map((lane) => {
+    const from = 2 * (lane % span) + parity;
+    return lane - (lane % span) + (from < span ? from : lanes + from - span);
+  });
+  return code.vector({ kind: 'shuffle', args: [a, b], lanes: picks }, a.type);
+}
+
+/** The lanes in 16 bytes. A shuffle within such blocks, or of whole ones, is one instruction on every target. */
+function blockOf(code: Builder): number {
+  return code.precision === 'f32' ? 4 : 2;
 }
 
 /**
@@ -35,39 +41,69 @@ export function pickLanes(
   }, first);
 }
 
+/** The vectors that hold a lane of each of `values`, then another lane of each, and so on through `order`. */
+export function interleave(code: Builder, values: readonly Vector[], order: readonly number[]): Vector[] {
+  const sources = order.flatMap((lane) => values.map((value) => [value, lane] as const));
+  return values.map((_, i) => pickLanes(code, sources.slice(i * order.length, (i + 1) * order.length)));
+}
+
 /**
  * For n vectors that hold a row of n elements for each lane, end to end: gives the element at one place of every row.
- * While n is even, the even places share their shuffles, and so do the odd ones.
+ * A vector of two blocks first trades them, so that each half has its own rows and no later shuffle crosses the middle.
  */
 export function deinterleaver(
   code: Builder,
   lanes: number,
   vectors: readonly Vector[],
 ): (place: number) => Vector {
+  const block = blockOf(code);
+  if (lanes !== 2 * block) return deinterleaverIn(code, lanes, lanes, vectors);
+  const traded = vectors.map((_, first) => {
+    const blocks = [first, first + vectors.length];
+    const picks = blocks.flatMap((at, side) =>
+      range(block).map((lane) => side * lanes + (at % 2) * block + lane),
+    );
+    return code.vector({ kind: 'shuffle', args: blocks.map((at) => vectors[at >> 1]), lanes: picks });
+  });
+  return deinterleaverIn(code, lanes, block, traded);
+}
+
+/** The same in each `span` of lanes. While n is even, the even places share their shuffles, and so do the odd ones. */
+function deinterleaverIn(
+  code: Builder,
+  lanes: number,
+  span: number,
+  vectors: readonly Vector[],
+): (place: number) => Vector {
   if (vectors.length % 2 === 1) {
-    const sourceOf = (at: number): [Vector, number] => [vectors[Math.floor(at / lanes)], at % lanes];
+    const sourceOf = (lane: number, place: number): [Vector, number] => {
+      const at = (lane % span) * vectors.length + place;
+      return [vectors[Math.floor(at / span)], lane - (lane % span) + (at % span)];
+    };
     return (place) =>
       pickLanes(
         code,
-        range(lanes).map((lane) => sourceOf(lane * vectors.length + place)),
+        range(lanes).map((lane) => sourceOf(lane, place)),
       );
   }
   const halves: ((place: number) => Vector)[] = [];
   const halfOf = (parity: number): Vector[] =>
     range(vectors.length / 2).map((pair) =>
-      unzip(code, lanes, vectors[2 * pair], vectors[2 * pair + 1], parity),
+      unzip(code, lanes, vectors[2 * pair], vectors[2 * pair + 1], parity, span),
     );
-  return (place) => (halves[place % 2] ??= deinterleaver(code, lanes, halfOf(place % 2)))(place >> 1);
+  return (place) => (halves[place % 2] ??= deinterleaverIn(code, lanes, span, halfOf(place % 2)))(place >> 1);
 }
 
 /**
  * Transposes a square of vectors. Unzipping pairs of rows log₂ n times transposes a square of n by n. That is done to
- * the blocks of 16 bytes and then inside each block, since either kind of shuffle is one instruction on every target.
+ * the blocks and then inside each block. Only the `wanted` rows of the result are made, and given.
  */
-export function transpose(code: Builder, rows: readonly Vector[]): Vector[] {
+export function transpose(code: Builder, rows: readonly Vector[], wanted = range(rows.length)): Vector[] {
   const lanes = rows.length;
-  const block = code.precision === 'f32' ? 4 : 2;
+  const block = blockOf(code);
   let square = [...rows];
+  /** The bits of a row's number that are already as they will be. */
+  let settled = 0;
 
   /** In each `span` of lanes, `unit` lanes move as one. */
   function transposeUnits(unit: number, span: number): void {
@@ -79,7 +115,9 @@ export function transpose(code: Builder, rows: readonly Vector[]): Vector[] {
       });
     const picks = [0, 1].map(picksOf);
     for (let bit = unit; bit < span; bit *= 2) {
-      square = square.map((_, row, before) => {
+      settled |= bit;
+      square = square.map((unused, row, before) => {
+        if (wanted.every((other) => (other ^ row) & settled)) return unused;
         const args = [before[row & ~bit], before[row | bit]];
         return code.vector({ kind: 'shuffle', args, lanes: picks[row & bit ? 1 : 0] });
       });
@@ -88,7 +126,7 @@ export function transpose(code: Builder, rows: readonly Vector[]): Vector[] {
 
   transposeUnits(block, lanes);
   transposeUnits(1, block);
-  return square;
+  return wanted.map((row) => square[row]);
 }
 
 /**

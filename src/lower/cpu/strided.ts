@@ -1,46 +1,68 @@
-/** Moves the lanes of vectors to and from elements that are not adjacent. No access passes the first element or the last. */
-import { fillsLanes, unitOf } from '../../ir/flat-nest.ts';
-import { advance, equal, least, minus, plus, times } from '../../ir/ints.ts';
+/** Moves the lanes of vectors to and from an array, at any stride. No access passes its first element or its last. */
+import { fillsLanes, hasPlainSpan, unitOf } from '../../ir/flat-nest.ts';
+import { advance, below, equal, least, minus, times } from '../../ir/ints.ts';
 import type { Int, Pointer, Vector } from '../../ir/program.ts';
 import { range } from '../../nest/lists.ts';
 import type { CpuContext } from './context.ts';
-import { deinterleaver, pickLanes } from './shuffles.ts';
+import { interleave, pickLanes, transpose } from './shuffles.ts';
 import { loadUnits } from './words.ts';
 
 /**
  * Elements `stride` apart, of any type. A stride that the code knows is read as whole vectors and shuffled, and any other
- * an element at a time. With `count`, only that many lanes are read, and the others hold anything.
+ * an element at a time. With `count`, only that many lanes are wanted, and the others hold anything.
  */
 export function loadLanes(context: CpuContext, from: Pointer, stride: Int, count?: Int): Vector {
   const { code } = context;
   const { lanes } = context.strategy;
   if (lanes === 1 || stride === 0) return loadUnits(context, 'broadcast', from);
-  const gather = (): Vector => {
-    const staging = staged(context, code.constant(0));
-    code.loop(0, count ?? lanes, 1, (lane) =>
-      copyElement(context, advance(staging, lane), advance(from, times(lane, stride))),
-    );
-    return code.vector({ kind: 'load', from: staging });
-  };
-  if (typeof stride !== 'number') return gather();
+  if (typeof stride !== 'number') return loadSingly(context, from, stride, count);
   if (count === undefined || count === lanes) return loadWhole(context, from, stride);
 
-  const mayMask = mayMaskAt(context, from);
-  if (mayMask && stride === 1) return loadFirst(context, from, count);
+  if (stride === 1 && mayMaskAt(context, from))
+    return code.vector({ kind: 'load', from, count, parts: context.arrayAt(from)?.words?.parts });
+
   const value = code.variable(code.constant(0));
   code.when(
-    equal(count, lanes),
+    mayReadAhead(context, from) ? endsInArray(context, from, stride) : equal(count, lanes),
     () => code.assign(value, loadWhole(context, from, stride)),
-    () => code.assign(value, mayMask && stride > 0 ? loadMasked(context, from, stride, count) : gather()),
+    () => code.assign(value, gather(context, from, stride, count)),
   );
   return value;
 }
 
-/** A row of `length` elements for each lane, with no gaps. Gives the vector for each place in them. */
-export function loadRows(context: CpuContext, from: Pointer, length: number): (place: number) => Vector {
-  const { lanes } = context.strategy;
-  const vectors = range(length).map((vector) => loadUnits(context, 'load', advance(from, vector * lanes)));
-  return deinterleaver(context.code, lanes, vectors);
+/** Whether part of a vector is as quick to load as all of it, but at the end of its array. */
+export function loadsPartWell(context: CpuContext, from: Pointer, stride: number): boolean {
+  return mayReadAhead(context, from) || (stride === 1 && mayMaskAt(context, from));
+}
+
+function mayReadAhead(context: CpuContext, from: Pointer): boolean {
+  const operand = context.arrayAt(from);
+  return operand !== undefined && hasPlainSpan(operand);
+}
+
+function endsInArray(context: CpuContext, from: Pointer, stride: number): Int {
+  const back = 1 - (context.strategy.lanes - 1) * Math.abs(stride);
+  return stride > 0
+    ? { kind: 'before', a: from, b: advance(context.endOfArrayAt(from, 'highest'), back) }
+    : { kind: 'before', a: context.endOfArrayAt(from, 'lowest'), b: advance(from, back) };
+}
+
+/** Slow but short, for what seldom runs. */
+function gather(context: CpuContext, from: Pointer, stride: number, count: Int): Vector {
+  const { code } = context;
+  const staging = staged(context, code.constant(0));
+  code.loop(0, count, 1, (lane) =>
+    copyElement(context, advance(staging, lane), advance(from, times(lane, stride))),
+  );
+  return code.vector({ kind: 'load', from: staging });
+}
+
+function loadSingly(context: CpuContext, from: Pointer, stride: Int, count?: Int): Vector {
+  const sources = range(context.strategy.lanes).map((lane): [Vector, number] => {
+    const real = count === undefined ? lane : least(lane, minus(count, 1));
+    return [loadUnits(context, 'broadcast', advance(from, times(real, stride))), lane];
+  });
+  return pickLanes(context.code, sources);
 }
 
 /**
@@ -67,29 +89,9 @@ function loadWhole(context: CpuContext, from: Pointer, elements: number): Vector
   );
 }
 
-function loadFirst(context: CpuContext, from: Pointer, count: Int): Vector {
-  return context.code.vector({ kind: 'load', from, count, parts: context.arrayAt(from)?.words?.parts });
-}
-
-/** If nothing is left for a vector, any element will do, and loading one spares a branch. */
-function loadMasked(context: CpuContext, from: Pointer, stride: number, count: Int): Vector {
-  const { code } = context;
-  const { lanes } = context.strategy;
-  const last = code.int(times(minus(count, 1), stride));
-  const loaded = range(Math.floor(((lanes - 2) * stride) / lanes) + 1).map((vector) => {
-    const start = vector === 0 ? 0 : code.int(least(vector * lanes, last));
-    return loadFirst(context, advance(from, start), least(plus(minus(last, start), 1), lanes));
-  });
-  const sourceOf = (place: number): Vector => loaded[Math.min(Math.floor(place / lanes), loaded.length - 1)];
-  return pickLanes(
-    code,
-    range(lanes).map((lane) => [sourceOf(lane * stride), (lane * stride) % lanes]),
-  );
-}
-
 /**
  * Stores the lanes of `values[i]` from `to + i`, `stride` apart. Where together they fill all that they span, they are
- * shuffled into whole vectors. With `count`, only that many lanes are stored.
+ * shuffled into whole vectors, and otherwise several are transposed. With `count`, only that many lanes are stored.
  */
 export function storeLanes(
   context: CpuContext,
@@ -100,28 +102,42 @@ export function storeLanes(
 ): void {
   const { code } = context;
   const { lanes } = context.strategy;
-  const mayMask = stride === 1 && mayMaskAt(context, to);
-  if (lanes === 1 || mayMask) return values.forEach((value, i) => code.store(advance(to, i), value, count));
+  if (lanes === 1 || stride === 1)
+    return values.forEach((value, i) => code.store(advance(to, i), value, count));
 
-  const storeWhole = (): void =>
-    values.forEach((_, vector) => {
-      const sources = range(lanes).map((lane): [Vector, number] => {
-        const place = vector * lanes + lane;
-        const position = Math.floor(place / values.length);
-        return [values[place % values.length], isReversed ? lanes - 1 - position : position];
-      });
-      const lowest = isReversed ? (1 - lanes) * values.length : 0;
-      code.store(advance(to, lowest + vector * lanes), pickLanes(code, sources));
+  const real = count ?? lanes;
+  const storeWhole = (lowest: number, vectors: readonly Vector[]): void =>
+    vectors.forEach((vector, i) => code.store(advance(to, lowest + i * lanes), vector));
+  const storeSome = (vectors: readonly Vector[]): void =>
+    vectors.forEach((vector, i) => {
+      const left = code.int(minus(times(real, stride), i * lanes));
+      code.when(below(0, left), () => code.store(advance(to, i * lanes), vector, least(left, lanes)));
     });
   const scatter = (): void =>
     values.forEach((value, i) => {
       const staging = staged(context, value);
-      code.loop(0, count ?? lanes, 1, (lane) =>
+      code.loop(0, real, 1, (lane) =>
         code.add({ kind: 'copy', to: advance(to, i, times(lane, stride)), from: advance(staging, lane) }),
       );
     });
-  const isReversed = stride === -values.length;
-  code.when(stride === values.length || isReversed ? equal(count ?? lanes, lanes) : 0, storeWhole, scatter);
+
+  if (stride === values.length) {
+    const vectors = interleave(code, values, range(lanes));
+    code.when(
+      equal(real, lanes),
+      () => storeWhole(0, vectors),
+      () => storeSome(vectors),
+    );
+  } else if (stride === -values.length) {
+    const storeReversed = (): void =>
+      storeWhole((lanes - 1) * stride, interleave(code, values, range(lanes).reverse()));
+    code.when(equal(real, lanes), storeReversed, scatter);
+  } else if (values.length > 1) {
+    const square = range(lanes).map((row) => values[row % values.length]);
+    transpose(code, square).forEach((run, lane) =>
+      code.when(below(lane, real), () => code.store(advance(to, times(lane, stride)), run, values.length)),
+    );
+  } else scatter();
 }
 
 /** Into scratch memory, from an operand. */
@@ -131,7 +147,7 @@ export function copyElement(context: CpuContext, to: Pointer, from: Pointer): vo
   else code.add({ kind: 'copy', to, from });
 }
 
-export function mayMaskAt(context: CpuContext, pointer: Pointer): boolean {
+function mayMaskAt(context: CpuContext, pointer: Pointer): boolean {
   const operand = context.arrayAt(pointer);
   return !operand || fillsLanes(context.nest, operand);
 }

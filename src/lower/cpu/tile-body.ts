@@ -1,6 +1,6 @@
 /** What the leaves of the body mean in a micro-kernel: the elements and positions of each cell at one iteration. */
 import type { Expr } from '../../body/graph.ts';
-import { keyLoopsOf, rowsAdjoin, usesLoop } from '../../ir/flat-nest.ts';
+import { keyLoopsOf, usesLoop } from '../../ir/flat-nest.ts';
 import { advance, least, minus } from '../../ir/ints.ts';
 import type { Int, Vector } from '../../ir/program.ts';
 import { counterOf, operandOf, variesAlong } from '../../ir/variation.ts';
@@ -12,12 +12,14 @@ import { strideOf } from './induction.ts';
 import { counterLanes, readPicked } from './lanes.ts';
 import { elementRead } from './locate.ts';
 import { collectRowSums, loadAlongRow } from './row-sums.ts';
-import { loadLanes, loadRows } from './strided.ts';
+import { loadLanes } from './strided.ts';
+import type { TransposedReader } from './transposed.ts';
 
 /** One iteration of some cells. */
 export interface TileIteration {
   readonly cursor: Cursor;
   readonly cells: readonly Cell[];
+  readonly transposed: TransposedReader;
   movesTo(cell: Cell): Moves;
   /** How many of a cell's lanes are real; by default, all. */
   countIn(cell: Cell): Int | undefined;
@@ -27,15 +29,12 @@ export interface TileIteration {
 
 export function bodyEmitter(
   context: CpuContext,
-  { cursor, cells, movesTo, countIn, stateOf }: TileIteration,
+  { cursor, cells, transposed, movesTo, countIn, stateOf }: TileIteration,
 ): GraphEmitter<Cell> {
   const { code, nest, strategy, variables, rowSums } = context;
   const { steps, roots, variationOfLeaf } = context.iteration;
   const { lanes, vectorLoop } = strategy;
   const variation = (leaf: Expr): number => variationOfLeaf(sidesOf(strategy), leaf);
-
-  /** By operand and cell. The reads of one short row share their loads. */
-  const wholeRows: Record<string, (place: number) => Vector> = {};
 
   /** Of all lanes, or of the one given. */
   const reader =
@@ -64,8 +63,8 @@ export function bodyEmitter(
       if (lane === undefined && (hasKeysByLane || variesAlong(nest, leaf.args ?? [], vectorLoop)))
         return readPicked(context, { operand, cursor, moves, loop: vectorLoop, count }, picks, offsetOf);
       const shared = picks.map((of): Int => ({ kind: 'lane', of, lane: 0 }));
-      const [row, offset] = [elementRead(context, cursor, operand, moves), offsetOf(shared)];
-      const from = advance(row, offset);
+      const offset = offsetOf(shared);
+      const from = advance(elementRead(context, cursor, operand, moves), offset);
       if (rowSums && lane !== undefined) return loadAlongRow(context, rowSums, leaf, from);
       const form = nest.operands[operand];
       const stride = usesLoop(form, vectorLoop)
@@ -73,9 +72,7 @@ export function bodyEmitter(
         : 0;
       // A pack has room for whole vectors.
       if (strategy.packs[operand]) return loadLanes(context, from, stride);
-      if (count !== undefined || typeof offset !== 'number' || !rowsAdjoin(form, vectorLoop))
-        return loadLanes(context, from, stride, count);
-      return (wholeRows[`${operand} ${cell}`] ??= loadRows(context, row, stride as number))(offset);
+      return transposed(operand, moves, offset, count) ?? loadLanes(context, from, stride, count);
     };
 
   const body = new GraphEmitter(code, roots, cells, { variation, read: reader() });

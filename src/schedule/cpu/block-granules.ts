@@ -45,7 +45,9 @@ export function granulesFor(
 function granulesWanted({ nest, chosen: { kernel }, steps }: Setting): [runs: number[], vectors: number[]] {
   const isPackedAlong = (loop: FlatLoop): boolean =>
     nest.operands.some((operand, i) => kernel.packs[i] && knownStride(operand, loop) === 1);
-  const vectors = steps.map((step, loop) => (step === 1 && isPackedAlong(loop) ? kernel.lanes : step));
+  const vectors = steps.map((step, loop) =>
+    loop === kernel.jammedLoop ? kernel.jam : step === 1 && isPackedAlong(loop) ? kernel.lanes : step,
+  );
   // Short runs in place waste half of their lines, and the LP would choose them where another loop can give the depth.
   const isReadAlong = (loop: FlatLoop): boolean =>
     nest.operands.some(

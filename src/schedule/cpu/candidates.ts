@@ -11,6 +11,7 @@ import { type RowSums, rowSumsOf } from './row-sums.ts';
 import { iterationOf } from './steps.ts';
 import type { KernelLoops } from './strategy.ts';
 import type { Target } from './target.ts';
+import { runsAcross } from './transposition.ts';
 
 /** A nest with many loops has few that are worth a place in the register tile. */
 const MOST_CANDIDATE_LOOPS = 6;
@@ -25,6 +26,9 @@ const CHAINS = 2 * COSTS.latency;
 const STREAMS = 4;
 /** A reduced loop of this many trips repays starting it, and a longer one is no better. */
 const LONG_LOOP = 12;
+/** Two neighbours are as quick to load one after the other. */
+const SHORTEST_JAM = 3;
+const MOST_JAMMED_COPIES = 32;
 /** In order of preference, where the costs are near. */
 const COLUMN_COUNTS = [4, 3, 2, 1, 6, 8];
 
@@ -36,7 +40,7 @@ export interface Candidate {
 }
 
 /** A tile's loops, before it has a shape. */
-type Family = Omit<KernelLoops, 'rows' | 'columns' | 'unroll'>;
+type Family = Omit<KernelLoops, 'rows' | 'columns' | 'unroll' | 'jammedLoop' | 'jam'>;
 
 export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
   const lanes = Math.max(target.vectorBytes / wordBytes(nest), 1);
@@ -78,7 +82,8 @@ export function candidateKernels(nest: FlatNest, target: Target): Candidate[] {
       const cost = iterationCost(nest, iteration, { rowLoop: loop, columnLoop }, lanes, sums, filled);
       return tileShapes(nest, target, cost, familyOf(rowLoops[0], vectorLoop, loop));
     });
-    return [...plain, ...unrolled];
+    const transposing = lanes > 1 && !sums ? plain.flatMap((tile) => transposingTiles(nest, tile)) : [];
+    return [...plain, ...unrolled, ...transposing];
   };
   return parallel
     .filter((loop) => nest.bounds[loop] > 1 || longest === 1)
@@ -136,6 +141,8 @@ function tileShapes(nest: FlatNest, target: Target, cost: IterationCost, family:
       columns,
       unrolledLoop,
       unroll,
+      jammedLoop: undefined,
+      jam: 1,
       innerOrder,
       sumsAlongRows,
     },
@@ -161,6 +168,34 @@ function tileShapes(nest: FlatNest, target: Target, cost: IterationCost, family:
       candidate(rows, columns, 1, rows !== tallest || columns !== widths[0]),
     );
   });
+}
+
+/** Variants of a tile that take more of a loop along which an array runs across the vectors. */
+function transposingTiles(nest: FlatNest, { loops, iteration }: Candidate): Candidate[] {
+  const { lanes, vectorLoop, rowLoop, rows, columns, innerOrder } = loops;
+  const reuseOf = (operand: Operand): number =>
+    product(nest.bounds.filter((_, loop) => !usesLoop(operand, loop)));
+  const across = nest.operands.filter(
+    (operand) =>
+      runsAcross(operand, vectorLoop) && (operand.role === 'result' || reuseOf(operand) <= MOST_ROWS),
+  );
+  const isRun = (loop: FlatLoop): boolean =>
+    loop !== vectorLoop &&
+    nest.bounds[loop] >= SHORTEST_JAM &&
+    across.some((operand) => runsAlong(operand, loop));
+  if (across.length === 0) return [];
+
+  const jammed = (requiredOrder(nest) ? innerOrder.slice(-1) : innerOrder).filter(isRun).map((jammedLoop) => {
+    const bound = nest.bounds[jammedLoop];
+    return { ...loops, jammedLoop, jam: bound <= 2 * lanes ? bound : lanes };
+  });
+  const square =
+    rows * columns === 1 && isRun(rowLoop) ? [{ ...loops, rows: Math.min(nest.bounds[rowLoop], lanes) }] : [];
+  const isSmall = ({ rows, jam }: KernelLoops): boolean =>
+    jam * rows * columns <= MOST_JAMMED_COPIES &&
+    jam * (overTile(iteration.nodes, rows, columns) + overTile(iteration.coldNodes, rows, columns)) <=
+      MOST_COLD_NODES;
+  return [...jammed, ...square].filter(isSmall).map((tile) => ({ loops: tile, iteration, novel: true }));
 }
 
 /** The order in which an arg reduction in registers must see the reduced loops: its step keeps the first of a tie. */

@@ -52,7 +52,8 @@ export const COSTS = {
   scatter: 2,
   /** Added for a miss in L1 or the TLB. */
   scatterMiss: 2,
-  raggedStore: 3,
+  /** AVX2 stores part of a vector in two pieces, by way of the stack. */
+  raggedStore: 7,
   /** The bytes of a scatter's states that are as quick to update as one. */
   nearBins: 16_384,
 
@@ -82,6 +83,8 @@ export const COSTS = {
   packWait: 1.5,
   /** Added for the same reason to each byte that L3 cannot hold. */
   packFarByte: 1 / 10,
+  /** A factor for an input that is read once: in place, its wait for memory would hide behind the body. */
+  packOnce: 1.5,
 
   // What a load adds when its operand is not packed.
   /** A user's vectors may straddle two lines, and strided ones defeat the prefetcher. */
@@ -93,6 +96,8 @@ export const COSTS = {
   elementLine: 0.8,
   /** For each use of an element, or of a vector, of another type. */
   conversion: 1,
+  /** For a transposed vector that is spilled, or whose line has left L1 half used. */
+  reload: 3,
   /** For each element of a ragged vector that is put together in memory. */
   gather: 6,
 

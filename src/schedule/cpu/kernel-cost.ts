@@ -1,13 +1,13 @@
 /** Estimates the cycles that a nest takes with one register tile, leaving out the wait for memory. */
 import { LONGEST_CHAIN } from '../../body/long-sums.ts';
-import { type FlatNest, type Operand, runsAlong, usesLoop } from '../../ir/flat-nest.ts';
+import { type FlatNest, knownStride, type Operand, runsAlong, usesLoop } from '../../ir/flat-nest.ts';
 import { product, sum, volume } from '../../nest/lists.ts';
 import { wordBytes } from '../tiling-problem.ts';
 import type { Candidate } from './candidates.ts';
 import { COSTS } from './costs.ts';
 import { copies, type IterationCost, lengthOf, LONG_BODY, overTile } from './iteration-cost.ts';
 import { LINE_BYTES, SHORTEST_RUN_BYTES } from './memories.ts';
-import { handlingOf } from './operand-cost.ts';
+import { handlingOf, isUsedOnce } from './operand-cost.ts';
 import { rankingCycles } from './ranking-cost.ts';
 import { binCycles, finishCycles, spillCycles, type StateCost } from './state-cost.ts';
 import { columnWidth, edgeKernelSizes, type KernelLoops, lanesAreCells, stepOf } from './strategy.ts';
@@ -77,7 +77,7 @@ export function computingCycles(
 
 /**
  * With each input handled in its cheaper way. If that leaves vectors in place, then also with those packed: only the
- * blocks will show what their rows cost to fetch.
+ * blocks will show what their rows cost to fetch. A plain copy of what is used once gains nothing.
  */
 export function kernelCosts(
   nest: FlatNest,
@@ -106,8 +106,11 @@ export function kernelCosts(
     };
   };
   const cheaper = handling.map(({ packed, inPlace }) => packed < inPlace);
+  const mayGain = (operand: Operand): boolean =>
+    usesLoop(operand, kernel.vectorLoop) &&
+    (knownStride(operand, kernel.vectorLoop) === undefined || !isUsedOnce(nest, kernel, operand));
   const vectors = nest.operands.map(
-    (operand, i) => cheaper[i] || (handling[i].packed < Infinity && usesLoop(operand, kernel.vectorLoop)),
+    (operand, i) => cheaper[i] || (handling[i].packed < Infinity && mayGain(operand)),
   );
   return (vectors.some((isPacked, i) => isPacked !== cheaper[i]) ? [cheaper, vectors] : [cheaper]).map(
     costWith,
@@ -148,8 +151,9 @@ function tripCycles(
   }
   const busy = overlapping(overTile(cost.arithmetic, rows, columns), loading);
   const drag = lanesAreCells(kernel) && !kernel.sumsAlongRows ? 1 : COSTS.twoVectorDrag;
-  // A sum along a row has several chains of its own.
-  const waits = !kernel.sumsAlongRows && cost.trips * volume(nest.bounds, nest.reduced) > SHORT_CHAIN;
+  // A sum along a row has several chains of its own, and a jammed loop has its shuffles to do meanwhile.
+  const waits =
+    !kernel.sumsAlongRows && kernel.jam === 1 && cost.trips * volume(nest.bounds, nest.reduced) > SHORT_CHAIN;
   const working =
     busy * drag + COSTS.loopTrip * cost.trips + (kernel.lanes > 1 ? drainCycles(cost, rows, columns) : 0);
   const waiting = waits ? COSTS.latency * cost.trips : 0;

@@ -16,6 +16,8 @@ export const LINE_BYTES = 64;
 export const PAGE_BYTES = 4096;
 /** A shorter run wastes much of the lines at its ends. */
 export const SHORTEST_RUN_BYTES = 4 * LINE_BYTES;
+/** From this length, the start of a run is a small part of it. */
+export const LONG_RUN_BYTES = 2 * PAGE_BYTES;
 /** So many lines stay in L1 even if all fall in one set, as they do when a stride is a multiple of 4 KiB. */
 export const L1_WAYS = 8;
 

@@ -2,6 +2,7 @@
 import {
   bytesAlong,
   coefficientOf,
+  hasPlainSpan,
   type FlatNest,
   holdsReals,
   isIndirect,
@@ -9,22 +10,27 @@ import {
   keyLoopsOf,
   knownStride,
   type Operand,
-  rowsAdjoin,
   runsAlong,
   spanIn,
   strideAlong,
   strideInForm,
-  unitOf,
   usesLoop,
 } from '../../ir/flat-nest.ts';
-import { LONGEST_SHORT_STRIDE } from '../../ir/operands.ts';
-import { bytesPerElement } from '../../nest/dtype.ts';
 import { product, sum, volume } from '../../nest/lists.ts';
-import { runsOf, touchedAxesOf, wordBytes } from '../tiling-problem.ts';
+import { runsOf, touchedAxesOf } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { L1_WAYS, PAGE_BYTES } from './memories.ts';
 import { runLoopOf } from './pack-layout.ts';
-import { type KernelLoops, lanesAreCells, movesAsVectors, rowsInterleave, stepOf } from './strategy.ts';
+import {
+  type KernelLoops,
+  isReadOnce,
+  lanesAreCells,
+  movesAsVectors,
+  rowsInterleave,
+  stepOf,
+  storesTransposed,
+} from './strategy.ts';
+import { assembling, converting, joining, shuffling, storingTransposed } from './vector-cost.ts';
 
 /** The cycles for each way to handle an operand, in the whole nest. One that is not possible takes forever. */
 export interface Handling {
@@ -50,28 +56,17 @@ export function handlingOf(
   if (isReadAlongRows(kernel, operand)) return { inPlace, packed: Infinity, packRate: 0 };
   const packRate = packRateOf(nest, kernel, operand) + joining(operand) / kernel.lanes;
   const elements = product(touchedAxesOf(operand).map((axis) => spanIn(axis, nest.bounds)));
-  return { inPlace, packed: elements * (packRate + COSTS.packWait / kernel.lanes), packRate };
+  const once = isUsedOnce(nest, kernel, operand) ? COSTS.packOnce : 1;
+  return { inPlace, packed: once * elements * (packRate + COSTS.packWait / kernel.lanes), packRate };
+}
+
+/** The taps of a window share what is packed, even if one tile takes them all. */
+export function isUsedOnce(nest: FlatNest, kernel: KernelLoops, operand: Operand): boolean {
+  return isReadOnce(nest, kernel, operand) && operand.axes.every(({ terms }) => terms.length < 2);
 }
 
 function isReadAlongRows({ sumsAlongRows }: KernelLoops, { axes }: Operand): boolean {
   return sumsAlongRows && axes.some(({ row }) => row);
-}
-
-/** What it costs to make one vector of words whose parts are not adjacent. */
-function joining(operand: Operand): number {
-  const parts = operand.words?.parts ?? 1;
-  return parts === unitOf(operand) ? 0 : parts * COSTS.shuffle;
-}
-
-/** What it costs to make one vector of elements this far apart, beyond a load. It may take forever. */
-function shuffling(stride: number | undefined, lanes: number): number {
-  if (stride === undefined || Math.abs(stride) > LONGEST_SHORT_STRIDE) return Infinity;
-  return stride === 1 ? 0 : COSTS.unzip + COSTS.blend * (Math.min(Math.abs(stride), lanes) - 1);
-}
-
-/** The same where whole rows of this length are read, and share their shuffles. */
-function deinterleaving(length: number): number {
-  return length % 2 === 0 ? COSTS.unzip + deinterleaving(length / 2) : COSTS.shuffle * (length - 1);
 }
 
 /**
@@ -91,9 +86,17 @@ function finishing(nest: FlatNest, kernel: KernelLoops, operand: Operand): numbe
   const perRow = Math.ceil(length / lanes) * perVector + (length % lanes > 0 ? COSTS.raggedStore : 0);
   const sharers = runsAlong(operand, rowLoop) ? rows : 1;
   const misses = 1 / sharers + Number(bytesAlong(operand, columnLoop) >= PAGE_BYTES);
+  const isTransposed =
+    operand.role === 'result' && lanesAreCells(kernel) && storesTransposed(kernel, operand);
+  const transposed = isTransposed
+    ? (Math.ceil(length / lanes) * storingTransposed(kernel)) / length
+    : Infinity;
+  // An edge kernel's cells go one by one.
+  const whole = 1 - (nest.bounds[rowLoop] % rows) / nest.bounds[rowLoop];
+  const apart = Math.min(COSTS.scatter, whole * transposed + (1 - whole) * COSTS.scatter);
   return (
     volume(nest.bounds, nest.parallel) *
-    Math.min(perRow / length, COSTS.scatter + (stride === undefined ? misses * COSTS.scatterMiss : 0))
+    Math.min(perRow / length, apart + (stride === undefined ? misses * COSTS.scatterMiss : 0))
   );
 }
 
@@ -105,12 +108,13 @@ function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): numb
   if (keyLoopsOf(operand).includes(runLoop ?? -1)) return COSTS.packElement + COSTS.shuffle;
   const run =
     runLoop === undefined ? operand.axes.at(-1) : operand.axes.find((axis) => coefficientOf(axis, runLoop));
-  if (isVector && !run?.contiguous && transposes(nest, kernel, operand))
+  if (isVector && !run?.contiguous && !run?.guarded && transposes(nest, kernel, operand))
     return COSTS.packVector / Math.min(lanes, nest.bounds[vectorLoop]);
   const stride = runLoop === undefined ? run && strideInForm(run) : knownStride(operand, runLoop);
   const shuffles = shuffling(stride, lanes);
   const span = run ? spanIn(run, nest.bounds) : 1;
-  const isScalar = shuffles === Infinity || (span < lanes && !holdsReals(nest, operand));
+  const isScalar =
+    shuffles === Infinity || (span < lanes && !holdsReals(nest, operand) && !hasPlainSpan(operand));
   if (!run || isScalar) return COSTS.packElement + COSTS.packRun / span;
   const isPanel = !isVector && knownStride(operand, rowLoop) === stride && run.terms.length === 1;
   const perVector = Math.min(lanes, span, isPanel ? rows : Infinity);
@@ -126,14 +130,6 @@ function transposes(nest: FlatNest, { lanes, vectorLoop }: KernelLoops, operand:
   const { loops, perWord } = runsOf(nest, operand, 1);
   const across = loops.filter((loop) => loop !== vectorLoop);
   return volume(nest.bounds, across) / perWord >= lanes;
-}
-
-/** A word of adjacent elements that fills a lane is loaded as it is. */
-function isConverted(nest: FlatNest, operand: Operand): boolean {
-  if (!operand.words) return !holdsReals(nest, operand);
-  return (
-    Boolean(operand.words.zeroPoint) || unitOf(operand) * bytesPerElement(operand.type) < wordBytes(nest)
-  );
 }
 
 /** What reading an operand where it lies costs beyond reading a packed copy. */
@@ -159,18 +155,14 @@ function inPlaceCycles(
   const row = operand.axes.findLast((axis) => axis.row);
   const jump = Math.abs(row?.stride ?? strideAlong(operand, kernel.innerOrder.at(-1) ?? -1));
 
-  const conversion = isConverted(nest, operand) && lanes > 1 ? COSTS.conversion : 0;
+  const conversion = lanes > 1 ? converting(nest, operand) : 0;
   if (isReadAlongRows(kernel, operand)) return loads * (COSTS.sequentialLoad + conversion) * reuse;
   let perLoad: number;
-  let assembling = 0;
-  if (keyLoopsOf(operand).includes(vectorLoop)) assembling = lanes * COSTS.shuffle;
-  else if (isVector && lanes > 1 && !movesAsVectors(nest, operand, vectorLoop)) {
-    const ragged = ((bounds[vectorLoop] % lanes) * COSTS.gather) / vectors;
-    const stride = knownStride(operand, vectorLoop);
-    const sharesLoads = isUnrolled && stride !== undefined && rowsAdjoin(operand, vectorLoop);
-    assembling = (sharesLoads ? deinterleaving(stride) : shuffling(stride, lanes)) + conversion + ragged;
-  }
-  assembling += joining(operand) + (isIndirect(operand) ? COSTS.load : 0);
+  let making = 0;
+  if (keyLoopsOf(operand).includes(vectorLoop)) making = lanes * COSTS.shuffle;
+  else if (isVector && lanes > 1 && !movesAsVectors(nest, operand, vectorLoop))
+    making = assembling(nest, kernel, operand, isUnrolled);
+  making += joining(operand) + (isIndirect(operand) ? COSTS.load : 0);
   if (!isVector) {
     const sharers = knownStride(operand, rowLoop) === 1 ? rows : 1;
     perLoad = jump <= Math.max(rows, lanes) ? 0 : COSTS.elementLine / sharers;
@@ -184,5 +176,5 @@ function inPlaceCycles(
     perLoad = COSTS.stridedLoad + (runs > COSTS.streams / 2 ? COSTS.unfollowedLoad / reuse : 0);
   }
   // Packing would have paid for half of the first use in the same way.
-  return loads * (perLoad * (reuse - 0.5) + assembling * reuse);
+  return loads * (perLoad * (reuse - 0.5) + making * reuse);
 }

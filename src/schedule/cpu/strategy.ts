@@ -2,7 +2,10 @@
 import { LONGEST_CHAIN } from '../../body/long-sums.ts';
 import {
   type FlatLoop,
+  type FlatNest,
   holdsReals,
+  runsAlong,
+  usesLoop,
   knownStride,
   type NestForm,
   type OperandForm,
@@ -17,6 +20,7 @@ import type { PackLayout } from './pack-layout.ts';
  * When it is a reduced loop, a column is one cell, whose lanes hold partial results until the block ends.
  *
  * A tile of one row may instead cut the innermost reduced loop into `unroll` parts, and run those as if they were its rows.
+ * Or it may take `jam` consecutive positions of a reduced loop in each trip, one after another, so that they share loads.
  */
 export interface RegisterTile {
   readonly lanes: number;
@@ -27,6 +31,8 @@ export interface RegisterTile {
   readonly columns: number;
   readonly unrolledLoop: FlatLoop | undefined;
   readonly unroll: number;
+  readonly jammedLoop: FlatLoop | undefined;
+  readonly jam: number;
 }
 
 /** The loops along which the copies of the body in a micro-kernel differ. */
@@ -119,6 +125,12 @@ export function rowsInterleave({ rowLoop, rows, columnLoop }: RegisterTile, oper
   return stride === rows && (rows === 1 || knownStride(operand, rowLoop) === 1);
 }
 
+/** Whether a whole tile's rows are adjacent in an array, and fit a vector, where its columns are apart. */
+export function storesTransposed(tile: RegisterTile, operand: OperandForm): boolean {
+  const { lanes, rowLoop, rows, columnLoop } = tile;
+  return rows > 1 && rows <= lanes && knownStride(operand, rowLoop) === 1 && !runsAlong(operand, columnLoop);
+}
+
 /**
  * The sizes of the kernels that cover a ragged edge, largest first. Each size costs a copy of the body, so
  * they halve down to four.
@@ -132,4 +144,9 @@ export function edgeKernelSizes(full: number): number[] {
 /** Whether an operand's elements along a loop can be loaded or stored as vectors where they are. */
 export function movesAsVectors(nest: NestForm, operand: OperandForm, loop: FlatLoop): boolean {
   return knownStride(operand, loop) === 1 && holdsReals(nest, operand);
+}
+
+/** Whether one register tile covers all of each loop that an operand lacks. */
+export function isReadOnce({ bounds }: FlatNest, tile: RegisterTile, operand: OperandForm): boolean {
+  return bounds.every((bound, loop) => usesLoop(operand, loop) || bound <= stepOf(tile, loop));
 }

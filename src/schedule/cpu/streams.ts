@@ -14,13 +14,13 @@ import {
 } from '../../ir/flat-nest.ts';
 import { cheapest, product, volume } from '../../nest/lists.ts';
 import { runLength } from '../../plan/flow.ts';
-import { blockWords } from '../../plan/model.ts';
-import { runsOf, tilingProblem, totalBytes, wordBytes } from '../tiling-problem.ts';
+import { operandBytes, runsOf, totalBytes, wordBytes } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
-import { type Memories, SHORTEST_RUN_BYTES } from './memories.ts';
+import { LONG_RUN_BYTES, type Memories, SHORTEST_RUN_BYTES } from './memories.ts';
 import type { Pipeline } from './pipeline.ts';
-import { lanesAreCells, type MicroKernel, type Prefetch, stepOf } from './strategy.ts';
-import { type Blocks, LONG_RUN_BYTES, type Lookahead, lookahead, type Walker } from './walk.ts';
+import { isReadOnce, lanesAreCells, type MicroKernel, type Prefetch, stepOf } from './strategy.ts';
+import { transpositionOf } from './transposition.ts';
+import { type Blocks, type Lookahead, lookahead, type Walker } from './walk.ts';
 
 /** The next tile's lines would arrive too late. */
 const TILES_AHEAD = 2;
@@ -49,13 +49,15 @@ export function prefetchesOf(
   unfollowed: readonly number[],
 ): Prefetch[] {
   const { lanes, vectorLoop, sumsAlongRows } = kernel;
-  const { arrays } = tilingProblem(nest);
+  const bytes = operandBytes(nest);
   return nest.operands.flatMap((operand, i): Prefetch[] => {
     const streams = lanes > 1 && isStreamed(nest, kernel, i) && !isIndirect(operand);
-    const streamed = streams ? blockWords(arrays[i], nest.bounds) * wordBytes(nest) : 0;
+    const streamed = streams ? bytes[i] : 0;
     const isBeyondL3 = streamed > memories.l3;
     const isWalked =
-      streamed > FAR_FROM_L2 * memories.l2 && !sumsAlongRows && knownStride(operand, vectorLoop);
+      streamed > FAR_FROM_L2 * memories.l2 &&
+      !sumsAlongRows &&
+      (knownStride(operand, vectorLoop) ?? transpositionOf(operand, kernel, false));
     const ahead =
       (isWalked ? lookahead(operand, kernel, blocks, isBeyondL3) : undefined) ??
       (unfollowed.includes(i)
@@ -72,13 +74,12 @@ export function prefetchingPacksOf(
   { l2 }: Memories,
   block: readonly number[],
 ): number[] {
-  const { arrays } = tilingProblem(nest);
+  const bytes = operandBytes(nest);
   return nest.operands.flatMap((operand, i) => {
-    if (!packs[i] || operand.computed !== undefined) return [];
+    if (!packs[i] || operand.computed !== undefined || isIndirect(operand)) return [];
     const { loops, perWord } = runsOf(nest, operand, 1);
     const runBytes = (runLength(loops, nest.bounds, block) / perWord) * wordBytes(nest);
-    const isFar = blockWords(arrays[i], nest.bounds) * wordBytes(nest) > FAR_FROM_L2 * l2;
-    return isFar && runBytes < LONG_RUN_BYTES ? i : [];
+    return bytes[i] > FAR_FROM_L2 * l2 && runBytes < LONG_RUN_BYTES ? i : [];
   });
 }
 
@@ -94,12 +95,13 @@ function alongSlowRuns(nest: FlatNest, kernel: MicroKernel, operand: Operand): L
 }
 
 /** Whether an input is read in place, and only once. */
-function isStreamed({ operands, bounds }: FlatNest, kernel: MicroKernel, i: number): boolean {
+function isStreamed(nest: FlatNest, kernel: MicroKernel, i: number): boolean {
+  const { operands } = nest;
   return (
     operands[i].role === 'body' &&
     operands[i].computed === undefined &&
     !kernel.packs[i] &&
-    bounds.every((bound, loop) => usesLoop(operands[i], loop) || bound <= stepOf(kernel, loop))
+    isReadOnce(nest, kernel, operands[i])
   );
 }
 

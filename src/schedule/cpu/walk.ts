@@ -1,12 +1,11 @@
 /** The order in which a thread reads an array in place, and how far ahead it prefetches if the processor cannot follow that. */
-import { bytesAlong, type FlatLoop, type Operand } from '../../ir/flat-nest.ts';
+import { bytesAlong, type FlatLoop, knownStride, type Operand } from '../../ir/flat-nest.ts';
+import { bytesPerElement } from '../../nest/dtype.ts';
 import { product } from '../../nest/lists.ts';
 import { COSTS } from './costs.ts';
-import { LINE_BYTES, PAGE_BYTES, SHORTEST_RUN_BYTES } from './memories.ts';
+import { LINE_BYTES, LONG_RUN_BYTES, PAGE_BYTES, SHORTEST_RUN_BYTES } from './memories.ts';
 import { type Prefetch, stepOf, type Strategy } from './strategy.ts';
 
-/** From this length, the start of a run is a small part of it. */
-export const LONG_RUN_BYTES = 2 * PAGE_BYTES;
 /** The first step of a loop is not prefetched, so the loop should have many, and read much in them. */
 const WORTH_LOOKING_ALONG = { steps: 8, bytes: 2 ** 15 };
 /** What is asked for further ahead than this has left L2 when it is read. */
@@ -46,7 +45,9 @@ export function lookahead(
   const mostRuns = kernel.rows > 1 && isBeyondL3 ? FEW_RUNS : COSTS.streams;
   if (isFollowed([...cells, ...loops], bytesOf, mostRuns)) return undefined;
 
-  let read = bytesAlong(operand, kernel.vectorLoop) * product(cells.map(({ count }) => count));
+  const isStrided = knownStride(operand, kernel.vectorLoop) !== undefined;
+  const laneBytes = isStrided ? bytesAlong(operand, kernel.vectorLoop) : bytesPerElement(operand.type);
+  let read = laneBytes * product(cells.map(({ count }) => count));
   for (const [place, level] of loops.entries()) {
     const { loop, step, count, over } = level;
     const next = loops[place + 1];
@@ -78,9 +79,9 @@ function isFollowed(levels: readonly Level[], bytesOf: (level: Level) => number,
 
 /** Innermost first. */
 function levelsOf(kernel: Walker, { share, block, order }: Blocks): Level[] {
-  const { vectorLoop, lanes, unrolledLoop, columnLoop, spreadsColumns } = kernel;
+  const { vectorLoop, lanes, unrolledLoop, jammedLoop, jam, columnLoop, spreadsColumns } = kernel;
   const within = [...kernel.tileOrder, ...kernel.innerOrder].toReversed().flatMap((loop): Level[] => {
-    const [width, side] = [loop === vectorLoop ? lanes : 1, stepOf(kernel, loop)];
+    const [width, side] = [loop === vectorLoop ? lanes : 1, loop === jammedLoop ? jam : stepOf(kernel, loop)];
     const tiles = Math.ceil(block[loop] / side);
     const isSpread = loop === unrolledLoop || (spreadsColumns && loop === columnLoop);
     return [
