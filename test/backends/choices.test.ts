@@ -53,6 +53,21 @@ it('transposes a matrix in registers, unless its rows are whole pages apart', ()
   expect(strategyOf(1024).packs[0]).toBeDefined();
 });
 
+it('gives the lanes to the channels of a small strided image, and to the rows of a large one', () => {
+  const vectorLoopFor = (side) => {
+    const { nest, strategy } = scheduleOf({
+      inputs: {
+        a: [array(256, side, side), 'c,2*h+r-1,2*w+s-1', { pad: 0 }],
+        b: [array(256, 3, 3), 'c,r,s'],
+      },
+      outputs: { y: { index: 'c,h,w' } },
+      loops: { h: side / 2, w: side / 2 },
+    });
+    return nest.names[strategy.vectorLoop];
+  };
+  expect([14, 128].map(vectorLoopFor)).toEqual(['c', 'w']);
+});
+
 it('keeps a register spare for a product, and none for a depthwise layer', () => {
   expect(product(1024, 1024, 1024).strategy).toMatchObject({ rows: 6, columns: 2 });
   const depthwise = scheduleOf({

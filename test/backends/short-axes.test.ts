@@ -75,6 +75,23 @@ describeOnEachBackend('Short axes', ({ backend }) => {
     for (const options of [{}, { tile: { i: 19, r: 3 } }]) expectAsUntiled(build, options);
   });
 
+  it.each([
+    [7, 1, Float32Array],
+    [14, 2, Float32Array],
+    [13, 2, Int8Array],
+    [3, 1, Float64Array],
+  ])('of a padded image %i wide are transposed under a stride of %i', (side, stride, Type) => {
+    const build = () => ({
+      inputs: {
+        x: [randomIntegers([70, side, side], 1, Type), `c,${stride}*h+r-1,${stride}*w-s+1`, { pad: 2 }],
+        w: [randomIntegers([70, 3, 3], 2), 'c,r,s'],
+      },
+      outputs: { y: { index: 'c,h,w' } },
+      loops: { h: Math.ceil(side / stride), w: Math.ceil(side / stride) },
+    });
+    for (const options of [{}, { tile: { w: 1, s: 1 } }]) expectAsUntiled(build, options);
+  });
+
   it.each([3, 4])('under a window keep the edges of whole pixels of %i', (channels) => {
     // A gap after each row would show if the window ran into it.
     const image = randomIntegers([11, 30, channels], 1, Int8Array).hi(11, 29, channels);

@@ -205,16 +205,19 @@ export class VectorWriter {
     return inPiecesOf(this.#lanes / 2);
   }
 
-  /** A count that is known needs no mask: there is one plain store for each of its bits. */
+  /** A count that is known needs no mask: one plain store takes the most lanes that it can, and another ends with the rest. */
   #storeInPieces(held: LaneType, at: Address, value: Value, type: LaneType, count: number): void {
-    for (let lanes = this.#lanes, first = 0; lanes >= 1; lanes /= 2) {
-      if (!(count & lanes)) continue;
-      // Exchanging whole blocks of lanes is the cheapest way to bring one to the front.
-      const picks = range(this.#lanes).map((lane) => lane ^ first);
-      const piece = first === 0 ? value : this.shuffle(value, value, picks);
-      this.store(held, { ...at, offset: at.offset + first * bytesPerElement(held) }, piece, type, lanes);
-      first += lanes;
-    }
+    const most = 2 ** Math.floor(Math.log2(count));
+    this.store(held, at, value, type, most);
+    if (most === count) return;
+    const lanes = 2 ** Math.ceil(Math.log2(count - most));
+    const first = count - lanes;
+    // Exchanging whole blocks of lanes is the cheapest way to bring one to the front.
+    const picks = range(this.#lanes).map((lane) =>
+      first === most ? lane ^ first : (lane + first) % this.#lanes,
+    );
+    const to = { ...at, offset: at.offset + first * bytesPerElement(held) };
+    this.store(held, to, this.shuffle(value, value, picks), type, lanes);
   }
 
   #converted(held: BufferType, value: Value, type: LaneType, lanes = this.#lanes): Value {

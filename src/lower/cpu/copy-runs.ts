@@ -57,28 +57,48 @@ export function copyRun(context: CpuContext, run: Run, eachRun: EachRun = (insid
  * Copies the runs that start at each step along `across`, which are adjacent in the source, through squares of vectors.
  * That axis is at least one vector, and the pack has room for the runs rounded up to whole vectors.
  */
-export function transposeRuns(
-  context: CpuContext,
-  { from, to, stride, length, ahead }: Run,
-  { span: count, sourceStride: unit, packStride: pitch }: CopyAxis,
-): void {
+export function transposeRuns(context: CpuContext, run: Run, across: CopyAxis): void {
   const { code } = context;
   const { lanes } = context.strategy;
-  code.loop(0, length, lanes, (at) => {
-    // Past the end, lanes repeat the last element, and the last square overlaps the one before it.
-    const offsets = range(lanes).map((lane) =>
-      code.int(times(least(lane, minus(minus(length, 1), at)), stride)),
-    );
+  const { span: count, sourceStride: unit, packStride: pitch } = across;
+  eachStrip(context, run, ({ from, to }, offsets) =>
+    // The last square overlaps the one before it.
     code.loop(0, count, lanes, (next) => {
-      const run = code.int(least(next, minus(count, lanes)));
-      const source = code.pointer(advance(from, times(at, stride), times(run, unit)));
-      const target = code.pointer(advance(to, times(run, pitch), at));
-      for (const offset of offsets) prefetch(context, advance(source, offset), ahead);
+      const first = code.int(least(next, minus(count, lanes)));
+      const source = code.pointer(advance(from, times(first, unit)));
+      const target = code.pointer(advance(to, times(first, pitch)));
+      for (const offset of offsets) prefetch(context, advance(source, offset), run.ahead);
       const square = offsets.map((offset) => loadUnits(context, 'load', advance(source, offset)));
       transpose(code, square).forEach((vector, row) =>
         code.store(advance(target, times(row, pitch)), vector),
       );
-    });
+    }),
+  );
+}
+
+/** The same for at least one run, and fewer than a vector's lanes. */
+export function transposeFewRuns(context: CpuContext, run: Run, across: CopyAxis): void {
+  const { code } = context;
+  const { span: count, sourceStride: unit, packStride: pitch } = across;
+  eachStrip(context, run, ({ from, to }, offsets) => {
+    const square = offsets.map((offset) => loadLanes(context, advance(from, offset), unit, count));
+    transpose(code, square, range(square.length - 1)).forEach((vector, row) =>
+      code.when(below(row, count), () => code.store(advance(to, times(row, pitch)), vector)),
+    );
+  });
+}
+
+/** Loops over a run, a vector at a time. `offsets` lead to each lane in the source, and past the end repeat the last. */
+function eachStrip(
+  { code, strategy: { lanes } }: CpuContext,
+  { from, to, stride, length }: Run,
+  inside: (start: Ends, offsets: readonly Int[]) => void,
+): void {
+  code.loop(0, length, lanes, (at) => {
+    const offsets = range(lanes).map((lane) =>
+      code.int(times(least(lane, minus(minus(length, 1), at)), stride)),
+    );
+    inside({ from: advance(from, times(at, stride)), to: advance(to, at) }, offsets);
   });
 }
 

@@ -17,10 +17,10 @@ import { isIndirect, unitOf } from '../../ir/flat-nest.ts';
 import { all, atMost, below, greatest, minus, over, plus, times } from '../../ir/ints.ts';
 import type { Int } from '../../ir/program.ts';
 import type { CpuContext } from './context.ts';
-import { copyRun, type Run, transposeRuns } from './copy-runs.ts';
+import { copyRun, type Run, transposeFewRuns, transposeRuns } from './copy-runs.ts';
 import { blockTypes, type CacheBlock, isInside, type PackVariable } from './induction.ts';
-import { coalesce, copyAxes, eachAlong, eachPanel, eachResidue, firstElement } from './pack-cursor.ts';
-import { movesAGuard, panelAt } from './pack-cursor.ts';
+import { along, coalesce, copyAxes, eachAlong, eachPanel, eachResidue, firstElement } from './pack-cursor.ts';
+import { insidePart, movesAGuard, panelAt } from './pack-cursor.ts';
 import type { CopyAxis, Ends, GuardPosition, PackCursor } from './pack-cursor.ts';
 import { copyAcrossEdges, hasRoom, padRun } from './pack-edges.ts';
 import { copyIndirect } from './pack-indirect.ts';
@@ -71,8 +71,12 @@ function copyBlock(
     code.when(
       areInside(context, cursor.guards),
       () => copyPanels(cursor),
-      () => eachPanel(context, pack, run, cursor, (corner, length) => padRun(context, pack, corner, length)),
+      () => padPanels(cursor),
     );
+  }
+
+  function padPanels(cursor: PackCursor): void {
+    eachPanel(context, pack, run, cursor, (corner, length) => padRun(context, pack, corner, length));
   }
 
   /**
@@ -94,22 +98,35 @@ function copyBlock(
   /** Whether whole vectors can be read along `across` and written along the run. */
   function canTranspose(across: CopyAxis): boolean {
     const isWide = (across.row?.length ?? Infinity) >= lanes;
-    return lanes > 1 && hasRoom(context, pack) && isWide && !movesAGuard(across, start.guards);
+    return lanes > 1 && hasRoom(context, pack) && isWide;
   }
 
   function copyTransposed(axis: CopyAxis): void {
     const others = outer.filter((other) => other !== axis);
-    const [around, across] = start.guards.length > 0 ? [others, axis] : coalesce(code, others, axis);
+    const isGuarded = start.guards.length > 0;
+    const [around, across] = isGuarded ? [others, axis] : coalesce(code, others, axis);
     const ahead = prefetches ? code.int(times(run.sourceStride, SQUARES_AHEAD * lanes)) : 0;
-    const transposePanel = (corner: PackCursor, length: Int): void =>
-      transposeRuns(context, { ...runFrom(corner, length), ahead }, across);
-    eachAlong(code, around, start, (cursor) =>
-      code.when(
-        all(atMost(lanes, across.span), areInside(context, cursor.guards)),
-        () => eachPanel(context, pack, run, cursor, transposePanel),
-        () => eachAlong(code, [across], cursor, copyWhole),
-      ),
-    );
+    eachAlong(code, around, start, (cursor) => {
+      const [skip, end] = isGuarded ? insidePart(context, across, cursor.guards) : [0, across.span];
+      const inside = { ...across, span: code.int(minus(end, skip)) };
+      const padRuns = (from: Int, to: Int): void =>
+        code.loop(from, to, 1, (at) => padPanels(along(code, cursor, across, at)));
+      if (isGuarded) {
+        padRuns(0, skip);
+        padRuns(end, across.span);
+      }
+
+      const first = along(code, cursor, across, skip);
+      const copyWith = (transposing: typeof transposeRuns) => (): void =>
+        eachPanel(context, pack, run, first, (corner, length) =>
+          transposing(context, { ...runFrom(corner, length), ahead }, inside),
+        );
+      // Few runs are the rule in a small padded image, and elsewhere only the end of a block.
+      const copyFew = movesAGuard(across, start.guards)
+        ? (): void => code.when(below(0, inside.span), copyWith(transposeFewRuns))
+        : (): void => eachAlong(code, [inside], first, copyPanels);
+      code.when(atMost(lanes, inside.span), copyWith(transposeRuns), copyFew);
+    });
   }
 
   function runFrom({ from, to }: Ends, length: Int): Run {

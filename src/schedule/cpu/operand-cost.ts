@@ -16,7 +16,7 @@ import {
   strideInForm,
   usesLoop,
 } from '../../ir/flat-nest.ts';
-import { product, sum, volume } from '../../nest/lists.ts';
+import { product, roundUp, sum, volume } from '../../nest/lists.ts';
 import { runsOf, touchedAxesOf } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { L1_WAYS, PAGE_BYTES } from './memories.ts';
@@ -108,8 +108,8 @@ function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): numb
   if (keyLoopsOf(operand).includes(runLoop ?? -1)) return COSTS.packElement + COSTS.shuffle;
   const run =
     runLoop === undefined ? operand.axes.at(-1) : operand.axes.find((axis) => coefficientOf(axis, runLoop));
-  if (isVector && !run?.contiguous && !run?.guarded && transposes(nest, kernel, operand))
-    return COSTS.packVector / Math.min(lanes, nest.bounds[vectorLoop]);
+  const transposing = isVector && !run?.contiguous && !run?.guarded && transposingRate(nest, kernel, operand);
+  if (transposing) return transposing / Math.min(lanes, nest.bounds[vectorLoop]);
   const stride = runLoop === undefined ? run && strideInForm(run) : knownStride(operand, runLoop);
   const shuffles = shuffling(stride, lanes);
   const span = run ? spanIn(run, nest.bounds) : 1;
@@ -123,13 +123,23 @@ function packRateOf(nest: FlatNest, kernel: KernelLoops, operand: Operand): numb
   );
 }
 
-/** Whether the source has whole vectors across the vector loop. */
-function transposes(nest: FlatNest, { lanes, vectorLoop }: KernelLoops, operand: Operand): boolean {
-  const isPlain = operand.axes.some(({ contiguous, guarded }) => contiguous && !guarded);
-  if (!isPlain || isIndirect(operand)) return false;
+/** The cycles for each vector of a pack, if the source runs across the vector loop for long enough to be transposed. */
+function transposingRate(
+  nest: FlatNest,
+  { lanes, vectorLoop }: KernelLoops,
+  operand: Operand,
+): number | undefined {
+  const contiguous = operand.axes.find((axis) => axis.contiguous);
+  if (!contiguous || isIndirect(operand)) return undefined;
+  if (contiguous.guarded) {
+    // Each row is begun afresh, is padded at both ends, and has a last square of its own.
+    const span = spanIn(contiguous, nest.bounds);
+    const vectors = roundUp(Math.min(span, contiguous.size), lanes);
+    return (2 * (vectors * COSTS.packVector + COSTS.packRun)) / span;
+  }
   const { loops, perWord } = runsOf(nest, operand, 1);
   const across = loops.filter((loop) => loop !== vectorLoop);
-  return volume(nest.bounds, across) / perWord >= lanes;
+  return volume(nest.bounds, across) / perWord >= lanes ? COSTS.packVector : undefined;
 }
 
 /** What reading an operand where it lies costs beyond reading a packed copy. */

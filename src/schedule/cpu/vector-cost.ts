@@ -95,8 +95,10 @@ function deinterleaving(length: number): number {
   return COSTS.unzip + (COSTS.blend / 2) * (length - 1);
 }
 
-/** For each of the rows of a tile, if they are transposed, and each lane is then stored in a piece for each bit of their count. */
+/** For each of the rows of a tile, if they are transposed. A lane's run may take a second store, and a shuffle for it. */
 export function storingTransposed({ lanes, rows }: RegisterTile): number {
-  const pieces = rows.toString(2).replaceAll('0', '').length;
-  return (lanes * (COSTS.blend * Math.log2(lanes) + pieces * COSTS.accumulator)) / rows;
+  const stores = Number.isInteger(Math.log2(rows))
+    ? COSTS.accumulator
+    : 2 * COSTS.accumulator + COSTS.shuffle;
+  return (lanes * (COSTS.blend * Math.log2(lanes) + stores)) / rows;
 }
