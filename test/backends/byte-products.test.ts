@@ -4,6 +4,7 @@ import { compileNest, runUntiled } from '../../runtime/index.ts';
 import { deepen } from '../../src/ir/deepen.ts';
 import { normalise } from '../../src/ir/normalise.ts';
 import { parseSpec } from '../../src/nest/parse.ts';
+import { candidateKernels } from '../../src/schedule/cpu/candidates.ts';
 import { bodyOf, operationsOf } from '../language/support.ts';
 import { describeOnEachBackend } from '../support/backends.ts';
 import { seededRandom } from '../support/random.ts';
@@ -108,4 +109,17 @@ it.each([
   const dots =
     deep && operationsOf({ contributions: [deep.outputs[0].contribution] }).filter((op) => /^dot/.test(op));
   expect([dots?.join(' '), deep?.depth.parts]).toEqual([op, parts]);
+});
+
+it("jams no loop where cells share a zero point's sum, which each would add to", () => {
+  const { inputs, outputs } = productOf([40, 5, 64]);
+  const a = [{ data: new Uint8Array(64 * 40 * 3), shape: [64, 40, 3] }, 'k,i,l'];
+  const spec = { inputs: { ...inputs, a }, outputs };
+  const jams = (name) => {
+    const nest = parseSpec(spec);
+    const deep = deepen(nest, normalise(nest, bodyOf(BODIES[name], spec)), EVERY_DOT).nest;
+    const target = { vectorBytes: 64, registers: 32, spareRegisters: 1 };
+    return candidateKernels(deep, target).some(({ loops }) => loops.jam > 1);
+  };
+  expect(['plain', 'zeroPoint'].map(jams)).toEqual([true, false]);
 });

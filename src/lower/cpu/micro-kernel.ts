@@ -2,7 +2,7 @@
  * The micro-kernel: runs one block of the reduced loops for a tile of cells, with their states in registers.
  *
  * The registers start at the identity and are merged into the tile's accumulator afterwards, so long sums are blocked.
- * The accumulator is read only after the first block, and a user's array is never touched past its real lanes.
+ * The accumulator is read only after the first block, and a user's array is never written past its real lanes.
  */
 import type { ArgumentTypes, Callee } from '../../ir/builder.ts';
 import { type FlatLoop, isBinLoop, isResident, usesLoop } from '../../ir/flat-nest.ts';

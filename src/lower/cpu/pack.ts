@@ -10,7 +10,7 @@
  *              b0 b1 b2 b3 b4 b5             0 b0 b1 b2 b3 b4
  *
  * A step along the run moves the guard, so each run crosses an edge: it is padded, and then its inside is copied.
- * Runs that move no guard are copied or padded whole, through a transposition if the source runs across them.
+ * Runs that move no guard are copied or padded whole. If the source runs across them, those inside it are transposed.
  */
 import type { Callee } from '../../ir/builder.ts';
 import { isIndirect, unitOf } from '../../ir/flat-nest.ts';

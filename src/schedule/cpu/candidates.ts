@@ -185,10 +185,12 @@ function transposingTiles(nest: FlatNest, { loops, iteration }: Candidate): Cand
     across.some((operand) => runsAlong(operand, loop));
   if (across.length === 0) return [];
 
-  const jammed = (requiredOrder(nest) ? innerOrder.slice(-1) : innerOrder).filter(isRun).map((jammedLoop) => {
-    const bound = nest.bounds[jammedLoop];
-    return { ...loops, jammedLoop, jam: bound <= 2 * lanes ? bound : lanes };
-  });
+  const jammed = jammableOf(nest, innerOrder)
+    .filter(isRun)
+    .map((jammedLoop) => {
+      const bound = nest.bounds[jammedLoop];
+      return { ...loops, jammedLoop, jam: bound <= 2 * lanes ? bound : lanes };
+    });
   const square =
     rows * columns === 1 && isRun(rowLoop) ? [{ ...loops, rows: Math.min(nest.bounds[rowLoop], lanes) }] : [];
   const isSmall = ({ rows, jam }: KernelLoops): boolean =>
@@ -196,6 +198,12 @@ function transposingTiles(nest: FlatNest, { loops, iteration }: Candidate): Cand
     jam * (overTile(iteration.nodes, rows, columns) + overTile(iteration.coldNodes, rows, columns)) <=
       MOST_COLD_NODES;
   return [...jammed, ...square].filter(isSmall).map((tile) => ({ loops: tile, iteration, novel: true }));
+}
+
+/** Jamming takes the cells one by one, so they must share no state. Around other loops, it also reorders the terms. */
+function jammableOf(nest: FlatNest, innerOrder: readonly FlatLoop[]): readonly FlatLoop[] {
+  if (nest.outputs.some(({ reducer }) => reducer.inSteps?.sideWords)) return [];
+  return requiredOrder(nest) ? innerOrder.slice(-1) : innerOrder;
 }
 
 /** The order in which an arg reduction in registers must see the reduced loops: its step keeps the first of a tie. */

@@ -4,11 +4,11 @@ import {
   type FlatLoop,
   type FlatNest,
   holdsReals,
-  runsAlong,
-  usesLoop,
   knownStride,
   type NestForm,
   type OperandForm,
+  runsAlong,
+  usesLoop,
 } from '../../ir/flat-nest.ts';
 import type { Fusion } from '../../ir/fusion/phases.ts';
 import type { PackLayout } from './pack-layout.ts';

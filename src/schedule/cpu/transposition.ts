@@ -19,9 +19,12 @@ export interface Transposition {
   /** What leads from each to the next. With no loop, they are a `:` row. */
   readonly loop: FlatLoop | undefined;
   readonly length: number;
-  /** Whether each lane's elements follow those of the lane before, with no gap. */
+  /** Whether the runs lie end to end, and are taken from whole vectors of them. */
   readonly adjoins: boolean;
 }
+
+/** Past this length, runs that fill a square take fewer shuffles to transpose. */
+const ALWAYS_DEINTERLEAVED = 4;
 
 type Tile = Pick<RegisterTile, 'lanes' | 'vectorLoop' | 'rowLoop' | 'rows' | 'jammedLoop' | 'jam'>;
 
@@ -41,8 +44,7 @@ export function transpositionOf(
   ];
   const { loop, length } = cheapest(runs, (run) => -run.length);
   const stride = knownStride(operand, vectorLoop) ?? Infinity;
-  // A whole square takes fewer shuffles to transpose.
-  const adjoins = stride === length && (length < lanes || length <= 4);
+  const adjoins = stride === length && length <= Math.max(lanes - 1, ALWAYS_DEINTERLEAVED);
   // Across a stride this short, each vector is quicker to make by itself.
   return length > 1 && (adjoins || Math.abs(stride) > lanes / 2) ? { loop, length, adjoins } : undefined;
 }

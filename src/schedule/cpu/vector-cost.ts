@@ -90,6 +90,7 @@ function assemblingTogether(
   return cycles + (Number(spills) + Number(evicts)) * COSTS.reload;
 }
 
+/** An odd length takes a blend from each vector, with no load of its own, and then one shuffle. */
 function deinterleaving(length: number): number {
   if (length % 2 === 0) return COSTS.blend + deinterleaving(length / 2);
   return COSTS.unzip + (COSTS.blend / 2) * (length - 1);
