@@ -268,6 +268,16 @@ it.each([
   expect(strategy.prefetches).toHaveLength(length === 8 ? 1 : 0);
 });
 
+it.each([2, 3])('reads strided rows of %i in the order of memory', (length) => {
+  const a = { ...array(28e5), shape: [1e5, length], stride: [28, 4] };
+  const { strategy } = scheduleOf(
+    { inputs: { a: [a, 'i,j'] }, outputs: { y: { index: 'i' } } },
+    AVX2,
+    ({ a }) => a,
+  );
+  expect(strategy).toMatchObject({ jam: length, packs: [undefined, undefined] });
+});
+
 it('prefetches where a reduction that streams from afar jumps between short runs', () => {
   const along = (...shape) => {
     const spec = { inputs: { a: [array(...shape), 'i,j,k'] }, outputs: { y: { index: 'j', reduce: 'min' } } };

@@ -27,16 +27,21 @@ const TYPES = [Float32Array, Float64Array, Int8Array, Int16Array, Int32Array];
 const RUNS = 5 * Number(process.env.NESTILE_TEST_SCALE ?? 1);
 
 /** A matrix whose rows may have gaps between them, and which may be reversed either way. */
-function matrix(random, [height, width]) {
+function matrix(random, [height, width], stride = 1) {
   const gap = random.pick([0, 0, 1, 6]);
-  const whole = randomIntegers([height, width + gap], random.int(1, 99), random.pick(TYPES));
-  return whole.hi(height, width).step(random.pick([1, 1, -1]), random.pick([1, 1, -1]));
+  const whole = randomIntegers([height, width * stride + gap], random.int(1, 99), random.pick(TYPES));
+  return whole.hi(height, width * stride).step(random.pick([1, 1, -1]), stride * random.pick([1, 1, -1]));
 }
 
 const CASES = {
   'a jammed loop': {
     isWanted: ({ jam }) => jam > 1,
     outputs: (random) => ({ y: { index: 'i', reduce: random.pick(['sum', 'argmax', { smallest: 3 }]) } }),
+  },
+  'a jammed loop with a stride': {
+    stride: 3,
+    isWanted: ({ jam }) => jam > 1,
+    outputs: (random) => ({ y: { index: 'i', reduce: random.pick(['sum', 'argmax']) } }),
   },
   'a jammed loop around the vector loop': {
     isWanted: ({ jam, vectorLoop }, names) => jam > 1 && names[vectorLoop] === 'i',
@@ -56,7 +61,10 @@ describeOnEachBackend('Transposition in registers', ({ backend }) => {
         const random = seededRandom(seed);
         const shape = [random.int(17, 70), random.pick([3, 4, 5, 6, 7, 8, 11, 21])];
         return {
-          inputs: { x: [matrix(random, shape), 'i,j'], w: [randomIntegers([shape[0]], 1), 'i'] },
+          inputs: {
+            x: [matrix(random, shape, CASES[name].stride), 'i,j'],
+            w: [randomIntegers([shape[0]], 1), 'i'],
+          },
           outputs: CASES[name].outputs(random, shape),
           where: seed % 4 === 3 ? 'j <= i' : undefined,
         };

@@ -179,18 +179,29 @@ function transposingTiles(nest: FlatNest, { loops, iteration }: Candidate): Cand
     (operand) =>
       runsAcross(operand, vectorLoop) && (operand.role === 'result' || reuseOf(operand) <= MOST_ROWS),
   );
+  if (across.length === 0) return [];
   const isRun = (loop: FlatLoop): boolean =>
     loop !== vectorLoop &&
     nest.bounds[loop] >= SHORTEST_JAM &&
     across.some((operand) => runsAlong(operand, loop));
-  if (across.length === 0) return [];
+  const isShort = (loop: FlatLoop): boolean => nest.bounds[loop] <= 2 * lanes;
+  // Such lanes share no loads, but are read in the order of memory if the whole loop is jammed.
+  const stridesInLanes = (loop: FlatLoop): boolean =>
+    loop !== vectorLoop &&
+    across.some(
+      (operand) =>
+        usesLoop(operand, loop) &&
+        !runsAlong(operand, loop) &&
+        knownStride(operand, vectorLoop) === undefined,
+    );
 
   const jammed = jammableOf(nest, innerOrder)
-    .filter(isRun)
-    .map((jammedLoop) => {
-      const bound = nest.bounds[jammedLoop];
-      return { ...loops, jammedLoop, jam: bound <= 2 * lanes ? bound : lanes };
-    });
+    .filter((loop) => isRun(loop) || (isShort(loop) && stridesInLanes(loop)))
+    .map((jammedLoop) => ({
+      ...loops,
+      jammedLoop,
+      jam: isShort(jammedLoop) ? nest.bounds[jammedLoop] : lanes,
+    }));
   const square =
     rows * columns === 1 && isRun(rowLoop) ? [{ ...loops, rows: Math.min(nest.bounds[rowLoop], lanes) }] : [];
   const isSmall = ({ rows, jam }: KernelLoops): boolean =>

@@ -9,13 +9,14 @@ import {
   knownStride,
   type Operand,
   unitOf,
+  usesLoop,
 } from '../../ir/flat-nest.ts';
 import { LONGEST_SHORT_STRIDE } from '../../ir/operands.ts';
 import { bytesPerElement } from '../../nest/dtype.ts';
 import { wordBytes } from '../tiling-problem.ts';
 import { COSTS } from './costs.ts';
 import { L1_WAYS, PAGE_BYTES } from './memories.ts';
-import type { RegisterTile } from './strategy.ts';
+import { lanesAreCells, type RegisterTile } from './strategy.ts';
 import { type Transposition, transpositionOf } from './transposition.ts';
 
 /** Transposed vectors wait in registers for their rows' turns. More than this many are spilled, or a square if that is more. */
@@ -59,11 +60,16 @@ export function assembling(
   return left === 0 ? together : (1 - left) * together + left * alone;
 }
 
-function assemblingAlone(nest: FlatNest, { lanes, vectorLoop }: RegisterTile, operand: Operand): number {
+function assemblingAlone(nest: FlatNest, tile: RegisterTile, operand: Operand): number {
+  const { lanes, vectorLoop, columns, jam } = tile;
   const stride = knownStride(operand, vectorLoop);
   const conversion = converting(nest, operand);
-  if (stride === undefined && !isIndirect(operand))
-    return lanes * (COSTS.blend + COSTS.elementLine + conversion);
+  if (stride === undefined && !isIndirect(operand)) {
+    // Unless a loop is jammed, each trip takes a little from the run of every lane of every column.
+    const hops =
+      lanesAreCells(tile) && columns > 1 && jam === 1 && nest.reduced.some((loop) => usesLoop(operand, loop));
+    return lanes * (COSTS.blend + COSTS.elementLine + conversion + (hops ? COSTS.stridedLoad : 0));
+  }
   const bound = nest.bounds[vectorLoop];
   const gathered = hasPlainSpan(operand) ? 0 : (bound % lanes) / Math.ceil(bound / lanes);
   return shuffling(stride, lanes) + conversion + gathered * COSTS.gather;
