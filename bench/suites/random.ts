@@ -5,7 +5,7 @@ import { drawNest } from '../workloads/nests/draw.ts';
 import { EXP_OPERATIONS, roofline } from '../workloads/nests/roofline.ts';
 import { nestTrial } from '../workloads/nests/trial.ts';
 
-const { BENCH_SEED = '2027', BENCH_NESTS = '300' } = process.env;
+const { BENCH_SEED = '2028', BENCH_NESTS = '300' } = process.env;
 if (!/^[1-9]\d*$/.test(BENCH_NESTS))
   throw new Error(`BENCH_NESTS is "${BENCH_NESTS}". Give a whole number, 1 or more.`);
 
