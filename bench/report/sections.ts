@@ -11,7 +11,7 @@ import {
   threadCount,
   verdictColumns,
 } from '../harness/tables.ts';
-import { judge } from '../harness/verdicts.ts';
+import { judge, worstFirst } from '../harness/verdicts.ts';
 import { findingsComment, type Findings } from './page.ts';
 
 /** A longer table is folded away. */
@@ -38,8 +38,11 @@ function provenance(name: string, outcomes: readonly Outcome[], quick: boolean):
 function resultsOf(suite: Suite, outcome: Outcome): string {
   const threads = threadCount(outcome.threads);
   if (suite.worstFirst && outcome.rows.length > MOST_OPEN_ROWS) {
-    const worst = resultsTable(suite, { ...outcome, rows: outcome.rows.slice(0, MOST_OPEN_ROWS) });
-    return `<details><summary>The worst ${MOST_OPEN_ROWS} cases on ${threads}</summary>\n\n${worst}\n\n</details>`;
+    // The rows are ranked by the first comparison, and another may have its worst case far down.
+    const eachWorst = suite.comparisons.map((comparison) => worstFirst(outcome.rows, comparison)[0]);
+    const rows = [...new Set([...outcome.rows.slice(0, MOST_OPEN_ROWS), ...eachWorst])];
+    const worst = resultsTable(suite, { ...outcome, rows });
+    return `<details><summary>The worst ${rows.length} cases on ${threads}</summary>\n\n${worst}\n\n</details>`;
   }
   const results = resultsTable(suite, outcome);
   if (outcome.rows.length <= MOST_OPEN_ROWS)
