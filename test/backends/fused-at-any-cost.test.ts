@@ -5,7 +5,7 @@ import { range } from '../../src/nest/lists.ts';
 import { COSTS } from '../../src/schedule/cpu/costs.ts';
 import { expectClose, randomArray, scattered } from '../kernels/support.ts';
 import { MockMedium } from '../support/mock-store.ts';
-import { ALWAYS_FUSING, firstDifference, FUSIBLE, randomNest } from '../support/random-nest.ts';
+import { ALWAYS_FUSING, EVERYTHING, firstDifference, FUSIBLE, randomNest } from '../support/random-nest.ts';
 import { seededRandom } from '../support/random.ts';
 import { storedNest } from '../support/stored-nest.ts';
 
@@ -32,6 +32,21 @@ it.each(backends)('random nests agree with runUntiled on %s', async (backend) =>
   }
   expect(fusedCount).toBeGreaterThan(seeds.length / 3);
 });
+
+it.each(backends)(
+  'cuts no vector of states in two, whatever the other phases suit, on %s',
+  async (backend) => {
+    // Here the last phase is light, and the heaviest takes three rows at a time along the last's vector loop.
+    const draw = () => randomNest(3419, EVERYTHING);
+    const expected = runUntiled(draw().spec, draw().fn);
+    for (const run of [runNest, runNestAsync]) {
+      const { spec, fn, options } = draw();
+      expect(
+        firstDifference(await run(spec, fn, { ...options, backend, threads: 7 }), expected),
+      ).toBeUndefined();
+    }
+  },
+);
 
 it('so do those that run in blocks of stored arrays', () => {
   for (const seed of range(4 * SCALE).map((i) => 600_000 + i)) {

@@ -3,9 +3,9 @@
  * Costs are in cycles. Nothing here depends on the exact sizes, so one model serves a whole class of them.
  */
 import { LONGEST_CHAIN } from '../../body/long-sums.ts';
-import { type FlatLoop, isResident, unitOf, usesLoop } from '../../ir/flat-nest.ts';
+import { type FlatLoop, unitOf, usesLoop } from '../../ir/flat-nest.ts';
 import { overwrittenBy } from '../../ir/fusion/phases.ts';
-import { roundUp, volume } from '../../nest/lists.ts';
+import { volume } from '../../nest/lists.ts';
 import { type Flow, loadedAlong, toll } from '../../plan/flow.ts';
 import { type ArrayModel, arrayOver, blockWords } from '../../plan/model.ts';
 import { loopsOf } from '../../plan/supports.ts';
@@ -16,7 +16,7 @@ import { granulesFor } from './block-granules.ts';
 import { COSTS } from './costs.ts';
 import { fetchCostOf, type Memories } from './memories.ts';
 import { chainsFor, operandFlows, type Setting, settingOf, unfollowedIn } from './operand-flows.ts';
-import { lastOf, type Pipeline } from './pipeline.ts';
+import { alignedToStates, lastOf, type Pipeline } from './pipeline.ts';
 import { restartCycles } from './state-cost.ts';
 import { stepOf } from './strategy.ts';
 
@@ -96,12 +96,10 @@ function modelOf(
   const isAfresh = (array: ArrayModel): boolean =>
     inner.length === 0 || loadedAlong(array, order).length === order.length;
   const l2 = l2Limit(pipeline, settings, isAfresh);
-  const granules = granulesFor(pipeline, settings, share, l2).map(
-    (size, loop) => memories.tile?.[loop] ?? size,
+  const granules = alignedToStates(
+    pipeline,
+    granulesFor(pipeline, settings, share, l2).map((size, loop) => memories.tile?.[loop] ?? size),
   );
-  // A resident state is addressed by whole vectors, whatever was asked for.
-  if (nest.outputs.some((output) => isResident(output) && output.ownLoops.includes(kernel.vectorLoop)))
-    granules[kernel.vectorLoop] = roundUp(granules[kernel.vectorLoop], kernel.lanes);
   return {
     inner,
     order,

@@ -9,7 +9,7 @@ import { stagedLength } from '../chunk.ts';
 import { runsOf, tilingProblem, wordBytes } from '../tiling-problem.ts';
 import { stateWords } from './accumulator-layout.ts';
 import { COSTS } from './costs.ts';
-import { granulesOf } from './pipeline.ts';
+import { alignedToStates, granulesOf } from './pipeline.ts';
 import type { CpuSchedule } from './schedule.ts';
 
 /** A kernel counts positions in 32-bit ints on some backends. */
@@ -35,7 +35,9 @@ export function chunkFor(schedule: CpuSchedule, limits: ChunkLimits, order: read
   const { nest, strategy, pipeline, memories, threads } = schedule;
   const { bounds } = nest;
   const largest = bounds.map((bound) => Math.min(bound, LONGEST_EXTENT));
-  const steps = granulesOf(pipeline).map((step, loop) => Math.min(step, bounds[loop]));
+  const steps = alignedToStates(pipeline, granulesOf(pipeline)).map((step, loop) =>
+    Math.min(step, bounds[loop]),
+  );
   // A long row can be past the limit in the smallest chunk. It is then worth as much again.
   const mostStaged = Math.max(limits.stagedBytes, 2 * stagedBytes(nest, limits, steps));
   const mostIterations = (product(bounds) * threads * limits.cycles) / schedule.cycles;

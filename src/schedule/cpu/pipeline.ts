@@ -1,7 +1,7 @@
 /** The micro-kernels that each block of a nest goes through: one, or one for each phase of a fused nest. */
 import type { FlatLoop, FlatNest } from '../../ir/flat-nest.ts';
 import { type Fusion, nestOfPhase, wholeLength } from '../../ir/fusion/phases.ts';
-import { product, range, sum, volume } from '../../nest/lists.ts';
+import { product, range, roundUp, sum, volume } from '../../nest/lists.ts';
 import type { ChosenKernel } from './choose-kernel.ts';
 import { stepOf } from './strategy.ts';
 
@@ -71,4 +71,12 @@ export function granulesOf(
         ...heavy.map(({ loops, chosen }) => (loops.includes(loop) ? sizeOf(chosen.kernel, loop) : 1)),
       ),
   );
+}
+
+/** A state with loops of its own is addressed by whole vectors, so no box may begin within one, whatever else it suits. */
+export function alignedToStates(pipeline: Pipeline, granules: readonly number[]): number[] {
+  const { nest, chosen } = lastOf(pipeline);
+  const { vectorLoop, lanes } = chosen.kernel;
+  const isOwn = nest.outputs.some(({ ownLoops }) => ownLoops.includes(vectorLoop));
+  return granules.with(vectorLoop, roundUp(granules[vectorLoop], isOwn ? lanes : 1));
 }

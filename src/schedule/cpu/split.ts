@@ -6,7 +6,7 @@ import { splitAmong } from '../../plan/split.ts';
 import type { FlatNest } from '../../ir/flat-nest.ts';
 import { COSTS } from './costs.ts';
 import { stateWords } from './accumulator-layout.ts';
-import { cyclesIn, granulesOf, lastOf, type Pipeline } from './pipeline.ts';
+import { alignedToStates, cyclesIn, granulesOf, lastOf, type Pipeline } from './pipeline.ts';
 import { stepOf } from './strategy.ts';
 import { runsOf, tilingProblem, wordBytes } from '../tiling-problem.ts';
 
@@ -23,9 +23,10 @@ export function threadsWorth(cycles: number, most: number): number {
 
 /** Boxes are cut at multiples of these, so that only the last part has a ragged register tile. */
 export function cutGranules(pipeline: Pipeline): number[] {
-  return granulesOf(pipeline, (kernel, loop) =>
+  const granules = granulesOf(pipeline, (kernel, loop) =>
     loop === kernel.vectorLoop ? kernel.lanes : stepOf(kernel, loop),
   );
+  return alignedToStates(pipeline, granules);
 }
 
 /** The length of each part but the last. */
