@@ -51,13 +51,21 @@ describe.each(BUILDS.map((build, number) => [build.name, build, number]))('%s', 
     expect(firstDifference(actual, nestile.runUntiled(reference.spec, reference.fn))).toBeUndefined();
   }
 
-  it.each(seeds)('runs nest %i', (seed) => expectRight(seed, EVERYTHING));
-
-  it.each(seeds.slice(0, NESTS / 2))('runs nest %i, fused if it can be', async (seed) => {
+  async function expectRightIfFused(seed) {
     const { COSTS } = await import('../../src/schedule/cpu/costs.ts');
     const usual = COSTS.fusing;
     COSTS.fusing = ALWAYS_FUSING;
     await expectRight(seed, FUSIBLE).finally(() => (COSTS.fusing = usual));
+  }
+
+  it.each(seeds)('runs nest %i', (seed) => expectRight(seed, EVERYTHING));
+
+  it.each(seeds.slice(0, NESTS / 2))('runs nest %i, fused if it can be', expectRightIfFused);
+
+  it.runIf(build.name.includes('TSan'))("accumulates without reading another thread's cells", async () => {
+    // The results have a stride of -3 along the vectors, and reversed rows of 7.
+    await expectRight(3603, EVERYTHING);
+    await expectRightIfFused(3571);
   });
 
   it.each(seeds.slice(0, NESTS / 50))('differentiates nest %i', (seed) => {

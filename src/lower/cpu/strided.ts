@@ -15,7 +15,8 @@ export function loadLanes(context: CpuContext, from: Pointer, stride: Int, count
   const { code } = context;
   const { lanes } = context.strategy;
   if (lanes === 1 || stride === 0) return loadUnits(context, 'broadcast', from);
-  if (typeof stride !== 'number') return loadSingly(context, from, stride, count);
+  if (typeof stride !== 'number' || (Math.abs(stride) > 1 && isResult(context, from)))
+    return loadSingly(context, from, stride, count);
   if (count === undefined || count === lanes) return loadWhole(context, from, stride);
 
   if (stride === 1 && mayMaskAt(context, from))
@@ -37,7 +38,12 @@ export function loadsPartWell(context: CpuContext, from: Pointer, stride: number
 
 function mayReadAhead(context: CpuContext, from: Pointer): boolean {
   const operand = context.arrayAt(from);
-  return operand !== undefined && hasPlainSpan(operand);
+  return operand !== undefined && hasPlainSpan(operand) && !isResult(context, from);
+}
+
+/** The elements between and after a result's lanes are not read, since another thread may be writing them. */
+function isResult(context: CpuContext, from: Pointer): boolean {
+  return context.arrayAt(from)?.role === 'result';
 }
 
 function endsInArray(context: CpuContext, from: Pointer, stride: number): Int {
